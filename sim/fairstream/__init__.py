@@ -1,0 +1,48 @@
+"""A Monte Carlo laboratory for MIMO interference channels.
+
+The names below are the public interface. Each is imported on first use, so that a job or
+`fairstream --help` loads only what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fairstream.beamforming.beamform import beamform as beamform
+    from fairstream.beamforming.feasibility import feasible as feasible
+    from fairstream.channels.draw import draw as draw
+    from fairstream.errors import FairstreamError as FairstreamError
+    from fairstream.fairness.equalize import equalize as equalize
+    from fairstream.link.transmission import bit_errors as bit_errors
+    from fairstream.model.design import Design as Design
+    from fairstream.model.metrics import leakage as leakage
+    from fairstream.model.metrics import sinr as sinr
+    from fairstream.model.metrics import sum_rate as sum_rate
+    from fairstream.results.reader import open_results as open_results
+    from fairstream.storage.channel_files import load_channels as load_channels
+
+_HOMES = {
+    "Design": "model.design",
+    "FairstreamError": "errors",
+    "beamform": "beamforming.beamform",
+    "bit_errors": "link.transmission",
+    "draw": "channels.draw",
+    "equalize": "fairness.equalize",
+    "feasible": "beamforming.feasibility",
+    "leakage": "model.metrics",
+    "load_channels": "storage.channel_files",
+    "open_results": "results.reader",
+    "sinr": "model.metrics",
+    "sum_rate": "model.metrics",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fairstream' has no attribute {name!r}")
+    return getattr(import_module(f"fairstream.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The algorithms, and the loops that run them to a stop."""

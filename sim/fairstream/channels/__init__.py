@@ -1,0 +1,1 @@
+"""Random streams and channel models."""

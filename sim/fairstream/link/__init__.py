@@ -1,0 +1,1 @@
+"""Modulation, detectors and bit errors."""

@@ -1,0 +1,1 @@
+"""Systems, designs, covariances and metrics."""

@@ -1,0 +1,1 @@
+"""Aggregating shards into tables, and reading the tables."""

@@ -1,0 +1,1 @@
+"""File formats: ours, and users' channel files."""

@@ -1,0 +1,70 @@
+"""Names and numbers as people type them: one canonical form, or a refusal that helps."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+from fairstream.errors import FairstreamError
+
+
+def nearest(text: object, options: Iterable[str]) -> str:
+    """The end of a refusal: the closest valid choice, then all of them."""
+    choices = list(options)
+    close = difflib.get_close_matches(str(text).lower(), choices, n=1, cutoff=0.4)
+    guess = f"Did you mean {close[0]!r}? " if close else ""
+    return f"{guess}Choose from: {', '.join(choices)}."
+
+
+def choice(what: str, text: object, options: Iterable[str]) -> str:
+    """The option that `text` spells, whatever its case, hyphens and spaces.
+
+    >>> choice("algorithm", "Max-SINR", ["dia", "max_sinr"])
+    'max_sinr'
+    """
+    choices = {_letters(option): option for option in options}
+    if _letters(text) not in choices:
+        raise FairstreamError(f"unknown {what} {text!r}. {nearest(text, choices.values())}")
+    return choices[_letters(text)]
+
+
+def _letters(text: object) -> str:
+    return re.sub(r"[\s_\-‐-―]", "", str(text).lower())
+
+
+def number(what: str, value: Any, low: float, high: float) -> float:
+    """A finite number from `low` to `high`, given as a number or as text."""
+    try:
+        result = float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if isinstance(value, bool) or not low <= result <= high:
+        bounds = f"from {spell(low)} to {spell(high)}"
+        raise FairstreamError(f"{what} must be a number {bounds}, not {value!r}")
+    return result + 0.0  # -0.0 and 0.0 are one value
+
+
+def count(what: str, value: Any, low: int, high: int) -> int:
+    """A whole number from `low` to `high`.
+
+    >>> count("trials", "1e6", 1, 10**10), count("trials", "1_000", 1, 10**10)
+    (1000000, 1000)
+    """
+    result = number(what, value, low, high)
+    # Digits are read as an integer, since a float would round a long seed.
+    if isinstance(value, Integral) or re.fullmatch(r"[\d_]+", str(value)):
+        return int(value)
+    if not result.is_integer():
+        raise FairstreamError(f"{what} must be a whole number, not {value!r}")
+    return int(result)
+
+
+def spell(value: float) -> str:
+    """The one spelling of a number in names and keys.
+
+    >>> spell(10.0), spell(-2.5), spell(0.01)
+    ('10', '-2.5', '0.01')
+    """
+    return repr(value + 0).removesuffix(".0").replace("e-0", "e-")
