@@ -1,0 +1,70 @@
+"""Detectors by exhaustive search, one trial and user at a time."""
+
+from itertools import product
+
+import numpy as np
+from scipy.special import ndtr
+
+from reference.algebra import adjoint, gram, plus_identity, range_basis, weighted
+from reference.metrics import alive
+
+LEVELS = {"bpsk": (2, 1), "qpsk": (2, 2), "16qam": (4, 4), "64qam": (8, 8)}
+
+
+def constellation(modulation):
+    """The points, and the number of bits by which each two differ."""
+    sides = np.array(LEVELS[modulation])
+    levels = np.array(list(product(*map(range, sides))))
+    points = (2 * levels - (sides - 1)) @ [1, 1j]
+    gray = levels ^ (levels >> 1)
+    distance = np.bitwise_count(gray[:, None] ^ gray).sum(axis=-1)
+    return points / np.sqrt(np.mean(abs(points) ** 2)), distance
+
+
+def _receptions(H, design, symbols, interference):
+    """For each trial and user: live streams, V, H_kk F_k, the others' H_kj F_j, noiseless y."""
+    live = alive(H, design)
+    arrivals = H @ weighted(design.precoders, design.powers * live)[:, None]
+    for t, k in zip(*np.nonzero(live.any(axis=-1)), strict=True):
+        heard = arrivals[t, k] * (interference | (np.arange(H.shape[1]) == k))[:, None, None]
+        y = np.einsum("jnm,sjm->ns", heard, symbols[t])
+        streams = np.flatnonzero(live[t, k])
+        own, heard[k] = heard[k][:, streams], 0
+        yield (t, k, streams), design.receivers[t, k][:, streams], own, np.hstack(heard), y
+
+
+def bit_errors(H, design, sent, noise, *, modulation, detector, interference=True):
+    """`sent` is [trial, symbol, user, stream], and `noise` is [trial, symbol, user, N]."""
+    points, distance = constellation(modulation)
+    sent, errors = sent % len(points), np.zeros(design.powers.shape, int)
+    for (t, k, streams), V, own, others, y in _receptions(H, design, points[sent], interference):
+        if detector == "ml_whitened":
+            V = range_basis(V)
+            covariance = plus_identity(gram(adjoint(V) @ others))
+            V = V @ adjoint(np.linalg.inv(np.linalg.cholesky(covariance)))
+        r, E = adjoint(V) @ (y + noise[t, :, k].T), adjoint(V) @ own
+        if detector == "hard":
+            found = abs((r.T / np.diag(E))[..., None] - points).argmin(axis=-1)
+        else:
+            words = np.array(list(product(range(len(points)), repeat=len(streams))))
+            misfit = np.linalg.norm(r.T[:, None, :] - points[words] @ E.T, axis=-1)
+            found = words[misfit.argmin(axis=-1)]
+        errors[t, k, streams] = distance[sent[t, :, k][:, streams], found].sum(axis=0)
+    return errors
+
+
+def expected_bit_errors(H, design, sent, *, modulation, interference=True):
+    """The hard detector's errors, averaged over the noise: each cell's mass times its cost."""
+    points, distance = constellation(modulation)
+    sent, errors = sent % len(points), np.zeros(design.powers.shape)
+    for (t, k, streams), V, own, _, y in _receptions(H, design, points[sent], interference):
+        gain = np.diag(adjoint(V) @ own)
+        centre, deviation = (adjoint(V) @ y).T / gain, np.sqrt(0.5) / abs(gain)
+        mass = 1
+        for part in np.real, np.imag:
+            levels, level = np.unique(part(points), return_inverse=True)
+            edges = np.r_[-np.inf, (levels[1:] + levels[:-1]) / 2, np.inf]
+            below = ndtr((edges - part(centre)[..., None]) / deviation[:, None])
+            mass = mass * np.diff(below)[..., level]
+        errors[t, k, streams] = (mass * distance[sent[t, :, k][:, streams]]).sum(axis=(0, 2))
+    return errors

@@ -1,0 +1,77 @@
+"""Receive filters. `heard.own` is A √P, whose columns point where those of A do."""
+
+import numpy as np
+
+from reference.algebra import (
+    adjoint,
+    eigenvectors_largest_first,
+    gram,
+    gram_schmidt,
+    normalised,
+    ratio,
+    with_fixed_phase,
+)
+
+
+def dia(heard):
+    d = heard.own.shape[-1]
+    values, vectors = np.linalg.eigh(gram(heard.others))
+    V = with_fixed_phase(vectors[..., :d])
+    null = values <= 1e-10 * values.sum(axis=-1, keepdims=True)
+    tied = null.sum(axis=-1) >= d
+    if tied.any():
+        V[tied] = _first_independent_columns(gram(vectors[tied] * null[tied][:, None, :]), d)
+    return V
+
+
+def _first_independent_columns(residual, d):
+    columns, stack = [], np.arange(len(residual))
+    for _ in range(d):
+        first = (np.linalg.norm(residual, axis=-2) ** 2 > 1e-8).argmax(axis=-1)
+        q = normalised(residual[stack, :, first][..., None])
+        residual = residual - q @ (adjoint(q) @ residual)
+        columns.append(q)
+    return np.concatenate(columns, axis=-1)
+
+
+def mmse(heard):
+    return np.linalg.solve(heard.B_plus_R, heard.own)
+
+
+def whitened(heard):
+    return np.linalg.solve(heard.B, heard.own)
+
+
+def generalised_eigenvectors(heard):
+    X = whitened(heard)
+    return with_fixed_phase(X @ eigenvectors_largest_first(adjoint(heard.own) @ X))
+
+
+def least_mu(T, right, budget):
+    """(T + μ I)⁻¹ right, with the least μ ≥ 0 that keeps its power within the budget."""
+    values, vectors = np.linalg.eigh(T)
+    kept = values > 1e-13 * values[..., -1:]
+    C = (adjoint(vectors) @ right) * kept[..., None]
+    values, weights = np.where(kept, values, 1), np.vecdot(C, C).real
+    # Newton's method on power^(-1/2), which is concave in μ, climbs to the root from below.
+    mu = np.maximum(np.sqrt(weights / budget) - values, 0).max(axis=-1)
+    for _ in range(100):
+        inverse = 1 / (values + mu[..., None])
+        terms = weights * inverse**2
+        power = terms.sum(axis=-1)
+        excess = np.maximum(np.sqrt(power / budget) - 1, 0)
+        if not (excess > 1e-14).any():
+            break
+        mu += excess * ratio(power, np.vecdot(terms, inverse))
+    return vectors @ (C * inverse[..., None])
+
+
+FILTERS = {
+    "dia": dia,
+    "max_sinr": lambda heard: gram_schmidt(mmse(heard)),
+    "max_sinr_noqr": lambda heard: normalised(mmse(heard)),
+    "max_sinr_modified": lambda heard: gram_schmidt(whitened(heard)),
+    "max_sinr_modified_noqr": lambda heard: normalised(whitened(heard)),
+    "gevd": lambda heard: gram_schmidt(generalised_eigenvectors(heard)),
+    "gevd_noqr": lambda heard: normalised(generalised_eigenvectors(heard)),
+}

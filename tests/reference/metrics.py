@@ -1,0 +1,76 @@
+"""Measures of a design. Zero padding changes none of them, so they need no true sizes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reference.algebra import (
+    adjoint,
+    column_powers,
+    gram,
+    plus_identity,
+    range_basis,
+    ratio,
+    weighted,
+)
+from reference.network import Network
+
+
+@dataclass(frozen=True)
+class Design:
+    precoders: np.ndarray
+    receivers: np.ndarray
+    powers: np.ndarray
+    snr_db: float
+    iterations: np.ndarray | None = None
+    converged: np.ndarray | None = None
+    fairness_rounds: np.ndarray | None = None
+    fairness_converged: np.ndarray | None = None
+    target_met: np.ndarray | None = None
+
+    @property
+    def budget(self):
+        return 10 ** (self.snr_db / 10)
+
+
+def gains(H, design):
+    """|v_klᴴ H_kj u_jm|²: within a user [trial, k, l, m], and between users [trial, k, l, jm]."""
+    heard = Network(H).hear(design.precoders)
+    return tuple(abs(adjoint(design.receivers) @ part) ** 2 for part in heard)
+
+
+def interference(between, powers):
+    return (between @ powers.reshape(len(powers), 1, -1, 1))[..., 0]
+
+
+def alive(H, design):
+    direct = np.diagonal(gains(H, design)[0], axis1=-2, axis2=-1)
+    return (design.powers >= 1e-9 * 10 ** (design.snr_db / 10)) & (direct > 0)
+
+
+def sinr(H, design, kind="sf_prime"):
+    within, between = gains(H, design)
+    received, own = within * design.powers[:, :, None, :], np.eye(within.shape[-1])
+    signal, siblings = (received * own).sum(axis=-1), (received * (1 - own)).sum(axis=-1)
+    rest = column_powers(design.receivers) + interference(between, design.powers)
+    wanted, unwanted = {
+        "sf_prime": (signal, rest),
+        "sf": (signal, rest + siblings),
+        "gf": (signal + siblings, rest),
+    }[kind]
+    return ratio(wanted, unwanted) * alive(H, design)
+
+
+def leakage(H, design):
+    return interference(gains(H, design)[1], design.powers).sum(axis=(1, 2))
+
+
+def sum_rate(H, design, kind="shannon"):
+    if kind == "streams":
+        return np.log2(1 + sinr(H, design)).sum(axis=(1, 2))
+    own, others = Network(H).hear(weighted(design.precoders, design.powers))
+    if kind == "filtered":
+        onto = adjoint(range_basis(design.receivers))
+        own, others = onto @ own, onto @ others
+    quality = adjoint(own) @ np.linalg.solve(plus_identity(gram(others)), own)
+    return np.linalg.slogdet(plus_identity(quality)).logabsdet.sum(axis=1) / np.log(2)
