@@ -1,0 +1,108 @@
+"""The `channel` key of an experiment: a channel model or file, with parameters to sweep."""
+
+from itertools import product
+from math import prod
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from fairstream.channels.channel import Channel
+from fairstream.study.fields import NULL, Read, Refusal, Section, Several, real, says, text
+
+_GAIN = real("a gain", -200, 100, decibels=True)
+_CORRELATION = real("a correlation", 0, 1)
+_RANGES = Several(ranges=True)
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+def _matrices(value: Any) -> list[Matrix]:
+    is_sweep = _is_table(value) and all(map(_is_table, value))
+    matrices = value if is_sweep else [value]
+    for matrix in matrices:
+        if not _is_table(matrix) or any(len(row) != len(matrix) for row in matrix):
+            raise Refusal(
+                "expected a square matrix with a row for each receiver, such as "
+                "[[0, -10], [-10, 0]]. For one gain on every interfering link, use cross_gain_db."
+            )
+    read = (tuple(tuple(map(_GAIN.convert, row)) for row in matrix) for matrix in matrices)
+    return list(dict.fromkeys(read))
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(row, list) for row in value)
+
+
+def _axes(value: Any) -> str:
+    return text().convert(" ".join(map(str, value)) if isinstance(value, list) else value)
+
+
+_MATRIX = {"type": "array", "items": {"type": "array", "items": _GAIN.schema}}
+_MATRICES = Read(_matrices, {"anyOf": [_MATRIX, {"type": "array", "items": _MATRIX}]})
+
+
+class ChannelSweep(Section):
+    """The channels are the product of the values of these keys."""
+
+    file: Annotated[list[Annotated[str, text()]], Several()] = Field(
+        [], description="A file of channels, relative to the study, or a list of files."
+    )
+    variable: Annotated[str | None, text()] = Field(
+        None, description="The variable or dataset to read, if the file has several."
+    )
+    axes: Annotated[str | None, Read(_axes, {"type": ["string", "array"]})] = Field(
+        None, description="The order of the file's axes, such as `N M rx tx trial`."
+    )
+    rician_k: Annotated[list[Annotated[float, real("rician_k", 0, 10**6)]], _RANGES] = Field(
+        [0.0], description="Line-of-sight over scattered power, linear. Not with `file`."
+    )
+    tx_correlation: Annotated[list[Annotated[float, _CORRELATION]], _RANGES] = Field(
+        [0.0],
+        description="Correlation of neighbouring transmit antennas, in the exponential "
+        "Kronecker model. Not with `file`.",
+    )
+    rx_correlation: Annotated[list[Annotated[float, _CORRELATION]], _RANGES] = Field(
+        [0.0], description="The same for receive antennas."
+    )
+    gain_db: Annotated[list[Matrix], _MATRICES] = Field(
+        [], description="Each link's gain as a K×K matrix `[rx][tx]`, or a list of such matrices."
+    )
+    cross_gain_db: Annotated[list[Annotated[float, _GAIN]], _RANGES] = Field(
+        [0.0], description="The gain of every interfering link."
+    )
+    csi_error: Annotated[list[Annotated[float, real("csi_error", 0, 1)]], _RANGES] = Field(
+        [0.0], description="The share of the channel estimate's power that is error."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rayleigh(cls, value: Any) -> Any:
+        if isinstance(value, str) and not says(value, ("rayleigh", *NULL)):
+            raise Refusal(
+                f"unknown channel {value!r}. Write rayleigh, or a mapping such as "
+                "{rician_k: 5} or {file: measured.mat}."
+            )
+        return {} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _check_file(self) -> Self:
+        for key in ("rician_k", "tx_correlation", "rx_correlation"):
+            if self.file and any(getattr(self, key)):
+                raise Refusal(f"{key} shapes drawn channels, so it cannot go with a file", key)
+        for key in ("variable", "axes"):
+            if getattr(self, key) and not self.file:
+                raise Refusal(f"{key} describes a file, but the key file is missing", key)
+        return self
+
+    def size(self) -> int:
+        return prod(map(len, self._swept().values()))
+
+    def channels(self) -> list[Channel]:
+        swept = self._swept()
+        return [
+            Channel(variable=self.variable, axes=self.axes, **dict(zip(swept, values, strict=True)))
+            for values in product(*swept.values())
+        ]
+
+    def _swept(self) -> dict[str, list[Any]]:
+        return {key: values for key, values in self if isinstance(values, list) and values}

@@ -1,0 +1,190 @@
+"""The kinds of value in a study: how each is read from text, and how editors check it."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
+from pydantic_core import CoreSchema, core_schema
+
+from fairstream.errors import FairstreamError
+from fairstream.values import choice, count, nearest, number
+
+RANGE_VALUES = 100_000  # of all the ranges in a study
+
+NULL = ("", "~", "null", "none")
+OFF = (*NULL, "false", "no", "off")
+YES, NO = ("true", "yes", "on", "y", "1"), ("false", "no", "off", "n", "0")
+_RANGE_KEYS = ("from", "to", "step")
+_NUMERIC = {
+    "type": ["number", "string"],
+    "pattern": r"^[-+−]?[0-9_.]+([eE][-+−]?[0-9]+)? *(d[bB])?$",
+}
+
+
+class Refusal(FairstreamError):
+    """A refusal of what stands at `keys`, below the value that is being read."""
+
+    def __init__(self, message: str, *keys: str | int) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, value: Any) -> Any:
+        required = [name for name, field in cls.model_fields.items() if field.is_required()]
+        check_keys(value, cls.model_fields, required)
+        return value
+
+
+def check_keys(value: Any, known: Iterable[str], required: Iterable[str]) -> None:
+    if not isinstance(value, dict):
+        raise Refusal(f"expected keys with values ({', '.join(known)}), not {describe(value)}")
+    for key in value:
+        if key not in known:
+            raise Refusal(f"unknown key {key!r}. {nearest(key, known)}", key)
+    if missing := [key for key in required if key not in value]:
+        raise Refusal(f"missing key: {', '.join(missing)}")
+
+
+def describe(value: Any) -> str:
+    return {list: "a list", dict: "a mapping"}.get(type(value), repr(value) if value else "nothing")
+
+
+def says(value: Any, words: Iterable[str]) -> bool:
+    return not isinstance(value, list | dict) and str(value).lower() in words
+
+
+@dataclass(frozen=True, eq=False)
+class Read:
+    """Annotates a field with the function that reads it and the JSON schema of what that takes."""
+
+    convert: Callable[[Any], Any]
+    schema: dict[str, Any]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
+        return core_schema.no_info_before_validator_function(self.convert, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: Any) -> dict[str, Any]:
+        return dict(self.schema)
+
+
+@dataclass(frozen=True)
+class Several:
+    """Annotates a list that may be typed as one value or, for numbers, with ranges."""
+
+    ranges: bool = False
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
+        items = handler(source) | {"fail_fast": True}
+        listed = core_schema.with_info_before_validator_function(self._listed, items)
+        return core_schema.no_info_after_validator_function(_without_repeats, listed)
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: Any) -> dict[str, Any]:
+        forms = [handler(schema)["items"]]
+        if self.ranges:
+            bounds = dict.fromkeys(_RANGE_KEYS, _NUMERIC)
+            closed = {"required": list(bounds), "additionalProperties": False}
+            forms.append({"type": "object", "properties": bounds, **closed})
+        return {"anyOf": [*forms, {"type": "array", "items": {"anyOf": forms}, "minItems": 1}]}
+
+    def _listed(self, value: Any, info: ValidationInfo) -> list[Any]:
+        if value == []:
+            raise Refusal("the list is empty")
+        items = []
+        for item in value if isinstance(value, list) else [value]:
+            is_range = self.ranges and isinstance(item, dict)
+            items += (
+                _range(item, {} if info.context is None else info.context) if is_range else [item]
+            )
+        return items
+
+
+def _without_repeats(values: list[Any]) -> list[Any]:
+    return list({repr(value): value for value in values}.values())
+
+
+def _range(bounds: dict[str, Any], spent: dict[str, int]) -> list[float]:
+    check_keys(bounds, _RANGE_KEYS, _RANGE_KEYS)
+    # Fractions of the decimals as typed, so that three steps of 0.1 are 0.3.
+    first, last, step = (
+        Fraction(repr(number(key, _single(bounds[key]), -1e12, 1e12))) for key in _RANGE_KEYS
+    )
+    if step == 0 or (last - first) / step < 0:
+        raise Refusal("steps of {step} do not lead from {from} to {to}".format_map(bounds), "step")
+    length = (last - first) // step + 1
+    spent["range_values"] = spent.get("range_values", 0) + length
+    if spent["range_values"] > RANGE_VALUES:
+        raise Refusal(f"the ranges of a study have at most {RANGE_VALUES:,} values in all")
+    return [float(first + index * step) for index in range(length)]
+
+
+def _single(value: Any) -> Any:
+    if value == "" or isinstance(value, list | dict):
+        raise Refusal(f"expected one value, not {describe(value)}")
+    return value
+
+
+def _numeral(value: Any) -> Any:
+    if re.fullmatch(r"[-+\d.]+(:[-+\d.]+)+", str(_single(value))):
+        raise Refusal(f"cannot read {value!r}. A range is written {{from: 0, to: 60, step: 10}}.")
+    if re.search(r"\d *[,; ] *[-\d]", str(value)):
+        raise Refusal(f"cannot read {value!r}. Write a number as 1000 or 0.5, a list as [0, 10].")
+    return value
+
+
+def real(what: str, low: float, high: float, *, decibels: bool = False) -> Read:
+    def convert(value: Any) -> float:
+        if decibels and isinstance(value, str):
+            value = re.sub(r"(?i)(?<=\d) *db$", "", value)
+        return number(what, _numeral(value), low, high)
+
+    return Read(convert, _bounded(low, high))
+
+
+def whole(what: str, low: int, high: int) -> Read:
+    def convert(value: Any) -> int:
+        if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(value)):
+            raise Refusal(f"{value} is ambiguous. Write {what} without a thousands separator.")
+        return count(what, _numeral(value), low, high)
+
+    return Read(convert, _bounded(low, high))
+
+
+def _bounded(low: float, high: float) -> dict[str, Any]:
+    return _NUMERIC | {"minimum": low, "maximum": high}
+
+
+def text(convert: Callable[[str], object] = str, examples: Iterable[str] = ()) -> Read:
+    # Examples, not an enumeration: editors offer them, and still let `Max-SINR` pass.
+    offered = {"examples": list(examples)} if examples else {}
+    return Read(lambda value: str(convert(_single(value))), {"type": "string", **offered})
+
+
+def one_of(what: str, options: tuple[str, ...]) -> Read:
+    return text(lambda value: choice(what, value, options), options)
+
+
+def optional(inner: Read, *, words: tuple[str, ...] = NULL, meaning: Any = None) -> Read:
+    """As `inner`, but any of `words` stands for `meaning`."""
+    return Read(
+        lambda value: meaning if says(value, words) else inner.convert(value),
+        {"anyOf": [inner.schema, {"enum": [None, False, "none", "None", "no", "off"]}]},
+    )
+
+
+def flag(value: Any) -> bool:
+    if not says(value, YES + NO):
+        raise Refusal(f"expected true or false, not {describe(value)}")
+    return says(value, YES)
+
+
+Flag = Annotated[bool, Read(flag, {"type": ["boolean", "string", "integer"]})]

@@ -1,0 +1,253 @@
+"""What a study may say. The schema for editors and the reference page are made from this."""
+
+import re
+from math import prod
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+
+from fairstream import catalogue, limits
+from fairstream.beamforming.stop import MAX_ITERATIONS, Stop
+from fairstream.channels.channel import Channel
+from fairstream.errors import FairstreamError
+from fairstream.link.modulation import MODULATIONS, Modulation
+from fairstream.model.system import System
+from fairstream.study import fields
+from fairstream.study.channel_sweep import ChannelSweep
+from fairstream.study.fields import (
+    OFF,
+    Flag,
+    Read,
+    Refusal,
+    Section,
+    Several,
+    one_of,
+    optional,
+    real,
+    says,
+    text,
+    whole,
+)
+from fairstream.study.yaml_text import Source, read_yaml
+from fairstream.values import spell
+
+CELLS = 100_000
+EXPERIMENTS = 1000
+NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
+
+_SNR = real("an SNR", limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB, decibels=True)
+_COUNT = whole("trials", 1, limits.TRIALS)
+_SYSTEM = text(System.parse, ["(4x4,2)^3"])
+_ALGORITHM = text(catalogue.algorithm_name, catalogue.names(catalogue.ALGORITHMS))
+_STOP = text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10"])
+_RULE = optional(
+    text(catalogue.rule_name, catalogue.names(catalogue.RULES)), words=OFF, meaning="none"
+)
+_MODULATION = text(lambda name: Modulation.parse(name).name, MODULATIONS)
+_DETECTOR = one_of("detector", ("hard", "ml", "ml_whitened"))
+
+
+def _trials(value: Any) -> int | dict[float, int]:
+    if not isinstance(value, dict):
+        return _COUNT.convert(value)
+    by_snr = {}
+    for key, trials in value.items():
+        try:
+            if (snr_db := _SNR.convert(key)) in by_snr:
+                raise FairstreamError(f"the SNR {spell(snr_db)} is repeated")
+            by_snr[snr_db] = _COUNT.convert(trials)
+        except FairstreamError as error:
+            raise Refusal(str(error), key) from None
+    return by_snr
+
+
+_TRIALS = Read(
+    _trials, {"anyOf": [_COUNT.schema, {"type": "object", "additionalProperties": _COUNT.schema}]}
+)
+
+
+class Ber(Section):
+    """Bit errors are counted for the product of `modulation`, `detector` and `interference`."""
+
+    modulation: Annotated[list[Annotated[str, _MODULATION]], Several()] = Field(
+        ["qpsk"], description="Gray-mapped constellations."
+    )
+    detector: Annotated[list[Annotated[str, _DETECTOR]], Several()] = Field(
+        ["ml"], description="How a receiver decides."
+    )
+    interference: Annotated[list[Flag], Several()] = Field(
+        [True], description="Whether the other users' signals reach the receiver."
+    )
+    symbols: Annotated[int, whole("symbols", 1, limits.SYMBOLS)] = Field(
+        1, description="Symbols on each stream in each trial."
+    )
+    min_errors: Annotated[
+        int | None, optional(whole("min_errors", 1, limits.TRIALS), words=OFF)
+    ] = Field(None, description="Stop early at this many errors; `trials` is then the most.")
+
+
+class Experiment(Section):
+    """A grid: the product of its systems, channels, SNRs, algorithms, stops, starts and rules."""
+
+    system: Annotated[list[Annotated[str, _SYSTEM]], Several()] = Field(
+        description="`(MxN,d)^K`: K users with M transmit antennas, N receive antennas and d "
+        "streams. Groups concatenate, as in `(4x4,2)^2(3x3,1)`."
+    )
+    snr_db: Annotated[list[Annotated[float, _SNR]], Several(ranges=True)] = Field(
+        description="Each user's power over the noise, in dB."
+    )
+    trials: Annotated[int | dict[float, int], _TRIALS] = Field(
+        description="Channels for each cell of the grid: a count, or a count for each SNR, as in "
+        "`{0: 1e3, 10: 1e5}`."
+    )
+    algorithm: Annotated[list[Annotated[str, _ALGORITHM]], Several()] = Field(
+        description="Beamforming algorithms. Your own is `file.py:name`."
+    )
+    stop: Annotated[list[Annotated[str, _STOP]], Several()] = Field(
+        description="When an algorithm ends."
+    )
+    starts: Annotated[
+        list[Annotated[int, whole("starts", 1, limits.STARTS)]], Several(ranges=True)
+    ] = Field([1], description="Random starts, of which the best by sum-rate is kept.")
+    fairness: Annotated[list[Annotated[str, _RULE]], Several()] = Field(
+        ["none"],
+        description="Fairness rules. `target_db` takes a value, as in `target_db=10`. Your own "
+        "is `file.py:name`.",
+    )
+    ber: Ber | None = Field(
+        None, description="Count bit errors. A bare `ber:` or `ber: true` takes the defaults."
+    )
+    channel: Annotated[list[ChannelSweep], Several()] = Field(
+        [ChannelSweep()], description="`rayleigh`, a mapping of channel keys, or a list of these."
+    )
+    max_iterations: Annotated[int, whole("max_iterations", 1, limits.ITERATIONS)] = Field(
+        MAX_ITERATIONS, description="A trial that gets this far is kept, marked as not converged."
+    )
+    trace: Annotated[int, whole("trace", 0, 100)] = Field(
+        0, description="Keep the history by iteration of this many trials."
+    )
+    save_inputs: Flag = Field(
+        True, description="If false, inputs are redrawn from the seed and checked by a digest."
+    )
+    save_trials: Flag = Field(True, description="If false, only the aggregates are kept.")
+    shard_trials: Annotated[int | None, optional(whole("shard_trials", 1, 2**24))] = Field(
+        None, description="Trials in one job. By default this follows from the cost of a trial."
+    )
+
+    @field_validator("ber", mode="before")
+    @classmethod
+    def _switch_ber(cls, value: Any) -> Any:
+        if says(
+            value, ("~", "null")
+        ):  # to YAML the same as a bare `ber:`, to a reader the opposite
+            raise Refusal(f"{value} is ambiguous here. Write true or false.")
+        return {} if says(value, ("", *fields.YES)) else None if says(value, OFF) else value
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if isinstance(self.trials, dict):
+            for snr_db in self.snr_db:
+                if snr_db not in self.trials:
+                    raise Refusal(f"no count is given for {spell(snr_db)} dB", "trials")
+        for stop in map(Stop.parse, self.stop):
+            if stop.kind == "iter" and stop.value > self.max_iterations:
+                limit = f"max_iterations, which is {self.max_iterations}"
+                raise Refusal(f"{stop} is above {limit}. Raise max_iterations.", "stop")
+        gain_sizes = {len(matrix) for sweep in self.channel for matrix in sweep.gain_db}
+        for system in map(System.parse, self.system):
+            for size in gain_sizes - {system.K}:
+                message = f"the matrix is {size}×{size}, but {system} has {system.K} users"
+                raise Refusal(message, "channel", "gain_db")
+            self._check_candidates(system)
+        return self
+
+    def _check_candidates(self, system: System) -> None:
+        if self.ber is None or self.ber.detector == ["hard"]:
+            return
+        for name in self.ber.modulation:
+            if (size := Modulation(name).size) ** system.d > limits.ML_CANDIDATES:
+                raise Refusal(
+                    f"ML detection of {name} in {system} has {size}^{system.d} candidates, and "
+                    f"the limit is {limits.ML_CANDIDATES:,}. Use the detector hard, fewer "
+                    "streams or a smaller constellation.",
+                    *("ber", "detector"),
+                )
+
+    def trials_at(self, snr_db: float) -> int:
+        return self.trials[snr_db] if isinstance(self.trials, dict) else self.trials
+
+    def channels(self) -> list[Channel]:
+        return list(dict.fromkeys(each for sweep in self.channel for each in sweep.channels()))
+
+    def grid_size(self) -> int:
+        lists = self.system, self.snr_db, self.algorithm, self.stop, self.starts, self.fairness
+        return prod(map(len, lists)) * sum(sweep.size() for sweep in self.channel)
+
+
+class Study(Section):
+    """A seed and named experiments."""
+
+    seed: Annotated[int, whole("seed", 0, limits.SEED)] = Field(
+        1, description="Determines every channel, start, bit and noise sample."
+    )
+    results: Annotated[str | None, optional(text())] = Field(
+        None,
+        description="The results folder, relative to the study. By default `results/NAME` for "
+        "`NAME.yaml`.",
+    )
+    report: Annotated[str, one_of("report", ("plain", "paper", "beyond"))] = Field(
+        "plain",
+        description="Extra views in the report. `paper` and `beyond` need the experiments of "
+        "`config/paper.yaml` and `config/beyond.yaml`.",
+    )
+    experiments: dict[str, Experiment] = Field(
+        description="Experiments by name. A name has up to 64 letters, digits, `_`, `-` and `.`, "
+        "and starts with a letter or digit.",
+        json_schema_extra={"propertyNames": {"pattern": f"^{NAME}$"}, "minProperties": 1},
+    )
+    _source: Source = PrivateAttr(default_factory=Source)
+
+    @field_validator("experiments", mode="before")
+    @classmethod
+    def _check_names(cls, value: Any) -> Any:
+        if not isinstance(value, dict) or not 1 <= len(value) <= EXPERIMENTS:
+            raise Refusal(f"expected 1 to {EXPERIMENTS:,} experiments, each under its own name")
+        folders: dict[str, str] = {}
+        for name, body in value.items():
+            if name in Experiment.model_fields and not isinstance(body, dict):
+                raise Refusal("this key belongs in an experiment: indent it under a name", name)
+            if not re.fullmatch(NAME, name):
+                raise Refusal(
+                    "a name has up to 64 of A-Z, a-z, 0-9, '_', '-' and '.', and starts with a "
+                    "letter or digit",
+                    name,
+                )
+            if (other := folders.setdefault(name.lower(), name)) != name:
+                raise Refusal(f"only case sets this name apart from {other!r}", name)
+        return value
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        sizes = {name: experiment.grid_size() for name, experiment in self.experiments.items()}
+        if (cells := sum(sizes.values())) > CELLS:
+            message = f"the study has {cells:,} grid cells, and the limit is {CELLS:,}"
+            raise Refusal(message, "experiments", max(sizes, key=sizes.__getitem__))
+        return self
+
+    def place(self, *keys: str | int) -> str:
+        """The file, line and key to name in a refusal: `study.yaml:7: experiments.x.stop`."""
+        return self._source.place(*keys)
+
+
+def read_study(path: Path) -> Study:
+    data, source = read_yaml(Path(path))
+    try:
+        study = Study.model_validate(data, context={})
+    except ValidationError as errors:
+        first = errors.errors()[0]
+        cause = first.get("ctx", {}).get("error", first["msg"])
+        place = source.place(*first["loc"], *getattr(cause, "keys", ()))
+        raise FairstreamError(f"{place}: {cause}") from None
+    study._source = source
+    return study
