@@ -1,5 +1,39 @@
-"""The one exception that stands for bad input, as opposed to a fault in fairstream."""
+"""The exceptions that stand for bad input, as opposed to a fault in fairstream."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 
 class FairstreamError(ValueError):
     """Input that cannot be used. The message names the cause and the place."""
+
+
+class TrialError(FairstreamError):
+    """A user's function went wrong on one trial of a batch."""
+
+    def __init__(self, function: str, trial: int, problem: str) -> None:
+        super().__init__(function, trial, problem)
+
+    def __str__(self) -> str:
+        return "{} failed on trial {}: {}".format(*self.args)
+
+
+@contextmanager
+def at_trials(trials: Any) -> Iterator[None]:
+    """The block works on these trials: renumber an error's trial accordingly."""
+    try:
+        yield
+    except TrialError as error:
+        function, trial, problem = error.args
+        error.args = function, int(trials[trial]), problem
+        raise
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put the place in front of an error's message."""
+    try:
+        yield
+    except FairstreamError as error:
+        raise FairstreamError(f"{place}: {error}") from None

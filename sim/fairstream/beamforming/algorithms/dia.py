@@ -1,0 +1,44 @@
+"""Distributed interference alignment (Gomadam, Cadambe and Jafar, 2011)."""
+
+from fairstream.lanes.array import Array, total, variable, vector
+from fairstream.lanes.code import only_if
+from fairstream.lanes.eigen import eigh
+from fairstream.lanes.index import Size, each
+from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
+from fairstream.lanes.numbers import real, where
+from fairstream.lanes.orthogonal import fixed_phase, put_column
+from fairstream.model.network import Link
+
+ALIGNS = True
+_NULL = 1e-10  # eigenvalue over trace
+_INDEPENDENT = 1e-8  # squared residual of a projector's column
+
+
+def receive(link: Link) -> Matrix:
+    """V = the eigenvectors of the d smallest eigenvalues of B − I, smallest first."""
+    spectrum, N = eigh(link.interference), link.V.rows
+    V = fixed_phase(spectrum.smallest(link.d))
+
+    # Within a null space rounding would pick the basis, and SINRs would never settle.
+    trace = total(N, lambda i: spectrum.values[i])
+    is_null = vector(N, lambda i: where(spectrum.values[i] <= _NULL * trace, 1, 0))
+    tied = total(N, lambda i: is_null[i]) >= total(link.d, lambda _: real(1))
+    with only_if(tied.any()):
+        V.assign(_null_basis(spectrum.vectors, is_null, link.d), only=tied)
+    return V
+
+
+def _null_basis(vectors: Matrix, is_null: Array, d: Size) -> Stored:
+    """GS of the first d independent columns of the projector onto the null space."""
+    N = vectors.rows
+    projector = (vectors * is_null) @ vectors.H
+    basis, found = zeros(N, d), variable(0)
+    for j in each(N, unroll=False):
+        overlap = Matrix(d, 1, lambda l, _: -basis[j, l].conj()).stored()
+        residual = Matrix(
+            N, 1, lambda i, _: dot(d, lambda l: (basis[i, l], overlap[l, 0]), projector[i, j])
+        ).stored()
+        independent = residual.norm2(0) > _INDEPENDENT
+        put_column(basis, found, normalised(residual), 0, only=independent)
+        found.set(found.value + where(independent, 1, 0))
+    return basis

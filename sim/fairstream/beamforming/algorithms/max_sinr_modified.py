@@ -1,0 +1,10 @@
+"""Max-SINR that ignores a user's own other streams (the paper's eq. 4), orthonormalised."""
+
+from fairstream.lanes.matrix import Matrix
+from fairstream.lanes.orthogonal import gram_schmidt
+from fairstream.model.network import Link
+
+
+def receive(link: Link) -> Matrix:
+    """V = GS(B⁻¹ A)."""
+    return gram_schmidt(link.B.solve(link.A))

@@ -1,0 +1,9 @@
+"""Max-SINR with the conventional filter (Gomadam, Cadambe and Jafar, 2011)."""
+
+from fairstream.lanes.matrix import Matrix, normalised
+from fairstream.model.network import Link
+
+
+def receive(link: Link) -> Matrix:
+    """V = the normalised columns of (B + R)⁻¹ A."""
+    return normalised(link.mmse_filter())

@@ -1,0 +1,90 @@
+"""LLVM text to machine code, through a cache on disk.
+
+An entry is named by the digest of the text itself and of the processor, so no edit anywhere can
+run stale code, and machines of several kinds can share one cache.
+"""
+
+import ctypes
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+
+Compiled = Callable[[int, int], None]
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+_PASSES = ("sroa", "simplify_cfg", "aggressive_dce", "loop_rotate", "simplify_cfg")
+_engines: list[Any] = []  # machine code lives as long as its engine
+
+
+def cache_folder() -> Path:
+    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "fairstream")
+    return Path(os.path.expanduser(os.environ.get("FAIRSTREAM_CACHE") or default))  # noqa: PTH111
+
+
+@cache
+def compile_function(text: str) -> Compiled:
+    identity = repr((text, _processor(), llvmlite.__version__, _PASSES))
+    path = cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.o"
+    machine_code = _read(path) or _compile_once(text, path)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+    engine.finalize_object()
+    _engines.append(engine)
+    return _SIGNATURE(engine.get_function_address("run"))
+
+
+def _read(path: Path) -> bytes | None:
+    """The entry, if it is there and whole."""
+    with suppress(OSError):
+        entry = path.read_bytes()
+        if hashlib.sha256(entry[32:]).digest() == entry[:32]:
+            return entry[32:]
+    return None
+
+
+def _compile_once(text: str, path: Path) -> bytes:
+    """Jobs that miss the same entry wait for the first. Without a cache, compile in memory."""
+    from filelock import FileLock
+
+    machine_code = None
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock"), timeout=60):
+            if not (machine_code := _read(path)):
+                machine_code = _compile(text)
+                path.write_bytes(hashlib.sha256(machine_code).digest() + machine_code)
+    return machine_code or _compile(text)
+
+
+def _compile(text: str) -> bytes:
+    machine, module = _machine(), llvm.parse_assembly(text)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    passes = llvm.create_new_module_pass_manager()
+    for name in _PASSES:
+        getattr(passes, f"add_{name}_pass")()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return machine.emit_object(module)
+
+
+@cache
+def _processor() -> tuple[str, str, str]:
+    """The triple, name and features. FAIRSTREAM_CPU names another, such as haswell or generic."""
+    if name := os.environ.get("FAIRSTREAM_CPU"):
+        return llvm.get_process_triple(), name, ""
+    features = llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, name, features = _processor()
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)

@@ -1,0 +1,91 @@
+"""The loop around every kernel: fill the free lanes, make a pass, hand back finished trials.
+
+All of its state is in the control block, so Python can leave the loop and enter it again.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fairstream.lanes import code
+from fairstream.lanes.code import WIDTH
+from fairstream.lanes.index import Index, Size, Words, each, less
+from fairstream.lanes.numbers import Mask
+
+# Positions in the control block. From SLOTS on, each array has the fields of `Slot`.
+TRIALS, NEXT_TRIAL, BUSY_LANES, PASSES, PAUSE_AT, LANE_TRIALS = range(6)
+SLOTS = LANE_TRIALS + WIDTH
+FREE = -1
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One argument of a kernel."""
+
+    data: str  # [trial, entry]
+    lanes: str  # [entry, lane]
+    stride: Index  # doubles from one trial to the next
+    entries: Index
+    length: Index  # of the first axis within a trial
+
+    @classmethod
+    def read(cls, number: int) -> "Slot":
+        data, lanes, *sizes = (Words("%control")[SLOTS + 5 * number + i] for i in range(5))
+        data_pointer, lane_pointer = (code.value(f"inttoptr i64 {x} to ptr") for x in (data, lanes))
+        return cls(data_pointer, lane_pointer, *sizes)
+
+    def copy(self, trial: Index, lane: Size, *, into_lane: bool) -> None:
+        first = trial * self.stride
+        for entry in each(self.entries):
+            ends = [(Words(self.data), first + entry), (Words(self.lanes), entry * WIDTH + lane)]
+            (source, here), (target, there) = ends if into_lane else ends[::-1]
+            target[there] = source[here]
+
+
+def drive(slots: list[Slot], updated: list[Slot], make_pass: Callable[[], Mask]) -> None:
+    control = Words("%control")
+    with code.loop() as proceed_if:
+        _fill(control, slots)
+        proceed_if(less(0, control[BUSY_LANES]))
+        busy = _busy(control)
+        with code.loop() as pass_again_if:
+            done = make_pass() & busy
+            control[PASSES] += 1
+            in_time = less(control[PASSES], control[PAUSE_AT])
+            pass_again_if(code.value(f"select i1 {done.any()}, i1 false, i1 {in_time}"))
+        _hand_back(control, updated, done, in_time)
+        proceed_if(in_time)
+
+
+def _busy(control: Words) -> Mask:
+    kind = f"<{WIDTH} x i64>"
+    address = code.value(f"getelementptr i64, ptr {control.pointer}, i64 {LANE_TRIALS}")
+    trials = code.value(f"load {kind}, ptr {address}, align 8")
+    return Mask(code.value(f"icmp ne {kind} {trials}, splat (i64 {FREE})"))
+
+
+def _fill(control: Words, slots: list[Slot]) -> None:
+    for lane in each(WIDTH):
+        trial = control[NEXT_TRIAL]
+        with (
+            code.only_if(less(control[LANE_TRIALS + lane], 0)),
+            code.only_if(less(trial, control[TRIALS])),
+        ):
+            for slot in slots:
+                slot.copy(trial, lane, into_lane=True)
+            control[LANE_TRIALS + lane] = trial
+            control[NEXT_TRIAL] += 1
+            control[BUSY_LANES] += 1
+
+
+def _hand_back(control: Words, slots: list[Slot], done: Mask, in_time: str) -> None:
+    """Copy out the finished lanes, and at a pause the unfinished ones too, for an observer."""
+    for lane in each(WIDTH):
+        trial = control[LANE_TRIALS + lane]
+        finished = code.value(f"extractelement <{WIDTH} x i1> {done.name}, i64 {lane}")
+        wanted = code.value(f"select i1 {in_time}, i1 {finished}, i1 {less(FREE, trial)}")
+        with code.only_if(wanted):
+            for slot in slots:
+                slot.copy(trial, lane, into_lane=False)
+        with code.only_if(finished):
+            control[LANE_TRIALS + lane] = FREE
+            control[BUSY_LANES] -= 1

@@ -1,0 +1,60 @@
+"""Orthonormal columns."""
+
+from fairstream.lanes.array import Array, variable, vector
+from fairstream.lanes.functions import ratio, sqrt
+from fairstream.lanes.index import Size, each
+from fairstream.lanes.matrix import Matrix, Stored, dot, normalised
+from fairstream.lanes.numbers import ALL, Mask, as_complex, where
+
+# A unit column whose residual is below 1e-8 lies in the span of the columns before it.
+_DEPENDENT = 1e-16
+
+
+def gram_schmidt(X: Matrix) -> Stored:
+    """Orthonormalise in column order."""
+    Q, inverse = _orthogonal(X, floor=None)
+    return (Q * vector(X.columns, lambda j: sqrt(inverse[j]))).stored()
+
+
+def range_basis(X: Matrix) -> Stored:
+    """An orthonormal basis of the numerical range, with zeros for the dependent columns."""
+    # The second pass restores the orthogonality that nearly dependent columns lose.
+    return gram_schmidt(_orthogonal(normalised(X), floor=_DEPENDENT)[0])
+
+
+def _orthogonal(X: Matrix, floor: float | None) -> tuple[Stored, Array]:
+    """Orthogonal columns and their inverse squared norms, so that no step waits for a root."""
+    Q, inverse = X.stored(), Array.empty(X.columns)
+    for j in each(X.columns):
+        for k in each(j):
+            overlap = dot(X.rows, lambda i: (Q[i, k].conj(), Q[i, j])) * inverse[k]
+            for i in each(X.rows):
+                Q[i, j] = Q[i, j].plus_product(-overlap, Q[i, k])
+        if floor is not None:
+            dependent = Q.norm2(j) <= floor
+            for i in each(X.rows):
+                Q[i, j] = where(dependent, 0, Q[i, j])
+        inverse[j] = ratio(1, Q.norm2(j))
+    return Q, inverse
+
+
+def put_column(X: Stored, position: Array, Y: Matrix, column: Size, only: Mask = ALL) -> None:
+    """Copy a column of Y into X, at a position that differs from lane to lane."""
+    counter = variable(0)
+    for j in each(X.columns):
+        here = only & counter.value.equals(position.value)
+        for i in each(X.rows):
+            X[i, j] = where(here, Y[i, column], X[i, j])
+        counter.set(counter.value + 1)
+
+
+def fixed_phase(X: Matrix) -> Stored:
+    """Unit columns whose largest entry is real and positive."""
+    turned = Stored.empty(X.rows, X.columns)
+    for j in each(X.columns):
+        peak = variable(as_complex(0))
+        for i in each(X.rows):
+            peak.set(where(X[i, j].abs2() > peak.value.abs2(), X[i, j], peak.value))
+        for i in each(X.rows):
+            turned[i, j] = X[i, j] * peak.value.conj()
+    return normalised(turned)
