@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from fairstream.channels.channel import Channel
+from fairstream.storage.channel_files.axes import parse_axes
 from fairstream.study.fields import NULL, Read, Refusal, Section, Several, real, says, text
 
 _GAIN = real("a gain", -200, 100, decibels=True)
@@ -34,7 +35,7 @@ def _is_table(value: Any) -> bool:
 
 
 def _axes(value: Any) -> str:
-    return text().convert(" ".join(map(str, value)) if isinstance(value, list) else value)
+    return " ".join(parse_axes(value))
 
 
 _MATRIX = {"type": "array", "items": {"type": "array", "items": _GAIN.schema}}

@@ -56,7 +56,9 @@ def check_keys(value: Any, known: Iterable[str], required: Iterable[str]) -> Non
 
 
 def describe(value: Any) -> str:
-    return {list: "a list", dict: "a mapping"}.get(type(value), repr(value) if value else "nothing")
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "a mapping"
+    return repr(value) if value else "nothing"
 
 
 def says(value: Any, words: Iterable[str]) -> bool:
@@ -99,7 +101,7 @@ class Several:
     def _listed(self, value: Any, info: ValidationInfo) -> list[Any]:
         if value == []:
             raise Refusal("the list is empty")
-        items = []
+        items: list[Any] = []
         for item in value if isinstance(value, list) else [value]:
             is_range = self.ranges and isinstance(item, dict)
             items += (

@@ -105,7 +105,7 @@ class Experiment(Section):
         description="Beamforming algorithms. Your own is `file.py:name`."
     )
     stop: Annotated[list[Annotated[str, _STOP]], Several()] = Field(
-        description="When an algorithm ends."
+        description="When an algorithm ends. The numbers are examples."
     )
     starts: Annotated[
         list[Annotated[int, whole("starts", 1, limits.STARTS)]], Several(ranges=True)
@@ -119,7 +119,8 @@ class Experiment(Section):
         None, description="Count bit errors. A bare `ber:` or `ber: true` takes the defaults."
     )
     channel: Annotated[list[ChannelSweep], Several()] = Field(
-        [ChannelSweep()], description="`rayleigh`, a mapping of channel keys, or a list of these."
+        [ChannelSweep.model_validate("rayleigh")],
+        description="`rayleigh`, a mapping of channel keys, or a list of these.",
     )
     max_iterations: Annotated[int, whole("max_iterations", 1, limits.ITERATIONS)] = Field(
         MAX_ITERATIONS, description="A trial that gets this far is kept, marked as not converged."
@@ -182,7 +183,7 @@ class Experiment(Section):
 
     def grid_size(self) -> int:
         lists = self.system, self.snr_db, self.algorithm, self.stop, self.starts, self.fairness
-        return prod(map(len, lists)) * sum(sweep.size() for sweep in self.channel)
+        return prod(len(values) for values in lists) * sum(sweep.size() for sweep in self.channel)
 
 
 class Study(Section):

@@ -123,8 +123,13 @@ class _Composer(yaml.BaseLoader):
 
     def compose_node(self, parent: Node | None, index: int) -> Node | None:
         self.depth, self.nodes = self.depth + 1, self.nodes + 1
-        _check_size(self.peek_event(), self.depth, self.nodes)
-        node = super().compose_node(parent, index)
+        try:
+            _check_size(self.peek_event(), self.depth, self.nodes)
+            node = super().compose_node(parent, index)
+        except (OverflowError, ValueError):  # PyYAML's answer to an escape beyond Unicode
+            raise _Fault(
+                self.line + 1, "cannot read the escape. In paths, write / for \\."
+            ) from None
         self.depth -= 1
         return node
 
