@@ -1,6 +1,7 @@
 """What a study may say. The schema for editors and the reference page are made from this."""
 
 import re
+from functools import lru_cache
 from math import prod
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -38,7 +39,8 @@ NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 
 _SNR = real("an SNR", limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB, decibels=True)
 _COUNT = whole("trials", 1, limits.TRIALS)
-_SYSTEM = text(System.parse, ["(4x4,2)^3"])
+# Cached, since aliases can repeat a system of 64 users many thousand times.
+_SYSTEM = text(lru_cache(lambda typed: str(System.parse(typed))), ["(4x4,2)^3"])
 _ALGORITHM = text(catalogue.algorithm_name, catalogue.names(catalogue.ALGORITHMS))
 _STOP = text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10"])
 _RULE = optional(
