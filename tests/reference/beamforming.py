@@ -49,11 +49,10 @@ class Solver:
         # W = (I - Gᴴ H F)⁻¹ = I + Fᴴ Hᴴ B⁻¹ H F, and the second form does not cancel.
         heard = self.forward.hear(F)
         root = np.linalg.cholesky(plus_identity(adjoint(heard.own) @ whitened(heard)))
-        return self.reverse.map(transmit, G @ root, root)
+        F = self.reverse.map(transmit, G @ root, root)
+        return F @ self.forward.map(_eigen_directions, F)[:, :, : F.shape[-1]]
 
     def design(self, F):
-        if self.algorithm == "wmmse":
-            F = F @ self.forward.map(_eigen_directions, F)[:, :, : F.shape[-1]]
         V = normalised(self.forward.map(FILTERS.get(self.algorithm, mmse), F))
         return Design(normalised(F), V, column_powers(F), self.snr_db)
 

@@ -30,7 +30,7 @@ def _receptions(H, design, symbols, interference):
         y = np.einsum("jnm,sjm->ns", heard, symbols[t])
         streams = np.flatnonzero(live[t, k])
         own, heard[k] = heard[k][:, streams], 0
-        yield (t, k, streams), design.receivers[t, k][:, streams], own, np.hstack(heard), y
+        yield (t, k, streams), design.receivers[t, k], own, np.hstack(heard), y
 
 
 def bit_errors(H, design, sent, noise, *, modulation, detector, interference=True):
@@ -44,7 +44,7 @@ def bit_errors(H, design, sent, noise, *, modulation, detector, interference=Tru
             V = V @ adjoint(np.linalg.inv(np.linalg.cholesky(covariance)))
         r, E = adjoint(V) @ (y + noise[t, :, k].T), adjoint(V) @ own
         if detector == "hard":
-            found = abs((r.T / np.diag(E))[..., None] - points).argmin(axis=-1)
+            found = abs((r[streams].T / np.diag(E[streams]))[..., None] - points).argmin(axis=-1)
         else:
             words = np.array(list(product(range(len(points)), repeat=len(streams))))
             misfit = np.linalg.norm(r.T[:, None, :] - points[words] @ E.T, axis=-1)
@@ -54,17 +54,19 @@ def bit_errors(H, design, sent, noise, *, modulation, detector, interference=Tru
 
 
 def expected_bit_errors(H, design, sent, *, modulation, interference=True):
-    """The hard detector's errors, averaged over the noise: each cell's mass times its cost."""
+    """The hard detector's errors, averaged over the noise and over the stream's own symbol."""
     points, distance = constellation(modulation)
-    sent, errors = sent % len(points), np.zeros(design.powers.shape)
-    for (t, k, streams), V, own, _, y in _receptions(H, design, points[sent], interference):
-        gain = np.diag(adjoint(V) @ own)
-        centre, deviation = (adjoint(V) @ y).T / gain, np.sqrt(0.5) / abs(gain)
-        mass = 1
+    symbols, errors = points[sent % len(points)], np.zeros(design.powers.shape)
+    for (t, k, streams), V, own, _, y in _receptions(H, design, symbols, interference):
+        rows = adjoint(V[:, streams])
+        gain = np.diag(rows @ own)
+        offset = (rows @ y).T / gain - symbols[t, :, k][:, streams]
+        centre, deviation = offset[..., None] + points, np.sqrt(0.5) / abs(gain)
+        mass = 1  # of each decision cell: [symbol, stream, point sent, point decided]
         for part in np.real, np.imag:
             levels, level = np.unique(part(points), return_inverse=True)
             edges = np.r_[-np.inf, (levels[1:] + levels[:-1]) / 2, np.inf]
-            below = ndtr((edges - part(centre)[..., None]) / deviation[:, None])
+            below = ndtr((edges - part(centre)[..., None]) / deviation[:, None, None])
             mass = mass * np.diff(below)[..., level]
-        errors[t, k, streams] = (mass * distance[sent[t, :, k][:, streams]]).sum(axis=(0, 2))
+        errors[t, k, streams] = (mass * distance).sum(axis=(0, 2, 3)) / len(points)
     return errors

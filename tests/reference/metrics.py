@@ -26,7 +26,6 @@ class Design:
     converged: np.ndarray | None = None
     fairness_rounds: np.ndarray | None = None
     fairness_converged: np.ndarray | None = None
-    target_met: np.ndarray | None = None
 
     @property
     def budget(self):

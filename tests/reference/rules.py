@@ -1,7 +1,5 @@
 """The fairness rules. The power rules take one trial at a time, to read like their equations."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from reference.algebra import (
@@ -14,7 +12,7 @@ from reference.algebra import (
     with_fixed_phase,
 )
 from reference.filters import mmse, whitened
-from reference.metrics import alive, gains
+from reference.metrics import Design, alive, gains
 from reference.network import Network
 
 
@@ -91,7 +89,7 @@ def rotate(H, design):
     F, network = weighted(design.precoders, design.powers), Network(H)
     heard, live = network.hear(F), alive(H, design).sum(axis=-1)
     Q = with_fixed_phase(eigenvectors_largest_first(adjoint(heard.own) @ whitened(heard)))
-    mix = np.zeros_like(Q)
+    mix = np.zeros_like(Q) + np.eye(F.shape[-1])
     for d in range(1, F.shape[-1] + 1):
         dft = np.fft.fft(np.eye(d), norm="ortho")
         mix[live == d, :d, :d] = dft * np.exp(1j * np.pi * np.arange(d) / (2 * d))
@@ -103,8 +101,7 @@ def equalize(H, design, rule):
     if rule == "none":
         return design
     if rule == "rotate":
-        U, V, p = rotate(H, design)
-        return replace(design, precoders=U, receivers=V, powers=p)
+        return Design(*rotate(H, design), design.snr_db)
     name, *value = rule.split("=")
     laws = {"balance": balance, "stream": stream, "user": user, "target_db": target_db}
     rows = []
@@ -114,4 +111,5 @@ def equalize(H, design, rule):
             fixed_point(laws[name], *start, *map(float, value)) if name in laws else dpca(*start)
         )
     powers, rounds, converged = map(np.array, zip(*rows, strict=True))
-    return replace(design, powers=powers, fairness_rounds=rounds, fairness_converged=converged)
+    verdict = {"fairness_rounds": rounds, "fairness_converged": converged}
+    return Design(design.precoders, design.receivers, powers, design.snr_db, **verdict)
