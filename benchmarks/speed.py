@@ -1,0 +1,47 @@
+"""Measure fairstream's speed on one core and print it against its targets.
+
+python benchmarks/speed.py [--repeats N]
+"""
+
+import argparse
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    return name[1] if name else platform.machine()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--repeats", type=int, default=5, help="the best of how many runs")
+    repeats = max(parser.parse_args().repeats, 1)
+
+    # BLAS reads these as NumPy loads. It gets one thread, and its best code for this processor.
+    for name in "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE":
+        os.environ.pop(name, None)
+    for library in "OMP", "OPENBLAS", "MKL", "NUMBA":
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # the NumPy reference
+
+    import kernels
+    import llvmlite.binding as llvm
+    import numpy as np
+
+    print(
+        f"{processor()} ({llvm.get_host_cpu_name()}), Python {platform.python_version()}, "
+        f"NumPy {np.__version__}; the best of {repeats} interleaved runs.\n\n"
+        "| work | measured | target | met | from |\n|---|---|---|---|---|"
+    )
+    for section in (kernels,):
+        for row in section.rows(repeats):
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()
