@@ -100,7 +100,8 @@ def test_hard_inputs_give_finite_results_or_a_marked_failure(algorithm, channel)
     for snr_db in -50, 10, 100:
         design = fs.beamform(H, U0, algorithm=algorithm, snr_db=snr_db, stop="iter=10")
         good = design.converged
-        assert good.all() if channel == "ordinary" else good[0]
+        may_fail = algorithm == "closed_form" and channel != "ordinary"  # it inverts channels
+        assert good[0] if may_fail else good.all()
         for rule in RULES:
             fair = fs.equalize(H, design, rule=rule)
             values = [fs.sum_rate(H, fair, kind=kind) for kind in RATE_KINDS]
