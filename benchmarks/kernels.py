@@ -45,7 +45,8 @@ def both(algorithm: str, system: str, batch: int) -> dict[str, Callable[[], floa
     designs = (
         p.beamform(H, U0, algorithm=algorithm, snr_db=SNR_DB, stop=STOP) for p in (fs, reference)
     )
-    np.testing.assert_allclose(*(reference.sum_rate(H, design) for design in designs), rtol=1e-6)
+    ours, theirs = (reference.sum_rate(H, design) for design in designs)
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
     # More trials for the kernels, so that the two runs are about as long and as often disturbed.
     return {
         "fairstream": runner(fs, algorithm, system, 16 * batch),

@@ -33,7 +33,12 @@ def pyphysim(
     with tempfile.TemporaryDirectory() as folder:
         inputs = Path(folder, "inputs.npz")
         np.savez(inputs, H=H, U0=U0, snr_db=snr_db, iterations=iterations)
-        command = [PYTHON, "-O", Path(__file__).with_name("rival_worker.py"), inputs]
+        command: list[str | Path] = [
+            PYTHON,
+            "-O",
+            Path(__file__).with_name("rival_worker.py"),
+            inputs,
+        ]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
 
             def run() -> float:

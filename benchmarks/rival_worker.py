@@ -1,5 +1,6 @@
 """For each line of input, run pyphysim's max-SINR on all trials and print its iterations."""
 
+# mypy: disable-error-code="import-not-found"
 import sys
 
 import numpy as np
