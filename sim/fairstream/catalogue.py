@@ -21,6 +21,17 @@ def is_plugin(name: str) -> bool:
     return re.fullmatch(r".+\.py:\w+", name) is not None
 
 
+def beside(base: Path, typed: str) -> Path:
+    """A path as typed in a study that lies in `base`."""
+    return (base / Path(typed).expanduser()).resolve()
+
+
+def found(base: Path, name: str) -> str:
+    """The name, with the whole path if it is a user's `file.py:name`."""
+    file, _, member = name.rpartition(":")
+    return f"{beside(base, file)}:{member}" if is_plugin(name) else name
+
+
 def algorithm_name(text: object) -> str:
     """The canonical spelling of an algorithm."""
     return _name("algorithm", str(text).strip(), ALGORITHMS)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+PREFIX = "fairstream: error: "
+
 
 class FairstreamError(ValueError):
     """Input that cannot be used. The message names the cause and the place."""

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable
-from numbers import Integral
+from decimal import Decimal
 from typing import Any
 
 from fairstream.errors import FairstreamError
@@ -40,7 +40,7 @@ def number(what: str, value: Any, low: float, high: float) -> float:
         result = float(value.replace("−", "-") if isinstance(value, str) else value)
     except (TypeError, ValueError, OverflowError):
         result = math.nan
-    if isinstance(value, bool) or not low <= result <= high:
+    if str(value) in ("True", "False") or not low <= result <= float(high):
         bounds = f"from {spell(low)} to {spell(high)}"
         raise FairstreamError(f"{what} must be a number {bounds}, not {value!r}")
     return result + 0.0  # -0.0 and 0.0 are one value
@@ -52,13 +52,11 @@ def count(what: str, value: Any, low: int, high: int) -> int:
     >>> count("trials", "1e6", 1, 10**10), count("trials", "1_000", 1, 10**10)
     (1000000, 1000)
     """
-    result = number(what, value, low, high)
-    # Digits are read as an integer, since a float would round a long seed.
-    if isinstance(value, Integral) or re.fullmatch(r"[\d_]+", str(value)):
-        return int(value)
-    if not result.is_integer():
-        raise FairstreamError(f"{what} must be a whole number, not {value!r}")
-    return int(result)
+    number(what, value, low, high)
+    exact = Decimal(str(value).replace("−", "-"))  # a float would round a long seed
+    if exact % 1 or exact > int(high):
+        raise FairstreamError(f"{what} must be a whole number up to {high:,}, not {value!r}")
+    return int(exact)
 
 
 def spell(value: float) -> str:
@@ -67,4 +65,4 @@ def spell(value: float) -> str:
     >>> spell(10.0), spell(-2.5), spell(0.01)
     ('10', '-2.5', '0.01')
     """
-    return repr(value + 0).removesuffix(".0").replace("e-0", "e-")
+    return str(value + 0).removesuffix(".0").replace("e-0", "e-")

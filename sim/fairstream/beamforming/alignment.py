@@ -14,6 +14,11 @@ def equations(system: System) -> int:
     return sum(k.d * j.d for k, j in permutations(system.users, 2))
 
 
+def is_proper(system: System) -> bool:
+    """The counting test: no more equations than free variables."""
+    return equations(system) <= sum(d * (M + N - 2 * d) for M, N, d in system.users)
+
+
 def jacobian_entries(system: System) -> int:
     return equations(system) * system.K * (system.M + system.N) * system.d
 

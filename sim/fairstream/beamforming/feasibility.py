@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairstream.beamforming.alignment import check_size, equations, linearised
+from fairstream.beamforming.alignment import check_size, equations, is_proper, linearised
 from fairstream.channels.streams import gaussian
 from fairstream.model.system import System
 
@@ -17,7 +17,7 @@ def feasible(system: System | str) -> bool:
     (True, False)
     """
     system = System.parse(system)
-    if equations(system) > sum(d * (M + N - 2 * d) for M, N, d in system.users):
+    if not is_proper(system):
         return False
     # Either end alone can null all interference, however large the system.
     all_streams = sum(user.d for user in system.users)

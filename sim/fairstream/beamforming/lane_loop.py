@@ -6,6 +6,7 @@ network, unless it has `transmit(old, new, budget)`.
 
 from collections.abc import Callable
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def iterate(
     budget: Real,
     value: Real,
     cap: Real,
-    **design: Array,
+    **design: Any,
 ) -> Mask:
     """One pass: the transmit step, but for a trial that has just come in, then the receivers."""
     network, n = Network(system, **design), state[_PASSES]

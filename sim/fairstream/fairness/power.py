@@ -27,7 +27,7 @@ Observer = Callable[[Design, np.ndarray], None]
 
 
 @kernel("noise", "coupling")
-def _couple(system: System, noise: Array, coupling: Array, budget: Real, **design: Array) -> None:
+def _couple(system: System, noise: Array, coupling: Array, budget: Real, **design: Any) -> None:
     for link in Network(system, **design).links():
         reception, k = Reception(link, budget), link.k
         for l in each(link.d):

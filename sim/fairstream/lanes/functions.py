@@ -1,7 +1,7 @@
 """Elementary functions of real lanes."""
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 from fairstream.lanes import code
 from fairstream.lanes.code import VECTOR, WIDTH
@@ -59,7 +59,7 @@ def log2(x: Real) -> Real:
     return where((x > 0) & is_finite(x), fma(series, z, exponent), math.nan)
 
 
-def lookup(table: Sequence[float], position: Size) -> Real:
+def lookup(table: Any, position: Size) -> Real:
     """`table[position]` in every lane."""
     if isinstance(position, int):
         return real(table[position])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -39,6 +40,8 @@ def kernel(*updates: str) -> Callable[[Callable[..., Mask | None]], Kernel]:
 
 
 class Kernel:
+    compile_seconds = 0.0  # of all kernels, so that timings can leave it out
+
     def __init__(self, body: Callable[..., Mask | None], updates: tuple[str, ...]) -> None:
         self.body, self.updates = body, updates
         self.passes = 0  # of the last call
@@ -50,7 +53,9 @@ class Kernel:
         """Run all trials. `observe` is called after each pass, with the arrays up to date."""
         layouts = tuple((name, _layout(value)) for name, value in arguments.items())
         if (constants, layouts) not in self._compiled:
+            began = time.perf_counter()
             self._compiled[constants, layouts] = self._compile(constants, dict(layouts))
+            Kernel.compile_seconds += time.perf_counter() - began
         run, heap_vectors = self._compiled[constants, layouts]
 
         trials = len(arguments[self.updates[0]])

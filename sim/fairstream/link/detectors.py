@@ -1,5 +1,7 @@
 """The received signal and the decisions on it, in a kernel."""
 
+from typing import Any
+
 from fairstream.lanes.array import Array, variable, vector
 from fairstream.lanes.functions import floor, lookup, maximum, minimum, ratio, sqrt
 from fairstream.lanes.index import Size, capacity, each, size_at
@@ -25,7 +27,7 @@ def detect(
     decided: Array,
     offsets: Array,
     deviations: Array,
-    **design: Array,
+    **design: Any,
 ) -> None:
     """Decide the points' numbers. `hard` also gives each stream's interference and noise."""
     network = Network(system, **design)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Metrics:
 
 
 @kernel("sums", "by_stream")
-def _measure(system: System, sums: Array, by_stream: Array, budget: Real, **design: Array) -> None:
+def _measure(system: System, sums: Array, by_stream: Array, budget: Real, **design: Any) -> None:
     network = Network(system, **design)
     for link in network.links():
         reception = Reception(link, budget)

@@ -6,6 +6,8 @@ outer loop is a state that each lane keeps.
 
 import math
 
+import numpy as np
+
 from fairstream.fairness.power import Control
 from fairstream.lanes.array import Array, largest, total, total_before, variable
 from fairstream.lanes.code import only_if
@@ -85,3 +87,10 @@ def _spread(control: Control) -> Real:
             gaps = total(l, lambda m: control.live(k, m) * abs(sinr[k, l] - sinr[k, m]))
             spread.set(spread.value + 2 * control.live(k, l) * gaps)
     return spread.value
+
+
+def contraction(coupling: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """‖T‖∞ and ρ(T) of the inner loop p ← T p + c: its constants with unit and best weights."""
+    T = memory[:, TARGETS, :, None, None, None] * coupling
+    T = np.nan_to_num(T.reshape(len(T), T.shape[1] * T.shape[2], -1))
+    return T.sum(-1).max(-1), abs(np.linalg.eigvals(T)).max(-1)

@@ -3,6 +3,8 @@
 The idea is from point-to-point design (Palomar, Cioffi and Lagunas, 2003).
 """
 
+from typing import Any
+
 import numpy as np
 
 from fairstream.lanes.array import Array
@@ -15,7 +17,7 @@ from fairstream.model.system import System
 
 
 @kernel("U", "V", "p")
-def _rotate(system: System, mixers: Array, **design: Array) -> None:
+def _rotate(system: System, mixers: Array, **design: Any) -> None:
     network = Network(system, **design)
     # No transmit covariance changes, so users can take turns.
     for link in network.links():

@@ -1,0 +1,88 @@
+"""What Snakemake's jobs run: `python -m fairstream.jobs PLAN TARGET`, in the results folder.
+
+Each kind of job imports only what it uses.
+"""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+# One core for each job. This must precede NumPy's import.
+for _library in "OMP", "OPENBLAS", "MKL":
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
+
+from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402
+from fairstream.study import code  # noqa: E402
+from fairstream.study.cell import parse_file_name  # noqa: E402
+from fairstream.study.plan import Plan  # noqa: E402
+
+
+def make(plan: Plan, target: str) -> None:
+    if target.startswith("inputs/"):
+        _inputs(plan, target)
+    elif target.startswith("shards/"):
+        _shard(plan, target)
+    elif target.endswith(".review"):
+        from fairstream.study.review import review
+
+        review(plan, int(target.split(".")[-2]))
+    else:
+        _finish(plan, target)
+
+
+def _inputs(plan: Plan, target: str) -> None:
+    from fairstream.study.sources import save_inputs
+
+    name, trials = parse_file_name(target)
+    _require_unchanged(code.of_inputs(), plan.sources[name].code)
+    save_inputs(plan, plan.sources[name], trials)
+
+
+def _shard(plan: Plan, target: str) -> None:
+    from fairstream.study.shard import Simulation
+
+    name, trials = parse_file_name(target)
+    cell = plan.cells[name]
+    with located(f"{cell.algorithm} on {cell.source.system} at {cell.snr_db:g} dB, {cell.stop}"):
+        simulation = Simulation(plan, cell)
+        _require_unchanged(code.of_cell(plan.base, cell), cell.code)
+        simulation.run(plan, trials)
+
+
+def _finish(plan: Plan, stamp: str) -> None:
+    """Make the tables or the report. Older stamps go first, so none outlives its files."""
+    from filelock import FileLock
+
+    from fairstream.report import install
+    from fairstream.storage.files import write_json
+    from fairstream.storage.folder import BOOKKEEPING
+
+    bookkeeping = plan.folder / BOOKKEEPING
+    with FileLock(bookkeeping / "publishing"):  # against a job that outlived its run
+        for older in [*bookkeeping.glob(f"*{Path(stamp).suffix}"), *bookkeeping.glob("*.report")]:
+            older.unlink(missing_ok=True)
+        install.remove_report(plan.folder)
+        if stamp.endswith(".tables"):
+            from fairstream.results.publish import publish
+
+            _require_unchanged(code.of_tables(), plan.code["tables"])
+            publish(plan)
+        else:
+            install.install_report(plan.folder)
+        write_json(plan.folder / stamp, plan.name)
+
+
+def _require_unchanged(now: str, planned: str) -> None:
+    if now != planned:
+        raise FairstreamError("the code has changed since this run began. Run the study again.")
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, lambda *_: sys.exit(130))
+    try:
+        make(Plan.read(Path(sys.argv[1])), sys.argv[2])
+    except FairstreamError as error:
+        sys.exit(f"{PREFIX}{error}")
+    except OSError as error:
+        sys.exit(f"{PREFIX}cannot make {sys.argv[2]}: {error}. Mend that and run the study again.")

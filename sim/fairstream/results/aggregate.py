@@ -1,0 +1,75 @@
+"""Add up one point's shards into rows of the tables."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fairstream.results import columns
+from fairstream.results.intervals import ber_interval, ratio_of_means, sinr_ratio
+from fairstream.storage import shards
+from fairstream.storage.moments import Moments
+from fairstream.study.cell import file_name
+from fairstream.study.plan import Plan, Point
+from fairstream.study.samples import BY_STREAM, QUALITY, STATUS
+
+Rows = Iterator[tuple[str, dict[str, Any]]]  # a table's name, and values by column
+
+
+def rows_of(plan: Plan, point: Point, trials: int) -> Rows:
+    total: dict[str, Moments] = {}
+    for part in point.shards(trials):
+        with shards.reading(plan.folder, name := file_name(point.cell, part)) as shard:
+            total = shards.added(total, shard.moments())
+            yield from _kept_rows(point, shard)
+            job = {"first_trial": part.start, "trials": len(part), "shard": name}
+            yield "jobs", point.keys | job | dict(shard.facts)
+    for rule in point.rules:
+        prefix = f"{point.cell.rules.index(rule)} "
+        moments = {name.removeprefix(prefix): each for name, each in total.items()}
+        keys = point.keys | columns.channel_numbers(point.cell.source.channel)
+        yield from _mean_rows(point, keys | {"fairness": rule, "trials": trials}, moments)
+
+
+def _kept_rows(point: Point, shard: shards.Shard) -> Rows:
+    def copied(table: str, name: str, names: Sequence[str], **keys: Any) -> Rows:
+        for rows in shard.rows(name):
+            yield table, point.keys | keys | dict(zip(names, rows.T, strict=True))
+
+    systems = [point.cell.source.shape]
+    traced, by_trial = columns.trace_columns(systems), columns.trial_columns(systems)
+    yield from copied("traces", "algorithm trace", traced, fairness="none")
+    for number, rule in enumerate(point.cell.rules):
+        yield from copied("traces", f"{number} trace", traced, fairness=rule)
+        yield from copied("trials", f"{number} trials", by_trial, fairness=rule)
+        for index, curve in enumerate(point.cell.curves):
+            name, names = f"{number} errors {index}", ("trial", "user", "stream", "errors")
+            yield from copied("errors", name, names, fairness=rule, **curve._asdict())
+
+
+def _mean_rows(point: Point, keys: dict[str, Any], moments: dict[str, Moments]) -> Rows:
+    system = point.cell.source.shape
+    user, stream = np.argwhere(system.stream_mask).T + 1
+    streams = {"user": user, "stream": stream}
+    ratio, ratio_error = sinr_ratio(moments["ratio"], system)
+    summary = _means(STATUS, moments["status"]) | _means(QUALITY, moments["quality"])
+    yield "summary", keys | summary | {"sinr_ratio": ratio, "sinr_ratio_se": ratio_error}
+    yield "streams", keys | streams | _means(BY_STREAM, moments["streams"])
+
+    for index, curve in enumerate(point.cell.curves):
+        counts = moments[f"errors {index}"]
+        ber = {"errors": counts.sums[:, 0], "bits": counts.sums[:, 1]}
+        ber["ber"], ber["ber_se"] = ratio_of_means(counts)
+        ber["ber_low"], ber["ber_high"] = ber_interval(counts)
+        if model := moments.get(f"model {index}"):
+            ber["ber_model"], ber["ber_model_se"] = ratio_of_means(model)
+        by_stream, in_all = ({name: x[part] for name, x in ber.items()} for part in (slice(-1), -1))
+        sending = by_stream["errors"][by_stream["bits"] > 0]
+        spread = np.std(sending, ddof=1) if len(sending) > 1 else np.nan
+        yield "ber", keys | curve._asdict() | streams | by_stream
+        yield "ber_summary", keys | curve._asdict() | in_all | {"errors_std": spread}
+
+
+def _means(names: Sequence[str], moments: Moments) -> dict[str, np.ndarray]:
+    means, errors = (x.reshape(len(names), -1) for x in (moments.means, moments.standard_errors))
+    return dict(zip([*names, *(f"{name}_se" for name in names)], [*means, *errors], strict=True))

@@ -1,0 +1,64 @@
+"""The inputs of stored trials, and the whole of one trial again."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fairstream.channels.draw import Inputs
+from fairstream.errors import FairstreamError, at_trials
+from fairstream.model.design import Design, changed
+from fairstream.model.metrics import measure
+from fairstream.storage.inputs import checksum
+from fairstream.study import code
+from fairstream.study.cell import Cell, pieces
+from fairstream.study.plan import Plan
+from fairstream.study.shard import Simulation
+from fairstream.study.sources import drawn, inputs_of
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One trial. Every array keeps an axis of trials, so that it fits the other functions."""
+
+    H: np.ndarray
+    H_estimate: np.ndarray  # what the design saw
+    U0: np.ndarray
+    design: Design  # after the fairness rule
+    sinr: np.ndarray
+
+
+def stored_inputs(plan: Plan, cell: Cell, jobs: pd.DataFrame, trials: range) -> Inputs:
+    """As the cell's jobs saw them. Inputs that are not on disk are redrawn, and checked."""
+    source, files = cell.source, plan.input_files(cell.source, trials)
+    if files and all((plan.folder / name).exists() for name in files):
+        return inputs_of(plan, source, trials)
+    for job in jobs.itertuples():
+        shard = range(job.first_trial, job.first_trial + job.trials)
+        if shard.start < trials.stop and trials.start < shard.stop:
+            parts = pieces(shard, source.block)
+            total = sum(checksum(drawn(plan, source, part), part) for part in parts)
+            if total % 2**64 != int(job.inputs_digest, 16):
+                raise FairstreamError(
+                    f"the inputs of {job.shard} were not saved, and redrawing gives others. "
+                    "Use the versions in provenance.json, or run the study again."
+                )
+    return drawn(plan, source, trials)
+
+
+def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -> Replay:
+    simulation = Simulation(plan, cell)
+    if code.of_cell(plan.base, cell) != cell.code:
+        warnings.warn("the code has changed since this run, so the replay may differ", stacklevel=3)
+    rule = simulation.rules[cell.rules.index(rule_name)]
+    with at_trials([trial]):
+        design = rule.apply(inputs.estimate, simulation.design(inputs)[0])
+    metrics = measure(inputs.H, design)
+    design = changed(design, target_met=rule.target_met(metrics) if rule.has_target else None)
+    return Replay(inputs.H, inputs.estimate, starts_of(inputs), design, metrics.sinr["sf_prime"])
+
+
+def starts_of(inputs: Inputs) -> np.ndarray:
+    """U0, with an axis of starts only where there are several."""
+    return inputs.U0 if len(inputs.U0) > 1 else inputs.U0[0]

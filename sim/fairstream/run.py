@@ -1,0 +1,108 @@
+"""A run as the Snakefile sees it.
+
+A file's name holds all that determines it, so one that exists is right. Rules are therefore
+given only the missing files, and neither times nor Snakemake's records can cause a rerun.
+"""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from fairstream.errors import PREFIX, FairstreamError
+from fairstream.storage import folder
+from fairstream.study import cost
+from fairstream.study.cell import Cell, parse_file_name
+from fairstream.study.plan import Plan
+from fairstream.study.schedule import Schedule
+
+# Names the frozen plan, so that jobs on a cluster ignore later edits of the study.
+PLAN_VARIABLE = "FAIRSTREAM_PLAN"
+
+
+@contextmanager
+def _without_traceback() -> Iterator[None]:
+    try:
+        yield
+    except (FairstreamError, OSError) as error:
+        sys.exit(f"{PREFIX}{error}")
+
+
+class Run(Schedule):
+    published = folder.PUBLISHED
+    report = folder.REPORT
+
+    def __init__(self, workflow: Any, default_study: Path) -> None:
+        with _without_traceback():
+            frozen = os.environ.get(PLAN_VARIABLE)
+            super().__init__(Plan.read(Path(frozen)) if frozen else _plan(workflow, default_study))
+            self.plan.folder.mkdir(parents=True, exist_ok=True)
+        # Inside the results folder, no path that Snakemake sees holds a user's text.
+        os.chdir(self.plan.folder)
+        self.job = [sys.executable, "-P", "-m", "fairstream.jobs", self.plan_file]
+        settings = workflow.dag_settings
+        self._forced = bool(settings and (settings.forceall or settings.forcerun))
+
+    def begin(self) -> None:
+        with _without_traceback():
+            self._lock = folder.claim(self.plan.folder)
+            self.freeze()
+        os.environ[PLAN_VARIABLE] = str(self.plan.folder / self.plan_file)
+
+    def to_make(self, _: Any = None) -> list[str]:
+        return self.needed() if self._forced else self.missing(self.needed())
+
+    def after_reviews(self, review: Any) -> list[str]:
+        """Asking for a review that is not there makes Snakemake run it, and then ask again."""
+        if (round_ := self.progress()[0]) is not None:
+            review.get(round=round_)
+        return self.to_make()
+
+    def inputs_of_shard(self, wildcards: Any) -> list[str]:
+        cell, trials = self._shard(wildcards)
+        names = self.plan.input_files(cell.source, trials)
+        return [name for name in names if not (self.plan.folder / name).exists()]
+
+    def shard_minutes(self, wildcards: Any, attempt: int) -> int:
+        cell, trials = self._shard(wildcards)
+        return _minutes(cost.seconds(cell, len(trials), at_worst=True), attempt)
+
+    def shard_mb(self, wildcards: Any, attempt: int) -> int:
+        return attempt * cost.memory_mb(self._shard(wildcards)[0])
+
+    def inputs_mb(self, wildcards: Any, attempt: int) -> int:
+        source = self.plan.sources[parse_file_name(f"inputs/{wildcards.name}")[0]]
+        file = source.channel.file and self.plan.base / source.channel.file
+        loaded = 8 * file.stat().st_size if file and file.exists() else 0
+        return attempt * (500 + (loaded + 6 * source.block * source.trial_bytes) // 2**20)
+
+    def reading_minutes(self, wildcards: Any, attempt: int) -> int:
+        """For a job that reads every shard."""
+        pairs = zip(self.plan.points, self.progress()[1], strict=True)
+        size = sum(cost.disk_bytes(point.cell, trials) for point, trials in pairs)
+        return _minutes(60 + size / 2e7 + 0.02 * len(self.needed()), attempt)
+
+    def _shard(self, wildcards: Any) -> tuple[Cell, range]:
+        name, trials = parse_file_name(f"shards/{wildcards.name}")
+        return self.plan.cells[name], trials
+
+
+def _minutes(seconds: float, attempt: int) -> int:
+    """Three times the estimate, for slower processors, and twice that for each retry."""
+    return (2 + math.ceil(3 * seconds / 60)) * 2 ** (attempt - 1)
+
+
+def _plan(workflow: Any, default_study: Path) -> Plan:
+    from fairstream.study.planner import make_plan, warnings
+
+    # Snakemake's own `config` merges files and lets a duplicate key pass, so it is not used.
+    studies = list(workflow.overwrite_configfiles or [default_study])
+    if len(studies) > 1 or workflow.config_settings.config:
+        raise FairstreamError("give one study with --configfile, and no --config")
+    plan = make_plan(Path(workflow.workdir_init, studies[0]))
+    for warning in warnings(plan):
+        print(f"fairstream: warning: {warning}", file=sys.stderr)
+    return plan

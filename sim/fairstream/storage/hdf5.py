@@ -1,0 +1,80 @@
+"""HDF5 files that survive a full disk and show any damage.
+
+A sealed file starts with a 512-byte user block, which HDF5 skips, holding the SHA-256 of the rest.
+Files go through Python's own I/O, so HDF5 takes no locks, which network disks often lack.
+"""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from fairstream.errors import FairstreamError
+from fairstream.storage.files import atomically
+
+_SEAL_BYTES = 512
+
+
+class _PatientFile(io.FileIO):
+    """Keeps a write error for later, since HDF5 may swallow one, or crash on it."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = whole = memoryview(data).cast("B")
+        try:
+            while left and not self.error:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
+@contextmanager
+def writing(path: Path, *, sealed: bool = True) -> Iterator[h5py.File]:
+    with atomically(path) as temporary, _PatientFile(temporary, "w+") as raw:
+        try:
+            with h5py.File(raw, "w", userblock_size=_SEAL_BYTES * sealed, rdcc_nbytes=0) as file:
+                yield file
+            if sealed:
+                seal = _digest(raw)
+                raw.seek(0)
+                raw.write(seal)
+        finally:
+            if raw.error:
+                raise raw.error
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """A sealed file, checked before HDF5 parses a byte of it."""
+    if not path.exists():
+        raise FairstreamError(f"{path.absolute()} is missing. Run the study again to remake it.")
+    with path.open("rb") as raw:
+        if raw.read(_SEAL_BYTES).rstrip(b"\0") != _digest(raw):
+            raise damaged(path)
+        with h5py.File(raw, "r") as file:
+            yield file
+
+
+def damaged(path: Path) -> FairstreamError:
+    return FairstreamError(
+        f"{path.absolute()} is truncated or corrupt. Delete it and run the study again: "
+        "only that file is redone."
+    )
+
+
+def _digest(raw: Any) -> bytes:
+    raw.seek(_SEAL_BYTES)
+    return hashlib.file_digest(raw, "sha256").hexdigest().encode()

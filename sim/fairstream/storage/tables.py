@@ -1,0 +1,82 @@
+"""A table written to Parquet and to HDF5 at once, a few rows at a time."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_ARROW = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
+_BUFFERED_ROWS = 2**13
+
+
+class TableWriter:
+    """In HDF5 a column is a dataset of plain types, which MATLAB and Octave read too."""
+
+    def __init__(
+        self,
+        path: Path,
+        group: h5py.Group,
+        columns: dict[str, type],
+        widths: dict[str, int],
+        tag: str,
+    ) -> None:
+        self._columns, self._group = columns, group
+        self._schema = pa.schema(
+            {name: _ARROW[kind] for name, kind in columns.items()}, {"plan": tag}
+        )
+        repetitive = [name for name, kind in columns.items() if kind is not float]
+        self._parquet = pq.ParquetWriter(path, self._schema, use_dictionary=repetitive)
+        self._types = {
+            name: f"S{widths[name]}" if kind is str else "u1" if kind is bool else kind
+            for name, kind in columns.items()
+        }
+        self._waiting: list[tuple[int, dict[str, Any]]] = []
+        self._rows = 0
+
+    def append(self, **values: Any) -> None:
+        """Arrays of one length, and single values that repeat. A column left out is NaN."""
+        rows = max(
+            (len(value) for value in values.values() if isinstance(value, np.ndarray)), default=1
+        )
+        self._waiting.append((rows, values))
+        self._rows += rows
+        if self._rows >= _BUFFERED_ROWS:
+            self._flush()
+
+    def close(self) -> None:
+        self._flush()
+        self._parquet.close()
+
+    def _flush(self) -> None:
+        if not self._waiting:
+            return
+        counts, arrays = [rows for rows, _ in self._waiting], []
+        parts = np.repeat(np.arange(len(counts)), counts)
+        for name, kind in self._columns.items():
+            given = [values.get(name, np.nan) for _, values in self._waiting]
+            if kind is str:
+                arrays.append(pa.array(given, pa.string()).take(parts))
+                column = np.array([text.encode() for text in given], self._types[name])[parts]
+            else:
+                column = np.empty(self._rows, kind)
+                for end, rows, value in zip(np.cumsum(counts), counts, given, strict=True):
+                    column[end - rows : end] = value
+                arrays.append(pa.array(column, from_pandas=True))  # NaN is null
+            self._extend(name, column.astype(self._types[name], copy=False))
+        self._parquet.write_table(pa.Table.from_arrays(arrays, schema=self._schema))
+        self._waiting, self._rows = [], 0
+
+    def _extend(self, name: str, column: np.ndarray) -> None:
+        if name not in self._group:
+            packing = {} if self._columns[name] is float else {"compression": 1}
+            chunks = (min(len(column), _BUFFERED_ROWS // 4),)
+            self._group.create_dataset(
+                name, data=column, maxshape=(None,), chunks=chunks, **packing
+            )
+        else:
+            dataset = self._group[name]
+            dataset.resize(len(dataset) + len(column), axis=0)
+            dataset[-len(column) :] = column

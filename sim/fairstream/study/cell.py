@@ -1,0 +1,108 @@
+"""All that determines a shard's numbers, and the names that follow from it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+from fairstream.channels.channel import Channel
+from fairstream.model.system import System
+from fairstream.study.digest import digest
+from fairstream.values import spell
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A sequence of inputs."""
+
+    seed: int
+    system: str
+    channel: Channel
+    starts: int
+    content: str  # the digest of a channel file's values
+    code: str
+
+    @cached_property
+    def shape(self) -> System:
+        return System.parse(self.system)
+
+    @property
+    def trial_bytes(self) -> int:
+        channels = self.shape.channel_mask.size * (2 if self.channel.csi_error else 1)
+        return 16 * (channels + self.starts * self.shape.precoder_mask.size)
+
+    @property
+    def block(self) -> int:
+        """Trials in one input file, and in one step of a shard: a power of two, up to 16 MiB."""
+        return min(1 << max((2**24 // self.trial_bytes).bit_length() - 1, 0), 2**13)
+
+    @cached_property
+    def name(self) -> str:
+        return f"inputs/{_readable(self.system, self.channel)}_{digest(asdict(self))}"
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Source:
+        gains = record["channel"]["gain_db"]
+        channel = record["channel"] | {"gain_db": gains and tuple(map(tuple, gains))}
+        return cls(**dict(record, channel=Channel(**channel)))
+
+
+class Curve(NamedTuple):
+    modulation: str
+    detector: str
+    interference: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """One design problem, with the rules and detectors that are evaluated on its designs."""
+
+    source: Source
+    snr_db: float
+    algorithm: str
+    stop: str
+    max_iterations: int
+    rules: tuple[str, ...]  # lists are sorted, so that their order in a study changes nothing
+    modulations: tuple[str, ...]
+    detectors: tuple[str, ...]
+    interference: tuple[bool, ...]
+    symbols: int
+    trace: int
+    save_trials: bool
+    code: str
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [
+            Curve(*keys) for keys in product(self.modulations, self.detectors, self.interference)
+        ]
+
+    @cached_property
+    def name(self) -> str:
+        keys = _readable(self.source.system, f"{spell(self.snr_db)}dB", self.stop)
+        identity = digest(vars(self) | {"source": self.source.name})
+        return f"shards/{_readable(self.algorithm)}/{keys}_{identity}"
+
+
+def file_name(owner: Source | Cell, trials: range) -> str:
+    return f"{owner.name}/{trials.start}-{trials.stop}.h5"
+
+
+def parse_file_name(name: str) -> tuple[str, range]:
+    owner, _, file = name.rpartition("/")
+    return owner, range(*map(int, file.removesuffix(".h5").split("-")))
+
+
+def pieces(trials: range, size: int) -> list[range]:
+    """The range, cut at the multiples of `size`."""
+    firsts = range(trials.start - trials.start % size, trials.stop, size)
+    return [range(max(first, trials.start), min(first + size, trials.stop)) for first in firsts]
+
+
+def _readable(*keys: object) -> str:
+    """Short and safe in any file system or shell. Only the digest makes a name unique."""
+    parts = (re.sub(r"[^A-Za-z0-9_.-]+", "-", str(key).strip("(./"))[:40] for key in keys)
+    return "_".join(parts)

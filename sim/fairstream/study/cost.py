@@ -1,0 +1,82 @@
+"""Rough costs, for cutting shards and asking a cluster for resources. No result depends on them."""
+
+from fairstream import catalogue
+from fairstream.beamforming.stop import Stop
+from fairstream.link.modulation import Modulation
+from fairstream.model.system import System
+from fairstream.study.cell import Cell
+
+START_SECONDS = 0.5
+_SHARD_SECONDS = 10
+_MOST_SHARD_TRIALS = 2**18
+_PASS_SECONDS = 2e-7  # one iteration of max_sinr on (4x4,2)^3
+# An iteration's cost in passes, and the iterations that an ε stop takes at a high SNR.
+_ALGORITHMS = {
+    "dia": (6, 4000),
+    "gevd": (2, 4000),
+    "gevd_noqr": (2, 4000),
+    "min_sum_mse": (4, 15_000),
+    "wmmse": (5, 15_000),
+    "gauss_newton": (250, 50),
+}
+_OTHER, _PLUGIN = (1, 10_000), (200, 2000)
+
+
+def _pass_seconds(system: System) -> float:
+    n, d = max(system.M, system.N), system.d
+    work = system.K * (system.K * n * n * d + n**3 / 3 + 20) / 412
+    is_unrolled = system.has_equal_users and max(n, system.K) <= 6
+    return _PASS_SECONDS * work * (1 if is_unrolled else 3)
+
+
+def _design_seconds(system: System, algorithm: str, iterations: float) -> float:
+    if algorithm == "closed_form":
+        return _pass_seconds(system) * 30 * 4**system.d
+    return _pass_seconds(system) * (_profile(algorithm)[0] * (iterations + 1) + 15)
+
+
+def _profile(algorithm: str) -> tuple[int, int]:
+    return _PLUGIN if catalogue.is_plugin(algorithm) else _ALGORITHMS.get(algorithm, _OTHER)
+
+
+def _iterations(algorithm: str, stop: str) -> float:
+    ending = Stop.parse(stop)
+    if ending.kind == "iter":
+        return ending.value
+    return _profile(algorithm)[1] / (20 if ending.value >= 1e-3 else 1)
+
+
+def default_shard_trials(system: System, algorithm: str, stop: str, starts: int) -> int:
+    """A power of two that depends on nothing else, so that other edits keep the shards."""
+    seconds = starts * _design_seconds(system, algorithm, _iterations(algorithm, stop))
+    return min(max(8, 1 << int(_SHARD_SECONDS / seconds / 2).bit_length()), _MOST_SHARD_TRIALS)
+
+
+def seconds(cell: Cell, trials: int, *, at_worst: bool = False) -> float:
+    """Of one shard. At worst, every trial runs to `max_iterations`."""
+    system, iterations = cell.source.shape, _iterations(cell.algorithm, cell.stop)
+    if not cell.stop.startswith("iter"):
+        iterations *= 10 ** (min(cell.snr_db - 40, 0) / 30)
+    iterations = cell.max_iterations if at_worst else min(iterations, cell.max_iterations)
+    design = cell.source.starts * _design_seconds(system, cell.algorithm, iterations)
+    passes = sum(100 if rule == "dpca" and at_worst else 10 for rule in cell.rules)
+    detection = 0.0
+    for modulation, detector, _ in cell.curves:
+        size = Modulation(modulation).size
+        candidates = 10 * size**0.5 if detector == "hard" else size ** (system.d - 1)
+        detection += cell.symbols * system.K * system.d * (5e-8 + 2e-9 * system.d * candidates)
+    rules = _pass_seconds(system) * passes + len(cell.rules) * detection
+    return START_SECONDS + max(trials, 8) * (design + rules)
+
+
+def memory_mb(cell: Cell) -> int:
+    source, streams = cell.source, cell.source.shape.K * cell.source.shape.d
+    copies = 24 if catalogue.is_plugin(cell.algorithm) else 8
+    return 500 + (copies * max(source.block, 8) * source.trial_bytes + 128 * streams**2) // 2**20
+
+
+def disk_bytes(cell: Cell, trials: int) -> int:
+    """Of a shard, and of its rows in the published tables."""
+    columns = 16 + 3 * cell.source.shape.K * cell.source.shape.d
+    rows = 3 * 8 * columns * trials * cell.save_trials
+    return len(cell.rules) * (16_000 + 4000 * len(cell.curves) + rows)

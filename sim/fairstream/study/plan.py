@@ -1,0 +1,141 @@
+"""A study resolved into cells and files. It is frozen as JSON, which is all that jobs read."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from fairstream.storage.files import read_json
+from fairstream.study.cell import Cell, Source, file_name, pieces
+from fairstream.study.digest import digest
+
+_FIRST_LOOK = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """A cell as one experiment wants it."""
+
+    experiment: str
+    cell: Cell
+    rules: tuple[str, ...]  # in the study's order
+    trials: int
+    shard_trials: int
+    min_errors: int | None
+    save_inputs: bool
+
+    @property
+    def looks(self) -> list[int]:
+        """The trial counts at which the point may end: 1,000 × 2^k under `min_errors`."""
+        doublings = ((self.trials - 1) // _FIRST_LOOK).bit_length() if self.min_errors else 0
+        return [*(_FIRST_LOOK << k for k in range(doublings)), self.trials]
+
+    def shards(self, trials: int) -> list[range]:
+        """The shards of the first `trials` trials, which is one of the looks."""
+        stops = [look for look in self.looks if look <= trials]
+        stages = map(range, [0, *stops], stops)
+        return [piece for stage in stages for piece in pieces(stage, self.shard_trials)]
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        cell, source = self.cell, self.cell.source
+        return {
+            "experiment": self.experiment,
+            "system": source.system,
+            "channel": str(source.channel),
+            "snr_db": cell.snr_db,
+            "algorithm": cell.algorithm,
+            "stop": cell.stop,
+            "starts": source.starts,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    folder: Path  # of the results
+    study_folder: str  # relative to `folder`, so that the two can move together
+    name: str
+    study: dict[str, Any]
+    points: list[Point]
+    code: dict[str, str]  # digests of aggregation and of the report
+
+    @cached_property
+    def tables_digest(self) -> str:
+        points = [vars(point) | {"cell": point.cell.name} for point in self.points]
+        return digest(points, self.name, self.study, self.study_folder, self.code["tables"])
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.tables_digest, self.code["report"])
+
+    @cached_property
+    def cells(self) -> dict[str, Cell]:
+        return {point.cell.name: point.cell for point in self.points}
+
+    @cached_property
+    def sources(self) -> dict[str, Source]:
+        return {point.cell.source.name: point.cell.source for point in self.points}
+
+    @cached_property
+    def _saved_trials(self) -> dict[str, int]:
+        saving = sorted(
+            (point for point in self.points if point.save_inputs), key=lambda p: p.trials
+        )
+        return {point.cell.source.name: point.trials for point in saving}
+
+    def input_files(self, source: Source, trials: range) -> list[str]:
+        """The saved inputs that hold these trials, or none if they are to be redrawn."""
+        saved, block = self._saved_trials.get(source.name, 0), source.block
+        firsts = range(trials.start - trials.start % block, trials.stop, block)
+        files = (file_name(source, range(first, min(first + block, saved))) for first in firsts)
+        return list(files) if trials.stop <= saved else []
+
+    @property
+    def base(self) -> Path:
+        """The folder that the study's paths start from."""
+        return (self.folder / self.study_folder).resolve()
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "study_folder": self.study_folder,
+            "study": self.study,
+            "code": self.code,
+            "sources": {name: asdict(source) for name, source in self.sources.items()},
+            "cells": {
+                name: _fields(cell) | {"source": cell.source.name}
+                for name, cell in self.cells.items()
+            },
+            "points": [vars(point) | {"cell": point.cell.name} for point in self.points],
+        }
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any], folder: Path) -> Plan:
+        sources = {name: Source.from_json(each) for name, each in record["sources"].items()}
+        cells = {
+            name: Cell(**_frozen(each, source=sources[each["source"]]))
+            for name, each in record["cells"].items()
+        }
+        for name, owner in (sources | cells).items():
+            vars(owner)["name"] = name  # as stored, whatever later versions would call it
+        points = [Point(**_frozen(each, cell=cells[each["cell"]])) for each in record["points"]]
+        plain = {key: record[key] for key in ("name", "study_folder", "study", "code")}
+        return cls(folder=folder, points=points, **plain)
+
+    @classmethod
+    def read(cls, path: Path) -> Plan:
+        """From its file in the results folder's bookkeeping."""
+        return cls.from_json(read_json(path), path.absolute().parents[1])
+
+
+def _fields(cell: Cell) -> dict[str, Any]:
+    return {name: getattr(cell, name) for name in cell.__dataclass_fields__}
+
+
+def _frozen(record: dict[str, Any], **replaced: Any) -> dict[str, Any]:
+    record = record | replaced
+    return {
+        key: tuple(value) if isinstance(value, list) else value for key, value in record.items()
+    }

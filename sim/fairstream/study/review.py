@@ -1,0 +1,31 @@
+"""Decide which points have counted enough errors."""
+
+from fairstream.storage import shards
+from fairstream.storage.files import write_json
+from fairstream.storage.moments import Moments
+from fairstream.study.cell import file_name
+from fairstream.study.plan import Plan, Point
+from fairstream.study.schedule import Schedule
+
+
+def review(plan: Plan, round_: int) -> None:
+    schedule = Schedule(plan)
+    enough = [
+        number
+        for number, (point, trials) in enumerate(
+            zip(plan.points, schedule.progress()[1], strict=True)
+        )
+        if point.min_errors
+        and point.looks[round_ : round_ + 1] == [trials]
+        and _fewest_errors(plan, point, trials) >= point.min_errors
+    ]
+    write_json(plan.folder / schedule.review_file.format(round=round_), enough)
+
+
+def _fewest_errors(plan: Plan, point: Point, trials: int) -> int:
+    """Over the point's curves, of the errors of all streams together."""
+    total: dict[str, Moments] = {}
+    for part in point.shards(trials):
+        with shards.reading(plan.folder, file_name(point.cell, part)) as shard:
+            total = shards.added(total, shard.moments())
+    return min(int(each.sums[-1, 0]) for name, each in total.items() if " errors " in name)

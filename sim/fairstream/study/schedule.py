@@ -1,0 +1,64 @@
+"""Which files a run needs, and which of them are still missing.
+
+Points with `min_errors` grow in rounds. After round r, a review records the points that have
+enough errors at their r-th look.
+"""
+
+import os
+from collections.abc import Iterator
+from functools import cache
+
+from fairstream.storage.files import read_json, write_json
+from fairstream.storage.folder import BOOKKEEPING
+from fairstream.study.cell import file_name
+from fairstream.study.plan import Plan, Point
+
+
+class Schedule:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.plan_file = f"{BOOKKEEPING}/{plan.digest}.plan"
+        self.tables_stamp = f"{BOOKKEEPING}/{plan.tables_digest}.tables"
+        self.report_stamp = f"{BOOKKEEPING}/{plan.digest}.report"
+        self.review_file = f"{BOOKKEEPING}/{plan.tables_digest}.{{round}}.review"
+
+    def freeze(self) -> None:
+        write_json(self.plan.folder / self.plan_file, self.plan.to_json())
+
+    def progress(self) -> tuple[int | None, list[int]]:
+        """The round that awaits its review, if any, and each point's trials up to there."""
+        points, round_ = self.plan.points, 0
+        trials = [point.looks[0] for point in points]
+        growing = [number for number, point in enumerate(points) if len(point.looks) > 1]
+        while growing:
+            path = self.plan.folder / self.review_file.format(round=round_)
+            if not path.exists():
+                return round_, trials
+            round_, enough = round_ + 1, set(read_json(path))
+            for number in (growing := [number for number in growing if number not in enough]):
+                trials[number] = points[number].looks[round_]
+            growing = [number for number in growing if trials[number] < points[number].trials]
+        return None, trials
+
+    def needed(self) -> list[str]:
+        """The inputs and shards that are known to be needed."""
+        pairs = zip(self.plan.points, self.progress()[1], strict=True)
+        return list(dict.fromkeys(name for pair in pairs for name in self.files(*pair)))
+
+    def files(self, point: Point, trials: int) -> Iterator[str]:
+        if point.save_inputs:
+            yield from self.plan.input_files(point.cell.source, range(trials))
+        for shard in point.shards(trials):
+            yield file_name(point.cell, shard)
+
+    def missing(self, names: list[str]) -> list[str]:
+        @cache
+        def listing(folder: str) -> set[str]:
+            path = self.plan.folder / folder
+            return set(os.listdir(path)) if path.is_dir() else set()  # noqa: PTH208
+
+        return [
+            name
+            for name in names
+            if name.rpartition("/")[2] not in listing(name.rpartition("/")[0])
+        ]

@@ -1,0 +1,54 @@
+"""A source's inputs: drawn, or read back from where they were saved."""
+
+import hashlib
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from fairstream.catalogue import beside
+from fairstream.channels.channel import Channel
+from fairstream.channels.draw import Inputs, draw_inputs
+from fairstream.errors import FairstreamError
+from fairstream.storage.inputs import read_inputs, write_inputs
+from fairstream.study.cell import Source, file_name
+from fairstream.study.plan import Plan
+
+
+@lru_cache(maxsize=1)
+def measured_channels(
+    path: Path, system: str, variable: str | None, axes: str | None
+) -> tuple[np.ndarray, str]:
+    """A channel file's values, and their digest."""
+    from fairstream.storage.channel_files import load_channels
+
+    H = load_channels(path, system, variable=variable, axes=axes)
+    return H, hashlib.sha256(H.data).hexdigest()[:16]
+
+
+def _measured(plan: Plan, source: Source, channel: Channel) -> np.ndarray | None:
+    if channel.file is None:
+        return None
+    path = beside(plan.base, channel.file)
+    H, content = measured_channels(path, source.system, channel.variable, channel.axes)
+    if content != source.content:
+        raise FairstreamError(f"{path} has changed since the run was planned. Run the study again.")
+    return H
+
+
+def drawn(plan: Plan, source: Source, trials: range) -> Inputs:
+    H = _measured(plan, source, source.channel)
+    part = None if H is None else H[trials.start : trials.stop]
+    return draw_inputs(source.shape, source.channel, source.seed, trials, source.starts, part)
+
+
+def inputs_of(plan: Plan, source: Source, trials: range) -> Inputs:
+    files = [plan.folder / name for name in plan.input_files(source, trials)]
+    return read_inputs(files, trials) if files else drawn(plan, source, trials)
+
+
+def save_inputs(plan: Plan, source: Source, trials: range) -> None:
+    path, inputs = plan.folder / file_name(source, trials), drawn(plan, source, trials)
+    write_inputs(
+        path, inputs, trials, seed=source.seed, system=source.system, channel=str(source.channel)
+    )

@@ -1,0 +1,12 @@
+# Snakemake applies this profile to every run, through the link `profiles` beside the Snakefile.
+
+# The lock in the results folder replaces Snakemake's, which outlives a `kill -9`.
+nolock: true
+# Files are named by their content and appear whole, so Snakemake's records add nothing.
+rerun-triggers: mtime
+rerun-incomplete: true
+drop-metadata: true
+# The default scheduler solves an integer program for each job.
+scheduler: greedy
+# Progress and errors only: a job's description would list every shard.
+quiet: [rules, host]
