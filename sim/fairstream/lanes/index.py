@@ -31,6 +31,9 @@ class Index:
     __mod__ = _arithmetic("urem")
     __floordiv__ = _arithmetic("udiv")
 
+    def __rsub__(self, other: int) -> Index:
+        return Index(str(other)) - self
+
     def __rfloordiv__(self, other: int) -> Index:
         return Index(str(other)) // self
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -47,7 +47,7 @@ class Source:
     def from_json(cls, record: dict[str, Any]) -> Source:
         gains = record["channel"]["gain_db"]
         channel = record["channel"] | {"gain_db": gains and tuple(map(tuple, gains))}
-        return cls(**dict(record, channel=Channel(**channel)))
+        return replace(cls(**record), channel=Channel(**channel))
 
 
 class Curve(NamedTuple):
