@@ -1,0 +1,1 @@
+"""The `fairstream` command."""

@@ -1,0 +1,92 @@
+"""The commands and their options. Each imports its work when it runs, so `--help` is quick."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fairstream.errors import PREFIX, FairstreamError
+
+_study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except (FairstreamError, OSError) as error:
+            sys.exit(f"{PREFIX}{error}")
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fairstream")
+def main() -> None:
+    """A Monte Carlo laboratory for MIMO interference channels."""
+
+
+@main.command()
+@click.argument("study", type=click.Path(dir_okay=False, path_type=Path), default="study.yaml")
+def init(study: Path) -> None:
+    """Write a commented study to start from."""
+    from fairstream.cli.start import write_study
+
+    write_study(study)
+
+
+@main.command(context_settings={"ignore_unknown_options": True})
+@_study
+@click.option("--cores", metavar="N", help="Jobs at once on this machine.  [default: all]")
+@click.option("--profile", metavar="NAME", help="A Snakemake profile; `slurm` is built in.")
+@click.argument("snakemake_options", nargs=-1, type=click.UNPROCESSED)
+def run(
+    study: Path, cores: str | None, profile: str | None, snakemake_options: tuple[str, ...]
+) -> None:
+    """Run what a study still lacks, and report on it.
+
+    Options after STUDY that are not listed here go to Snakemake.
+    """
+    from fairstream.cli.running import run_study
+
+    run_study(study, cores, profile, snakemake_options)
+
+
+@main.command()
+@_study
+def status(study: Path) -> None:
+    """Show what is done and what remains."""
+    from fairstream.cli.status import show_status
+
+    show_status(study)
+
+
+@main.command()
+@click.argument("results", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("sql")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "csv", "json"], case_sensitive=False),
+    default="table",
+    show_default=True,
+)
+def query(results: Path, sql: str, form: str) -> None:
+    """Run SQL on a results folder.
+
+    The tables are summary, streams, ber, ber_summary, trials, errors, traces and jobs.
+    """
+    from fairstream.cli.query import show_query
+
+    show_query(results, sql, form)
+
+
+@main.command()
+@_study
+@click.option("--yes", is_flag=True, help="Delete the listed files.")
+def clean(study: Path, yes: bool) -> None:
+    """List the shards and inputs that a study no longer uses."""
+    from fairstream.cli.clean import clean_study
+
+    clean_study(study, delete=yes)

@@ -1,0 +1,40 @@
+"""How much of a study is done."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from fairstream.study import cost
+from fairstream.study.cell import parse_file_name
+from fairstream.study.planner import make_plan, warnings
+from fairstream.study.schedule import Schedule
+
+
+def schedule_of(study: Path) -> Schedule:
+    plan = make_plan(study)
+    for warning in warnings(plan):
+        print(f"fairstream: warning: {warning}", file=sys.stderr)
+    return Schedule(plan)
+
+
+@dataclass(frozen=True)
+class Work:
+    """Seconds and bytes are estimates."""
+
+    shards: int
+    seconds: float
+    bytes: int
+
+
+def work_of(schedule: Schedule, names: list[str]) -> Work:
+    """Of making these inputs and shards."""
+    shards, seconds, size = 0, 0.0, 0
+    for owner, trials in map(parse_file_name, names):
+        if cell := schedule.plan.cells.get(owner):
+            shards += 1
+            seconds += cost.seconds(cell, len(trials))
+            size += cost.disk_bytes(cell, len(trials))
+        else:
+            seconds += cost.START_SECONDS
+            size += schedule.plan.sources[owner].trial_bytes * len(trials)
+    return Work(shards, seconds, size)
