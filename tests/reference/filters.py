@@ -18,9 +18,10 @@ def dia(heard):
     values, vectors = np.linalg.eigh(gram(heard.others))
     V = with_fixed_phase(vectors[..., :d])
     null = values <= 1e-10 * values.sum(axis=-1, keepdims=True)
-    tied = null.sum(axis=-1) >= d
+    tied = null.sum(axis=-1) >= min(d, 2)
     if tied.any():
-        V[tied] = _first_independent_columns(gram(vectors[tied] * null[tied][:, None, :]), d)
+        basis = _first_independent_columns(gram(vectors[tied] * null[tied][:, None, :]), d)
+        V[tied] = np.where(null[tied][:, None, :d], basis, V[tied])
     return V
 
 

@@ -1,5 +1,6 @@
 """Run an algorithm from one or more starts."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,6 +12,11 @@ from fairstream.beamforming import batch_loop, lane_loop
 from fairstream.beamforming.own import own_steps
 from fairstream.beamforming.stop import MAX_ITERATIONS, Stop
 from fairstream.errors import FairstreamError
+from fairstream.lanes.array import Array
+from fairstream.lanes.functions import minimum
+from fairstream.lanes.index import each
+from fairstream.lanes.kernel import kernel
+from fairstream.lanes.matrix import normalised
 from fairstream.model import plugins
 from fairstream.model.design import (
     Design,
@@ -21,6 +27,7 @@ from fairstream.model.design import (
     require_shape,
 )
 from fairstream.model.metrics import measure
+from fairstream.model.network import precoders
 from fairstream.model.system import System, User
 from fairstream.values import count
 
@@ -89,15 +96,24 @@ def loop_of(algorithm: str | Any, system: System) -> Loop:
     return partial(batch_loop.run, own_steps(algorithm))
 
 
+@kernel("U", "shortest")
+def _normalise(system: System, U: Array, shortest: Array) -> None:
+    shortest.set(math.inf)
+    for k in each(system.K, unroll=False):
+        X = precoders(system, U, k)
+        for l in each(X.columns):
+            shortest.set(minimum(X.norm2(l), shortest.value))
+        X.assign(normalised(X))
+
+
 def starting_design(U0: np.ndarray, system: System, snr_db: float) -> Design:
-    U0 = U0 if system.has_equal_users else U0 * system.precoder_mask
-    norms = np.sqrt(np.einsum("...il,...il->...l", *[U0.view(float)] * 2))
-    norms = np.hypot(norms[..., None, ::2], norms[..., None, 1::2])
-    if ((norms == 0) & system.stream_mask[:, None]).any():
+    """Unit columns and the equal split."""
+    U = U0.copy() if system.has_equal_users else U0 * system.precoder_mask
+    _normalise(system, U=U, shortest=(shortest := np.zeros(len(U))))
+    if not shortest.all():
         raise FairstreamError("U0 has a column of zeros. For unequal users, give system=")
-    U0 = U0 / np.where(abs(norms - 1) < 1e-12, 1, norms + (norms == 0))
-    receivers = np.zeros((len(U0), system.K, system.N, system.d), complex)
-    return Design(U0, receivers, snr_db=snr_db, system=system)
+    receivers = np.zeros((len(U), system.K, system.N, system.d), complex)
+    return Design(U, receivers, snr_db=snr_db, system=system)
 
 
 def best_start(

@@ -12,11 +12,10 @@ from fairstream.channels.fading import fade
 from fairstream.channels.streams import gaussian
 from fairstream.errors import FairstreamError
 from fairstream.lanes.array import Array
-from fairstream.lanes.index import each, size_at
+from fairstream.lanes.index import each
 from fairstream.lanes.kernel import kernel
-from fairstream.lanes.matrix import Stored
 from fairstream.lanes.orthogonal import gram_schmidt
-from fairstream.model.network import streams
+from fairstream.model.network import precoders
 from fairstream.model.system import System
 from fairstream.values import count
 
@@ -33,7 +32,7 @@ class Inputs:
 @kernel("U")
 def _orthonormalise(system: System, U: Array) -> None:
     for k in each(system.K, unroll=False):
-        X = Stored(U[k], size_at([user.M for user in system.users], k), streams(system, k))
+        X = precoders(system, U, k)
         X.assign(gram_schmidt(X))
 
 

@@ -1,12 +1,13 @@
 """Eigenvectors of Hermitian matrices, by cyclic Jacobi rotations."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fairstream.lanes.array import Array, repeat, total, total_before, variable, vector
-from fairstream.lanes.functions import ratio, sqrt
-from fairstream.lanes.index import Size, each
+from fairstream.lanes.functions import TINY, sqrt
+from fairstream.lanes.index import UNROLLED, Size, each
 from fairstream.lanes.matrix import Matrix, Stored, zeros
-from fairstream.lanes.numbers import Mask, fma, real, where
+from fairstream.lanes.numbers import Complex, Mask, Real, fma, real, where
 from fairstream.lanes.orthogonal import put_column
 
 _SWEEPS = 40
@@ -47,21 +48,39 @@ def eigh(lower: Matrix) -> Spectrum:
     with repeat(_SWEEPS) as while_any:
         off_diagonal = total(n, lambda i: total(i, lambda j: A[i, j].abs2()))
         active = while_any(off_diagonal > _NEGLIGIBLE * scale)
-        for gap in each(n, start=1):
-            for q in each(n, start=gap):
-                _rotate(A, E, values, q - gap, q, active)
+        for pairs in _sweep(n):
+            # Angles first: their roots and divisions are slow, but overlap.
+            for p, q, cosine, sine in [(p, q, *_angle(A, values, p, q, active)) for p, q in pairs]:
+                _rotate(A, E, p, q, cosine, sine)
     return Spectrum(values, E)
 
 
-def _rotate(A: Stored, E: Stored, values: Array, p: Size, q: Size, active: Mask) -> None:
-    """Zero A[p, q]. The diagonal of A is kept in `values`."""
+def _sweep(n: Size) -> Iterator[list[tuple[Size, Size]]]:
+    """Every pair of indices once. Where the code is unrolled, in rounds of disjoint pairs."""
+    if isinstance(n, int) and n <= UNROLLED:
+        circle = n - 1 + n % 2  # a round-robin tournament; of an even number, the last stays put
+        for r in range(circle):
+            across = [((r + i) % circle, (r - i) % circle) for i in range(1, circle // 2 + 1)]
+            yield [*across, *([(r, circle)] if circle < n else [])]
+    else:
+        for q in each(n):
+            for p in each(q):
+                yield [(p, q)]
+
+
+def _angle(A: Stored, values: Array, p: Size, q: Size, active: Mask) -> tuple[Real, Complex]:
+    """The rotation that zeroes A[p, q]. Updates the diagonal of A, which is kept in `values`."""
     z, half_gap = A[p, q], (values[q] - values[p]) * 0.5
     radius = sqrt(fma(half_gap, half_gap, z.abs2()))
-    inverse = where(active, ratio(1, half_gap + where(half_gap < 0, -radius, radius)), 0)
-    tangent, shift = z * inverse, z.abs2() * inverse
-    cosine = 1 / sqrt(1 + tangent.abs2())
-    sine = tangent * cosine
+    side = abs(half_gap) + radius  # the tangent is ±z / side
+    square = 2 * radius * side  # side² + |z|²
+    turns, sign = active & (square > TINY), where(half_gap < 0, -1, 1)
+    shift, scale = where(turns, sign * z.abs2() / side, 0), sqrt(square) * (1 / square)
     values[p], values[q] = values[p] - shift, values[q] + shift
+    return where(turns, side * scale, 1), z * sign * where(turns, scale, 0)
+
+
+def _rotate(A: Stored, E: Stored, p: Size, q: Size, cosine: Real, sine: Complex) -> None:
     for k in each(A.rows):
         for X in A, E:
             left, right = X[k, p], X[k, q]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fairstream.lanes import code
 
 # Loops that end at or below this are written out; longer ones stay loops, to bound the code.
-_UNROLLED = 6
+UNROLLED = 6
 
 
 def _arithmetic(instruction: str) -> Callable[[Index, Size], Index]:
@@ -82,7 +82,7 @@ def each(stop: Size, start: Size = 0, *, unroll: bool = True) -> Iterator[Size]:
 
     The body may run only once in Python, so a value that outlives a step belongs in an `Array`.
     """
-    if unroll and isinstance(start, int) and isinstance(stop, int) and stop <= _UNROLLED:
+    if unroll and isinstance(start, int) and isinstance(stop, int) and stop <= UNROLLED:
         yield from range(start, stop)
         return
     counter = Words(code.local("i64"))

@@ -104,8 +104,8 @@ def require_shape(name: str, array: np.ndarray, shape: tuple[int, ...], system: 
 
 
 def require_finite(name: str, array: np.ndarray) -> None:
-    doubles = array.view(float)
-    if array.size and not np.isfinite([doubles.min(), doubles.max()]).all():
+    # One pass of BLAS clears all but a bad or a huge array.
+    if not np.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         raise FairstreamError(f"{name}{place} is not finite (trial {place[0]})")
 

@@ -21,6 +21,10 @@ def streams(system: System, k: Size) -> Size:
     return size_at([user.d for user in system.users], k)
 
 
+def precoders(system: System, U: Array, k: Size) -> Stored:
+    return Stored(U[k], size_at([user.M for user in system.users], k), streams(system, k))
+
+
 def others(system: System, k: Size) -> Iterator[Size]:
     for step in each(system.K, start=1):
         yield (k + step) % system.K

@@ -1,11 +1,12 @@
 """Distributed interference alignment (Gomadam, Cadambe and Jafar, 2011)."""
 
-from fairstream.lanes.array import Array, total, variable, vector
+from fairstream.lanes.array import total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import eigh
-from fairstream.lanes.index import Size, each
+from fairstream.lanes.functions import minimum
+from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
-from fairstream.lanes.numbers import real, where
+from fairstream.lanes.numbers import Mask, real, where
 from fairstream.lanes.orthogonal import fixed_phase, put_column
 from fairstream.model.network import Link
 
@@ -22,23 +23,22 @@ def receive(link: Link) -> Matrix:
     # Within a null space rounding would pick the basis, and SINRs would never settle.
     trace = total(N, lambda i: spectrum.values[i])
     is_null = vector(N, lambda i: where(spectrum.values[i] <= _NULL * trace, 1, 0))
-    tied = total(N, lambda i: is_null[i]) >= total(link.d, lambda _: real(1))
+    tied = total(N, lambda i: is_null[i]) >= minimum(total(link.d, lambda _: real(1)), 2)
     with only_if(tied.any()):
-        V.assign(_null_basis(spectrum.vectors, is_null, link.d), only=tied)
+        _break_tie(V, (spectrum.vectors * is_null) @ spectrum.vectors.H, tied)
     return V
 
 
-def _null_basis(vectors: Matrix, is_null: Array, d: Size) -> Stored:
-    """GS of the first d independent columns of the projector onto the null space."""
-    N = vectors.rows
-    projector = (vectors * is_null) @ vectors.H
+def _break_tie(V: Stored, projector: Matrix, tied: Mask) -> None:
+    """V's first columns ← GS of the independent columns of the projector onto the null space."""
+    N, d = V.rows, V.columns
     basis, found = zeros(N, d), variable(0)
     for j in each(N, unroll=False):
         overlap = Matrix(d, 1, lambda l, _: -basis[j, l].conj()).stored()
         residual = Matrix(
             N, 1, lambda i, _: dot(d, lambda l: (basis[i, l], overlap[l, 0]), projector[i, j])
         ).stored()
-        independent = residual.norm2(0) > _INDEPENDENT
-        put_column(basis, found, normalised(residual), 0, only=independent)
+        independent, column = tied & (residual.norm2(0) > _INDEPENDENT), normalised(residual)
+        for X in basis, V:
+            put_column(X, found, column, 0, only=independent)
         found.set(found.value + where(independent, 1, 0))
-    return basis
