@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def compare(
     results: "Results", metric: str, a: dict[str, Any], b: dict[str, Any], where: dict[str, Any]
 ) -> pd.DataFrame:
-    if a.keys() != b.keys() or not a:
+    if not (isinstance(a, dict) and isinstance(b, dict) and a and a.keys() == b.keys()):
         raise FairstreamError('give both sides by the same keys, as in {"algorithm": "dia"}')
     if "system" in a:
         raise FairstreamError("different systems share no channels, so they cannot be paired")
@@ -61,7 +61,7 @@ def _samples(results: "Results", metric: str, keys: dict[str, Any]) -> pd.DataFr
 
 
 def _difference(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
-    both = first.join(second, how="inner", rsuffix=" b")
+    both = pd.concat([first, second], axis=1, join="inner")
     moments = Moments.of(both.dropna().to_numpy(float).T[None])
     value_a, weight_a, value_b, weight_b = moments.mean[0]
     with np.errstate(all="ignore"):

@@ -48,8 +48,9 @@ class Results:
     def table(self, name: str, **keys: Any) -> pd.DataFrame:
         """A table, or only its rows with exactly these values, which need not load it all."""
         path = self.path / folder.TABLES[choice("table", name, folder.TABLES)]
-        filters = [(key, "==", value) for key, value in keys.items()]
         try:
+            columns = pq.read_schema(path).names
+            filters = [(choice("key", key, columns), "==", value) for key, value in keys.items()]
             table = pq.read_table(path, filters=filters or None, partitioning=None)
         except (OSError, pa.ArrowException) as error:
             raise FairstreamError(f"cannot read {path}: {error}") from None

@@ -1,0 +1,19 @@
+# From the project's root: micromamba create -f environment.yml (or conda env create)
+name: fairstream
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - h5py>=3.11
+  - llvmlite>=0.46
+  - matplotlib-base>=3.9
+  - numpy>=2.0
+  - pandas>=2.2
+  - pyarrow>=17
+  - scipy>=1.13
+  - seaborn-base>=0.13
+  # pyproject.toml brings the rest, with Snakemake, which conda-forge does not have.
+  - pip:
+      - --editable .[dev]

@@ -1,0 +1,50 @@
+"""The direction of imports, and the public names."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import fairstream as fs
+
+PACKAGE = Path(fs.__file__).parent
+LAYERS = [
+    *("errors", "limits", "values", "catalogue"),
+    *("lanes", "model", "channels", "beamforming", "fairness", "link"),
+    *("storage", "study", "results", "report", "jobs", "run", "cli", "__main__"),
+]
+NUMERICAL = LAYERS[: LAYERS.index("storage")]
+FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    files = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+    names = [name for path in files for name in imports(path)]
+    ours = {name[1] for name in names if name[0] == "fairstream"}
+    assert files
+    assert ours <= ({"lanes"} if layer == "lanes" else set(LAYERS[: LAYERS.index(layer) + 1]))
+    if layer in NUMERICAL:
+        assert not {name[0] for name in names} & {"h5py", "pandas", "pyarrow", "snakemake"}
+
+
+def test_every_file_is_in_a_layer():
+    assert {Path(path.relative_to(PACKAGE).parts[0]).stem for path in FILES} == set(LAYERS)
+
+
+def test_the_public_names_are_kept_and_documented():
+    promised = "Design FairstreamError beamform bit_errors draw equalize feasible leakage"
+    assert fs.__all__ == [*promised.split(), "load_channels", "open_results", "sinr", "sum_rate"]
+    manual = (Path(__file__).parents[1] / "docs/python.md").read_text()
+    for name in fs.__all__:
+        assert getattr(fs, name).__doc__
+        assert f"fs.{name}" in manual

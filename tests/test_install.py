@@ -1,0 +1,32 @@
+"""The wheel works outside the checkout."""
+
+import shlex
+import sys
+from pathlib import Path
+
+import fairstream as fs
+
+
+def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
+    root, python = (shlex.quote(str(path)) for path in (Path(__file__).parents[1], sys.executable))
+    install, work = tmp_path / "my packages", tmp_path / "my work"
+    work.mkdir()
+    shell(
+        f"{python} -m pip install -q --no-deps --no-build-isolation --target 'my packages' {root}",
+        tmp_path,
+    )
+    before = {path: path.stat().st_mtime_ns for path in install.rglob("*")}
+    done = shell(
+        f"""
+        export PYTHONPATH={shlex.quote(str(install))}
+        python -c 'from fairstream.cli.running import WORKFLOW; print(WORKFLOW)'
+        fairstream init
+        fairstream run study.yaml --cores 2
+        fairstream query results/study "select count(*) || ' rows' from summary"
+        """,
+        work,
+    )
+    assert done.stdout.startswith(str(install))
+    assert done.stdout.endswith("18 rows\n")
+    assert not fs.open_results(work / "results/study").summary.failed.any()
+    assert {path: path.stat().st_mtime_ns for path in install.rglob("*")} == before

@@ -1,0 +1,76 @@
+"""The lanes and their compiler, against NumPy."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from fairstream.lanes.eigen import eigh
+from fairstream.lanes.functions import log2
+from fairstream.lanes.hermitian import IdentityPlus
+from fairstream.lanes.kernel import kernel
+from fairstream.lanes.matrix import Stored
+
+
+@kernel("x")
+def logarithm(x):
+    x.set(log2(x.value))
+
+
+@kernel("x")
+def count_down(x):
+    x[0], x[1] = x[0] - 1, x[1] + 1
+    return x[0] <= 0
+
+
+@kernel("vectors", "solved")
+def factorise(n, A, vectors, solved):
+    Stored(vectors, n, n).assign(eigh(Stored(A, n, n)).smallest(n))
+    Stored(solved, n, n).assign(IdentityPlus(Stored(A, n, n)).solve(Stored(A, n, n)))
+
+
+def test_log2():
+    x = np.concatenate([2.0 ** np.linspace(-1000, 1000, 9999), 1 + np.logspace(-15, 0, 500)])
+    found, bad = x.copy(), np.array([0, -1, np.inf, np.nan])
+    logarithm(x=found)
+    logarithm(x=bad)
+    np.testing.assert_allclose(found, np.log2(x), rtol=1e-15)
+    assert np.isnan(bad).all()
+
+
+@pytest.mark.parametrize("trials", [0, 1, 8, 29])
+def test_lanes_are_refilled_and_survive_pauses(trials):
+    steps = np.random.default_rng(0).integers(1, 10_000, trials)
+    x = np.column_stack([steps, 0.0 * steps])
+    count_down(x=x)
+    np.testing.assert_array_equal(x[:, 1], steps)
+    assert count_down.passes <= steps.sum() / 8 + steps.max(initial=0)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 6, 7, 12])
+def test_eigenvectors_and_solutions(n):
+    X = np.random.default_rng(n).standard_normal((19, n, 2 * n)).view(complex)
+    A = X @ X.conj().mT
+    A[:3] = np.zeros((n, n)), np.eye(n), np.ones((n, n))  # repeated eigenvalues
+    vectors, solved = np.zeros_like(A), np.zeros_like(A)
+    factorise(n, A=np.tril(A), vectors=vectors, solved=solved)
+    np.testing.assert_allclose(A @ vectors, vectors * np.linalg.eigvalsh(A)[:, None], atol=1e-12)
+    np.testing.assert_allclose(vectors.conj().mT @ vectors - np.eye(n), 0, atol=1e-13)
+    np.testing.assert_allclose(solved, np.linalg.solve(np.eye(n) + A, np.tril(A)), atol=1e-12)
+
+
+def test_a_damaged_or_unwritable_cache_is_harmless(tmp_path):
+    def draw(cache):
+        code = "import fairstream as fs; print(fs.draw('(2x2,1)', 1)[1])"
+        environment = os.environ | {"FAIRSTREAM_CACHE": str(cache)}
+        return subprocess.check_output([sys.executable, "-c", code], env=environment)
+
+    expected = draw(tmp_path)
+    [entry] = tmp_path.glob("*.o")
+    whole = entry.read_bytes()
+    entry.write_bytes(whole[:-100])
+    assert draw(tmp_path) == expected
+    assert entry.read_bytes() == whole
+    assert draw(entry / "not a folder") == expected
