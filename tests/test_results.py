@@ -51,7 +51,7 @@ def test_any_row_of_trials_can_be_replayed(results):
 def test_replay_by_keys_typed_as_in_a_study(results):
     replay = results.replay("redrawn", starts=3, stop="rate=0.001", algorithm="DIA", trial=49)
     assert replay.U0.shape == (3, 1, 3, 4, 2)
-    assert (replay.H != replay.H_estimate).any()
+    assert (replay.H_estimate != replay.H).any()
     assert replay.design.target_met.shape == (1, 3)
 
 

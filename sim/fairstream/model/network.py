@@ -16,6 +16,9 @@ from fairstream.lanes.numbers import ALL, Mask, Real, where
 from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.model.system import System
 
+# Beyond this, writing out each interferer costs more in compiling than it gains.
+_UNROLLED_PRODUCTS = 256
+
 
 def streams(system: System, k: Size) -> Size:
     return size_at([user.d for user in system.users], k)
@@ -26,7 +29,8 @@ def precoders(system: System, U: Array, k: Size) -> Stored:
 
 
 def others(system: System, k: Size) -> Iterator[Size]:
-    for step in each(system.K, start=1):
+    products = (system.K - 1) * system.N * system.M * system.d
+    for step in each(system.K, start=1, unroll=products <= _UNROLLED_PRODUCTS):
         yield (k + step) % system.K
 
 
