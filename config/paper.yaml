@@ -1,0 +1,92 @@
+# yaml-language-server: $schema=study.schema.json
+# Every figure, table and claim of the paper. docs/reproduction.md says what comes out.
+# The paper states the filter max_sinr_modified, and its numbers fit max_sinr, so both run.
+# shard_trials cuts the costly cells into jobs of a few seconds, enough to fill 64 cores.
+seed: 1
+results: ../results/paper
+report: paper
+experiments:
+  # Figures 1 and 2, and Tables I to III. The paper has 20 or 40 channels.
+  converged: &base
+    system: (4x4,2)^3
+    snr_db: {from: 0, to: 60, step: 10}
+    trials: 1000
+    algorithm: [dia, max_sinr, max_sinr_modified, gevd]
+    stop: [rate=1e-6, sinr=1e-6]
+  early:
+    <<: *base
+    algorithm: [dia, min_sum_mse]
+    stop: iter=50
+  # For Table III: the most that exact alignment gives.
+  aligned:
+    <<: *base
+    algorithm: closed_form
+    stop: iter=1
+  # The rest of Table II.
+  slow:
+    <<: *base
+    snr_db: {from: 0, to: 40, step: 10}
+    algorithm: [max_sinr_noqr, max_sinr_modified_noqr, min_sum_mse]
+    stop: rate=1e-6
+    shard_trials: 336
+  loose:
+    <<: *base
+    snr_db: {from: 0, to: 40, step: 10}
+    algorithm:
+      [dia, max_sinr, max_sinr_modified, max_sinr_noqr, max_sinr_modified_noqr, min_sum_mse]
+    stop: rate=1e-2
+  # Figure 3.
+  filters:
+    <<: *base
+    algorithm: [max_sinr, max_sinr_noqr, max_sinr_modified]
+    stop: iter=1000
+    fairness: [none, dpca]
+  starts:
+    <<: *base
+    snr_db: [0, 10]
+    trials: 400
+    algorithm: [dia, max_sinr]
+    stop: rate=1e-6
+    starts: [1, 10]
+
+  # Figures 4 to 7 and Table IV, at the paper's counts.
+  ber: &ber
+    system: (4x4,2)^3
+    snr_db: [0, 5, 10, 15]
+    trials: {0: 1e3, 5: 1e4, 10: 1e5, 15: 1e6}
+    algorithm: [max_sinr, max_sinr_modified]
+    stop: iter=16
+    fairness: [none, dpca]
+    ber:
+      detector: [ml, ml_whitened]
+      interference: [true, false]
+    save_inputs: false
+    save_trials: false
+    shard_trials: 125000
+  # Figure 8.
+  ber_large:
+    <<: *ber
+    system: (6x6,3)^3
+    algorithm: max_sinr
+    ber:
+      interference: [true, false]
+    shard_trials: 50000
+  # Errors channel by channel, for a paired test.
+  ber_paired:
+    <<: *base
+    snr_db: 10
+    trials: 20000
+    algorithm: max_sinr
+    stop: iter=16
+    fairness: [none, dpca]
+    ber: true
+    save_inputs: false
+  # Figure 9 shows the first of these channels.
+  power_trace:
+    <<: *base
+    snr_db: 30
+    trials: 20
+    algorithm: max_sinr
+    stop: iter=16
+    fairness: dpca
+    trace: 20

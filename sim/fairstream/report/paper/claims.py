@@ -1,0 +1,142 @@
+"""What the paper says in words, as differences with 95% intervals."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fairstream.errors import FairstreamError
+from fairstream.report.data import first_trials, reach, rows
+from fairstream.report.paper.contraction import last_round
+from fairstream.report.paper.curves import spread_gradient
+from fairstream.report.paper.trials import Run, Trials
+from fairstream.results.columns import CURVE, KEYS
+from fairstream.results.reader import Results
+
+SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "inconclusive"
+# What "fair", "nearly the same" and "linear" allow.
+_FAIR_DB, _SAME_PERCENT, _STEADY = 1, 2, 0.1
+_MOST_COUNTED = 10**6
+
+
+class Check(NamedTuple):
+    """The claim holds if the quantity lies between `least` and `most`."""
+
+    quantity: str
+    estimate: float
+    low: float
+    high: float
+    channels: int
+    least: float = 0
+    most: float = inf
+
+    @property
+    def verdict(self) -> str:
+        if self.least < self.low and self.high < self.most:
+            return SUPPORTED
+        return CONTRADICTED if self.high < self.least or self.most < self.low else OPEN
+
+
+def mean_of(quantity: str, values: np.ndarray, least: float = 0, most: float = inf) -> Check:
+    """Of one value for each channel."""
+    sound = pd.Series(values).replace([inf, -inf], np.nan).dropna()
+    mean, half = sound.mean(), reach(sound.sem(), len(sound))
+    return Check(quantity, mean, mean - half, mean + half, len(sound), least, most)
+
+
+def verdict_of(checks: list[Check]) -> str:
+    found = {check.verdict for check in checks}
+    return next(verdict for verdict in (CONTRADICTED, OPEN, SUPPORTED) if verdict in found)
+
+
+def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict[str, list[Check]]:
+    filters = Trials(results, ["filters"])
+    checks = {
+        "More starts narrow the gap between DIA and max-SINR": _starts(Trials(results, ["starts"])),
+        "DIA is fair only when run to convergence": _dia_fairness(trials),
+        "Gram-Schmidt repairs max-SINR's rate at high SNR": _gram_schmidt(filters),
+        "The two max-SINR filters give nearly the same Shannon rate": _two_filters(filters),
+        "Imbalance grows with the number of streams": _imbalance(results),
+        "dpca evens the errors": _even_errors(results),
+        "dpca converges linearly": _linear(traces),
+    }
+    return {claim: list(each) for claim, each in checks.items()}
+
+
+def _starts(trials: Trials) -> Iterator[Check]:
+    for snr in 0, 10:
+        runs = (Run(a, "rate=1e-6", snr, n) for n in (1, 10) for a in ("max_sinr", "dia"))
+        rates = [trials.values(run, "sum_rate") for run in runs]
+        quantity = f"fall of the gap in sum-rate from 1 start to 10, at {snr} dB"
+        yield mean_of(quantity, (rates[0] - rates[1]) - (rates[2] - rates[3]))
+
+
+def _dia_fairness(trials: Trials) -> Iterator[Check]:
+    def lead(stop: str, snr: int) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            decibels = 10 * np.log10(trials.sinrs(Run("dia", stop, snr)))
+            return (decibels[:, 0] - decibels[:, 1]).mean(0)
+
+    for snr in 30, 60:
+        early, late = lead("iter=50", snr), lead("rate=1e-6", snr)
+        quantity = f"stream 1's lead in dB at {snr} dB:"
+        yield mean_of(f"{quantity} converged", late, -_FAIR_DB, _FAIR_DB)
+        yield mean_of(f"{quantity} its fall from 50 iterations to convergence", early - late)
+
+
+def _rates(trials: Trials, snr: int, *algorithms: str) -> list[np.ndarray]:
+    runs = (Run(algorithm, "iter=1000", snr) for algorithm in algorithms)
+    return [trials.values(run, "sum_rate") for run in runs]
+
+
+def _gram_schmidt(trials: Trials) -> Iterator[Check]:
+    for snr in 40, 60:
+        with_, without = _rates(trials, snr, "max_sinr", "max_sinr_noqr")
+        yield mean_of(f"gain in sum-rate from Gram-Schmidt, at {snr} dB", with_ - without)
+
+
+def _two_filters(trials: Trials) -> Iterator[Check]:
+    for snr in 0, 30, 60:
+        modified, conventional = _rates(trials, snr, "max_sinr_modified", "max_sinr")
+        quantity = f"sum-rate with eq. 4, in % above the conventional filter's, at {snr} dB"
+        yield mean_of(quantity, 100 * (modified / conventional - 1), -_SAME_PERCENT, _SAME_PERCENT)
+
+
+def _imbalance(results: Results) -> Iterator[Check]:
+    """The one unpaired test: systems of different sizes cannot share channels."""
+    keys = {"algorithm": "max_sinr", "stop": "iter=16", "snr_db": 15}
+    two = rows(results.summary, experiment="ber", **keys).iloc[0]
+    three = rows(results.summary, experiment="ber_large", system="(6x6,3)^3", **keys).iloc[0]
+    count, gap = min(two.trials, three.trials), three.sinr_ratio - two.sinr_ratio
+    half = reach(np.hypot(two.sinr_ratio_se, three.sinr_ratio_se), count)
+    quantity = "rise of sinr_ratio from (4x4,2)^3 to (6x6,3)^3, at 15 dB (unpaired)"
+    yield Check(quantity, gap, gap - half, gap + half, count)
+
+
+def _even_errors(results: Results) -> Iterator[Check]:
+    """By the delta method, each channel has a share in the spread of the streams' totals."""
+    keys = {"experiment": "ber_paired", "algorithm": "max_sinr", "stop": "iter=16", "snr_db": 10}
+    shares = []
+    for rule in "none", "dpca":
+        row = rows(results.ber_summary, **keys, fairness=rule, detector="ml", interference=True)
+        count, cell = min(row.trials.iloc[0], _MOST_COUNTED), row[[*KEYS, *CURVE]]
+        wrong = first_trials(results, "errors", cell.to_dict("records"), None, count)
+        errors = np.zeros((count, 3, 2))
+        errors[wrong.trial, wrong.user - 1, wrong.stream - 1] = wrong.errors
+        errors = errors.reshape(count, -1)
+        shares.append(errors @ spread_gradient(errors.sum(0)))
+    if not results.study["experiments"]["ber_paired"]["save_trials"]:
+        raise FairstreamError("the saved trials of ber_paired.")
+    quantity = "fall of errors_std with dpca, per 1,000 channels, at 10 dB"
+    yield mean_of(quantity, 1000 * (shares[0] - shares[1]))
+
+
+def _linear(traces: list[pd.DataFrame]) -> Iterator[Check]:
+    rounds = [last_round(trace) for trace in traces]
+    whole, early, late = np.transpose([each.rates() for each in rounds])
+    radius = np.array([each.spectral_radius for each in rounds])
+    yield mean_of("ρ(T) at the final target, at 30 dB", radius, 0, 1)
+    yield mean_of("a step's observed factor minus ρ(T)", whole - radius, -1, _STEADY)
+    yield mean_of("change of that factor within the round", late - early, -_STEADY, _STEADY)

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+
+
+@pytest.mark.parametrize("name", ["query-results", "one-channel"])
+def test_a_notebook_is_stored_without_outputs_and_runs(name, quick, tmp_path, monkeypatch):
+    notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs for cell in cells)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    (folder := quick.path.parents[1] / "notebooks").mkdir(exist_ok=True)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": folder}}).execute()
+    assert all(cell.outputs for cell in cells)
+    assert any("image/png" in out.get("data", {}) for cell in cells for out in cell.outputs)
