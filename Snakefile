@@ -7,12 +7,23 @@ from fairstream.run import Run
 study = Run(workflow, default_study=Path(workflow.basedir, "config", "paper.yaml"))
 
 
-rule all:
+rule tables:
+    """Stop before the report."""
     input:
+        # Snakemake remakes a lost file only if a target names it.
+        study.tables_stamp,
+        study.published,
+        study.to_make,
+
+
+rule all:
+    default_target: True
+    input:
+        study.tables_stamp,
+        study.published,
+        study.to_make,
         study.report_stamp,
         study.report,
-        # Named here too, so that they do not wait for the reviews of `min_errors`.
-        study.to_make,
 
 
 include: "workflow/rules/simulate.smk"

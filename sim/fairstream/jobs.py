@@ -6,6 +6,8 @@ Each kind of job imports only what it uses.
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 # One core for each job. This must precede NumPy's import.
@@ -13,6 +15,7 @@ for _library in "OMP", "OPENBLAS", "MKL":
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402
+from fairstream.storage.files import DamagedFile, write_json  # noqa: E402
 from fairstream.study import code  # noqa: E402
 from fairstream.study.cell import parse_file_name  # noqa: E402
 from fairstream.study.plan import Plan  # noqa: E402
@@ -26,7 +29,8 @@ def make(plan: Plan, target: str) -> None:
     elif target.endswith(".review"):
         from fairstream.study.review import review
 
-        review(plan, int(target.split(".")[-2]))
+        with _naming_all_damage(plan):
+            review(plan, int(target.split(".")[-2]))
     else:
         _finish(plan, target)
 
@@ -55,22 +59,39 @@ def _finish(plan: Plan, stamp: str) -> None:
     from filelock import FileLock
 
     from fairstream.report import install
-    from fairstream.storage.files import write_json
-    from fairstream.storage.folder import BOOKKEEPING
+    from fairstream.storage.folder import BOOKKEEPING, provenance
 
-    bookkeeping = plan.folder / BOOKKEEPING
+    bookkeeping, is_report = plan.folder / BOOKKEEPING, stamp.endswith(".report")
     with FileLock(bookkeeping / "publishing"):  # against a job that outlived its run
+        if is_report and provenance(plan.folder)["digest"] != plan.tables_digest:
+            raise FairstreamError("another run has replaced the tables. Run the study again.")
         for older in [*bookkeeping.glob(f"*{Path(stamp).suffix}"), *bookkeeping.glob("*.report")]:
             older.unlink(missing_ok=True)
         install.remove_report(plan.folder)
-        if stamp.endswith(".tables"):
+        if is_report:
+            _require_unchanged(code.of_report(), plan.code["report"])
+            install.install_report(plan.folder)
+        else:
             from fairstream.results.publish import publish
 
             _require_unchanged(code.of_tables(), plan.code["tables"])
-            publish(plan)
-        else:
-            install.install_report(plan.folder)
+            with _naming_all_damage(plan):
+                publish(plan)
         write_json(plan.folder / stamp, plan.name)
+
+
+@contextmanager
+def _naming_all_damage(plan: Plan) -> Iterator[None]:
+    """After one damaged shard, look for more, so that one rerun mends them all."""
+    from fairstream.storage.shards import damage
+    from fairstream.study.schedule import Schedule
+
+    try:
+        yield
+    except DamagedFile as first:
+        names = (name for name in Schedule(plan).needed() if name.startswith("shards/"))
+        errors = [*damage(plan.folder, names)] or [first]
+        raise FairstreamError(f"\n{PREFIX}".join(map(str, errors))) from None
 
 
 def _require_unchanged(now: str, planned: str) -> None:

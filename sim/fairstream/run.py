@@ -40,11 +40,14 @@ class Run(Schedule):
             frozen = os.environ.get(PLAN_VARIABLE)
             super().__init__(Plan.read(Path(frozen)) if frozen else _plan(workflow, default_study))
             self.plan.folder.mkdir(parents=True, exist_ok=True)
+            self.progress()  # meets a damaged review here, and not inside Snakemake
         # Inside the results folder, no path that Snakemake sees holds a user's text.
         os.chdir(self.plan.folder)
         self.job = [sys.executable, "-P", "-m", "fairstream.jobs", self.plan_file]
         settings = workflow.dag_settings
         self._forced = bool(settings and (settings.forceall or settings.forcerun))
+        self._groups: dict[str, str] = {}
+        self._workflow = workflow
 
     def begin(self) -> None:
         with _without_traceback():
@@ -65,6 +68,16 @@ class Run(Schedule):
         cell, trials = self._shard(wildcards)
         names = self.plan.input_files(cell.source, trials)
         return [name for name in names if not (self.plan.folder / name).exists()]
+
+    def group_of(self, name: str) -> str | None:
+        """Snakemake is told which jobs share a group. Left to cut groups of n by itself, it
+        merges its earlier groups each time it updates the job graph, to n², n³, … jobs.
+        """
+        if name not in self._groups:
+            self._groups = cost.groups(self.plan.cells, self.needed())
+            whole = dict.fromkeys(self._groups.values(), sys.maxsize)
+            self._workflow.group_settings.group_components = whole
+        return self._groups.get(name)
 
     def shard_minutes(self, wildcards: Any, attempt: int) -> int:
         cell, trials = self._shard(wildcards)

@@ -2,6 +2,8 @@ rule inputs:
     """Draw or load a block of channels and starts."""
     output:
         "inputs/{name}",
+    group:
+        lambda wildcards: study.group_of(f"inputs/{wildcards.name}")
     resources:
         mem_mb=study.inputs_mb,
         runtime=10,
@@ -15,6 +17,8 @@ rule shard:
         study.inputs_of_shard,
     output:
         "shards/{name}",
+    group:
+        lambda wildcards: study.group_of(f"shards/{wildcards.name}")
     resources:
         mem_mb=study.shard_mb,
         runtime=study.shard_minutes,

@@ -7,7 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from fairstream.errors import FairstreamError
+
 PARTIAL = ".*.partial"
+
+
+class DamagedFile(FairstreamError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path.absolute()} is truncated or corrupt. Delete it and run the study again: "
+            "only that file is redone."
+        )
 
 
 @contextmanager
@@ -30,4 +40,7 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def read_json(path: Path) -> Any:
-    return json.loads(path.read_bytes())
+    try:
+        return json.loads(path.read_bytes())
+    except ValueError:
+        raise DamagedFile(path) from None

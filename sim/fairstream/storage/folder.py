@@ -72,10 +72,19 @@ def claim(folder: Path) -> FileLock:
         raise FairstreamError(
             f"another run is using {folder}. Wait for it, or choose another `results`."
         ) from None
-    for leftover in folder.rglob(PARTIAL):
-        leftover.unlink(missing_ok=True)
+    _remove_leftovers(folder)
     write_json(folder / MARKER, {"format_version": FORMAT_VERSION})
     return lock
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """Of killed jobs. The folder may also hold a user's files, or another study's results."""
+    patterns = [PARTIAL.replace("*", f"{name}.*") for name in (MARKER, *_OURS)]
+    for name in BOOKKEEPING, "inputs/*", "shards/*/*", "trials", "errors":
+        patterns.append(f"{name}/{PARTIAL}")
+    for pattern in patterns:
+        for leftover in folder.glob(pattern):
+            leftover.unlink(missing_ok=True)
 
 
 def provenance(folder: Path) -> dict:

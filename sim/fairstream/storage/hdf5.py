@@ -14,7 +14,7 @@ from typing import Any
 import h5py
 
 from fairstream.errors import FairstreamError
-from fairstream.storage.files import atomically
+from fairstream.storage.files import DamagedFile, atomically
 
 _SEAL_BYTES = 512
 
@@ -63,16 +63,9 @@ def reading(path: Path) -> Iterator[h5py.File]:
         raise FairstreamError(f"{path.absolute()} is missing. Run the study again to remake it.")
     with path.open("rb") as raw:
         if raw.read(_SEAL_BYTES).rstrip(b"\0") != _digest(raw):
-            raise damaged(path)
+            raise DamagedFile(path)
         with h5py.File(raw, "r") as file:
             yield file
-
-
-def damaged(path: Path) -> FairstreamError:
-    return FairstreamError(
-        f"{path.absolute()} is truncated or corrupt. Delete it and run the study again: "
-        "only that file is redone."
-    )
 
 
 def _digest(raw: Any) -> bytes:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_CANCELLED = 1e-13
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -51,5 +53,8 @@ class Moments:
 
     def standard_error(self, gradient: np.ndarray) -> np.ndarray:
         """Of a function of each group's means, by the delta method. NaN below two trials."""
-        scatter = (gradient[:, None, :] @ self.scatter @ gradient[:, :, None])[:, 0, 0]
-        return np.sqrt(np.maximum(scatter, 0) / (self.count * (self.count - 1.0) or np.nan))
+        terms = gradient[:, :, None] * self.scatter * gradient[:, None, :]
+        scatter = terms.sum((1, 2))
+        # Where the terms cancel, as for equalised streams, the rest is rounding.
+        scatter[scatter < _CANCELLED * abs(terms).sum((1, 2))] = 0
+        return np.sqrt(scatter / (self.count * (self.count - 1.0) or np.nan))

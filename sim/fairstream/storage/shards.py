@@ -6,7 +6,7 @@
 A name starts with the number of its rule in the cell.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from fairstream.storage import hdf5
+from fairstream.storage.files import DamagedFile
 from fairstream.storage.moments import Moments
 
 _ROWS_AT_ONCE = 2**13
@@ -68,5 +69,16 @@ def writing(folder: Path, name: str) -> Iterator[Shard]:
 def reading(folder: Path, name: str) -> Iterator[Shard]:
     with hdf5.reading(folder / name) as file:
         if file.attrs.get("name") != name:  # a whole file, but copied from another name
-            raise hdf5.damaged(folder / name)
+            raise DamagedFile(folder / name)
         yield Shard(file)
+
+
+def damage(folder: Path, names: Iterable[str]) -> Iterator[DamagedFile]:
+    """What is wrong with those of the shards that exist."""
+    for name in names:
+        if (folder / name).exists():
+            try:
+                with reading(folder, name):
+                    pass
+            except DamagedFile as error:
+                yield error

@@ -4,11 +4,12 @@ from fairstream import catalogue
 from fairstream.beamforming.stop import Stop
 from fairstream.link.modulation import Modulation
 from fairstream.model.system import System
-from fairstream.study.cell import Cell
+from fairstream.study.cell import Cell, parse_file_name
 
 START_SECONDS = 0.5
 _SHARD_SECONDS = 10
 _MOST_SHARD_TRIALS = 2**18
+_GROUP_SECONDS, _GROUP_FILES = 60, 16
 _PASS_SECONDS = 2e-7  # one iteration of max_sinr on (4x4,2)^3
 # An iteration's cost in passes, and the iterations that an ε stop takes at a high SNR.
 _ALGORITHMS = {
@@ -67,6 +68,20 @@ def seconds(cell: Cell, trials: int, *, at_worst: bool = False) -> float:
         detection += cell.symbols * system.K * system.d * (5e-8 + 2e-9 * system.d * candidates)
     rules = _pass_seconds(system) * passes + len(cell.rules) * detection
     return START_SECONDS + max(trials, 8) * (design + rules)
+
+
+def groups(cells: dict[str, Cell], files: list[str]) -> dict[str, str]:
+    """For each file, the job on a cluster that makes it: up to a minute's work, or one file."""
+    group_of = {}
+    for kind in "inputs", "shards":
+        number, members, total = 0, 0, 0.0
+        for name in (name for name in files if name.startswith(kind)):
+            owner, trials = parse_file_name(name)
+            more = seconds(cells[owner], len(trials)) if kind == "shards" else START_SECONDS
+            if members == _GROUP_FILES or (members and total + more > _GROUP_SECONDS):
+                number, members, total = number + 1, 0, 0.0
+            group_of[name], members, total = f"{kind}_{number}", members + 1, total + more
+    return group_of
 
 
 def memory_mb(cell: Cell) -> int:

@@ -17,15 +17,19 @@ def review(plan: Plan, round_: int) -> None:
         )
         if point.min_errors
         and point.looks[round_ : round_ + 1] == [trials]
-        and _fewest_errors(plan, point, trials) >= point.min_errors
+        and fewest_errors(_total(plan, point, trials)) >= point.min_errors
     ]
     write_json(plan.folder / schedule.review_file.format(round=round_), enough)
 
 
-def _fewest_errors(plan: Plan, point: Point, trials: int) -> int:
-    """Over the point's curves, of the errors of all streams together."""
+def fewest_errors(total: dict[str, Moments]) -> int:
+    """Over a point's curves, of the errors of all streams together."""
+    return min(int(each.sums[-1, 0]) for name, each in total.items() if " errors " in name)
+
+
+def _total(plan: Plan, point: Point, trials: int) -> dict[str, Moments]:
     total: dict[str, Moments] = {}
     for part in point.shards(trials):
         with shards.reading(plan.folder, file_name(point.cell, part)) as shard:
             total = shards.added(total, shard.moments())
-    return min(int(each.sums[-1, 0]) for name, each in total.items() if " errors " in name)
+    return total

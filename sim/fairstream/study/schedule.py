@@ -7,6 +7,7 @@ enough errors at their r-th look.
 import os
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain
 
 from fairstream.storage.files import read_json, write_json
 from fairstream.storage.folder import BOOKKEEPING
@@ -46,9 +47,11 @@ class Schedule:
         return list(dict.fromkeys(name for pair in pairs for name in self.files(*pair)))
 
     def files(self, point: Point, trials: int) -> Iterator[str]:
-        if point.save_inputs:
-            yield from self.plan.input_files(point.cell.source, range(trials))
-        for shard in point.shards(trials):
+        """Its inputs, then its shards. It also reads inputs that another point has saved."""
+        shards = point.shards(trials)
+        inputs = (self.plan.input_files(point.cell.source, shard) for shard in shards)
+        yield from dict.fromkeys(chain.from_iterable(inputs))
+        for shard in shards:
             yield file_name(point.cell, shard)
 
     def missing(self, names: list[str]) -> list[str]:
