@@ -10,6 +10,8 @@ import pyarrow.parquet as pq
 
 _ARROW = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
 _BUFFERED_ROWS = 2**13
+# Parquet's writer holds a record of every row group until the end, so they should be large.
+_ROW_GROUP_BYTES = 2**25
 
 
 class TableWriter:
@@ -35,6 +37,7 @@ class TableWriter:
         }
         self._waiting: list[tuple[int, dict[str, Any]]] = []
         self._rows = 0
+        self._row_group: list[pa.RecordBatch] = []
 
     def append(self, **values: Any) -> None:
         """Arrays of one length, and single values that repeat. A column left out is NaN."""
@@ -48,6 +51,7 @@ class TableWriter:
 
     def close(self) -> None:
         self._flush()
+        self._end_row_group()
         self._parquet.close()
 
     def _flush(self) -> None:
@@ -66,13 +70,22 @@ class TableWriter:
                     column[end - rows : end] = value
                 arrays.append(pa.array(column, from_pandas=True))  # NaN is null
             self._extend(name, column.astype(self._types[name], copy=False))
-        self._parquet.write_table(pa.Table.from_arrays(arrays, schema=self._schema))
+        self._row_group.append(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
         self._waiting, self._rows = [], 0
+        if sum(batch.nbytes for batch in self._row_group) >= _ROW_GROUP_BYTES:
+            self._end_row_group()
+
+    def _end_row_group(self) -> None:
+        if self._row_group:
+            self._parquet.write_table(pa.Table.from_batches(self._row_group))
+        self._row_group = []
 
     def _extend(self, name: str, column: np.ndarray) -> None:
-        if name not in self._group:
+        if name not in self._group and len(column) < _BUFFERED_ROWS:
+            self._group[name] = column  # the whole table, which needs no index of chunks
+        elif name not in self._group:
             packing = {} if self._columns[name] is float else {"compression": 1}
-            chunks = (min(len(column), _BUFFERED_ROWS // 4),)
+            chunks = (_BUFFERED_ROWS // 4,)
             self._group.create_dataset(
                 name, data=column, maxshape=(None,), chunks=chunks, **packing
             )

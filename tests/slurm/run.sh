@@ -1,0 +1,107 @@
+#!/bin/bash
+# Run a study on a one-node Slurm, and compare it with a local run.
+#
+#   apt-get install slurmctld slurmd slurmdbd slurm-client munge mariadb-server iproute2
+#   sudo env "PATH=$PATH" tests/slurm/run.sh      # with fairstream on the PATH
+#
+# The daemons live in namespaces of their own: their only network is loopback, and they end with
+# this script. Their files are in a temporary folder, which is kept after a failure.
+set -euo pipefail
+
+if [[ ${1:-} != --inside ]]; then
+    work=$(mktemp -d)
+    echo "working in $work"
+    unshare --net --uts --ipc --pid --fork --kill-child --mount-proc "$0" --inside "$work"
+    rm -rf "$work"
+    exit
+fi
+
+here=$(dirname "$(realpath "$0")")
+work=$2
+chmod 755 "$work"
+cd "$work"
+hostname localhost
+ip link set lo up
+ip address add 127.0.0.2/8 dev lo  # Slurm resolves no name while 127.0.0.1 is the only address
+
+await() {
+    for _ in {1..60}; do "$@" &> /dev/null && return; sleep 1; done
+    echo "gave up waiting for: $*" >&2
+    return 1
+}
+
+start_slurm() {
+    mkdir etc munge state spool
+    mungekey --create --keyfile munge/key
+    munged --foreground --key-file munge/key --socket "$work/munge/socket" \
+        --pid-file munge/pid --seed-file munge/seed &> munge.log &
+
+    # The executor plug-in follows its jobs with sacct, which needs the accounting database.
+    mariadb-install-db --no-defaults --datadir="$work/db" --user=root &> db.log
+    mariadbd --no-defaults --datadir="$work/db" --user=root --socket="$work/db.socket" \
+        --bind-address=127.0.0.1 &>> db.log &
+    await mariadb --no-defaults --socket="$work/db.socket" \
+        -e "create user slurm@localhost identified by 'slurm'; grant all on *.* to slurm@localhost"
+
+    # The plug-in drops SLURM_CONF within a job. This mount shows only in our namespace.
+    mount --bind etc /etc/slurm
+    install -m 600 /dev/stdin etc/slurmdbd.conf <<END
+AuthInfo=socket=$work/munge/socket
+DbdHost=localhost
+PidFile=$work/slurmdbd.pid
+StorageType=accounting_storage/mysql
+StorageHost=127.0.0.1
+StorageUser=slurm
+StoragePass=slurm
+END
+    echo CgroupPlugin=cgroup/v1 > etc/cgroup.conf  # unused, but v2 would ask for systemd
+    cat > etc/slurm.conf <<END
+ClusterName=test
+SlurmctldHost=localhost
+AuthInfo=socket=$work/munge/socket
+AccountingStorageType=accounting_storage/slurmdbd
+AccountingStoragePass=$work/munge/socket
+StateSaveLocation=$work/state
+SlurmdSpoolDir=$work/spool
+SlurmctldPidFile=$work/slurmctld.pid
+SlurmdPidFile=$work/slurmd.pid
+MailProg=/bin/true
+MpiDefault=none
+ProctrackType=proctrack/linuxproc
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherFrequency=1
+JobAcctGatherParams=OverMemoryKill
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+SlurmdParameters=config_overrides
+NodeName=localhost CPUs=2 RealMemory=8000
+PartitionName=main Nodes=localhost Default=YES MaxTime=1-0
+END
+    slurmdbd -D &> slurmdbd.log &
+    await sacctmgr --immediate add cluster test
+    slurmctld -D &> slurmctld.log &
+    slurmd -D &> slurmd.log &
+    await srun --immediate=5 --mem=100 true
+}
+
+run() {
+    local folder=$1
+    shift
+    mkdir "$folder"
+    cp "$here"/{study.yaml,flaky.py} "$folder"
+    fairstream run "$folder/study.yaml" "$@"
+}
+
+mkdir project
+cp -a "$here"/../../{sim,Snakefile,workflow,profiles} project
+export PYTHONPATH=$work/project/sim FAIRSTREAM_CACHE=$work/cache
+
+start_slurm
+run "on slurm" --profile slurm \
+    --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2
+run local --cores 2
+
+sinfo --version
+sacct --allocations --format JobID,State,AllocCPUS,ReqMem,Timelimit,Elapsed
+sacct --allocations --noheader --format State | grep -c FAILED | grep -qx 1  # and it was retried
+python "$here/compare.py" local/results/study "on slurm/results/study"

@@ -1,0 +1,53 @@
+"""How a study is run changes no number."""
+
+import shutil
+
+from workflow.lab import EXPERIMENT, assert_same_answer
+
+
+def test_64_cores_with_small_shards_on_a_cold_cache(base, lab):
+    lab.cache = lab.folder / "cold"
+    assert len(lab.write(shard_trials=9).run(cores=64)) == 16
+    assert_same_answer(lab.open(), base.open())
+    assert list(lab.cache.glob("*.o"))
+
+
+def test_one_core_other_orders_other_experiments_and_redrawn_inputs(base, lab):
+    other = EXPERIMENT | {"snr_db": 0, "trials": 9, "algorithm": "dia", "save_inputs": False}
+    lab.write(
+        others={"other": other},
+        algorithm=["max_sinr", "dia"],
+        fairness=["rotate", "dpca", "none"],
+        ber={"detector": ["ml", "hard"], "symbols": 4},
+        shard_trials=None,
+        save_inputs=False,
+    ).run(cores=1)
+    results = lab.open()
+    table = results.table
+    results.table = lambda name, **keys: table(name, **keys).query(
+        "detector == 'hard'" if name.startswith(("ber", "errors")) else "starts == 1"
+    )
+    for rule in "none", "dpca":
+        assert_same_answer(results, base.open(), fairness=rule)
+    assert not (lab.results / "inputs").exists()
+
+
+def test_odd_folders_another_directory_and_a_cache_that_cannot_be_written(base, lab):
+    lab.results_name = "my {results} $HOME 'é' 100%/{x}"
+    lab.cache = lab.folder / "study.yaml" / "cache"
+    lab.write(algorithm="max_sinr", shard_trials=None).run("--directory", "else where")
+    assert_same_answer(lab.open(), base.open(), algorithm="max_sinr")
+    shutil.rmtree(lab.folder / "else where")
+    assert lab.run() == []
+
+
+def test_a_job_has_one_thread(lab):
+    (lab.folder / "own.py").write_text(
+        "import numpy, psutil\n"
+        "def rule(H, U, V, p, P):\n"
+        "    numpy.ones((500, 500)) @ numpy.ones((500, 500))\n"
+        "    assert psutil.Process().num_threads() == 1\n"
+        "    return p\n"
+    )
+    lab.write(algorithm="max_sinr", fairness="own.py:rule", ber=False, trials=8)
+    assert len(lab.run(env={"OPENBLAS_NUM_THREADS": "4"})) == 1
