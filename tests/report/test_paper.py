@@ -44,7 +44,7 @@ def test_the_page_stands_alone_and_starts_with_the_verdicts(paper):
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', html)
     )
     assert len(re.findall(r"<figcaption>Figure \d\. ", html)) == 9
-    assert "need at least 400 channels" in html
+    assert "need at least 400 channels" in html and "fewer channels than the paper" in html
     assert str(paper.path) not in html
 
 

@@ -82,6 +82,11 @@ def test_a_channel_parameter_becomes_the_axis(tmp_path, charts):
     assert [list(line.get_xdata()) for line in chart.panels[0].lines] == [[0, 0.01, 0.1]] * 2
 
 
+def test_unrelated_channels_are_no_sweep(tmp_path, charts):
+    run(tmp_path, channel="[{rician_k: 3}, {csi_error: 0.1}]", save_trials="false")
+    assert legend_of(charts["means-e-1"]) == ["rician_k=3", "csi_error=0.1"]
+
+
 def test_one_trial_without_errors_gets_an_upper_bound(tmp_path, charts):
     results = run(tmp_path, system="(2x2,1)", snr_db=60, trials=1, ber="true", save_trials="false")
     (mark,) = charts["ber-e-1"].panels[0].lines

@@ -184,7 +184,7 @@ def _tick_log_axes(axes: Axes) -> None:
     for axis in axes.xaxis, axes.yaxis:
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
-            steps = (1,) if high > 50 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+            steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
             axis.set_major_locator(LogLocator(subs=tuple(steps), numticks=8))
             axis.set_major_formatter(power_of_ten)
             axis.set_minor_locator(NullLocator())

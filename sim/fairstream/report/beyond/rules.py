@@ -1,5 +1,6 @@
 """What each fairness rule costs in rate and gains in bit errors, and the model of the BER."""
 
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
@@ -62,7 +63,11 @@ def add_rate_against_ber(page: Page, results: Results) -> None:
         table = table[table.snr_db == snr].join(rates, on="fairness")
         dots = points(table, "ber", table.fairness, "sum_rate")
         title = f"({'ab'[panel]}) {detector}, {named({'snr_db': snr})}"
-        chart.dots(panel, dots, RATE, BER, title, log="y")
+        axes = chart.dots(panel, dots, RATE, BER, title, log="y")
+        axes.margins(0.2)
+        # Neighbours in the list are often neighbours in the figure, so their names alternate.
+        for name, x, y, rise in zip(dots["name"], dots.x, dots.y, cycle((6, -11))):
+            axes.annotate(name, (x, y), (0, rise), textcoords="offset points", ha="center", size=7)
         numbers[f"ber, {detector}"] = table.set_index("fairness").ber
     chart.share_y([0, 1])
     best = numbers.iloc[:, -1].idxmin()

@@ -74,7 +74,8 @@ def add_figure(page: Page, traces: list[pd.DataFrame]) -> None:
         "fig9",
         chart,
         "Figure 9. The distance of dpca's powers from their fixed point, on one channel at 30 dB. "
-        f"A straight line is linear convergence. It took {ends.index.max()} rounds and "
+        "A straight line is linear convergence; p* is the last step, so the lines bend at the end. "
+        f"It took {ends.index.max()} rounds and "
         f"{len(trace) - 1:,} inner steps. The paper's bound needs ‖T‖∞ < 1, which holds in "
         f"{sum(each.contraction < 1 for each in rounds)} of {len(rounds)} traced channels; with "
         f"the best weights it needs ρ(T) < 1, which holds in "

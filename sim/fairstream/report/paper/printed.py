@@ -27,3 +27,8 @@ def printed_numbers() -> Iterator[Printed]:
             for column, text in zip(table["columns"], texts.split(), strict=False):
                 rounding = 10.0 ** int(Decimal(text).as_tuple().exponent) / 2
                 yield Printed(name, row, column, float(text), rounding, channels)
+
+
+def snr_of(label: str) -> float:
+    """Of a row or column whose label starts with it."""
+    return float(label.partition(" dB")[0])

@@ -9,7 +9,7 @@ import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.report.data import rows
-from fairstream.report.paper.printed import Printed
+from fairstream.report.paper.printed import Printed, snr_of
 from fairstream.report.paper.ranges import Range, Sample, counted, resampled
 from fairstream.report.paper.trials import Run, Trials
 from fairstream.results.reader import Results
@@ -54,10 +54,6 @@ def _name(*departures: str) -> str:
     return ", ".join(filter(None, departures)) or STATED
 
 
-def _snr(text: str) -> float:
-    return float(text.removesuffix(" dB"))
-
-
 def _ratios(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
     """Table I. DIA has stream 1 over stream 2, and the others the reverse."""
     top, bottom = (0, 1) if number.row == "DIA" else (1, 0)
@@ -70,14 +66,14 @@ def _ratios(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
     totals: dict[str, Callable] = {"": np.sum, "mean over users": np.mean}
     options = product(_ALGORITHMS[number.row].items(), totals.items(), _KINDS.items())
     for (filter_, algorithm), (total, over_users), (kind, column) in options:
-        sinrs = trials.sinrs(Run(algorithm, stop, _snr(number.column)), column)
+        sinrs = trials.sinrs(Run(algorithm, stop, snr_of(number.column)), column)
         yield _name(filter_, total, kind), partial(ratio, sinrs, over_users)
 
 
 def _rates(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
     """Table II. Iterations and speed are at 40 dB."""
     scheme, epsilon = number.row.split(", ")
-    snr = _snr(number.column) if number.column.endswith("dB") else 40
+    snr = snr_of(number.column) if number.column.endswith("dB") else 40
     formulas: dict[str, Callable[[Run], np.ndarray]] = {
         "": lambda run: trials.values(run, "sum_rate"),
         "rate after the receive filter": lambda run: trials.values(run, "sum_rate_filtered"),
@@ -108,7 +104,7 @@ def _stream_rates(trials: Trials, kind: str, run: Run) -> np.ndarray:
 
 def _sum_sinrs(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
     """Table III. A star is the stop on the sum of SINRs."""
-    snr, stop = _snr(number.column), "sinr=1e-6" if number.row.endswith("*") else _TIGHT
+    snr, stop = snr_of(number.column), "sinr=1e-6" if number.row.endswith("*") else _TIGHT
     scheme = number.row.rstrip("*")
 
     def total(algorithm: str, kind: str, stop: str = stop) -> np.ndarray:
@@ -148,7 +144,7 @@ def _bit_errors(number: Printed, results: Results) -> Iterator[Reading]:
     table = rows(
         table,
         experiment="ber",
-        snr_db=_snr(snr),
+        snr_db=snr_of(snr),
         stop="iter=16",
         fairness="dpca" if rule == "w/" else "none",
         **keys,

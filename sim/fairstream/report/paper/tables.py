@@ -3,8 +3,9 @@
 import pandas as pd
 
 from fairstream.report.page import Page
+from fairstream.report.paper.readings import CONVENTIONAL
 from fairstream.report.paper.verdicts import NOT_REPRODUCED, credible_readings, groups
-from fairstream.report.text import shown, with_range
+from fairstream.report.text import shown
 
 _CAPTIONS = {
     "I": "SINR ratios: the sum over users as the paper states it, or their mean.",
@@ -13,14 +14,15 @@ _CAPTIONS = {
     "III": "Sum-SINRs over GEVD's. A star is the stop on the sum of SINRs.",
     "IV": "Bit errors by user and stream, with (w/) and without (w/o) dpca.",
 }
-_RECEIVED = "conventional filter"  # and so with interference
+# Shown even if they do not fit: the sum over users, one SINR for all, and the receiver's BER.
+_ALSO = {"I": CONVENTIONAL, "III": "all in eq. 3", "IV": CONVENTIONAL}
 
 
 def add_tables(page: Page, tried: pd.DataFrame) -> None:
     for number, (name, caption) in enumerate(_CAPTIONS.items(), start=1):
         lines = []
         for group in groups(tried[tried.table == name]):
-            wanted = credible_readings(group) + [_RECEIVED] * (name == "IV")
+            wanted = [*credible_readings(group), _ALSO.get(name)]
             for label, row in group.groupby("row", sort=False):
                 lines.append(_line(label, "paper", row, row.paper))
                 for reading, ours in row[row.reading.isin(wanted)].groupby("reading", sort=False):
@@ -40,7 +42,10 @@ def add_evidence(page: Page, tried: pd.DataFrame, judged: pd.DataFrame) -> None:
     )
     for (name, label), numbers in missed.groupby(["table", "row"], sort=False):
         row = tried[(tried.table == name) & (tried.row == label)]
-        cells = [with_range(x.ours, x.low, x.high) + " ✓" * x.fits for x in row.itertuples()]
+        cells = [
+            f"{shown(x.ours)}{' ✓' * x.fits}\n{shown(x.low)} to {shown(x.high)}"
+            for x in row.itertuples()
+        ]
         lines = [_line(label, "paper", row, row.paper.map(shown))]
         for reading, ours in row.assign(cell=cells).groupby("reading", sort=False):
             lines.append(_line(label, reading, ours, ours.cell))

@@ -4,11 +4,13 @@ from math import inf
 
 import pandas as pd
 
+from fairstream.report.data import rows
 from fairstream.report.health import add_health
 from fairstream.report.page import Page
 from fairstream.report.paper import contraction, tables
 from fairstream.report.paper.claims import Check, claims, verdict_of
 from fairstream.report.paper.error_figures import error_figures
+from fairstream.report.paper.printed import printed_numbers, snr_of
 from fairstream.report.paper.rate_figures import rate_figures
 from fairstream.report.paper.readings import CONVENTIONAL, NO_INTERFERENCE, RESAMPLED
 from fairstream.report.paper.trials import Trials
@@ -30,9 +32,14 @@ def page_of(results: Results) -> Page:
     _add_verdicts(page, judged, trials.count)
     page.text(
         "As stated, max-SINR has the filter of the paper's eq. 4, which leaves a user's own "
-        "streams out of the covariance. The conventional filter keeps them in."
+        "streams out of the covariance. The conventional filter keeps them in. In an SINR, the "
+        "user's other streams are interference (eq. 2), signal (eq. 3) or ignored (eq. 5)."
     )
     _add_interference(page, tried)
+    counted = rows(results.summary, experiment="ber").groupby("snr_db").trials.min()
+    in_table_4 = (number for number in printed_numbers() if number.table == "IV")
+    if any(counted[snr_of(number.row)] < number.channels for number in in_table_4):
+        page.warning("Table IV's ranges are wide: this run has fewer channels than the paper.")
     _add_claims(page, claims(results, trials, traces))
     add_health(page, results.summary)
 

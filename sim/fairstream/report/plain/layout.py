@@ -32,8 +32,16 @@ class Sheet:
 
 def axes_of(table: pd.DataFrame) -> list[str | None]:
     """The number with the most values, and the next if it has enough for a curve."""
-    swept = sorted(varied(table, _NUMBERS), key=lambda key: -table[key].nunique())
-    return [*swept[:1], *(key for key in swept[1:2] if table[key].nunique() > 2)] or [None]
+    lengths = {key: _longest_curve(table, key) for key in varied(table, _NUMBERS)}
+    swept = sorted((key for key in lengths if lengths[key] > 1), key=lambda key: -lengths[key])
+    return [*swept[:1], *(key for key in swept[1:2] if lengths[key] > 2)] or [None]
+
+
+def _longest_curve(table: pd.DataFrame, key: str) -> int:
+    """In a list of unrelated channels, a parameter may differ without being swept."""
+    if key not in CHANNEL:
+        return table[key].nunique()
+    return _without(table.drop_duplicates("channel"), key).groupby("channel").size().max()
 
 
 def sheets(table: pd.DataFrame, x: str | None) -> list[Sheet]:
