@@ -12,7 +12,7 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2
   - pyarrow>=17
-  - scipy>=1.13
+  - scipy>=1.15
   - seaborn-base>=0.13
   # pyproject.toml brings the rest, with Snakemake, which conda-forge does not have.
   - pip:

@@ -12,6 +12,8 @@ import fairstream as fs
 import reference
 from fairstream.beamforming import lane_loop
 from fairstream.lanes.code import WIDTH
+from fairstream.model.system import System
+from fairstream.study.cost import default_shard_trials
 
 PAPER, SNR_DB, ITERATIONS = "(4x4,2)^3", 20, 50
 STOP = f"iter={ITERATIONS}"
@@ -76,7 +78,9 @@ def headline(repeats: int) -> Iterator[Row]:
     yield Row(work, 100 * ours / peak, 50, "% of peak", basis)
 
 
-def uneven_stops(repeats: int, trials: int = 2048) -> Iterator[Row]:
+def uneven_stops(repeats: int) -> Iterator[Row]:
+    """Lanes idle only while a batch's last trials finish, so the batch is that of a study."""
+    trials = default_shard_trials(System.parse(PAPER), "max_sinr", "rate=1e-6", starts=1)
     work = "`max_sinr`, `rate=1e-6`, 30 dB"
     stopping = runner(fs, "max_sinr", PAPER, trials, "rate=1e-6", 30)
     iterations = stopping()

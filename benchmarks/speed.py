@@ -1,6 +1,6 @@
 """Measure fairstream's speed on one core and print it against its targets.
 
-python benchmarks/speed.py [--repeats N]
+python benchmarks/speed.py [--repeats N] [--kernels-only]
 """
 
 import argparse
@@ -20,7 +20,9 @@ def processor() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=int, default=5, help="the best of how many runs")
-    repeats = max(parser.parse_args().repeats, 1)
+    parser.add_argument("--kernels-only", action="store_true", help="run no whole study")
+    options = parser.parse_args()
+    repeats = max(options.repeats, 1)
 
     # BLAS reads these as NumPy loads. It gets one thread, and its best code for this processor.
     for name in "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE":
@@ -32,13 +34,14 @@ def main() -> None:
     import kernels
     import llvmlite.binding as llvm
     import numpy as np
+    import whole_run
 
     print(
         f"{processor()} ({llvm.get_host_cpu_name()}), Python {platform.python_version()}, "
         f"NumPy {np.__version__}; the best of {repeats} interleaved runs.\n\n"
         "| work | measured | target | met | from |\n|---|---|---|---|---|"
     )
-    for section in (kernels,):
+    for section in (kernels,) if options.kernels_only else (kernels, whole_run):
         for row in section.rows(repeats):
             print(row, flush=True)
 

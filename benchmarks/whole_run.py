@@ -1,0 +1,122 @@
+"""The rows on whole `snakemake` commands, each from an empty results folder."""
+
+import os
+import resource
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import NamedTuple
+
+from kernels import PAPER, runner
+from measure import Row, figure, one_core, race
+
+import fairstream as fs
+import reference
+from fairstream import jobs
+from fairstream.lanes.kernel import Kernel
+from fairstream.study.cell import file_name
+from fairstream.study.planner import make_plan
+from fairstream.study.schedule import Schedule
+
+ROOT = Path(__file__).parents[1]
+CHANNELS, ITERATIONS = 10**6, 16
+BER_POINT = f"""
+experiments:
+  point:
+    system: {PAPER}
+    snr_db: 15
+    trials: {CHANNELS}
+    algorithm: max_sinr
+    stop: iter={ITERATIONS}
+    fairness: [none, dpca]
+    ber: true
+    save_inputs: false
+    save_trials: false
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+
+
+def cost_of(*command: object, folder: Path) -> Cost:
+    def cpu() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    began, used = perf_counter(), cpu()
+    subprocess.run(
+        [sys.executable, *map(str, command)], cwd=folder, check=True, capture_output=True
+    )
+    return Cost(perf_counter() - began, cpu() - used)
+
+
+def snakemake(study: Path, cores: int) -> Cost:
+    shutil.rmtree(make_plan(study).folder, ignore_errors=True)
+    options = "--snakefile", ROOT / "Snakefile", "--configfile", study, "--cores", cores
+    return cost_of("-m", "snakemake", *options, folder=study.parent)
+
+
+def ber_point(study: Path, repeats: int) -> Iterator[Row]:
+    numpy = runner(reference, "max_sinr", PAPER, 256, f"iter={ITERATIONS}", 15)
+    with one_core():
+        baseline = race(repeats, numpy=numpy)["numpy"] * CHANNELS * ITERATIONS
+        ours = min(snakemake(study, 1).cpu_seconds for _ in range(2))
+    shards = fs.open_results(make_plan(study).folder).jobs
+    basis = (
+        f"{figure(ours)} s of CPU against {figure(baseline)} s. The shards work for "
+        f"{figure(shards.seconds.sum())} s, and beamform for {figure(shards.beamforming_seconds.sum())} s"
+    )
+    yield Row(
+        "the 15 dB BER point, whole command", baseline / ours, 10, " × NumPy's beamforming", basis
+    )
+
+
+def start_up(study: Path, repeats: int) -> Iterator[Row]:
+    schedule = Schedule(plan := make_plan(study))
+    schedule.freeze()
+    job = "-m", "fairstream.jobs", schedule.plan_file, file_name(plan.points[0].cell, range(1))
+    seconds = min(cost_of(*job, folder=plan.folder).seconds for _ in range(repeats))
+    yield Row("a shard's start-up", seconds, 1.5, " s", "a job of one trial, warm cache", True)
+
+
+def compile_seconds(study: Path, cache: Path) -> float:
+    """To be run in a new process, which has compiled nothing."""
+    os.environ["FAIRSTREAM_CACHE"] = str(cache)
+    plan = make_plan(study)
+    plan = replace(plan, points=[replace(point, save_inputs=False) for point in plan.points])
+    for cell in plan.cells.values():
+        jobs.make(plan, file_name(cell, range(1)))
+    return Kernel.compile_seconds
+
+
+def paper(study: Path) -> Iterator[Row]:
+    cache = study.with_name("cache")
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        seconds = fresh.submit(compile_seconds, study, cache).result()
+    basis = f"the paper's {len(list(cache.glob('*.o')))} kernels"
+    yield Row("compiling on first use", seconds, 60, " s", basis, at_most=True)
+    two = snakemake(study, 2)
+    with one_core():
+        one = snakemake(study, 1)
+    basis = f"{figure(two.cpu_seconds)} s of CPU"
+    yield Row("the whole paper on 2 cores", two.seconds, 360, " s", basis, at_most=True)
+    basis = f"{figure(two.seconds)} s against {figure(one.seconds)} s"
+    yield Row("the whole paper on 2 cores", one.seconds / two.seconds, 1.8, " × 1 core", basis)
+
+
+def rows(repeats: int) -> Iterator[Row]:
+    with TemporaryDirectory() as scratch:
+        config = Path(shutil.copytree(ROOT / "config", Path(scratch, "config")))
+        (point := config / "point.yaml").write_text(BER_POINT)
+        yield from ber_point(point, repeats)
+        yield from start_up(point, repeats)
+        yield from paper(config / "paper.yaml")
