@@ -1,5 +1,6 @@
 """Reading results: inputs, replay and paired differences."""
 
+import json
 import shutil
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy import stats
 
 import fairstream as fs
 from fairstream.channels import fading
+from fairstream.study.planner import make_plan
+from fairstream.study.schedule import Schedule
 from studies import run_in_process
 
 STUDY = """
@@ -53,6 +56,12 @@ def test_replay_by_keys_typed_as_in_a_study(results):
     assert replay.U0.shape == (3, 1, 3, 4, 2)
     assert (replay.H_estimate != replay.H).any()
     assert replay.design.target_met.shape == (1, 3)
+
+
+def test_the_study_in_the_provenance_plans_the_same_shards(results, tmp_path):
+    (tmp_path / "again.yaml").write_text(json.dumps(results.study, indent=1))
+    names = Schedule(make_plan(tmp_path / "again.yaml")).needed()
+    assert {name for name in names if name.startswith("shards")} == set(results.jobs.shard)
 
 
 def test_inputs_are_those_of_draw(results):

@@ -58,3 +58,9 @@ def test_an_infeasible_system_is_marked_as_not_converged():
     H, U0 = fs.draw("(2x2,1)^4", trials=3, seed=1)
     options = {"snr_db": 10, "stop": "leakage=1e-10", "max_iterations": 30}
     assert not fs.beamform(H, U0, algorithm="gauss_newton", **options).converged.any()
+
+
+def test_dia_settles_where_the_null_space_is_smaller_than_the_streams():
+    H, U0 = fs.draw("(5x5,3)^2", trials=16, seed=1)
+    design = fs.beamform(H, U0, algorithm="dia", snr_db=10, stop="sinr=1e-6", max_iterations=6000)
+    assert design.converged.all()

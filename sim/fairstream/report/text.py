@@ -1,11 +1,12 @@
 """Numbers and tables as text. A user's names stay text in every format."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from fairstream.storage.spreadsheet import as_text
 
 _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -21,7 +22,6 @@ _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
     "–": "--",
     "\n": " ",
 }
-_FORMULA = re.compile(r"^(?=\s*[=+\-@])")
 
 
 def shown(value: Any, digits: int = 4) -> str:
@@ -64,9 +64,8 @@ def named(keys: Mapping[str, Any]) -> str:
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """An apostrophe precedes text that a spreadsheet would run as a formula."""
     texts = {
-        name: column.map(lambda x: _FORMULA.sub("'", x) if isinstance(x, str) else x)
+        name: column.map(as_text)
         for name, column in table.items()
         if not pd.api.types.is_numeric_dtype(column)
     }

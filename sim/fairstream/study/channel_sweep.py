@@ -4,7 +4,7 @@ from itertools import product
 from math import prod
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from fairstream.channels.channel import Channel
 from fairstream.storage.channel_files.axes import parse_axes
@@ -94,6 +94,11 @@ class ChannelSweep(Section):
             if getattr(self, key) and not self.file:
                 raise Refusal(f"{key} describes a file, but the key file is missing", key)
         return self
+
+    @model_serializer
+    def _as_typed(self) -> dict[str, Any]:
+        """Without the unset keys, so that the study in the provenance can be run again."""
+        return {key: value for key, value in self if value}
 
     def size(self) -> int:
         return prod(map(len, self._swept().values()))
