@@ -44,10 +44,8 @@ class Run(Schedule):
         # Inside the results folder, no path that Snakemake sees holds a user's text.
         os.chdir(self.plan.folder)
         self.job = [sys.executable, "-P", "-m", "fairstream.jobs", self.plan_file]
-        settings = workflow.dag_settings
-        self._forced = bool(settings and (settings.forceall or settings.forcerun))
         self._groups: dict[str, str] = {}
-        self._workflow = workflow
+        self._workflow = workflow  # its settings are not there until the Snakefile is read
 
     def begin(self) -> None:
         with _without_traceback():
@@ -56,7 +54,7 @@ class Run(Schedule):
         os.environ[PLAN_VARIABLE] = str(self.plan.folder / self.plan_file)
 
     def to_make(self, _: Any = None) -> list[str]:
-        return self.needed() if self._forced else self.missing(self.needed())
+        return self.needed() if self._is_forced else self.missing(self.needed())
 
     def after_reviews(self, review: Any) -> list[str]:
         """Asking for a review that is not there makes Snakemake run it, and then ask again."""
@@ -67,7 +65,7 @@ class Run(Schedule):
     def inputs_of_shard(self, wildcards: Any) -> list[str]:
         cell, trials = self._shard(wildcards)
         names = self.plan.input_files(cell.source, trials)
-        return [name for name in names if not (self.plan.folder / name).exists()]
+        return [name for name in names if self._is_forced or not (self.plan.folder / name).exists()]
 
     def group_of(self, name: str) -> str | None:
         """Snakemake is told which jobs share a group. Left to cut groups of n by itself, it
@@ -97,6 +95,12 @@ class Run(Schedule):
         pairs = zip(self.plan.points, self.progress()[1], strict=True)
         size = sum(cost.disk_bytes(point.cell, trials) for point, trials in pairs)
         return _minutes(60 + size / 2e7 + 0.02 * len(self.needed()), attempt)
+
+    @property
+    def _is_forced(self) -> bool:
+        """Whether the user has asked for finished work again."""
+        settings = self._workflow.dag_settings
+        return settings.forceall or not {"inputs", "shard"}.isdisjoint(settings.forcerun)
 
     def _shard(self, wildcards: Any) -> tuple[Cell, range]:
         name, trials = parse_file_name(f"shards/{wildcards.name}")

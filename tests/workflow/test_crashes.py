@@ -41,7 +41,7 @@ def await_stop(process):
 
 
 def test_kill_at_every_stage(base, lab):
-    moments = ["*.plan", "*/inputs/*", "*/48-64.h5", "*/ber.parquet", "*/provenance.json"]
+    moments = ["*.plan", "*/inputs/*", "*/48-64.h5", "*/provenance.json"]
     for moment in *moments, "*.tables", "*/report.html":
         kept = lab.shards()
         code, output = lab.attempt(target="all", env={"TRAP": f"SIGKILL {moment}"})

@@ -96,6 +96,11 @@ def test_a_changed_seed_and_back_never_shows_old_numbers(base, done, forget):
     assert_same_answer(done.open(), base.open())
 
 
+def test_forceall_redoes_everything(base, done):
+    assert len(done.run("--forceall")) == 4
+    assert_same_answer(done.open(), base.open())
+
+
 def test_a_deleted_table_comes_back(base, done):
     (done.results / "streams.parquet").unlink()
     assert done.run(target="all") == []
