@@ -71,9 +71,10 @@ def ber_point(study: Path, repeats: int) -> Iterator[Row]:
         baseline = race(repeats, numpy=numpy)["numpy"] * CHANNELS * ITERATIONS
         ours = min(snakemake(study, 1).cpu_seconds for _ in range(2))
     shards = fs.open_results(make_plan(study).folder).jobs
+    work, beamforming = map(figure, shards[["seconds", "beamforming_seconds"]].sum())
     basis = (
-        f"{figure(ours)} s of CPU against {figure(baseline)} s. The shards work for "
-        f"{figure(shards.seconds.sum())} s, and beamform for {figure(shards.beamforming_seconds.sum())} s"
+        f"{figure(ours)} s of CPU against {figure(baseline)} s. "
+        f"The shards work for {work} s, and beamform for {beamforming} s"
     )
     yield Row(
         "the 15 dB BER point, whole command", baseline / ours, 10, " × NumPy's beamforming", basis

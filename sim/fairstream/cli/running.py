@@ -105,4 +105,4 @@ def _cause(output: str) -> str:
     """Our jobs' own messages, or else the end of what Snakemake said."""
     lines = output.splitlines()
     ours = dict.fromkeys(line.partition(PREFIX)[2] for line in lines if PREFIX in line)
-    return "\n".join([*ours][:5] or ["Snakemake stopped:", *(line[:300] for line in lines[-25:])])
+    return "\n".join(ours or ["Snakemake stopped:", *(line[:300] for line in lines[-25:])])

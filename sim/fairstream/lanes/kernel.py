@@ -53,9 +53,9 @@ class Kernel:
         """Run all trials. `observe` is called after each pass, with the arrays up to date."""
         layouts = tuple((name, _layout(value)) for name, value in arguments.items())
         if (constants, layouts) not in self._compiled:
-            began = time.perf_counter()
+            began = time.process_time()
             self._compiled[constants, layouts] = self._compile(constants, dict(layouts))
-            Kernel.compile_seconds += time.perf_counter() - began
+            Kernel.compile_seconds += time.process_time() - began
         run, heap_vectors = self._compiled[constants, layouts]
 
         trials = len(arguments[self.updates[0]])

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from fairstream import limits
+from fairstream.errors import FairstreamError
 from fairstream.lanes.array import Array, variable, vector
 from fairstream.lanes.functions import floor, lookup, maximum, minimum, ratio, sqrt
 from fairstream.lanes.index import Size, capacity, each, size_at
@@ -14,6 +16,16 @@ from fairstream.model.network import Link, Network, streams
 from fairstream.model.system import System
 
 DETECTORS = ("hard", "ml", "ml_whitened")
+
+
+def check_candidates(system: System, modulation: str, detector: str) -> None:
+    size = Modulation.parse(modulation).size
+    if detector != "hard" and size**system.d > limits.ML_CANDIDATES:
+        raise FairstreamError(
+            f"ML detection of {modulation} in {system} has {size}^{system.d} candidates, and the "
+            f"limit is {limits.ML_CANDIDATES:,}. Use the detector hard, fewer streams or a "
+            "smaller constellation."
+        )
 
 
 @kernel("decided", "offsets", "deviations")

@@ -8,7 +8,7 @@ import numpy as np
 from fairstream import limits
 from fairstream.channels.streams import gaussian, uniform
 from fairstream.errors import FairstreamError
-from fairstream.link.detectors import DETECTORS, detect
+from fairstream.link.detectors import DETECTORS, check_candidates, detect
 from fairstream.link.error_model import expected_errors
 from fairstream.link.modulation import Modulation
 from fairstream.model.design import Design, as_channels, changed, kernel_arguments, taken
@@ -89,14 +89,6 @@ def transmit(
                     expected[part] += by_symbol.cumsum(1)[:, -1]  # in one order for any shape
     model = np.where(sending, expected, 0) if detector == "hard" else None
     return Counts(sending * (symbols * constellation.bits), sending * errors, model)
-
-
-def check_candidates(system: System, modulation: str, detector: str) -> None:
-    if detector != "hard" and Modulation.parse(modulation).size ** system.d > limits.ML_CANDIDATES:
-        raise FairstreamError(
-            f"{detector} on {system.d} streams of {modulation} has over "
-            f"{limits.ML_CANDIDATES:,} candidates. Use the hard detector or a smaller modulation."
-        )
 
 
 def bit_errors(

@@ -10,6 +10,7 @@ START_SECONDS = 0.5
 _SHARD_SECONDS = 10
 _MOST_SHARD_TRIALS = 2**18
 _GROUP_SECONDS, _GROUP_FILES = 60, 16
+_TRACED_STEP_SECONDS = 5e-5
 _PASS_SECONDS = 2e-7  # one iteration of max_sinr on (4x4,2)^3
 # An iteration's cost in passes, and the iterations that an ε stop takes at a high SNR.
 _ALGORITHMS = {
@@ -67,7 +68,8 @@ def seconds(cell: Cell, trials: int, *, at_worst: bool = False) -> float:
         candidates = 10 * size**0.5 if detector == "hard" else size ** (system.d - 1)
         detection += cell.symbols * system.K * system.d * (5e-8 + 2e-9 * system.d * candidates)
     rules = _pass_seconds(system) * passes + len(cell.rules) * detection
-    return START_SECONDS + max(trials, 8) * (design + rules)
+    traces = min(cell.trace, trials) * (iterations + 300 * len(cell.rules)) * _TRACED_STEP_SECONDS
+    return START_SECONDS + max(trials, 8) * (design + rules) + traces
 
 
 def groups(cells: dict[str, Cell], files: list[str]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,6 +13,7 @@ from fairstream import catalogue, limits
 from fairstream.beamforming.stop import MAX_ITERATIONS, Stop
 from fairstream.channels.channel import Channel
 from fairstream.errors import FairstreamError
+from fairstream.link.detectors import DETECTORS, check_candidates
 from fairstream.link.modulation import MODULATIONS, Modulation
 from fairstream.model.system import System
 from fairstream.study import fields
@@ -47,7 +49,7 @@ _RULE = optional(
     text(catalogue.rule_name, catalogue.names(catalogue.RULES)), words=OFF, meaning="none"
 )
 _MODULATION = text(lambda name: Modulation.parse(name).name, MODULATIONS)
-_DETECTOR = one_of("detector", ("hard", "ml", "ml_whitened"))
+_DETECTOR = one_of("detector", DETECTORS)
 
 
 def _trials(value: Any) -> int | dict[float, int]:
@@ -141,9 +143,8 @@ class Experiment(Section):
     @field_validator("ber", mode="before")
     @classmethod
     def _switch_ber(cls, value: Any) -> Any:
-        if says(
-            value, ("~", "null")
-        ):  # to YAML the same as a bare `ber:`, to a reader the opposite
+        # To YAML these are the same as a bare `ber:`, and to a reader the opposite.
+        if says(value, ("~", "null")):
             raise Refusal(f"{value} is ambiguous here. Write true or false.")
         return {} if says(value, ("", *fields.YES)) else None if says(value, OFF) else value
 
@@ -166,16 +167,11 @@ class Experiment(Section):
         return self
 
     def _check_candidates(self, system: System) -> None:
-        if self.ber is None or self.ber.detector == ["hard"]:
-            return
-        for name in self.ber.modulation:
-            if (size := Modulation(name).size) ** system.d > limits.ML_CANDIDATES:
-                raise Refusal(
-                    f"ML detection of {name} in {system} has {size}^{system.d} candidates, and "
-                    f"the limit is {limits.ML_CANDIDATES:,}. Use the detector hard, fewer "
-                    "streams or a smaller constellation.",
-                    *("ber", "detector"),
-                )
+        try:
+            for choices in product(self.ber.modulation, self.ber.detector) if self.ber else ():
+                check_candidates(system, *choices)
+        except FairstreamError as error:
+            raise Refusal(str(error), "ber", "detector") from None
 
     def trials_at(self, snr_db: float) -> int:
         return self.trials[snr_db] if isinstance(self.trials, dict) else self.trials

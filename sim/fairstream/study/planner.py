@@ -30,12 +30,13 @@ def make_plan(path: Path) -> Plan:
     study, base = read_study(path), path.absolute().parent.resolve()
     folder = catalogue.beside(base, study.results or f"results/{path.stem}")
     results_folder.check(folder)
+    measured_channels.cache_clear()  # a file may have changed since an earlier plan
     planner = _Planner(study, base)
     return Plan(
         folder=folder,
         study_folder=os.path.relpath(base, folder),
         name=path.stem,
-        study=study.model_dump(mode="json"),
+        study=study.model_dump(mode="json", exclude_none=True),
         points=[point for name in study.experiments for point in planner.points(name)],
         code={"tables": code.of_tables(), "report": code.of_report()},
     )

@@ -103,7 +103,7 @@ class Simulation:
                     shard.append(f"{number} trace", trace.rows())
 
     def run(self, plan: Plan, trials: range) -> None:
-        source, began = self.cell.source, time.perf_counter()
+        source, began = self.cell.source, time.process_time()
         moments: dict[str, Moments] = {}
         inputs_sum, design_seconds = 0, 0.0
         with shards.writing(plan.folder, file_name(self.cell, trials)) as shard:
@@ -111,14 +111,14 @@ class Simulation:
                 inputs = inputs_of(plan, source, part)
                 inputs_sum += checksum(inputs, part)
                 with at_trials(part):
-                    clock = time.perf_counter() - Kernel.compile_seconds
+                    clock = time.process_time() - Kernel.compile_seconds
                     design, starts = self.design(inputs)
-                    design_seconds += time.perf_counter() - Kernel.compile_seconds - clock
+                    design_seconds += time.process_time() - Kernel.compile_seconds - clock
                     moments = shards.added(moments, self.evaluate(shard, inputs, design, part))
                     self.trace(shard, inputs, design, starts, part)
             shard.write_moments(moments)
             shard.facts.update(
                 inputs_digest=f"{inputs_sum % 2**64:016x}",
-                seconds=time.perf_counter() - began,
+                seconds=time.process_time() - began,
                 beamforming_seconds=design_seconds,
             )

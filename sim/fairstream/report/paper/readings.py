@@ -149,7 +149,7 @@ def _bit_errors(number: Printed, results: Results) -> Iterator[Reading]:
         fairness="dpca" if rule == "w/" else "none",
         **keys,
     )
-    if results.study["experiments"]["ber"]["ber"]["symbols"] != 1:
+    if results.study["experiments"]["ber"].get("ber", {}).get("symbols") != 1:
         raise FairstreamError("one symbol for each channel in the experiment ber.")
     signals, detectors = {"": True, NO_INTERFERENCE: False}, {"": "ml", "whitened": "ml_whitened"}
     for filter_, signal, detector in product(_MAX_SINR, signals, detectors):
