@@ -11,7 +11,7 @@ from rival import pyphysim
 import fairstream as fs
 import reference
 from fairstream.beamforming import lane_loop
-from fairstream.lanes.code import WIDTH
+from fairstream.lanes.processor import WIDTH
 from fairstream.model.system import System
 from fairstream.study.cost import default_shard_trials
 

@@ -93,7 +93,8 @@ def compile_seconds(study: Path, cache: Path) -> float:
     """To be run in a new process, which has compiled nothing."""
     os.environ["FAIRSTREAM_CACHE"] = str(cache)
     plan = make_plan(study)
-    plan = replace(plan, points=[replace(point, save_inputs=False) for point in plan.points])
+    points = [replace(point, save_inputs=False) for point in plan.points]
+    plan = replace(plan, points=points, folder=plan.folder.with_name("compiling"))
     for cell in plan.cells.values():
         jobs.make(plan, file_name(cell, range(1)))
     return Kernel.compile_seconds

@@ -12,6 +12,7 @@ from fairstream.lanes.functions import log2
 from fairstream.lanes.hermitian import IdentityPlus
 from fairstream.lanes.kernel import kernel
 from fairstream.lanes.matrix import Stored
+from fairstream.lanes.processor import WIDTH
 
 
 @kernel("x")
@@ -46,7 +47,7 @@ def test_lanes_are_refilled_and_survive_pauses(trials):
     x = np.column_stack([steps, 0.0 * steps])
     count_down(x=x)
     np.testing.assert_array_equal(x[:, 1], steps)
-    assert count_down.passes <= steps.sum() / 8 + steps.max(initial=0)
+    assert count_down.passes <= steps.sum() / WIDTH + steps.max(initial=0)
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 6, 7, 12])
@@ -74,3 +75,28 @@ def test_a_damaged_or_unwritable_cache_is_harmless(tmp_path):
     assert draw(tmp_path) == expected
     assert entry.read_bytes() == whole
     assert draw(entry / "not a folder") == expected
+
+
+IN_A_SHAPE = """
+import sys
+from fairstream.lanes import processor
+
+processor.AVX512, processor.WIDTH = sys.argv[1] == "8", int(sys.argv[1])
+import fairstream as fs
+
+for system in "(4x4,2)^3", "(4x3,2)(2x4,1)(3x3,2)":
+    H, U0 = fs.draw(system, trials=11)
+    for algorithm in "dia", "max_sinr", "wmmse":
+        design = fs.beamform(H, U0, algorithm=algorithm, snr_db=10, stop="rate=1e-3", system=system)
+        fair = fs.equalize(H, design, rule="dpca")
+        print(fs.sinr(H, fair).tolist(), fs.bit_errors(H, fair, symbols=20).tolist())
+print(f"<{processor.WIDTH} x double>" == sys.modules["fairstream.lanes.code"].VECTOR)
+"""
+
+
+def test_kernels_shaped_for_avx512_and_for_avx2_give_the_same_bits():
+    wide, narrow = (
+        subprocess.check_output([sys.executable, "-c", IN_A_SHAPE, width], text=True)
+        for width in "84"
+    )
+    assert wide == narrow and wide.endswith("True\n")

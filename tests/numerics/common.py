@@ -29,7 +29,7 @@ def users(system):
 
 @cache
 def designed(system=SQUARE, algorithm="max_sinr", snr_db=10, stop="iter=16", trials=11):
-    """Channels and their design. Eleven trials fill one set of lanes and part of another."""
+    """Channels and their design. Eleven trials leave the last set of lanes part full."""
     H, U0 = fs.draw(system, trials=trials, seed=1)
     return H, fs.beamform(H, U0, algorithm=algorithm, snr_db=snr_db, stop=stop, system=system)
 

@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-WIDTH = 8
+from fairstream.lanes.processor import WIDTH
+
 VECTOR = f"<{WIDTH} x double>"
 VECTOR_BYTES = 8 * WIDTH
 # Locals up to this many vectors live on the stack, where LLVM can keep them in registers.

@@ -16,6 +16,8 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+from fairstream.lanes.processor import FEATURES, NAME, TRIPLE
+
 Compiled = Callable[[int, int], None]
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 _PASSES = ("sroa", "simplify_cfg", "aggressive_dce", "loop_rotate", "simplify_cfg")
@@ -29,7 +31,7 @@ def cache_folder() -> Path:
 
 @cache
 def compile_function(text: str) -> Compiled:
-    identity = repr((text, _processor(), llvmlite.__version__, _PASSES))
+    identity = repr((text, TRIPLE, NAME, FEATURES, llvmlite.__version__, _PASSES))
     path = cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.o"
     machine_code = _read(path) or _compile_once(text, path)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
@@ -73,18 +75,8 @@ def _compile(text: str) -> bytes:
     return machine.emit_object(module)
 
 
-@cache
-def _processor() -> tuple[str, str, str]:
-    """The triple, name and features. FAIRSTREAM_CPU names another, such as haswell or generic."""
-    if name := os.environ.get("FAIRSTREAM_CPU"):
-        return llvm.get_process_triple(), name, ""
-    features = llvm.get_host_cpu_features().flatten()
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
-
-
 def _machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    triple, name, features = _processor()
-    target = llvm.Target.from_triple(triple)
-    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+    target = llvm.Target.from_triple(TRIPLE)
+    return target.create_target_machine(cpu=NAME, features=FEATURES, opt=2, jit=True)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fairstream.lanes import code
-from fairstream.lanes.code import WIDTH
 from fairstream.lanes.index import Index, Size, Words, each, less
 from fairstream.lanes.numbers import Mask
+from fairstream.lanes.processor import WIDTH
 
 # Positions in the control block. From SLOTS on, each array has the fields of `Slot`.
 TRIALS, NEXT_TRIAL, BUSY_LANES, PASSES, PAUSE_AT, LANE_TRIALS = range(6)

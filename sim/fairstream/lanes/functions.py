@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from fairstream.lanes import code
-from fairstream.lanes.code import VECTOR, WIDTH
+from fairstream.lanes.code import VECTOR
 from fairstream.lanes.index import Size
 from fairstream.lanes.numbers import Mask, Real, fma, intrinsic, literal, real, where
+from fairstream.lanes.processor import WIDTH
 
 TINY = 1e-290
 _INTEGERS = f"<{WIDTH} x i64>"

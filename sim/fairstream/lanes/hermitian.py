@@ -14,10 +14,11 @@ def gram(X: Matrix, weights: Array) -> Matrix:
 
 def add_gram(A: Stored, X: Matrix, weights: Array) -> None:
     """A += X diag(weights) Xᴴ."""
-    weighted = (X * weights).stored()
-    for i in each(A.rows):
-        for j in each(i + 1):
-            A[i, j] = dot(X.columns, lambda k: (weighted[i, k], X[j, k].conj()), start=A[i, j])
+    for k in each(X.columns):
+        for i in each(A.rows):
+            weighted = X[i, k] * weights[k]
+            for j in each(i + 1):
+                A[i, j] = A[i, j].plus_product(weighted, X[j, k].conj())
 
 
 class IdentityPlus:

@@ -10,9 +10,10 @@ import numpy as np
 
 from fairstream.lanes import code, driver
 from fairstream.lanes.array import Array
-from fairstream.lanes.code import VECTOR_BYTES, WIDTH
+from fairstream.lanes.code import VECTOR_BYTES
 from fairstream.lanes.compiler import Compiled, compile_function
 from fairstream.lanes.numbers import ALL, Mask
+from fairstream.lanes.processor import WIDTH
 
 # Python gets control back this often, so that Ctrl-C works.
 _PASSES_PER_CALL = 4096

@@ -8,6 +8,7 @@ from fairstream.lanes.array import Array, fold, vector
 from fairstream.lanes.functions import ratio, sqrt
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.numbers import ALL, Complex, Mask, Real, fma, real, where
+from fairstream.lanes.processor import AVX512
 
 Pair = Callable[[Size], tuple[Complex, Complex]]
 
@@ -35,7 +36,17 @@ class Matrix:
         return Matrix(self.rows, self.columns, lambda i, j: self[i, j] * weights[j])
 
     def __matmul__(self, other: Matrix) -> Stored:
-        return product(self, other).stored()
+        result = Stored.empty(self.rows, other.columns)
+        # Written out in full, a product spills from 16 registers.
+        for i in each(self.rows, unroll=AVX512):
+            row = zeros(1, other.columns)
+            for k in each(self.columns):
+                entry = self[i, k]
+                for j in each(other.columns):
+                    row[0, j] = row[0, j].plus_product(entry, other[k, j])
+            for j in each(other.columns):
+                result[i, j] = row[0, j]
+        return result
 
     @property
     def H(self) -> Matrix:

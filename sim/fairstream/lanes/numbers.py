@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from fairstream.lanes import code
-from fairstream.lanes.code import VECTOR, WIDTH
+from fairstream.lanes.code import VECTOR
+from fairstream.lanes.processor import WIDTH
 
 _FLAGS = f"<{WIDTH} x i1>"
 
