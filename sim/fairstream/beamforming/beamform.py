@@ -122,10 +122,13 @@ def best_start(
     """Each trial's design with the best sum-rate, and the start that gave it."""
     designs = (loop(H, starting_design(U0, system, snr_db), stop, cap) for U0 in starts)
     best, chosen = next(designs), np.zeros(len(H), int)
+    if len(starts) == 1:
+        return best, chosen
+    best_rate = measure(H, best).sum_rate
     for start, design in enumerate(designs, start=1):
-        rate, best_rate = measure(H, design).sum_rate, measure(H, best).sum_rate
+        rate = measure(H, design).sum_rate
         better = np.isfinite(rate) & ~(rate <= best_rate)
-        chosen[better] = start
+        chosen[better], best_rate[better] = start, rate[better]
         for name, values in per_trial(design).items():
             getattr(best, name)[better] = values[better]
     return best, chosen
