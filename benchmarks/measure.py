@@ -1,10 +1,15 @@
 """Timing side by side, and a row of the table."""
 
 import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryFile
 from time import perf_counter
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,24 @@ def race(repeats: int, **runners: Callable[[], float]) -> dict[str, float]:
             units = run()
             times[name].append((perf_counter() - start) / units)
     return {name: min(turns[1:]) for name, turns in times.items()}
+
+
+class Usage(NamedTuple):
+    seconds: float  # of the processor
+    megabytes: float
+    elapsed: float
+
+
+def measured(*command: str | Path, folder: Path) -> Usage:
+    began = perf_counter()
+    with TemporaryFile() as log:
+        process = subprocess.Popen([sys.executable, *command], cwd=folder, stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(log.read().decode())
+    seconds = usage.ru_utime + usage.ru_stime
+    return Usage(seconds, usage.ru_maxrss / 1024, perf_counter() - began)
 
 
 @contextmanager

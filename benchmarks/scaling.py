@@ -10,11 +10,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from measure import Usage, measured
 
 from fairstream.study.cell import parse_file_name
 from fairstream.study.plan import Plan
@@ -39,24 +38,6 @@ from fairstream.study.schedule import Schedule
 (schedule := Schedule(make_plan(pathlib.Path(sys.argv[1])))).freeze()
 print(schedule.plan.folder / schedule.plan_file)
 """
-
-
-class Usage(NamedTuple):
-    seconds: float  # of the processor
-    megabytes: float
-    elapsed: float
-
-
-def measured(*command: str | Path, folder: Path) -> Usage:
-    began = time.perf_counter()
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen([sys.executable, *command], cwd=folder, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            sys.exit(log.read().decode())
-    seconds = usage.ru_utime + usage.ru_stime
-    return Usage(seconds, usage.ru_maxrss / 1024, time.perf_counter() - began)
 
 
 def snakemake(study: Path, *options: str) -> Usage:

@@ -1,21 +1,16 @@
 """The rows on whole `snakemake` commands, each from an empty results folder."""
 
 import os
-import resource
 import shutil
-import subprocess
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
-from typing import NamedTuple
 
 from kernels import PAPER, runner
-from measure import Row, figure, one_core, race
+from measure import Row, Usage, figure, measured, one_core, race
 
 import fairstream as fs
 import reference
@@ -42,34 +37,17 @@ experiments:
 """
 
 
-class Cost(NamedTuple):
-    seconds: float
-    cpu_seconds: float
-
-
-def cost_of(*command: object, folder: Path) -> Cost:
-    def cpu() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    began, used = perf_counter(), cpu()
-    subprocess.run(
-        [sys.executable, *map(str, command)], cwd=folder, check=True, capture_output=True
-    )
-    return Cost(perf_counter() - began, cpu() - used)
-
-
-def snakemake(study: Path, cores: int) -> Cost:
+def snakemake(study: Path, cores: int) -> Usage:
     shutil.rmtree(make_plan(study).folder, ignore_errors=True)
-    options = "--snakefile", ROOT / "Snakefile", "--configfile", study, "--cores", cores
-    return cost_of("-m", "snakemake", *options, folder=study.parent)
+    options = "--snakefile", ROOT / "Snakefile", "--configfile", study, "--cores", str(cores)
+    return measured("-m", "snakemake", *options, folder=study.parent)
 
 
 def ber_point(study: Path, repeats: int) -> Iterator[Row]:
     numpy = runner(reference, "max_sinr", PAPER, 256, f"iter={ITERATIONS}", 15)
     with one_core():
         baseline = race(repeats, numpy=numpy)["numpy"] * CHANNELS * ITERATIONS
-        ours = min(snakemake(study, 1).cpu_seconds for _ in range(2))
+        ours = min(snakemake(study, 1).seconds for _ in range(2))
     shards = fs.open_results(make_plan(study).folder).jobs
     work, beamforming = map(figure, shards[["seconds", "beamforming_seconds"]].sum())
     basis = (
@@ -85,7 +63,7 @@ def start_up(study: Path, repeats: int) -> Iterator[Row]:
     schedule = Schedule(plan := make_plan(study))
     schedule.freeze()
     job = "-m", "fairstream.jobs", schedule.plan_file, file_name(plan.points[0].cell, range(1))
-    seconds = min(cost_of(*job, folder=plan.folder).seconds for _ in range(repeats))
+    seconds = min(measured(*job, folder=plan.folder).elapsed for _ in range(repeats))
     yield Row("a shard's start-up", seconds, 1.5, " s", "a job of one trial, warm cache", True)
 
 
@@ -109,10 +87,10 @@ def paper(study: Path) -> Iterator[Row]:
     two = snakemake(study, 2)
     with one_core():
         one = snakemake(study, 1)
-    basis = f"{figure(two.cpu_seconds)} s of CPU"
-    yield Row("the whole paper on 2 cores", two.seconds, 360, " s", basis, at_most=True)
-    basis = f"{figure(two.seconds)} s against {figure(one.seconds)} s"
-    yield Row("the whole paper on 2 cores", one.seconds / two.seconds, 1.8, " × 1 core", basis)
+    basis = f"{figure(two.seconds)} s of CPU"
+    yield Row("the whole paper on 2 cores", two.elapsed, 360, " s", basis, at_most=True)
+    basis = f"{figure(two.elapsed)} s against {figure(one.elapsed)} s"
+    yield Row("the whole paper on 2 cores", one.elapsed / two.elapsed, 1.8, " × 1 core", basis)
 
 
 def rows(repeats: int) -> Iterator[Row]:
