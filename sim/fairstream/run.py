@@ -113,13 +113,12 @@ def _minutes(seconds: float, attempt: int) -> int:
 
 
 def _plan(workflow: Any, default_study: Path) -> Plan:
-    from fairstream.study.planner import make_plan, warnings
+    from fairstream.study.planner import make_plan, print_warnings
 
     # Snakemake's own `config` merges files and lets a duplicate key pass, so it is not used.
     studies = list(workflow.overwrite_configfiles or [default_study])
     if len(studies) > 1 or workflow.config_settings.config:
         raise FairstreamError("give one study with --configfile, and no --config")
     plan = make_plan(Path(workflow.workdir_init, studies[0]))
-    for warning in warnings(plan):
-        print(f"fairstream: warning: {warning}", file=sys.stderr)
+    print_warnings(plan)
     return plan

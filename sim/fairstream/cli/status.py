@@ -26,7 +26,7 @@ def show_status(study: Path) -> None:
         most = sum(
             cost.seconds(point.cell, point.trials - count)
             for point, count in pairs
-            if point.looks[unreviewed : unreviewed + 1] == [count] and count < point.trials
+            if point.is_at_look(unreviewed, count) and count < point.trials
         )
         print(f"Points that have not reached min_errors can add up to {duration(most)}.")
     finished = [schedule.tables_stamp, schedule.report_stamp, *PUBLISHED, REPORT]

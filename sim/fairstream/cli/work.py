@@ -1,19 +1,17 @@
 """How much of a study is done."""
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 from fairstream.study import cost
 from fairstream.study.cell import parse_file_name
-from fairstream.study.planner import make_plan, warnings
+from fairstream.study.planner import make_plan, print_warnings
 from fairstream.study.schedule import Schedule
 
 
 def schedule_of(study: Path) -> Schedule:
     plan = make_plan(study)
-    for warning in warnings(plan):
-        print(f"fairstream: warning: {warning}", file=sys.stderr)
+    print_warnings(plan)
     return Schedule(plan)
 
 

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
-from scipy.special import stdtrit
 
 from fairstream.errors import FairstreamError
 from fairstream.report.text import named
-from fairstream.results.intervals import CONFIDENCE
+from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
 from fairstream.storage.folder import TABLES
 
@@ -33,11 +32,6 @@ def rows(table: pd.DataFrame, **keys: Any) -> pd.DataFrame:
     if (found := table[np.all(matches, axis=0)]).empty:
         raise FairstreamError(f"the results of {named(given)}.")
     return found
-
-
-def reach(error: Any, trials: Any) -> Any:
-    """Half the width of a mean's 95% interval."""
-    return error * stdtrit(trials - 1, (1 + CONFIDENCE) / 2)
 
 
 def points(table: pd.DataFrame, y: str, name: Any, x: str = "snr_db") -> pd.DataFrame:

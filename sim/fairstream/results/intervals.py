@@ -1,12 +1,19 @@
 """Estimates that are not plain means, with their uncertainty. The channel is the sampling unit."""
 
+from typing import Any
+
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, stdtrit
 
 from fairstream.model.system import System
 from fairstream.storage.moments import Moments
 
 CONFIDENCE = 0.95
+
+
+def reach(error: Any, trials: Any) -> Any:
+    """Half the width of a mean's 95% interval."""
+    return error * stdtrit(trials - 1, (1 + CONFIDENCE) / 2)
 
 
 def ratio_of_means(moments: Moments) -> tuple[np.ndarray, np.ndarray]:

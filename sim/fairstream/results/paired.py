@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from fairstream.errors import FairstreamError
 from fairstream.link.modulation import Modulation
 from fairstream.results.columns import CURVE, KEYS
-from fairstream.results.intervals import CONFIDENCE
+from fairstream.results.intervals import reach
 from fairstream.results.selection import select
 from fairstream.storage.moments import Moments
 from fairstream.values import nearest
@@ -68,7 +67,7 @@ def _difference(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
         a, b = value_a / weight_a, value_b / weight_b
         gradient = np.array([[1 / weight_a, -a / weight_a, -1 / weight_b, b / weight_b]])
     error = moments.standard_error(gradient)[0]
-    reach = error * stdtrit(moments.count - 1, (1 + CONFIDENCE) / 2)
+    half = reach(error, moments.count)
     return {
         "trials": moments.count,
         "failed": len(both) - moments.count,
@@ -76,6 +75,6 @@ def _difference(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
         "b": b,
         "difference": a - b,
         "difference_se": error,
-        "low": a - b - reach,
-        "high": a - b + reach,
+        "low": a - b - half,
+        "high": a - b + half,
     }

@@ -32,6 +32,10 @@ class Point:
         doublings = ((self.trials - 1) // _FIRST_LOOK).bit_length() if self.min_errors else 0
         return [*(_FIRST_LOOK << k for k in range(doublings)), self.trials]
 
+    def is_at_look(self, round_: int, trials: int) -> bool:
+        """Whether the point, at so many trials, has grown as far as this round."""
+        return self.looks[round_ : round_ + 1] == [trials]
+
     def shards(self, trials: int) -> list[range]:
         """The shards of the first `trials` trials, which is one of the looks."""
         stops = [look for look in self.looks if look <= trials]

@@ -1,6 +1,7 @@
 """From a study file to a plan. Whatever can be refused before a job starts is refused here."""
 
 import os
+import sys
 from collections.abc import Iterator
 from functools import cache
 from itertools import product
@@ -42,16 +43,17 @@ def make_plan(path: Path) -> Plan:
     )
 
 
-def warnings(plan: Plan) -> list[str]:
+def print_warnings(plan: Plan) -> None:
     """What a user should know, although the study can run."""
     pairs = {(point.cell.source.shape, point.cell.algorithm): None for point in plan.points}
-    return [
-        f"alignment is infeasible on {system}, so {algorithm} will leave interference"
-        for system, algorithm in pairs
-        if not catalogue.is_plugin(algorithm)
-        and hasattr(catalogue.module(catalogue.ALGORITHMS, algorithm), "ALIGNS")
-        and _known_infeasible(system)
-    ]
+    for system, algorithm in pairs:
+        if (
+            not catalogue.is_plugin(algorithm)
+            and hasattr(catalogue.module(catalogue.ALGORITHMS, algorithm), "ALIGNS")
+            and _known_infeasible(system)
+        ):
+            warning = f"alignment is infeasible on {system}, so {algorithm} will leave interference"
+            print(f"fairstream: warning: {warning}", file=sys.stderr)
 
 
 def _known_infeasible(system: System) -> bool:

@@ -16,7 +16,7 @@ def review(plan: Plan, round_: int) -> None:
             zip(plan.points, schedule.progress()[1], strict=True)
         )
         if point.min_errors
-        and point.looks[round_ : round_ + 1] == [trials]
+        and point.is_at_look(round_, trials)
         and fewest_errors(_total(plan, point, trials)) >= point.min_errors
     ]
     write_json(plan.folder / schedule.review_file.format(round=round_), enough)

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from fairstream.catalogue import beside
-from fairstream.channels.channel import Channel
 from fairstream.channels.draw import Inputs, draw_inputs
 from fairstream.errors import FairstreamError
 from fairstream.storage.inputs import read_inputs, write_inputs
@@ -26,8 +25,8 @@ def measured_channels(
     return H, hashlib.sha256(H.data).hexdigest()[:16]
 
 
-def _measured(plan: Plan, source: Source, channel: Channel) -> np.ndarray | None:
-    if channel.file is None:
+def _measured(plan: Plan, source: Source) -> np.ndarray | None:
+    if (channel := source.channel).file is None:
         return None
     path = beside(plan.base, channel.file)
     H, content = measured_channels(path, source.system, channel.variable, channel.axes)
@@ -37,7 +36,7 @@ def _measured(plan: Plan, source: Source, channel: Channel) -> np.ndarray | None
 
 
 def drawn(plan: Plan, source: Source, trials: range) -> Inputs:
-    H = _measured(plan, source, source.channel)
+    H = _measured(plan, source)
     part = None if H is None else H[trials.start : trials.stop]
     return draw_inputs(source.shape, source.channel, source.seed, trials, source.starts, part)
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from fairstream.report.chart import Chart
-from fairstream.report.data import RATE, first_trials, reach, rows
+from fairstream.report.data import RATE, first_trials, rows
 from fairstream.report.page import Page
 from fairstream.report.text import named
 from fairstream.results.columns import CELL, KEYS
+from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
 
 EXPERIMENTS = "convergence", "convergence_exact"

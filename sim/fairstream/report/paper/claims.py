@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from fairstream.errors import FairstreamError
-from fairstream.report.data import first_trials, reach, rows
+from fairstream.report.data import first_trials, rows
 from fairstream.report.paper.contraction import last_round
 from fairstream.report.paper.curves import spread_gradient
 from fairstream.report.paper.trials import Run, Trials
 from fairstream.results.columns import CURVE, KEYS
+from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
 
 SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "inconclusive"
