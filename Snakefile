@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fairstream.run import Run
+from fairstream.workflow import Run
 
 study = Run(workflow, default_study=Path(workflow.basedir, "config", "paper.yaml"))
 

@@ -13,7 +13,7 @@ import reference
 from fairstream.beamforming import lane_loop
 from fairstream.lanes.processor import WIDTH
 from fairstream.model.system import System
-from fairstream.study.cost import default_shard_trials
+from fairstream.planning.cost import default_shard_trials
 
 PAPER, SNR_DB, ITERATIONS = "(4x4,2)^3", 20, 50
 STOP = f"iter={ITERATIONS}"

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 from measure import Usage, measured
 
-from fairstream.study.cell import parse_file_name
-from fairstream.study.plan import Plan
-from fairstream.study.schedule import Schedule
+from fairstream.planning.plan import Plan
+from fairstream.planning.schedule import Schedule
+from fairstream.simulation.cell import parse_file_name
 
 ROOT = Path(__file__).resolve().parents[1]
 STUDY = """\
@@ -33,8 +33,8 @@ experiments:
 """
 FREEZE = """\
 import pathlib, sys
-from fairstream.study.planner import make_plan
-from fairstream.study.schedule import Schedule
+from fairstream.planning.planner import make_plan
+from fairstream.planning.schedule import Schedule
 (schedule := Schedule(make_plan(pathlib.Path(sys.argv[1])))).freeze()
 print(schedule.plan.folder / schedule.plan_file)
 """

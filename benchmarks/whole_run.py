@@ -16,9 +16,9 @@ import fairstream as fs
 import reference
 from fairstream import jobs
 from fairstream.lanes.kernel import Kernel
-from fairstream.study.cell import file_name
-from fairstream.study.planner import make_plan
-from fairstream.study.schedule import Schedule
+from fairstream.planning.planner import make_plan
+from fairstream.planning.schedule import Schedule
+from fairstream.simulation.cell import file_name
 
 ROOT = Path(__file__).parents[1]
 CHANNELS, ITERATIONS = 10**6, 16

@@ -4,9 +4,9 @@ from textwrap import dedent
 
 import fairstream as fs
 from fairstream import jobs
+from fairstream.planning.planner import make_plan
+from fairstream.planning.schedule import Schedule
 from fairstream.storage.folder import claim
-from fairstream.study.planner import make_plan
-from fairstream.study.schedule import Schedule
 
 
 def run_in_process(study_text, folder, report=False):

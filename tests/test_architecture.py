@@ -11,7 +11,8 @@ PACKAGE = Path(fs.__file__).parent
 LAYERS = [
     *("errors", "limits", "values", "catalogue"),
     *("lanes", "model", "channels", "beamforming", "fairness", "link"),
-    *("storage", "study", "results", "report", "jobs", "run", "cli", "__main__"),
+    *("storage", "simulation", "study", "planning", "results", "report"),
+    *("jobs", "workflow", "cli", "__main__"),
 ]
 NUMERICAL = LAYERS[: LAYERS.index("storage")]
 FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]

@@ -8,7 +8,7 @@ import fairstream as fs
 from fairstream.channels.channel import Channel
 from fairstream.channels.fading import fade
 from fairstream.model.system import System
-from fairstream.study.planner import make_plan
+from fairstream.planning.planner import make_plan
 from studies import run_in_process
 
 TRIALS = 20_000

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from fairstream.study.planner import make_plan
+from fairstream.planning.planner import make_plan
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"

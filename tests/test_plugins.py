@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fairstream as fs
-from fairstream.study.planner import make_plan
+from fairstream.planning.planner import make_plan
 from studies import run_in_process
 
 BLOCKS = re.findall(

@@ -9,8 +9,8 @@ from scipy import stats
 
 import fairstream as fs
 from fairstream.channels import fading
-from fairstream.study.planner import make_plan
-from fairstream.study.schedule import Schedule
+from fairstream.planning.planner import make_plan
+from fairstream.planning.schedule import Schedule
 from studies import run_in_process
 
 STUDY = """

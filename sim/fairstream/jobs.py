@@ -15,10 +15,10 @@ for _library in "OMP", "OPENBLAS", "MKL":
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402
+from fairstream.planning.plan import Plan  # noqa: E402
+from fairstream.simulation.cell import parse_file_name  # noqa: E402
 from fairstream.storage.files import DamagedFile, write_json  # noqa: E402
 from fairstream.study import code  # noqa: E402
-from fairstream.study.cell import parse_file_name  # noqa: E402
-from fairstream.study.plan import Plan  # noqa: E402
 
 
 def make(plan: Plan, target: str) -> None:
@@ -27,7 +27,7 @@ def make(plan: Plan, target: str) -> None:
     elif target.startswith("shards/"):
         _shard(plan, target)
     elif target.endswith(".review"):
-        from fairstream.study.review import review
+        from fairstream.planning.review import review
 
         with _naming_all_damage(plan):
             review(plan, int(target.split(".")[-2]))
@@ -36,22 +36,22 @@ def make(plan: Plan, target: str) -> None:
 
 
 def _inputs(plan: Plan, target: str) -> None:
-    from fairstream.study.sources import save_inputs
+    from fairstream.simulation.sources import save_inputs
 
     name, trials = parse_file_name(target)
     _require_unchanged(code.of_inputs(), plan.sources[name].code)
-    save_inputs(plan, plan.sources[name], trials)
+    save_inputs(plan.site(plan.sources[name], trials), plan.sources[name], trials)
 
 
 def _shard(plan: Plan, target: str) -> None:
-    from fairstream.study.shard import Simulation
+    from fairstream.simulation.shard import Simulation
 
     name, trials = parse_file_name(target)
     cell = plan.cells[name]
     with located(f"{cell.algorithm} on {cell.source.system} at {cell.snr_db:g} dB, {cell.stop}"):
-        simulation = Simulation(plan, cell)
+        simulation = Simulation(plan.base, cell)
         _require_unchanged(code.of_cell(plan.base, cell), cell.code)
-        simulation.run(plan, trials)
+        simulation.run(plan.site(cell.source, trials), trials)
 
 
 def _finish(plan: Plan, stamp: str) -> None:
@@ -83,8 +83,8 @@ def _finish(plan: Plan, stamp: str) -> None:
 @contextmanager
 def _naming_all_damage(plan: Plan) -> Iterator[None]:
     """After one damaged shard, look for more, so that one rerun mends them all."""
+    from fairstream.planning.schedule import Schedule
     from fairstream.storage.shards import damage
-    from fairstream.study.schedule import Schedule
 
     try:
         yield

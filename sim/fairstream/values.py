@@ -1,6 +1,8 @@
 """Names and numbers as people type them: one canonical form, or a refusal that helps."""
 
 import difflib
+import hashlib
+import json
 import math
 import re
 from collections.abc import Iterable
@@ -66,3 +68,7 @@ def spell(value: float) -> str:
     ('10', '-2.5', '0.01')
     """
     return str(value + 0).removesuffix(".0").replace("e-0", "e-")
+
+
+def digest(*content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
 import reference
-from fairstream.link.transmission import draw_burst, transmit
+from fairstream.link.transmission import count_errors, draw_burst
 from numerics.common import (
     DETECTORS,
     RATE_KINDS,
@@ -73,7 +73,7 @@ def test_rules_skip_dead_streams(with_dead, rule):
 def test_dead_streams_send_no_bits(with_dead, detector):
     H, design, dead = with_dead
     link = {"modulation": "16qam", "detector": detector}
-    counted = transmit(H, design, **link, symbols=30, seed=1)
+    counted = count_errors(H, design, **link, symbols=30, seed=1)
     burst = draw_burst(design.system, 1, range(len(H)), burst=0, symbols=30)
     assert_array_equal(counted.bits, np.where(dead, 0, 4 * 30))
     assert_array_equal(counted.errors, reference.bit_errors(H, design, *burst, **link))
@@ -141,5 +141,7 @@ def test_a_trial_that_overflows_is_marked_and_spoils_no_other(algorithm, stop):
         assert np.isnan(fs.sum_rate(H, fair)[0])
         assert_identical(fs.equalize(H[1:], others, rule=rule), fair, slice(1, None))
     assert (
-        not transmit(H, design, modulation="qpsk", detector="ml", symbols=1, seed=1).bits[0].any()
+        not count_errors(H, design, modulation="qpsk", detector="ml", symbols=1, seed=1)
+        .bits[0]
+        .any()
     )

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import fairstream as fs
 import reference
-from fairstream.link.transmission import draw_burst, transmit
+from fairstream.link.transmission import count_errors, draw_burst
 from numerics.common import (
     ALONE,
     DETECTORS,
@@ -54,7 +54,7 @@ def test_one_antenna_matches_the_closed_form(modulation, snr_db, fading):
     H = H if fading else np.ones_like(H)
     design = fs.beamform(H, U0, algorithm="max_sinr", snr_db=snr_db, stop="iter=1")
     link, ber = {"modulation": modulation, "symbols": 20}, textbook_ber(modulation, snr_db, fading)
-    counted = transmit(H, design, **link, detector="hard", seed=1)
+    counted = count_errors(H, design, **link, detector="hard", seed=1)
     assert (counted.bits == 20 * BITS[modulation]).all()
     assert_mean(counted.errors / counted.bits, ber)
     assert_mean(counted.expected / counted.bits, ber, rounding=1e-12)
@@ -108,7 +108,7 @@ def test_the_ber_model_is_the_mean_over_the_noise(system, modulation, interferen
     sent, _ = draw_burst(design.system, 1, range(len(H)), burst=0, symbols=9)
     link = {"modulation": modulation, "interference": interference}
     assert_allclose(
-        transmit(H, design, **link, detector="hard", symbols=9, seed=1).expected,
+        count_errors(H, design, **link, detector="hard", symbols=9, seed=1).expected,
         reference.expected_bit_errors(H, design, sent, **link),
         rtol=1e-9,
         atol=1e-13,
@@ -118,7 +118,8 @@ def test_the_ber_model_is_the_mean_over_the_noise(system, modulation, interferen
 def test_the_ber_model_agrees_with_a_long_count_and_varies_less():
     H, design = designed(trials=20_000)
     long, short = (
-        transmit(H, design, modulation="qpsk", detector="hard", symbols=n, seed=1) for n in (50, 1)
+        count_errors(H, design, modulation="qpsk", detector="hard", symbols=n, seed=1)
+        for n in (50, 1)
     )
     assert_mean((long.errors - long.expected).sum(axis=1), 0)
     assert (short.expected.sum(axis=1).var(axis=0) < short.errors.sum(axis=1).var(axis=0)).all()

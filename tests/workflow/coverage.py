@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fairstream.planning.planner import make_plan
+from fairstream.planning.review import fewest_errors
 from fairstream.results.intervals import ber_interval
+from fairstream.simulation.shard import Simulation
+from fairstream.simulation.sources import drawn
 from fairstream.storage.shards import added
-from fairstream.study.planner import make_plan
-from fairstream.study.review import fewest_errors
-from fairstream.study.shard import Simulation
-from fairstream.study.sources import drawn
 
 STUDY = """
 experiments:
@@ -40,9 +40,9 @@ def coverage(folder, snr_db, symbols, min_errors, seeds):
     covered, lengths = [], []
     for seed in range(seeds):
         source, total = replace(point.cell.source, seed=seed), {}
-        simulation = Simulation(plan, replace(point.cell, source=source))
+        simulation = Simulation(plan.base, replace(point.cell, source=source))
         for trials in map(range, [0, *point.looks], point.looks):
-            inputs = drawn(plan, source, trials)
+            inputs = drawn(plan.site(source, trials), source, trials)
             design = simulation.design(inputs)[0]
             total = added(total, simulation.evaluate(None, inputs, design, trials))
             if fewest_errors(total) >= min_errors:

@@ -2,8 +2,8 @@
 
 import re
 
-from fairstream.study import cost
-from fairstream.study.planner import make_plan
+from fairstream.planning import cost
+from fairstream.planning.planner import make_plan
 from workflow.lab import EXPERIMENT
 
 

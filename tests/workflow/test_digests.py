@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fairstream.study.digest import code_digest
+from fairstream.planning.digest import code_digest
 
 SAMPLE = '''\
 """Text."""
@@ -27,7 +27,7 @@ class Filter(dict, total=False):
 '''
 PRINT = """\
 import pathlib, sys
-from fairstream.study.digest import code_digest, modules_in
+from fairstream.planning.digest import code_digest, modules_in
 print(code_digest([], [pathlib.Path(sys.argv[1])]), code_digest(modules_in("fairstream")))
 """
 

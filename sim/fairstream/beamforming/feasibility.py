@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairstream.beamforming.alignment import check_size, equations, is_proper, linearised
-from fairstream.channels.streams import gaussian
+from fairstream.channels.random_numbers import gaussian
 from fairstream.model.system import System
 
 

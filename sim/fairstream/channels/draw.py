@@ -9,7 +9,7 @@ import numpy as np
 from fairstream import limits
 from fairstream.channels.channel import Channel
 from fairstream.channels.fading import fade
-from fairstream.channels.streams import gaussian
+from fairstream.channels.random_numbers import gaussian
 from fairstream.errors import FairstreamError
 from fairstream.lanes.array import Array
 from fairstream.lanes.index import each

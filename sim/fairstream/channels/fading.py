@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fairstream.channels.channel import Channel
-from fairstream.channels.streams import gaussian, uniform
+from fairstream.channels.random_numbers import gaussian, uniform
 from fairstream.model.system import System
 
 

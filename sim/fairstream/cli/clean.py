@@ -5,9 +5,9 @@ from pathlib import Path
 
 from fairstream.cli.text import size
 from fairstream.cli.work import schedule_of
+from fairstream.planning.schedule import Schedule
+from fairstream.simulation.cell import parse_file_name
 from fairstream.storage.folder import claim
-from fairstream.study.cell import parse_file_name
-from fairstream.study.schedule import Schedule
 
 _PATTERNS = "inputs/*/[0-9]*-[0-9]*.h5", "shards/*/*/[0-9]*-[0-9]*.h5"
 

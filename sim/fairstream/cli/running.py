@@ -14,10 +14,10 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from fairstream.cli.text import duration
 from fairstream.cli.work import schedule_of, work_of
 from fairstream.errors import PREFIX, FairstreamError
-from fairstream.run import PLAN_VARIABLE
-from fairstream.study.digest import PACKAGE
-from fairstream.study.schedule import Schedule
+from fairstream.planning.digest import PACKAGE
+from fairstream.planning.schedule import Schedule
 from fairstream.values import count
+from fairstream.workflow import PLAN_VARIABLE
 
 # A wheel carries the workflow inside the package; a checkout has it at its root.
 WORKFLOW = PACKAGE / "packaged" if (PACKAGE / "packaged").is_dir() else PACKAGE.parents[1]

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from fairstream.cli.text import duration, print_table, size
 from fairstream.cli.work import schedule_of, work_of
+from fairstream.planning import cost
+from fairstream.planning.schedule import Schedule
 from fairstream.storage.folder import PUBLISHED, REPORT
-from fairstream.study import cost
-from fairstream.study.schedule import Schedule
 
 
 def show_status(study: Path) -> None:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from fairstream.study import cost
-from fairstream.study.cell import parse_file_name
-from fairstream.study.planner import make_plan, print_warnings
-from fairstream.study.schedule import Schedule
+from fairstream.planning import cost
+from fairstream.planning.planner import make_plan, print_warnings
+from fairstream.planning.schedule import Schedule
+from fairstream.simulation.cell import parse_file_name
 
 
 def schedule_of(study: Path) -> Schedule:

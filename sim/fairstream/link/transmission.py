@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from fairstream import limits
-from fairstream.channels.streams import gaussian, uniform
+from fairstream.channels.random_numbers import gaussian, uniform
 from fairstream.errors import FairstreamError
 from fairstream.link.detectors import DETECTORS, check_candidates, detect
 from fairstream.link.error_model import expected_errors
@@ -40,7 +40,7 @@ def draw_burst(
     return (256 * shares).astype(np.uint8), noise
 
 
-def transmit(
+def count_errors(
     H: np.ndarray,
     design: Design,
     *,
@@ -113,7 +113,7 @@ def bit_errors(
     check_candidates(design.system, modulation, detector)
     if interference not in (True, False):
         raise FairstreamError(f"interference must be True or False, not {interference!r}")
-    return transmit(
+    return count_errors(
         H,
         design,
         modulation=modulation,

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from fairstream.planning.plan import Plan, Point
 from fairstream.results import columns
 from fairstream.results.intervals import ber_interval, ratio_of_means, sinr_ratio
+from fairstream.simulation.cell import file_name
+from fairstream.simulation.samples import BY_STREAM, QUALITY, STATUS
 from fairstream.storage import shards
 from fairstream.storage.moments import Moments
-from fairstream.study.cell import file_name
-from fairstream.study.plan import Plan, Point
-from fairstream.study.samples import BY_STREAM, QUALITY, STATUS
 
 Rows = Iterator[tuple[str, dict[str, Any]]]  # a table's name, and values by column
 

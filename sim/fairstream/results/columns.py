@@ -4,8 +4,8 @@ import numpy as np
 
 from fairstream.channels.channel import Channel
 from fairstream.model.system import System
-from fairstream.study import trace
-from fairstream.study.samples import BY_STREAM, QUALITY, SINRS, STATUS
+from fairstream.simulation import trace
+from fairstream.simulation.samples import BY_STREAM, QUALITY, SINRS, STATUS
 
 Columns = dict[str, type]
 

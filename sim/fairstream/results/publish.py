@@ -9,14 +9,14 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fairstream.planning.plan import Plan
+from fairstream.planning.schedule import Schedule
 from fairstream.results import columns
 from fairstream.results.aggregate import rows_of
+from fairstream.simulation.cell import file_name
 from fairstream.storage import folder, hdf5
 from fairstream.storage.files import atomically, write_json
 from fairstream.storage.tables import TableWriter
-from fairstream.study.cell import file_name
-from fairstream.study.plan import Plan
-from fairstream.study.schedule import Schedule
 
 _LIBRARIES = ("fairstream", "numpy", "scipy", "llvmlite", "h5py", "pyarrow", "snakemake")
 _SHORT_TEXT = 16  # any modulation, detector or digest

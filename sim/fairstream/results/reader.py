@@ -13,12 +13,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fairstream.errors import FairstreamError
+from fairstream.planning.plan import Plan
 from fairstream.results import paired, replay
 from fairstream.results.columns import CELL, KEYS
 from fairstream.results.selection import only_row, select
+from fairstream.simulation.cell import Cell, parse_file_name
 from fairstream.storage import folder
-from fairstream.study.cell import Cell, parse_file_name
-from fairstream.study.plan import Plan
 from fairstream.values import choice, count
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ from fairstream.channels.draw import Inputs
 from fairstream.errors import FairstreamError, at_trials
 from fairstream.model.design import Design, changed
 from fairstream.model.metrics import measure
+from fairstream.planning import code
+from fairstream.planning.plan import Plan
+from fairstream.simulation.cell import Cell, pieces
+from fairstream.simulation.shard import Simulation
+from fairstream.simulation.sources import drawn, inputs_of
 from fairstream.storage.inputs import checksum
-from fairstream.study import code
-from fairstream.study.cell import Cell, pieces
-from fairstream.study.plan import Plan
-from fairstream.study.shard import Simulation
-from fairstream.study.sources import drawn, inputs_of
 
 
 @dataclass(frozen=True)
@@ -31,24 +31,24 @@ class Replay:
 
 def stored_inputs(plan: Plan, cell: Cell, jobs: pd.DataFrame, trials: range) -> Inputs:
     """As the cell's jobs saw them. Inputs that are not on disk are redrawn, and checked."""
-    source, files = cell.source, plan.input_files(cell.source, trials)
-    if files and all((plan.folder / name).exists() for name in files):
-        return inputs_of(plan, source, trials)
+    source, site = cell.source, plan.site(cell.source, trials)
+    if site.inputs and all((site.folder / name).exists() for name in site.inputs):
+        return inputs_of(site, source, trials)
     for job in jobs.itertuples():
         shard = range(job.first_trial, job.first_trial + job.trials)
         if shard.start < trials.stop and trials.start < shard.stop:
             parts = pieces(shard, source.block)
-            total = sum(checksum(drawn(plan, source, part), part) for part in parts)
+            total = sum(checksum(drawn(site, source, part), part) for part in parts)
             if total % 2**64 != int(job.inputs_digest, 16):
                 raise FairstreamError(
                     f"the inputs of {job.shard} were not saved, and redrawing gives others. "
                     "Use the versions in provenance.json, or run the study again."
                 )
-    return drawn(plan, source, trials)
+    return drawn(site, source, trials)
 
 
 def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -> Replay:
-    simulation = Simulation(plan, cell)
+    simulation = Simulation(plan.base, cell)
     if code.of_cell(plan.base, cell) != cell.code:
         warnings.warn("the code has changed since this run, so the replay may differ", stacklevel=3)
     rule = simulation.rules[cell.rules.index(rule_name)]

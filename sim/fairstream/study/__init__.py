@@ -1,1 +1,1 @@
-"""The study file, its plan, and running one shard."""
+"""What the user wrote, checked."""

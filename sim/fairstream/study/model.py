@@ -32,7 +32,7 @@ from fairstream.study.fields import (
     text,
     whole,
 )
-from fairstream.study.yaml_text import Source, read_yaml
+from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.values import spell
 
 CELLS = 100_000
@@ -205,7 +205,7 @@ class Study(Section):
         "and starts with a letter or digit.",
         json_schema_extra={"propertyNames": {"pattern": f"^{NAME}$"}, "minProperties": 1},
     )
-    _source: Source = PrivateAttr(default_factory=Source)
+    _source: Places = PrivateAttr(default_factory=Places)
 
     @field_validator("experiments", mode="before")
     @classmethod

@@ -33,7 +33,7 @@ _PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map|me
 
 
 @dataclass
-class Source:
+class Places:
     """Where the keys of a file stand."""
 
     name: str = "study"
@@ -47,8 +47,8 @@ class Source:
         return f"{self.name}:{line}" + f": {path}" * bool(path)
 
 
-def read_yaml(path: Path) -> tuple[Any, Source]:
-    source = Source(path.name)
+def read_yaml(path: Path) -> tuple[Any, Places]:
+    source = Places(path.name)
     try:
         root = _Composer(text := _tidy(_text_of(path))).get_single_node()
         return {} if root is None else _Unfolder(source.lines).value(root, ()), source

@@ -1,11 +1,11 @@
 """Decide which points have counted enough errors."""
 
+from fairstream.planning.plan import Plan, Point
+from fairstream.planning.schedule import Schedule
+from fairstream.simulation.cell import file_name
 from fairstream.storage import shards
 from fairstream.storage.files import write_json
 from fairstream.storage.moments import Moments
-from fairstream.study.cell import file_name
-from fairstream.study.plan import Plan, Point
-from fairstream.study.schedule import Schedule
 
 
 def review(plan: Plan, round_: int) -> None:

@@ -1,18 +1,14 @@
 """Digests of code that ignore comments, docstrings, layout and the version of Python."""
 
 import ast
-import hashlib
-import json
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from fairstream.values import digest
+
 PACKAGE = Path(__file__).parents[1]
-
-
-def digest(*content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def code_digest(

@@ -1,6 +1,7 @@
 """Run one shard: beamform, equalize, measure and detect, a block of trials at a time."""
 
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -11,26 +12,25 @@ from fairstream.channels.draw import Inputs
 from fairstream.errors import at_trials
 from fairstream.fairness.equalize import Rule
 from fairstream.lanes.kernel import Kernel
-from fairstream.link.transmission import transmit
+from fairstream.link.transmission import count_errors
 from fairstream.model.design import Design, taken
 from fairstream.model.metrics import Metrics, measure
+from fairstream.simulation.cell import Cell, Site, file_name, pieces
+from fairstream.simulation.samples import Samples
+from fairstream.simulation.sources import inputs_of
+from fairstream.simulation.trace import Trace
 from fairstream.storage import shards
 from fairstream.storage.inputs import checksum
 from fairstream.storage.moments import Moments
-from fairstream.study.cell import Cell, file_name, pieces
-from fairstream.study.plan import Plan
-from fairstream.study.samples import Samples
-from fairstream.study.sources import inputs_of
-from fairstream.study.trace import Trace
 
 
 class Simulation:
     """A cell's algorithm and rules, loaded."""
 
-    def __init__(self, plan: Plan, cell: Cell) -> None:
+    def __init__(self, base: Path, cell: Cell) -> None:
         self.cell, self.system, self.stop = cell, cell.source.shape, Stop.parse(cell.stop)
-        self.loop = loop_of(found(plan.base, cell.algorithm), self.system)
-        self.rules = [Rule(found(plan.base, rule), self.system) for rule in cell.rules]
+        self.loop = loop_of(found(base, cell.algorithm), self.system)
+        self.rules = [Rule(found(base, rule), self.system) for rule in cell.rules]
 
     def design(self, inputs: Inputs) -> tuple[Design, np.ndarray]:
         """The design, which sees only the estimate, and the start that gave it."""
@@ -68,7 +68,7 @@ class Simulation:
 
         by_curve = {}
         for number, curve in enumerate(self.cell.curves):
-            counts = transmit(
+            counts = count_errors(
                 H,
                 design,
                 **curve._asdict(),
@@ -102,13 +102,13 @@ class Simulation:
                     trace.follow(rule, estimate, taken(design, one))
                     shard.append(f"{number} trace", trace.rows())
 
-    def run(self, plan: Plan, trials: range) -> None:
+    def run(self, site: Site, trials: range) -> None:
         source, began = self.cell.source, time.process_time()
         moments: dict[str, Moments] = {}
         inputs_sum, design_seconds = 0, 0.0
-        with shards.writing(plan.folder, file_name(self.cell, trials)) as shard:
+        with shards.writing(site.folder, file_name(self.cell, trials)) as shard:
             for part in pieces(trials, max(source.block, 8)):
-                inputs = inputs_of(plan, source, part)
+                inputs = inputs_of(site, source, part)
                 inputs_sum += checksum(inputs, part)
                 with at_trials(part):
                     clock = time.process_time() - Kernel.compile_seconds

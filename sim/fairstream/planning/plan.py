@@ -7,9 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from fairstream.simulation.cell import Cell, Site, Source, file_name, pieces
 from fairstream.storage.files import read_json
-from fairstream.study.cell import Cell, Source, file_name, pieces
-from fairstream.study.digest import digest
+from fairstream.values import digest
 
 _FIRST_LOOK = 1000
 
@@ -95,6 +95,9 @@ class Plan:
         firsts = range(trials.start - trials.start % block, trials.stop, block)
         files = (file_name(source, range(first, min(first + block, saved))) for first in firsts)
         return list(files) if trials.stop <= saved else []
+
+    def site(self, source: Source, trials: range) -> Site:
+        return Site(self.folder, self.base, tuple(self.input_files(source, trials)))
 
     @property
     def base(self) -> Path:

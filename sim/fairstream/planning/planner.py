@@ -16,13 +16,13 @@ from fairstream.channels.channel import Channel
 from fairstream.errors import FairstreamError, located
 from fairstream.fairness.equalize import Rule
 from fairstream.model.system import System
+from fairstream.planning import code
+from fairstream.planning.cost import default_shard_trials
+from fairstream.planning.plan import Plan, Point
+from fairstream.simulation.cell import Cell, Source
+from fairstream.simulation.sources import measured_channels
 from fairstream.storage import folder as results_folder
-from fairstream.study import code
-from fairstream.study.cell import Cell, Source
-from fairstream.study.cost import default_shard_trials
 from fairstream.study.model import Experiment, Study, read_study
-from fairstream.study.plan import Plan, Point
-from fairstream.study.sources import measured_channels
 
 _MOST_FILES = 10**6
 

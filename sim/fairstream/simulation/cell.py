@@ -6,12 +6,12 @@ import re
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairstream.channels.channel import Channel
 from fairstream.model.system import System
-from fairstream.study.digest import digest
-from fairstream.values import spell
+from fairstream.values import digest, spell
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +85,14 @@ class Cell:
         keys = _readable(self.source.system, f"{spell(self.snr_db)}dB", self.stop)
         identity = digest(vars(self) | {"source": self.source.name})
         return f"shards/{_readable(self.algorithm)}/{keys}_{identity}"
+
+
+class Site(NamedTuple):
+    """Where a shard finds things. None of it bears on the numbers."""
+
+    folder: Path  # of the results
+    base: Path  # that the study's paths start from
+    inputs: tuple[str, ...] = ()  # the files that hold its trials, unless they are redrawn
 
 
 def file_name(owner: Source | Cell, trials: range) -> str:

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from fairstream.errors import PREFIX, FairstreamError
+from fairstream.planning import cost
+from fairstream.planning.plan import Plan
+from fairstream.planning.schedule import Schedule
+from fairstream.simulation.cell import Cell, parse_file_name
 from fairstream.storage import folder
-from fairstream.study import cost
-from fairstream.study.cell import Cell, parse_file_name
-from fairstream.study.plan import Plan
-from fairstream.study.schedule import Schedule
 
 # Names the frozen plan, so that jobs on a cluster ignore later edits of the study.
 PLAN_VARIABLE = "FAIRSTREAM_PLAN"
@@ -113,7 +113,7 @@ def _minutes(seconds: float, attempt: int) -> int:
 
 
 def _plan(workflow: Any, default_study: Path) -> Plan:
-    from fairstream.study.planner import make_plan, print_warnings
+    from fairstream.planning.planner import make_plan, print_warnings
 
     # Snakemake's own `config` merges files and lets a duplicate key pass, so it is not used.
     studies = list(workflow.overwrite_configfiles or [default_study])

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import chain
 
+from fairstream.planning.plan import Plan, Point
+from fairstream.simulation.cell import file_name
 from fairstream.storage.files import read_json, write_json
 from fairstream.storage.folder import BOOKKEEPING
-from fairstream.study.cell import file_name
-from fairstream.study.plan import Plan, Point
 
 
 class Schedule:

@@ -4,7 +4,7 @@ from fairstream import catalogue
 from fairstream.beamforming.stop import Stop
 from fairstream.link.modulation import Modulation
 from fairstream.model.system import System
-from fairstream.study.cell import Cell, parse_file_name
+from fairstream.simulation.cell import Cell, parse_file_name
 
 START_SECONDS = 0.5
 _SHARD_SECONDS = 10

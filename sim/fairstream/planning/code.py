@@ -3,19 +3,19 @@
 from pathlib import Path
 
 from fairstream import catalogue
-from fairstream.study.cell import Cell
-from fairstream.study.digest import PACKAGE, code_digest, digest, modules_in
+from fairstream.planning.digest import PACKAGE, code_digest, digest, modules_in
+from fairstream.simulation.cell import Cell
 
 # A channel file counts by its values, so how it was read is not part of any digest.
 _READERS = "fairstream.storage.channel_files"
 
 
 def of_inputs() -> str:
-    return code_digest(["fairstream.study.sources"], without=(_READERS,))
+    return code_digest(["fairstream.simulation.sources"], without=(_READERS,))
 
 
 def of_shard(base: Path, algorithm: str, rules: tuple[str, ...], counts_bits: bool) -> str:
-    modules, own_files = ["fairstream.study.shard"], []
+    modules, own_files = ["fairstream.simulation.shard"], []
     for package, name in (catalogue.ALGORITHMS, algorithm), *((catalogue.RULES, r) for r in rules):
         if catalogue.is_plugin(name):
             own_files.append(catalogue.beside(base, name.rpartition(":")[0]))

@@ -1,0 +1,1 @@
+"""From a study to shards, their digests, their costs and the jobs that make them."""
