@@ -15,10 +15,10 @@ for _library in "OMP", "OPENBLAS", "MKL":
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402
+from fairstream.planning import code  # noqa: E402
 from fairstream.planning.plan import Plan  # noqa: E402
 from fairstream.simulation.cell import parse_file_name  # noqa: E402
 from fairstream.storage.files import DamagedFile, write_json  # noqa: E402
-from fairstream.study import code  # noqa: E402
 
 
 def make(plan: Plan, target: str) -> None:

@@ -121,7 +121,7 @@ class _Composer(yaml.BaseLoader):
 
     depth = nodes = 0
 
-    def compose_node(self, parent: Node | None, index: int) -> Node | None:
+    def compose_node(self, parent: Node | None, index: Any) -> Any:
         self.depth, self.nodes = self.depth + 1, self.nodes + 1
         try:
             _check_size(self.peek_event(), self.depth, self.nodes)
