@@ -234,7 +234,8 @@ def test_hdf5_from_an_unknown_writer_needs_its_axes(path):
 def test_other_number_types(path, dtype):
     values = np.asfortranarray(coded(WIDE).real.astype(dtype))
     save_npy(path, values)
-    np.testing.assert_array_equal(load_channels(path, WIDE), coded(WIDE).real + 0j, strict=True)
+    H = load_channels(path, WIDE, values="amplitude")
+    np.testing.assert_array_equal(H, coded(WIDE).real + 0j, strict=True)
 
 
 def csv_of(header=HEADER, rows=ROWS):
@@ -363,7 +364,7 @@ def test_values_that_are_no_channels(path):
     cells[1, 2, 0] = np.empty((0, 0))
     save_v7(path, cells)
     assert "the cell {2,3,1} is empty" in refusal(path, WIDE)
-    for value in ({"field": TRUTH}, "text", eye_array(12)):
+    for value in (np.zeros(2, [("field", object)]), "text", eye_array(12)):
         savemat(path, {"H": value}, appendmat=False)
         assert "full numeric array" in refusal(path, SQUARE)
     save_npy(path, TRUTH.astype(str))

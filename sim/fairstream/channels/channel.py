@@ -16,14 +16,19 @@ class Channel:
     """
 
     file: str | None = None  # as typed in the study
-    variable: str | None = None
+    variable: str | tuple[str, ...] | None = None  # two are the real and imaginary parts
     axes: str | None = None
+    values: str | None = None  # amplitude, power or db
     rician_k: float = 0.0  # line-of-sight over scattered power
     tx_correlation: float = 0.0  # between neighbouring antennas
     rx_correlation: float = 0.0
     gain_db: tuple[tuple[float, ...], ...] | None = None  # [rx][tx]
     cross_gain_db: float = 0.0  # of every interfering link
     csi_error: float = 0.0  # the share of the estimate's power that is error
+
+    def __post_init__(self) -> None:
+        if isinstance(self.variable, list):  # as JSON gives it back
+            object.__setattr__(self, "variable", tuple(self.variable))
 
     def __str__(self) -> str:
         values = ((field.name, getattr(self, field.name)) for field in fields(self))

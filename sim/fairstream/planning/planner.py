@@ -17,10 +17,10 @@ from fairstream.errors import FairstreamError, located
 from fairstream.fairness.equalize import Rule
 from fairstream.model.system import System
 from fairstream.planning import code
+from fairstream.planning.channel_files import file_warnings, survey_of, surveys
 from fairstream.planning.cost import default_shard_trials
 from fairstream.planning.plan import Plan, Point
 from fairstream.simulation.cell import Cell, Source
-from fairstream.simulation.sources import measured_channels
 from fairstream.storage import folder as results_folder
 from fairstream.study.model import Experiment, Study, read_study
 
@@ -31,7 +31,7 @@ def make_plan(path: Path) -> Plan:
     study, base = read_study(path), path.absolute().parent.resolve()
     folder = catalogue.beside(base, study.results or f"results/{path.stem}")
     results_folder.check(folder)
-    measured_channels.cache_clear()  # a file may have changed since an earlier plan
+    surveys.cache_clear()  # a file may have changed since an earlier plan
     planner = _Planner(study, base)
     return Plan(
         folder=folder,
@@ -45,6 +45,8 @@ def make_plan(path: Path) -> Plan:
 
 def print_warnings(plan: Plan) -> None:
     """What a user should know, although the study can run."""
+    for warning in file_warnings(plan):
+        print(f"fairstream: warning: {warning}", file=sys.stderr)
     pairs = {(point.cell.source.shape, point.cell.algorithm): None for point in plan.points}
     for system, algorithm in pairs:
         if (
@@ -94,13 +96,13 @@ class _Planner:
     def _content(self, experiment: Experiment, system: str, channel: Channel) -> str:
         if channel.file is None:
             return ""
-        path = catalogue.beside(self.base, channel.file)
-        H, content = measured_channels(path, system, channel.variable, channel.axes)
-        if len(H) < (trials := max(map(experiment.trials_at, experiment.snr_db))):
+        survey = survey_of(self.base, system, channel)
+        if survey.trials < (trials := max(map(experiment.trials_at, experiment.snr_db))):
             raise FairstreamError(
-                f"{channel.file} has {len(H):,} channels, fewer than the {trials:,} of `trials`"
+                f"{channel.file} has {survey.trials:,} channels, fewer than the {trials:,} of "
+                "`trials`"
             )
-        return content
+        return survey.content
 
     def _point(
         self,

@@ -8,7 +8,9 @@ from pydantic import Field, model_serializer, model_validator
 
 from fairstream.channels.channel import Channel
 from fairstream.storage.channel_files.axes import parse_axes
+from fairstream.storage.channel_files.trial_file import MEANINGS
 from fairstream.study.fields import NULL, Read, Refusal, Section, Several, real, says, text
+from fairstream.values import choice
 
 _GAIN = real("a gain", -200, 100, decibels=True)
 _CORRELATION = real("a correlation", 0, 1)
@@ -38,6 +40,19 @@ def _axes(value: Any) -> str:
     return " ".join(parse_axes(value))
 
 
+def _variable(value: Any) -> str | tuple[str, ...]:
+    if not isinstance(value, list):
+        return text().convert(value)
+    if len(value) not in (1, 2):
+        raise Refusal("expected a name, or the real and the imaginary part, such as [Hr, Hi]")
+    return tuple(map(text().convert, value))
+
+
+_FILE_KEYS = ("variable", "axes", "values")
+_VARIABLE = Read(_variable, {"type": ["string", "array"]})
+_MEANING = Read(
+    lambda value: choice("values", value, MEANINGS), {"type": "string", "enum": list(MEANINGS)}
+)
 _MATRIX = {"type": "array", "items": {"type": "array", "items": _GAIN.schema}}
 _MATRICES = Read(_matrices, {"anyOf": [_MATRIX, {"type": "array", "items": _MATRIX}]})
 
@@ -48,11 +63,16 @@ class ChannelSweep(Section):
     file: Annotated[list[Annotated[str, text()]], Several()] = Field(
         [], description="A file of channels, relative to the study, or a list of files."
     )
-    variable: Annotated[str | None, text()] = Field(
-        None, description="The variable or dataset to read, if the file has several."
+    variable: Annotated[str | tuple[str, ...] | None, _VARIABLE] = Field(
+        None,
+        description="The variable or dataset to read, if the file has several. "
+        "`[A, B]` names the real and the imaginary part.",
     )
     axes: Annotated[str | None, Read(_axes, {"type": ["string", "array"]})] = Field(
         None, description="The order of the file's axes, such as `N M rx tx trial`."
+    )
+    values: Annotated[str | None, _MEANING] = Field(
+        None, description="What the file holds: `amplitude`, or gains as `power` or `db`."
     )
     rician_k: Annotated[list[Annotated[float, real("rician_k", 0, 10**6)]], _RANGES] = Field(
         [0.0], description="Line-of-sight over scattered power, linear. Not with `file`."
@@ -90,7 +110,7 @@ class ChannelSweep(Section):
         for key in ("rician_k", "tx_correlation", "rx_correlation"):
             if self.file and any(getattr(self, key)):
                 raise Refusal(f"{key} shapes drawn channels, so it cannot go with a file", key)
-        for key in ("variable", "axes"):
+        for key in _FILE_KEYS:
             if getattr(self, key) and not self.file:
                 raise Refusal(f"{key} describes a file, but the key file is missing", key)
         return self
@@ -104,9 +124,9 @@ class ChannelSweep(Section):
         return prod(map(len, self._swept().values()))
 
     def channels(self) -> list[Channel]:
-        swept = self._swept()
+        swept, fixed = self._swept(), {key: getattr(self, key) for key in _FILE_KEYS}
         return [
-            Channel(variable=self.variable, axes=self.axes, **dict(zip(swept, values, strict=True)))
+            Channel(**fixed, **dict(zip(swept, values, strict=True)))
             for values in product(*swept.values())
         ]
 

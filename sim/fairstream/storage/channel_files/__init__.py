@@ -1,5 +1,5 @@
-"""Users' channel files. docs/channel-files.md gives the formats and layouts."""
+"""Users' files of channels and precoders. docs/channel-files.md gives the formats and layouts."""
 
-from fairstream.storage.channel_files.load import load_channels
+from fairstream.storage.channel_files.load import load_channels, open_channels, open_precoders
 
-__all__ = ["load_channels"]
+__all__ = ["load_channels", "open_channels", "open_precoders"]

@@ -1,28 +1,55 @@
-"""The names of a file's axes."""
+"""What a file may hold, and the names of its axes."""
 
 import re
+from dataclasses import dataclass
 
 from fairstream.errors import FairstreamError
 from fairstream.values import choice
 
 Axes = tuple[str, ...]
 
-AXES = ("trial", "rx", "tx", "N", "M")
-BLOCK_AXES = ("trial", "rx*N", "tx*M")
+
+@dataclass(frozen=True)
+class Quantity:
+    """The axes of one trial, in the orders that people keep them."""
+
+    symbol: str
+    axes: Axes  # our order, which is also NumPy's
+    matlab: Axes
+    entry: str  # how a message names an entry
+    others: tuple[Axes, ...] = ()  # common, but never assumed
+    block: Axes = ()
 
 
-def parse_axes(text: str) -> Axes:
-    """Each axis once, in any order. A file of one trial needs no `trial`.
+CHANNELS = Quantity(
+    "H",
+    ("rx", "tx", "N", "M"),
+    ("N", "M", "rx", "tx"),
+    "trial {}, rx {}, tx {}, row {}, col {}",
+    others=(("rx", "N", "tx", "M"),),
+    block=("rx*N", "tx*M"),
+)
+PRECODERS = Quantity(
+    "F", ("user", "M", "stream"), ("M", "stream", "user"), "trial {}, user {}, row {}, stream {}"
+)
 
-    >>> parse_axes("[n, m, RX, TX]"), parse_axes("trial rx*N tx*M")
-    (('N', 'M', 'rx', 'tx'), ('trial', 'rx*N', 'tx*M'))
+
+def parse_axes(text: object, quantity: Quantity = CHANNELS) -> Axes:
+    """Axes in any order. One that is left out has length 1, and only `trial` may be repeated.
+
+    >>> parse_axes("[n, m, RX, TX]"), parse_axes("trial rx*N tx*M trial part")
+    (('N', 'M', 'rx', 'tx'), ('trial', 'rx*N', 'tx*M', 'trial', 'part'))
     """
     words = re.findall(r"""[^\s,;()\[\]{}'"]+""", re.sub(r"\s*\*\s*", "*", str(text)))
-    axes = tuple(choice("axis", word, AXES + BLOCK_AXES[1:]) for word in words)
-    if sorted(with_trial(axes)) not in (sorted(AXES), sorted(BLOCK_AXES)):
+    known = ("trial", *quantity.axes, *quantity.block, "part")
+    axes = tuple(choice("axis", word, known) for word in words)
+    single = [axis for axis in axes if axis != "trial"]
+    is_mixed = set(axes) & set(quantity.axes) and set(axes) & set(quantity.block)
+    if not axes or is_mixed or len(set(single)) < len(single):
+        block = f", or for a block matrix each of {quoted(quantity.block)}" * bool(quantity.block)
         raise FairstreamError(
-            f"cannot use the axes {text!r}. Name each of '{' '.join(AXES)}' once, in the file's "
-            f"order, or for a block matrix each of '{' '.join(BLOCK_AXES)}'."
+            f"cannot use the axes {text!r}. Name each of {quoted(quantity.axes)} once{block}, "
+            "with 'trial', in the file's order."
         )
     return axes
 

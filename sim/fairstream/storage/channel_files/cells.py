@@ -3,32 +3,33 @@
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.model.system import System
+from fairstream.storage.channel_files.arrays import Arranged
 from fairstream.storage.channel_files.axes import Axes, quoted, with_trial
-from fairstream.storage.channel_files.stored import Stored, check_size
+from fairstream.storage.channel_files.layouts import antennas, mask_of
+from fairstream.storage.channel_files.stored import check_size
 
 _INNER = ("trial", "N", "M")
 
 
-def from_cells(stored: Stored, system: System | None, axes: Axes | None) -> np.ndarray:
-    cells = stored.values
+def from_cells(cells: np.ndarray, mask: np.ndarray | None, axes: Axes | None) -> Arranged:
     outer, inner = _split(cells, axes)
     lengths = dict(zip(outer, (*cells.shape, 1), strict=False))
-    K = system.K if system else lengths["rx"]
-    if cells.ndim > len(outer) or cells.size == 0 or (lengths["rx"], lengths["tx"]) != (K, K):
+    K, J = (lengths["rx"], lengths["tx" if axes else "rx"]) if mask is None else mask.shape[:2]
+    if cells.ndim > len(outer) or cells.size == 0 or (lengths["rx"], lengths["tx"]) != (K, J):
         raise FairstreamError(
-            f"a cell array of shape {cells.shape} is not H{{{','.join(outer)}}} for {K} users. "
-            "Check the system, or set axes, such as 'trial rx tx N M'."
+            f"a cell array of shape {cells.shape} is not H{{{','.join(outer)}}} for {K} receivers "
+            f"and {J} transmitters. Check the system, or set axes, such as 'trial rx tx N M'."
         )
     links = {index: _link(cell, inner, index) for index, cell in np.ndenumerate(cells)}
     places = {index: dict(zip(outer, (*index, 0), strict=False)) for index in links}
-    if system:
-        N, M = [user.N for user in system.users], [user.M for user in system.users]
-    else:
-        own = {at["rx"]: links[index] for index, at in places.items() if at["rx"] == at["tx"]}
-        N, M = ([own[user].shape[axis] for user in range(K)] for axis in (1, 2))
+    if mask is None:
+        shapes = {(at["rx"], at["tx"]): links[index].shape for index, at in places.items()}
+        mask = mask_of(
+            [shapes[k, k % J][1] for k in range(K)], [shapes[j % K, j][2] for j in range(J)]
+        )
+    N, M = antennas(mask)
     depth = len(next(iter(links.values())))
-    check_size(shape := (lengths.get("trial", depth), K, K, max(N), max(M)))
+    check_size(shape := (lengths.get("trial", depth), *mask.shape))
     H = np.zeros(shape, complex)
     for index, link in links.items():
         rx, tx, first = places[index]["rx"], places[index]["tx"], places[index].get("trial", 0)
@@ -40,16 +41,17 @@ def from_cells(stored: Stored, system: System | None, axes: Axes | None) -> np.n
                 f"{needed}. Check the system, or set axes, which are now {quoted(outer + inner)}."
             )
         H[first : first + depth, rx, tx, : link.shape[1], : link.shape[2]] = link
-    return H
+    return Arranged.whole(H, mask)
 
 
 def _split(cells: np.ndarray, axes: Axes | None) -> tuple[Axes, Axes]:
     """The axes of the cell array, and those within a cell."""
     if axes is None:
         axes = ("rx", "tx", "trial", "N", "M") if cells.ndim > 2 else ("rx", "tx", "N", "M")
-    axes = with_trial(axes)
+    axes = with_trial(axes + tuple(axis for axis in ("N", "M") if axis not in axes))
     for count in (3, 2) if cells.ndim > 2 else (2, 3):
-        if {"rx", "tx"} <= set(axes[:count]) <= {"rx", "tx", "trial"}:
+        is_whole = sorted(axes) == sorted(("rx", "tx", *_INNER))
+        if is_whole and {"rx", "tx"} <= set(axes[:count]) <= {"rx", "tx", "trial"}:
             return axes[:count], axes[count:]
     raise FairstreamError(
         f"the axes {quoted(axes)} do not suit a cell array. Name its axes first and then those "

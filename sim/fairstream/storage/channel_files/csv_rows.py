@@ -3,13 +3,13 @@
 import csv
 import re
 from array import array
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from fairstream.errors import FairstreamError
+from fairstream.storage.channel_files.csv_numbers import Numbers
 from fairstream.storage.channel_files.text import encoding_of
 
 FILE_BYTES = 2**30
@@ -23,8 +23,9 @@ _ALIASES = {
     "real": "re",
     "imag": "im",
     "imaginary": "im",
+    "h": "value",
+    "gain": "value",
 }
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_rows(path: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -35,8 +36,8 @@ def read_rows(path: Path) -> tuple[np.ndarray, np.ndarray]:
         start = raw.read(2**16)
     encoding = encoding_of(start)
     skipped, delimiter, names = _header(start.decode(encoding, "replace"))
-    places = {name: names.index(name) for name in COLUMNS if name in names}
-    numbers, values, lines = _Numbers(delimiter), array("d"), array("q")
+    places = {name: names.index(name) for name in _columns(names) if name in names}
+    numbers, values, lines = Numbers(delimiter), array("d"), array("q")
     with path.open(encoding=encoding, errors="replace") as file:
         text = islice(file, skipped, None)
         spaced = (line.strip() for line in text) if delimiter == " " else text
@@ -68,11 +69,11 @@ def _header(start: str) -> tuple[int, str, list[str]]:
             uncommented = line.lstrip("\ufeff#% ")
             row = next(csv.reader([uncommented], delimiter=delimiter, skipinitialspace=True))
             names = _names(row)
-            missing = [name for name in COLUMNS[1:] if name not in names]
+            missing = [name for name in _columns(names)[1:] if name not in names]
             lacking = min(lacking, missing, key=len)
-            if missing or (delimiter == " " and not set(names) <= set(COLUMNS)):
+            if missing or (delimiter == " " and not set(names) <= {*COLUMNS, "value"}):
                 continue
-            for name in COLUMNS:
+            for name in _columns(names):
                 if names.count(name) > 1:
                     raise FairstreamError(f"line {number}: the column {name} is repeated")
             return number, delimiter, names
@@ -83,57 +84,13 @@ def _header(start: str) -> tuple[int, str, list[str]]:
     )
 
 
+def _columns(names: list[str]) -> tuple[str, ...]:
+    is_one_column = "value" in names and not {"re", "im"} & set(names)
+    return (*COLUMNS[:5], "value") if is_one_column else COLUMNS
+
+
 def _names(row: list[str]) -> list[str]:
     names = [name.strip().strip("'").lower() for name in row]
     while names and not names[-1]:
         names.pop()
     return [_ALIASES.get(name, name) for name in names]
-
-
-@dataclass
-class _Numbers:
-    """Reads numbers, and sees to it that a file has one decimal mark."""
-
-    delimiter: str
-    examples: dict[str, str] = field(default_factory=dict)  # a value with each mark
-    proven: bool = False  # some value's mark cannot be a thousands separator
-
-    def of(self, row: list[str], places: dict[str, int], width: int) -> list[float]:
-        if "".join(row[width:]).strip():
-            raise FairstreamError(
-                f"{len(row)} fields are more than the header's {width}. With decimal commas, "
-                "separate the fields by semicolons."
-            )
-        row += [""] * (width - len(row))
-        self._note_mark(row[places["re"]])
-        self._note_mark(row[places["im"]])
-        try:
-            return [float(row[place]) for place in places.values()]
-        except ValueError:
-            return [_number(name, row[place]) for name, place in places.items()]
-
-    def _note_mark(self, text: str) -> None:
-        if mark := "," if "," in text else "." if "." in text else "":
-            self.examples.setdefault(mark, text)
-            self.proven = self.proven or not _GROUPED.fullmatch(text.strip().replace("−", "-"))
-            if len(self.examples) > 1:
-                both = " and ".join(map(repr, self.examples.values()))
-                raise FairstreamError(f"{both} mix points and commas. Use one decimal mark.")
-
-    def check_mark(self) -> None:
-        for mark, example in self.examples.items():
-            if not self.proven and (mark == "," or self.delimiter == ";"):
-                raise FairstreamError(
-                    f"{mark!r} in {example!r} may mark decimals or thousands. Write numbers "
-                    "without a thousands separator, and with other than three decimals."
-                )
-
-
-def _number(column: str, text: str) -> float:
-    if column not in ("re", "im") and _GROUPED.fullmatch(text.strip()):
-        raise FairstreamError(f"write the {column} {text!r} without a thousands separator")
-    try:
-        return float(text.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        problem = f"is {text[:40]!r}, not a number" if text.strip() else "is empty"
-        raise FairstreamError(f"{column} {problem}") from None

@@ -1,30 +1,40 @@
 """HDF5 files: from h5py, MATLAB's v7.3 and Octave's -hdf5. Nothing outside the file is read."""
 
-from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.storage.channel_files.axes import Axes, parse_axes
 from fairstream.storage.channel_files.stored import (
+    Box,
     Stored,
     check_cells,
     check_numeric,
     check_size,
     join_parts,
-    read_variable,
 )
+from fairstream.storage.channel_files.variables import Variable
 
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
-def read_hdf5(path: Path, variable: str | None) -> Stored:
-    with h5py.File(path, "r", locking=False) as file:
-        datasets = _datasets(file)
-        shapes = {name: dataset.shape or () for name, dataset in datasets.items()}
-        return read_variable(shapes, lambda name: _stored(datasets[name]), variable)
+def hdf5_variables(path: Path) -> dict[str, Variable]:
+    with _opened(path) as file:
+        return {
+            name: Variable(
+                () if _is_text(dataset) else dataset.shape or (),
+                dataset.dtype.kind in "iuf",
+                partial(_stored, path, dataset.name),
+            )
+            for name, dataset in _datasets(file).items()
+        }
+
+
+def _opened(path: Path) -> h5py.File:
+    return h5py.File(path, "r", locking=False)
 
 
 def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
@@ -54,23 +64,57 @@ def _is_from_octave(dataset: h5py.Dataset) -> bool:
     return "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
 
 
-def _stored(dataset: h5py.Dataset) -> Stored:
-    if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
-        return Stored(_cells(dataset), "matlab")
-    if "MATLAB_class" in dataset.attrs or _is_from_octave(dataset):
-        return Stored(_numbers(dataset).T, "matlab")
-    # Complex numbers in h5py's own form are the one sign of a row-major writer.
-    from_h5py = dataset.dtype.kind == "c"
-    return Stored(_numbers(dataset), "numpy" if from_h5py else "unknown", _named_axes(dataset))
+def _is_text(dataset: h5py.Dataset) -> bool:
+    """MATLAB keeps text as numbers, and strings, tables and dates as numbered handles."""
+    return dataset.attrs.get("MATLAB_class") == b"char" or "MATLAB_object_decode" in dataset.attrs
 
 
-def _named_axes(dataset: h5py.Dataset) -> Axes | None:
-    named = dataset.attrs.get("axes")
-    if named is not None:
-        return parse_axes(" ".join(np.atleast_1d(named).astype(str)))
-    with suppress(FairstreamError):
-        return parse_axes(" ".join(axis.label for axis in dataset.dims))
-    return None
+def _stored(path: Path, name: str) -> Stored:
+    @cache
+    def written() -> np.ndarray:
+        with _opened(path) as file:
+            return _written_chunks(file[name])
+
+    def read(box: Box) -> np.ndarray:
+        with _opened(path) as file:
+            dataset = file[name]
+            values = _numbers(dataset, box)
+            fill = _joined(np.asarray(dataset.fillvalue))
+            if not dataset.chunks or not (values == fill).any() or written().all():
+                return values
+            axes = zip(box, dataset.shape, dataset.chunks, strict=True)
+            chunks = (np.arange(*part.indices(length)) // step for part, length, step in axes)
+            return np.where(written()[np.ix_(*chunks)], values, np.nan)
+
+    with _opened(path) as file:
+        dataset = file[name]
+        if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
+            return Stored.whole(_cells(dataset), "matlab")
+        if _is_empty(dataset):
+            return Stored.whole(np.empty((0, 0)), "unknown")
+        _check_storage(dataset)
+        chunk = dataset.chunks if dataset.compression else (1,) * dataset.ndim
+        stored = Stored(dataset.shape, read, "matlab", chunk)
+        if "MATLAB_class" in dataset.attrs or _is_from_octave(dataset):
+            return stored.transposed()
+        named, labels = dataset.attrs.get("axes"), [axis.label for axis in dataset.dims]
+        return replace(
+            stored,
+            # Complex numbers in h5py's own form are the one sign of a row-major writer.
+            writer="numpy" if dataset.dtype.kind == "c" else "unknown",
+            axes=None if named is None else " ".join(np.atleast_1d(named).astype(str)),
+            labels=" ".join(labels) if all(labels) else None,
+        )
+
+
+def _written_chunks(dataset: h5py.Dataset) -> np.ndarray:
+    grid = -(-np.array(dataset.shape) // dataset.chunks)
+    written = np.full(grid, dataset.id.get_num_chunks() == grid.prod())
+    if not written.all():
+        corners: list[tuple[int, ...]] = []
+        dataset.id.chunk_iter(lambda chunk: corners.append(chunk.chunk_offset))
+        written[tuple((np.array(corners) // dataset.chunks).T)] = True
+    return written
 
 
 def _cells(dataset: h5py.Dataset) -> np.ndarray:
@@ -78,36 +122,38 @@ def _cells(dataset: h5py.Dataset) -> np.ndarray:
     _check_storage(dataset)
     file, values = dataset.file, 0
     cells = np.empty(dataset.shape, object)
-    references = dataset[()]
-    for index, reference in np.ndenumerate(references):
+    for index, reference in np.ndenumerate(dataset[()]):
         item = file[reference]
         if isinstance(item, h5py.Dataset) and item.dtype != object:
             check_size([values := values + item.size])
-            cells[index] = _numbers(item).T
+            _check_storage(item)
+            cells[index] = np.empty((0, 0)) if _is_empty(item) else _numbers(item, ()).T
     return cells.T
 
 
-def _numbers(dataset: h5py.Dataset) -> np.ndarray:
-    if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
-        return np.empty((0, 0))
-    if dataset.attrs.get("MATLAB_class") == b"char":
-        raise FairstreamError("expected numbers, not text")
-    _check_storage(dataset)
-    fields = {name.lower(): name for name in dataset.dtype.names or ()}
+def _is_empty(dataset: h5py.Dataset) -> bool:
+    return dataset.shape is None or bool(dataset.attrs.get("MATLAB_empty"))
+
+
+def _numbers(dataset: h5py.Dataset, box: Box) -> np.ndarray:
+    if _is_text(dataset):
+        raise FairstreamError("expected numbers, not text, a table or a date")
+    return _joined(np.asarray(dataset[box]))
+
+
+def _joined(values: np.ndarray) -> np.ndarray:
+    fields = {name.lower(): name for name in values.dtype.names or ()}
     for real, imag in _PARTS:
         if set(fields) == {real, imag}:
-            for name in fields.values():
-                check_numeric(dataset.dtype[name])
-            pairs = np.asarray(dataset[()])
-            return join_parts(pairs[fields[real]], pairs[fields[imag]])
-    check_numeric(dataset.dtype)
-    return np.asarray(dataset[()])
+            return join_parts(values[fields[real]], values[fields[imag]])
+    check_numeric(values.dtype)
+    return values
 
 
 def _check_storage(dataset: h5py.Dataset) -> None:
     if dataset.external or dataset.is_virtual:
         raise FairstreamError(f"{dataset.name} keeps its values in other files, which are not read")
-    check_size(dataset.shape)
+    check_size(dataset.shape or ())
     check_size(dataset.chunks or ())
     if dataset.size and not dataset.id.get_storage_size():
         raise FairstreamError(f"{dataset.name} was created, but never written")

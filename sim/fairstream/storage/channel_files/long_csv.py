@@ -6,11 +6,13 @@ import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.model.system import System
+from fairstream.storage.channel_files.arrays import Arranged
 from fairstream.storage.channel_files.csv_rows import COLUMNS, read_rows
+from fairstream.storage.channel_files.layouts import mask_of
 from fairstream.storage.channel_files.stored import VALUES, check_size, join_parts
 
 
-def read_csv(path: Path, system: System | None) -> np.ndarray:
+def read_csv(path: Path, system: System | None) -> Arranged:
     table, lines = read_rows(path)
     _check_numbers(table, lines)
     index = table[:, :5].astype(np.int64)
@@ -53,11 +55,12 @@ def read_csv(path: Path, system: System | None) -> np.ndarray:
         raise FairstreamError(f"line {lines[row]}: {system} has no {entry(index[row])}")
     H = np.zeros(shape, complex)
     H.flat[flat] = values
-    return H
+    return Arranged.whole(H, mask)
 
 
 def _check_numbers(table: np.ndarray, lines: np.ndarray) -> None:
     good, index = np.isfinite(table), table[:, :5]
+    good[:, 5] |= table[:, 5] == -np.inf  # no signal, in decibels
     good[:, :5] = (index >= 0) & (index <= VALUES) & (index == index.round())
     if not good.all():
         row, column = np.unravel_index(good.argmin(), good.shape)
@@ -70,10 +73,8 @@ def _check_numbers(table: np.ndarray, lines: np.ndarray) -> None:
 def _mask_of(index: np.ndarray) -> np.ndarray:
     """[rx, tx, N, M] for the users and antennas that appear."""
     _, rx, tx, row, col = index.T
-    K = max(rx.max(), tx.max()) + 1
-    check_size((K, K, row.max() + 1, col.max() + 1))
-    last_row, last_col = np.zeros((2, K, 1), int)
-    np.maximum.at(last_row[:, 0], rx, row)
-    np.maximum.at(last_col[:, 0], tx, col)
-    rows, cols = np.arange(row.max() + 1) <= last_row, np.arange(col.max() + 1) <= last_col
-    return rows[:, None, :, None] & cols[None, :, None, :]
+    check_size(index[:, 1:].max(axis=0) + 1)
+    N, M = np.ones(rx.max() + 1, int), np.ones(tx.max() + 1, int)
+    np.maximum.at(N, rx, row + 1)
+    np.maximum.at(M, tx, col + 1)
+    return mask_of(N.tolist(), M.tolist())

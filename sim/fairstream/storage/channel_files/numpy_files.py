@@ -1,5 +1,7 @@
 """`.npy` and `.npz` files. Headers are checked before any values are read."""
 
+from functools import partial
+from math import prod
 from pathlib import Path
 from typing import IO
 from zipfile import ZipFile
@@ -8,32 +10,43 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fairstream.errors import FairstreamError
-from fairstream.storage.channel_files.stored import (
-    Shape,
-    Stored,
-    check_numeric,
-    check_size,
-    read_variable,
-)
+from fairstream.storage.channel_files.stored import Box, Shape, Stored, check_numeric, check_size
+from fairstream.storage.channel_files.variables import Variable
 
 
-def read_npy(path: Path, variable: str | None) -> Stored:
-    if variable is not None:
-        raise FairstreamError("an .npy file holds one array without a name: leave out variable")
+def open_npy(path: Path) -> Stored:
     with path.open("rb") as file:
-        stored = _array(file)
-        if file.read(1):
-            raise FairstreamError("more follows the first array. Stack the trials and save once.")
-    return stored
+        shape, dtype = _header(file)
+        _check(shape, dtype)
+        surplus = path.stat().st_size - file.tell() - prod(shape) * dtype.itemsize
+    if surplus > 0:
+        raise FairstreamError("more follows the first array. Stack the trials and save once.")
+    if surplus < 0:
+        raise EOFError(f"{-surplus:,} bytes are missing")
+
+    def read(box: Box) -> np.ndarray:
+        # Mapped anew each time, so that the pages of earlier reads are given back.
+        return np.array(np.load(path, mmap_mode="r")[box])
+
+    return Stored(shape, read, "numpy", chunk=(1,) * len(shape))
 
 
-def read_npz(path: Path, variable: str | None) -> Stored:
+def npz_variables(path: Path) -> dict[str, Variable]:
     with ZipFile(path) as archive:
-        names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-        if not names:
-            raise FairstreamError("this archive is no .npz file. Save a spreadsheet as CSV.")
-        shapes = {name: _header(archive.open(f"{name}.npy"))[0] for name in names}
-        return read_variable(shapes, lambda name: _array(archive.open(f"{name}.npy")), variable)
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        headers = {name: _header(archive.open(name)) for name in members}
+    if not members:
+        raise FairstreamError("this archive is no .npz file. Save a spreadsheet as CSV.")
+
+    def read(member: str) -> Stored:
+        _check(*headers[member])
+        with ZipFile(path) as archive:
+            return Stored.whole(npy.read_array(archive.open(member), allow_pickle=False), "numpy")
+
+    return {
+        name.removesuffix(".npy"): Variable(shape, dtype.kind in "iuf", partial(read, name))
+        for name, (shape, dtype) in headers.items()
+    }
 
 
 def _header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
@@ -43,8 +56,7 @@ def _header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
     return shape, dtype
 
 
-def _array(file: IO[bytes]) -> Stored:
-    shape, dtype = _header(file)
+def _check(shape: Shape, dtype: np.dtype) -> None:
     if dtype.hasobject:
         raise FairstreamError(
             "an array of objects is a pickle, and pickles are not read, since they can run code. "
@@ -52,5 +64,3 @@ def _array(file: IO[bytes]) -> Stored:
         )
     check_numeric(dtype)
     check_size(shape)
-    file.seek(0)
-    return Stored(npy.read_array(file, allow_pickle=False), "numpy")
