@@ -203,7 +203,7 @@ def test_a_refusal_gives_the_place_and_the_nearest_choice(refusal):
         ("channel", "measured.mat", "{file: measured.mat}"),
         ("channel", "{file: h.mat, rician_k: 5}", "cannot go with a file"),
         ("channel", "{variable: H}", "the key file is missing"),
-        ("channel", "{file: h.mat, axes: N M rx}", "Name each"),
+        ("channel", "{file: h.mat, axes: N M rx rx}", "Name each"),
         ("channel", '{file: "data\\new.mat"}', "control character"),
         ("channel", "{gain_db: [[0, 1], [1, 0]]}", "2×2, but (4x4,2)^3 has 3 users"),
         ("channel", "{gain_db: [0, -10]}", "square matrix"),
