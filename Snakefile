@@ -7,22 +7,22 @@ from fairstream.workflow import Run
 study = Run(workflow, default_study=Path(workflow.basedir, "config", "paper.yaml"))
 
 
+# Snakemake deletes a job's outputs before it starts, unless the rule has no command. So these two
+# rules name the published files, and the jobs that replace those give only a stamp.
 rule tables:
     """Stop before the report."""
     input:
-        # Snakemake remakes a lost file only if a target names it.
         study.tables_stamp,
+    output:
         study.published,
-        study.to_make,
 
 
 rule all:
     default_target: True
     input:
-        study.tables_stamp,
         study.published,
-        study.to_make,
         study.report_stamp,
+    output:
         study.report,
 
 

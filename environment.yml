@@ -7,7 +7,7 @@ dependencies:
   - python>=3.11
   - pip
   - h5py>=3.11
-  - llvmlite>=0.46
+  - llvmlite>=0.46,<0.51
   - matplotlib-base>=3.9
   - numpy>=2.0
   - pandas>=2.2

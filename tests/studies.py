@@ -1,30 +1,58 @@
-"""Run a study's jobs in this process, for tests that are not about Snakemake."""
+"""Run a study's jobs, or a command, in this process, for tests that are not about Snakemake."""
 
 from textwrap import dedent
 
+from click.testing import CliRunner
+
 import fairstream as fs
 from fairstream import jobs
+from fairstream.cli.main import main
 from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
-from fairstream.storage.folder import claim
+from fairstream.storage.locks import claim
+
+SMALL = """\
+results: out
+experiments:
+  small:
+    system: (2x2,1)^3
+    snr_db: 10
+    trials: 20
+    algorithm: max_sinr
+    stop: iter=3
+"""
 
 
-def run_in_process(study_text, folder, report=False):
-    """Write `folder/study.yaml`, run it up to the tables or the report, and open the results."""
-    path = folder / "study.yaml"
+def run_in_process(study_text, folder, report=False, name="study"):
+    """Write `folder/NAME.yaml`, run it up to the tables or the report, and open the results."""
+    path = folder / f"{name}.yaml"
     path.write_text(dedent(study_text), encoding="utf-8")
     plan = make_plan(path)
     schedule, lock = Schedule(plan), claim(plan.folder)
     try:
+        schedule.freeze()
         while True:
             for target in schedule.missing(schedule.needed()):
                 jobs.make(plan, target)
             if (round_ := schedule.progress()[0]) is None:
                 break
             jobs.make(plan, schedule.review_file.format(round=round_))
-        jobs.make(plan, schedule.tables_stamp)
-        if report:
+        if not schedule.has_tables():
+            jobs.make(plan, schedule.tables_stamp)
+        if report and not schedule.has_report():
             jobs.make(plan, schedule.report_stamp)
     finally:
         lock.release()
     return fs.open_results(plan.folder)
+
+
+def invoke(*arguments, fails=False):
+    """What the `fairstream` command prints."""
+    result = CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
+    assert bool(result.exit_code) == fails, result.output
+    return result.output
+
+
+def contents(folder):
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

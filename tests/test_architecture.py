@@ -12,7 +12,7 @@ LAYERS = [
     *("errors", "limits", "values", "catalogue"),
     *("lanes", "model", "channels", "beamforming", "fairness", "link"),
     *("storage", "simulation", "study", "planning", "results", "report"),
-    *("jobs", "workflow", "cli", "__main__"),
+    *("lifetime", "jobs", "workflow", "cli", "__main__"),
 ]
 NUMERICAL = LAYERS[: LAYERS.index("storage")]
 FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]

@@ -16,7 +16,7 @@ from fairstream.model.system import System
 from fairstream.planning.planner import make_plan, print_warnings
 from fairstream.planning.schedule import Schedule
 from fairstream.storage import channel_files
-from fairstream.storage.folder import claim
+from fairstream.storage.locks import claim
 from studies import run_in_process
 
 DATA = Path(__file__).parent / "data" / "channel-files" / "kinds"

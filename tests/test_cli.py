@@ -6,11 +6,9 @@ import subprocess
 import sys
 
 import pytest
-from click.testing import CliRunner
 
 import fairstream as fs
-from fairstream.cli.main import main
-from studies import run_in_process
+from studies import invoke, run_in_process
 
 STUDY = """
 experiments:
@@ -22,12 +20,6 @@ experiments:
     stop: rate=1e-6
     max_iterations: 30
 """
-
-
-def invoke(*arguments, fails=False):
-    result = CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
-    assert bool(result.exit_code) == fails, result.output
-    return result.output
 
 
 @pytest.fixture
@@ -58,6 +50,7 @@ def test_run_reports_unconverged_trials_and_passes_options_on(tmp_path, shell):
     assert "shard" in shell("fairstream run s.yaml --dry-run", tmp_path).stdout
     assert not (tmp_path / "results/s/shards").exists()
     done = shell("fairstream run s.yaml --cores 2", tmp_path)
+    assert "warning" not in done.stderr
     unconverged = (~fs.open_results(tmp_path / "results/s").trials.converged).sum()
     assert f"{unconverged} of 40 trials did not converge" in done.stdout
     assert done.stdout.endswith("results/s/report.html\n")

@@ -33,5 +33,5 @@ def test_the_readmes_study_plans(tmp_path):
     study = tmp_path / "study.yaml"
     study.write_text(re.search(r"```yaml\n(.*?)```", README.read_text(), re.DOTALL)[1])
     plan = make_plan(study)
-    assert plan.folder == tmp_path / "results"
+    assert plan.folder == tmp_path / "results" / "study"
     assert len(plan.cells) == 4 * 3

@@ -51,6 +51,11 @@ def test_any_row_of_trials_can_be_replayed(results):
         assert replay.sinr[0, 1, 1] == row.sinr_2_2
 
 
+def test_a_frame_of_one_row_can_be_replayed(results):
+    replay = results.replay(frame := results.trials.iloc[[7]])
+    assert fs.sum_rate(replay.H, replay.design) == frame.sum_rate.item()
+
+
 def test_replay_by_keys_typed_as_in_a_study(results):
     replay = results.replay("redrawn", starts=3, stop="rate=0.001", algorithm="DIA", trial=49)
     assert replay.U0.shape == (3, 1, 3, 4, 2)
@@ -81,7 +86,11 @@ def test_a_moved_folder_without_its_inputs_still_gives_them(results, tmp_path):
 def test_redrawn_inputs_that_differ_are_refused(results, monkeypatch):
     drawn = fading.gaussian
     monkeypatch.setattr(fading, "gaussian", lambda *arguments: drawn(*arguments).conj())
-    with pytest.raises(fs.FairstreamError, match="redrawing gives others"):
+    with pytest.raises(fs.FairstreamError, match=r"redrawing gives others.*FMA") as refusal:
+        results.inputs("redrawn", range(20, 22), starts=1)
+    assert "numpy" not in str(refusal.value)
+    monkeypatch.setitem(results.provenance["versions"], "numpy", "1.0")
+    with pytest.raises(fs.FairstreamError, match=r"also had numpy 1\.0, not"):
         results.inputs("redrawn", range(20, 22), starts=1)
 
 
@@ -124,6 +133,8 @@ def test_a_ber_difference_at_equal_bits_is_a_paired_t_interval_too(results):
         (lambda r: r.inputs("saved", [90]), "trials 0 to 89"),
         (lambda r: r.replay("saved", trial=0), "choose snr_db="),
         (lambda r: r.replay(r.summary.iloc[0], trial=60), "from 0 to 59"),
+        (lambda r: r.replay(r.trials.head(3)), "one row, and this frame has 3"),
+        (lambda r: r.replay(7), "a row of a table"),
         (lambda r: r.compare("sumrate", {"starts": 1}, {"starts": 3}), "Did you mean 'sum_rate'"),
         (lambda r: r.compare("sum_rate", "dia", "wmmse"), "both sides by the same keys"),
         (lambda r: r.table("summary", algorithms="dia"), "Did you mean 'algorithm'"),

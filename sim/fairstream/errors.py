@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 PREFIX = "fairstream: error: "
+WARNING = "fairstream: warning: "
 
 
 class FairstreamError(ValueError):

@@ -14,17 +14,21 @@ from pathlib import Path
 for _library in "OMP", "OPENBLAS", "MKL":
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
+from fairstream import lifetime  # noqa: E402
 from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402
 from fairstream.planning import code  # noqa: E402
 from fairstream.planning.plan import Plan  # noqa: E402
 from fairstream.simulation.cell import parse_file_name  # noqa: E402
-from fairstream.storage.files import DamagedFile, write_json  # noqa: E402
+from fairstream.storage import layout  # noqa: E402
+from fairstream.storage.files import DamagedFile  # noqa: E402
+
+_NAMES = {layout.TABLES_STAMP: "the tables", layout.REPORT_STAMP: "the report"}
 
 
 def make(plan: Plan, target: str) -> None:
-    if target.startswith("inputs/"):
+    if target.startswith(layout.INPUTS):
         _inputs(plan, target)
-    elif target.startswith("shards/"):
+    elif target.startswith(layout.SHARDS):
         _shard(plan, target)
     elif target.endswith(".review"):
         from fairstream.planning.review import review
@@ -55,29 +59,24 @@ def _shard(plan: Plan, target: str) -> None:
 
 
 def _finish(plan: Plan, stamp: str) -> None:
-    """Make the tables or the report. Older stamps go first, so none outlives its files."""
-    from filelock import FileLock
+    """Make the tables or the report."""
+    from fairstream.storage.folder import remove_channel_copies
+    from fairstream.storage.locks import publishing
 
-    from fairstream.report import install
-    from fairstream.storage.folder import BOOKKEEPING, provenance
+    with publishing(plan.folder):
+        if stamp == layout.REPORT_STAMP:
+            from fairstream.report.install import install_report
 
-    bookkeeping, is_report = plan.folder / BOOKKEEPING, stamp.endswith(".report")
-    with FileLock(bookkeeping / "publishing"):  # against a job that outlived its run
-        if is_report and provenance(plan.folder)["digest"] != plan.tables_digest:
-            raise FairstreamError("another run has replaced the tables. Run the study again.")
-        for older in [*bookkeeping.glob(f"*{Path(stamp).suffix}"), *bookkeeping.glob("*.report")]:
-            older.unlink(missing_ok=True)
-        install.remove_report(plan.folder)
-        if is_report:
             _require_unchanged(code.of_report(), plan.code["report"])
-            install.install_report(plan.folder)
+            install_report(plan)
         else:
             from fairstream.results.publish import publish
 
             _require_unchanged(code.of_tables(), plan.code["tables"])
             with _naming_all_damage(plan):
                 publish(plan)
-        write_json(plan.folder / stamp, plan.name)
+            remove_channel_copies(plan.folder)
+        (plan.folder / stamp).touch()
 
 
 @contextmanager
@@ -89,7 +88,7 @@ def _naming_all_damage(plan: Plan) -> Iterator[None]:
     try:
         yield
     except DamagedFile as first:
-        names = (name for name in Schedule(plan).needed() if name.startswith("shards/"))
+        names = (name for name in Schedule(plan).needed() if name.startswith(layout.SHARDS))
         errors = [*damage(plan.folder, names)] or [first]
         raise FairstreamError(f"\n{PREFIX}".join(map(str, errors))) from None
 
@@ -101,9 +100,11 @@ def _require_unchanged(now: str, planned: str) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, lambda *_: sys.exit(130))
+    lifetime.end_with(lifetime.parent())
     try:
         make(Plan.read(Path(sys.argv[1])), sys.argv[2])
     except FairstreamError as error:
         sys.exit(f"{PREFIX}{error}")
     except OSError as error:
-        sys.exit(f"{PREFIX}cannot make {sys.argv[2]}: {error}. Mend that and run the study again.")
+        what = _NAMES.get(sys.argv[2], sys.argv[2])
+        sys.exit(f"{PREFIX}cannot make {what}: {error}. Mend that and run the study again.")

@@ -2,6 +2,7 @@
 
 A file's name holds all that determines it, so one that exists is right. Rules are therefore
 given only the missing files, and neither times nor Snakemake's records can cause a rerun.
+The tables and the report have fixed names, so their checksums say whether they are to be made.
 """
 
 import math
@@ -9,15 +10,17 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from fairstream import lifetime
 from fairstream.errors import PREFIX, FairstreamError
 from fairstream.planning import cost
 from fairstream.planning.plan import Plan
 from fairstream.planning.schedule import Schedule
 from fairstream.simulation.cell import Cell, parse_file_name
-from fairstream.storage import folder
+from fairstream.storage import layout
 
 # Names the frozen plan, so that jobs on a cluster ignore later edits of the study.
 PLAN_VARIABLE = "FAIRSTREAM_PLAN"
@@ -32,8 +35,8 @@ def _without_traceback() -> Iterator[None]:
 
 
 class Run(Schedule):
-    published = folder.PUBLISHED
-    report = folder.REPORT
+    published = layout.PUBLISHED
+    report = layout.REPORT
 
     def __init__(self, workflow: Any, default_study: Path) -> None:
         with _without_traceback():
@@ -46,21 +49,34 @@ class Run(Schedule):
         self.job = [sys.executable, "-P", "-m", "fairstream.jobs", self.plan_file]
         self._groups: dict[str, str] = {}
         self._workflow = workflow  # its settings are not there until the Snakefile is read
+        self._command = lifetime.parent()  # `fairstream run`, if that started us
+        os.environ.update(lifetime.as_parent())
 
     def begin(self) -> None:
+        from fairstream.storage.locks import claim
+
+        lifetime.stop_on_signals(with_children=self._workflow.local_exec)
+        lifetime.end_with(self._command)
         with _without_traceback():
-            self._lock = folder.claim(self.plan.folder)
+            self._lock = claim(self.plan.folder, self._command)
             self.freeze()
         os.environ[PLAN_VARIABLE] = str(self.plan.folder / self.plan_file)
 
     def to_make(self, _: Any = None) -> list[str]:
         return self.needed() if self._is_forced else self.missing(self.needed())
 
-    def after_reviews(self, review: Any) -> list[str]:
+    def inputs_of_aggregate(self, review: Any) -> list[str]:
         """Asking for a review that is not there makes Snakemake run it, and then ask again."""
+        if self._are_tables_due:
+            self._force("aggregate")
         if (round_ := self.progress()[0]) is not None:
             review.get(round=round_)
         return self.to_make()
+
+    def inputs_of_report(self, _: Any) -> str:
+        if self._is_report_due:
+            self._force("report")
+        return self.tables_stamp
 
     def inputs_of_shard(self, wildcards: Any) -> list[str]:
         cell, trials = self._shard(wildcards)
@@ -96,6 +112,18 @@ class Run(Schedule):
         size = sum(cost.disk_bytes(point.cell, trials) for point, trials in pairs)
         return _minutes(60 + size / 2e7 + 0.02 * len(self.needed()), attempt)
 
+    @cached_property
+    def _are_tables_due(self) -> bool:
+        return self.progress()[0] is not None or bool(self.to_make()) or not self.has_tables()
+
+    @cached_property
+    def _is_report_due(self) -> bool:
+        return not self.has_report()
+
+    def _force(self, rule: str) -> None:
+        """As `--forcerun` does. Otherwise a target that exists passes for up to date."""
+        self._workflow.dag.forcerules.add(self._workflow.get_rule(rule))
+
     @property
     def _is_forced(self) -> bool:
         """Whether the user has asked for finished work again."""
@@ -113,6 +141,7 @@ def _minutes(seconds: float, attempt: int) -> int:
 
 
 def _plan(workflow: Any, default_study: Path) -> Plan:
+    from fairstream.planning.neighbours import warn_of_takeover
     from fairstream.planning.planner import make_plan, print_warnings
 
     # Snakemake's own `config` merges files and lets a duplicate key pass, so it is not used.
@@ -121,4 +150,5 @@ def _plan(workflow: Any, default_study: Path) -> Plan:
         raise FairstreamError("give one study with --configfile, and no --config")
     plan = make_plan(Path(workflow.workdir_init, studies[0]))
     print_warnings(plan)
+    warn_of_takeover(plan)
     return plan

@@ -4,14 +4,12 @@ import shutil
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import fairstream as fs
-from fairstream.cli.main import main
 from released.calls import DATA, comparisons
-from studies import run_in_process
+from studies import contents, invoke, run_in_process
 
 TABLES = "summary", "streams", "ber", "ber_summary", "trials", "errors", "traces", "jobs"
 # How long a job took, and the bits and code that it is named by.
@@ -23,10 +21,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:the code has changed")
 def released(name):
     file = f"{name}/part-0.parquet" if name in ("trials", "errors") else f"{name}.parquet"
     return pd.read_parquet(DATA / "folder" / file)
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def released_columns(table, expected):
@@ -41,8 +35,7 @@ def test_it_opens_whole_and_is_left_as_it_was(copy, assert_released):
         expected = released(name)
         assert_frame_equal(released_columns(getattr(results, name), expected), expected)
         sql = f"select count(*) from {name}"
-        answer = CliRunner().invoke(main, ["query", str(results.path), sql, "--format", "csv"])
-        assert answer.output.split()[-1] == str(len(expected))
+        assert invoke("query", results.path, sql).split()[-1] == str(len(expected))
     assert results.study["seed"] == results.provenance["seed"] == 7
     assert_allclose(results.inputs("equal")[0], fs.draw("(4x4,2)^3", 6, seed=7)[0], atol=1e-12)
     assert_released("comparisons", comparisons(results))

@@ -34,3 +34,15 @@ def done(base, lab):
     """A copy of the base run."""
     shutil.copytree(base.folder, lab.folder, dirs_exist_ok=True)
     return lab
+
+
+@pytest.fixture
+def bare_report(monkeypatch):
+    """In this process, a report that shows only the seed."""
+
+    def write_report(results, folder):
+        (folder / "figures").mkdir()
+        for name in "report.html", "figures/rate.png":
+            (folder / name).write_text(str(results.provenance["seed"]))
+
+    monkeypatch.setattr("fairstream.report.install.write_report", write_report)

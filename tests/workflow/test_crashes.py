@@ -11,8 +11,12 @@ import psutil
 import pyarrow.parquet as pq
 import pytest
 
-from fairstream import FairstreamError
-from fairstream.storage import folder, hdf5
+from fairstream import FairstreamError, jobs
+from fairstream.planning.planner import make_plan
+from fairstream.planning.schedule import Schedule
+from fairstream.storage import hdf5
+from fairstream.storage.locks import claim
+from studies import SMALL, run_in_process
 from workflow.lab import assert_same_answer
 
 
@@ -20,7 +24,7 @@ def assert_only_whole_files(lab):
     for path in lab.results.glob("[is]*s/**/*.h5"):
         with hdf5.reading(path):
             pass
-    for path in lab.results.rglob("*.parquet"):
+    for path in lab.results.glob("[!.]*.parquet"):
         pq.read_table(path)
     for path in lab.results.glob("results.h5"):
         with h5py.File(path) as file:
@@ -41,23 +45,25 @@ def await_stop(process):
 
 
 def test_kill_at_every_stage(base, lab):
-    moments = ["*.plan", "*/inputs/*", "*/48-64.h5", "*/provenance.json"]
-    for moment in *moments, "*.tables", "*/report.html":
+    early = ["*.plan", "*/inputs/*", "*/48-64.h5", "*/incoming"]
+    for moment in *early, "*/study/ber.parquet", "*/study/report.html":
         kept = lab.shards()
         code, output = lab.attempt(target="all", env={"TRAP": f"SIGKILL {moment}"})
         assert code == -signal.SIGKILL, output
         assert kept.items() <= lab.shards().items()
         assert_only_whole_files(lab)
-        if moment in moments:
+        if moment in early:
             with pytest.raises(FairstreamError, match="no finished results"):
                 lab.open()
+        else:
+            assert_same_answer(lab.open(), base.open())
     assert_resumes(lab, base, target="all")
     assert (lab.results / "report.html").exists()
 
 
-@pytest.mark.parametrize("moment", ["*/ber.parquet", "*.tables"])
-def test_kill_while_publishing_another_study_and_go_back(base, done, moment):
-    done.write(trials=48).fail(env={"TRAP": f"SIGKILL {moment}"})
+def test_kill_while_publishing_another_study_and_go_back(base, done):
+    done.write(trials=48).fail(env={"TRAP": "SIGKILL */study/ber.parquet"})
+    assert set(done.open().summary.trials) == {48}
     assert_resumes(done.write(), base)
 
 
@@ -65,9 +71,10 @@ def test_ctrl_c(base, done):
     lost = sorted(done.shards())[1::2]
     for name in lost:
         (done.results / name).unlink()
-    for moment in f"*{lost[1]}", "*/ber.parquet":
+    for moment in f"*{lost[1]}", "*/staging/results.h5":
         assert "Traceback" not in done.fail(env={"TRAP": f"SIGINT {moment}"})
         assert_only_whole_files(done)
+        assert_same_answer(done.open(), base.open())
     assert_resumes(done, base)
 
 
@@ -127,8 +134,8 @@ def test_damaged_shards_are_all_named_and_never_aggregated(base, done):
         assert f"{path} is truncated or corrupt. Delete it and run the study again" in output
         path.unlink()
     assert f"{sound} is" not in output and "Traceback" not in output
-    with pytest.raises(FairstreamError, match="no finished results"):
-        done.open()
+    assert_same_answer(done.open(), base.open())
+    assert (done.results / "report.html").exists()
     assert_resumes(done, base)
 
 
@@ -161,13 +168,14 @@ def test_an_edit_during_a_run_makes_no_shard_under_the_old_name(lab):
     assert run.returncode and not lab.shards()
 
 
-def test_a_report_is_never_of_another_plans_tables(done):
+def test_a_report_is_never_of_another_plans_tables(tmp_path):
     """Another run can finish after Snakemake has planned its jobs, and before it has the lock."""
-    tables = next(done.results.glob(".run/*.tables"))
-    done.write(trials=48).run()
-    tables.write_text("")
-    assert "another run has replaced the tables" in done.write().fail(target="all")
-    assert not (done.results / "report.html").exists()
+    (tmp_path / "late.yaml").write_text(f"seed: 2\n{SMALL}")
+    late = make_plan(tmp_path / "late.yaml")
+    run_in_process(SMALL, tmp_path)
+    with pytest.raises(FairstreamError, match="another run has replaced the tables"):
+        jobs.make(late, Schedule.report_stamp)
+    assert not (late.folder / "report.html").exists()
 
 
 def test_a_run_leaves_others_unfinished_files_alone(tmp_path):
@@ -175,5 +183,5 @@ def test_a_run_leaves_others_unfinished_files_alone(tmp_path):
     others[1].parent.mkdir(parents=True)
     for path in others:
         path.touch()
-    folder.claim(tmp_path).release()
+    claim(tmp_path).release()
     assert all(path.exists() for path in others)

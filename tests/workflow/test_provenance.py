@@ -1,11 +1,7 @@
 """What a results folder says of itself, and that old folders stay readable.
 
-The folder of format 1 must outlast the code that made it. To remake it before a release, run
-this in tests/data/format-1, whose .gitignore leaves out what readers do not need:
-
-    rm -r folder && fairstream run study.yaml tables
-
-Its channels are constants, so only the error counts below depend on the random streams.
+The folder of format 1 was made by release 0.1, and its .gitignore leaves out what readers do not
+need. Its channels are constants, so only the error counts below depend on the random streams.
 """
 
 import json
@@ -19,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
+from studies import SMALL, run_in_process
 from workflow.lab import HERE
 
 FORMAT_1 = HERE.parent / "data" / "format-1" / "folder"
@@ -38,7 +35,7 @@ def assert_hdf5_has_the_tables(results):
 def test_the_results_say_what_made_them(base):
     results = base.open()
     record = results.provenance
-    assert record["format_version"] == 1 and record["seed"] == 1
+    assert record["format_version"] == 2 and record["seed"] == 1
     assert record["study"]["experiments"]["main"]["max_iterations"] == 50_000  # a default
     for library in "fairstream", "numpy", "llvmlite":
         assert record["versions"][library] == version(library)
@@ -49,14 +46,24 @@ def test_the_results_say_what_made_them(base):
     assert_hdf5_has_the_tables(results)
 
 
+def test_text_is_tagged_as_utf_8_where_it_is_not_ascii(tmp_path):
+    np.save(tmp_path / "größe.npy", 1j * np.ones((9000, 1, 1, 1, 1)))
+    study = SMALL.replace("(2x2,1)^3", "(1x1,1)").replace("20", "9000")
+    results = run_in_process(f"{study}    channel: {{file: größe.npy}}", tmp_path)
+    with h5py.File(results.path / "results.h5") as file:
+        for name in "summary/channel", "trials/channel":
+            assert file[name].asstr()[0] == "file=größe.npy"
+        assert file["summary/algorithm"].id.get_type().get_cset() == h5py.h5t.CSET_ASCII  # Octave
+
+
 def test_a_newer_format_is_refused(done):
     for name in "fairstream.json", "provenance.json":
         path = done.results / name
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
-    with pytest.raises(fs.FairstreamError, match=r"format 2.*Upgrade fairstream"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
+    with pytest.raises(fs.FairstreamError, match=r"format 3.*Upgrade fairstream"):
         done.open()
     output = done.write(seed=2).fail()
-    assert "format 2" in output and "Traceback" not in output and len(done.shards()) == 4
+    assert "format 3" in output and "Traceback" not in output and len(done.shards()) == 4
 
 
 def test_format_1_opens():

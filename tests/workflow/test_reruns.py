@@ -80,10 +80,9 @@ def test_comments_docstrings_touch_and_a_fresh_clone_rerun_no_shard(done):
     assert "Nothing to be done" in done.output
 
 
-@pytest.mark.parametrize("forget", [False, True])
-def test_a_changed_seed_and_back_never_shows_old_numbers(base, done, forget):
+def test_a_changed_seed_and_back_never_shows_old_numbers(base, done):
     def run(seed):
-        for folder in (done.folder, done.results) * forget:
+        for folder in done.folder, done.results:
             shutil.rmtree(folder / ".snakemake")
         made = done.write(seed=seed).run()
         assert done.open().provenance["seed"] == seed
@@ -101,11 +100,17 @@ def test_forceall_redoes_everything(base, done):
     assert_same_answer(done.open(), base.open())
 
 
-def test_a_deleted_table_comes_back(base, done):
+def test_a_deleted_and_a_damaged_table_come_back(base, done):
+    os.truncate(done.results / "summary.parquet", 100)
     (done.results / "streams.parquet").unlink()
     assert done.run(target="all") == []
     assert_same_answer(done.open(), base.open())
     assert (done.results / "report.html").exists()
+
+
+def test_a_table_as_the_target_is_never_stale(done):
+    assert len(done.write(trials=50).run(target="summary.parquet")) == 2
+    assert set(done.open().summary.trials) == {50}
 
 
 def test_users_files_count_by_content(lab):

@@ -1,50 +1,82 @@
 """`fairstream clean`."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from fairstream.cli.text import size
-from fairstream.cli.work import schedule_of
+from fairstream.planning.neighbours import earlier_runs
+from fairstream.planning.plan import Plan
+from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.simulation.cell import parse_file_name
-from fairstream.storage.folder import claim
-
-_PATTERNS = "inputs/*/[0-9]*-[0-9]*.h5", "shards/*/*/[0-9]*-[0-9]*.h5"
+from fairstream.storage import hdf5, layout
+from fairstream.storage.folder import remove_channel_copies
+from fairstream.storage.locks import claim
 
 
 def clean_study(study: Path, *, delete: bool) -> None:
-    schedule = schedule_of(study)
-    folder = schedule.plan.folder
+    schedule = Schedule(plan := make_plan(study))
     with ExitStack() as stack:
-        if delete and folder.exists():
-            stack.callback(claim(folder).release)
-        unused = unused_files(schedule)
+        if delete := delete and plan.folder.exists():
+            stack.callback(claim(plan.folder).release)
+        unused = _spare_other_studies(plan, sorted(_unused_files(schedule)))
         for path in unused:
             print(path)
         amount = f"{len(unused):,} files, {size(sum(path.stat().st_size for path in unused))}"
+        if delete:
+            _delete(schedule, unused)
         if not unused:
-            print("The study uses every shard and input in its folder.")
-        elif not delete:
-            print(f"{amount}, that the study no longer uses. Add --yes to delete them.")
-        else:
-            for path in unused:
-                path.unlink()
-                with suppress(OSError):  # only empty folders go
-                    path.parent.rmdir()
+            print("There is no shard or input to delete.")
+        elif delete:
             print(f"Deleted {amount}.")
+        else:
+            print(f"{amount}, that the study no longer uses. Add --yes to delete them.")
 
 
-def unused_files(schedule: Schedule) -> list[Path]:
+def _unused_files(schedule: Schedule) -> Iterator[Path]:
     """While `min_errors` is undecided, any file of a point that is still growing may be needed."""
     plan, needed = schedule.plan, set(schedule.needed())
     undecided = set()
     if schedule.progress()[0] is not None:
         growing = [point.cell for point in plan.points if point.min_errors]
         undecided = {owner.name for cell in growing for owner in (cell, cell.source)}
-    unused = []
-    for path in sorted(path for pattern in _PATTERNS for path in plan.folder.glob(pattern)):
+    files = (source.channel.file for source in plan.sources.values())
+    channel_files = {(plan.base / file).resolve() for file in files if file}
+    for path in (path for owner in layout.OWNERS for path in plan.folder.glob(f"{owner}/*.h5")):
         name = path.relative_to(plan.folder).as_posix()
         with suppress(ValueError):  # not a name of ours
-            if parse_file_name(name)[0] not in undecided and name not in needed:
-                unused.append(path)
-    return unused
+            is_used = name in needed or parse_file_name(name)[0] in undecided
+            if not is_used and path.resolve() not in channel_files and hdf5.is_sealed(path):
+                yield path
+
+
+def _spare_other_studies(plan: Plan, files: list[Path]) -> list[Path]:
+    owners: dict[Path, set[Path]] = {}
+    records: dict[Path, list[str]] = {}
+    for record, study, names in earlier_runs(plan):
+        if study:
+            owners.setdefault(study, set()).update(plan.folder / name for name in names)
+            records.setdefault(study, []).extend([str(record)] * (record.suffix == ".plan"))
+    for study, folders in owners.items():
+        left = [path for path in files if path.parent not in folders]
+        if spared := len(files) - len(left):
+            print(f"Spared {spared:,} files of another study, {study}.")
+            if records[study] and not study.exists():
+                print("If it is gone for good, delete its plans:", *records[study], sep="\n  ")
+        files = left
+    return files
+
+
+def _delete(schedule: Schedule, files: list[Path]) -> None:
+    """The study's earlier plans go too, and with them its claim on what other studies share."""
+    for path in files:
+        path.unlink()
+        with suppress(OSError):  # only empty folders go
+            path.parent.rmdir()
+    remove_channel_copies(schedule.plan.folder)
+    schedule.freeze()
+    current = schedule.plan.folder / schedule.plan_file
+    for record, study, _ in earlier_runs(schedule.plan):
+        if not study and record.suffix == ".plan" and record != current:
+            record.unlink()

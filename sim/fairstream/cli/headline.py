@@ -5,7 +5,7 @@ from pathlib import Path
 from fairstream.cli.query import connect
 from fairstream.cli.text import print_table
 from fairstream.results.columns import CURVE, KEYS
-from fairstream.storage.folder import REPORT
+from fairstream.storage.layout import REPORT
 
 _ROWS = 24
 _NUMBERS = {
@@ -30,7 +30,7 @@ _TROUBLE = {
 
 def show_headline(results: Path) -> None:
     """The rows at each experiment's highest SNR, by the keys that vary."""
-    database = connect(results)
+    database = connect(results, _NUMBERS)
     for table, numbers in _NUMBERS.items():
         keys = [key for key in KEYS | CURVE if key in database.table(table).columns]
         rows = database.execute(

@@ -4,8 +4,9 @@ import csv
 import glob
 import json
 import math
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -14,25 +15,34 @@ import duckdb
 
 from fairstream.cli.text import print_table
 from fairstream.errors import FairstreamError
-from fairstream.storage import folder
+from fairstream.results.columns import tables
+from fairstream.storage import formats, layout
+from fairstream.storage.edition import Edition
 from fairstream.storage.spreadsheet import as_text
 
 _TABLE_ROWS = 10_000
+_SQL_TYPES = {str: "varchar", float: "double", int: "bigint", bool: "boolean"}
 
 
-def connect(results: Path) -> duckdb.DuckDBPyConnection:
-    """A database in memory, with a view of each table."""
-    folder.provenance(results)
+def connect(results: Path, names: Iterable[str]) -> duckdb.DuckDBPyConnection:
+    """A database in memory, with a view of each of these tables."""
+    edition = Edition(results.absolute())
     database = duckdb.connect(config={"autoinstall_known_extensions": False})
-    for name, file in folder.TABLES.items():
-        path = glob.escape(str((results / file).absolute()))
-        database.read_parquet(path, hive_partitioning=False).create_view(name)
+    for name in names:
+        path = glob.escape(str(edition.table(name)))
+        stored = database.read_parquet(path, hive_partitioning=False)
+        lacking = formats.null_columns(stored.columns, tables([])[name]).items()
+        nulls = (f'null::{_SQL_TYPES[kind]} as "{column}"' for column, kind in lacking)
+        stored.project(", ".join(["*", *nulls])).create_view(name)
     return database
 
 
 def show_query(results: Path, sql: str, form: str) -> None:
+    # Checking a table reads all of it, so a query pays only for those that it names.
+    words = set(re.findall(r"\w+", sql.lower()))
+    names = [name for name in layout.TABLES if name in words] or list(layout.TABLES)
     try:
-        answer = connect(results).execute(sql)
+        answer = connect(results, names).execute(sql)
         if answer is None or not answer.description:
             raise FairstreamError("the query is empty. Try: select * from summary")
         header = [column[0] for column in answer.description]

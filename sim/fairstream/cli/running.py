@@ -11,18 +11,19 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+from fairstream import lifetime
 from fairstream.cli.text import duration
 from fairstream.cli.work import schedule_of, work_of
-from fairstream.errors import PREFIX, FairstreamError
+from fairstream.errors import PREFIX, WARNING, FairstreamError
 from fairstream.planning.digest import PACKAGE
 from fairstream.planning.schedule import Schedule
+from fairstream.storage.layout import LOG
 from fairstream.values import count
 from fairstream.workflow import PLAN_VARIABLE
 
 # A wheel carries the workflow inside the package; a checkout has it at its root.
 WORKFLOW = PACKAGE / "packaged" if (PACKAGE / "packaged").is_dir() else PACKAGE.parents[1]
 _PROFILES = WORKFLOW / "workflow" / "profiles"
-LOG = "run.log"
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
 
 
@@ -34,22 +35,27 @@ def run_study(
     command = _command(cores, profile, ("--directory", str(folder), *options))
     schedule.freeze()
     # The plan goes by name, so Snakemake's own YAML reader never sees the study.
-    environment = os.environ | {PLAN_VARIABLE: str(folder / schedule.plan_file)}
+    environment = (
+        os.environ | lifetime.as_parent() | {PLAN_VARIABLE: str(folder / schedule.plan_file)}
+    )
     with (folder / LOG).open("a+", encoding="utf-8", errors="replace") as log:
         start = log.tell()
         with subprocess.Popen(command, env=environment, stdout=log, stderr=log) as snakemake:
-            signal.signal(signal.SIGTERM, lambda *_: snakemake.send_signal(signal.SIGINT))
             try:
+                signal.signal(signal.SIGTERM, signal.default_int_handler)
                 _follow(snakemake, schedule)
             except KeyboardInterrupt:
+                snakemake.terminate()
                 snakemake.wait()
                 print("Stopped. Finished shards are kept: run again to go on.", file=sys.stderr)
                 sys.exit(130)
         log.seek(start)
         output = log.read()
+    for warning in _ours(WARNING, output):
+        print(WARNING + warning, file=sys.stderr)
     if snakemake.returncode:
         raise FairstreamError(f"{_cause(output)}\nThe whole log: {folder / LOG}")
-    if _DRY_RUN & set(options) or not (folder / schedule.report_stamp).exists():
+    if _DRY_RUN & set(options) or not schedule.has_report():
         print(output, end="")
     else:
         from fairstream.cli.headline import show_headline
@@ -103,6 +109,10 @@ def _follow(snakemake: subprocess.Popen, schedule: Schedule) -> None:
 
 def _cause(output: str) -> str:
     """Our jobs' own messages, or else the end of what Snakemake said."""
-    lines = output.splitlines()
-    ours = dict.fromkeys(line.partition(PREFIX)[2] for line in lines if PREFIX in line)
-    return "\n".join(ours or ["Snakemake stopped:", *(line[:300] for line in lines[-25:])])
+    last = (line[:300] for line in output.splitlines()[-25:])
+    return "\n".join(_ours(PREFIX, output) or ["Snakemake stopped:", *last])
+
+
+def _ours(prefix: str, output: str) -> list[str]:
+    lines = (line.partition(prefix)[2] for line in output.splitlines() if prefix in line)
+    return list(dict.fromkeys(lines))

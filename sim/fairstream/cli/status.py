@@ -6,7 +6,7 @@ from fairstream.cli.text import duration, print_table, size
 from fairstream.cli.work import schedule_of, work_of
 from fairstream.planning import cost
 from fairstream.planning.schedule import Schedule
-from fairstream.storage.folder import PUBLISHED, REPORT
+from fairstream.storage.layout import REPORT
 
 
 def show_status(study: Path) -> None:
@@ -29,11 +29,12 @@ def show_status(study: Path) -> None:
             if point.is_at_look(unreviewed, count) and count < point.trials
         )
         print(f"Points that have not reached min_errors can add up to {duration(most)}.")
-    finished = [schedule.tables_stamp, schedule.report_stamp, *PUBLISHED, REPORT]
-    if all((plan.folder / name).exists() for name in finished):
-        print(f"The tables and the report are up to date: {plan.folder / REPORT}")
-    else:
+    if not schedule.has_tables():
         print(f"The tables and the report are still to be made, in {plan.folder}")
+    elif not schedule.has_report():
+        print(f"The report is still to be made, from the finished tables in {plan.folder}")
+    else:
+        print(f"The tables and the report are up to date: {plan.folder / REPORT}")
 
 
 def _row(schedule: Schedule, name: str, files: list[str]) -> tuple:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fairstream.planning import cost
+from fairstream.planning.neighbours import warn_of_takeover
 from fairstream.planning.planner import make_plan, print_warnings
 from fairstream.planning.schedule import Schedule
 from fairstream.simulation.cell import parse_file_name
@@ -12,6 +13,7 @@ from fairstream.simulation.cell import parse_file_name
 def schedule_of(study: Path) -> Schedule:
     plan = make_plan(study)
     print_warnings(plan)
+    warn_of_takeover(plan)
     return Schedule(plan)
 
 

@@ -11,17 +11,24 @@ from itertools import chain
 
 from fairstream.planning.plan import Plan, Point
 from fairstream.simulation.cell import file_name
+from fairstream.storage import edition, layout
 from fairstream.storage.files import read_json, write_json
-from fairstream.storage.folder import BOOKKEEPING
 
 
 class Schedule:
+    # Snakemake's names for two jobs. Whether their work is done is read from the files themselves.
+    tables_stamp, report_stamp = layout.TABLES_STAMP, layout.REPORT_STAMP
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.plan_file = f"{BOOKKEEPING}/{plan.digest}.plan"
-        self.tables_stamp = f"{BOOKKEEPING}/{plan.tables_digest}.tables"
-        self.report_stamp = f"{BOOKKEEPING}/{plan.digest}.report"
-        self.review_file = f"{BOOKKEEPING}/{plan.tables_digest}.{{round}}.review"
+        self.plan_file = layout.PLAN.format(digest=plan.digest)
+        self.review_file = layout.REVIEW.format(digest=plan.tables_digest, round="{round}")
+
+    def has_tables(self) -> bool:
+        return edition.has_tables(self.plan.folder, self.plan.tables_digest)
+
+    def has_report(self) -> bool:
+        return edition.has_report(self.plan.folder, self.plan.digest)
 
     def freeze(self) -> None:
         write_json(self.plan.folder / self.plan_file, self.plan.to_json())

@@ -11,7 +11,6 @@ from fairstream.errors import FairstreamError
 from fairstream.report.text import named
 from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
-from fairstream.storage.folder import TABLES
 
 SNR, RATE, BER = "SNR (dB)", "sum-rate (bit/s/Hz)", "bit error rate"
 # What the paper simulates, unless a view says otherwise.
@@ -56,7 +55,7 @@ def first_trials(
         [("trial", "<", most), *((key, "==", value) for key, value in cell.items())]
         for cell in cells
     ]
-    path = results.path / TABLES[table]
+    path = results.edition.table(table)
     return pq.read_table(path, columns=columns, filters=filters, partitioning=None).to_pandas()
 
 

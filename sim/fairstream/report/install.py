@@ -1,32 +1,16 @@
-"""Put a new report into the results folder, and take an old one out."""
+"""Put a new report into the results folder."""
 
-import shutil
-from pathlib import Path
-
-from fairstream.storage.files import read_json, write_json
-from fairstream.storage.folder import BOOKKEEPING
-
-_LISTING = f"{BOOKKEEPING}/report-files.json"
-
-
-def remove_report(folder: Path) -> None:
-    """Only the files that a report made, since users keep their own beside them."""
-    if (listing := folder / _LISTING).exists():
-        for name in read_json(listing):
-            (folder / name).unlink(missing_ok=True)
+from fairstream.errors import FairstreamError
+from fairstream.planning.plan import Plan
+from fairstream.report.build import write_report
+from fairstream.results.reader import open_results
+from fairstream.storage import layout
+from fairstream.storage.exchange import replacing
 
 
-def install_report(folder: Path) -> None:
-    from fairstream.report.build import write_report
-    from fairstream.results.reader import open_results
-
-    staging = folder / BOOKKEEPING / "staging"
-    shutil.rmtree(staging, ignore_errors=True)
-    staging.mkdir()
-    write_report(open_results(folder), staging)
-    names = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
-    write_json(folder / _LISTING, [str(name) for name in names])
-    for name in names:
-        (folder / name).parent.mkdir(exist_ok=True)
-        (staging / name).replace(folder / name)
-    shutil.rmtree(staging)
+def install_report(plan: Plan) -> None:
+    results = open_results(plan.folder)
+    if results.provenance["digest"] != plan.tables_digest:
+        raise FairstreamError("another run has replaced the tables. Run the study again.")
+    with replacing(plan.folder, layout.REPORT_RECORD, {"digest": plan.digest}) as staging:
+        write_report(results, staging)

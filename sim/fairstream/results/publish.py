@@ -14,37 +14,36 @@ from fairstream.planning.schedule import Schedule
 from fairstream.results import columns
 from fairstream.results.aggregate import rows_of
 from fairstream.simulation.cell import file_name
-from fairstream.storage import folder, hdf5
-from fairstream.storage.files import atomically, write_json
-from fairstream.storage.tables import TableWriter
+from fairstream.storage import hdf5, layout
+from fairstream.storage.exchange import replacing
+from fairstream.storage.formats import FORMAT_VERSION
+from fairstream.storage.tables import TableWriter, text_type
 
 _LIBRARIES = ("fairstream", "numpy", "scipy", "llvmlite", "h5py", "pyarrow", "snakemake")
 _SHORT_TEXT = 16  # any modulation, detector or digest
 
 
 def publish(plan: Plan) -> None:
-    """Provenance goes first and comes back last, so a folder that has it is whole."""
-    (plan.folder / folder.PROVENANCE).unlink(missing_ok=True)
     unreviewed, trials = Schedule(plan).progress()
     assert unreviewed is None, "the points' trial counts are not settled"
-    provenance, widths = _provenance(plan), _text_widths(plan)
+    provenance, texts = _provenance(plan), _text_types(plan)
     with ExitStack() as stack:
-        file = stack.enter_context(hdf5.writing(plan.folder / folder.HDF5, sealed=False))
+        staging = stack.enter_context(replacing(plan.folder, layout.PROVENANCE, provenance))
+        file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
         _describe(file, provenance)
         writers = {}
         for name, names in columns.tables([each.shape for each in plan.sources.values()]).items():
-            path = stack.enter_context(atomically(plan.folder / folder.TABLES[name]))
-            writer = TableWriter(path, file.create_group(name), names, widths, plan.tables_digest)
+            path = staging / layout.TABLES[name]
+            writer = TableWriter(path, file.create_group(name), names, texts, plan.tables_digest)
             writers[name] = stack.enter_context(closing(writer))
         for point, count in zip(plan.points, trials, strict=True):
             for name, values in rows_of(plan, point, count):
                 writers[name].append(**values)
-    write_json(plan.folder / folder.PROVENANCE, provenance)
 
 
 def _provenance(plan: Plan) -> dict[str, Any]:
     return {
-        "format_version": folder.FORMAT_VERSION,
+        "format_version": FORMAT_VERSION,
         "digest": plan.tables_digest,
         "seed": plan.study["seed"],
         "study": plan.study,
@@ -65,12 +64,12 @@ def _describe(file: h5py.File, provenance: dict[str, Any]) -> None:
         file[f"provenance/{name}"] = np.bytes_(json.dumps(provenance[name]) + "\0")
 
 
-def _text_widths(plan: Plan) -> dict[str, int]:
-    """Bytes for each text column, with room for the zero that ends a C string."""
-    widths = dict.fromkeys([*columns.KEYS, *columns.CURVE, "inputs_digest", "shard"], _SHORT_TEXT)
+def _text_types(plan: Plan) -> dict[str, np.dtype]:
+    names = *columns.KEYS, *columns.CURVE, "inputs_digest", "shard"
+    texts = {name: {" " * _SHORT_TEXT} for name in names}
     for point in plan.points:
-        texts = [*point.keys.items(), *(("fairness", rule) for rule in point.rules)]
-        texts.append(("shard", file_name(point.cell, range(point.trials, point.trials))))
-        for name, text in texts:
-            widths[name] = max(widths[name], len(str(text).encode()))
-    return {name: width + 1 for name, width in widths.items()}
+        for name, value in point.keys.items():
+            texts[name].add(str(value))
+        texts["fairness"].update(point.rules)
+        texts["shard"].add(file_name(point.cell, range(point.trials, point.trials)))
+    return {name: text_type(values) for name, values in texts.items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,10 +15,12 @@ import pyarrow.parquet as pq
 from fairstream.errors import FairstreamError
 from fairstream.planning.plan import Plan
 from fairstream.results import paired, replay
-from fairstream.results.columns import CELL, KEYS
+from fairstream.results.columns import CELL, KEYS, tables
 from fairstream.results.selection import only_row, select
 from fairstream.simulation.cell import Cell, parse_file_name
-from fairstream.storage import folder
+from fairstream.storage import formats, layout
+from fairstream.storage.edition import Edition
+from fairstream.storage.tables import ARROW
 from fairstream.values import choice, count
 
 if TYPE_CHECKING:
@@ -39,7 +41,8 @@ class Results:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser().resolve()
-        self.provenance = folder.provenance(self.path)
+        self.edition = Edition(self.path)
+        self.provenance = self.edition.provenance
         self.study: dict[str, Any] = self.provenance["study"]
 
     def __repr__(self) -> str:
@@ -47,17 +50,15 @@ class Results:
 
     def table(self, name: str, **keys: Any) -> pd.DataFrame:
         """A table, or only its rows with exactly these values, which need not load it all."""
-        path = self.path / folder.TABLES[choice("table", name, folder.TABLES)]
+        path = self.edition.table(name := choice("table", name, layout.TABLES))
         try:
-            columns = pq.read_schema(path).names
-            filters = [(choice("key", key, columns), "==", value) for key, value in keys.items()]
-            table = pq.read_table(path, filters=filters or None, partitioning=None)
+            schema = pq.read_schema(path)
+            for column, kind in formats.null_columns(schema.names, tables([])[name]).items():
+                schema = schema.append(pa.field(column, ARROW[kind]))
+            filters = [(choice("key", key, schema.names), "==", x) for key, x in keys.items()]
+            table = pq.read_table(path, schema=schema, filters=filters or None, partitioning=None)
         except (OSError, pa.ArrowException) as error:
             raise FairstreamError(f"cannot read {path}: {error}") from None
-        if (table.schema.metadata or {}).get(b"plan") != self.provenance["digest"].encode():
-            raise FairstreamError(
-                f"{path} is from another run than the rest. Open the folder again."
-            )
         return table.to_pandas()
 
     def inputs(
@@ -91,7 +92,7 @@ class Results:
         if isinstance(row, str):
             keys = {"experiment": row} | keys
         elif row is not None:
-            given = row._asdict() if hasattr(row, "_asdict") else dict(row)
+            given = _as_mapping(row)
             keys = {key: given[key] for key in KEYS if key in given} | keys
             trial = given.get("trial") if trial is None else trial
         chosen = only_row(select(self.summary, **keys), list(KEYS))
@@ -116,7 +117,23 @@ class Results:
     def _stored(self, row: pd.Series, trials: range) -> tuple[Cell, Inputs]:
         jobs = select(self.jobs, **row[list(CELL)])
         cell = self._plan.cells[parse_file_name(jobs.shard.iloc[0])[0]]
-        return cell, replay.stored_inputs(self._plan, cell, jobs, trials)
+        return cell, replay.stored_inputs(
+            self._plan, cell, jobs, trials, self.provenance["versions"]
+        )
+
+
+def _as_mapping(row: Any) -> Mapping[str, Any]:
+    if isinstance(row, pd.DataFrame):
+        if len(row) != 1:
+            raise FairstreamError(
+                f"replay takes one row, and this frame has {len(row):,}. Pick one, as in .iloc[0]"
+            )
+        return row.to_dict("records")[0]
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    if not isinstance(row, Mapping | pd.Series):
+        raise FairstreamError(f"replay takes a row of a table or an experiment's name, not {row!r}")
+    return dict(row)
 
 
 def open_results(path: str | Path) -> Results:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,9 @@ class Replay:
     sinr: np.ndarray
 
 
-def stored_inputs(plan: Plan, cell: Cell, jobs: pd.DataFrame, trials: range) -> Inputs:
+def stored_inputs(
+    plan: Plan, cell: Cell, jobs: pd.DataFrame, trials: range, versions: dict[str, str]
+) -> Inputs:
     """As the cell's jobs saw them. Inputs that are not on disk are redrawn, and checked."""
     source, site = cell.source, plan.site(cell.source, trials)
     if site.inputs and all((site.folder / name).exists() for name in site.inputs):
@@ -42,9 +45,16 @@ def stored_inputs(plan: Plan, cell: Cell, jobs: pd.DataFrame, trials: range) -> 
             if total % 2**64 != int(job.inputs_digest, 16):
                 raise FairstreamError(
                     f"the inputs of {job.shard} were not saved, and redrawing gives others. "
-                    "Use the versions in provenance.json, or run the study again."
+                    f"{_why_draws_differ(versions)} Replay where the study ran, or run it again."
                 )
     return drawn(site, source, trials)
+
+
+def _why_draws_differ(versions: dict[str, str]) -> str:
+    cause = "A processor that rounds differently, such as one without FMA, changes their last bits."
+    libraries = (name for name in ("numpy", "llvmlite") if versions[name] != version(name))
+    others = [f"{name} {versions[name]}, not {version(name)}" for name in libraries]
+    return f"{cause} The run also had {', and '.join(others)}." if others else cause
 
 
 def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -> Replay:

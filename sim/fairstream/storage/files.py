@@ -1,15 +1,15 @@
 """Files that appear whole or not at all."""
 
+import hashlib
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from fairstream.errors import FairstreamError
-
-PARTIAL = ".*.partial"
 
 
 class DamagedFile(FairstreamError):
@@ -24,14 +24,38 @@ class DamagedFile(FairstreamError):
 def atomically(path: Path) -> Iterator[Path]:
     """Yield a hidden name to write to, and rename it if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(PARTIAL.replace("*", f"{path.name}.{os.urandom(6).hex()}"))
+    temporary = path.with_name(f".{path.name}.{os.urandom(6).hex()}.partial")
     try:
         yield temporary
-        with temporary.open("rb") as written:
-            os.fsync(written.fileno())
+        sync(temporary)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def partial_glob(name: str) -> str:
+    """Matches what `atomically` leaves of these files when it is killed."""
+    return str(Path(name).with_name(f".{Path(name).name}.{'[0-9a-f]' * 12}.partial"))
+
+
+def sync(path: Path) -> None:
+    with path.open("r+b") as file:  # Windows syncs only a handle that can write
+        os.fsync(file.fileno())
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def files_in(folder: Path) -> list[str]:
+    paths = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return sorted(path.relative_to(folder).as_posix() for path in paths)
+
+
+def move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.move(source, target)  # a folder in the results may be a link to another disk
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -1,98 +1,92 @@
-"""The results folder: its names, its format version and its lock."""
+"""Whose a results folder is, and taking it for a run."""
 
+import os
+import sys
+from collections.abc import Iterable
+from itertools import count
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from fairstream.errors import FairstreamError
-from fairstream.storage.files import PARTIAL, read_json, write_json
-
-FORMAT_VERSION = 1
-MARKER = "fairstream.json"
-PROVENANCE = "provenance.json"
-HDF5 = "results.h5"
-REPORT = "report.html"
-TABLES = {
-    "summary": "summary.parquet",
-    "streams": "streams.parquet",
-    "ber": "ber.parquet",
-    "ber_summary": "ber_summary.parquet",
-    "trials": "trials/part-0.parquet",
-    "errors": "errors/part-0.parquet",
-    "traces": "traces.parquet",
-    "jobs": "jobs.parquet",
-}
-PUBLISHED = [*TABLES.values(), HDF5, PROVENANCE]
-BOOKKEEPING = ".run"
-_OURS = {Path(name).parts[0] for name in [*PUBLISHED, REPORT]}
-_OURS |= {"inputs", "shards", "figures", "tables"}
-
-
-def check_version(version: object, place: Path) -> None:
-    if not isinstance(version, int) or version > FORMAT_VERSION:
-        raise FairstreamError(
-            f"{place} has results of format {version}, and this fairstream reads formats up to "
-            f"{FORMAT_VERSION}. Upgrade fairstream, or use another results folder."
-        )
-
-
-def read_record(path: Path) -> dict:
-    """A JSON file of ours, in a format that we know."""
-    try:
-        record = read_json(path)
-        version = record["format_version"]
-    except (ValueError, KeyError, TypeError):
-        raise FairstreamError(f"{path} is damaged. Delete it and run the study again.") from None
-    check_version(version, path.parent)
-    return record
+from fairstream.errors import WARNING, FairstreamError
+from fairstream.storage import formats, layout
+from fairstream.storage.files import move, partial_glob
 
 
 def check(folder: Path) -> None:
-    """Refuse a folder that a run could harm."""
+    """Refuse a folder in which a run would write over files that it did not make."""
     if folder.exists() and not folder.is_dir():
         raise FairstreamError(f"the results folder {folder} is a file")
-    records = [
-        read_record(folder / name) for name in (MARKER, PROVENANCE) if (folder / name).exists()
-    ]
-    is_ours = records or (folder / BOOKKEEPING).exists()
-    if not is_ours and (taken := sorted(name for name in _OURS if (folder / name).exists())):
+    if formats.marker(folder) or formats.provenance(folder) or plans(folder):
+        refuse_if_taken(folder, [] if _has_tables(folder) else layout.PUBLISHED)
+        has_report = formats.report(folder) or formats.report(folder / layout.INCOMING)
+        refuse_if_taken(folder, [] if has_report else [layout.REPORT])
+    elif taken := _taken(folder, layout.RESERVED):
         raise FairstreamError(
             f"{folder} is not a results folder of fairstream, and a run would write over its "
-            f"{taken[0]}. Choose another `results`."
+            f"{taken}. Choose another `results`."
         )
 
 
-def claim(folder: Path) -> FileLock:
-    """Take the folder for one run. The system frees the lock when the process ends, however."""
-    check(folder)
-    lock = FileLock(folder / BOOKKEEPING / "lock", thread_local=False)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
+def refuse_if_taken(folder: Path, names: Iterable[str]) -> None:
+    if taken := _taken(folder, names):
         raise FairstreamError(
-            f"another run is using {folder}. Wait for it, or choose another `results`."
-        ) from None
-    _remove_leftovers(folder)
-    write_json(folder / MARKER, {"format_version": FORMAT_VERSION})
-    return lock
+            f"fairstream did not make {taken} in {folder}, and will not write over it. "
+            "Move it, or choose another `results`."
+        )
 
 
-def _remove_leftovers(folder: Path) -> None:
+def plans(folder: Path) -> list[Path]:
+    """The frozen plans of the runs that have used the folder."""
+    return sorted(folder.glob(layout.PLAN.format(digest=layout.DIGEST)))
+
+
+def mark(folder: Path, *, with_tables: bool = False) -> None:
+    has_tables = with_tables or _has_tables(folder)
+    if (folder / layout.MARKER).exists() and not formats.marker(folder):
+        set_aside(folder, folder, [layout.MARKER])
+    formats.write_record(folder / layout.MARKER, {"has_tables": has_tables})
+
+
+def set_aside(folder: Path, source: Path, names: list[str]) -> None:
+    """Keep files that are in the way, and that a user may have changed."""
+    places = (folder / layout.SET_ASIDE / str(number) for number in count(1))
+    place = next(place for place in places if not place.exists())
+    for name in names:
+        move(source / name, place / name)
+    print(
+        f"{WARNING}no checksum shows that {_some(names)} came from fairstream unchanged, "
+        f"so the old content is kept in {place}",
+        file=sys.stderr,
+    )
+
+
+def remove_leftovers(folder: Path) -> None:
     """Of killed jobs. The folder may also hold a user's files, or another study's results."""
-    patterns = [PARTIAL.replace("*", f"{name}.*") for name in (MARKER, *_OURS)]
-    for name in BOOKKEEPING, "inputs/*", "shards/*/*", "trials", "errors":
-        patterns.append(f"{name}/{PARTIAL}")
+    patterns = [partial_glob(name) for name in (layout.MARKER, *layout.PUBLISHED)]
+    patterns += [partial_glob(f"{place}/*") for place in (layout.BOOKKEEPING, *layout.OWNERS)]
+    _remove(folder, patterns)
+
+
+def remove_channel_copies(folder: Path) -> None:
+    copies = layout.CHANNEL_COPY.format(digest=layout.DIGEST)
+    _remove(folder, [copies, f"{copies}-lock"])
+
+
+def _remove(folder: Path, patterns: list[str]) -> None:
     for pattern in patterns:
-        for leftover in folder.glob(pattern):
-            leftover.unlink(missing_ok=True)
+        for path in folder.glob(pattern):
+            path.unlink(missing_ok=True)
 
 
-def provenance(folder: Path) -> dict:
-    """The record of the run whose results are in the folder."""
-    if (folder / MARKER).exists():
-        read_record(folder / MARKER)
-    if not (folder / PROVENANCE).exists():
-        raise FairstreamError(
-            f"{folder} holds no finished results. Run the study to its end first."
-        )
-    return read_record(folder / PROVENANCE)
+def _has_tables(folder: Path) -> bool:
+    """Whether files with the tables' names are from a run, even if they are now damaged."""
+    marker = formats.marker(folder)
+    is_marked = marker["has_tables"] if marker else (folder / layout.MARKER).exists()
+    return is_marked or bool(formats.provenance(folder))
+
+
+def _taken(folder: Path, names: Iterable[str]) -> str:
+    return _some([name for name in names if os.path.lexists(folder / name)])
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")

@@ -62,10 +62,22 @@ def reading(path: Path) -> Iterator[h5py.File]:
     if not path.exists():
         raise FairstreamError(f"{path.absolute()} is missing. Run the study again to remake it.")
     with path.open("rb") as raw:
-        if raw.read(_SEAL_BYTES).rstrip(b"\0") != _digest(raw):
+        if not _has_its_seal(raw):
             raise DamagedFile(path)
         with h5py.File(raw, "r") as file:
             yield file
+
+
+def is_sealed(path: Path) -> bool:
+    """Whether the file is ours, and as we wrote it."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as raw:
+        return _has_its_seal(raw)
+
+
+def _has_its_seal(raw: Any) -> bool:
+    return raw.read(_SEAL_BYTES).rstrip(b"\0") == _digest(raw)
 
 
 def _digest(raw: Any) -> bytes:

@@ -1,5 +1,6 @@
 """A table written to Parquet and to HDF5 at once, a few rows at a time."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,27 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-_ARROW = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
+ARROW = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
 _BUFFERED_ROWS = 2**13
 # Parquet's writer holds a record of every row group until the end, so they should be large.
 _ROW_GROUP_BYTES = 2**25
+
+
+def text_type(texts: Collection[str]) -> np.dtype:
+    """Of a column of these in HDF5, with room for the zero that ends a C string.
+
+    Octave loads no file with text that is tagged UTF-8, so only text that needs the tag has it.
+    """
+    encoding = "ascii" if all(text.isascii() for text in texts) else "utf-8"
+    return h5py.string_dtype(encoding, max(len(text.encode()) for text in texts) + 1)
+
+
+def tag_of(path: Path) -> str | None:
+    """The tag that a table was written with, if its footer can be read."""
+    try:
+        return (pq.read_schema(path).metadata or {}).get(b"plan", b"").decode()
+    except (OSError, ValueError, pa.ArrowException):
+        return None
 
 
 class TableWriter:
@@ -22,17 +40,18 @@ class TableWriter:
         path: Path,
         group: h5py.Group,
         columns: dict[str, type],
-        widths: dict[str, int],
+        text_types: dict[str, np.dtype],
         tag: str,
     ) -> None:
         self._columns, self._group = columns, group
+        path.parent.mkdir(exist_ok=True)
         self._schema = pa.schema(
-            {name: _ARROW[kind] for name, kind in columns.items()}, {"plan": tag}
+            {name: ARROW[kind] for name, kind in columns.items()}, {"plan": tag}
         )
         repetitive = [name for name, kind in columns.items() if kind is not float]
         self._parquet = pq.ParquetWriter(path, self._schema, use_dictionary=repetitive)
         self._types = {
-            name: f"S{widths[name]}" if kind is str else "u1" if kind is bool else kind
+            name: text_types[name] if kind is str else "u1" if kind is bool else kind
             for name, kind in columns.items()
         }
         self._waiting: list[tuple[int, dict[str, Any]]] = []
@@ -82,12 +101,18 @@ class TableWriter:
 
     def _extend(self, name: str, column: np.ndarray) -> None:
         if name not in self._group and len(column) < _BUFFERED_ROWS:
-            self._group[name] = column  # the whole table, which needs no index of chunks
+            # The whole table, which needs no index of chunks.
+            self._group.create_dataset(name, data=column, dtype=self._types[name])
         elif name not in self._group:
             packing = {} if self._columns[name] is float else {"compression": 1}
             chunks = (_BUFFERED_ROWS // 4,)
             self._group.create_dataset(
-                name, data=column, maxshape=(None,), chunks=chunks, **packing
+                name,
+                data=column,
+                dtype=self._types[name],
+                maxshape=(None,),
+                chunks=chunks,
+                **packing,
             )
         else:
             dataset = self._group[name]

@@ -6,6 +6,8 @@ nolock: true
 rerun-triggers: mtime
 rerun-incomplete: true
 drop-metadata: true
+# A file that exists is whole, so a job that fails keeps what it finished.
+keep-incomplete: true
 # The default scheduler solves an integer program for each job.
 scheduler: greedy
 # Progress and errors only: a job's description would list every shard.

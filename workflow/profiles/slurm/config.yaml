@@ -9,8 +9,6 @@ latency-wait: 60
 
 # The workflow groups short jobs into one Slurm job. With one core, they run in turn.
 cores: 1
-# A file that exists is whole, so a failed or cancelled group keeps what it finished.
-keep-incomplete: true
 
 # Add your site's names here, or on the command line.
 # default-resources:

@@ -16,11 +16,9 @@ from fairstream.storage.channel_files.load import open_channels
 from fairstream.storage.channel_files.survey import Survey, survey, unchanged
 from fairstream.storage.channel_files.trial_file import TrialFile
 from fairstream.storage.files import atomically
-from fairstream.storage.folder import BOOKKEEPING
+from fairstream.storage.layout import CHANNEL_COPY
 from fairstream.values import digest
 
-# In the results' bookkeeping. A copy is of use only until its run ends.
-COPIES = "*.channels*"
 _QUICK_VALUES = 2**17  # so many may be decoded in vain
 
 
@@ -48,7 +46,7 @@ class Measured:
 
         If the file cannot be read in parts, the first job leaves the others a copy that can.
         """
-        copy = results and results / BOOKKEEPING / f"{digest(content, self._stamp)}.channels"
+        copy = results and results / CHANNEL_COPY.format(digest=digest(content, self._stamp))
         if copy and copy.exists():
             with suppress(FairstreamError):
                 file = open_channels(copy, self.system, axes="trial rx tx N M")

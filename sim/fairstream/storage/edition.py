@@ -1,0 +1,74 @@
+"""The files of a folder's last finished run. Every reader gets them here, checked."""
+
+from pathlib import Path
+
+from fairstream.errors import FairstreamError
+from fairstream.storage import formats, layout
+from fairstream.storage.files import checksum
+
+
+class Edition:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._checked = folder, set[tuple]()
+        is_ours = formats.marker(folder)
+        record = formats.provenance(folder / layout.INCOMING) or formats.provenance(folder)
+        if not record and is_ours and (folder / layout.PROVENANCE).exists():
+            raise FairstreamError(
+                f"{folder / layout.PROVENANCE} is damaged. Run the study again to remake it."
+            )
+        if not record:
+            raise FairstreamError(
+                f"{folder} holds no finished results. Run the study to its end first."
+            )
+        self.provenance = record
+
+    def table(self, name: str) -> Path:
+        return self._file(layout.TABLES[name])
+
+    def check(self) -> None:
+        for name in self.provenance["files"]:
+            self._file(name)
+
+    def _file(self, name: str) -> Path:
+        arriving = self.folder / layout.INCOMING / name  # if a run was killed as it moved them
+        path = arriving if arriving.exists() else self.folder / name
+        if not path.is_file():
+            raise FairstreamError(f"{path} is missing. Run the study again to remake it.")
+        stat = path.stat()
+        if (state := (name, stat.st_ino, stat.st_size, stat.st_ctime_ns)) not in self._checked:
+            if not self._is_sound(path, self.provenance["files"][name]):
+                raise FairstreamError(
+                    f"{path} is damaged, or from another run than the rest. If a run has ended "
+                    "meanwhile, open the folder again. If not, run the study again to remake it."
+                )
+            self._checked.add(state)
+        return path
+
+    def _is_sound(self, path: Path, expected: str | None) -> bool:
+        if expected:
+            return checksum(path) == expected
+        # Format 1 has no checksums, but a table's footer names its run.
+        from fairstream.storage.tables import tag_of
+
+        return path.suffix != ".parquet" or tag_of(path) == self.provenance["digest"]
+
+
+def has_tables(folder: Path, digest: str) -> bool:
+    """Whether the tables of this plan are in place and sound."""
+    try:
+        edition = Edition(folder)
+        if edition.provenance["digest"] != digest or (folder / layout.INCOMING).exists():
+            return False
+        edition.check()
+    except FairstreamError:
+        return False
+    return True
+
+
+def has_report(folder: Path, digest: str) -> bool:
+    """Whether the report of this plan is in place, with every file as it was made."""
+    record = formats.report(folder)
+    if not record or record["digest"] != digest:
+        return False
+    files = {folder / name: expected for name, expected in record["files"].items()}
+    return all(path.is_file() and checksum(path) == expected for path, expected in files.items())

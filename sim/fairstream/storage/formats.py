@@ -1,0 +1,79 @@
+"""The records of a results folder, and the one place that turns a released format into today's.
+
+Format 2 adds checksums: a record has its own, and those of the files that it lists. Reading
+converts in memory and writes nothing.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fairstream.errors import FairstreamError
+from fairstream.storage import layout
+from fairstream.storage.files import files_in, write_json
+from fairstream.values import digest
+
+FORMAT_VERSION = 2
+Record = dict[str, Any]
+Kind = TypeVar("Kind")
+
+
+def write_record(path: Path, content: Record) -> None:
+    record = {"format_version": FORMAT_VERSION} | content
+    write_json(path, record | {"checksum": digest(json.dumps(record))})
+
+
+def marker(folder: Path) -> Record | None:
+    """`has_tables` says whether a run has ever put tables there."""
+    record = _read_record(folder / layout.MARKER, "format_version")
+    return record and {"has_tables": True} | record
+
+
+def provenance(folder: Path) -> Record | None:
+    """`files` has the checksum of each file of the tables, which is None in format 1."""
+    record = _read_record(folder / layout.PROVENANCE, "code_digests")
+    if record and record["format_version"] == 1:
+        record["files"] = dict.fromkeys([*layout.TABLES.values(), layout.HDF5])
+    return record
+
+
+def report(folder: Path) -> Record | None:
+    """The `digest` of the report's plan, and its `files` with their checksums."""
+    path = folder / layout.REPORT_RECORD
+    if record := _read_record(path, "files"):
+        return record
+    is_format_1 = (provenance(folder) or marker(folder) or {}).get("format_version") == 1
+    if not path.exists() and not (is_format_1 and (folder / layout.REPORT).exists()):
+        return None
+    # Without a sound record, any file in the report's folders may be part of it.
+    names = {f"{name}/{file}" for name in layout.REPORT_FOLDERS for file in files_in(folder / name)}
+    if is_format_1:
+        with suppress(OSError, ValueError):
+            names &= {*json.loads((folder / layout.BOOKKEEPING / "report-files.json").read_bytes())}
+    return {"digest": None, "files": dict.fromkeys([layout.REPORT, *names])}
+
+
+def null_columns(stored: Iterable[str], today: Mapping[str, Kind]) -> dict[str, Kind]:
+    """The columns that have been added since a table was written. They come last."""
+    present = set(stored)
+    return {name: kind for name, kind in today.items() if name not in present}
+
+
+def _read_record(path: Path, telling_key: str) -> Record | None:
+    """None if the file is missing, damaged or someone else's."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        return None
+    if not isinstance(record, dict) or telling_key not in record:
+        return None
+    version, checksum = record.get("format_version"), record.pop("checksum", None)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise FairstreamError(
+            f"{path.parent} has results of format {version}, and this fairstream reads formats up "
+            f"to {FORMAT_VERSION}. Upgrade fairstream, or use another results folder."
+        )
+    is_sound = checksum == digest(json.dumps(record)) if checksum else version == 1
+    return record if is_sound else None
