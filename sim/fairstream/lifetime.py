@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from contextlib import suppress
+from itertools import chain, repeat
 from threading import Thread
 
 import psutil
@@ -54,11 +55,9 @@ def stop_on_signals(*, with_children: bool) -> None:
 
 
 def _end_children() -> None:
-    """A job inside a kernel does not heed the first signal, and one may yet be starting."""
-    end = psutil.Process.terminate
-    while True:
+    """First they may tidy up. But a job inside a kernel cannot, and one may yet be starting."""
+    for number in chain([signal.SIGINT], repeat(signal.SIGKILL)):
         for child in psutil.Process().children(recursive=True):
             with suppress(psutil.NoSuchProcess):
-                end(child)
-        end = psutil.Process.kill
+                child.send_signal(number)
         time.sleep(_TIDYING_SECONDS)

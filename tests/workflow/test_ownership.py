@@ -71,6 +71,15 @@ def test_the_tables_and_report_of_format_1_are_set_aside_whole(tmp_path, is_list
     assert (beside if is_listed else out / "set-aside/1/figures/mine.png").exists()
 
 
+def test_a_damaged_provenance_of_format_1_does_not_disown_its_report(tmp_path):
+    out = shutil.copytree(DATA / "folder", tmp_path / "out")
+    for name in "report.html", "provenance.json":
+        put(out / name)
+    (out / ".run/report-files.json").write_text('["report.html"]')
+    run_in_process(SMALL, tmp_path)
+    assert not (out / "report.html").exists() and (out / "set-aside/1/report.html").exists()
+
+
 def test_clean_deletes_only_files_as_we_wrote_them(tmp_path):
     out = run_in_process(SMALL, tmp_path).path
     [inputs], [shard] = out.glob("inputs/*/*.h5"), out.glob("shards/*/*/*.h5")

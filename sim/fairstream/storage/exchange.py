@@ -38,8 +38,8 @@ def replacing(folder: Path, record_name: str, record: formats.Record) -> Iterato
         check(folder)  # a user's file may have come since the run was planned
         report = (formats.report(folder) or {}).get("files", {})
         refuse_if_taken(folder, sorted({*names} - {*report, *layout.PUBLISHED}))
-        _move(_in_order([*report, layout.REPORT_RECORD]), folder, folder / layout.OUTGOING)
         mark(folder, with_tables=True)
+        _move(_in_order([*report, layout.REPORT_RECORD]), folder, folder / layout.OUTGOING)
         staging.rename(folder / layout.INCOMING)
     finally:
         settle(folder)

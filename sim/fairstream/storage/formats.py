@@ -44,14 +44,15 @@ def report(folder: Path) -> Record | None:
     path = folder / layout.REPORT_RECORD
     if record := _read_record(path, "files"):
         return record
-    is_format_1 = (provenance(folder) or marker(folder) or {}).get("format_version") == 1
+    listing, tables = folder / layout.BOOKKEEPING / "report-files.json", provenance(folder)
+    is_format_1 = tables["format_version"] == 1 if tables else listing.exists()
     if not path.exists() and not (is_format_1 and (folder / layout.REPORT).exists()):
         return None
     # Without a sound record, any file in the report's folders may be part of it.
     names = {f"{name}/{file}" for name in layout.REPORT_FOLDERS for file in files_in(folder / name)}
     if is_format_1:
         with suppress(OSError, ValueError):
-            names &= {*json.loads((folder / layout.BOOKKEEPING / "report-files.json").read_bytes())}
+            names &= {*json.loads(listing.read_bytes())}
     return {"digest": None, "files": dict.fromkeys([layout.REPORT, *names])}
 
 
