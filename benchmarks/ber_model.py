@@ -4,13 +4,17 @@ python benchmarks/ber_model.py
 """
 
 import fairstream as fs
+from fairstream.link.detectors.hard import hard
 from fairstream.link.transmission import count_errors
+from fairstream.model.problem import Problem
 
 H, U0 = fs.draw("(4x4,2)^3", trials=200_000, seed=1)
 print("| SNR | symbols | gain, stream 1 | gain, stream 2 |\n|---|---|---|---|")
 for snr_db, symbols in (0, 1), (10, 1), (15, 1), (15, 20):
     design = fs.beamform(H, U0, algorithm="max_sinr", snr_db=snr_db, stop="iter=16")
-    counts = count_errors(H, design, modulation="qpsk", detector="hard", symbols=symbols, seed=1)
+    counts = count_errors(
+        Problem.of(H, design), design, modulation="qpsk", detector=hard, symbols=symbols
+    )
     assert counts.expected is not None
     weak, strong = counts.errors.sum(1).var(0) / counts.expected.sum(1).var(0)
     print(f"| {snr_db} dB | {symbols} | {weak:.1f} | {strong:.1f} |")

@@ -9,8 +9,8 @@ import fairstream as fs
 
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
-    *("errors", "limits", "values", "catalogue"),
-    *("lanes", "model", "channels", "beamforming", "fairness", "link"),
+    *("errors", "limits", "values"),
+    *("lanes", "model", "methods", "channels", "fairness", "beamforming", "link", "metrics"),
     *("storage", "simulation", "study", "planning", "results", "report"),
     *("lifetime", "jobs", "workflow", "cli", "__main__"),
 ]
@@ -33,6 +33,7 @@ def test_imports_point_one_way(layer):
     names = [name for path in files for name in imports(path)]
     ours = {name[1] for name in names if name[0] == "fairstream"}
     assert files
+    ours -= {"_HOMES"}
     assert ours <= ({"lanes"} if layer == "lanes" else set(LAYERS[: LAYERS.index(layer) + 1]))
     if layer in NUMERICAL:
         assert not {name[0] for name in names} & {"h5py", "pandas", "pyarrow", "snakemake"}
@@ -44,7 +45,9 @@ def test_every_file_is_in_a_layer():
 
 def test_the_public_names_are_kept_and_documented():
     promised = "Design FairstreamError beamform bit_errors draw equalize feasible leakage"
-    assert fs.__all__ == [*promised.split(), "load_channels", "open_results", "sinr", "sum_rate"]
+    promised += " load_channels open_results sinr sum_rate user_rates check"
+    promised += " algorithm rule metric channel layout path_loss"
+    assert fs.__all__ == sorted(promised.split())
     manual = (Path(__file__).parents[1] / "docs/python.md").read_text()
     for name in fs.__all__:
         assert getattr(fs, name).__doc__

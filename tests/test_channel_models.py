@@ -6,7 +6,8 @@ from scipy import stats
 
 import fairstream as fs
 from fairstream.channels.channel import Channel
-from fairstream.channels.fading import fade
+from fairstream.channels.inputs import draw_inputs
+from fairstream.model.problem import Draw
 from fairstream.model.system import System
 from fairstream.planning.planner import make_plan
 from studies import run_in_process
@@ -16,7 +17,8 @@ SYSTEM = System.parse("(4x3,2)^2")
 
 
 def channels(system=SYSTEM, trials=range(TRIALS), **parameters):
-    return fade(Channel(**parameters), system, 1, trials)
+    inputs = draw_inputs(Draw(system, 1, trials.start, len(trials)), Channel(**parameters), 1)
+    return inputs.H, inputs.estimate
 
 
 def assert_mean(samples, expected):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.channels import fading
+from fairstream.channels.models import rayleigh
 from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from studies import run_in_process
@@ -84,8 +84,8 @@ def test_a_moved_folder_without_its_inputs_still_gives_them(results, tmp_path):
 
 
 def test_redrawn_inputs_that_differ_are_refused(results, monkeypatch):
-    drawn = fading.gaussian
-    monkeypatch.setattr(fading, "gaussian", lambda *arguments: drawn(*arguments).conj())
+    drawn = rayleigh.gaussian
+    monkeypatch.setattr(rayleigh, "gaussian", lambda *arguments: drawn(*arguments).conj())
     with pytest.raises(fs.FairstreamError, match=r"redrawing gives others.*FMA") as refusal:
         results.inputs("redrawn", range(20, 22), starts=1)
     assert "numpy" not in str(refusal.value)

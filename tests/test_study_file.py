@@ -83,7 +83,7 @@ TYPED = [
     ("system", "(64x64,1)^32", ["(64x64,1)^32"]),
     ("system", "[(4x4,2)^3, (6x6,3)^3]", ["(4x4,2)^3", "(6x6,3)^3"]),
     ("system", "[(4X4, 2)^{2}(3x3,1),(2x2,1)³]", ["(4x4,2)^2(3x3,1)", "(2x2,1)^3"]),
-    ("algorithm", "[Max-SINR, max_sinr, DIA, My.py:f]", ["max_sinr", "dia", "My.py:f"]),
+    ("algorithm", "[Max-SINR, max_sinr, DIA]", ["max_sinr", "dia"]),
     ("stop", "[Iter = 1e3, rate=0.000001]", ["iter=1000", "rate=1e-6"]),
     *(("fairness", typed, ["none"]) for typed in ("none", "None", "no", "off", "null", "~", "")),
     ("fairness", "[null, DPCA, target_dB=10.0]", ["none", "dpca", "target_db=10"]),
@@ -185,7 +185,7 @@ def test_a_refusal_gives_the_place_and_the_nearest_choice(refusal):
         ("channel", "{rician_k: [1,500]}", "'1,500' may be one number or two"),
         ("channel", "{rician_k: [0,10,1,000]}", "'1,000' may be one number or two"),
         ("snr_db", "[2,5, 7,5]", "'2,5' may be one number or two"),
-        *(("snr_db", typed, "from -100 to 120") for typed in ("nan", ".inf", "0x10", "121")),
+        *(("snr_db", typed, "from -100 to 200") for typed in ("nan", ".inf", "0x10", "201")),
         *(("snr_db", typed, "A range is written") for typed in ("1:30", "0:10:60")),
         ("snr_db", "0, 10", "a list as [0, 10]"),
         ("snr_db", "[]", "empty"),
@@ -206,7 +206,7 @@ def test_a_refusal_gives_the_place_and_the_nearest_choice(refusal):
         ("channel", "{file: h.mat, axes: N M rx rx}", "Name each"),
         ("channel", '{file: "data\\new.mat"}', "control character"),
         ("channel", "{gain_db: [[0, 1], [1, 0]]}", "2×2, but (4x4,2)^3 has 3 users"),
-        ("channel", "{gain_db: [0, -10]}", "square matrix"),
+        ("channel", "{gain_db: [0, -10]}", "expected a matrix"),
         ("channel", "{csi_error: 1.5}", "from 0 to 1"),
         ("save_inputs", "maybe", "true or false"),
         ("trace", "101", "from 0 to 100"),
@@ -280,7 +280,9 @@ def test_generated_files_are_current():
 
 
 EDITOR = jsonschema.Draft202012Validator(schema.json_schema())
-EXAMPLES = re.findall(r"```yaml\n(.*?)```", (ROOT / schema.PAGE).read_text("utf-8"), re.DOTALL)
+EXAMPLES = re.findall(
+    r"```yaml\n(.*?)```", (ROOT / "docs/study-file.md").read_text("utf-8"), re.DOTALL
+)
 
 
 def test_the_manuals_examples_are_valid(read):

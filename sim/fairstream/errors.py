@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 PREFIX = "fairstream: error: "
 WARNING = "fairstream: warning: "
@@ -13,24 +12,13 @@ class FairstreamError(ValueError):
 
 
 class TrialError(FairstreamError):
-    """A user's function went wrong on one trial of a batch."""
+    """A method went wrong on one trial."""
 
     def __init__(self, function: str, trial: int, problem: str) -> None:
         super().__init__(function, trial, problem)
 
     def __str__(self) -> str:
         return "{} failed on trial {}: {}".format(*self.args)
-
-
-@contextmanager
-def at_trials(trials: Any) -> Iterator[None]:
-    """The block works on these trials: renumber an error's trial accordingly."""
-    try:
-        yield
-    except TrialError as error:
-        function, trial, problem = error.args
-        error.args = function, int(trials[trial]), problem
-        raise
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 # One core for each job. This must precede NumPy's import.
@@ -16,7 +17,6 @@ for _library in "OMP", "OPENBLAS", "MKL":
 
 from fairstream import lifetime  # noqa: E402
 from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402
-from fairstream.planning import code  # noqa: E402
 from fairstream.planning.plan import Plan  # noqa: E402
 from fairstream.simulation.cell import parse_file_name  # noqa: E402
 from fairstream.storage import layout  # noqa: E402
@@ -43,8 +43,10 @@ def _inputs(plan: Plan, target: str) -> None:
     from fairstream.simulation.sources import save_inputs
 
     name, trials = parse_file_name(target)
-    _require_unchanged(code.of_inputs(), plan.sources[name].code)
-    save_inputs(plan.site(plan.sources[name], trials), plan.sources[name], trials)
+    source = plan.sources[name]
+    save_inputs(
+        plan.site(source, trials), source, trials, partial(plan.require_unchanged, source.code)
+    )
 
 
 def _shard(plan: Plan, target: str) -> None:
@@ -52,10 +54,14 @@ def _shard(plan: Plan, target: str) -> None:
 
     name, trials = parse_file_name(target)
     cell = plan.cells[name]
+
+    def verify() -> None:
+        for code in cell.source.code, cell.code:
+            plan.require_unchanged(code)
+
+    verify()
     with located(f"{cell.algorithm} on {cell.source.system} at {cell.snr_db:g} dB, {cell.stop}"):
-        simulation = Simulation(plan.base, cell)
-        _require_unchanged(code.of_cell(plan.base, cell), cell.code)
-        simulation.run(plan.site(cell.source, trials), trials)
+        Simulation(plan.base, cell).run(plan.site(cell.source, trials), trials, verify)
 
 
 def _finish(plan: Plan, stamp: str) -> None:
@@ -67,12 +73,12 @@ def _finish(plan: Plan, stamp: str) -> None:
         if stamp == layout.REPORT_STAMP:
             from fairstream.report.install import install_report
 
-            _require_unchanged(code.of_report(), plan.code["report"])
+            plan.require_unchanged(plan.code["report"])
             install_report(plan)
         else:
             from fairstream.results.publish import publish
 
-            _require_unchanged(code.of_tables(), plan.code["tables"])
+            plan.require_unchanged(plan.code["tables"])
             with _naming_all_damage(plan):
                 publish(plan)
             remove_channel_copies(plan.folder)
@@ -91,11 +97,6 @@ def _naming_all_damage(plan: Plan) -> Iterator[None]:
         names = (name for name in Schedule(plan).needed() if name.startswith(layout.SHARDS))
         errors = [*damage(plan.folder, names)] or [first]
         raise FairstreamError(f"\n{PREFIX}".join(map(str, errors))) from None
-
-
-def _require_unchanged(now: str, planned: str) -> None:
-    if now != planned:
-        raise FairstreamError("the code has changed since this run began. Run the study again.")
 
 
 if __name__ == "__main__":

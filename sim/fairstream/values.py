@@ -7,9 +7,12 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 from fairstream.errors import FairstreamError
+
+YES, NO = ("true", "yes", "on", "y", "1"), ("false", "no", "off", "n", "0")
 
 
 def nearest(text: object, options: Iterable[str]) -> str:
@@ -48,7 +51,7 @@ def number(what: str, value: Any, low: float, high: float) -> float:
     return result + 0.0  # -0.0 and 0.0 are one value
 
 
-def count(what: str, value: Any, low: int, high: int) -> int:
+def count(what: str, value: Any, low: float, high: float) -> int:
     """A whole number from `low` to `high`.
 
     >>> count("trials", "1e6", 1, 10**10), count("trials", "1_000", 1, 10**10)
@@ -72,3 +75,8 @@ def spell(value: float) -> str:
 
 def digest(*content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def beside(base: Path, typed: str | Path) -> Path:
+    """A path as typed in a study that lies in `base`."""
+    return (base / Path(typed).expanduser()).resolve()

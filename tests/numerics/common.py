@@ -6,6 +6,9 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
+from fairstream.link import transmission
+from fairstream.methods.catalogue import resolve
+from fairstream.model.problem import Problem
 from fairstream.model.system import System
 
 SQUARE = "(4x4,2)^3"
@@ -32,6 +35,14 @@ def designed(system=SQUARE, algorithm="max_sinr", snr_db=10, stop="iter=16", tri
     """Channels and their design. Eleven trials leave the last set of lanes part full."""
     H, U0 = fs.draw(system, trials=trials, seed=1)
     return H, fs.beamform(H, U0, algorithm=algorithm, snr_db=snr_db, stop=stop, system=system)
+
+
+def count_errors(H, design, *, detector, seed, **link):
+    """With the bits sent and the model's errors."""
+    problem = Problem.of(H, design, seed)
+    return transmission.count_errors(
+        problem, design, detector=resolve("detector", detector), **link
+    )
 
 
 def rebuilt(design, **changes):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
 import reference
-from fairstream.link.transmission import count_errors, draw_burst
+from fairstream.link.transmission import draw_burst
 from numerics.common import (
     DETECTORS,
     RATE_KINDS,
@@ -14,6 +14,7 @@ from numerics.common import (
     SINR_KINDS,
     SQUARE,
     assert_identical,
+    count_errors,
     designed,
     rebuilt,
 )

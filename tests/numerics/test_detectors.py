@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import fairstream as fs
 import reference
-from fairstream.link.transmission import count_errors, draw_burst
+from fairstream.link.transmission import draw_burst
 from numerics.common import (
     ALONE,
     DETECTORS,
@@ -17,6 +17,7 @@ from numerics.common import (
     SQUARE,
     UNEQUAL,
     assert_mean,
+    count_errors,
     designed,
     rebuilt,
 )

@@ -43,8 +43,10 @@ def interference(between, powers):
 
 
 def alive(H, design):
-    direct = np.diagonal(gains(H, design)[0], axis1=-2, axis2=-1)
-    return (design.powers >= 1e-9 * 10 ** (design.snr_db / 10)) & (direct > 0)
+    within, between = gains(H, design)
+    direct, p = np.diagonal(within, axis1=-2, axis2=-1), design.powers
+    is_heard = p * direct >= 0.01 * (column_powers(design.receivers) + interference(between, p))
+    return ((p >= 1e-9 * 10 ** (design.snr_db / 10)) | is_heard) & (direct > 0)
 
 
 def sinr(H, design, kind="sf_prime"):

@@ -66,7 +66,7 @@ def test_a_sweep_draws_the_means_the_weakest_stream_and_traces(tmp_path, charts)
     np.testing.assert_allclose(rates.lines[0].get_xydata(), plain[["snr_db", "sum_rate"]])
     band = rates.collections[0].get_paths()[0].vertices
     assert np.ptp(band[band[:, 0] == 0, 1]) == pytest.approx(2 * 2.093024 * plain.sum_rate_se[0])
-    weakest = results.table("trials", fairness="none", snr_db=20).min_sinr
+    weakest = results.table("trials", fairness="none", snr_db=20).weakest_sinr
     for x, y in charts["weakest-e-1"].panels[1].lines[0].get_xydata()[1::2]:
         assert y == pytest.approx((10 * np.log10(weakest) <= x + 1e-9).mean())
     history = results.table("traces", fairness="none", snr_db=20).sum_rate
@@ -153,7 +153,7 @@ def test_only_the_first_trials_are_read(tmp_path, monkeypatch):
     (sheet,) = sheets(results.summary, *axes_of(results.summary))
     chart, caption = by_trial.weakest_stream(results, sheet)
     drawn = np.unique(chart.panels[0].lines[0].get_xdata())
-    np.testing.assert_allclose(drawn, np.sort(10 * np.log10(results.trials.min_sinr[:5])))
+    np.testing.assert_allclose(drawn, np.sort(10 * np.log10(results.trials.weakest_sinr[:5])))
     assert "first 5 trials" in caption
 
 

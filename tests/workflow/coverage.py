@@ -14,7 +14,7 @@ import numpy as np
 from fairstream.planning.planner import make_plan
 from fairstream.planning.review import fewest_errors
 from fairstream.results.intervals import ber_interval
-from fairstream.simulation.shard import Simulation
+from fairstream.simulation.shard import Block, Simulation
 from fairstream.simulation.sources import drawn
 from fairstream.storage.shards import added
 
@@ -42,9 +42,8 @@ def coverage(folder, snr_db, symbols, min_errors, seeds):
         source, total = replace(point.cell.source, seed=seed), {}
         simulation = Simulation(plan.base, replace(point.cell, source=source))
         for trials in map(range, [0, *point.looks], point.looks):
-            inputs = drawn(plan.site(source, trials), source, trials)
-            design = simulation.design(inputs)[0]
-            total = added(total, simulation.evaluate(None, inputs, design, trials))
+            block = Block(simulation.cell, drawn(plan.site(source, trials), source, trials), trials)
+            total = added(total, simulation.evaluate(None, block, simulation.design(block)[0]))
             if fewest_errors(total) >= min_errors:
                 break
         low, high = ber_interval(total["0 errors 0"])

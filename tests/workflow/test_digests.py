@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fairstream.planning.digest import code_digest
+from fairstream.planning.digest import parsed
 
 SAMPLE = '''\
 """Text."""
@@ -27,19 +27,19 @@ class Filter(dict, total=False):
 '''
 PRINT = """\
 import pathlib, sys
-from fairstream.planning.digest import code_digest, modules_in
-print(code_digest([], [pathlib.Path(sys.argv[1])]), code_digest(modules_in("fairstream")))
+from fairstream.planning.digest import PACKAGE, parsed
+print([parsed(path).digest for path in [pathlib.Path(sys.argv[1]), *sorted(PACKAGE.rglob("*.py"))]])
 """
 
 
 def digest_of(text, folder):
     (folder / "sample.py").write_text(text, encoding="utf-8")
-    return code_digest([], [folder / "sample.py"])
+    return parsed(folder / "sample.py").digest
 
 
 def test_a_known_digest(tmp_path):
     """If this changes, every user's shards are redone."""
-    assert digest_of(SAMPLE, tmp_path) == "eccf6bcb65211fce"
+    assert digest_of(SAMPLE, tmp_path) == "23332f1d4e0eaa42"
 
 
 @pytest.mark.parametrize(
@@ -49,6 +49,7 @@ def test_a_known_digest(tmp_path):
         ("1e-10", "(\n0.000_000_000_1)", True),
         ('b"k"', "b'k'", True),
         ("import os", "import re", True),
+        ("            raise\n", "            raise KeyError(1)\n", False),
         ("1e-10", "1e-11", False),
         ("= 1,", "= 1.0,", False),
         ("= 1,", "= True,", False),

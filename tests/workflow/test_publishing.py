@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import fairstream as fs
-from fairstream.results import columns
+from fairstream.simulation import columns
 from fairstream.storage import layout
 from fairstream.storage.locks import claim
 from fairstream.storage.tables import TableWriter

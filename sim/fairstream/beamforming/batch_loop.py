@@ -1,58 +1,88 @@
 """The loop of the algorithms that step in NumPy: users' own, and those that need LAPACK."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fairstream.beamforming.lane_loop import Observer
-from fairstream.beamforming.stop import Stop, reached
-from fairstream.errors import at_trials
-from fairstream.model.design import Design, taken
+from fairstream.beamforming.forms import AlgorithmForm, Observer, algorithm_of
+from fairstream.beamforming.stop import ONCE, Stop, reached
+from fairstream.methods.record import Method
+from fairstream.model.design import Design, assembled, changed, copied, put, taken
 from fairstream.model.metrics import measure
+from fairstream.model.problem import Problem
 
-Step = Callable[[np.ndarray, Design], Design]
-
-
-@dataclass(frozen=True)
-class Steps:
-    receive: Step
-    transmit: Step
-    iterates: bool = True
+Step = Callable[[Problem, Design], Design]
+# Gives the start, and then an iteration of the trials whose positions it is sent.
+Iterations = Generator[Design, np.ndarray, None]
 
 
-def run(
-    steps: Steps,
-    H: np.ndarray,
-    start: Design,
-    stop: Stop,
-    cap: int,
-    observe: Observer | None = None,
+def follow(
+    iterations: Iterations, problem: Problem, stop: Stop, observe: Observer | None
 ) -> Design:
-    stop = stop if steps.iterates else Stop("iter", 1)
-    result = taken(start, active := np.arange(len(H)))
-    design, before, n = start, np.zeros(len(H)), 0
-    while len(active):
-        with at_trials(active):
-            design = steps.receive(H, steps.transmit(H, design) if n else design)
-        now = _progress(stop.kind, H, design)
+    """Each trial keeps the design that it had at its own stop, or when the iterations ended."""
+    design, active = next(iterations), np.arange(len(problem.H))
+    result, before, n = copied(design), np.zeros(len(active)), 0
+    threshold = stop.threshold(problem)
+    while True:
+        now = _watched(stop.kind, problem, design)
         sound = np.isfinite(now) & np.isfinite(design.precoders).all((1, 2, 3))
-        converged = sound & reached(stop.kind, stop.value, n, now, before)
-        for name in "precoders", "receivers", "powers":
-            getattr(result, name)[active] = getattr(design, name)
-        result.iterations[active], result.converged[active] = n, converged
+        converged = sound & reached(stop.kind, threshold[active], n, now, before)
+        put(result, active, changed(design, iterations=n, converged=converged))
         if observe:
             observe(result)
         before, n = now, n + 1
-        if not (going := ~converged & sound & (n <= cap)).all():
-            active, H, design, before = active[going], H[going], taken(design, going), now[going]
-    return result
+        if not (going := ~converged & sound & (n <= stop.cap)).all():
+            active, problem, before = active[going], problem.part(going), now[going]
+        if not len(active):
+            return result
+        try:
+            design = iterations.send(active)
+        except StopIteration:
+            result.converged[active] = True
+            return result
 
 
-def _progress(kind: str, H: np.ndarray, design: Design) -> np.ndarray:
+def _watched(kind: str, problem: Problem, design: Design) -> np.ndarray:
     if kind == "iter":
-        return np.zeros(len(H))
-    metrics = measure(H, design)
+        return np.zeros(len(problem.H))
+    metrics = measure(problem, design)
     if kind == "sinr":
         return metrics.sinr["sf_prime"].sum((1, 2))
-    return metrics.sum_rate if kind == "rate" else metrics.leakage / design.budget
+    return metrics.sum_rate if kind == "rate" else metrics.leakage
+
+
+def alternate(receive: Step, transmit: Step, problem: Problem, powers: np.ndarray) -> Iterations:
+    """Steps without a state, so that the batch can shrink as trials stop."""
+    design = receive(problem, assembled(problem.setting, problem.U0, p=powers))
+    held = np.arange(len(problem.H))
+    while True:
+        if len(active := (yield design)) < len(held):
+            going = np.isin(held, active)
+            held, problem, design = active, problem.part(going), taken(design, going)
+        design = receive(problem, transmit(problem, design))
+
+
+@dataclass(frozen=True)
+class Stepping(AlgorithmForm):
+    receiver: Method  # a filter algorithm
+
+    def run(
+        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
+    ) -> Design:
+        def receive(problem: Problem, design: Design) -> Design:
+            there = problem.starting_from(design.precoders, 0)
+            return self.receiver.form.run(self.receiver, there, Stop("iter", 0))
+
+        iterations = alternate(
+            receive, method, problem, problem.setting.equal_split(len(problem.H))
+        )
+        return follow(iterations, problem, stop if method.iterates else ONCE, observe)
+
+
+def stepping_algorithm(
+    receiver: Method, **abilities: Any
+) -> Callable[[Callable], Method[AlgorithmForm]]:
+    """For a transmit step `f(problem, design)` in NumPy, with a filter algorithm's receivers."""
+    return algorithm_of(Stepping(receiver), **abilities)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairstream.beamforming.alignment import check_size, equations, is_proper, linearised
-from fairstream.channels.random_numbers import gaussian
+from fairstream.model.random_numbers import gaussian
 from fairstream.model.system import System
 
 
@@ -17,6 +17,7 @@ def feasible(system: System | str) -> bool:
     (True, False)
     """
     system = System.parse(system)
+    system.require_own_transmitters("the test of alignment")
     if not is_proper(system):
         return False
     # Either end alone can null all interference, however large the system.

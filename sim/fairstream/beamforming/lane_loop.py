@@ -1,108 +1,131 @@
-"""The loop of the algorithms that run on lanes.
+"""The loop of the algorithms that iterate on lanes."""
 
-An algorithm is a module with `receive(link)`, which is also its transmit step on the reverse
-network, unless it has `transmit(old, new, budget)`.
-"""
+from __future__ import annotations
 
 from collections.abc import Callable
-from types import ModuleType
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fairstream.beamforming.forms import AlgorithmForm, Observer
 from fairstream.beamforming.stop import Stop, reached
 from fairstream.lanes.array import Array, total, variable
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite
-from fairstream.lanes.kernel import kernel
 from fairstream.lanes.matrix import normalised
 from fairstream.lanes.numbers import Mask, Real, real, where
-from fairstream.model.design import Design, changed, kernel_arguments
-from fairstream.model.network import Link, Network
+from fairstream.methods.lanes import Compiled, for_kernel
+from fairstream.methods.record import Method
+from fairstream.model.design import Design, assembled, changed
+from fairstream.model.link import Link
+from fairstream.model.network import Network, launch
+from fairstream.model.problem import Problem
 from fairstream.model.reception import Reception
-from fairstream.model.system import System
 
-Observer = Callable[[Design], None]
 _PASSES, _PROGRESS, _CONVERGED = range(3)
 
 
-@kernel("U", "V", "p", "state")
+@dataclass(frozen=True)
+class Iteration:
+    """One pass of one trial."""
+
+    network: Network
+    function: Callable[..., Any]  # the method's, with its parameters
+    memory: dict[str, Array]
+    has_begun: Mask  # false for a trial that has just come in, which only gets its receivers
+
+
+@dataclass(frozen=True)
+class OnLanes(AlgorithmForm):
+    """An iteration is `transmit`, and then `receive` for each link."""
+
+    def memory(self, design: Design) -> dict[str, np.ndarray]:
+        """What a trial keeps from one pass to the next, as it is at first."""
+        return {}
+
+    def first_powers(self, problem: Problem) -> np.ndarray:
+        return problem.start_powers
+
+    def transmit(self, now: Iteration) -> None:
+        """It must leave the trials that have not begun as they are."""
+        raise NotImplementedError
+
+    def receive(self, now: Iteration, link: Link) -> None:
+        link.V.assign(normalised(link.mmse_filter))
+
+    def may_stop(self, now: Iteration, has_settled: Mask) -> Mask:
+        """Ends a pass. It can overrule an ε stop."""
+        return has_settled
+
+    def run(
+        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
+    ) -> Design:
+        return self.loop(method, problem, stop, observe)
+
+    def loop(
+        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
+    ) -> Design:
+        design = assembled(problem.setting, problem.U0.copy(), p=self.first_powers(problem).copy())
+        state, memory = np.zeros((len(problem.H), 3)), self.memory(design)
+        function, numbers = for_kernel(method)
+
+        def current() -> Design:
+            iterations = state[:, _PASSES].astype(int) - 1
+            return changed(design, iterations=iterations, converged=state[:, _CONVERGED] > 0)
+
+        launch(
+            iterate,
+            problem,
+            design,
+            self,
+            function,
+            stop.kind,
+            updates=("U", "V", "p", "state", *memory),
+            observe=observe and (lambda: observe(current())),
+            state=state,
+            value=stop.threshold(problem),
+            cap=stop.cap,
+            **memory,
+            **numbers,
+        )
+        return current()
+
+
 def iterate(
-    system: System,
-    algorithm: ModuleType,
+    network: Network,
+    form: OnLanes,
+    function: Compiled,
     kind: str,
     state: Array,
-    budget: Real,
-    value: Real,
+    value: Array,
     cap: Real,
-    **design: Any,
+    **memory: Any,
 ) -> Mask:
-    """One pass: the transmit step, but for a trial that has just come in, then the receivers."""
-    network, n = Network(system, **design), state[_PASSES]
-    with only_if((n > 0).any()):
-        _transmit(algorithm, network, budget, only=n > 0)
+    n = state[_PASSES]
+    now = Iteration(network, function.bound(memory), memory, n > 0)
+    with only_if(now.has_begun.any()):
+        form.transmit(now)
 
     progress, health = variable(0), variable(0)
     for link in network.links():
-        link.V.assign(algorithm.receive(link))
-        progress.set(progress.value + _progress(kind, link, budget))
+        form.receive(now, link)
+        progress.set(progress.value + watched(kind, link))
         health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
 
     sound = is_finite(progress.value + health.value)
-    converged = sound & reached(kind, value, n, progress.value, state[_PROGRESS])
+    ends = reached(kind, value.value, n, progress.value, state[_PROGRESS])
+    allowed = form.may_stop(now, ends)
+    converged = sound & (ends if kind == "iter" else allowed)
     state[_PASSES], state[_PROGRESS] = n + 1, progress.value
     state[_CONVERGED] = where(converged, 1, 0)
-    done = converged | ~sound | (n >= cap)
-    if hasattr(algorithm, "transmit"):
-        with only_if(done.any()):
-            for link in network.links():
-                link.V.assign(normalised(link.V), only=done)
-    return done
+    return converged | ~sound | (n >= cap)
 
 
-def _transmit(algorithm: ModuleType, network: Network, budget: Real, only: Mask) -> None:
-    if hasattr(algorithm, "transmit"):
-        new = network.with_own_transmitters()
-        algorithm.transmit(network, new, budget)
-        network.take_transmitters(new, only)
-    else:
-        for link in network.reverse().links():
-            link.V.assign(algorithm.receive(link), only)
-
-
-def _progress(kind: str, link: Link, budget: Real) -> Real:
-    """The user's share of what the stop watches."""
+def watched(kind: str, link: Link) -> Real:
+    """The user's share of what a stop watches."""
     if kind == "rate":
         return link.rate()
     if kind == "sinr":
-        return Reception(link, budget).sum_sinr()
-    return Reception(link, budget).sum_leakage() / budget if kind == "leakage" else real(0)
-
-
-def run(
-    algorithm: ModuleType,
-    H: np.ndarray,
-    start: Design,
-    stop: Stop,
-    cap: int,
-    observe: Observer | None = None,
-) -> Design:
-    U, V, p = start.precoders.copy(), start.receivers.copy(), start.powers.copy()
-    design, state = changed(start, precoders=U, receivers=V, powers=p), np.zeros((len(H), 3))
-
-    def current() -> Design:
-        iterations = state[:, _PASSES].astype(int) - 1
-        return changed(design, iterations=iterations, converged=state[:, _CONVERGED] > 0)
-
-    iterate(
-        start.system,
-        algorithm,
-        stop.kind,
-        observe=observe and (lambda: observe(current())),
-        state=state,
-        budget=start.budget,
-        value=stop.value,
-        cap=cap,
-        **kernel_arguments(H, design),
-    )
-    return current()
+        return Reception(link).sum_sinr()
+    return Reception(link).sum_leakage() if kind == "leakage" else real(0)

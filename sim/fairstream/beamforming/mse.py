@@ -1,42 +1,91 @@
-"""The transmit step that the MSE algorithms share."""
+"""Algorithms that minimise a weighted sum of mean square errors, Σ_k w_k tr(W_k E_k)."""
 
-from fairstream.lanes.array import Array, largest, repeat, total, variable, vector
-from fairstream.lanes.eigen import eigh
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairstream.beamforming.forms import AlgorithmForm, algorithm_of
+from fairstream.beamforming.lane_loop import Iteration, OnLanes
+from fairstream.beamforming.mse_precoders import Feedback, send_within_budget
+from fairstream.lanes.array import total, vector
 from fairstream.lanes.functions import ratio, sqrt
-from fairstream.lanes.hermitian import gram
-from fairstream.lanes.index import Size
-from fairstream.lanes.matrix import Matrix
+from fairstream.lanes.index import each
+from fairstream.lanes.matrix import Matrix, zeros
 from fairstream.lanes.numbers import Real, where
-from fairstream.model.network import Link
-
-_SINGULAR = 1e-13  # eigenvalue over the largest
-_NEWTON_STEPS = 50
-
-
-def precoder_within_budget(reverse: Link, target: Matrix, budget: Real) -> Matrix:
-    """F = (S + μ I)⁺ target with the least μ ≥ 0 that keeps ‖F‖² ≤ P.
-
-    S is the covariance of all signals on the reverse link.
-    """
-    spectrum = eigh(reverse.interference + gram(reverse.A, reverse.p))
-    values, M = spectrum.values, target.rows
-    floor = _SINGULAR * largest(M, lambda i: values[i])
-    kept = vector(M, lambda i: where(values[i] <= floor, 0, 1))
-    parts = target.H @ spectrum.vectors
-    mu = _multiplier(M, values, vector(M, lambda i: kept[i] * parts.norm2(i)), budget)
-    scale = vector(M, lambda i: ratio(kept[i], values[i] + mu))
-    return spectrum.vectors @ (parts * scale).stored().H
+from fairstream.methods.record import Method
+from fairstream.model.design import Design
+from fairstream.model.link import Link
 
 
-def _multiplier(M: Size, values: Array, energies: Array, budget: Real) -> Real:
-    """Newton's method on 1/‖F‖, which is concave in μ: from below, it rises to the root."""
-    mu = variable(
-        largest(M, lambda i: where(energies[i] > 0, sqrt(energies[i] / budget) - values[i], 0))
-    )
-    with repeat(_NEWTON_STEPS) as while_any:
-        inverse = vector(M, lambda i: ratio(1, values[i] + mu.value))
-        powers = vector(M, lambda i: energies[i] * inverse[i] * inverse[i])
-        power, slope = total(M, lambda i: powers[i]), total(M, lambda i: powers[i] * inverse[i])
-        over = while_any(power > budget * (1 + 1e-14))
-        mu.set(where(over, mu.value + power / slope * (sqrt(power / budget) - 1), mu.value))
-    return mu.value
+class Weighting(NamedTuple):
+    """With the MMSE receivers G and W = Cᴴ C: the filters G Cᴴ, the root C, and w."""
+
+    filters: Matrix
+    root: Matrix
+    weight: Real
+
+
+def plain_errors(link: Link, weight: Real) -> Weighting:
+    """W = I."""
+    root = zeros(link.d, link.d)
+    for l in each(link.d):
+        root[l, l] = 1
+    return Weighting(link.mmse_filter * link.network.amplitudes(link.k), root, weight)
+
+
+def inverse_errors(link: Link, weight: Real) -> Weighting:
+    """W = E⁻¹ = I + Fᴴ Hᴴ B⁻¹ H F = L D Lᴴ, and G W = B⁻¹ H F: neither form cancels."""
+    W, root = link.W, zeros(link.d, link.d)
+    lengths = vector(link.d, lambda l: sqrt(W.D[l]))
+    for l in each(link.d):
+        root[l, l] = lengths[l]
+        for m in each(link.d, start=l + 1):
+            root[l, m] = W.L[m, l].conj() * lengths[l]
+    filters = W.forward(link.B.solve(link.signal).H).H
+    return Weighting(filters * vector(link.d, lambda l: lengths[l] * W.D_inverse[l]), root, weight)
+
+
+@dataclass(frozen=True)
+class Mse(OnLanes):
+    # F loses rank without zeroing a column; on its modes a lost rank shows as a dead stream.
+    onto_modes: bool
+
+    def memory(self, design: Design) -> dict[str, np.ndarray]:
+        trials, K, d = design.powers.shape
+        return {
+            "filters": np.zeros_like(design.receivers),
+            "roots": np.zeros((trials, K, d, d), complex),
+            "w": np.ones((trials, K)),
+        }
+
+    def receive(self, now: Iteration, link: Link) -> None:
+        network, w = now.network, now.memory["w"]
+        if self.onto_modes and network.system.d > 1:
+            link.send(network.sent(link.k) @ link.modes(), now.has_begun)
+        super().receive(now, link)
+        filters, root, w[link.k] = now.function(link, w[link.k])
+        scale = vector(link.d, lambda _: sqrt(w[link.k]))
+        _feedback(now).filter(link.k).assign(filters * scale)
+        _feedback(now).root(link.k).assign(root * scale)
+
+    def transmit(self, now: Iteration) -> None:
+        system, w = now.network.system, now.memory["w"]
+        for c in each(system.C, unroll=False):
+            send_within_budget(_feedback(now), c, now.has_begun)
+        # Only the weights' ratios matter, and this keeps those that adapt from drifting.
+        scale = where(now.has_begun, ratio(system.K, total(system.K, lambda k: w[k])), 1)
+        for k in each(system.K):
+            w[k] *= scale
+
+
+def _feedback(now: Iteration) -> Feedback:
+    return Feedback(now.network, now.memory["filters"], now.memory["roots"])
+
+
+def mse_algorithm(
+    onto_modes: bool = False, **abilities: Any
+) -> Callable[[Callable], Method[AlgorithmForm]]:
+    """For `f(link, w)`, which gives a user's weighting. `w` is its last weight, at first 1."""
+    return algorithm_of(Mse(onto_modes), **abilities)

@@ -1,41 +1,82 @@
-"""A user's algorithm as steps of the batch loop."""
+"""A user's algorithm, declared with `@fs.algorithm`."""
 
+import inspect
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from fairstream.beamforming.batch_loop import Steps
-from fairstream.errors import FairstreamError
-from fairstream.model.design import Design, changed
-from fairstream.model.plugins import Plugin
+from fairstream.beamforming.batch_loop import Iterations, follow
+from fairstream.beamforming.forms import AlgorithmForm, Observer, algorithm_of
+from fairstream.beamforming.stop import Stop
+from fairstream.methods.guard import Guard, Trials
+from fairstream.methods.record import Method
+from fairstream.model.design import Design, taken
+from fairstream.model.precoding import design_of
+from fairstream.model.problem import Problem
+
+_ENDED = object()
 
 
-def own_steps(algorithm: Any) -> Steps:
-    """From a filter `f(H, U, p)`, or a class or object with `receive` and `transmit`."""
-    if isinstance(algorithm, type):
-        algorithm = _instance(algorithm)
-    receiver = Plugin(getattr(algorithm, "receive", algorithm))
-
-    def receive(H: np.ndarray, design: Design) -> Design:
-        V = receiver(H, design.precoders, design.powers)
-        return changed(design, receivers=receiver.filters("V", V, design.receivers))
-
-    def by_reciprocity(H: np.ndarray, design: Design) -> Design:
-        U = receiver(H.conj().transpose(0, 2, 1, 4, 3), design.receivers, design.powers)
-        return changed(design, precoders=receiver.filters("V (reverse)", U, design.precoders))
-
-    def by_own_step(H: np.ndarray, design: Design) -> Design:
-        sender = Plugin(algorithm.transmit)
-        result = sender(H, design.precoders, design.receivers, design.powers, design.budget)
-        U, p = sender.parts(result, "U", "p")
-        U = sender.filters("U", U, design.precoders)
-        return changed(design, precoders=U, powers=sender.powers(p, design))
-
-    return Steps(receive, by_own_step if hasattr(algorithm, "transmit") else by_reciprocity)
+class Returning(AlgorithmForm):
+    def run(
+        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
+    ) -> Design:
+        guard, problem = Guard(method, problem), problem.drawing_for("algorithm")
+        design = guard.design(guard.call(lambda some: method(problem.part(some))), problem)
+        if observe:
+            observe(design)
+        return design
 
 
-def _instance(kind: type) -> Any:
-    try:
-        return kind()
-    except Exception as error:
-        raise FairstreamError(f"cannot make a {kind.__name__}(): {error}") from error
+class Yielding(AlgorithmForm):
+    def run(
+        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
+    ) -> Design:
+        iterations = _iterations(method, problem.drawing_for("algorithm"))
+        return follow(iterations, problem, stop, observe)
+
+
+def _iterations(method: Method, problem: Problem) -> Iterations:
+    """The generator works on the whole batch, but only trials that still count are checked."""
+
+    def generator(some: Trials) -> Iterator[Any]:
+        return method(problem.part(some))
+
+    def replay(some: Trials) -> None:
+        for _ in islice(generator(some), n):
+            pass
+
+    guard, n, going = Guard(method, problem), 0, problem
+    values, shape = guard.call(generator), (len(problem.H), *problem.system.precoder_mask.shape)
+    active = yield design_of(problem, problem.start)
+    while True:
+        n += 1
+        with guard.blaming(replay):
+            value = next(values, _ENDED)
+        if value is _ENDED:
+            return
+        guard.shaped("F", value.precoders if isinstance(value, Design) else value, shape, complex)
+        value = taken(value, active) if isinstance(value, Design) else np.asarray(value)[active]
+        going = going if len(going.H) == len(active) else problem.part(active)
+        active = yield Guard(method, going).design(value, going)
+
+
+def algorithm(function: Callable) -> Method[AlgorithmForm]:
+    """Declare `f(problem, *, parameters)` an algorithm.
+
+    It returns F [trial, user, M, stream], or yields it once for each iteration. A column's
+    squared length is its power, and the receivers are MMSE. It may give a design instead.
+
+    >>> @algorithm
+    ... def fade_out(problem, *, step: float = 0.5):
+    ...     F = problem.start
+    ...     while True:
+    ...         yield (F := (1 - step) * F)
+    >>> str(fade_out.using(step=0.1, start="eigen"))
+    'fade_out(start=eigen,step=0.1)'
+    """
+    iterates = inspect.isgeneratorfunction(inspect.unwrap(function))
+    form = Yielding() if iterates else Returning()
+    return algorithm_of(form, iterates=iterates, cost=200, steps=2000)(function)

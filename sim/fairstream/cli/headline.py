@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fairstream.cli.query import connect
 from fairstream.cli.text import print_table
-from fairstream.results.columns import CURVE, KEYS
+from fairstream.simulation.columns import CURVE, KEYS
 from fairstream.storage.layout import REPORT
 
 _ROWS = 24
@@ -12,7 +12,7 @@ _NUMBERS = {
     "summary": {
         "trials": "trials",
         "sum_rate": "printf('%.2f', sum_rate) || coalesce(printf(' ± %.2f', sum_rate_se), '')",
-        "min_sinr": "min_sinr",
+        "weakest_sinr": "weakest_sinr",
         "sinr_ratio": "round(sinr_ratio, 2)",
     },
     "ber_summary": {

@@ -75,7 +75,8 @@ def status(study: Path) -> None:
 def query(results: Path, sql: str, form: str) -> None:
     """Run SQL on a results folder.
 
-    The tables are summary, streams, ber, ber_summary, trials, errors, traces and jobs.
+    The tables are summary, streams, ber, ber_summary, users, trials, user_trials, errors, traces
+    and jobs.
     """
     from fairstream.cli.query import show_query
 
@@ -90,3 +91,15 @@ def clean(study: Path, yes: bool) -> None:
     from fairstream.cli.clean import clean_study
 
     clean_study(study, delete=yes)
+
+
+@main.command()
+@click.argument("names", nargs=-1)
+def methods(names: tuple[str, ...]) -> None:
+    """List methods with their parameters, defaults and equations.
+
+    NAMES are roles, such as algorithm or rule, or methods, such as wmmse or mine.py:damped.
+    """
+    from fairstream.cli.methods import show_methods
+
+    show_methods(names)

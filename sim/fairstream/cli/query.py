@@ -15,7 +15,7 @@ import duckdb
 
 from fairstream.cli.text import print_table
 from fairstream.errors import FairstreamError
-from fairstream.results.columns import tables
+from fairstream.simulation.columns import tables
 from fairstream.storage import formats, layout
 from fairstream.storage.edition import Edition
 from fairstream.storage.spreadsheet import as_text
@@ -29,6 +29,10 @@ def connect(results: Path, names: Iterable[str]) -> duckdb.DuckDBPyConnection:
     edition = Edition(results.absolute())
     database = duckdb.connect(config={"autoinstall_known_extensions": False})
     for name in names:
+        if not edition.has(name):
+            nothing = (f'null::{_SQL_TYPES[kind]} as "{x}"' for x, kind in tables([])[name].items())
+            database.sql(f"select {', '.join(nothing)} where false").create_view(name)
+            continue
         path = glob.escape(str(edition.table(name)))
         stored = database.read_parquet(path, hive_partitioning=False)
         lacking = formats.null_columns(stored.columns, tables([])[name]).items()

@@ -6,15 +6,20 @@ from functools import lru_cache
 import numpy as np
 
 from fairstream import limits
-from fairstream.channels.random_numbers import gaussian, uniform
 from fairstream.errors import FairstreamError
-from fairstream.link.detectors import DETECTORS, check_candidates, detect
+from fairstream.link.detection import DetectorForm, check_candidates, detect
 from fairstream.link.error_model import expected_errors
 from fairstream.link.modulation import Modulation
-from fairstream.model.design import Design, as_channels, changed, kernel_arguments, taken
+from fairstream.methods.catalogue import resolve
+from fairstream.methods.lanes import for_kernel
+from fairstream.methods.record import Method
+from fairstream.model.design import Design, changed, taken
 from fairstream.model.metrics import Metrics, measure
+from fairstream.model.network import launch
+from fairstream.model.problem import Problem
+from fairstream.model.random_numbers import gaussian, uniform
 from fairstream.model.system import System
-from fairstream.values import choice, count
+from fairstream.values import count
 
 # Memory is bounded by sending a burst of symbols on a batch of trials at a time.
 _BURST = 256
@@ -27,7 +32,7 @@ class Counts:
 
     bits: np.ndarray
     errors: np.ndarray
-    expected: np.ndarray | None  # errors, by the model of the hard detector
+    expected: np.ndarray | None  # errors, by the model of a detector that has one
 
 
 @lru_cache(maxsize=1)  # every rule and detector asks for the same numbers
@@ -41,53 +46,58 @@ def draw_burst(
 
 
 def count_errors(
-    H: np.ndarray,
+    problem: Problem,
     design: Design,
     *,
     modulation: str,
-    detector: str,
+    detector: Method[DetectorForm],
     symbols: int,
-    seed: int,
     interference: bool = True,
-    first_trial: int = 0,
     metrics: Metrics | None = None,
 ) -> Counts:
     system, constellation = design.system, Modulation.parse(modulation)
-    metrics = metrics or measure(H, design)
+    metrics = metrics or measure(problem, design)
+    has_model, (function, numbers) = not detector.form.is_joint, for_kernel(detector)
     sending = metrics.alive & metrics.sound[:, None, None]
     design = changed(design, powers=np.where(sending, design.powers, 0))
     errors, expected = np.zeros(sending.shape, np.int64), np.zeros(sending.shape)
 
     batch = max(8, _BATCH_ENTRIES // (min(symbols, _BURST) * system.K * system.N))
-    for first in range(0, len(H), batch):
+    for first in range(0, len(problem.H), batch):
         part = slice(first, first + batch)
-        trials = range(first_trial, first_trial + len(H))[part]
+        some = problem.part(part)
         for burst, done in enumerate(range(0, symbols, _BURST)):
-            random, noise = draw_burst(system, seed, trials, burst, min(_BURST, symbols - done))
+            random, noise = draw_burst(
+                system, some.seed, some.span, burst, min(_BURST, symbols - done)
+            )
             sent = random & constellation.size - 1
             decided = np.zeros(sent.shape)
-            offsets = np.zeros(sent.shape if detector == "hard" else len(sent), complex)
+            offsets = np.zeros(sent.shape if has_model else len(sent), complex)
             deviations = np.zeros_like(design.powers[part])
-            detect(
-                system,
+            launch(
+                detect,
+                some,
+                taken(design, part),
                 constellation,
-                detector,
+                detector.form,
+                function,
                 interference,
+                updates=("decided", "offsets", "deviations"),
                 sent=constellation.points[sent],
                 noise=noise,
                 decided=decided,
                 offsets=offsets,
                 deviations=deviations,
-                **kernel_arguments(H[part], taken(design, part)),
+                **numbers,
             )
             with np.errstate(all="ignore"):  # in streams that do not send
                 found = decided.astype(np.uint8) & constellation.size - 1
                 wrong = constellation.labels[sent] ^ constellation.labels[found]
                 errors[part] += np.bitwise_count(wrong).sum(1, np.int64)
-                if detector == "hard":
+                if has_model:
                     by_symbol = expected_errors(constellation, offsets, deviations[:, None])
                     expected[part] += by_symbol.cumsum(1)[:, -1]  # in one order for any shape
-    model = np.where(sending, expected, 0) if detector == "hard" else None
+    model = np.where(sending, expected, 0) if has_model else None
     return Counts(sending * (symbols * constellation.bits), sending * errors, model)
 
 
@@ -109,16 +119,15 @@ def bit_errors(
     >>> bit_errors(ones[None], Design(ones, ones, snr_db=30), symbols=1000)
     array([[[0]]])
     """
-    H, detector = as_channels(H, design), choice("detector", detector, DETECTORS)
-    check_candidates(design.system, modulation, detector)
+    problem, method = Problem.of(H, design, seed), resolve("detector", detector)
+    check_candidates(design.system, modulation, method)
     if interference not in (True, False):
         raise FairstreamError(f"interference must be True or False, not {interference!r}")
     return count_errors(
-        H,
+        problem,
         design,
         modulation=modulation,
-        detector=detector,
+        detector=method,
         symbols=count("symbols", symbols, 1, limits.SYMBOLS),
-        seed=count("seed", seed, 0, limits.SEED),
         interference=bool(interference),
     ).errors

@@ -1,16 +1,17 @@
-"""The record that every algorithm and rule gives, and the checks on arrays that users bring."""
+"""The record that every algorithm and rule gives."""
 
 from __future__ import annotations
 
+import warnings
 from copy import copy
 from typing import Any
 
 import numpy as np
 
-from fairstream import limits
 from fairstream.errors import FairstreamError
+from fairstream.model.arguments import as_array, as_precoders, require_shape
+from fairstream.model.setting import Setting
 from fairstream.model.system import System, User
-from fairstream.values import number
 
 
 class Design:
@@ -20,11 +21,13 @@ class Design:
         precoders: U, [trial, user, M, stream], unit columns.
         receivers: V, [trial, user, N, stream], unit columns.
         powers: p, [trial, user, stream]. By default each budget is split equally.
-        snr_db: each user's budget over the noise.
+        snr_db: a transmitter's budget over the noise.
         system: by default read from the shapes, as equal users.
+        budget_db: [transmitter], each one's offset from `snr_db`.
+        weights: [user], for the weighted sum-rate.
         iterations, converged: of the algorithm, [trial].
         fairness_rounds, fairness_converged: of the rule, [trial].
-        target_met: [trial, user] after the rule `target_db`, else None.
+        target_met: [trial, user] after a rule with a target, else None.
     """
 
     def __init__(
@@ -37,35 +40,103 @@ class Design:
         system: System | str | None = None,
         iterations: np.ndarray | None = None,
         converged: np.ndarray | None = None,
+        budget_db: Any = None,
+        weights: Any = None,
     ) -> None:
-        self.precoders = as_array("precoders", precoders, "trial, user, M, stream")
-        self.receivers = as_array("receivers", receivers, "trial, user, N, stream")
-        trials, K, M, d = self.precoders.shape
-        self.system = System.parse(system or System((User(M, self.receivers.shape[2], d),) * K))
-        self.snr_db = number("snr_db", snr_db, limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB)
+        U = as_precoders("precoders", precoders)
+        V = as_array("receivers", receivers, "trial, user, N, stream")
+        trials, K, M, d = U.shape
+        system = system or System((User(M, V.shape[2], d),) * K)
+        setting = Setting.checked(system, snr_db, budget_db, weights)
+        powers = setting.equal_split(trials) if powers is None else powers
+        self._hold(setting, U, V, p := as_array("powers", powers, "trial, user, stream", float))
         K, M, N, d = self.system.K, self.system.M, self.system.N, self.system.d
-        if powers is None:
-            mask = self.system.stream_mask
-            powers = np.tile(self.budget * mask / mask.sum(1, keepdims=True), (trials, 1, 1))
-        self.powers = as_array("powers", powers, "trial, user, stream", float)
-        require_shape("precoders", self.precoders, (trials, K, M, d), self.system)
-        require_shape("receivers", self.receivers, (trials, K, N, d), self.system)
-        require_shape("powers", self.powers, (trials, K, d), self.system)
-        if (self.powers < 0).any():
+        require_shape("precoders", U, (trials, K, M, d), self.system)
+        require_shape("receivers", V, (trials, K, N, d), self.system)
+        require_shape("powers", p, (trials, K, d), self.system)
+        if (p < 0).any():
             raise FairstreamError("powers cannot be negative")
-        self.iterations = np.zeros(trials, int) if iterations is None else np.asarray(iterations)
-        self.converged = np.ones(trials, bool) if converged is None else np.asarray(converged)
-        self.fairness_rounds = np.zeros(trials, int)
-        self.fairness_converged = np.ones(trials, bool)
+        warn_of_overspending(self)
+        given = {"iterations": iterations, "converged": converged}
+        vars(self).update({name: np.asarray(x) for name, x in given.items() if x is not None})
+
+    def _hold(self, setting: Setting, U: np.ndarray, V: np.ndarray, p: np.ndarray) -> None:
+        self.setting, self.precoders, self.receivers, self.powers = setting, U, V, p
+        self.iterations: np.ndarray = np.zeros(len(U), int)
+        self.converged: np.ndarray = np.ones(len(U), bool)
+        self.fairness_rounds = np.zeros(len(U), int)
+        self.fairness_converged = np.ones(len(U), bool)
         self.target_met: np.ndarray | None = None
+
+    @staticmethod
+    def of(
+        H: np.ndarray,
+        F: np.ndarray,
+        *,
+        snr_db: float,
+        system: System | str | None = None,
+        budget_db: Any = None,
+        weights: Any = None,
+    ) -> Design:
+        """The design that sends F = U √P, with the MMSE receivers (B + R)⁻¹ A.
+
+        >>> ones = np.ones((1, 1, 1, 1))
+        >>> Design.of(ones[None], 3 * ones, snr_db=10).powers
+        array([[[9.]]])
+        """
+        from fairstream.model.precoding import design_from_arguments
+
+        return design_from_arguments(H, F, system, snr_db, budget_db, weights)
+
+    @property
+    def F(self) -> np.ndarray:
+        """U √P: a column's squared length is its power."""
+        return self.precoders * np.sqrt(self.powers)[:, :, None, :]
+
+    @property
+    def system(self) -> System:
+        return self.setting.system
+
+    @property
+    def snr_db(self) -> float:
+        return self.setting.snr_db
 
     @property
     def budget(self) -> float:
-        """P, each user's power."""
-        return 10 ** (self.snr_db / 10)
+        """P, the power of a transmitter without an offset."""
+        return self.setting.budget
+
+    @property
+    def budget_db(self) -> np.ndarray:
+        return np.array(self.setting.budget_db or (0.0,) * self.system.C)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.setting.weights
 
     def __repr__(self) -> str:
         return f"<Design of {self.system} at {self.snr_db:g} dB, {len(self.powers)} trials>"
+
+
+def warn_of_overspending(design: Design) -> None:
+    if len(over := np.argwhere(design.setting.overspent(design.powers))):
+        trial, c = over[0]
+        spent = design.system.by_transmitter(design.powers[trial].sum(-1))[c]
+        warnings.warn(
+            f"in trial {trial}, transmitter {c + 1} spends {spent:g}, above its budget of "
+            f"{design.setting.budgets[c]:g}. The design is measured as it is.",
+            stacklevel=3,
+        )
+
+
+def assembled(
+    setting: Setting, U: np.ndarray, V: np.ndarray | None = None, p: np.ndarray | None = None
+) -> Design:
+    """A design of our own arrays, which need no checks. The receivers default to zeros."""
+    design, system = object.__new__(Design), setting.system
+    V = np.zeros((len(U), system.K, system.N, system.d), complex) if V is None else V
+    design._hold(setting, U, V, setting.equal_split(len(U)) if p is None else p)
+    return design
 
 
 def changed(design: Design, **fields: Any) -> Design:
@@ -78,44 +149,16 @@ def per_trial(design: Design) -> dict[str, np.ndarray]:
     return {name: value for name, value in vars(design).items() if isinstance(value, np.ndarray)}
 
 
+def copied(design: Design) -> Design:
+    return changed(design, **{name: value.copy() for name, value in per_trial(design).items()})
+
+
 def taken(design: Design, trials: Any) -> Design:
     """The design of some of the trials."""
     return changed(design, **{name: value[trials] for name, value in per_trial(design).items()})
 
 
-def kernel_arguments(H: np.ndarray, design: Design) -> dict[str, Any]:
-    return {"H": H, "U": design.precoders, "V": design.receivers, "p": design.powers}
-
-
-def as_array(name: str, value: Any, axes: str, dtype: type = complex) -> np.ndarray:
-    kinds = "iufc" if dtype is complex else "iuf"
-    if (array := np.asarray(value)).dtype.kind not in kinds:
-        raise FairstreamError(f"{name} must hold {dtype.__name__} numbers, not {array.dtype}")
-    if array.ndim != axes.count(",") + 1:
-        raise FairstreamError(f"{name} must have the axes [{axes}], not the shape {array.shape}")
-    return np.ascontiguousarray(array, dtype)
-
-
-def require_shape(name: str, array: np.ndarray, shape: tuple[int, ...], system: System) -> None:
-    if array.shape != shape:
-        raise FairstreamError(
-            f"{name} has the shape {array.shape}, but {shape[0]} trials of {system} need {shape}"
-        )
-
-
-def require_finite(name: str, array: np.ndarray) -> None:
-    # One pass of BLAS clears all but a bad or a huge array.
-    if not np.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise FairstreamError(f"{name}{place} is not finite (trial {place[0]})")
-
-
-def as_channels(H: Any, design: Design | None = None) -> np.ndarray:
-    """H, checked, and against the design if there is one."""
-    H = as_array("H", H, "trial, rx, tx, N, M")
-    require_finite("H", H)
-    if design is not None:
-        if not isinstance(design, Design):
-            raise FairstreamError(f"expected a Design, not {type(design).__name__}")
-        require_shape("H", H, (len(design.powers), *design.system.channel_shape), design.system)
-    return H
+def put(design: Design, trials: Any, part: Design) -> None:
+    """Make `part` the design of these trials."""
+    for name, values in per_trial(design).items():
+        values[trials] = getattr(part, name)

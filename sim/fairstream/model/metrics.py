@@ -2,29 +2,30 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fairstream.lanes.array import Array
+from fairstream.lanes.array import Array, total
 from fairstream.lanes.index import each
-from fairstream.lanes.kernel import kernel
-from fairstream.lanes.numbers import Real, where
+from fairstream.lanes.numbers import where
 from fairstream.lanes.orthogonal import range_basis
-from fairstream.model.design import Design, as_channels, kernel_arguments
-from fairstream.model.network import Link, Network
+from fairstream.model.design import Design
+from fairstream.model.network import Network, launch
+from fairstream.model.problem import Problem
 from fairstream.model.reception import KINDS, Reception
-from fairstream.model.system import System
 from fairstream.values import choice
 
 
 @dataclass(frozen=True)
 class Metrics:
     sum_rate: np.ndarray  # [trial]
+    weighted_sum_rate: np.ndarray
     sum_rate_filtered: np.ndarray
     leakage: np.ndarray
-    sinr: dict[str, np.ndarray]  # by kind, [trial, user, stream]
-    alive: np.ndarray
+    signal_power: np.ndarray
+    user_rates: np.ndarray  # [trial, user]
+    alive: np.ndarray  # [trial, user, stream]
+    sinr: dict[str, np.ndarray]  # the same, by kind
 
     @cached_property
     def sound(self) -> np.ndarray:
@@ -37,29 +38,31 @@ class Metrics:
         return np.log1p(self.sinr["sf_prime"]) / np.log(2)
 
 
-@kernel("sums", "by_stream")
-def _measure(system: System, sums: Array, by_stream: Array, budget: Real, **design: Any) -> None:
-    network = Network(system, **design)
+def _measure(network: Network, sums: Array, rates: Array, by_stream: Array) -> None:
     for link in network.links():
-        reception = Reception(link, budget)
-        sums[0] += link.rate()
-        sums[1] += Link(network, link.k, behind=range_basis(link.V)).rate()
-        sums[2] += reception.sum_leakage()
+        reception = Reception(link)
+        rates[link.k] = rate = link.rate()
+        sums[0] += rate
+        sums[1] += rate * link.weight
+        sums[2] += network.link(link.k, behind=range_basis(link.V)).rate()
+        sums[3] += reception.sum_leakage()
+        sums[4] += total(link.d, reception.signal)
         for l in each(link.d):
             by_stream[0, link.k, l] = where(reception.is_alive(l), 1, 0)
             for row, kind in enumerate(KINDS, start=1):
                 by_stream[row, link.k, l] = reception.sinr(l, kind)
 
 
-def measure(H: np.ndarray, design: Design) -> Metrics:
-    system = design.system
-    sums, by_stream = np.zeros((len(H), 3)), np.zeros((len(H), 1 + len(KINDS), system.K, system.d))
-    _measure(
-        system, sums=sums, by_stream=by_stream, budget=design.budget, **kernel_arguments(H, design)
-    )
-    rate, filtered, leaked = np.ascontiguousarray(sums.T)
+def measure(problem: Problem, design: Design) -> Metrics:
+    trials, K, d = design.powers.shape
+    sums, rates = np.zeros((trials, 5)), np.zeros((trials, K))
+    by_stream = np.zeros((trials, 1 + len(KINDS), K, d))
+    results = {"sums": sums, "rates": rates, "by_stream": by_stream}
+    launch(_measure, problem, design, updates=tuple(results), observe=None, **results)
+    rate, weighted, filtered, leaked, signal = np.ascontiguousarray(sums.T)
     alive, *sinrs = np.ascontiguousarray(by_stream.swapaxes(0, 1))
-    return Metrics(rate, filtered, leaked, dict(zip(KINDS, sinrs, strict=True)), alive > 0)
+    by_kind = dict(zip(KINDS, sinrs, strict=True))
+    return Metrics(rate, weighted, filtered, leaked, signal, rates, alive > 0, by_kind)
 
 
 def sum_rate(H: np.ndarray, design: Design, *, kind: str = "shannon") -> np.ndarray:
@@ -73,10 +76,20 @@ def sum_rate(H: np.ndarray, design: Design, *, kind: str = "shannon") -> np.ndar
     array([3.])
     """
     kind = choice("kind of sum-rate", kind, ("shannon", "filtered", "streams"))
-    metrics = measure(as_channels(H, design), design)
+    metrics = measure(Problem.of(H, design), design)
     if kind == "streams":
         return metrics.stream_rates.sum((1, 2))
     return metrics.sum_rate if kind == "shannon" else metrics.sum_rate_filtered
+
+
+def user_rates(H: np.ndarray, design: Design) -> np.ndarray:
+    """log2 det(I + B_k⁻¹ R_k) of each user, [trial, user].
+
+    >>> ones = np.ones((1, 1, 1, 1))
+    >>> user_rates(ones[None], Design(ones, ones, 7 * ones[0], snr_db=10))
+    array([[3.]])
+    """
+    return measure(Problem.of(H, design), design).user_rates
 
 
 def sinr(H: np.ndarray, design: Design, *, kind: str = "sf_prime") -> np.ndarray:
@@ -89,9 +102,9 @@ def sinr(H: np.ndarray, design: Design, *, kind: str = "sf_prime") -> np.ndarray
     array([[[10.]]])
     """
     kind = choice("kind of SINR", kind, KINDS)
-    return measure(as_channels(H, design), design).sinr[kind]
+    return measure(Problem.of(H, design), design).sinr[kind]
 
 
 def leakage(H: np.ndarray, design: Design) -> np.ndarray:
     """The interference power behind all receive filters, Σ p_jm |v_klᴴ H_kj u_jm|², [trial]."""
-    return measure(as_channels(H, design), design).leakage
+    return measure(Problem.of(H, design), design).leakage

@@ -1,156 +1,124 @@
-"""The interference channel as a kernel sees it: one trial, at each user's true sizes."""
+"""A problem and its design as a kernel sees them: one trial, at each user's true sizes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache
+from typing import Any
 
-from fairstream.lanes.array import Array, total, vector
-from fairstream.lanes.eigen import eigh
+import numpy as np
+
+from fairstream.lanes.array import Array, vector
 from fairstream.lanes.functions import TINY, sqrt
-from fairstream.lanes.hermitian import IdentityPlus, add_gram, gram
-from fairstream.lanes.index import Size, each, size_at
-from fairstream.lanes.matrix import Matrix, Stored, zeros
+from fairstream.lanes.index import Size, each
+from fairstream.lanes.kernel import Kernel, kernel
+from fairstream.lanes.matrix import Matrix, Stored
 from fairstream.lanes.numbers import ALL, Mask, Real, where
-from fairstream.lanes.orthogonal import fixed_phase
+from fairstream.model import indices
+from fairstream.model.design import Design
+from fairstream.model.link import Link
+from fairstream.model.problem import Problem
 from fairstream.model.system import System
 
-# Beyond this, writing out each interferer costs more in compiling than it gains.
-_UNROLLED_PRODUCTS = 256
-
-
-def streams(system: System, k: Size) -> Size:
-    return size_at([user.d for user in system.users], k)
-
-
-def precoders(system: System, U: Array, k: Size) -> Stored:
-    return Stored(U[k], size_at([user.M for user in system.users], k), streams(system, k))
-
-
-def others(system: System, k: Size) -> Iterator[Size]:
-    products = (system.K - 1) * system.N * system.M * system.d
-    for step in each(system.K, start=1, unroll=products <= _UNROLLED_PRODUCTS):
-        yield (k + step) % system.K
+# Above this received energy, rounding in a sum of covariances begins to hide the noise.
+_STIFF = 1e10
 
 
 @dataclass(frozen=True)
 class Network:
     system: System
+    is_stiff: bool
     H: Array
     U: Array
     V: Array
     p: Array
+    budgets: Array
+    weights: Array
     is_reversed: bool = False
 
     def reverse(self) -> Network:
         """The receivers transmit, over H̄_kj = H_jkᴴ."""
         return replace(self, U=self.V, V=self.U, is_reversed=not self.is_reversed)
 
-    def with_own_transmitters(self) -> Network:
-        """A copy whose U and p can change while this network is still being read."""
-        K, M, d = self.system.K, self.system.M, self.system.d
-        result = replace(self, U=Array.empty(K, M, d, is_complex=True), p=Array.empty(K, d))
-        result.take_transmitters(self)
-        return result
-
-    def take_transmitters(self, other: Network, only: Mask = ALL) -> None:
-        for link in self.links():
-            link.U.assign(other.precoders(link.k), only)
-            for l in each(link.d):
-                link.p[l] = where(only, other.p[link.k, l], link.p[l])
+    def link(self, k: Size, behind: Matrix | None = None) -> Link:
+        return Link(self, k, behind)
 
     def links(self) -> Iterator[Link]:
         for k in each(self.system.K, unroll=False):
-            yield Link(self, k)
+            yield self.link(k)
 
     def channel(self, k: Size, j: Size) -> Matrix:
+        """To user k, from the transmitter of user j."""
         if self.is_reversed:
             return self.reverse().channel(j, k).H
-        return Stored(self.H[k, j], self._antennas(k, False), self._antennas(j, True))
+        N, M = indices.receiving_antennas(self.system, k), indices.sending_antennas(self.system, j)
+        return Stored(self.H[k, indices.transmitter(self.system, j)], N, M)
 
     def precoders(self, k: Size) -> Stored:
-        return Stored(self.U[k], self._antennas(k, sending=True), streams(self.system, k))
+        antennas = indices.receiving_antennas if self.is_reversed else indices.sending_antennas
+        return Stored(self.U[k], antennas(self.system, k), indices.streams(self.system, k))
 
     def receivers(self, k: Size) -> Stored:
         return self.reverse().precoders(k)
 
     def amplitudes(self, k: Size) -> Array:
-        return vector(streams(self.system, k), lambda l: sqrt(self.p[k, l]))
+        return vector(indices.streams(self.system, k), lambda l: sqrt(self.p[k, l]))
 
-    def set_transmit(self, k: Size, F: Matrix) -> None:
+    def budget(self, k: Size) -> Real:
+        """Of user k's transmitter."""
+        return self.budgets[indices.transmitter(self.system, k)]
+
+    def sent(self, k: Size) -> Matrix:
+        """F = U √P."""
+        return self.precoders(k) * self.amplitudes(k)
+
+    def send(self, k: Size, F: Matrix, only: Mask = ALL) -> None:
         """Split F = U √P. A stream without power keeps its direction."""
         U = self.precoders(k)
         for l in each(F.columns):
-            self.p[k, l] = power = F.norm2(l)
-            scale = 1 / sqrt(power)
+            power = F.norm2(l)
+            self.p[k, l] = where(only, power, self.p[k, l])
+            scale, stays = 1 / sqrt(power), ~only | (power <= TINY)
             for i in each(F.rows):
-                U[i, l] = where(power <= TINY, U[i, l], F[i, l] * scale)
-
-    def _antennas(self, k: Size, sending: bool) -> Size:
-        at_transmitter = sending != self.is_reversed
-        return size_at([user.M if at_transmitter else user.N for user in self.system.users], k)
+                U[i, l] = where(stays, U[i, l], F[i, l] * scale)
 
 
-class Link:
-    """What receiver k hears, optionally behind a filter with orthonormal columns."""
+def launch(
+    body: Callable[..., Mask | None],
+    problem: Problem,
+    design: Design,
+    *constants: Hashable,
+    updates: tuple[str, ...],
+    observe: Callable[[], None] | None = None,
+    **arguments: Any,
+) -> None:
+    """Run `body(network, *constants, **arguments)` on every trial. It may update U, V and p too.
 
-    def __init__(self, network: Network, k: Size, behind: Matrix | None = None) -> None:
-        self.network, self.k, self.behind = network, k, behind
-        self.d, self.p = streams(network.system, k), network.p[k]
-        self.U, self.V = network.precoders(k), network.receivers(k)
+    Trials with very strong links get a kernel of their own, which is slower and keeps its digits.
+    """
+    system, trials = problem.system, len(problem.H)
+    arguments |= {"H": problem.H, "U": design.precoders, "V": design.receivers, "p": design.powers}
+    arguments["budgets"] = np.tile(problem.budgets, (trials, 1))
+    arguments["weights"] = np.tile(problem.weights, (trials, 1))
+    run = network_kernel(body, updates)
+    stiff = (problem.energy > _STIFF / problem.budgets.max()) & (system.M * system.N > 1)
+    if stiff.all() or not stiff.any():
+        return run(system, bool(stiff.any()), *constants, observe=observe, **arguments)
+    assert observe is None, "an observer follows one trial"
+    for is_stiff in False, True:
+        part = stiff == is_stiff
+        some = {name: x[part] if isinstance(x, np.ndarray) else x for name, x in arguments.items()}
+        run(system, is_stiff, *constants, **some)
+        for name in updates:
+            arguments[name][part] = some[name]
+    return None
 
-    def others(self) -> Iterator[Size]:
-        return others(self.network.system, self.k)
 
-    def heard(self, j: Size) -> Stored:
-        """H_kj U_j."""
-        signal = self.network.channel(self.k, j) @ self.network.precoders(j)
-        return signal if self.behind is None else self.behind.H @ signal
+@cache
+def network_kernel(body: Callable[..., Mask | None], updates: tuple[str, ...]) -> Kernel:
+    def on_network(system: System, is_stiff: bool, *constants: Any, **rest: Any) -> Mask | None:
+        arrays = (rest.pop(name) for name in ("H", "U", "V", "p", "budgets", "weights"))
+        return body(Network(system, is_stiff, *arrays), *constants, **rest)
 
-    @cached_property
-    def A(self) -> Stored:
-        return self.heard(self.k)
-
-    @cached_property
-    def signal(self) -> Stored:
-        """A √P."""
-        return (self.A * self.network.amplitudes(self.k)).stored()
-
-    @cached_property
-    def interference(self) -> Stored:
-        """B − I."""
-        size = self.V.rows if self.behind is None else self.behind.columns
-        covariance = zeros(size, size)
-        for j in self.others():
-            add_gram(covariance, self.heard(j), self.network.p[j])
-        return covariance
-
-    @cached_property
-    def B(self) -> IdentityPlus:
-        return IdentityPlus(self.interference)
-
-    @cached_property
-    def B_plus_R(self) -> IdentityPlus:
-        return IdentityPlus(self.interference + gram(self.A, self.p))
-
-    @cached_property
-    def gain(self) -> Matrix:
-        """√P Aᴴ B⁻¹ A √P, whose eigenvalues are the SINRs of the link's eigenmodes."""
-        return self.B.inverse_form(self.signal)
-
-    def modes(self) -> Stored:
-        """Q: the eigenvectors of `gain`, strongest first."""
-        return fixed_phase(eigh(self.gain).largest(self.d))
-
-    def rate(self) -> Real:
-        """log2 det(I + B⁻¹ R)."""
-        return IdentityPlus(self.gain).log2_det()
-
-    def mmse_filter(self) -> Stored:
-        """(B + R)⁻¹ A."""
-        return self.B_plus_R.solve(self.A)
-
-    def direct_energy(self) -> Real:
-        direct = self.network.channel(self.k, self.k)
-        return total(direct.columns, direct.norm2)
+    return kernel(*updates)(on_network)

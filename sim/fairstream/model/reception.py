@@ -5,17 +5,17 @@ from fairstream.lanes.functions import ratio
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, normalised
 from fairstream.lanes.numbers import Mask, Real, real, where
-from fairstream.model.network import Link
+from fairstream.model.link import Link
 
 _DEAD_POWER = 1e-9  # of the budget
+_DEAD_SINR = 0.01
 _DEAD_GAIN = 1e-26  # of the direct channel's energy: rounding error
 KINDS = ("sf_prime", "sf", "gf")
 
 
 class Reception:
-    def __init__(self, link: Link, budget: Real) -> None:
-        self.link, self.budget = link, budget
-        self.V = normalised(link.V)
+    def __init__(self, link: Link) -> None:
+        self.link, self.V = link, normalised(link.V)
         self.own = self.V.H @ link.A
         self.energy = link.direct_energy()
         self.leakage = vector(link.d, lambda l: real(0))
@@ -24,14 +24,18 @@ class Reception:
             for l in each(link.d):
                 self.leakage[l] += _power(coupled, p, l)
 
+    def signal(self, l: Size) -> Real:
+        return self.link.p[l] * self.own[l, l].abs2()
+
     def is_alive(self, l: Size) -> Mask:
         # Written as a negation, so that a NaN stays a NaN and does not pass for a dead stream.
-        no_power = self.link.p[l] < _DEAD_POWER * self.budget
-        return ~(no_power | (self.own[l, l].abs2() <= _DEAD_GAIN * self.energy))
+        no_power = self.link.p[l] < _DEAD_POWER * self.link.network.budget(self.link.k)
+        unheard = self.signal(l) < _DEAD_SINR * (1 + self.leakage[l])
+        return ~((no_power & unheard) | (self.own[l, l].abs2() <= _DEAD_GAIN * self.energy))
 
     def sinr(self, l: Size, kind: str = "sf_prime") -> Real:
         p, own = self.link.p, self.own
-        signal, noise = p[l] * own[l, l].abs2(), 1 + self.leakage[l]
+        signal, noise = self.signal(l), 1 + self.leakage[l]
         if kind == "gf":
             signal = _power(own, p, l)
         elif kind == "sf":

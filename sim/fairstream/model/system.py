@@ -1,11 +1,12 @@
-"""The shape of an interference channel: its users' antennas and streams."""
+"""The shape of a network: its antennas, its streams, and who serves whom."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,29 +14,35 @@ import numpy as np
 from fairstream import limits
 from fairstream.errors import FairstreamError
 
-_GROUP = r"\((\d{1,9})[x×*](\d{1,9}),(\d{1,9})\)(?:\^\{?(\d{1,9})\}?)?"
+_POWER = r"(?:\^\{?(\d{1,9})\}?)?"
+_USERS = rf"\((\d{{1,9}}),(\d{{1,9}})\){_POWER}"
+_GROUP = rf"\((?P<M>\d{{1,9}})[x×*](?P<users>\d{{1,9}},\d{{1,9}}|(?:{_USERS})+)\){_POWER}"
 
 
 class User(NamedTuple):
-    M: int  # transmit antennas
+    M: int  # antennas of its transmitter
     N: int  # receive antennas
     d: int  # streams
 
 
 @dataclass(frozen=True)
 class System:
-    """K users. Arrays are padded with zeros to the largest M, N and d.
+    """K users of C transmitters. Arrays are padded with zeros to the largest M, N and d.
 
-    >>> system = System.parse("(4×4, 2)^2 (3x2,1)")
+    >>> system = System.parse("(4×4, 2)^2 (3x(2,1)^1)")
     >>> str(system), system.K, system.channel_shape
     ('(4x4,2)^2(3x2,1)', 3, (3, 3, 4, 4))
+    >>> cells = System.parse("(8x(2,1)(2,1))^3")
+    >>> str(cells), cells.transmitter.tolist(), cells.channel_shape
+    ('(8x(2,1)^2)^3', [0, 0, 1, 1, 2, 2], (6, 3, 2, 8))
     """
 
     users: tuple[User, ...]
+    served: tuple[int, ...] = ()  # how many users each transmitter has; by default one
 
     def __post_init__(self) -> None:
-        if not 1 <= self.K <= limits.USERS:
-            raise FairstreamError(f"a system has 1 to {limits.USERS} users")
+        object.__setattr__(self, "served", self.served or (1,) * self.K)
+        _counted(self.K)
         for M, N, d in self.users:
             if min(M, N, d) < 1 or max(M, N) > limits.ANTENNAS:
                 raise FairstreamError(
@@ -47,7 +54,7 @@ class System:
                     f"({M}x{N},{d}) has more streams than antennas. "
                     f"The nearest valid choice is ({M}x{N},{min(M, N)})."
                 )
-        if self.K**2 * self.N * self.M > limits.CHANNEL_ENTRIES:
+        if self.K * self.C * self.N * self.M > limits.CHANNEL_ENTRIES:
             raise FairstreamError(
                 f"{self} has over {limits.CHANNEL_ENTRIES:,} channel entries in a trial, "
                 "which is the limit (32 users with 64 antennas)"
@@ -61,32 +68,48 @@ class System:
         compact = compact.translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789"))
         if not re.fullmatch(f"(?:{_GROUP})+", compact):
             raise FairstreamError(
-                f"cannot read the system {text!r}. Write (MxN,d)^K, such as (4x4,2)^3."
+                f"cannot read the system {text!r}. Write (MxN,d)^K, such as (4x4,2)^3, or "
+                "(Mx(N,d)^K)^C for C transmitters with K users each."
             )
         users: list[User] = []
-        for M, N, d, K in re.findall(_GROUP, compact):
-            if not 1 <= int(K or 1) <= limits.USERS - len(users):
-                raise FairstreamError(f"{text}: a system has 1 to {limits.USERS} users")
-            users += [User(int(M), int(N), int(d))] * int(K or 1)
-        return cls(tuple(users))
+        served: list[int] = []
+        for M, listed, *_, C in re.findall(_GROUP, compact):
+            cell: list[User] = []
+            for N, d, K in re.findall(_USERS, listed if "(" in listed else f"({listed})"):
+                cell += [User(int(M), int(N), int(d))] * _counted(int(K or 1), len(cell))
+            _counted(len(cell) * int(C or 1), len(users))
+            users += cell * int(C or 1)
+            served += [len(cell)] * int(C or 1)
+        return cls(tuple(users), tuple(served))
 
     def __str__(self) -> str:
-        groups = ((user, len(list(run))) for user, run in groupby(self.users))
-        return "".join(f"({M}x{N},{d})" + f"^{K}" * (K > 1) for (M, N, d), K in groups)
+        return self._spelling
+
+    @cached_property
+    def _spelling(self) -> str:
+        def spelt(cell: tuple[User, ...]) -> str:
+            users = _merged(f"({N},{d})" for _, N, d in cell)
+            return f"({cell[0].M}x{users if len(cell) > 1 else users[1:-1]})"
+
+        return _merged(spelt(self.users[a:b]) for a, b in pairwise(self.first_users))
 
     @property
     def K(self) -> int:
         return len(self.users)
 
     @property
+    def C(self) -> int:
+        return len(self.served)
+
+    @cached_property
     def M(self) -> int:
         return max(user.M for user in self.users)
 
-    @property
+    @cached_property
     def N(self) -> int:
         return max(user.N for user in self.users)
 
-    @property
+    @cached_property
     def d(self) -> int:
         return max(user.d for user in self.users)
 
@@ -95,23 +118,68 @@ class System:
         return len(set(self.users)) == 1
 
     @property
+    def shares_transmitters(self) -> bool:
+        return self.C < self.K
+
+    @property
     def channel_shape(self) -> tuple[int, int, int, int]:
-        return self.K, self.K, self.N, self.M
+        return self.K, self.C, self.N, self.M
+
+    @cached_property
+    def first_users(self) -> tuple[int, ...]:
+        """Of each transmitter, and then K."""
+        return (0, *accumulate(self.served))
+
+    @cached_property
+    def transmitter(self) -> np.ndarray:
+        """[user]: its transmitter."""
+        return _fixed(np.repeat(np.arange(self.C), self.served))
+
+    @cached_property
+    def direct_mask(self) -> np.ndarray:
+        """[user, transmitter]: true on each user's own link."""
+        return _fixed(self.transmitter[:, None] == np.arange(self.C))
 
     @cached_property
     def stream_mask(self) -> np.ndarray:
         """[user, stream]: false on padding."""
-        return self._mask("d")
+        return _fixed(self._mask("d"))
 
     @cached_property
     def channel_mask(self) -> np.ndarray:
-        """[rx, tx, N, M]: false on padding."""
-        return self._mask("N")[:, None, :, None] & self._mask("M")[None, :, None, :]
+        """[user, transmitter, N, M]: false on padding."""
+        sending = self._mask("M")[list(self.first_users[:-1])]
+        return _fixed(self._mask("N")[:, None, :, None] & sending[None, :, None, :])
 
     @cached_property
     def precoder_mask(self) -> np.ndarray:
         """[user, M, stream]: false on padding."""
-        return self._mask("M")[:, :, None] & self.stream_mask[:, None, :]
+        return _fixed(self._mask("M")[:, :, None] & self.stream_mask[:, None, :])
+
+    def by_transmitter(self, by_user: np.ndarray) -> np.ndarray:
+        """Sums over each transmitter's users, along the last axis."""
+        return np.add.reduceat(by_user, self.first_users[:-1], axis=-1)
+
+    def require_own_transmitters(self, who: str) -> None:
+        if self.shares_transmitters:
+            raise FairstreamError(f"{who} needs a transmitter for each user, unlike {self}")
 
     def _mask(self, size: str) -> np.ndarray:
         return np.arange(getattr(self, size)) < [[getattr(user, size)] for user in self.users]
+
+
+def _counted(more: int, before: int = 0) -> int:
+    if not 1 <= more <= limits.USERS - before:
+        raise FairstreamError(f"a system has 1 to {limits.USERS} users")
+    return more
+
+
+def _merged(texts: Iterable[str]) -> str:
+    runs = ((text, len(list(run))) for text, run in groupby(texts))
+    return "".join(text + f"^{count}" * (count > 1) for text, count in runs)
+
+
+def _fixed(array: np.ndarray) -> np.ndarray:
+    """Users' methods see these arrays, and must not change them for everyone."""
+    array.flags.writeable = False
+    return array

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fairstream.catalogue import beside
 from fairstream.channels.channel import Channel
 from fairstream.planning.plan import Plan
 from fairstream.storage.channel_files.planned import Measured
 from fairstream.storage.channel_files.survey import Survey
+from fairstream.values import beside
 
 _FAINT_DB, _LOUD_DB = -20, 70  # received SNRs that are hardly ever meant
 _UNSCALED_DB = 15  # so far from a mean power of 1, values are in units of their own

@@ -1,39 +1,124 @@
-"""Which code each kind of job runs."""
+"""Which files each kind of job depends on: ours, users' code, and methods' data."""
 
+import inspect
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
-from fairstream import catalogue
-from fairstream.planning.digest import PACKAGE, code_digest, digest, modules_in
-from fairstream.simulation.cell import Cell
+from fairstream import _HOMES
+from fairstream.errors import FairstreamError
+from fairstream.methods import user_files
+from fairstream.methods.record import Method
+from fairstream.model.system import System
+from fairstream.planning.digest import PACKAGE, files_of, modules_in, parsed
 
-# A channel file counts by its values, so how it was read is not part of any digest.
-_READERS = "fairstream.storage.channel_files"
-
-
-def of_inputs() -> str:
-    return code_digest(["fairstream.simulation.sources"], without=(_READERS,))
-
-
-def of_shard(base: Path, algorithm: str, rules: tuple[str, ...], counts_bits: bool) -> str:
-    modules, own_files = ["fairstream.simulation.shard"], []
-    for package, name in (catalogue.ALGORITHMS, algorithm), *((catalogue.RULES, r) for r in rules):
-        if catalogue.is_plugin(name):
-            own_files.append(catalogue.beside(base, name.rpartition(":")[0]))
-        else:
-            modules.append(catalogue.module_name(package, name))
-    unused = (_READERS,) if counts_bits else (_READERS, "fairstream.link")
-    return code_digest(modules, own_files, without=unused)
-
-
-def of_cell(base: Path, cell: Cell) -> str:
-    return of_shard(base, cell.algorithm, cell.rules, bool(cell.curves))
-
-
-def of_tables() -> str:
-    return code_digest(["fairstream.results.publish"], without=(_READERS,))
+# These read, check or store, and compute no number. A channel file counts by its values.
+_NOT_NUMERICAL = tuple(
+    f"fairstream.{name}"
+    for name in (
+        *("errors", "limits", "values", "model.arguments"),
+        *("methods.catalogue", "methods.parameters", "methods.record", "methods.text"),
+        *("methods.user_files", "storage.channel_files", "storage.files", "storage.hdf5"),
+    )
+)
+# What public functions can reach by a name, which no import shows.
+_BY_NAME = {
+    "beamform": ("beamforming", "fairness"),
+    "equalize": ("fairness",),
+    "bit_errors": ("link",),
+    "draw": ("channels",),
+}
+Files = dict[Path, bool]  # whether each is code, and else data
 
 
-def of_report() -> str:
+def of_inputs(methods: Iterable[Method], system: System) -> Files:
+    return _ours(("fairstream.simulation.sources",)) | _of_methods(methods, system)
+
+
+def of_shard(methods: Iterable[Method], system: System, counts_bits: bool) -> Files:
+    unused = () if counts_bits else ("fairstream.link",)
+    return _ours(("fairstream.simulation.shard",), unused) | _of_methods(methods, system)
+
+
+def of_tables() -> Files:
+    return _ours(("fairstream.results.publish",), skipped=())
+
+
+def of_report() -> Files:
     files = (path for path in sorted((PACKAGE / "report").rglob("[!.]*")) if path.is_file())
-    data = [path.read_bytes().hex() for path in files if not path.suffix.startswith(".py")]
-    return digest(code_digest(modules_in("fairstream.report")), data)
+    data = {path: False for path in files if not path.suffix.startswith(".py")}
+    return _ours(tuple(modules_in("fairstream.report")), skipped=()) | data
+
+
+def forget() -> None:
+    """Files may have changed since an earlier plan."""
+    _ours.cache_clear()
+
+
+@cache
+def _ours(
+    modules: tuple[str, ...],
+    unused: tuple[str, ...] = (),
+    skipped: tuple[str, ...] = _NOT_NUMERICAL,
+) -> Files:
+    """The modules, and all of ours that they import."""
+    waiting, seen, found = list(modules), set(), {}
+    while waiting:
+        if (name := waiting.pop()) not in seen and not name.startswith(unused + skipped):
+            seen.add(name)
+            for path in files_of(name, PACKAGE.parent):
+                if path not in found and path != PACKAGE / "__init__.py":
+                    found[path] = True
+                    waiting += [each for each, _ in parsed(path).imports if _is_ours(each)]
+    return found
+
+
+def _of_methods(methods: Iterable[Method], system: System) -> Files:
+    found: Files = {}
+    for method in (member for each in methods for member in each.family()):
+        homes = (inspect.getmodule(part) for part in (method.function, method.form))
+        found |= _ours(tuple(home.__name__ for home in homes if home and _is_ours(home.__name__)))
+        found |= _users(method.file, method, system) if method.file else {}
+        for path in method.paths():
+            found |= {file: False for file in [path, *sorted(path.rglob("*"))] if file.is_file()}
+    return found
+
+
+def _users(file: Path, method: Method, system: System) -> Files:
+    """What loading the file ran, and what its functions would import when they are called."""
+    loaded = user_files.load(file)
+    if any(parsed(path).imports_by_hand() for path in list(loaded.ran)):
+        from fairstream.simulation.check import exercise
+
+        with suppress(FairstreamError):  # the job will say what is wrong, and on which trial
+            exercise(method, system, range(2))
+    roots = [Path(place).resolve() for place in loaded.search if not user_files.is_library(place)]
+    waiting, found = list(loaded.ran), {}
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found[path] = True
+            with suppress(SyntaxError):
+                found |= _ours(tuple(_reached(path)))
+                for name, level in parsed(path).imports:
+                    places = path.parents[level - 1 : level] if level else roots
+                    if level or not _is_ours(name):
+                        waiting += [each for root in places for each in files_of(name, root)]
+    return found
+
+
+def _reached(path: Path) -> Iterator[str]:
+    """Our modules that a user's file may run."""
+    imported = [name for name, level in parsed(path).imports if _is_ours(name) and not level]
+    inner = [name for name in imported if name.count(".") > 1]
+    used = parsed(path).mentions() if imported else set()
+    yield from inner
+    for name, home in _HOMES.items():
+        yield from [f"fairstream.{home}"] * (name in used and name != "check")
+    for name, packages in _BY_NAME.items():
+        for package in packages if inner or name in used else ():
+            yield from modules_in(f"fairstream.{package}")
+
+
+def _is_ours(name: str) -> bool:
+    return name.partition(".")[0] == PACKAGE.name

@@ -1,63 +1,61 @@
-"""Digests of code that ignore comments, docstrings, layout and the version of Python."""
+"""Digests of code that ignore comments, layout, the wording of errors and the version of Python."""
 
 import ast
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fairstream.values import digest
 
 PACKAGE = Path(__file__).parents[1]
+_SAYING = ("warn", "refuse", "fault")  # calls whose text is only read by people
+_IMPORTING = {"importlib", "import_module", "__import__", "exec", "runpy", "run_path", "sys"}
 
 
-def code_digest(
-    modules: Iterable[str], own_files: Iterable[Path] = (), without: tuple[str, ...] = ()
-) -> str:
-    """Of the modules and users' files, and of all that they import from here or from beside them.
+class Parsed(NamedTuple):
+    digest: str
+    imports: list[tuple[str, int]]  # each name, and how many dots precede it
+    tree: ast.Module
 
-    Imports of the packages in `without` are not followed.
-    """
-    waiting = [path for name in modules for path in _files(name, PACKAGE.parent)] + [*own_files]
-    found: dict[Path, str] = {}
-    while waiting:
-        if (path := waiting.pop()) not in found:
-            found[path], imported = _read(path)
-            waiting += [file for name, file in imported if not name.startswith(without)]
-    return digest(sorted((path.name, code) for path, code in found.items()))
+    def mentions(self) -> set[str]:
+        """The attributes that it uses, and the names that it imports."""
+        attributes = {node.attr for node in ast.walk(self.tree) if isinstance(node, ast.Attribute)}
+        return attributes | {name.rpartition(".")[2] for name, _ in self.imports}
+
+    def imports_by_hand(self) -> bool:
+        """Whether a function of it may load code that no import statement names."""
+        functions = (node for node in ast.walk(self.tree) if isinstance(node, ast.FunctionDef))
+        nodes = (node for function in functions for node in ast.walk(function))
+        return any(isinstance(node, ast.Name) and node.id in _IMPORTING for node in nodes)
+
+
+def parsed(path: Path) -> Parsed:
+    return _parse(path, path.read_bytes())
+
+
+@cache
+def _parse(path: Path, source: bytes) -> Parsed:
+    imports: list[ast.Import | ast.ImportFrom] = []
+    code = digest(_plain(tree := ast.parse(source, path), imports))
+    return Parsed(code, list(_imported(imports)), tree)
+
+
+def files_of(name: str, root: Path) -> Iterator[Path]:
+    """The files that importing the name from this folder runs."""
+    for part in name.split("."):
+        root /= part
+        files = root / "__init__.py", root.with_name(f"{root.name}.py")
+        yield from (file for file in files if file.is_file())
+        if not root.is_dir():
+            return
 
 
 def modules_in(package: str) -> list[str]:
     folder = PACKAGE.parent.joinpath(*package.split("."))
     paths = (path.relative_to(PACKAGE.parent).with_suffix("") for path in folder.rglob("*.py"))
-    return [".".join(path.parts) for path in paths]
-
-
-def _read(path: Path) -> tuple[str, list[tuple[str, Path]]]:
-    return _parse(path, path.read_bytes())
-
-
-@cache
-def _parse(path: Path, source: bytes) -> tuple[str, list[tuple[str, Path]]]:
-    """The file's digest, and the names and files that it imports."""
-    imports: list[ast.Import | ast.ImportFrom] = []
-    code = digest(_plain(ast.parse(source, path), imports))
-    is_ours = path.is_relative_to(PACKAGE)
-    files = []
-    for name, level in _imported(imports):
-        if name.partition(".")[0] != PACKAGE.name or level:
-            # A user's import may resolve beside the file, or beside a folder that holds it.
-            roots = [] if is_ours else path.parents[max(level - 1, 0) :][:3]
-            files += [("", file) for root in roots for file in _files(name, root)]
-        elif is_ours:
-            files += [(name, file) for file in _files(name, PACKAGE.parent)]
-        else:  # a user's file can reach any algorithm or rule by its name
-            reachable = (
-                modules_in(f"fairstream.{part}") for part in ("beamforming", "fairness", "link")
-            )
-            names = [name, *(each for modules in reachable for each in modules)]
-            files += [("", file) for each in names for file in _files(each, PACKAGE.parent)]
-    return code, files
+    return sorted(".".join(path.parts) for path in paths)
 
 
 def _imported(imports: list[ast.Import | ast.ImportFrom]) -> Iterator[tuple[str, int]]:
@@ -69,37 +67,44 @@ def _imported(imports: list[ast.Import | ast.ImportFrom]) -> Iterator[tuple[str,
                 yield ".".join(filter(None, [node.module, alias.name])), node.level
 
 
-def _files(name: str, root: Path) -> Iterator[Path]:
-    """The files that importing the name runs."""
-    for part in name.split("."):
-        root /= part
-        yield from (
-            file for file in (root / "__init__.py", root.with_suffix(".py")) if file.is_file()
-        )
-        if not root.is_dir():
-            return
-
-
 def _plain(node: Any, imports: list) -> Any:
     """The tree as nested lists. Empty fields are left out, as newer Pythons add such fields."""
     if isinstance(node, list):
-        return [_plain(item, imports) for item in node if not _is_inert(item)]
+        pairs = zip_longest(node, node[1:])
+        return [_plain(item, imports) for item, after in pairs if not _is_inert(item, after)]
     if not isinstance(node, ast.AST):
         return repr(node.encode(errors="surrogatepass") if isinstance(node, str) else node)
     if isinstance(node, ast.Import | ast.ImportFrom):
         imports.append(node)
-    if isinstance(node, ast.JoinedStr):  # Pythons differ in how they cut an f-string's text
-        node = ast.JoinedStr([part for part in node.values if getattr(part, "value", 1) != ""])
     fields = (
-        (name, _plain(value, imports)) for name, value in ast.iter_fields(node) if value is not None
+        (name, _plain(x, imports)) for name, x in ast.iter_fields(_wordless(node)) if x is not None
     )
     return [type(node).__name__, *sorted(field for field in fields if field[1] != [])]
 
 
-def _is_inert(node: Any) -> bool:
-    """A docstring, or a block that only type checkers read."""
-    if isinstance(node, ast.If):
-        return (
-            isinstance(node.test, ast.Name) and node.test.id == "TYPE_CHECKING" and not node.orelse
-        )
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+def _wordless(node: ast.AST) -> ast.AST:
+    match node:
+        case ast.Raise(exc=ast.Call(func=kind)):
+            return ast.Raise(kind)
+        case ast.Assert(test=test):
+            return ast.Assert(test)
+        case ast.Call(func=ast.Name(id=name) | ast.Attribute(attr=name)) if name in _SAYING:
+            return ast.Call(node.func, [x for x in node.args if not _is_text(x)], node.keywords)
+        case ast.JoinedStr(values=parts):  # Pythons differ in how they cut an f-string's text
+            return ast.JoinedStr([part for part in parts if getattr(part, "value", 1) != ""])
+    return node
+
+
+def _is_inert(node: Any, after: Any) -> bool:
+    """A docstring, a block that only type checkers read, or the text of an error that follows."""
+    match node:
+        case ast.If(test=ast.Name(id="TYPE_CHECKING"), orelse=[]) | ast.Expr(value=ast.Constant()):
+            return True
+        case ast.Assign(targets=[ast.Name()], value=value):
+            return isinstance(after, ast.Raise) and _is_text(value)
+    return False
+
+
+def _is_text(node: ast.AST) -> bool:
+    is_constant = isinstance(node, ast.Constant) and isinstance(node.value, str)
+    return is_constant or isinstance(node, ast.JoinedStr)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from fairstream.planning.versions import Versions
 from fairstream.simulation.cell import Cell, Site, Source, file_name, pieces
+from fairstream.simulation.columns import channel_numbers
 from fairstream.storage.files import read_json
 from fairstream.values import digest
 
@@ -20,6 +22,8 @@ class Point:
 
     experiment: str
     cell: Cell
+    stop: str  # the cell has none if its algorithm does not iterate
+    power_dbm: float | None
     rules: tuple[str, ...]  # in the study's order
     trials: int
     shard_trials: int
@@ -51,7 +55,7 @@ class Point:
             "channel": str(source.channel),
             "snr_db": cell.snr_db,
             "algorithm": cell.algorithm,
-            "stop": cell.stop,
+            "stop": self.stop,
             "starts": source.starts,
         }
 
@@ -64,11 +68,15 @@ class Plan:
     study: dict[str, Any]
     points: list[Point]
     code: dict[str, str]  # digests of aggregation and of the report
+    methods: dict[str, dict[str, Any]]  # descriptions, by the study's key and then by their own
+    versions: Versions
 
     @cached_property
     def tables_digest(self) -> str:
         points = [vars(point) | {"cell": point.cell.name} for point in self.points]
-        return digest(points, self.name, self.study, self.study_folder, self.code["tables"])
+        return digest(
+            points, self.name, self.study, self.study_folder, self.methods, self.code["tables"]
+        )
 
     @cached_property
     def digest(self) -> str:
@@ -96,6 +104,33 @@ class Plan:
         files = (file_name(source, range(first, min(first + block, saved))) for first in firsts)
         return list(files) if trials.stop <= saved else []
 
+    def row_keys(self, point: Point, rule: str | None = None) -> dict[str, Any]:
+        """A row's keys, and the columns that follow from them."""
+        keys = point.keys | ({"fairness": rule} if rule else {})
+        for key in ("algorithm", "fairness") if rule else ("algorithm",):
+            keys |= {f"{key}_name": self.methods[key][keys[key]]["name"]}
+            keys |= self._parameters(key, keys[key])
+        return keys | {"power_dbm": point.power_dbm}
+
+    def channel_columns(self, source: Source) -> dict[str, Any]:
+        found = channel_numbers(source.channel, source.shape)
+        for key, method in source.channel.method_keys().items():
+            found |= self._parameters(key, method)
+        return found
+
+    def metric_columns(self, cell: Cell) -> list[str]:
+        return [self.methods["metrics"][metric]["column"] for metric in cell.metrics]
+
+    def _parameters(self, key: str, method: str) -> dict[str, Any]:
+        return {f"{key}_{name}": x for name, x in self.methods[key][method]["settings"].items()}
+
+    def changes(self, code: str) -> list[str]:
+        """The files behind this digest that have changed since the plan was made."""
+        return self.versions.changed(self.base, code)
+
+    def require_unchanged(self, code: str) -> None:
+        self.versions.require(self.base, code)
+
     def site(self, source: Source, trials: range) -> Site:
         return Site(self.folder, self.base, tuple(self.input_files(source, trials)))
 
@@ -110,11 +145,10 @@ class Plan:
             "study_folder": self.study_folder,
             "study": self.study,
             "code": self.code,
-            "sources": {name: asdict(source) for name, source in self.sources.items()},
-            "cells": {
-                name: _fields(cell) | {"source": cell.source.name}
-                for name, cell in self.cells.items()
-            },
+            "sources": {name: source.to_json() for name, source in self.sources.items()},
+            "cells": {name: cell.to_json() for name, cell in self.cells.items()},
+            "methods": self.methods,
+            "versions": vars(self.versions),
             "points": [vars(point) | {"cell": point.cell.name} for point in self.points],
         }
 
@@ -128,17 +162,13 @@ class Plan:
         for name, owner in (sources | cells).items():
             vars(owner)["name"] = name  # as stored, whatever later versions would call it
         points = [Point(**_frozen(each, cell=cells[each["cell"]])) for each in record["points"]]
-        plain = {key: record[key] for key in ("name", "study_folder", "study", "code")}
-        return cls(folder=folder, points=points, **plain)
+        plain = {key: record[key] for key in ("name", "study_folder", "study", "code", "methods")}
+        return cls(folder=folder, points=points, versions=Versions(**record["versions"]), **plain)
 
     @classmethod
     def read(cls, path: Path) -> Plan:
         """From its file in the results folder's bookkeeping."""
         return cls.from_json(read_json(path), path.absolute().parents[1])
-
-
-def _fields(cell: Cell) -> dict[str, Any]:
-    return {name: getattr(cell, name) for name in cell.__dataclass_fields__}
 
 
 def _frozen(record: dict[str, Any], **replaced: Any) -> dict[str, Any]:

@@ -1,80 +1,116 @@
 """From a study file to a plan. Whatever can be refused before a job starts is refused here."""
 
+import inspect
 import os
 import sys
 from collections.abc import Iterator
 from functools import cache
 from itertools import product
 from pathlib import Path
+from typing import Any
 
-from fairstream import catalogue
 from fairstream.beamforming.alignment import MOST_JACOBIAN_ENTRIES, is_proper, jacobian_entries
-from fairstream.beamforming.beamform import loop_of
 from fairstream.beamforming.feasibility import feasible
-from fairstream.beamforming.stop import Stop
+from fairstream.beamforming.stop import NO_STOP, Stop
 from fairstream.channels.channel import Channel
-from fairstream.errors import FairstreamError, located
-from fairstream.fairness.equalize import Rule
+from fairstream.errors import WARNING, FairstreamError, located
+from fairstream.methods.catalogue import resolve
+from fairstream.methods.record import Method
+from fairstream.methods.text import spell_value
+from fairstream.metrics.forms import column_of
+from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.planning import code
 from fairstream.planning.channel_files import file_warnings, survey_of, surveys
 from fairstream.planning.cost import default_shard_trials
 from fairstream.planning.plan import Plan, Point
+from fairstream.planning.versions import Versions
+from fairstream.simulation import columns
 from fairstream.simulation.cell import Cell, Source
 from fairstream.storage import folder as results_folder
+from fairstream.study.method_lists import Chosen
 from fairstream.study.model import Experiment, Study, read_study
+from fairstream.values import beside
 
 _MOST_FILES = 10**6
 
 
 def make_plan(path: Path) -> Plan:
     study, base = read_study(path), path.absolute().parent.resolve()
-    folder = catalogue.beside(base, study.results or f"results/{path.stem}")
+    folder = beside(base, study.results or f"results/{path.stem}")
     results_folder.check(folder)
     surveys.cache_clear()  # a file may have changed since an earlier plan
+    code.forget()
     planner = _Planner(study, base)
+    points = [point for name in study.experiments for point in planner.points(name)]
+    planner.check_columns([point.cell.source.shape for point in points])
+    finishing = {"tables": code.of_tables(), "report": code.of_report()}
     return Plan(
         folder=folder,
         study_folder=os.path.relpath(base, folder),
         name=path.stem,
         study=study.model_dump(mode="json", exclude_none=True),
-        points=[point for name in study.experiments for point in planner.points(name)],
-        code={"tables": code.of_tables(), "report": code.of_report()},
+        points=points,
+        code={name: planner.versions.add(base, files) for name, files in finishing.items()},
+        methods=planner.methods,
+        versions=planner.versions,
     )
 
 
 def print_warnings(plan: Plan) -> None:
     """What a user should know, although the study can run."""
-    for warning in file_warnings(plan):
-        print(f"fairstream: warning: {warning}", file=sys.stderr)
     pairs = {(point.cell.source.shape, point.cell.algorithm): None for point in plan.points}
-    for system, algorithm in pairs:
-        if (
-            not catalogue.is_plugin(algorithm)
-            and hasattr(catalogue.module(catalogue.ALGORITHMS, algorithm), "ALIGNS")
-            and _known_infeasible(system)
-        ):
-            warning = f"alignment is infeasible on {system}, so {algorithm} will leave interference"
-            print(f"fairstream: warning: {warning}", file=sys.stderr)
+    infeasible = [
+        f"alignment is infeasible on {system}, so {algorithm} will leave interference"
+        for system, algorithm in pairs
+        if plan.methods["algorithm"][algorithm]["aligns"] and _known_infeasible(system)
+    ]
+    for warning in *infeasible, *file_warnings(plan):
+        print(f"{WARNING}{warning}", file=sys.stderr)
 
 
 def _known_infeasible(system: System) -> bool:
+    if system.shares_transmitters:
+        return False
     is_quick = jacobian_entries(system) <= MOST_JACOBIAN_ENTRIES // 16
     return not is_proper(system) or (is_quick and not feasible(system))
 
 
+def described(method: Method) -> dict[str, Any]:
+    """What the tables and the planning need of a method, so that they need not load it."""
+
+    def plain(value: Any) -> Any:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        return value if is_number or value is None or type(value) is str else spell_value(value)
+
+    return {
+        "name": method.name,
+        "settings": {name: plain(value) for name, value in method.settings.items()},
+        "column": column_of(method),
+        "meaning": inspect.cleandoc(method.function.__doc__ or ""),
+        "iterates": method.iterates,
+        "aligns": method.aligns,
+    }
+
+
 class _Planner:
     def __init__(self, study: Study, base: Path) -> None:
-        self.study, self.base, self.files = study, base, 0
-        self.inputs_code = code.of_inputs()
-        self.shard_code = cache(code.of_shard)
+        self.study, self.base, self.files, self.versions = study, base, 0, Versions()
+        self.methods: dict[str, dict[str, Any]] = {}
+        self._note("fairness", resolve("rule", "none"))  # an algorithm's trace stands under it
+        self._shard_code = cache(self._code_of_shard)
 
     def points(self, name: str) -> Iterator[Point]:
         experiment = self.study.experiments[name]
-        self._check_methods(name, experiment)
+        for key in "algorithm", "fairness", "metrics":
+            for chosen in getattr(experiment, key):
+                self._note(key, chosen.method)
         for system, channel in product(experiment.system, experiment.channels()):
             with located(self.study.place("experiments", name, "channel")):
                 content = self._content(experiment, system, channel)
+            for key, method in (methods := channel.methods(self.base)).items():
+                self._note(key, method)
+            files = code.of_inputs(methods.values(), System.parse(system))
             for starts in experiment.starts:
                 source = Source(
                     seed=self.study.seed,
@@ -82,61 +118,84 @@ class _Planner:
                     channel=channel,
                     starts=starts,
                     content=content,
-                    code=self.inputs_code,
+                    code=self.versions.add(self.base, files),
                 )
-                for keys in product(experiment.algorithm, experiment.stop, experiment.snr_db):
-                    yield self._counted(self._point(name, experiment, source, *keys))
+                for keys in product(
+                    experiment.algorithm, experiment.stop, experiment.levels().items()
+                ):
+                    yield self._counted(self._point(name, source, *keys))
 
-    def _check_methods(self, name: str, experiment: Experiment) -> None:
-        for key, load in ("algorithm", loop_of), ("fairness", Rule):
-            with located(self.study.place("experiments", name, key)):
-                for method, system in product(getattr(experiment, key), experiment.system):
-                    load(catalogue.found(self.base, method), System.parse(system))
+    def check_columns(self, systems: list[System]) -> None:
+        """SQL ignores case, so columns may not differ in that alone."""
+        tables = columns.tables(list(dict.fromkeys(systems)), self.methods | {"metrics": {}})
+        owners = {name.lower(): "a column" for table in tables.values() for name in table}
+        for name, experiment in self.study.experiments.items():
+            for metric in experiment.metrics:
+                for column in (column_of(metric.method) + end for end in ("", "_se")):
+                    if (owner := owners.setdefault(column.lower(), metric)) != metric:
+                        raise FairstreamError(
+                            f"{self.study.place('experiments', name, 'metrics', *metric.at)}: "
+                            f"{metric} would share the name {column} with {owner}. Rename it."
+                        )
+
+    def _note(self, key: str, method: Method) -> None:
+        self.methods.setdefault(key, {})[str(method)] = described(method)
 
     def _content(self, experiment: Experiment, system: str, channel: Channel) -> str:
         if channel.file is None:
             return ""
-        survey = survey_of(self.base, system, channel)
-        if survey.trials < (trials := max(map(experiment.trials_at, experiment.snr_db))):
+        found = survey_of(self.base, system, channel)
+        if found.trials < (trials := max(map(experiment.trials_at, experiment.levels()))):
             raise FairstreamError(
-                f"{channel.file} has {survey.trials:,} channels, fewer than the {trials:,} of "
+                f"{channel.file} has {found.trials:,} channels, fewer than the {trials:,} of "
                 "`trials`"
             )
-        return survey.content
+        return found.content
+
+    def _code_of_shard(self, name: str, algorithm: Chosen, system: System) -> str:
+        experiment = self.study.experiments[name]
+        detectors = experiment.ber.detector if experiment.ber else []
+        chosen = algorithm, *experiment.fairness, *experiment.metrics, *detectors
+        files = code.of_shard([each.method for each in chosen], system, bool(detectors))
+        return self.versions.add(self.base, files)
 
     def _point(
-        self,
-        name: str,
-        experiment: Experiment,
-        source: Source,
-        algorithm: str,
-        stop: str,
-        snr_db: float,
+        self, name: str, source: Source, algorithm: Chosen, stop: str, level: tuple[float, float]
     ) -> Point:
-        ber, rules, ending = experiment.ber, tuple(sorted(experiment.fairness)), Stop.parse(stop)
-        cap = max(int(ending.value), 1) if ending.kind == "iter" else experiment.max_iterations
+        experiment: Experiment = self.study.experiments[name]
+        ber, own_stop, cap = experiment.ber, NO_STOP, 1
+        if algorithm.method.iterates:
+            own_stop, ending = stop, Stop.parse(stop)
+            cap = max(int(ending.value), 1) if ending.kind == "iter" else experiment.max_iterations
+        setting = Setting.checked(source.shape, level[1], experiment.budget_db, experiment.weights)
+        methods = algorithm, *experiment.fairness, *experiment.metrics
         cell = Cell(
             source=source,
-            snr_db=float(snr_db),
-            algorithm=algorithm,
-            stop=stop,
+            snr_db=setting.snr_db,
+            budget_db=setting.budget_db,
+            weights=setting.user_weights,
+            algorithm=str(algorithm),
+            stop=own_stop,
             max_iterations=cap,
-            rules=rules,
-            modulations=tuple(sorted(ber.modulation)) if ber else (),
-            detectors=tuple(sorted(ber.detector)) if ber else (),
+            rules=_in_order(experiment.fairness),
+            metrics=_in_order(experiment.metrics),
+            modulations=_in_order(ber.modulation) if ber else (),
+            detectors=_in_order(ber.detector) if ber else (),
             interference=tuple(sorted(ber.interference)) if ber else (),
             symbols=ber.symbols if ber else 0,
             trace=experiment.trace,
             save_trials=experiment.save_trials,
-            code=self.shard_code(self.base, algorithm, rules, ber is not None),
+            costs=tuple((each.method.cost, each.method.steps) for each in methods),
+            code=self._shard_code(name, algorithm, source.shape),
         )
         return Point(
             experiment=name,
             cell=cell,
-            rules=tuple(experiment.fairness),
-            trials=experiment.trials_at(snr_db),
-            shard_trials=experiment.shard_trials
-            or default_shard_trials(source.shape, algorithm, stop, source.starts),
+            stop=stop,
+            power_dbm=level[0] if experiment.power_dbm else None,
+            rules=tuple(map(str, experiment.fairness)),
+            trials=experiment.trials_at(level[0]),
+            shard_trials=experiment.shard_trials or default_shard_trials(cell),
             min_errors=ber.min_errors if ber else None,
             save_inputs=experiment.save_inputs,
         )
@@ -151,3 +210,7 @@ class _Planner:
                 f"over {_MOST_FILES:,} jobs. Raise shard_trials, or set save_inputs: false."
             )
         return point
+
+
+def _in_order(keys: list[Any]) -> tuple[str, ...]:
+    return tuple(sorted(map(str, keys)))

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fairstream.report.data import varied
 from fairstream.report.page import Page
-from fairstream.results.columns import KEYS
+from fairstream.simulation.columns import KEYS
 
 _MOST_ROWS = 100
 

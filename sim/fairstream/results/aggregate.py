@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fairstream.planning.plan import Plan, Point
-from fairstream.results import columns
 from fairstream.results.intervals import ber_interval, ratio_of_means, sinr_ratio
+from fairstream.simulation import columns
 from fairstream.simulation.cell import file_name
-from fairstream.simulation.samples import BY_STREAM, QUALITY, STATUS
+from fairstream.simulation.samples import BY_STREAM, BY_USER, NETWORK, QUALITY, STATUS
 from fairstream.storage import shards
 from fairstream.storage.moments import Moments
 
@@ -21,40 +21,48 @@ def rows_of(plan: Plan, point: Point, trials: int) -> Rows:
     for part in point.shards(trials):
         with shards.reading(plan.folder, name := file_name(point.cell, part)) as shard:
             total = shards.added(total, shard.moments())
-            yield from _kept_rows(point, shard)
+            yield from _kept_rows(plan, point, shard)
             job = {"first_trial": part.start, "trials": len(part), "shard": name}
-            yield "jobs", point.keys | job | dict(shard.facts)
+            yield "jobs", plan.row_keys(point) | job | dict(shard.facts)
     for rule in point.rules:
         prefix = f"{point.cell.rules.index(rule)} "
         moments = {name.removeprefix(prefix): each for name, each in total.items()}
-        keys = point.keys | columns.channel_numbers(point.cell.source.channel)
-        yield from _mean_rows(point, keys | {"fairness": rule, "trials": trials}, moments)
+        keys = plan.row_keys(point, rule) | plan.channel_columns(point.cell.source)
+        yield from _mean_rows(plan, point, keys | {"trials": trials}, moments)
 
 
-def _kept_rows(point: Point, shard: shards.Shard) -> Rows:
-    def copied(table: str, name: str, names: Sequence[str], **keys: Any) -> Rows:
+def _kept_rows(plan: Plan, point: Point, shard: shards.Shard) -> Rows:
+    def copied(table: str, name: str, names: Sequence[str], fairness: str, **keys: Any) -> Rows:
         for rows in shard.rows(name):
-            yield table, point.keys | keys | dict(zip(names, rows.T, strict=True))
+            yield (
+                table,
+                plan.row_keys(point, fairness) | keys | dict(zip(names, rows.T, strict=True)),
+            )
 
     systems = [point.cell.source.shape]
     traced, by_trial = columns.trace_columns(systems), columns.trial_columns(systems)
+    by_trial += plan.metric_columns(point.cell)
     yield from copied("traces", "algorithm trace", traced, fairness="none")
     for number, rule in enumerate(point.cell.rules):
         yield from copied("traces", f"{number} trace", traced, fairness=rule)
         yield from copied("trials", f"{number} trials", by_trial, fairness=rule)
+        yield from copied("user_trials", f"{number} users", ("trial", "user", *BY_USER), rule)
         for index, curve in enumerate(point.cell.curves):
             name, names = f"{number} errors {index}", ("trial", "user", "stream", "errors")
             yield from copied("errors", name, names, fairness=rule, **curve._asdict())
 
 
-def _mean_rows(point: Point, keys: dict[str, Any], moments: dict[str, Moments]) -> Rows:
+def _mean_rows(plan: Plan, point: Point, keys: dict[str, Any], moments: dict[str, Moments]) -> Rows:
     system = point.cell.source.shape
     user, stream = np.argwhere(system.stream_mask).T + 1
     streams = {"user": user, "stream": stream}
-    ratio, ratio_error = sinr_ratio(moments["ratio"], system)
-    summary = _means(STATUS, moments["status"]) | _means(QUALITY, moments["quality"])
+    by_stream = _means(BY_STREAM, moments["streams"])
+    ratio, ratio_error = sinr_ratio(moments["ratio"], by_stream["sinr"], system)
+    quality = *QUALITY, *NETWORK, *plan.metric_columns(point.cell)
+    summary = _means(STATUS, moments["status"]) | _means(quality, moments["quality"])
     yield "summary", keys | summary | {"sinr_ratio": ratio, "sinr_ratio_se": ratio_error}
-    yield "streams", keys | streams | _means(BY_STREAM, moments["streams"])
+    yield "streams", keys | streams | by_stream
+    yield "users", keys | {"user": np.arange(system.K) + 1} | _means(BY_USER, moments["users"])
 
     for index, curve in enumerate(point.cell.curves):
         counts = moments[f"errors {index}"]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from fairstream.model.system import System
+from fairstream.simulation.samples import of_each_user
 from fairstream.storage.moments import Moments
 
 CONFIDENCE = 0.95
@@ -38,25 +39,22 @@ def ber_interval(counts: Moments) -> tuple[np.ndarray, np.ndarray]:
         return low, np.where(ber == 1, 1, betaincinv(wrong + 1, size - wrong, 1 - tail))
 
 
-def sinr_ratio(moments: Moments, system: System) -> tuple[float, float]:
+def sinr_ratio(compared: Moments, sinrs: np.ndarray, system: System) -> tuple[float, float]:
     """The mean over users of their largest over their smallest mean SINR, and its standard error.
 
-    The variables are each stream's SINR and then whether it is alive, since dead streams are
-    skipped.
+    `compared` is of the streams of the users that have several, and `sinrs` are all streams'
+    means. A user that never has two live streams has the ratio 1, and one without any is skipped.
     """
-    sinr, alive = moments.mean.reshape(2, -1)
-    gradient, ratios = np.zeros((2, len(sinr))), []
-    for streams in np.split(
-        np.arange(len(sinr)), np.cumsum([user.d for user in system.users])[:-1]
-    ):
-        if len(live := streams[alive[streams] > 0]):
-            order = live[np.argsort(sinr[live] / alive[live])]
-            weak, strong = order[0], order[-1]
-            ratios.append(ratio := (sinr[strong] / alive[strong]) / (sinr[weak] / alive[weak]))
-            for stream, sign in (strong, 1), (weak, -1):
-                gradient[:, stream] += sign * ratio / np.array([sinr[stream], -alive[stream]])
+    means, first, ratios = compared.mean[0], 0, []
+    gradient = np.zeros_like(means)
+    for own in of_each_user(sinrs, system):
+        streams = np.arange(first, first := first + len(own) * (len(own) > 1))
+        if (means[streams] > 0).any():
+            weak, strong = streams[np.argsort(means[streams])[[0, -1]]]
+            ratios.append(ratio := means[strong] / means[weak])
+            gradient[[strong, weak]] += ratio / means[strong], -ratio / means[weak]
+        elif (own > 0).any():
+            ratios.append(1)
     if not ratios:
         return np.nan, np.nan
-    return float(np.mean(ratios)), float(moments.standard_error(gradient.reshape(1, -1))[0]) / len(
-        ratios
-    )
+    return float(np.mean(ratios)), float(compared.standard_error(gradient[None])[0]) / len(ratios)

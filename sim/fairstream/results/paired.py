@@ -7,9 +7,9 @@ import pandas as pd
 
 from fairstream.errors import FairstreamError
 from fairstream.link.modulation import Modulation
-from fairstream.results.columns import CURVE, KEYS
 from fairstream.results.intervals import reach
 from fairstream.results.selection import select
+from fairstream.simulation.columns import CURVE, KEYS
 from fairstream.storage.moments import Moments
 from fairstream.values import nearest
 

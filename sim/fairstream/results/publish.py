@@ -11,8 +11,8 @@ import numpy as np
 
 from fairstream.planning.plan import Plan
 from fairstream.planning.schedule import Schedule
-from fairstream.results import columns
 from fairstream.results.aggregate import rows_of
+from fairstream.simulation import columns
 from fairstream.simulation.cell import file_name
 from fairstream.storage import hdf5, layout
 from fairstream.storage.exchange import replacing
@@ -26,13 +26,14 @@ _SHORT_TEXT = 16  # any modulation, detector or digest
 def publish(plan: Plan) -> None:
     unreviewed, trials = Schedule(plan).progress()
     assert unreviewed is None, "the points' trial counts are not settled"
-    provenance, texts = _provenance(plan), _text_types(plan)
+    tables = columns.tables([each.shape for each in plan.sources.values()], plan.methods)
+    provenance, texts = _provenance(plan), _text_types(plan, tables)
     with ExitStack() as stack:
         staging = stack.enter_context(replacing(plan.folder, layout.PROVENANCE, provenance))
         file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
         _describe(file, provenance)
         writers = {}
-        for name, names in columns.tables([each.shape for each in plan.sources.values()]).items():
+        for name, names in tables.items():
             path = staging / layout.TABLES[name]
             writer = TableWriter(path, file.create_group(name), names, texts, plan.tables_digest)
             writers[name] = stack.enter_context(closing(writer))
@@ -64,12 +65,15 @@ def _describe(file: h5py.File, provenance: dict[str, Any]) -> None:
         file[f"provenance/{name}"] = np.bytes_(json.dumps(provenance[name]) + "\0")
 
 
-def _text_types(plan: Plan) -> dict[str, np.dtype]:
-    names = *columns.KEYS, *columns.CURVE, "inputs_digest", "shard"
+def _text_types(plan: Plan, tables: dict[str, columns.Columns]) -> dict[str, np.dtype]:
+    names = (name for table in tables.values() for name, kind in table.items() if kind is str)
     texts = {name: {" " * _SHORT_TEXT} for name in names}
     for point in plan.points:
-        for name, value in point.keys.items():
-            texts[name].add(str(value))
-        texts["fairness"].update(point.rules)
+        rows = [plan.row_keys(point, rule) for rule in point.rules]
+        for name, value in (
+            pair for row in (*rows, plan.channel_columns(point.cell.source)) for pair in row.items()
+        ):
+            if name in texts:
+                texts[name].add(str(value))
         texts["shard"].add(file_name(point.cell, range(point.trials, point.trials)))
     return {name: text_type(values) for name, values in texts.items()}

@@ -15,16 +15,16 @@ import pyarrow.parquet as pq
 from fairstream.errors import FairstreamError
 from fairstream.planning.plan import Plan
 from fairstream.results import paired, replay
-from fairstream.results.columns import CELL, KEYS, tables
 from fairstream.results.selection import only_row, select
 from fairstream.simulation.cell import Cell, parse_file_name
+from fairstream.simulation.columns import CELL, KEYS, tables
 from fairstream.storage import formats, layout
 from fairstream.storage.edition import Edition
-from fairstream.storage.tables import ARROW
+from fairstream.storage.tables import ARROW, empty_table
 from fairstream.values import choice, count
 
 if TYPE_CHECKING:
-    from fairstream.channels.draw import Inputs
+    from fairstream.channels.inputs import Inputs
 
 
 def _frame(name: str) -> Any:
@@ -38,6 +38,7 @@ class Results:
     ber, ber_summary = _frame("ber"), _frame("ber_summary")
     trials, errors = _frame("trials"), _frame("errors")
     traces, jobs = _frame("traces"), _frame("jobs")
+    users, user_trials = _frame("users"), _frame("user_trials")
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser().resolve()
@@ -50,7 +51,9 @@ class Results:
 
     def table(self, name: str, **keys: Any) -> pd.DataFrame:
         """A table, or only its rows with exactly these values, which need not load it all."""
-        path = self.edition.table(name := choice("table", name, layout.TABLES))
+        if not self.edition.has(name := choice("table", name, layout.TABLES)):
+            return empty_table(tables([])[name]).to_pandas()
+        path = self.edition.table(name)
         try:
             schema = pq.read_schema(path)
             for column, kind in formats.null_columns(schema.names, tables([])[name]).items():

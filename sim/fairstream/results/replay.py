@@ -7,14 +7,14 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
-from fairstream.channels.draw import Inputs
-from fairstream.errors import FairstreamError, at_trials
+from fairstream.channels.inputs import Inputs
+from fairstream.errors import FairstreamError
+from fairstream.fairness.equalize import apply_rule, target_met
 from fairstream.model.design import Design, changed
 from fairstream.model.metrics import measure
-from fairstream.planning import code
 from fairstream.planning.plan import Plan
 from fairstream.simulation.cell import Cell, pieces
-from fairstream.simulation.shard import Simulation
+from fairstream.simulation.shard import Block, Simulation
 from fairstream.simulation.sources import drawn, inputs_of
 from fairstream.storage.inputs import checksum
 
@@ -58,14 +58,13 @@ def _why_draws_differ(versions: dict[str, str]) -> str:
 
 
 def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -> Replay:
-    simulation = Simulation(plan.base, cell)
-    if code.of_cell(plan.base, cell) != cell.code:
+    simulation, block = Simulation(plan.base, cell), Block(cell, inputs, range(trial, trial + 1))
+    if plan.changes(cell.code):
         warnings.warn("the code has changed since this run, so the replay may differ", stacklevel=3)
     rule = simulation.rules[cell.rules.index(rule_name)]
-    with at_trials([trial]):
-        design = rule.apply(inputs.estimate, simulation.design(inputs)[0])
-    metrics = measure(inputs.H, design)
-    design = changed(design, target_met=rule.target_met(metrics) if rule.has_target else None)
+    design = apply_rule(rule, block.seen, simulation.design(block)[0])
+    metrics = measure(block.true, design)
+    design = changed(design, target_met=target_met(rule, metrics))
     return Replay(inputs.H, inputs.estimate, starts_of(inputs), design, metrics.sinr["sf_prime"])
 
 

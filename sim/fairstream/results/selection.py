@@ -5,18 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from fairstream import catalogue
 from fairstream.beamforming.stop import Stop
 from fairstream.errors import FairstreamError
 from fairstream.link.modulation import Modulation
+from fairstream.methods.catalogue import spelling
 from fairstream.model.system import System
 from fairstream.values import nearest
 
 _SPELLINGS: dict[str, Callable[[Any], Any]] = {
     "system": lambda text: str(System.parse(text)),
     "stop": lambda text: str(Stop.parse(text)),
-    "algorithm": catalogue.algorithm_name,
-    "fairness": catalogue.rule_name,
+    "algorithm": lambda text: spelling("algorithm", text),
+    "fairness": lambda text: spelling("rule", text),
     "modulation": lambda text: Modulation.parse(text).name,
 }
 

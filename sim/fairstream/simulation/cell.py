@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fairstream.beamforming.stop import NO_STOP, ONCE, Stop
 from fairstream.channels.channel import Channel
+from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.values import digest, spell
 
@@ -41,7 +43,11 @@ class Source:
 
     @cached_property
     def name(self) -> str:
-        return f"inputs/{_readable(self.system, self.channel)}_{digest(asdict(self))}"
+        return f"inputs/{_readable(self.system, self.channel)}_{digest(self.to_json())}"
+
+    def to_json(self) -> dict[str, Any]:
+        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        return plain | {"channel": dict(vars(self.channel))}
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Source:
@@ -73,6 +79,19 @@ class Cell:
     trace: int
     save_trials: bool
     code: str
+    metrics: tuple[str, ...] = ()
+    budget_db: tuple[float, ...] = ()
+    weights: tuple[float, ...] = ()
+    # Only for planning: the cost and the steps of the algorithm, and then of the other methods.
+    costs: tuple[tuple[float, int], ...] = ()
+
+    @cached_property
+    def setting(self) -> Setting:
+        return Setting(self.source.shape, self.snr_db, self.budget_db, self.weights)
+
+    @property
+    def ending(self) -> Stop:
+        return ONCE if self.stop == NO_STOP else Stop.parse(self.stop, self.max_iterations)
 
     @property
     def curves(self) -> list[Curve]:
@@ -83,8 +102,12 @@ class Cell:
     @cached_property
     def name(self) -> str:
         keys = _readable(self.source.system, f"{spell(self.snr_db)}dB", self.stop)
-        identity = digest(vars(self) | {"source": self.source.name})
+        identity = digest(self.to_json() | {"costs": None})
         return f"shards/{_readable(self.algorithm)}/{keys}_{identity}"
+
+    def to_json(self) -> dict[str, Any]:
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        return own | {"source": self.source.name}
 
 
 class Site(NamedTuple):

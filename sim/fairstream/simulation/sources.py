@@ -1,11 +1,13 @@
 """A source's inputs: drawn, or read back from where they were saved."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-from fairstream.catalogue import beside
-from fairstream.channels.draw import Inputs, draw_inputs
+from fairstream.channels.inputs import Inputs, draw_inputs
+from fairstream.model.problem import Draw
 from fairstream.simulation.cell import Site, Source, file_name, parse_file_name
 from fairstream.storage.inputs import read_inputs, write_inputs
+from fairstream.values import beside
 
 
 def drawn(site: Site, source: Source, trials: range, results: Path | None = None) -> Inputs:
@@ -16,7 +18,8 @@ def drawn(site: Site, source: Source, trials: range, results: Path | None = None
 
         file = Measured.of(beside(site.base, source.channel.file), source.system, source.channel)
         H = file.read(source.content, trials, results)
-    return draw_inputs(source.shape, source.channel, source.seed, trials, source.starts, H)
+    draw = Draw(source.shape, source.seed, trials.start, len(trials))
+    return draw_inputs(draw, source.channel, source.starts, site.base, H)
 
 
 def inputs_of(site: Site, source: Source, trials: range) -> Inputs:
@@ -27,9 +30,11 @@ def inputs_of(site: Site, source: Source, trials: range) -> Inputs:
     return drawn(site, source, trials, site.folder)
 
 
-def save_inputs(site: Site, source: Source, trials: range) -> None:
+def save_inputs(site: Site, source: Source, trials: range, verify: Callable[[], None]) -> None:
+    """`verify` raises if the code has changed, and the inputs are then not kept."""
     path = site.folder / file_name(source, trials)
     inputs = drawn(site, source, trials, site.folder)
+    verify()
     write_inputs(
         path, inputs, trials, seed=source.seed, system=source.system, channel=str(source.channel)
     )

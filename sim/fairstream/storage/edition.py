@@ -22,6 +22,10 @@ class Edition:
             )
         self.provenance = record
 
+    def has(self, name: str) -> bool:
+        """Whether its format has the table. One that it lacks reads as empty."""
+        return layout.TABLES[name] in self.provenance["files"]
+
     def table(self, name: str) -> Path:
         return self._file(layout.TABLES[name])
 

@@ -16,6 +16,7 @@ from fairstream.storage.files import files_in, write_json
 from fairstream.values import digest
 
 FORMAT_VERSION = 2
+_TABLES_OF_1 = "summary streams ber ber_summary trials errors traces jobs"
 Record = dict[str, Any]
 Kind = TypeVar("Kind")
 
@@ -35,8 +36,19 @@ def provenance(folder: Path) -> Record | None:
     """`files` has the checksum of each file of the tables, which is None in format 1."""
     record = _read_record(folder / layout.PROVENANCE, "code_digests")
     if record and record["format_version"] == 1:
-        record["files"] = dict.fromkeys([*layout.TABLES.values(), layout.HDF5])
+        files = (layout.TABLES[name] for name in _TABLES_OF_1.split())
+        record["files"] = dict.fromkeys([*files, layout.HDF5])
+        record["plan"] = _plan_of_1(record["plan"])
     return record
+
+
+def _plan_of_1(plan: Record) -> Record:
+    """Its methods have no descriptions, and its code counts as changed."""
+    points = [
+        point | {"stop": plan["cells"][point["cell"]]["stop"], "power_dbm": None}
+        for point in plan["points"]
+    ]
+    return plan | {"points": points, "methods": {}, "versions": {}}
 
 
 def report(folder: Path) -> Record | None:

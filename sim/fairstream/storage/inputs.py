@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fairstream.channels.draw import Inputs
+from fairstream.channels.inputs import Inputs
 from fairstream.storage import hdf5
 
 
@@ -14,6 +14,7 @@ def write_inputs(path: Path, inputs: Inputs, trials: range, **description: objec
         file.attrs.update(description, first_trial=trials.start)
         file["H"], file["U0"] = inputs.H, inputs.U0
         file["H"].attrs["axes"] = "trial rx tx N M"
+        file.update(inputs.positions)
         if inputs.estimate is not inputs.H:
             file["H_estimate"] = inputs.estimate
 

@@ -20,6 +20,8 @@ TABLES = {
     "errors": "errors/part-0.parquet",
     "traces": "traces.parquet",
     "jobs": "jobs.parquet",
+    "users": "users.parquet",
+    "user_trials": "user_trials/part-0.parquet",
 }
 HDF5 = "results.h5"
 PROVENANCE = "provenance.json"

@@ -9,10 +9,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fairstream.values import spell
+
 ARROW = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
 _BUFFERED_ROWS = 2**13
 # Parquet's writer holds a record of every row group until the end, so they should be large.
 _ROW_GROUP_BYTES = 2**25
+
+
+def empty_table(columns: dict[str, type]) -> pa.Table:
+    return pa.schema({name: ARROW[kind] for name, kind in columns.items()}).empty_table()
 
 
 def text_type(texts: Collection[str]) -> np.dtype:
@@ -59,7 +65,7 @@ class TableWriter:
         self._row_group: list[pa.RecordBatch] = []
 
     def append(self, **values: Any) -> None:
-        """Arrays of one length, and single values that repeat. A column left out is NaN."""
+        """Arrays of one length, and single values that repeat. What is left out or None is null."""
         rows = max(
             (len(value) for value in values.values() if isinstance(value, np.ndarray)), default=1
         )
@@ -79,14 +85,17 @@ class TableWriter:
         counts, arrays = [rows for rows, _ in self._waiting], []
         parts = np.repeat(np.arange(len(counts)), counts)
         for name, kind in self._columns.items():
-            given = [values.get(name, np.nan) for _, values in self._waiting]
+            given = [values.get(name) for _, values in self._waiting]
             if kind is str:
+                given = [text if isinstance(text, str | None) else spell(text) for text in given]
                 arrays.append(pa.array(given, pa.string()).take(parts))
-                column = np.array([text.encode() for text in given], self._types[name])[parts]
+                column = np.array([(text or "").encode() for text in given], self._types[name])[
+                    parts
+                ]
             else:
                 column = np.empty(self._rows, kind)
                 for end, rows, value in zip(np.cumsum(counts), counts, given, strict=True):
-                    column[end - rows : end] = value
+                    column[end - rows : end] = np.nan if value is None else value
                 arrays.append(pa.array(column, from_pandas=True))  # NaN is null
             self._extend(name, column.astype(self._types[name], copy=False))
         self._row_group.append(pa.RecordBatch.from_arrays(arrays, schema=self._schema))

@@ -6,13 +6,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_serializer, model_validator
 
-from fairstream.channels.channel import Channel
+from fairstream.channels.channel import METHODS, Channel
+from fairstream.model.system import System
 from fairstream.storage.channel_files.axes import parse_axes
 from fairstream.storage.channel_files.trial_file import MEANINGS
 from fairstream.study.fields import NULL, Read, Refusal, Section, Several, real, says, text
+from fairstream.study.method_lists import Chosen, Methods, require_all
 from fairstream.values import choice
 
 _GAIN = real("a gain", -200, 100, decibels=True)
+_SHADOWING = real("shadowing_db", 0, 100, decibels=True)
 _CORRELATION = real("a correlation", 0, 1)
 _RANGES = Several(ranges=True)
 
@@ -23,10 +26,11 @@ def _matrices(value: Any) -> list[Matrix]:
     is_sweep = _is_table(value) and all(map(_is_table, value))
     matrices = value if is_sweep else [value]
     for matrix in matrices:
-        if not _is_table(matrix) or any(len(row) != len(matrix) for row in matrix):
+        if not _is_table(matrix) or any(len(row) != len(matrix[0]) for row in matrix):
             raise Refusal(
-                "expected a square matrix with a row for each receiver, such as "
-                "[[0, -10], [-10, 0]]. For one gain on every interfering link, use cross_gain_db."
+                "expected a matrix with a row for each user and a column for each transmitter, "
+                "such as [[0, -10], [-10, 0]]. For one gain on every interfering link, use "
+                "cross_gain_db."
             )
     read = (tuple(tuple(map(_GAIN.convert, row)) for row in matrix) for matrix in matrices)
     return list(dict.fromkeys(read))
@@ -86,13 +90,29 @@ class ChannelSweep(Section):
         [0.0], description="The same for receive antennas."
     )
     gain_db: Annotated[list[Matrix], _MATRICES] = Field(
-        [], description="Each link's gain as a K×K matrix `[rx][tx]`, or a list of such matrices."
+        [],
+        description="Each link's gain as a matrix `[user][transmitter]`, or a list of matrices.",
     )
     cross_gain_db: Annotated[list[Annotated[float, _GAIN]], _RANGES] = Field(
         [0.0], description="The gain of every interfering link."
     )
     csi_error: Annotated[list[Annotated[float, real("csi_error", 0, 1)]], _RANGES] = Field(
         [0.0], description="The share of the channel estimate's power that is error."
+    )
+    model: Annotated[list[Chosen], Methods("channel")] = Field(
+        [], description="The fading, by default `rayleigh`. Your own is `file.py:name`."
+    )
+    layout: Annotated[list[Chosen], Methods("layout")] = Field(
+        [], description="Where transmitters and users stand. Each trial draws new positions."
+    )
+    path_loss: Annotated[list[Chosen], Methods("path_loss")] = Field(
+        [], description="The loss over a layout's distances, by default `log_distance`."
+    )
+    shadowing_db: Annotated[list[Annotated[float, _SHADOWING]], _RANGES] = Field(
+        [0.0], description="The deviation of log-normal shadowing, independent for each link."
+    )
+    direct_gain_db: Annotated[list[Annotated[float, _GAIN]], _RANGES] = Field(
+        [0.0], description="The gain of each user's own link."
     )
 
     @model_validator(mode="before")
@@ -107,18 +127,32 @@ class ChannelSweep(Section):
 
     @model_validator(mode="after")
     def _check_file(self) -> Self:
-        for key in ("rician_k", "tx_correlation", "rx_correlation"):
+        for key in ("rician_k", "tx_correlation", "rx_correlation", "model"):
             if self.file and any(getattr(self, key)):
                 raise Refusal(f"{key} shapes drawn channels, so it cannot go with a file", key)
         for key in _FILE_KEYS:
             if getattr(self, key) and not self.file:
                 raise Refusal(f"{key} describes a file, but the key file is missing", key)
+        if self.path_loss and not self.layout:
+            raise Refusal("path_loss needs distances, but the key layout is missing", "path_loss")
         return self
+
+    def require(self, system: System) -> None:
+        for matrix in self.gain_db:
+            if (len(matrix), len(matrix[0])) != (system.K, system.C):
+                raise Refusal(
+                    f"the matrix is {len(matrix)}×{len(matrix[0])}, but {system} has {system.K} "
+                    f"users and {system.C} transmitters",
+                    "gain_db",
+                )
+        for key in METHODS:
+            require_all(getattr(self, key), system, 0, key)
 
     @model_serializer
     def _as_typed(self) -> dict[str, Any]:
         """Without the unset keys, so that the study in the provenance can be run again."""
-        return {key: value for key, value in self if value}
+        methods = {key: [each.typed() for each in getattr(self, key)] for key in METHODS}
+        return {key: value for key, value in (dict(self) | methods).items() if value}
 
     def size(self) -> int:
         return prod(map(len, self._swept().values()))

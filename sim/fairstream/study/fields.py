@@ -4,23 +4,23 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 from pydantic_core import CoreSchema, core_schema
 
 from fairstream.errors import FairstreamError
-from fairstream.values import choice, count, nearest, number
+from fairstream.values import NO, YES, choice, count, nearest, number
 
 RANGE_VALUES = 100_000  # of all the ranges in a study
 
 NULL = ("", "~", "null", "none")
 OFF = (*NULL, "false", "no", "off")
-YES, NO = ("true", "yes", "on", "y", "1"), ("false", "no", "off", "n", "0")
 _RANGE_KEYS = ("from", "to", "step")
 _NUMERIC = {
     "type": ["number", "string"],
-    "pattern": r"^[-+−]?[0-9_.]+([eE][-+−]?[0-9]+)? *(d[bB])?$",
+    "pattern": r"^[-+−]?[0-9_.]+([eE][-+−]?[0-9]+)? *(d[bB]m?)?$",
 }
 
 
@@ -43,6 +43,20 @@ class Section(BaseModel):
         required = [name for name, field in cls.model_fields.items() if field.is_required()]
         check_keys(value, cls.model_fields, required)
         return value
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+def validated(model: type[Model], data: Any, base: Path, place: Callable[..., str]) -> Model:
+    """`place(*keys)` names where a refused value stands. Paths start from `base`."""
+    try:
+        return model.model_validate(data, context={"base": base})
+    except ValidationError as errors:
+        first = errors.errors()[0]
+        cause = first.get("ctx", {}).get("error", first["msg"])
+        where = place(*first["loc"], *getattr(cause, "keys", ()))
+        raise FairstreamError(f"{where}: {cause}") from None
 
 
 def check_keys(value: Any, known: Iterable[str], required: Iterable[str]) -> None:
@@ -99,15 +113,16 @@ class Several:
         return {"anyOf": [*forms, {"type": "array", "items": {"anyOf": forms}, "minItems": 1}]}
 
     def _listed(self, value: Any, info: ValidationInfo) -> list[Any]:
-        if value == []:
-            raise Refusal("the list is empty")
-        items: list[Any] = []
-        for item in value if isinstance(value, list) else [value]:
-            is_range = self.ranges and isinstance(item, dict)
-            items += (
-                _range(item, {} if info.context is None else info.context) if is_range else [item]
-            )
-        return items
+        return listed(value, {} if info.context is None else info.context, self.ranges)
+
+
+def listed(value: Any, context: dict[str, Any], ranges: bool) -> list[Any]:
+    if value == []:
+        raise Refusal("the list is empty")
+    items: list[Any] = []
+    for item in value if isinstance(value, list) else [value]:
+        items += _range(item, context) if ranges and isinstance(item, dict) else [item]
+    return items
 
 
 def _without_repeats(values: list[Any]) -> list[Any]:
@@ -118,7 +133,7 @@ def _range(bounds: dict[str, Any], spent: dict[str, int]) -> list[float]:
     check_keys(bounds, _RANGE_KEYS, _RANGE_KEYS)
     # Fractions of the decimals as typed, so that three steps of 0.1 are 0.3.
     first, last, step = (
-        Fraction(repr(number(key, _single(bounds[key]), -1e12, 1e12))) for key in _RANGE_KEYS
+        Fraction(repr(number(key, single(bounds[key]), -1e12, 1e12))) for key in _RANGE_KEYS
     )
     if step == 0 or (last - first) / step < 0:
         raise Refusal("steps of {step} do not lead from {from} to {to}".format_map(bounds), "step")
@@ -129,14 +144,14 @@ def _range(bounds: dict[str, Any], spent: dict[str, int]) -> list[float]:
     return [float(first + index * step) for index in range(length)]
 
 
-def _single(value: Any) -> Any:
+def single(value: Any) -> Any:
     if value == "" or isinstance(value, list | dict):
         raise Refusal(f"expected one value, not {describe(value)}")
     return value
 
 
 def _numeral(value: Any) -> Any:
-    if re.fullmatch(r"[-+\d.]+(:[-+\d.]+)+", str(_single(value))):
+    if re.fullmatch(r"[-+\d.]+(:[-+\d.]+)+", str(single(value))):
         raise Refusal(f"cannot read {value!r}. A range is written {{from: 0, to: 60, step: 10}}.")
     if re.search(r"\d *[,; ] *[-\d]", str(value)):
         raise Refusal(f"cannot read {value!r}. Write a number as 1000 or 0.5, a list as [0, 10].")
@@ -146,7 +161,7 @@ def _numeral(value: Any) -> Any:
 def real(what: str, low: float, high: float, *, decibels: bool = False) -> Read:
     def convert(value: Any) -> float:
         if decibels and isinstance(value, str):
-            value = re.sub(r"(?i)(?<=\d) *db$", "", value)
+            value = re.sub(r"(?i)(?<=\d) *db(m|m/hz)?$", "", value)
         return number(what, _numeral(value), low, high)
 
     return Read(convert, _bounded(low, high))
@@ -168,7 +183,7 @@ def _bounded(low: float, high: float) -> dict[str, Any]:
 def text(convert: Callable[[str], object] = str, examples: Iterable[str] = ()) -> Read:
     # Examples, not an enumeration: editors offer them, and still let `Max-SINR` pass.
     offered = {"examples": list(examples)} if examples else {}
-    return Read(lambda value: str(convert(_single(value))), {"type": "string", **offered})
+    return Read(lambda value: str(convert(single(value))), {"type": "string", **offered})
 
 
 def one_of(what: str, options: tuple[str, ...]) -> Read:
@@ -181,6 +196,15 @@ def optional(inner: Read, *, words: tuple[str, ...] = NULL, meaning: Any = None)
         lambda value: meaning if says(value, words) else inner.convert(value),
         {"anyOf": [inner.schema, {"enum": [None, False, "none", "None", "no", "off"]}]},
     )
+
+
+def vector(item: Read) -> Read:
+    """A list that is one value, and so is not swept."""
+
+    def convert(value: Any) -> list[Any]:
+        return [item.convert(each) for each in (value if isinstance(value, list) else [value])]
+
+    return Read(convert, {"type": "array", "items": item.schema})
 
 
 def flag(value: Any) -> bool:

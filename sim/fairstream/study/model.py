@@ -7,16 +7,22 @@ from math import prod
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
-from fairstream import catalogue, limits
-from fairstream.beamforming.stop import MAX_ITERATIONS, Stop
+from fairstream import limits
+from fairstream.beamforming.stop import MAX_ITERATIONS, NO_STOP, Stop
 from fairstream.channels.channel import Channel
 from fairstream.errors import FairstreamError
-from fairstream.link.detectors import DETECTORS, check_candidates
+from fairstream.link.detection import check_candidates
 from fairstream.link.modulation import MODULATIONS, Modulation
+from fairstream.model.setting import Setting
 from fairstream.model.system import System
-from fairstream.study import fields
 from fairstream.study.channel_sweep import ChannelSweep
 from fairstream.study.fields import (
     OFF,
@@ -30,10 +36,14 @@ from fairstream.study.fields import (
     real,
     says,
     text,
+    validated,
+    vector,
     whole,
 )
+from fairstream.study.method_lists import Chosen, Methods, refusing_at, require_all
+from fairstream.study.power import DBM, NOISE
 from fairstream.study.yaml_text import Places, read_yaml
-from fairstream.values import spell
+from fairstream.values import YES, spell
 
 CELLS = 100_000
 EXPERIMENTS = 1000
@@ -43,13 +53,12 @@ _SNR = real("an SNR", limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB, decibels=True
 _COUNT = whole("trials", 1, limits.TRIALS)
 # Cached, since aliases can repeat a system of 64 users many thousand times.
 _SYSTEM = text(lru_cache(lambda typed: str(System.parse(typed))), ["(4x4,2)^3"])
-_ALGORITHM = text(catalogue.algorithm_name, catalogue.names(catalogue.ALGORITHMS))
-_STOP = text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10"])
-_RULE = optional(
-    text(catalogue.rule_name, catalogue.names(catalogue.RULES)), words=OFF, meaning="none"
+_STOP = optional(
+    text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10"]), meaning=NO_STOP
 )
+_OFFSETS = vector(real("an offset", *limits.BUDGET_DB, decibels=True))
+_WEIGHTS = vector(real("a weight", 0, limits.WEIGHT))
 _MODULATION = text(lambda name: Modulation.parse(name).name, MODULATIONS)
-_DETECTOR = one_of("detector", DETECTORS)
 
 
 def _trials(value: Any) -> int | dict[float, int]:
@@ -58,7 +67,7 @@ def _trials(value: Any) -> int | dict[float, int]:
     by_snr = {}
     for key, trials in value.items():
         try:
-            if (snr_db := _SNR.convert(key)) in by_snr:
+            if (snr_db := DBM.convert(key)) in by_snr:
                 raise FairstreamError(f"the SNR {spell(snr_db)} is repeated")
             by_snr[snr_db] = _COUNT.convert(trials)
         except FairstreamError as error:
@@ -77,8 +86,8 @@ class Ber(Section):
     modulation: Annotated[list[Annotated[str, _MODULATION]], Several()] = Field(
         ["qpsk"], description="Gray-mapped constellations."
     )
-    detector: Annotated[list[Annotated[str, _DETECTOR]], Several()] = Field(
-        ["ml"], description="How a receiver decides."
+    detector: Annotated[list[Chosen], Methods("detector")] = Field(
+        ["ml"], validate_default=True, description="How a receiver decides."
     )
     interference: Annotated[list[Flag], Several()] = Field(
         [True], description="Whether the other users' signals reach the receiver."
@@ -96,28 +105,49 @@ class Experiment(Section):
 
     system: Annotated[list[Annotated[str, _SYSTEM]], Several()] = Field(
         description="`(MxN,d)^K`: K users with M transmit antennas, N receive antennas and d "
-        "streams. Groups concatenate, as in `(4x4,2)^2(3x3,1)`."
+        "streams. `(Mx(N,d)^K)^C`: C transmitters with K users each. Groups concatenate, as in "
+        "`(4x4,2)^2(3x3,1)`."
     )
     snr_db: Annotated[list[Annotated[float, _SNR]], Several(ranges=True)] = Field(
-        description="Each user's power over the noise, in dB."
+        [], description="Each transmitter's budget over the noise, in dB. Or give `power_dbm`."
+    )
+    power_dbm: Annotated[list[Annotated[float, DBM]], Several(ranges=True)] = Field(
+        [], description="Each transmitter's budget, with `noise_dbm` in place of `snr_db`."
+    )
+    noise_dbm: Annotated[float | None, NOISE] = Field(
+        None,
+        description="The noise power, or `{density: -174, bandwidth_hz: 1e7, figure_db: 9}`.",
+    )
+    budget_db: Annotated[list[float] | None, _OFFSETS] = Field(
+        None, description="Each transmitter's offset from the budget. One vector, never swept."
+    )
+    weights: Annotated[list[float] | None, _WEIGHTS] = Field(
+        None,
+        description="Each user's weight, for `weighted_sum_rate` and the algorithms that say so. "
+        "One vector, never swept.",
     )
     trials: Annotated[int | dict[float, int], _TRIALS] = Field(
-        description="Channels for each cell of the grid: a count, or a count for each SNR, as in "
-        "`{0: 1e3, 10: 1e5}`."
+        description="Channels for each cell of the grid: a count, or one for each SNR or power, "
+        "as in `{0: 1e3, 10: 1e5}`."
     )
-    algorithm: Annotated[list[Annotated[str, _ALGORITHM]], Several()] = Field(
+    algorithm: Annotated[list[Chosen], Methods("algorithm")] = Field(
         description="Beamforming algorithms. Your own is `file.py:name`."
     )
     stop: Annotated[list[Annotated[str, _STOP]], Several()] = Field(
-        description="When an algorithm ends. The numbers are examples."
+        [NO_STOP],
+        description="When an algorithm ends; the numbers are examples. Required if one iterates.",
     )
     starts: Annotated[
         list[Annotated[int, whole("starts", 1, limits.STARTS)]], Several(ranges=True)
     ] = Field([1], description="Random starts, of which the best by sum-rate is kept.")
-    fairness: Annotated[list[Annotated[str, _RULE]], Several()] = Field(
+    fairness: Annotated[list[Chosen], Methods("rule", OFF)] = Field(
         ["none"],
+        validate_default=True,
         description="Fairness rules. `target_db` takes a value, as in `target_db=10`. Your own "
         "is `file.py:name`.",
+    )
+    metrics: Annotated[list[Chosen], Methods("metric", OFF, may_be_empty=True)] = Field(
+        [], description="Further columns of `summary` and `trials`. Your own is `file.py:name`."
     )
     ber: Ber | None = Field(
         None, description="Count bit errors. A bare `ber:` or `ber: true` takes the defaults."
@@ -146,41 +176,73 @@ class Experiment(Section):
         # To YAML these are the same as a bare `ber:`, and to a reader the opposite.
         if says(value, ("~", "null")):
             raise Refusal(f"{value} is ambiguous here. Write true or false.")
-        return {} if says(value, ("", *fields.YES)) else None if says(value, OFF) else value
+        return {} if says(value, ("", *YES)) else None if says(value, OFF) else value
+
+    @model_serializer(mode="wrap")
+    def _as_typed(self, usual: Any) -> dict[str, Any]:
+        """Without the unset lists, so that the study in the provenance can be run again."""
+        return {key: value for key, value in usual(self).items() if value != []}
 
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        if isinstance(self.trials, dict):
-            for snr_db in self.snr_db:
-                if snr_db not in self.trials:
-                    raise Refusal(f"no count is given for {spell(snr_db)} dB", "trials")
-        for stop in map(Stop.parse, self.stop):
+    def _check_powers(self) -> Self:
+        if self.snr_db and (self.power_dbm or self.noise_dbm is not None):
+            message = "give either snr_db, or power_dbm with noise_dbm"
+            raise Refusal(message, "power_dbm" if self.power_dbm else "noise_dbm")
+        if not self.levels():
+            raise Refusal("missing key: snr_db, or power_dbm with noise_dbm")
+        if self.power_dbm and self.noise_dbm is None:
+            raise Refusal("power_dbm needs noise_dbm beside it", "power_dbm")
+        for level, snr_db in self.levels().items():
+            with refusing_at("power_dbm"):
+                _SNR.convert(snr_db)
+            if isinstance(self.trials, dict) and level not in self.trials:
+                unit = "dBm" if self.power_dbm else "dB"
+                raise Refusal(f"no count is given for {spell(level)} {unit}", "trials")
+        return self
+
+    @model_validator(mode="after")
+    def _check_stops(self) -> Self:
+        for algorithm in self.algorithm if NO_STOP in self.stop else ():
+            if algorithm.method.iterates:
+                raise Refusal(f"missing key: stop, which {algorithm} needs as it iterates")
+        for stop in (Stop.parse(stop) for stop in self.stop if stop != NO_STOP):
             if stop.kind == "iter" and stop.value > self.max_iterations:
                 limit = f"max_iterations, which is {self.max_iterations}"
                 raise Refusal(f"{stop} is above {limit}. Raise max_iterations.", "stop")
-        gain_sizes = {len(matrix) for sweep in self.channel for matrix in sweep.gain_db}
-        for system in map(System.parse, self.system):
-            for size in gain_sizes - {system.K}:
-                message = f"the matrix is {size}×{size}, but {system} has {system.K} users"
-                raise Refusal(message, "channel", "gain_db")
-            self._check_candidates(system)
         return self
 
-    def _check_candidates(self, system: System) -> None:
-        try:
-            for choices in product(self.ber.modulation, self.ber.detector) if self.ber else ():
-                check_candidates(system, *choices)
-        except FairstreamError as error:
-            raise Refusal(str(error), "ber", "detector") from None
+    def require(self, system: System) -> None:
+        """Refuse what does not fit the system."""
+        for key in "budget_db", "weights":
+            with refusing_at(key):
+                Setting.checked(system, 0, **{key: getattr(self, key)})
+        for index, sweep in enumerate(self.channel):
+            with refusing_at("channel", *[index] * (len(self.channel) > 1)):
+                sweep.require(system)
+        for key in "algorithm", "fairness", "metrics":
+            require_all(getattr(self, key), system, max(map(self.trials_at, self.levels())), key)
+        with refusing_at("ber", "detector"):
+            for modulation, detector in (
+                product(self.ber.modulation, self.ber.detector) if self.ber else ()
+            ):
+                check_candidates(system, modulation, detector.method)
 
-    def trials_at(self, snr_db: float) -> int:
-        return self.trials[snr_db] if isinstance(self.trials, dict) else self.trials
+    def levels(self) -> dict[float, float]:
+        """The SNR of each value of `snr_db` or `power_dbm`."""
+        noise = self.noise_dbm or 0
+        return {
+            level: round(level - noise, 12) if noise else level
+            for level in self.snr_db or self.power_dbm
+        }
+
+    def trials_at(self, level: float) -> int:
+        return self.trials[level] if isinstance(self.trials, dict) else self.trials
 
     def channels(self) -> list[Channel]:
         return list(dict.fromkeys(each for sweep in self.channel for each in sweep.channels()))
 
     def grid_size(self) -> int:
-        lists = self.system, self.snr_db, self.algorithm, self.stop, self.starts, self.fairness
+        lists = self.system, self.levels(), self.algorithm, self.stop, self.starts, self.fairness
         return prod(len(values) for values in lists) * sum(sweep.size() for sweep in self.channel)
 
 
@@ -227,11 +289,15 @@ class Study(Section):
         return value
 
     @model_validator(mode="after")
-    def _check_size(self) -> Self:
+    def _check_whole(self) -> Self:
         sizes = {name: experiment.grid_size() for name, experiment in self.experiments.items()}
         if (cells := sum(sizes.values())) > CELLS:
             message = f"the study has {cells:,} grid cells, and the limit is {CELLS:,}"
             raise Refusal(message, "experiments", max(sizes, key=sizes.__getitem__))
+        for name, experiment in self.experiments.items():
+            with refusing_at("experiments", name):
+                for system in experiment.system:
+                    experiment.require(System.parse(system))
         return self
 
     def place(self, *keys: str | int) -> str:
@@ -241,12 +307,6 @@ class Study(Section):
 
 def read_study(path: Path) -> Study:
     data, source = read_yaml(Path(path))
-    try:
-        study = Study.model_validate(data, context={})
-    except ValidationError as errors:
-        first = errors.errors()[0]
-        cause = first.get("ctx", {}).get("error", first["msg"])
-        place = source.place(*first["loc"], *getattr(cause, "keys", ()))
-        raise FairstreamError(f"{place}: {cause}") from None
+    study = validated(Study, data, Path(path).absolute().parent.resolve(), source.place)
     study._source = source
     return study

@@ -10,12 +10,13 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema
 
+from fairstream.methods.listing import as_markdown
 from fairstream.study.channel_sweep import ChannelSweep
 from fairstream.study.fields import Section
 from fairstream.study.model import Ber, Experiment, Study
 from fairstream.values import spell
 
-SCHEMA, PAGE = Path("config/study.schema.json"), Path("docs/study-file.md")
+SCHEMA = Path("config/study.schema.json")
 MARKER = "<!-- The rest of this page is written by `python -m fairstream.study.schema`. -->\n"
 
 _SECTIONS: dict[str, type[Section]] = {
@@ -69,6 +70,8 @@ def reference() -> str:
 
 def _takes(entry: dict[str, Any]) -> str:
     first, *others = entry.get("anyOf", [entry])
+    if any("label" in form.get("properties", ()) for form in others):
+        return "a [method](methods.md); a list"
     if "anyOf" in first:
         value = _takes(first)
     elif "$ref" in first or first["type"] == "object":
@@ -78,7 +81,8 @@ def _takes(entry: dict[str, Any]) -> str:
     elif "examples" in first:
         value = ", ".join(f"`{example}`" for example in first["examples"])
     elif first["type"] == "array":
-        value = f"a matrix of {_takes(first['items']['items'])}"
+        inner = first["items"].get("items")
+        value = f"a matrix of {_takes(inner)}" if inner else f"a vector of {_takes(first['items'])}"
     else:
         value = "true or false" if "boolean" in first["type"] else "text"
     several = any(form.get("type") == "array" for form in others)
@@ -95,10 +99,10 @@ def _default(field: FieldInfo, entry: dict[str, Any]) -> str:
 
 def generated(root: Path) -> dict[Path, str]:
     """The text that each generated file should have."""
-    written = (root / PAGE).read_text(encoding="utf-8").partition(MARKER)[0]
-    return {
-        root / SCHEMA: json.dumps(json_schema(), indent=1, ensure_ascii=False) + "\n",
-        root / PAGE: written + MARKER + reference(),
+    pages = {root / "docs/study-file.md": reference(), root / "docs/methods.md": as_markdown()}
+    return {root / SCHEMA: json.dumps(json_schema(), indent=1, ensure_ascii=False) + "\n"} | {
+        path: path.read_text(encoding="utf-8").partition(MARKER)[0] + MARKER + rest
+        for path, rest in pages.items()
     }
 
 

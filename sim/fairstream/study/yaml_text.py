@@ -23,12 +23,10 @@ SCALAR_LENGTH = 1000
 
 Keys = tuple[str | int, ...]
 
-# In brackets, YAML would split (4x4,2)^{3} at its comma and braces. Private characters stand in.
-_SYSTEM = re.compile(r"\( *\d+ *[xX×*] *\d+ *, *\d+ *\)(?: *\^ *\{ *\d+ *\})?")
-_HIDE, _SHOW = (
-    str.maketrans(",{}", "\ue000\ue001\ue002"),
-    str.maketrans("\ue000\ue001\ue002", ",{}"),
-)
+# In brackets, YAML would split (4x4,2)^{3} and f(a=1, b=2). Private characters stand in.
+_MARKS, _STAND_INS = ",{}[]", "\ue000\ue001\ue002\ue003\ue004"
+_HIDE, _SHOW = str.maketrans(_MARKS, _STAND_INS), str.maketrans(_STAND_INS, _MARKS)
+_PIECE = re.compile(r"""(?<![\w.)])(?:"[^"]*"|'[^']*')|\)(?: *\^ *\{ *\d+ *\})?|(?<!\S)#.*|.""")
 _PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map|merge)")
 
 
@@ -92,7 +90,7 @@ def _text_of(path: Path) -> str:
 
 
 def _tidy(text: str) -> str:
-    """The same study without what YAML stumbles over: tabs, odd spaces and commas in systems."""
+    """The same study without what YAML stumbles over: tabs, odd spaces and commas in calls."""
     text = re.sub("[\u00a0\u2009\u202f]", " ", re.sub("[\ufeff\u200b]", "", text))
     lines = re.split(r"\r\n?|\n", text)
     margins: set[str] = set()
@@ -103,8 +101,20 @@ def _tidy(text: str) -> str:
             margins.add("mixed" if " \t" in margin else margin[0])
         if len(margins) > 1 or "mixed" in margins:
             raise _Fault(index + 1, "the indentation mixes tabs and spaces. Use spaces only.")
-        lines[index] = margin.expandtabs() + content.replace("\t", " ")
-    return _SYSTEM.sub(lambda system: system[0].translate(_HIDE), "\n".join(lines))
+        lines[index] = margin.expandtabs() + _hidden(content.replace("\t", " "))
+    return "\n".join(lines)
+
+
+def _hidden(line: str) -> str:
+    """With stand-ins for YAML's marks between balanced parentheses."""
+    pieces, opened = _PIECE.findall(line) if "(" in line else [line], []
+    for index, piece in enumerate(pieces):
+        if piece == "(":
+            opened.append(index)
+        elif piece.startswith(")") and opened:
+            inside = slice(opened.pop(), index + 1)
+            pieces[inside] = [each.translate(_HIDE) for each in pieces[inside]]
+    return "".join(pieces)
 
 
 def _check_size(node: Node | yaml.Event, depth: int, nodes: int) -> None:

@@ -4,17 +4,20 @@ from itertools import combinations
 
 import numpy as np
 
-from fairstream.beamforming.algorithms.dia import receive as receive
+from fairstream.beamforming.algorithms.dia import dia
+from fairstream.beamforming.batch_loop import stepping_algorithm
 from fairstream.errors import FairstreamError
+from fairstream.methods.record import Method
 from fairstream.model.design import Design, changed
 from fairstream.model.metrics import measure
+from fairstream.model.problem import Problem
 from fairstream.model.system import System, User
 
-ITERATES = False
 _MOST_STREAMS = 8  # C(16, 8) = 12,870 solutions
 
 
-def check(system: System) -> None:
+def _three_square_users(method: Method, system: System, trials: int) -> None:
+    system.require_own_transmitters(method.name)
     d = system.d
     if system.users != (User(2 * d, 2 * d, d),) * 3 or d > _MOST_STREAMS:
         raise FairstreamError(
@@ -23,9 +26,10 @@ def check(system: System) -> None:
         )
 
 
-def step(H: np.ndarray, design: Design) -> Design:
+@stepping_algorithm(dia, demands=(_three_square_users,), iterates=False, cost=500)
+def closed_form(problem: Problem, design: Design) -> Design:
     """U_1 = d eigenvectors of H31⁻¹ H32 H12⁻¹ H13 H23⁻¹ H21; the other users align with it."""
-    (_, H12, H13), (H21, _, H23), (H31, H32, _) = np.moveaxis(H, 0, 2)
+    (_, H12, H13), (H21, _, H23), (H31, H32, _) = np.moveaxis(H := problem.H, 0, 2)
     # With a singular cross channel there is no solution, and the trial fails.
     solvable = (np.linalg.slogdet(np.stack([H12, H23, H31, H32])).sign != 0).all(0)
 
@@ -38,7 +42,7 @@ def step(H: np.ndarray, design: Design) -> Design:
     best, best_rate = np.full_like(design.precoders, np.nan), np.full(len(H), -np.inf)
     for columns in combinations(range(design.system.M), design.system.d):
         U = np.linalg.qr(directions[..., columns]).Q
-        rate = measure(H, changed(design, precoders=U)).sum_rate
+        rate = measure(problem, changed(design, precoders=U)).sum_rate
         better = solvable & (rate > best_rate)
         best[better], best_rate[better] = U[better], rate[better]
     return changed(design, precoders=best)

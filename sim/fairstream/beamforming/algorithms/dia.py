@@ -1,5 +1,6 @@
 """Distributed interference alignment (Gomadam, Cadambe and Jafar, 2011)."""
 
+from fairstream.beamforming.filters import filter_algorithm
 from fairstream.lanes.array import total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import eigh
@@ -8,14 +9,14 @@ from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
 from fairstream.lanes.numbers import Mask, real, where
 from fairstream.lanes.orthogonal import fixed_phase, put_column
-from fairstream.model.network import Link
+from fairstream.model.link import Link
 
-ALIGNS = True
 _NULL = 1e-10  # eigenvalue over trace
 _INDEPENDENT = 1e-8  # squared residual of a projector's column
 
 
-def receive(link: Link) -> Matrix:
+@filter_algorithm(aligns=True, cost=6, steps=4000)
+def dia(link: Link) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I, smallest first."""
     spectrum, N = eigh(link.interference), link.V.rows
     V = fixed_phase(spectrum.smallest(link.d))
@@ -26,7 +27,7 @@ def receive(link: Link) -> Matrix:
     tied = total(N, lambda i: is_null[i]) >= minimum(total(link.d, lambda _: real(1)), 2)
     with only_if(tied.any()):
         _break_tie(V, (spectrum.vectors * is_null) @ spectrum.vectors.H, tied)
-    return V
+    return V * vector(link.d, lambda _: 1 + 0 * trace)  # an overflow shows as NaN
 
 
 def _break_tie(V: Stored, projector: Matrix, tied: Mask) -> None:

@@ -2,23 +2,27 @@
 
 import numpy as np
 
-from fairstream.beamforming.algorithms.dia import receive as receive
+from fairstream.beamforming.algorithms.dia import dia
 from fairstream.beamforming.alignment import check_size, linearised
+from fairstream.beamforming.batch_loop import stepping_algorithm
+from fairstream.methods.record import Method
 from fairstream.model.design import Design, changed
+from fairstream.model.problem import Problem
 from fairstream.model.system import System
 
-ALIGNS = True
 _DAMPING = 1e-13  # of the mean of diag(J Jᴴ), which is singular where alignment is infeasible
 _BATCH_ENTRIES = 2**21
 
 
-def check(system: System) -> None:
-    check_size(system, "gauss_newton")
+def _small_enough(method: Method, system: System, trials: int) -> None:
+    system.require_own_transmitters(method.name)
+    check_size(system, method.name)
 
 
-def step(H: np.ndarray, design: Design) -> Design:
+@stepping_algorithm(dia, demands=(_small_enough,), aligns=True, cost=250, steps=50)
+def gauss_newton(problem: Problem, design: Design) -> Design:
     """The least (ΔU, ΔV) with Vᴴ H U + ΔVᴴ H U + Vᴴ H ΔU = 0 on every cross link."""
-    system, U, V = design.system, design.precoders.copy(), design.receivers
+    system, H, U, V = design.system, problem.H, design.precoders.copy(), design.receivers
     batch = max(1, _BATCH_ENTRIES // (U[0].size + V[0].size) ** 2)
     for first in range(0, len(H), batch):
         part = slice(first, first + batch)

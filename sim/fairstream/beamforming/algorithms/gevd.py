@@ -1,11 +1,13 @@
 """Group filtering by the generalised eigenvalue decomposition, orthonormalised."""
 
-from fairstream.beamforming.algorithms import gevd_noqr
+from fairstream.beamforming.algorithms.gevd_noqr import gevd_noqr
+from fairstream.beamforming.filters import filter_algorithm
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
-from fairstream.model.network import Link
+from fairstream.model.link import Link
 
 
-def receive(link: Link) -> Matrix:
+@filter_algorithm(cost=2, steps=4000)
+def gevd(link: Link) -> Matrix:
     """V = GS(the generalised eigenvectors of (R, B), largest first)."""
-    return gram_schmidt(gevd_noqr.receive(link))
+    return gram_schmidt(gevd_noqr(link))

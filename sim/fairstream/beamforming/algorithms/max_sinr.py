@@ -1,10 +1,12 @@
 """Max-SINR with the conventional filter (Gomadam, Cadambe and Jafar, 2011), orthonormalised."""
 
+from fairstream.beamforming.filters import filter_algorithm
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
-from fairstream.model.network import Link
+from fairstream.model.link import Link
 
 
-def receive(link: Link) -> Matrix:
+@filter_algorithm()
+def max_sinr(link: Link) -> Matrix:
     """V = GS((B + R)⁻¹ A)."""
-    return gram_schmidt(link.mmse_filter())
+    return gram_schmidt(link.mmse_filter)

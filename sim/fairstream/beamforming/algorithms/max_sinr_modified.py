@@ -1,10 +1,12 @@
 """Max-SINR that ignores a user's own other streams (the paper's eq. 4), orthonormalised."""
 
+from fairstream.beamforming.filters import filter_algorithm
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
-from fairstream.model.network import Link
+from fairstream.model.link import Link
 
 
-def receive(link: Link) -> Matrix:
+@filter_algorithm()
+def max_sinr_modified(link: Link) -> Matrix:
     """V = GS(B⁻¹ A)."""
     return gram_schmidt(link.B.solve(link.A))

@@ -1,9 +1,11 @@
 """Max-SINR that ignores a user's own other streams (the paper's eq. 4)."""
 
+from fairstream.beamforming.filters import filter_algorithm
 from fairstream.lanes.matrix import Matrix, normalised
-from fairstream.model.network import Link
+from fairstream.model.link import Link
 
 
-def receive(link: Link) -> Matrix:
+@filter_algorithm()
+def max_sinr_modified_noqr(link: Link) -> Matrix:
     """V = the normalised columns of B⁻¹ A."""
     return normalised(link.B.solve(link.A))

@@ -1,12 +1,14 @@
-"""Equal SINRs within each user, with the whole budget."""
+"""Equal SINRs within each user, with all of its power."""
 
-from fairstream.fairness.power import Control
+from fairstream.fairness.control import Control
+from fairstream.fairness.power import power_rule
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.numbers import Mask
 
 
-def update(control: Control) -> tuple[Mask, Mask]:
-    """p_kl ← P δ_kl / Σ_m δ_km."""
+@power_rule(is_a_step=True, cost=10)
+def balance(control: Control) -> tuple[Mask, Mask]:
+    """p_kl ← P_k δ_kl / Σ_m δ_km."""
     delta = control.deltas()
     need = control.sum_by_user(lambda k, l: delta[k, l])
-    return control.settle(delta, lambda k: ratio(control.budget, need[k]))
+    return control.settle(delta, lambda k: ratio(control.allowances[k], need[k]))

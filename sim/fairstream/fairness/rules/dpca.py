@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from fairstream.fairness.power import Control
+from fairstream.fairness.control import Control
+from fairstream.fairness.power import power_rule
 from fairstream.lanes.array import Array, largest, total, total_before, variable
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite, maximum, minimum, ratio
@@ -18,11 +19,19 @@ from fairstream.lanes.numbers import Mask, Real, where
 EPSILON = 1e-6
 _ROUNDING = 1e-12
 _INNER_STEPS, _ROUNDS, _PATIENCE = 10_000, 2_000, 10
-MEMORY = 4
 TARGETS, _STEPS, _BEST, _STALLED = 0, (1, 0), (2, 0), (3, 0)
 
 
-def update(control: Control) -> tuple[Mask, Mask]:
+def _contraction(coupling: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """‖T‖∞ and ρ(T) of the inner loop p ← T p + c: its constants with unit and best weights."""
+    T = memory[:, TARGETS, :, None, None, None] * coupling
+    T = np.nan_to_num(T.reshape(len(T), T.shape[1] * T.shape[2], -1))
+    return T.sum(-1).max(-1), abs(np.linalg.eigvals(T)).max(-1)
+
+
+@power_rule(memory=4, constants=_contraction, cost=10)
+def dpca(control: Control) -> tuple[Mask, Mask]:
+    """p_kl ← min(Γ_k δ_kl, what is left), with Γ_k ← user k's mean SINR in each round."""
     memory = control.memory
     starting = memory[_STEPS].equals(0)
     with only_if(starting.any()):
@@ -31,7 +40,7 @@ def update(control: Control) -> tuple[Mask, Mask]:
     change = _allocate(control, memory[TARGETS])
     memory[_STEPS] += 1
     # With the paper's ε here too, the spread below can stall just above ε for ever.
-    moving = change > maximum(_ROUNDING * control.budget, EPSILON / 100)
+    moving = change > maximum(_ROUNDING * control.largest_budget(), EPSILON / 100 / control.scale)
     ending = ~moving | (memory[_STEPS] >= _INNER_STEPS)
 
     verdict = variable(0)  # 1 converged, -1 given up
@@ -46,7 +55,7 @@ def _start_round(control: Control, lanes: Mask) -> None:
     live = control.sum_by_user(control.live)
     for k, d in control.users():
         memory[TARGETS, k] = where(lanes, sinr[k], memory[TARGETS, k])
-        share = ratio(control.budget, live[k])
+        share = ratio(control.allowances[k], live[k])
         for l in each(d):
             control.p[k, l] = where(lanes, share * control.live(k, l), control.p[k, l])
     memory[_BEST] = where(control.rounds.value.equals(0), math.inf, memory[_BEST])
@@ -59,7 +68,7 @@ def _allocate(control: Control, targets: Array) -> Real:
     for k, d in control.users():
         for l in each(d):
             taken = targets[k] * total_before(d, delta[k], l, lambda m: delta[k, m])
-            power = minimum(targets[k] * delta[k, l], maximum(control.budget - taken, 0))
+            power = minimum(targets[k] * delta[k, l], maximum(control.allowances[k] - taken, 0))
             change.set(change.value + abs(power - control.p[k, l]))
             control.p[k, l] = power
     return change.value
@@ -87,10 +96,3 @@ def _spread(control: Control) -> Real:
             gaps = total(l, lambda m: control.live(k, m) * abs(sinr[k, l] - sinr[k, m]))
             spread.set(spread.value + 2 * control.live(k, l) * gaps)
     return spread.value
-
-
-def contraction(coupling: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """‖T‖∞ and ρ(T) of the inner loop p ← T p + c: its constants with unit and best weights."""
-    T = memory[:, TARGETS, :, None, None, None] * coupling
-    T = np.nan_to_num(T.reshape(len(T), T.shape[1] * T.shape[2], -1))
-    return T.sum(-1).max(-1), abs(np.linalg.eigvals(T)).max(-1)

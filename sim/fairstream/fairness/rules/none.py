@@ -1,9 +1,11 @@
-"""The design as the algorithm left it."""
+"""No rule."""
 
-import numpy as np
-
+from fairstream.fairness.forms import direct_rule
 from fairstream.model.design import Design
+from fairstream.model.problem import Problem
 
 
-def apply(H: np.ndarray, design: Design) -> Design:
+@direct_rule(cost=0)
+def none(problem: Problem, design: Design) -> Design:
+    """The design as the algorithm left it."""
     return design

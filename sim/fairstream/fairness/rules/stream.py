@@ -1,14 +1,15 @@
 """One SINR for all streams in the system."""
 
-from fairstream.fairness.power import Control
-from fairstream.lanes.array import largest
+from fairstream.fairness.control import Control
+from fairstream.fairness.power import power_rule
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.numbers import Mask
 
 
-def update(control: Control) -> tuple[Mask, Mask]:
-    """p_kl ← P δ_kl / max_j Σ_m δ_jm."""
+@power_rule(cost=10)
+def stream(control: Control) -> tuple[Mask, Mask]:
+    """p_kl ← Γ δ_kl, with the Γ at which the neediest transmitter spends its budget."""
     delta = control.deltas()
     need = control.sum_by_user(lambda k, l: delta[k, l])
-    sinr = ratio(control.budget, largest(control.system.K, lambda k: need[k]))
+    sinr = ratio(1, control.highest_load(lambda k: need[k]))
     return control.settle(delta, lambda k: sinr)

@@ -1,27 +1,35 @@
 """The conventional power control law (the paper's eq. 6) on each user's mean SINR."""
 
+from typing import Annotated
+
 import numpy as np
 
 from fairstream import limits
-from fairstream.fairness.power import Control
-from fairstream.lanes.functions import minimum, ratio
-from fairstream.lanes.numbers import Mask
+from fairstream.fairness.control import Control
+from fairstream.fairness.power import power_rule
+from fairstream.lanes.array import vector
+from fairstream.lanes.functions import maximum, ratio
+from fairstream.lanes.numbers import Mask, intrinsic, real
+from fairstream.methods.parameters import Between
+from fairstream.model.indices import transmitter
 from fairstream.model.metrics import Metrics
 
-RANGE = limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB
+_Decibels = Annotated[float, Between(limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB)]
 _SLACK = 1e-6
 
 
-def update(control: Control) -> tuple[Mask, Mask]:
-    """P_k ← min(P_k Γ / SINR_k, P), each user keeping its split."""
-    sinr = control.mean_sinr(control.deltas())
-    spent = control.sum_by_user(lambda k, l: control.p[k, l])
-    return control.settle(
-        control.p,
-        lambda k: minimum(ratio(control.value, sinr[k]), ratio(control.budget, spent[k])),
-    )
-
-
-def target_met(metrics: Metrics, target: float) -> np.ndarray:
+def _met(metrics: Metrics, target_db: float) -> np.ndarray:
     live = np.maximum(metrics.alive.sum(-1), 1)
-    return metrics.sinr["sf_prime"].sum(-1) / live >= target * (1 - _SLACK)
+    return metrics.sinr["sf_prime"].sum(-1) / live >= 10 ** (target_db / 10) * (1 - _SLACK)
+
+
+@power_rule(met=_met, cost=10)
+def target_db(control: Control, *, target_db: _Decibels) -> tuple[Mask, Mask]:
+    """P_k ← P_k Γ / SINR_k, scaled down to the budget. Each user keeps its split."""
+    target = intrinsic("pow", 10, real(target_db) / 10)
+    sinr, spent = control.mean_sinr(control.deltas()), control.spent()
+    wanted = vector(control.system.K, lambda k: ratio(target, sinr[k]))
+    load = control.load(lambda k: wanted[k] * spent[k])
+    return control.settle(
+        control.p, lambda k: wanted[k] / maximum(load[transmitter(control.system, k)], 1)
+    )

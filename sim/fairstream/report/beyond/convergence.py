@@ -7,9 +7,9 @@ from fairstream.report.chart import Chart
 from fairstream.report.data import RATE, first_trials, rows
 from fairstream.report.page import Page
 from fairstream.report.text import named
-from fairstream.results.columns import CELL, KEYS
 from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
+from fairstream.simulation.columns import CELL, KEYS
 
 EXPERIMENTS = "convergence", "convergence_exact"
 _NEARLY, _FLOOR, _MOST_TRACED = 0.99, 1e-12, 100

@@ -12,9 +12,9 @@ from fairstream.report.data import first_trials, rows
 from fairstream.report.paper.contraction import last_round
 from fairstream.report.paper.curves import spread_gradient
 from fairstream.report.paper.trials import Run, Trials
-from fairstream.results.columns import CURVE, KEYS
 from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
+from fairstream.simulation.columns import CURVE, KEYS
 
 SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "inconclusive"
 # What "fair", "nearly the same" and "linear" allow.

@@ -7,8 +7,8 @@ from fairstream.report.chart import Chart
 from fairstream.report.data import RATE, first_trials, names_of, spread_over, varied
 from fairstream.report.plain.layout import Sheet
 from fairstream.report.text import named
-from fairstream.results.columns import KEYS
 from fairstream.results.reader import Results
+from fairstream.simulation.columns import KEYS
 
 _MOST_TRIALS, _MOST_POINTS = 20_000, 400
 
@@ -17,8 +17,8 @@ def weakest_stream(results: Results, sheet: Sheet) -> tuple[Chart, str]:
     cells = _ends(sheet)
     chart, left_out = Chart(sheet.rows["name"], 1, 2), 0
     for panel, part in enumerate(cells):
-        trials = _read(results, "trials", part, ["min_sinr"], _MOST_TRIALS)
-        left_out += int((~(trials.min_sinr > 0)).sum())
+        trials = _read(results, "trials", part, ["weakest_sinr"], _MOST_TRIALS)
+        left_out += int((~(trials.weakest_sinr > 0)).sum())
         curves = [_distribution(each) for _, each in trials.groupby("name", sort=False)]
         labels = "SINR of the weakest stream (dB)", "share of channels below"
         chart.lines(panel, pd.concat(curves), *labels, _place(sheet, part)).set_ylim(0, 1.02)
@@ -76,7 +76,7 @@ def _read(
 
 def _distribution(trials: pd.DataFrame) -> pd.DataFrame:
     """The corners of the empirical distribution's steps."""
-    sinr = np.sort(trials.min_sinr[trials.min_sinr > 0])
+    sinr = np.sort(trials.weakest_sinr[trials.weakest_sinr > 0])
     ranks = spread_over(len(sinr), _MOST_POINTS)
     shares = np.column_stack([ranks, ranks + 1]).ravel() / max(len(sinr), 1)
     x = np.repeat(10 * np.log10(sinr[ranks]), 2)

@@ -9,7 +9,7 @@ import pandas as pd
 from fairstream.report.data import SNR, names_of, spread_over, varied
 from fairstream.report.style import MOST_CURVES
 from fairstream.report.text import named
-from fairstream.results.columns import CHANNEL, CURVE, KEYS
+from fairstream.simulation.columns import CHANNEL, CURVE, KEYS
 from fairstream.values import spell
 
 MOST_FIGURES, _MOST_POINTS = 4, 200

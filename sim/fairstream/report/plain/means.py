@@ -9,7 +9,7 @@ from fairstream.report.plain.layout import Sheet
 
 _LABELS = {
     "sum_rate": RATE,
-    "min_sinr": "weakest stream's SINR",
+    "weakest_sinr": "weakest stream's SINR",
     "sinr_ratio": "sinr_ratio",
     "sinr_spread_db": "sinr_spread_db (dB)",
     "iterations": "iterations",

@@ -11,11 +11,11 @@ from fairstream.report.page import Page
 from fairstream.report.plain import by_trial, means
 from fairstream.report.plain.layout import Sheet, axes_of, sheets
 from fairstream.report.text import named, shown
-from fairstream.results.columns import CURVE, KEYS
 from fairstream.results.reader import Results
+from fairstream.simulation.columns import CURVE, KEYS
 
 MOST_EXPERIMENTS, MOST_ROWS = 12, 200
-_MEANS = "sum_rate", "min_sinr", "sinr_ratio", "sinr_spread_db", "jain", "iterations"
+_MEANS = "sum_rate", "weakest_sinr", "sinr_ratio", "sinr_spread_db", "jain", "iterations"
 _COUNTS = "bits", "errors", "ber", "ber_low", "ber_high", "errors_std"
 
 

@@ -21,7 +21,7 @@ def per_trial(
     fill: Callable[[np.random.Generator, np.ndarray], None],
 ) -> np.ndarray:
     """Fill `out`, whose first axis is `trials`, block by block."""
-    block = max(1, _BLOCK_ENTRIES // math.prod(out.shape[1:]))
+    block = max(1, _BLOCK_ENTRIES // max(1, math.prod(out.shape[1:])))
     for first in range(trials.start - trials.start % block, trials.stop, block):
         key = hashlib.sha256(f"{seed} {purpose} {system} {first}".encode()).digest()
         generator = np.random.Generator(np.random.SFC64(int.from_bytes(key)))

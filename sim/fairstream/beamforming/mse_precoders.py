@@ -1,0 +1,115 @@
+"""The transmit step that the MSE algorithms share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fairstream.lanes.array import Array, largest, repeat, total, variable, vector
+from fairstream.lanes.eigen import eigh
+from fairstream.lanes.functions import ratio, sqrt
+from fairstream.lanes.hermitian import add_gram
+from fairstream.lanes.index import Size, each
+from fairstream.lanes.matrix import Matrix, Stored, zeros
+from fairstream.lanes.numbers import Mask, Real, real, where
+from fairstream.lanes.qr import qr
+from fairstream.model import indices
+from fairstream.model.network import Network
+
+_SINGULAR = 1e-13  # eigenvalue over the largest
+_NEWTON_STEPS = 50
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """What receivers tell transmitters: Z and C with Z Zᴴ = w G W Gᴴ and Z C = w G W."""
+
+    network: Network
+    filters: Array
+    roots: Array
+
+    def filter(self, k: Size) -> Stored:
+        V = self.network.receivers(k)
+        return Stored(self.filters[k], V.rows, V.columns)
+
+    def root(self, k: Size) -> Stored:
+        d = indices.streams(self.network.system, k)
+        return Stored(self.roots[k], d, d)
+
+
+def send_within_budget(feedback: Feedback, c: Size, only: Mask) -> None:
+    """F_k = (Σ_j X_j X_jᴴ + μ I)⁺ X_k C_k for transmitter c's users, with X_j = H_jcᴴ Z_j.
+
+    μ is the least value from 0 up that keeps the budget. One decomposition serves all users.
+    """
+    network, system = feedback.network, feedback.network.system
+    n, X, lifted = _coordinates(feedback, indices.first_user(system, c))
+    covariance, ones = zeros(n, n), vector(system.d, lambda _: real(1))
+    for j in indices.everyone(system):
+        add_gram(covariance, X(j), ones)
+    spectrum = eigh(covariance)
+    values, floor = spectrum.values, _SINGULAR * largest(n, lambda i: spectrum.values[i])
+    kept = vector(n, lambda i: where(values[i] <= floor, 0, 1))
+
+    energies, held = (
+        vector(n, lambda _: real(0)),
+        Array.empty(max(system.served), system.d, n, is_complex=True),
+    )
+
+    def parts(k: Size) -> Stored:
+        return Stored(
+            held[k - indices.first_user(system, c) if system.shares_transmitters else 0],
+            indices.streams(system, k),
+            n,
+        )
+
+    for k in indices.served(system, c):
+        parts(k).assign((X(k) @ feedback.root(k)).H @ spectrum.vectors)
+        for i in each(n):
+            energies[i] += kept[i] * parts(k).norm2(i)
+    mu = _multiplier(n, values, energies, network.budgets[c])
+    scale = vector(n, lambda i: ratio(kept[i], values[i] + mu))
+    for k in indices.served(system, c):
+        network.send(k, lifted(spectrum.vectors @ (parts(k) * scale).stored().H), only)
+
+
+def _coordinates(
+    feedback: Feedback, user: Size
+) -> tuple[Size, Callable[[Size], Matrix], Callable[[Matrix], Matrix]]:
+    """The dimension, each X_j, and the way back to the antennas of the user's transmitter.
+
+    The sum has no more rank than the network has streams. Where they are fewer than the
+    antennas, we work in their span, and the cost grows only linearly with the antennas.
+    """
+    network, system = feedback.network, feedback.network.system
+    M, n = indices.sending_antennas(system, user), system.K * system.d
+
+    def heard(j: Size) -> Stored:
+        return network.channel(j, user).H @ feedback.filter(j)
+
+    if n >= min(user.M for user in system.users):
+        return M, heard, lambda F: F
+
+    def block(X: Stored, j: Size) -> Matrix:
+        return Matrix(X.rows, indices.streams(system, j), lambda i, l: X[i, j * system.d + l])
+
+    side_by_side = zeros(M, n)
+    for j in each(system.K, unroll=False):
+        X = heard(j)
+        for i in each(M):
+            for l in each(X.columns):
+                side_by_side[i, j * system.d + l] = X[i, l]
+    Q, R = qr(side_by_side)
+    return n, lambda j: block(R, j), lambda F: Q @ F
+
+
+def _multiplier(n: Size, values: Array, energies: Array, budget: Real) -> Real:
+    """Newton's method on 1/‖F‖, which is concave in μ: from below, it rises to the root."""
+    mu = variable(
+        largest(n, lambda i: where(energies[i] > 0, sqrt(energies[i] / budget) - values[i], 0))
+    )
+    with repeat(_NEWTON_STEPS) as while_any:
+        inverse = vector(n, lambda i: ratio(1, values[i] + mu.value))
+        powers = vector(n, lambda i: energies[i] * inverse[i] * inverse[i])
+        power, slope = total(n, lambda i: powers[i]), total(n, lambda i: powers[i] * inverse[i])
+        over = while_any(power > budget * (1 + 1e-14))
+        mu.set(where(over, mu.value + power / slope * (sqrt(power / budget) - 1), mu.value))
+    return mu.value

@@ -1,0 +1,1 @@
+"""One file per layout, found by its name."""

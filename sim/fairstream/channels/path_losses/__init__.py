@@ -1,0 +1,1 @@
+"""One file per model of path loss, found by its name."""

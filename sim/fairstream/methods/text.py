@@ -1,0 +1,85 @@
+"""A method as text: `name(key=value, …)`."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from fairstream.errors import FairstreamError
+from fairstream.values import spell
+
+# A user's file may have any name, so only what follows `.py:name` is taken apart.
+_CALL = re.compile(
+    r"(?P<name>[^=]+?\.py:\w+|[^(=]+?|.+\.py:\w+) *(?:\((?P<inside>.*)\)|=(?P<value>.*))?"
+)
+_TOKEN = re.compile(r"""(?<![\w.])"(?:[^"]|"")*"|(?<![\w.])'[^']*'|.""")
+_CLOSING = {"(": ")", "[": "]"}
+
+
+def parse_call(text: str) -> tuple[str, dict[str, Any]]:
+    """The name, and the arguments as text. `name=X` gives X to the parameter of the same name.
+
+    >>> parse_call("wmmse( start = zf(scope=all), taps=[1, 2], file='a, b.npz' )")
+    ('wmmse', {'start': 'zf(scope=all)', 'taps': ['1', '2'], 'file': 'a, b.npz'})
+    """
+    if not (call := _CALL.fullmatch(text.strip())):
+        raise FairstreamError(f"cannot read {text!r}. Write name(key=value, key=value).")
+    if call["value"] is not None:
+        return call["name"], {"": call["value"].strip()}
+    arguments: dict[str, Any] = {}
+    for item in _items(call["inside"] or "", text):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or not key.isidentifier() or not value:
+            raise FairstreamError(
+                f"cannot read {item!r} in {text}. Write key=value, with a point in numbers."
+            )
+        if key in arguments:
+            raise FairstreamError(f"{key} is given twice in {text}")
+        arguments[key] = _value(value, text)
+    return call["name"], arguments
+
+
+def _value(text: str, whole: str) -> Any:
+    if text[0] + text[-1] == "[]":
+        return [_value(item, whole) for item in _items(text[1:-1], whole)]
+    if text[0] in "\"'" and _TOKEN.fullmatch(text) and len(text) > 1:
+        return text[1:-1].replace('""', '"') if text[0] == '"' else text[1:-1]
+    return text
+
+
+def _items(text: str, whole: str) -> Iterator[str]:
+    """Cut at the commas that stand outside brackets and quotes."""
+    item, awaited = "", []
+    for token in _TOKEN.findall(text + ","):
+        if token in _CLOSING:
+            awaited.append(_CLOSING[token])
+        elif token in _CLOSING.values() and (not awaited or awaited.pop() != token):
+            raise FairstreamError(f"the brackets of {whole} do not match")
+        if token == "," and not awaited:
+            yield from [item.strip()] if item.strip() else []
+            item = ""
+        else:
+            item += token
+    if awaited:
+        raise FairstreamError(f"the brackets of {whole} do not match")
+
+
+def spell_call(name: str, arguments: dict[str, Any]) -> str:
+    """The one spelling.
+
+    >>> spell_call("f", {"step": 0.5, "fast": True}), spell_call("target_db", {"target_db": 10.0})
+    ('f(fast=true,step=0.5)', 'target_db=10')
+    """
+    inside = ",".join(f"{key}={spell_value(arguments[key])}" for key in sorted(arguments))
+    return inside if list(arguments) == [name] else name + f"({inside})" * bool(inside)
+
+
+def spell_value(value: Any) -> str:
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return spell(value)
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(spell_value, value))}]"
+    if isinstance(value, str) and not re.fullmatch(r"[^\s,()\[\]='\"]+", value):
+        return '"{}"'.format(value.replace('"', '""'))
+    return str(value)

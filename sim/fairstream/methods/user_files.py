@@ -1,0 +1,160 @@
+"""Users' Python files. Each has imports of its own, and we note every file that it runs."""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+import sysconfig
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from fairstream.errors import FairstreamError
+from fairstream.values import nearest
+
+_loaded: dict[Path, UserFile] = {}
+_running: list[UserFile] = []
+
+
+def load(path: Path) -> UserFile:
+    """Loaded again whenever it, or a file that it ran, has changed."""
+    if path not in _loaded or not _loaded[path].is_current():
+        _loaded[path] = UserFile(path)
+    return _loaded[path]
+
+
+def run_by(paths: set[Path]) -> set[Path]:
+    """All that those of these files that are loaded have run so far."""
+    return {ran for path in paths & set(_loaded) for ran in _loaded[path].ran}
+
+
+class UserFile:
+    def __init__(self, path: Path) -> None:
+        try:
+            source = path.read_bytes()
+        except OSError as error:
+            raise FairstreamError(f"cannot read {path}: {error.strerror}") from None
+        _listen()
+        self.path, self.ran = path, {path: source}
+        # Libraries come first, so that a signal.py beside the file hides nothing from them.
+        self.search = sorted([str(path.parent), *sys.path], key=lambda at: not is_library(at))
+        self._module = ModuleType(f"fairstream_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+        self._module.__file__ = str(path)
+        self._modules = {self._module.__name__: self._module}
+        self._names = set(self._modules) | _imported_by_the_user()
+        try:
+            with self.scope():
+                exec(compile(source, path, "exec", dont_inherit=True), vars(self._module))
+        except (Exception, SystemExit) as error:
+            raise FairstreamError(f"cannot load {path.name}: {describe(error)}") from error
+
+    def member(self, name: str) -> Any:
+        members = vars(self._module)
+        if name not in members:
+            public = [key for key, value in members.items() if callable(value) and key[0] != "_"]
+            raise FairstreamError(f"{self.path} has no {name!r}. {nearest(name, public)}")
+        return members[name]
+
+    def is_current(self) -> bool:
+        with suppress(OSError):
+            return all(path.read_bytes() == source for path, source in self.ran.items())
+        return False
+
+    @contextmanager
+    def scope(self) -> Iterator[None]:
+        """Its own modules and search path stand in for any others of the same names."""
+        if _running[-1:] == [self]:
+            yield
+            return
+        outer_names = _running[-1]._names if _running else set()
+        outer = _take_modules(self._names | outer_names)
+        before = sys.path, sys.meta_path, sys.dont_write_bytecode
+        sys.modules.update(self._modules)
+        sys.path, sys.dont_write_bytecode = self.search, True
+        sys.meta_path = [self if finder is PathFinder else finder for finder in _finders()]
+        _running.append(self)
+        try:
+            yield
+        finally:
+            _running.pop()
+            self.search, self._modules = sys.path, _take_modules(self._names)
+            added = [each for each in _finders() if each not in before[1]]  # by a library
+            sys.path, sys.meta_path, sys.dont_write_bytecode = before
+            sys.meta_path += [each for each in added if each is not PathFinder]
+            sys.modules.update(outer)
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path, target)
+        if spec and isinstance(spec.loader, SourceFileLoader) and not is_library(spec.loader.path):
+            spec.loader = _FromSource(name, spec.loader.path)
+            self._names.add(name)
+        elif spec and not spec.origin:  # a folder without __init__.py
+            folders = spec.submodule_search_locations or ()
+            self._names.update(name for folder in folders if not is_library(folder))
+        return spec
+
+    def __getattr__(self, name: str) -> Any:
+        """In all else it is the finder that it stands in for."""
+        return getattr(PathFinder, name)
+
+
+class _FromSource(SourceFileLoader):
+    """Python's bytecode cache can miss an edit within one second."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)
+
+
+def _finders() -> list[Any]:
+    return [PathFinder if isinstance(finder, UserFile) else finder for finder in sys.meta_path]
+
+
+def _take_modules(names: set[str]) -> dict[str, ModuleType]:
+    return {name: sys.modules.pop(name) for name in names if name in sys.modules}
+
+
+def _imported_by_the_user() -> set[str]:
+    modules = (each for each in [*sys.modules.items()] if type(each[1]) is ModuleType)
+    files = {name: str(vars(module).get("__file__")) for name, module in modules}
+    files.pop("__main__", None)
+    return {name for name, file in files.items() if file.endswith(".py") and not is_library(file)}
+
+
+@cache
+def _listen() -> None:
+    """Python announces each file that it opens or runs, by whichever means."""
+
+    def note(event: str, arguments: tuple) -> None:
+        if _running and event in ("open", "exec"):
+            name = str(getattr(arguments[0], "co_filename", arguments[0]))
+            if name.endswith(".py") and not is_library(name):
+                path, ran = Path(name).resolve(), _running[-1].ran
+                if path not in ran and path.is_file():
+                    ran[path] = b""  # reading it is announced too
+                    ran[path] = path.read_bytes()
+
+    sys.addaudithook(note)
+
+
+def is_library(place: str) -> bool:
+    """Whether it is Python's, ours or an installed package's."""
+    parts = place.replace("\\", "/").split("/")
+    return "site-packages" in parts or "dist-packages" in parts or place.startswith(_libraries())
+
+
+@cache
+def _libraries() -> tuple[str, ...]:
+    standard = (sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
+    return (*standard, str(Path(__file__).parents[1] / "_")[:-1], "<")
+
+
+def describe(error: BaseException) -> str:
+    """The exception, with the last line of the user's that it passed."""
+    frames = [each for each in traceback.extract_tb(error.__traceback__) if not is_library(each[0])]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"

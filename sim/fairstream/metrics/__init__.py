@@ -1,0 +1,1 @@
+"""Further measures of a design, each a column of the results."""

@@ -1,0 +1,72 @@
+"""A system's sizes and loops, for kernels."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from fairstream.lanes.array import Array
+from fairstream.lanes.index import Size, each, size_at
+from fairstream.lanes.matrix import Stored
+from fairstream.model.system import System
+
+# Beyond this, writing out each interferer costs more in compiling than it gains.
+_UNROLLED_PRODUCTS = 256
+
+
+def streams(system: System, k: Size) -> Size:
+    return size_at([user.d for user in system.users], k)
+
+
+def sending_antennas(system: System, k: Size) -> Size:
+    return size_at([user.M for user in system.users], k)
+
+
+def receiving_antennas(system: System, k: Size) -> Size:
+    return size_at([user.N for user in system.users], k)
+
+
+def precoders(system: System, U: Array, k: Size) -> Stored:
+    return Stored(U[k], sending_antennas(system, k), streams(system, k))
+
+
+def transmitter(system: System, k: Size) -> Size:
+    return size_at(system.transmitter.tolist(), k) if system.shares_transmitters else k
+
+
+def first_user(system: System, c: Size) -> Size:
+    return size_at(system.first_users[:-1], c) if system.shares_transmitters else c
+
+
+def served(system: System, c: Size) -> Iterator[Size]:
+    """The users of transmitter c."""
+    first, count = first_user(system, c), size_at(system.served, c)
+    for i in each(count, unroll=not system.shares_transmitters):
+        yield first + i
+
+
+def everyone(system: System) -> Iterator[Size]:
+    return each(system.K, unroll=_is_small(system))
+
+
+def others(system: System, k: Size) -> Iterator[Size]:
+    """All users but k, from the next one on."""
+    for step in each(system.K, start=1, unroll=_is_small(system)):
+        yield (k + step) % system.K
+
+
+def _is_small(system: System) -> bool:
+    return (system.K - 1) * system.N * system.M * system.d <= _UNROLLED_PRODUCTS
+
+
+def neighbours(
+    system: System, k: Size, everywhere: bool
+) -> tuple[int, Iterator[tuple[Size, Size]]]:
+    """The other users of k's transmitter, or of all: how many at most, and each with its place."""
+    c = transmitter(system, k)
+    first: Size
+    count: Any
+    first, count = (
+        (0, system.K) if everywhere else (first_user(system, c), size_at(system.served, c))
+    )
+    places = each(count - 1, unroll=False)
+    most = system.K if everywhere else max(system.served)
+    return most - 1, ((i, first + (k - first + 1 + i) % count) for i in places)

@@ -1,0 +1,164 @@
+"""What a method is given: the channels of a batch of trials, and all else that it may know."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import copy
+from itertools import count as counter
+from typing import Any, Self
+
+import numpy as np
+
+from fairstream import limits
+from fairstream.errors import FairstreamError
+from fairstream.model import random_numbers
+from fairstream.model.arguments import as_channels, require_finite, require_shape
+from fairstream.model.design import Design
+from fairstream.model.setting import Setting
+from fairstream.model.system import System
+from fairstream.values import count
+
+_ORDINARY_DECADES = 1.5  # of the direct links' mean power, on either side of 1
+
+
+class Draw:
+    """Random numbers that depend on the trial's index, and not on the batch that it is in."""
+
+    def __init__(self, system: System, seed: int, first_trial: int, trials: int) -> None:
+        self.system, self.trials = system, np.arange(first_trial, first_trial + trials)
+        self.seed, self._purpose = seed, ""
+        self._calls: Iterator[int] = counter()
+
+    def normal(self, *shape: int) -> np.ndarray:
+        """CN(0, 1), [trial, *shape]."""
+        return self._next(random_numbers.gaussian, shape)
+
+    def uniform(self, *shape: int) -> np.ndarray:
+        """Uniform on [0, 1), [trial, *shape]."""
+        return self._next(random_numbers.uniform, shape)
+
+    def _next(self, distribution: Any, shape: tuple[Any, ...]) -> np.ndarray:
+        sizes = tuple(count("a size", size, 0, 2**40) for size in np.ravel(shape))
+        purpose = f"{self._purpose} call {next(self._calls)} {sizes}"
+        numbers = distribution(self.seed, purpose, self.system, self.span, sizes)
+        return numbers[self.trials - self.span.start]
+
+    @property
+    def span(self) -> range:
+        """From the first trial to the last."""
+        return range(self.trials[0], self.trials[-1] + 1) if len(self.trials) else range(0)
+
+    def _with(self, **fields: Any) -> Self:
+        result = copy(self)
+        vars(result).update(fields, _calls=counter())
+        return result
+
+    def drawing_for(self, purpose: str) -> Self:
+        """With random numbers of its own, from their beginning."""
+        return self._with(_purpose=purpose)
+
+    def part(self, trials: Any) -> Self:
+        """A copy with some of the trials, whose random numbers begin again."""
+        arrays = ((name, x) for name, x in vars(self).items() if isinstance(x, np.ndarray))
+        return self._with(**{name: array[trials] for name, array in arrays})
+
+
+class Problem(Draw):
+    """Attributes:
+    H: [trial, user, transmitter, N, M]. The noise power is 1.
+    start: the F to begin from, [trial, user, M, stream].
+    budgets, transmitter, weights: by transmitter, by user and by user.
+    system, snr_db, csi_error: as in the study.
+    trials: their indices.
+    """
+
+    def __init__(
+        self,
+        H: np.ndarray,
+        setting: Setting,
+        *,
+        seed: int = 1,
+        first_trial: int = 0,
+        csi_error: float = 0.0,
+    ) -> None:
+        super().__init__(setting.system, seed, first_trial, len(H))
+        self.H, self.setting, self.csi_error = H, setting, csi_error
+        entries = H.reshape(len(H), setting.system.channel_mask.size).view(float)
+        with np.errstate(all="ignore"):
+            self.energy = np.vecdot(entries, entries)  # [trial]
+        self.start_number = 0
+        self._U0: np.ndarray | None = None
+        self._powers: np.ndarray | None = None
+
+    @classmethod
+    def checked(cls, H: Any, setting: Setting, seed: Any = 1, first_trial: Any = 0) -> Problem:
+        H = as_channels(H)
+        require_shape("H", H, (len(H), *setting.system.channel_shape), setting.system)
+        first_trial = count("first_trial", first_trial, 0, limits.TRIALS)
+        problem = cls(H, setting, seed=count("seed", seed, 0, limits.SEED), first_trial=first_trial)
+        require_finite("H", H, problem.energy.sum())
+        return problem
+
+    @classmethod
+    def of(cls, H: Any, design: Design, seed: Any = 1, first_trial: Any = 0) -> Problem:
+        """The problem that a user's design is for, on these channels."""
+        if not isinstance(design, Design):
+            raise FairstreamError(f"expected a Design, not {type(design).__name__}")
+        shape = len(design.powers), *design.system.channel_shape
+        require_shape("H", as_channels(H), shape, design.system)
+        return cls.checked(H, design.setting, seed, first_trial)
+
+    def starting_from(self, U0: np.ndarray, number: int, powers: Any = None) -> Problem:
+        return self._with(_U0=U0, start_number=number, _powers=powers)
+
+    def drawing_for(self, purpose: str) -> Self:
+        return super().drawing_for(f"{purpose} start {self.start_number}")
+
+    @property
+    def U0(self) -> np.ndarray:
+        """The start's directions. Where none were given, those of a study with this seed."""
+        if self._U0 is None:
+            from fairstream.model.starts import random_starts
+
+            span = self.span
+            self._U0 = random_starts(self.system, self.seed, span, 1)[0, self.trials - span.start]
+        return self._U0
+
+    @property
+    def start_powers(self) -> np.ndarray:
+        return self.setting.equal_split(len(self.H)) if self._powers is None else self._powers
+
+    @property
+    def start(self) -> np.ndarray:
+        return self.U0 * np.sqrt(self.start_powers)[:, :, None, :]
+
+    @property
+    def snr_db(self) -> float:
+        return self.setting.snr_db
+
+    @property
+    def budgets(self) -> np.ndarray:
+        return self.setting.budgets
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.setting.weights
+
+    @property
+    def transmitter(self) -> np.ndarray:
+        return self.system.transmitter
+
+    def scale(self) -> np.ndarray:
+        """[trial]: the direct links' mean power gain as a power of ten, and 1 if it is ordinary.
+
+        Tolerances on transmitted power follow it, so that it does not matter whether a path
+        loss stands in H or in the SNR.
+        """
+        system, energy = self.system, np.zeros(len(self.H))
+        with np.errstate(all="ignore"):
+            for k, c in enumerate(system.transmitter):
+                link = self.H[:, k, c].reshape(len(energy), system.N * system.M).view(float)
+                energy += np.vecdot(link, link)
+            decades = np.log10(energy / sum(user.M * user.N for user in system.users))
+        is_far = np.isfinite(decades) & (abs(decades) > _ORDINARY_DECADES)
+        return 10 ** np.where(is_far, np.rint(decades), 0)

@@ -1,0 +1,77 @@
+"""What a network may spend, and how much each user counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fairstream import limits
+from fairstream.errors import FairstreamError
+from fairstream.model.system import System
+from fairstream.values import number
+
+SLACK = 1e-6  # of a budget: the rounding of precoders that were made in single precision
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The part of a problem that all its trials share. An empty vector stands for the default."""
+
+    system: System
+    snr_db: float
+    budget_db: tuple[float, ...] = ()
+    user_weights: tuple[float, ...] = ()
+
+    @classmethod
+    def checked(
+        cls, system: System | str, snr_db: Any, budget_db: Any = None, weights: Any = None
+    ) -> Setting:
+        system = System.parse(system)
+        offsets = _vector("budget_db", budget_db, system.C, "transmitter", limits.BUDGET_DB)
+        weights = _vector("weights", weights, system.K, "user", (0, limits.WEIGHT))
+        if weights and not any(weights):
+            raise FairstreamError("weights cannot all be 0")
+        return cls(
+            system,
+            number("snr_db", snr_db, limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB),
+            offsets if any(offsets) else (),
+            weights if set(weights) != {1} else (),
+        )
+
+    @property
+    def budget(self) -> float:
+        """P, over the noise."""
+        return 10 ** (self.snr_db / 10)
+
+    @property
+    def budgets(self) -> np.ndarray:
+        """[transmitter]."""
+        return self.budget * 10 ** (np.array(self.budget_db or (0.0,) * self.system.C) / 10)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """[user]."""
+        return np.array(self.user_weights or (1.0,) * self.system.K)
+
+    def equal_split(self, trials: int) -> np.ndarray:
+        """[trial, user, stream]: each transmitter's budget, spread over its streams."""
+        system = self.system
+        each = self.budgets / system.by_transmitter(system.stream_mask.sum(1))
+        return np.tile(each[system.transmitter, None] * system.stream_mask, (trials, 1, 1))
+
+    def overspent(self, powers: np.ndarray) -> np.ndarray:
+        """[trial, transmitter], from powers [trial, user, stream]."""
+        return self.system.by_transmitter(powers.sum(-1)) > self.budgets * (1 + SLACK)
+
+
+def _vector(
+    name: str, values: Any, length: int, owner: str, bounds: tuple[float, float]
+) -> tuple[float, ...]:
+    if values is None:
+        return ()
+    if (shape := np.shape(np.asarray(values, object))) != (length,):
+        found = f"{shape[0]}" if len(shape) == 1 else f"the shape {shape}"
+        raise FairstreamError(f"{name} needs {length} values, one for each {owner}, not {found}")
+    return tuple(number(f"each of {name}", value, *bounds) for value in values)

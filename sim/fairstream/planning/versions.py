@@ -1,0 +1,90 @@
+"""The state of every file that a plan depends on, so that a job can tell whether it still holds."""
+
+import hashlib
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fairstream.errors import FairstreamError
+from fairstream.methods import user_files
+from fairstream.planning.digest import PACKAGE, parsed
+from fairstream.values import digest
+
+_OURS = "fairstream:"
+_QUICK_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Versions:
+    """A file's name is relative to the package or to the study, so that either can move."""
+
+    files: dict[str, dict] = field(default_factory=dict)  # each one's digest, mark and kind
+    groups: dict[str, list[str]] = field(default_factory=dict)  # by their digest
+
+    def add(self, base: Path, files: dict[Path, bool]) -> str:
+        """Gives the digest of the files together. Each is code, or else data."""
+        names = {_name(base, path): path for path in files}
+        for name, path in names.items():
+            if name not in self.files:
+                state = {"mark": _mark(path), "digest": _digest(path, files[path])}
+                self.files[name] = state | {"is_code": files[path]}
+        group = digest(sorted((names[name].name, self.files[name]["digest"]) for name in names))
+        self.groups[group] = sorted(names)
+        return group
+
+    def changed(self, base: Path, group: str) -> list[str]:
+        """The group's files that are no longer what they were."""
+        if group not in self.groups:
+            return ["fairstream"]
+        return [name for name in self.groups[group] if not self._holds(_path(base, name), name)]
+
+    def require(self, base: Path, group: str) -> None:
+        """Call it before a job's work, and again before its result is kept."""
+        if changed := self.changed(base, group):
+            raise FairstreamError(
+                f"the code has changed since this run began, in {Path(changed[0]).name}. "
+                "Run the study again."
+            )
+        known = {_path(base, name) for name in self.groups[group] if not name.startswith(_OURS)}
+        for path in user_files.run_by(known) - known:
+            raise FairstreamError(
+                f"{path} is loaded only in some calls, so an edit of it could go unnoticed. "
+                "Import it at the top of your file."
+            )
+
+    def _holds(self, path: Path, name: str) -> bool:
+        state = self.files[name]
+        try:
+            return (
+                _mark(path) == state["mark"] or _digest(path, state["is_code"]) == state["digest"]
+            )
+        except OSError:
+            return False
+
+
+def _name(base: Path, path: Path) -> str:
+    if path.is_relative_to(PACKAGE):
+        return _OURS + path.relative_to(PACKAGE).as_posix()
+    return Path(os.path.relpath(path, base)).as_posix()
+
+
+def _path(base: Path, name: str) -> Path:
+    return PACKAGE / name.removeprefix(_OURS) if name.startswith(_OURS) else (base / name).resolve()
+
+
+def _mark(path: Path) -> str:
+    """Quick to find. While it stays, the digest does."""
+    status = path.stat()
+    if status.st_size > _QUICK_BYTES:
+        return digest(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return _digest(path, is_code=False)
+
+
+def _digest(path: Path, is_code: bool) -> str:
+    try:
+        if is_code:
+            return parsed(path).digest
+    except (SyntaxError, ValueError):  # it will fail where it is imported
+        pass
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
