@@ -144,6 +144,12 @@ def test_complex_text(tmp_path, form):
         assert_reads(tmp_path / "H.csv")
 
 
+@pytest.mark.parametrize("text", ["(1.5)", "(1,5)", "1+2k"])
+def test_doubtful_complex_text_is_refused(tmp_path, text):
+    (tmp_path / "H.csv").write_text(f"rx;tx;row;col;value\n0;0;0;0;{text}\n")
+    assert_refused("line 2: value is", tmp_path / "H.csv")
+
+
 def test_unfinished_files_are_refused(tmp_path):
     assert_refused("trial 3", DATA / "unfinished.h5")
     np.save(tmp_path / "H.npy", np.concatenate([H, 0 * H]))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fairstream.lanes.eigen import eigh
-from fairstream.lanes.functions import log2
+from fairstream.lanes.functions import exp2, log2, power
 from fairstream.lanes.hermitian import IdentityPlus
 from fairstream.lanes.kernel import kernel
 from fairstream.lanes.matrix import Stored
@@ -33,12 +33,28 @@ def factorise(n, A, vectors, solved):
 
 
 def test_log2():
-    x = np.concatenate([2.0 ** np.linspace(-1000, 1000, 9999), 1 + np.logspace(-15, 0, 500)])
+    x = np.concatenate([2.0 ** np.linspace(-1070, 1000, 9999), 1 + np.logspace(-15, 0, 500)])
     found, bad = x.copy(), np.array([0, -1, np.inf, np.nan])
     logarithm(x=found)
     logarithm(x=bad)
     np.testing.assert_allclose(found, np.log2(x), rtol=1e-15)
     assert np.isnan(bad).all()
+
+
+def test_exp2_and_power():
+    @kernel("found")
+    def evaluate(x, y, found):
+        found[0], found[1] = exp2(y.value), power(x.value, y.value)
+
+    random, edges = np.random.default_rng(0), [0, 5e-324, 0.5, 1, 2, 1e308, np.inf, np.nan]
+    x = 2 ** np.concatenate([random.uniform(-s, s, 5000) for s in (1e-6, 1, 1000)])
+    y = random.uniform(-1, 1, len(x)) * random.choice([1, 1000], len(x)) / np.log2(x)
+    corners = np.reshape(np.meshgrid(edges, [*edges, *np.negative(edges)]), (2, -1))
+    x, y = np.concatenate([[x, y], corners, [[-2], [0.5]]], axis=1)
+    evaluate(x=x, y=y, found=(found := np.zeros((len(x), 2))))
+    with np.errstate(all="ignore"):
+        expected = np.column_stack([np.exp2(y), x**y])
+    np.testing.assert_allclose(found, expected, rtol=2 * np.finfo(float).eps, atol=5e-324)
 
 
 @pytest.mark.parametrize("trials", [0, 1, 8, 29])

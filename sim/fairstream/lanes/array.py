@@ -9,32 +9,54 @@ from dataclasses import dataclass
 from typing import Any
 
 from fairstream.lanes import code
-from fairstream.lanes.code import VECTOR
+from fairstream.lanes.blocks import check_callers
+from fairstream.lanes.code import VECTOR, Scope, Value
 from fairstream.lanes.functions import maximum
-from fairstream.lanes.index import Size, capacity, each
+from fairstream.lanes.index import Size, as_index, capacity, check_index, each
+from fairstream.lanes.mistakes import KernelError, refusing
 from fairstream.lanes.numbers import Complex, Mask, Real, as_complex, real, where
 
 Term = Callable[[Size], Real]
 
 
-@dataclass(frozen=True)
-class Array:
+@dataclass
+class Memory:
+    """What the parts of one array share."""
+
+    read_only_as: str | None = None  # the name of an argument that is not handed back
+    assigning: tuple | None = None  # the matrix and entry whose new value is being computed
+
+
+class Array(Value):
     """A row-major array. A full index gives a number, a shorter one a part of the array."""
 
-    pointer: str
-    shape: tuple[Size, ...]
-    is_complex: bool = False
+    __slots__ = "is_complex", "memory", "place", "shape"
+    __bool__ = __eq__ = __iter__ = refusing(
+        "an array is not a number or a list. Read a variable's .value, or index within each()."
+    )
+
+    def __init__(
+        self,
+        pointer: str,
+        shape: tuple[Size, ...],
+        is_complex: bool = False,
+        memory: Memory | None = None,
+        place: tuple = (),  # which part of the memory this is
+    ) -> None:
+        super().__init__(pointer)
+        self.shape, self.is_complex = shape, is_complex
+        self.memory, self.place = memory or Memory(), place
 
     @classmethod
     def empty(cls, *shape: Size, is_complex: bool = False) -> Array:
         return cls(code.allocate(_vectors(shape, is_complex)), shape, is_complex)
 
     def __getitem__(self, position: Size | tuple[Size, ...]) -> Any:
-        part = self._part(position)
+        part = self.part(self._checked(position))
         return part if part.shape else part.value
 
     def __setitem__(self, position: Size | tuple[Size, ...], number: Any) -> None:
-        self._part(position).set(number)
+        self.part(self._checked(position)).set(number)
 
     @property
     def value(self) -> Any:
@@ -43,23 +65,42 @@ class Array:
         return Complex(*parts) if self.is_complex else parts[0]
 
     def set(self, number: Any) -> None:
+        if name := self.memory.read_only_as:
+            raise KernelError(f"this writes to {name}, so name it in @kernel(..., {name!r})")
         parts = vars(as_complex(number)).values() if self.is_complex else [real(number)]
         for part, address in zip(parts, self._addresses(), strict=True):
             code.do(f"store {VECTOR} {part.name}, ptr {address}")
 
+    def part(self, position: tuple[Size, ...]) -> Array:
+        """At a position that is known to be inside."""
+        stride, fixed, moving, place = _vectors(self.shape, self.is_complex), 0, [], self.place
+        for index, size in zip(map(as_index, position), self.shape, strict=False):
+            stride, place = stride // (capacity(size) or 1), (*place, index.key)
+            if index.is_known:
+                fixed += index.low * stride
+            else:
+                moving.append(code.value(f"mul i64 {index}, {stride}"))
+        offset = str(fixed)
+        for term in moving:
+            offset = code.value(f"add i64 {term}, {offset}")
+        shape = self.shape[len(position) :]
+        return Array(self._offset(offset), shape, self.is_complex, self.memory, place)
+
+    def _checked(self, position: Size | tuple[Size, ...]) -> tuple[Size, ...]:
+        position = position if isinstance(position, tuple) else (position,)
+        if len(position) > len(self.shape):
+            raise KernelError(f"{len(position)} indices for an array of {len(self.shape)} axes")
+        for index, size in zip(position, self.shape, strict=False):
+            check_index(index, size)
+        return position
+
     def _addresses(self) -> list[str]:
-        return [self.pointer, self._offset(1)] if self.is_complex else [self.pointer]
+        if self.shape:
+            raise KernelError(f"this is not one number: it lacks {len(self.shape)} of its indices")
+        return [self.name, self._offset("1")] if self.is_complex else [self.name]
 
-    def _offset(self, vectors: Size) -> str:
-        return code.value(f"getelementptr inbounds {VECTOR}, ptr {self.pointer}, i64 {vectors}")
-
-    def _part(self, position: Size | tuple[Size, ...]) -> Array:
-        shape = self.shape
-        offset: Size = 0
-        for index in position if isinstance(position, tuple) else (position,):
-            shape = shape[1:]
-            offset += index * _vectors(shape, self.is_complex)
-        return Array(self._offset(offset), shape, self.is_complex)
+    def _offset(self, vectors: str) -> str:
+        return code.value(f"getelementptr inbounds {VECTOR}, ptr {self.name}, i64 {vectors}")
 
 
 def _vectors(shape: tuple[Size, ...], is_complex: bool) -> int:
@@ -114,12 +155,18 @@ def repeat(at_most: int) -> Iterator[Callable[[Mask], Mask]]:
 
     The body must leave the other lanes as they are, or a trial would depend on its neighbours.
     """
+    check_callers()
     steps = variable(0)
     with code.loop() as proceed_if:
+        step, asked = Scope(code.current()), []
 
         def while_any(active: Mask) -> Mask:
+            asked.append(active)
             proceed_if((active & (steps.value < at_most)).any())
             return active
 
         yield while_any
+        if not asked:
+            raise KernelError("this loop would never end: give its function a mask")
         steps.set(steps.value + 1)
+        step.close()

@@ -10,13 +10,54 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
+from fairstream.lanes.blocks import check_callers
+from fairstream.lanes.mistakes import KernelError, Line, authors_line, refusing
 from fairstream.lanes.processor import WIDTH
+
+T = TypeVar("T")
 
 VECTOR = f"<{WIDTH} x double>"
 VECTOR_BYTES = 8 * WIDTH
 # Locals up to this many vectors live on the stack, where LLVM can keep them in registers.
 _STACK_VECTORS = 128
+
+
+class Scope:
+    """A step of a loop, or a block under a condition. What is made in it ends with it."""
+
+    __slots__ = "function", "is_open", "outer"
+
+    def __init__(self, function: Function) -> None:
+        self.function, self.outer, self.is_open = function, function.scope, True
+        function.scope = self
+
+    def close(self) -> None:
+        if self.function.scope is not self:
+            raise KernelError("a loop over each() must run to its end", self.function.left_at)
+        self.function.scope, self.is_open = self.outer, False
+
+
+class Value:
+    """The result of an instruction."""
+
+    __slots__ = "_name", "scope"
+
+    def __init__(self, name: str, scope: Scope | None = None) -> None:
+        self._name, self.scope = name, scope or _writing.function.scope
+
+    @property
+    def name(self) -> str:
+        if not self.scope.is_open:
+            raise KernelError(
+                "this uses a value from a step of each or repeat, or a block of only_if, that has "
+                "ended. Keep it in a variable() or Array that is made before the block."
+            )
+        return self._name
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @dataclass
@@ -26,6 +67,10 @@ class Function:
     body: list[str] = field(default_factory=list)
     heap_vectors: int = 0
     names: int = 0
+    scope: Any = None
+    left_at: Line | None = None  # where a loop was abandoned
+    faults: list[tuple[str, Line]] = field(default_factory=list)  # found as it runs
+    shown: list[Any] | None = None  # what `show` was given, if a trial is being watched
 
     def __str__(self) -> str:
         head = "define void @run(ptr %control, ptr noalias %heap) nounwind {"
@@ -33,15 +78,23 @@ class Function:
 
 
 _writing = threading.local()
+FOREVER = Scope(Function())  # of constants
+FAULT, SHOW = range(2)  # the first words of the control block
 
 
 @contextmanager
 def function() -> Iterator[Function]:
-    _writing.function = Function()
+    outer, _writing.function = getattr(_writing, "function", None), Function()
     try:
+        scope = Scope(_writing.function)
         yield _writing.function
+        scope.close()
     finally:
-        del _writing.function
+        _writing.function = outer
+
+
+def current() -> Function:
+    return _writing.function
 
 
 def fresh_name() -> str:
@@ -55,8 +108,10 @@ def do(instruction: str) -> None:
 
 def value(instruction: str) -> str:
     """Append an instruction, and give the name of its result."""
-    name = f"%{fresh_name()}"
-    do(f"{name} = {instruction}")
+    function = _writing.function
+    function.names += 1
+    name = f"%v{function.names}"
+    function.body.append(f"{name} = {instruction}")
     return name
 
 
@@ -85,23 +140,79 @@ def allocate(vectors: int) -> str:
     return value(f"getelementptr {VECTOR}, ptr %heap, i64 {start}")
 
 
+def require(flag: Flag, problem: str) -> None:
+    """Where only the running kernel can tell, it stops and leaves the problem's number."""
+    faults, onward, fault = _writing.function.faults, fresh_name(), fresh_name()
+    faults.append((problem, authors_line()))
+    do(f"br i1 {flag}, label %{onward}, label %{fault}\n{fault}:")
+    do(f"store i64 {len(faults)}, ptr %control\nret void\n{onward}:")
+
+
+def _logic(instruction: str) -> Callable[[Flag, Flag], Flag]:
+    def operation(x: Flag, y: Flag) -> Flag:
+        is_shared = isinstance(y, Flag)
+        return Flag(value(f"{instruction} i1 {x}, {y}")) if is_shared else NotImplemented
+
+    return operation
+
+
+class Flag(Value):
+    """A truth value that all lanes share."""
+
+    __slots__ = ()
+    __and__, __or__ = _logic("and"), _logic("or")
+    __bool__ = __eq__ = refusing(
+        "Python cannot branch on what is known only as the kernel runs. "
+        "Write `with only_if(condition):` or where(condition, yes, no)."
+    )
+
+    def __invert__(self) -> Flag:
+        return Flag(value(f"xor i1 {self}, true"))
+
+
+def as_flag(flag: Flag | bool) -> Flag:
+    if isinstance(flag, bool):
+        return Flag(str(flag).lower())
+    if not isinstance(flag, Flag):
+        raise KernelError("expected a condition that all lanes share, such as mask.any() or i < j")
+    return flag
+
+
 @contextmanager
-def only_if(flag: str) -> Iterator[None]:
+def only_if(flag: Flag | bool) -> Iterator[None]:
+    check_callers()
     inside, after = fresh_name(), fresh_name()
-    do(f"br i1 {flag}, label %{inside}, label %{after}\n{inside}:")
+    do(f"br i1 {as_flag(flag)}, label %{inside}, label %{after}\n{inside}:")
+    scope = Scope(_writing.function)
     yield
+    scope.close()
     do(f"br label %{after}\n{after}:")
 
 
 @contextmanager
-def loop() -> Iterator[Callable[[str], None]]:
+def loop() -> Iterator[Callable[[Flag], None]]:
     """Repeat the block. It is given a function that leaves the loop unless a flag is set."""
     top, after = fresh_name(), fresh_name()
 
-    def proceed_if(flag: str) -> None:
+    def proceed_if(flag: Flag) -> None:
         onward = fresh_name()
         do(f"br i1 {flag}, label %{onward}, label %{after}\n{onward}:")
 
     do(f"br label %{top}\n{top}:")
     yield proceed_if
     do(f"br label %{top}\n{after}:")
+
+
+class cached(Generic[T]):
+    """`cached_property` for kernels: made again if the block that first asked for it has ended."""
+
+    def __init__(self, make: Callable[[Any], T]) -> None:
+        self.make, self.key, self.__doc__ = make, f"{make.__name__} cached", make.__doc__
+
+    def __get__(self, owner: Any, _: type | None = None) -> T:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        held = vars(owner)
+        if self.key not in held or not held[self.key][0].is_open:
+            held[self.key] = current().scope, self.make(owner)
+        return held[self.key][1]

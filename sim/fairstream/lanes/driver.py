@@ -7,12 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fairstream.lanes import code
-from fairstream.lanes.index import Index, Size, Words, each, less
+from fairstream.lanes.code import Flag
+from fairstream.lanes.index import Index, Size, Words, each
 from fairstream.lanes.numbers import Mask
 from fairstream.lanes.processor import WIDTH
 
 # Positions in the control block. From SLOTS on, each array has the fields of `Slot`.
-TRIALS, NEXT_TRIAL, BUSY_LANES, PASSES, PAUSE_AT, LANE_TRIALS = range(6)
+TRIALS, NEXT_TRIAL, BUSY_LANES, PASSES, PAUSE_AT, LANE_TRIALS = range(code.SHOW + 1, code.SHOW + 7)
 SLOTS = LANE_TRIALS + WIDTH
 FREE = -1
 
@@ -45,13 +46,13 @@ def drive(slots: list[Slot], updated: list[Slot], make_pass: Callable[[], Mask])
     control = Words("%control")
     with code.loop() as proceed_if:
         _fill(control, slots)
-        proceed_if(less(0, control[BUSY_LANES]))
+        proceed_if(control[BUSY_LANES] > 0)
         busy = _busy(control)
         with code.loop() as pass_again_if:
             done = make_pass() & busy
             control[PASSES] += 1
-            in_time = less(control[PASSES], control[PAUSE_AT])
-            pass_again_if(code.value(f"select i1 {done.any()}, i1 false, i1 {in_time}"))
+            in_time = control[PASSES] < control[PAUSE_AT]
+            pass_again_if(~done.any() & in_time)
         _hand_back(control, updated, done, in_time)
         proceed_if(in_time)
 
@@ -67,8 +68,8 @@ def _fill(control: Words, slots: list[Slot]) -> None:
     for lane in each(WIDTH):
         trial = control[NEXT_TRIAL]
         with (
-            code.only_if(less(control[LANE_TRIALS + lane], 0)),
-            code.only_if(less(trial, control[TRIALS])),
+            code.only_if(control[LANE_TRIALS + lane] < 0),
+            code.only_if(trial < control[TRIALS]),
         ):
             for slot in slots:
                 slot.copy(trial, lane, into_lane=True)
@@ -77,13 +78,12 @@ def _fill(control: Words, slots: list[Slot]) -> None:
             control[BUSY_LANES] += 1
 
 
-def _hand_back(control: Words, slots: list[Slot], done: Mask, in_time: str) -> None:
+def _hand_back(control: Words, slots: list[Slot], done: Mask, in_time: Flag) -> None:
     """Copy out the finished lanes, and at a pause the unfinished ones too, for an observer."""
     for lane in each(WIDTH):
         trial = control[LANE_TRIALS + lane]
-        finished = code.value(f"extractelement <{WIDTH} x i1> {done.name}, i64 {lane}")
-        wanted = code.value(f"select i1 {in_time}, i1 {finished}, i1 {less(FREE, trial)}")
-        with code.only_if(wanted):
+        finished = Flag(code.value(f"extractelement <{WIDTH} x i1> {done}, i64 {lane}"))
+        with code.only_if(finished | (~in_time & (trial != FREE))):
             for slot in slots:
                 slot.copy(trial, lane, into_lane=False)
         with code.only_if(finished):

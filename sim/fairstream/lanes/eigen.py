@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fairstream.lanes.array import Array, repeat, total, total_before, variable, vector
 from fairstream.lanes.functions import TINY, sqrt
-from fairstream.lanes.index import UNROLLED, Size, each
+from fairstream.lanes.index import UNROLLED, Size, check_below, each, known
 from fairstream.lanes.matrix import Matrix, Stored, zeros
 from fairstream.lanes.numbers import Complex, Mask, Real, fma, real, where
 from fairstream.lanes.orthogonal import put_column
@@ -29,6 +29,7 @@ class Spectrum:
 
     def _first(self, count: Size, keys: Array) -> Stored:
         n = self.vectors.rows
+        check_below(count, n, "cannot take {} of {} eigenvectors", by=0)
         chosen = zeros(n, count)
         for j in each(n):
             rank = total_before(n, keys, j, lambda _: real(1))
@@ -36,13 +37,15 @@ class Spectrum:
         return chosen
 
 
-def eigh(lower: Matrix) -> Spectrum:
-    n = lower.rows
-    A, E, values = zeros(n, n), zeros(n, n), vector(n, lambda i: lower[i, i].re)
+def eigh(X: Matrix) -> Spectrum:
+    """As in NumPy, only the lower triangle is read."""
+    X.check_square()
+    n = X.rows
+    A, E, values = zeros(n, n), zeros(n, n), vector(n, lambda i: X.lower(i, i).re)
     for i in each(n):
         E[i, i] = 1
         for j in each(i):
-            A[i, j] = entry = lower[i, j]
+            A[i, j] = entry = X.lower(i, j)
             A[j, i] = entry.conj()
     scale = total(n, lambda i: values[i] * values[i])
     with repeat(_SWEEPS) as while_any:
@@ -55,15 +58,15 @@ def eigh(lower: Matrix) -> Spectrum:
     return Spectrum(values, E)
 
 
-def _sweep(n: Size) -> Iterator[list[tuple[Size, Size]]]:
+def _sweep(size: Size) -> Iterator[list[tuple[Size, Size]]]:
     """Every pair of indices once. Where the code is unrolled, in rounds of disjoint pairs."""
-    if isinstance(n, int) and n <= UNROLLED:
+    if (n := known(size)) is not None and n <= UNROLLED:
         circle = n - 1 + n % 2  # a round-robin tournament; of an even number, the last stays put
         for r in range(circle):
             across = [((r + i) % circle, (r - i) % circle) for i in range(1, circle // 2 + 1)]
             yield [*across, *([(r, circle)] if circle < n else [])]
     else:
-        for q in each(n):
+        for q in each(size):
             for p in each(q):
                 yield [(p, q)]
 

@@ -1,15 +1,19 @@
 """Elementary functions of real lanes."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 from fairstream.lanes import code
 from fairstream.lanes.code import VECTOR
-from fairstream.lanes.index import Size
-from fairstream.lanes.numbers import Mask, Real, fma, intrinsic, literal, real, where
+from fairstream.lanes.index import Size, check_index, known
+from fairstream.lanes.numbers import Mask, Real, everywhere, fma, intrinsic, literal, real, where
 from fairstream.lanes.processor import WIDTH
+from fairstream.lanes.twofold import Twofold
 
 TINY = 1e-290
+_LN2 = Fraction("0.693147180559945309417232121458176568")
+_BEYOND = 1100  # a power of two that overflows, and whose inverse vanishes
 _INTEGERS = f"<{WIDTH} x i64>"
 
 
@@ -42,31 +46,83 @@ def is_finite(x: Real) -> Mask:
 
 def log2(x: Real) -> Real:
     """To about one rounding error. LLVM's own would call the C library once for each lane."""
-    bits = code.value(f"bitcast {VECTOR} {x.name} to {_INTEGERS}")
+    mantissa, exponent = _split(x)
+    z = (mantissa - 1) / (mantissa + 1)  # ln m = 2 atanh z, and |z| < 0.172
+    series = _polynomial(z * z, [2 / math.log(2) / odd for odd in range(1, 22, 2)])
+    return where((x > 0) & is_finite(x), fma(series, z, exponent), math.nan)
+
+
+def exp2(x: Real) -> Real:
+    """2ˣ, to about one rounding error."""
+    return _exp2(x, 0.0)
+
+
+def power(x: Real | float, y: Real | float) -> Real:
+    """xʸ, to about one rounding error, or NaN for a negative x."""
+    x, y = real(x), real(y)
+    # An error in y log2 x counts in full, however large that is, so it takes twice the digits.
+    mantissa, exponent = _split(x)
+    z = Twofold.of(mantissa - 1).over(Twofold.of(mantissa).plus(Twofold.of(real(1))))
+    square = z.times(z)
+    series = Twofold.of(_polynomial(square.high, [1 / odd for odd in range(7, 28, 2)]))
+    for odd in 5, 3, 1:
+        series = series.times(square).plus(Twofold.of(Fraction(1, odd)))
+    logarithm = series.times(z).times(Twofold.of(2 / _LN2)).plus(Twofold.of(exponent))
+    exact = logarithm.times(Twofold.of(y))
+
+    edge = where(x == 0, -math.inf, where(x > 0, x, math.nan))
+    rough = y * where((x > 0) & is_finite(x), logarithm.high, edge)
+    is_inside = abs(rough) < _BEYOND
+    result = _exp2(where(is_inside, exact.high, rough), where(is_inside, exact.low, 0))
+    return where((y == 0) | (x == 1), 1, result)
+
+
+def _split(x: Real) -> tuple[Real, Real]:
+    """x = m 2ᵉ, with m from √½ to √2."""
+    is_subnormal = x < 2.0**-1022
+    bits = _bits(where(is_subnormal, x * 2.0**64, x))
 
     def with_exponent(instruction: str, operand: int, exponent: int) -> Real:
         part = code.value(f"{instruction} {_INTEGERS} {bits}, splat (i64 {operand})")
-        word = code.value(f"or {_INTEGERS} {part}, splat (i64 {1023 + exponent << 52})")
-        return Real(code.value(f"bitcast {_INTEGERS} {word} to {VECTOR}"))
+        return _from_bits(code.value(f"or {_INTEGERS} {part}, splat (i64 {1023 + exponent << 52})"))
 
-    exponent = with_exponent("lshr", 52, 52) - (2**52 + 1023)
+    exponent = with_exponent("lshr", 52, 52) - (where(is_subnormal, 64, 0) + (2**52 + 1023))
     mantissa = with_exponent("and", 2**52 - 1, 0)
     high = mantissa > math.sqrt(2)
-    mantissa, exponent = where(high, mantissa * 0.5, mantissa), where(high, exponent + 1, exponent)
-    z = (mantissa - 1) / (mantissa + 1)  # ln m = 2 atanh z, and |z| < 0.172
-    square, series = z * z, real(0)
-    for power in range(21, 0, -2):
-        series = fma(series, square, 2 / math.log(2) / power)
-    return where((x > 0) & is_finite(x), fma(series, z, exponent), math.nan)
+    return where(high, mantissa * 0.5, mantissa), where(high, exponent + 1, exponent)
+
+
+def _exp2(x: Real, correction: Real | float) -> Real:
+    x = minimum(maximum(x, -_BEYOND), _BEYOND)
+    whole = floor(x + 0.5)
+    terms = [float(_LN2**n / math.factorial(n)) for n in range(14)]
+    result, half = _polynomial(x - whole + correction, terms), floor(whole * 0.5)
+    for exponent in half, whole - half:  # each within range, even if their sum is not
+        biased = _bits(exponent + (2**52 + 1023))
+        result *= _from_bits(code.value(f"shl {_INTEGERS} {biased}, splat (i64 52)"))
+    return result
+
+
+def _polynomial(x: Real, coefficients: list[float]) -> Real:
+    result = real(0)
+    for coefficient in reversed(coefficients):
+        result = fma(result, x, coefficient)
+    return result
+
+
+def _bits(x: Real) -> str:
+    return code.value(f"bitcast {VECTOR} {x.name} to {_INTEGERS}")
+
+
+def _from_bits(bits: str) -> Real:
+    return Real(code.value(f"bitcast {_INTEGERS} {bits} to {VECTOR}"))
 
 
 def lookup(table: Any, position: Size) -> Real:
     """`table[position]` in every lane."""
-    if isinstance(position, int):
-        return real(table[position])
+    check_index(position, len(table))
+    if (number := known(position)) is not None:
+        return real(table[number % len(table)])  # one outside is never reached
     start = code.constant_table("double", [literal(entry) for entry in table])
     address = code.value(f"getelementptr double, ptr {start}, i64 {position}")
-    number = code.value(f"load double, ptr {address}")
-    first = code.value(f"insertelement {VECTOR} poison, double {number}, i64 0")
-    everywhere = f"<{WIDTH} x i32> zeroinitializer"
-    return Real(code.value(f"shufflevector {VECTOR} {first}, {VECTOR} poison, {everywhere}"))
+    return Real(everywhere("double", code.value(f"load double, ptr {address}")))

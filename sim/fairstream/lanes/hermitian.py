@@ -1,36 +1,97 @@
-"""Hermitian matrices. Only the lower triangle is ever computed or read."""
+"""Hermitian matrices. Only the lower triangle is ever computed or stored."""
 
+from __future__ import annotations
+
+from fairstream.lanes import code
 from fairstream.lanes.array import Array, total
 from fairstream.lanes.functions import log2
-from fairstream.lanes.index import each
-from fairstream.lanes.matrix import Matrix, Stored, dot, product
-from fairstream.lanes.numbers import Real
+from fairstream.lanes.index import Index, Size, as_index, check_below, check_same, each
+from fairstream.lanes.matrix import Entry, Matrix, Stored, dot, product, zeros
+from fairstream.lanes.mistakes import KernelError
+from fairstream.lanes.numbers import Complex, Real, where
 
 
-def gram(X: Matrix, weights: Array) -> Matrix:
+class Hermitian(Matrix):
+    """A formula for the lower triangle. An entry above it is its mirror image's conjugate."""
+
+    def __init__(self, size: Size, lower: Entry) -> None:
+        super().__init__(size, size, self._mirrored)
+        self._lower = lower
+
+    @staticmethod
+    def zeros(size: Size) -> StoredHermitian:
+        return StoredHermitian(zeros(size, size))
+
+    def lower(self, i: Size, j: Size) -> Complex:
+        return self._lower(i, j)
+
+    def __add__(self, other: Matrix) -> Matrix:
+        if not isinstance(other, Hermitian):
+            return super().__add__(other)
+        self.check_like(other, "add")
+        return Hermitian(self.rows, lambda i, j: self.lower(i, j) + other.lower(i, j))
+
+    def _mirrored(self, row: Size, column: Size) -> Complex:
+        i, j = as_index(row), as_index(column)
+        if j.high <= i.low or j.gaps.get(i.key, -1) >= 0:
+            return self.lower(i, j)
+        if i.high < j.low or i.gaps.get(j.key, 0) > 0:
+            return self.lower(j, i).conj()
+        is_above, high = i < j, max(i.high, j.high)
+        larger, smaller = (
+            Index(code.value(f"select i1 {is_above}, i64 {x}, i64 {y}"), 0, high)
+            for x, y in ((j, i), (i, j))
+        )
+        entry = self.lower(larger, smaller)
+        return Complex(entry.re, where(is_above, -entry.im, entry.im))
+
+
+class StoredHermitian(Hermitian):
+    def __init__(self, triangle: Stored) -> None:
+        super().__init__(triangle.rows, triangle.entry)
+        self.triangle = triangle
+
+    def __setitem__(self, position: tuple[Size, Size], number: Complex | Real | float) -> None:
+        row, column = self._checked(position)
+        check_below(column, row, "column {} of row {} is above the diagonal: write below", by=0)
+        self.triangle[position] = number
+
+
+def gram(X: Matrix, weights: Array) -> Hermitian:
     """X diag(weights) Xᴴ."""
-    return product((X * weights).stored(), X.H)
+    _check_real(X, weights)
+    return Hermitian(X.rows, product((X * weights).stored(), X.H).entry)
 
 
-def add_gram(A: Stored, X: Matrix, weights: Array) -> None:
-    """A += X diag(weights) Xᴴ."""
+def add_gram(A: StoredHermitian | Stored, X: Matrix, weights: Array) -> None:
+    """A += X diag(weights) Xᴴ, which for a Hermitian A is half the work."""
+    _check_real(X, weights)
+    A.check_square()
+    check_same(A.rows, X.rows, lambda: f"cannot add the Gram matrix of {X} to {A}")
     for k in each(X.columns):
         for i in each(A.rows):
             weighted = X[i, k] * weights[k]
-            for j in each(i + 1):
+            for j in each(i + 1 if isinstance(A, Hermitian) else A.columns):
                 A[i, j] = A[i, j].plus_product(weighted, X[j, k].conj())
+
+
+def _check_real(X: Matrix, weights: Array) -> None:
+    X.check_weights(weights)
+    if weights.is_complex:
+        raise KernelError("a Gram matrix is Hermitian only with real weights")
 
 
 class IdentityPlus:
     """I + A for a positive semidefinite A, factored as L D Lᴴ: Cholesky without square roots."""
 
     def __init__(self, A: Matrix) -> None:
+        A.check_square()
         n = self.size = A.rows
         L, LD = Stored.empty(n, n), Stored.empty(n, n)
         self.L, self.D, self.D_inverse = L, Array.empty(n), Array.empty(n)
         for j in each(n):
             for i in each(n, start=j):
-                LD[i, j] = dot(j, lambda k: (-LD[i, k], L[j, k].conj()), start=A[i, j])
+                LD[i, j] = dot(j, lambda k: (-LD[i, k], L[j, k].conj()), start=A.lower(i, j))
             self.D[j] = LD[j, j].re + 1
             self.D_inverse[j] = 1 / self.D[j]
             for i in each(n, start=j + 1):
@@ -38,6 +99,7 @@ class IdentityPlus:
 
     def forward(self, X: Matrix) -> Stored:
         """L⁻¹ X."""
+        self._check_rows(X)
         Y = Stored.empty(self.size, X.columns)
         for i in each(self.size):
             for c in each(X.columns):
@@ -46,6 +108,7 @@ class IdentityPlus:
 
     def backward(self, Y: Matrix, scale: Array) -> Stored:
         """L⁻ᴴ diag(scale) Y."""
+        self._check_rows(Y)
         X, last = Stored.empty(self.size, Y.columns), self.size - 1
         for done in each(self.size):
             i = last - done
@@ -61,9 +124,12 @@ class IdentityPlus:
         """(I + A)⁻¹ X."""
         return self.backward(self.forward(X), self.D_inverse)
 
-    def inverse_form(self, X: Matrix) -> Matrix:
+    def inverse_form(self, X: Matrix) -> Hermitian:
         """Xᴴ (I + A)⁻¹ X."""
         return gram(self.forward(X).H, self.D_inverse)
 
     def log2_det(self) -> Real:
         return total(self.size, lambda i: log2(self.D[i]))
+
+    def _check_rows(self, X: Matrix) -> None:
+        check_same(self.size, X.rows, lambda: f"cannot solve a system of {self.L} for {X}")

@@ -12,37 +12,57 @@ from dataclasses import dataclass
 from typing import Any
 
 from fairstream.lanes import code
-from fairstream.lanes.code import VECTOR
+from fairstream.lanes.code import FOREVER, VECTOR, Flag, Value
+from fairstream.lanes.index import Index
+from fairstream.lanes.mistakes import KernelError, refusing
 from fairstream.lanes.processor import WIDTH
 
 _FLAGS = f"<{WIDTH} x i1>"
 
 
-def _logic(instruction: str) -> Callable[[Mask, Mask], Mask]:
-    return lambda x, y: Mask(code.value(f"{instruction} {_FLAGS} {x.name}, {y.name}"))
+_NO_BRANCH = refusing(
+    "Python cannot branch on a value that differs from trial to trial. "
+    "Write where(mask, yes, no), or `with only_if(mask.any()):` to skip work."
+)
 
 
-@dataclass(frozen=True)
-class Mask:
+def _logic(instruction: str) -> Callable[[Mask, Mask | Flag], Mask]:
+    return lambda x, y: Mask(code.value(f"{instruction} {_FLAGS} {x.name}, {as_mask(y).name}"))
+
+
+class Mask(Value):
     """One truth value per lane."""
 
-    name: str
-
-    __and__ = _logic("and")
-    __or__ = _logic("or")
+    __slots__ = ()
+    __and__ = __rand__ = _logic("and")
+    __or__ = __ror__ = _logic("or")
+    __bool__ = _NO_BRANCH
+    __eq__ = refusing("combine masks with &, | and ~")
 
     def __invert__(self) -> Mask:
         return _logic("xor")(self, ALL)
 
-    def __bool__(self) -> bool:
-        raise TypeError("lanes disagree: use where(), or only_if(mask.any())")
-
-    def any(self) -> str:
+    def any(self) -> Flag:
         bits = code.value(f"bitcast {_FLAGS} {self.name} to i{WIDTH}")
-        return code.value(f"icmp ne i{WIDTH} {bits}, 0")
+        return Flag(code.value(f"icmp ne i{WIDTH} {bits}, 0"))
 
 
-ALL = Mask("splat (i1 true)")
+ALL = Mask("splat (i1 true)", FOREVER)
+
+
+def as_mask(condition: Mask | Flag | bool) -> Mask:
+    if isinstance(condition, Mask):
+        return condition
+    if not isinstance(condition, Flag | bool):
+        raise KernelError(f"expected a comparison's mask, not {type(condition).__name__}")
+    return Mask(everywhere("i1", code.as_flag(condition).name))
+
+
+def everywhere(kind: str, scalar: str) -> str:
+    vector = f"<{WIDTH} x {kind}>"
+    first = code.value(f"insertelement {vector} poison, {kind} {scalar}, i64 0")
+    zeros = f"<{WIDTH} x i32> zeroinitializer"
+    return code.value(f"shufflevector {vector} {first}, {vector} poison, {zeros}")
 
 
 def _binary(instruction: str, kind: Callable[[str], Any], swap: bool = False) -> Callable:
@@ -61,18 +81,18 @@ def _comparison(condition: str) -> Callable[[Real, Real | float], Mask]:
     return _binary(f"fcmp {condition}", Mask)
 
 
-@dataclass(frozen=True)
-class Real:
-    name: str
-
+class Real(Value):
+    __slots__ = ()
+    __bool__ = _NO_BRANCH
     __add__ = __radd__ = _arithmetic("fadd")
     __mul__ = __rmul__ = _arithmetic("fmul")
     __sub__, __rsub__ = _arithmetic("fsub"), _arithmetic("fsub", swap=True)
     __truediv__, __rtruediv__ = _arithmetic("fdiv"), _arithmetic("fdiv", swap=True)
-    # Like NumPy's, every comparison with a NaN is false.
+    # Like NumPy's, every comparison with a NaN is false but !=.
     __lt__, __le__ = _comparison("olt"), _comparison("ole")
     __gt__, __ge__ = _comparison("ogt"), _comparison("oge")
-    equals = _comparison("oeq")
+    equals = __eq__ = _comparison("oeq")  # type: ignore[assignment]
+    __ne__ = _comparison("une")  # type: ignore[assignment]
 
     def __neg__(self) -> Real:
         return Real(code.value(f"fneg {VECTOR} {self.name}"))
@@ -81,10 +101,13 @@ class Real:
         return intrinsic("fabs", self)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Complex:
     re: Real
     im: Real
+
+    __bool__ = _NO_BRANCH
+    __eq__ = refusing("compare the parts of complex numbers, re and im, or their abs2()")
 
     def __add__(self, other: Complex) -> Complex:
         return Complex(self.re + other.re, self.im + other.im)
@@ -119,11 +142,22 @@ def literal(number: float) -> str:
     return "0x" + struct.pack(">d", number).hex()
 
 
-def real(number: Real | float) -> Real:
-    return number if isinstance(number, Real) else Real(f"splat (double {literal(number)})")
+def real(number: Real | Index | float) -> Real:
+    if isinstance(number, Real):
+        return number
+    if isinstance(number, Index):
+        return Real(everywhere("double", code.value(f"sitofp i64 {number} to double")))
+    if isinstance(number, complex) or not hasattr(number, "__float__"):
+        raise KernelError(
+            f"expected a real number, not {type(number).__name__}. A variable's number is its "
+            ".value, and in a product the complex factor comes first."
+        )
+    return Real(f"splat (double {literal(number)})", FOREVER)
 
 
 def as_complex(number: Complex | Real | float) -> Complex:
+    if isinstance(number, complex):
+        return Complex(real(number.real), real(number.imag))
     return number if isinstance(number, Complex) else Complex(real(number), real(0))
 
 
@@ -138,7 +172,8 @@ def fma(x: Real | float, y: Real | float, z: Real | float) -> Real:
     return intrinsic("fmuladd", x, y, z)
 
 
-def where(mask: Mask, yes: Any, no: Any) -> Any:
+def where(mask: Mask | Flag | bool, yes: Any, no: Any) -> Any:
+    mask = as_mask(mask)
     if isinstance(yes, Complex) or isinstance(no, Complex):
         yes, no = as_complex(yes), as_complex(no)
         return Complex(where(mask, yes.re, no.re), where(mask, yes.im, no.im))

@@ -2,7 +2,7 @@
 
 from fairstream.lanes.array import Array, variable, vector
 from fairstream.lanes.functions import ratio, sqrt
-from fairstream.lanes.index import Size, each
+from fairstream.lanes.index import Size, check_same, each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised
 from fairstream.lanes.numbers import ALL, Mask, as_complex, where
 
@@ -40,6 +40,7 @@ def _orthogonal(X: Matrix, floor: float | None) -> tuple[Stored, Array]:
 
 def put_column(X: Stored, position: Array, Y: Matrix, column: Size, only: Mask = ALL) -> None:
     """Copy a column of Y into X, at a position that differs from lane to lane."""
+    check_same(X.rows, Y.rows, lambda: f"cannot put a column of {Y} into {X}")
     counter = variable(0)
     for j in each(X.columns):
         here = only & counter.value.equals(position.value)

@@ -71,10 +71,10 @@ def _complex(text: str) -> complex:
     ((1+2j), (1-2j), (1.5-2j), (3+0j))
     """
     plain = re.sub(r"\s*([-+])\s*", r"\1", text.strip().replace("−", "-")).replace("+-", "-")
-    # With brackets, a comma may as well part the real from the imaginary, as in C++.
-    is_pair = plain.startswith("(") and not _UNIT.search(plain)
     try:
-        return complex(_UNIT.sub("j", plain if is_pair else plain.replace(",", ".")))
+        if plain.startswith("(") and not _UNIT.search(plain):
+            raise ValueError  # (1,5) may be a pair, and (1.5) a spreadsheet's negative
+        return complex(_UNIT.sub("j", plain.replace(",", ".")))
     except ValueError:
         problem = f"is {text[:40]!r}, not a number such as 1+2i" if plain else "is empty"
         raise FairstreamError(f"value {problem}") from None
