@@ -12,10 +12,11 @@ from fairstream.lanes import code
 from fairstream.lanes.blocks import check_callers
 from fairstream.lanes.code import VECTOR, Scope, Value
 from fairstream.lanes.functions import maximum
-from fairstream.lanes.index import Size, as_index, capacity, check_index, each
+from fairstream.lanes.index import Size, as_index, capacity, check_index, each, known
 from fairstream.lanes.mistakes import KernelError, refusing
 from fairstream.lanes.numbers import Complex, Mask, Real, as_complex, real, where
 
+Position = tuple[Size, ...]
 Term = Callable[[Size], Real]
 
 
@@ -30,7 +31,7 @@ class Memory:
 class Array(Value):
     """A row-major array. A full index gives a number, a shorter one a part of the array."""
 
-    __slots__ = "is_complex", "memory", "place", "shape"
+    __slots__ = "is_complex", "memory", "place", "shape", "strides"
     __bool__ = __eq__ = __iter__ = refusing(
         "an array is not a number or a list. Read a variable's .value, or index within each()."
     )
@@ -46,47 +47,43 @@ class Array(Value):
         super().__init__(pointer)
         self.shape, self.is_complex = shape, is_complex
         self.memory, self.place = memory or Memory(), place
+        self.strides = [_vectors(shape[axis + 1 :], is_complex) for axis in range(len(shape))]
 
     @classmethod
     def empty(cls, *shape: Size, is_complex: bool = False) -> Array:
         return cls(code.allocate(_vectors(shape, is_complex)), shape, is_complex)
 
-    def __getitem__(self, position: Size | tuple[Size, ...]) -> Any:
-        part = self.part(self._checked(position))
-        return part if part.shape else part.value
+    def __getitem__(self, position: Size | Position) -> Any:
+        if len(position := self._checked(position)) == len(self.shape):
+            return self.load(position)
+        place = (*self.place, *(as_index(index).key for index in position))
+        shape = self.shape[len(position) :]
+        return Array(self._address(position), shape, self.is_complex, self.memory, place)
 
-    def __setitem__(self, position: Size | tuple[Size, ...], number: Any) -> None:
-        self.part(self._checked(position)).set(number)
+    def __setitem__(self, position: Size | Position, number: Any) -> None:
+        self.store(self._checked(position), number)
 
     @property
     def value(self) -> Any:
         """The number in an array without axes."""
-        parts = [Real(code.value(f"load {VECTOR}, ptr {at}")) for at in self._addresses()]
-        return Complex(*parts) if self.is_complex else parts[0]
+        return self.load(())
 
     def set(self, number: Any) -> None:
+        self.store((), number)
+
+    def load(self, position: Position) -> Any:
+        """From a position that is known to be inside."""
+        parts = [Real(code.value(f"load {VECTOR}, ptr {at}")) for at in self._addresses(position)]
+        return Complex(*parts) if self.is_complex else parts[0]
+
+    def store(self, position: Position, number: Any) -> None:
         if name := self.memory.read_only_as:
             raise KernelError(f"this writes to {name}, so name it in @kernel(..., {name!r})")
         parts = vars(as_complex(number)).values() if self.is_complex else [real(number)]
-        for part, address in zip(parts, self._addresses(), strict=True):
+        for part, address in zip(parts, self._addresses(position), strict=True):
             code.do(f"store {VECTOR} {part.name}, ptr {address}")
 
-    def part(self, position: tuple[Size, ...]) -> Array:
-        """At a position that is known to be inside."""
-        stride, fixed, moving, place = _vectors(self.shape, self.is_complex), 0, [], self.place
-        for index, size in zip(map(as_index, position), self.shape, strict=False):
-            stride, place = stride // (capacity(size) or 1), (*place, index.key)
-            if index.is_known:
-                fixed += index.low * stride
-            else:
-                moving.append(code.value(f"mul i64 {index}, {stride}"))
-        offset = str(fixed)
-        for term in moving:
-            offset = code.value(f"add i64 {term}, {offset}")
-        shape = self.shape[len(position) :]
-        return Array(self._offset(offset), shape, self.is_complex, self.memory, place)
-
-    def _checked(self, position: Size | tuple[Size, ...]) -> tuple[Size, ...]:
+    def _checked(self, position: Size | Position) -> Position:
         position = position if isinstance(position, tuple) else (position,)
         if len(position) > len(self.shape):
             raise KernelError(f"{len(position)} indices for an array of {len(self.shape)} axes")
@@ -94,13 +91,24 @@ class Array(Value):
             check_index(index, size)
         return position
 
-    def _addresses(self) -> list[str]:
-        if self.shape:
-            raise KernelError(f"this is not one number: it lacks {len(self.shape)} of its indices")
-        return [self.name, self._offset("1")] if self.is_complex else [self.name]
+    def _addresses(self, position: Position) -> list[str]:
+        if lacking := len(self.shape) - len(position):
+            raise KernelError(f"this is not one number: it lacks {lacking} of its indices")
+        address = self._address(position)
+        return [address, _offset(address, 1)] if self.is_complex else [address]
 
-    def _offset(self, vectors: str) -> str:
-        return code.value(f"getelementptr inbounds {VECTOR}, ptr {self.name}, i64 {vectors}")
+    def _address(self, position: Position) -> str:
+        address, fixed = self.name, 0
+        for index, stride in zip(position, self.strides, strict=False):
+            if (number := known(index)) is None:
+                address = _offset(address, code.value(f"mul i64 {index}, {stride}"))
+            else:
+                fixed += number * stride
+        return _offset(address, fixed) if fixed else address
+
+
+def _offset(address: str, vectors: int | str) -> str:
+    return code.value(f"getelementptr inbounds {VECTOR}, ptr {address}, i64 {vectors}")
 
 
 def _vectors(shape: tuple[Size, ...], is_complex: bool) -> int:

@@ -120,7 +120,7 @@ def known(size: Size) -> int | None:
     """For the language itself, which may write other code for a size that it knows."""
     if type(size) is int:
         return size
-    index = as_index(size)
+    index = size if type(size) is Index and size.scope.is_open else as_index(size)
     return index.low if index.is_known else None
 
 

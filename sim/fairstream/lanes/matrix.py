@@ -126,7 +126,7 @@ class Stored(Matrix):
         return cls(Array.empty(rows, columns, is_complex=True), rows, columns)
 
     def __setitem__(self, position: tuple[Size, Size], number: Complex | Real | float) -> None:
-        self.array.part(self._checked(position)).set(number)
+        self.array.store(self._checked(position), number)
 
     def assign(self, other: Matrix, only: Mask = ALL) -> None:
         """Copy `other` here, in all lanes or in those of the mask."""
@@ -142,7 +142,7 @@ class Stored(Matrix):
         target = self.array.memory.assigning
         if target and target[0] == self.array.place and not (target[1] is i and target[2] is j):
             raise KernelError("the formula reads entries that are being replaced. Add .stored().")
-        return self.array.part((i, j)).value
+        return self.array.load((i, j))
 
 
 def product(X: Matrix, Y: Matrix) -> Matrix:

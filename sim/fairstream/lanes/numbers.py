@@ -9,6 +9,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from fairstream.lanes import code
@@ -161,11 +162,18 @@ def as_complex(number: Complex | Real | float) -> Complex:
     return number if isinstance(number, Complex) else Complex(real(number), real(0))
 
 
-def intrinsic(name: str, *arguments: Real | float) -> Real:
+@cache
+def _signature(name: str, arguments: int) -> tuple[str, str]:
+    """An intrinsic's declaration, and a call with a {} for each operand."""
     function = f"{VECTOR} @llvm.{name}.v{WIDTH}f64"
-    code.declare(f"declare {function}({', '.join([VECTOR] * len(arguments))})")
-    operands = ", ".join(f"{VECTOR} {real(argument).name}" for argument in arguments)
-    return Real(code.value(f"call {function}({operands})"))
+    kinds, operands = (", ".join([each] * arguments) for each in (VECTOR, VECTOR + " {}"))
+    return f"declare {function}({kinds})", f"call {function}({operands})"
+
+
+def intrinsic(name: str, *arguments: Real | float) -> Real:
+    declaration, call = _signature(name, len(arguments))
+    code.declare(declaration)
+    return Real(code.value(call.format(*[real(argument).name for argument in arguments])))
 
 
 def fma(x: Real | float, y: Real | float, z: Real | float) -> Real:
