@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fairstream.lanes.array import Array, largest, repeat, total, variable, vector
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import ratio, sqrt
-from fairstream.lanes.hermitian import add_gram
+from fairstream.lanes.hermitian import Hermitian, add_gram
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, Stored, zeros
 from fairstream.lanes.numbers import Mask, Real, real, where
@@ -42,7 +42,7 @@ def send_within_budget(feedback: Feedback, c: Size, only: Mask) -> None:
     """
     network, system = feedback.network, feedback.network.system
     n, X, lifted = _coordinates(feedback, indices.first_user(system, c))
-    covariance, ones = zeros(n, n), vector(system.d, lambda _: real(1))
+    covariance, ones = Hermitian.zeros(n), vector(system.d, lambda _: real(1))
     for j in indices.everyone(system):
         add_gram(covariance, X(j), ones)
     spectrum = eigh(covariance)

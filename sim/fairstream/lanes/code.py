@@ -216,3 +216,8 @@ class cached(Generic[T]):
         if self.key not in held or not held[self.key][0].is_open:
             held[self.key] = current().scope, self.make(owner)
         return held[self.key][1]
+
+    @staticmethod
+    def forget(owner: Any, *names: str) -> None:
+        for name in names:
+            vars(owner).pop(f"{name} cached", None)

@@ -30,5 +30,5 @@ def water_filled(count: Size, gains: Array, budget: Real) -> Array:
     level = variable(math.inf)
     for last in each(count):
         filled = budget + total(last + 1, lambda i: floors[i])
-        level.set(minimum(filled / total(last + 1, lambda _: real(1)), level.value))
+        level.set(minimum(filled / real(last + 1), level.value))
     return vector(count, lambda i: maximum(level.value - floors[i], 0))

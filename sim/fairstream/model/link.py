@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from fairstream.lanes.array import total
+from fairstream.lanes.code import cached
 from fairstream.lanes.eigen import eigh
-from fairstream.lanes.hermitian import IdentityPlus, add_gram, gram
+from fairstream.lanes.hermitian import Hermitian, IdentityPlus, add_gram, gram
 from fairstream.lanes.index import Size
-from fairstream.lanes.matrix import Matrix, Stored, zeros
+from fairstream.lanes.matrix import Matrix, Stored
 from fairstream.lanes.numbers import ALL, Mask, Real
 from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.lanes.updated import Updated
@@ -40,8 +40,7 @@ class Link:
     def send(self, F: Matrix, only: Mask = ALL) -> None:
         """Change the user's own precoders. What it hears of the others stays."""
         self.network.send(self.k, F, only)
-        for name in "A", "signal", "B_plus_R", "gain", "W", "mmse_filter":
-            vars(self).pop(name, None)
+        cached.forget(self, "A", "signal", "B_plus_R", "gain", "W", "mmse_filter")
 
     @property
     def weight(self) -> Real:
@@ -51,24 +50,24 @@ class Link:
     def direct(self) -> Matrix:
         return self.network.channel(self.k, self.k)
 
-    @cached_property
+    @cached
     def A(self) -> Stored:
         return self.heard(self.k)
 
-    @cached_property
+    @cached
     def signal(self) -> Stored:
         """A √P."""
         return (self.A * self.network.amplitudes(self.k)).stored()
 
-    @cached_property
-    def interference(self) -> Stored:
+    @cached
+    def interference(self) -> Hermitian:
         """B − I."""
-        covariance = zeros(self.size, self.size)
+        covariance = Hermitian.zeros(self.size)
         for j in self.others():
             add_gram(covariance, self.heard(j), self.network.p[j])
         return covariance
 
-    @cached_property
+    @cached
     def B(self) -> IdentityPlus:
         if not self.network.is_stiff:
             return IdentityPlus(self.interference)
@@ -77,18 +76,18 @@ class Link:
             B.add(self.heard(j), self.network.p[j])
         return B
 
-    @cached_property
+    @cached
     def B_plus_R(self) -> IdentityPlus:
         if self.network.is_stiff:
             return Updated(self.size, self.B).add(self.A, self.p)
         return IdentityPlus(self.interference + gram(self.A, self.p))
 
-    @cached_property
+    @cached
     def gain(self) -> Matrix:
         """√P Aᴴ B⁻¹ A √P, whose eigenvalues are the SINRs of the link's eigenmodes."""
         return self.B.inverse_form(self.signal)
 
-    @cached_property
+    @cached
     def W(self) -> IdentityPlus:
         """I + gain: the inverse of the errors' covariance behind MMSE filters."""
         if self.network.is_stiff:
@@ -103,7 +102,7 @@ class Link:
         """log2 det(I + B⁻¹ R)."""
         return self.W.log2_det()
 
-    @cached_property
+    @cached
     def mmse_filter(self) -> Stored:
         """(B + R)⁻¹ A."""
         return self.B_plus_R.solve(self.A)

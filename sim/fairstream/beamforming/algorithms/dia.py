@@ -24,10 +24,10 @@ def dia(link: Link) -> Matrix:
     # Within a null space rounding would pick the basis, and SINRs would never settle.
     trace = total(N, lambda i: spectrum.values[i])
     is_null = vector(N, lambda i: where(spectrum.values[i] <= _NULL * trace, 1, 0))
-    tied = total(N, lambda i: is_null[i]) >= minimum(total(link.d, lambda _: real(1)), 2)
+    tied = total(N, lambda i: is_null[i]) >= minimum(real(link.d), 2)
     with only_if(tied.any()):
         _break_tie(V, (spectrum.vectors * is_null) @ spectrum.vectors.H, tied)
-    return V * vector(link.d, lambda _: 1 + 0 * trace)  # an overflow shows as NaN
+    return V * (1 + 0 * trace)  # an overflow shows as NaN
 
 
 def _break_tie(V: Stored, projector: Matrix, tied: Mask) -> None:

@@ -19,7 +19,7 @@ def slnr(link: Link) -> Matrix:
 
 def least_leaking(link: Link, everywhere: bool) -> Matrix:
     network, own = link.network, link.direct.H
-    share = total(link.d, lambda l: link.p[l]) / total(own.columns, lambda _: real(1))
+    share = total(link.d, lambda l: link.p[l]) / real(own.columns)
     weights, leakage = vector(network.system.N, lambda _: share), Updated(own.rows)
     for _, j in indices.neighbours(network.system, link.k, everywhere)[1]:
         leakage.add(network.channel(j, link.k).H, weights)

@@ -4,10 +4,8 @@ from typing import Literal
 
 from fairstream.beamforming.one_shot import directions
 from fairstream.errors import FairstreamError
-from fairstream.lanes.array import vector
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, zeros
-from fairstream.lanes.numbers import real
 from fairstream.lanes.orthogonal import range_basis
 from fairstream.lanes.singular import strongest_modes
 from fairstream.methods.record import Method
@@ -42,7 +40,6 @@ def zf(link: Link, *, scope: Literal["own", "all"] = "own") -> Matrix:
             for n in each(channel.columns):
                 channels[i, place * system.N + n] = channel[i, n]
     basis, free = range_basis(channels), link.direct.H.stored()
-    minus = vector(basis.columns, lambda _: real(-1))
     for _ in range(2):  # the second pass removes what rounding left of the first
-        free.assign(free + (basis * minus) @ (basis.H @ free))
+        free.assign(free - basis @ (basis.H @ free))
     return strongest_modes(free.H, link.d)[0]

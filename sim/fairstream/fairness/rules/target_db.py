@@ -8,8 +8,8 @@ from fairstream import limits
 from fairstream.fairness.control import Control
 from fairstream.fairness.power import power_rule
 from fairstream.lanes.array import vector
-from fairstream.lanes.functions import maximum, ratio
-from fairstream.lanes.numbers import Mask, intrinsic, real
+from fairstream.lanes.functions import maximum, power, ratio
+from fairstream.lanes.numbers import Mask, real
 from fairstream.methods.parameters import Between
 from fairstream.model.indices import transmitter
 from fairstream.model.metrics import Metrics
@@ -26,7 +26,7 @@ def _met(metrics: Metrics, target_db: float) -> np.ndarray:
 @power_rule(met=_met, cost=10)
 def target_db(control: Control, *, target_db: _Decibels) -> tuple[Mask, Mask]:
     """P_k ← P_k Γ / SINR_k, scaled down to the budget. Each user keeps its split."""
-    target = intrinsic("pow", 10, real(target_db) / 10)
+    target = power(10, real(target_db) / 10)
     sinr, spent = control.mean_sinr(control.deltas()), control.spent()
     wanted = vector(control.system.K, lambda k: ratio(target, sinr[k]))
     load = control.load(lambda k: wanted[k] * spent[k])
