@@ -11,7 +11,7 @@ PACKAGE = Path(fs.__file__).parent
 LAYERS = [
     *("errors", "limits", "values"),
     *("lanes", "model", "methods", "channels", "fairness", "beamforming", "link", "metrics"),
-    *("storage", "simulation", "study", "planning", "results", "report"),
+    *("storage", "simulation", "study", "planning", "results", "report", "paper"),
     *("lifetime", "jobs", "workflow", "cli", "__main__"),
 ]
 NUMERICAL = LAYERS[: LAYERS.index("storage")]

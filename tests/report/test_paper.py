@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
+from fairstream.paper.contraction import last_round, power_traces
 from fairstream.report.build import write_report
-from fairstream.report.paper.contraction import last_round, power_traces
 
 
 def table(results, name):

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fairstream.report.paper.claims import Check, mean_of, verdict_of
-from fairstream.report.paper.contraction import LastRound
-from fairstream.report.paper.printed import printed_numbers
-from fairstream.report.paper.ranges import counted, resampled
-from fairstream.report.paper.verdicts import verdicts
+from fairstream.paper.claims import Check, mean_of, verdict_of
+from fairstream.paper.contraction import LastRound
+from fairstream.paper.printed import printed_numbers
+from fairstream.paper.ranges import counted, resampled
+from fairstream.paper.verdicts import verdicts
 
 
 def test_a_means_range_is_that_of_the_smaller_experiment():

@@ -29,6 +29,7 @@ _BY_NAME = {
     "bit_errors": ("link",),
     "draw": ("channels",),
 }
+_REPORTING = ("figures", "report", "paper")
 Files = dict[Path, bool]  # whether each is code, and else data
 
 
@@ -46,9 +47,10 @@ def of_tables() -> Files:
 
 
 def of_report() -> Files:
-    files = (path for path in sorted((PACKAGE / "report").rglob("[!.]*")) if path.is_file())
-    data = {path: False for path in files if not path.suffix.startswith(".py")}
-    return _ours(tuple(modules_in("fairstream.report")), skipped=()) | data
+    files = (path for name in _REPORTING for path in sorted((PACKAGE / name).rglob("[!.]*")))
+    data = {path: False for path in files if path.is_file() and not path.suffix.startswith(".py")}
+    modules = (each for name in _REPORTING for each in modules_in(f"fairstream.{name}"))
+    return _ours(tuple(modules), skipped=()) | data
 
 
 def forget() -> None:

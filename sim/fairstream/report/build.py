@@ -25,7 +25,7 @@ def _page(results: Results) -> Page:
     kind, names = results.study["report"], list(results.study["experiments"])
     page = Page("Results")
     if kind != "plain":
-        view = import_module(f"fairstream.report.{kind}.view")
+        view = import_module(f"fairstream.{'report.' * (kind != 'paper')}{kind}.view")
         try:
             special: Page = view.page_of(results)
         except FairstreamError as error:

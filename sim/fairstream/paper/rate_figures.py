@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from fairstream.paper.curves import BER_RUN, RULES, at_top, by_stream, stream_styles, top
 from fairstream.report.chart import Chart
 from fairstream.report.data import RATE, SNR, points, rows
-from fairstream.report.paper.curves import BER_RUN, RULES, at_top, by_stream, stream_styles, top
 from fairstream.report.text import shown
 from fairstream.results.reader import Results
 from fairstream.simulation.columns import KEYS

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairstream.report.chart import Chart
-from fairstream.report.data import BER, SNR, points, rows
-from fairstream.report.paper.curves import (
+from fairstream.paper.curves import (
     BER_RUN,
     RULES,
     at_top,
@@ -16,6 +14,8 @@ from fairstream.report.paper.curves import (
     stream_styles,
     top,
 )
+from fairstream.report.chart import Chart
+from fairstream.report.data import BER, SNR, points, rows
 from fairstream.report.style import Style
 from fairstream.report.text import named, shown
 from fairstream.results.reader import Results

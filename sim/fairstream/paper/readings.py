@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fairstream.errors import FairstreamError
+from fairstream.paper.printed import Printed, snr_of
+from fairstream.paper.ranges import Range, Sample, counted, resampled
+from fairstream.paper.trials import Run, Trials
 from fairstream.report.data import rows
-from fairstream.report.paper.printed import Printed, snr_of
-from fairstream.report.paper.ranges import Range, Sample, counted, resampled
-from fairstream.report.paper.trials import Run, Trials
 from fairstream.results.reader import Results
 
 STATED = "as stated"

@@ -4,17 +4,17 @@ from math import inf
 
 import pandas as pd
 
+from fairstream.paper import contraction, tables
+from fairstream.paper.claims import Check, claims, verdict_of
+from fairstream.paper.error_figures import error_figures
+from fairstream.paper.printed import printed_numbers, snr_of
+from fairstream.paper.rate_figures import rate_figures
+from fairstream.paper.readings import CONVENTIONAL, NO_INTERFERENCE, RESAMPLED
+from fairstream.paper.trials import Trials
+from fairstream.paper.verdicts import NOT_REPRODUCED, VERDICTS, evidence, verdicts
 from fairstream.report.data import rows
 from fairstream.report.health import add_health
 from fairstream.report.page import Page
-from fairstream.report.paper import contraction, tables
-from fairstream.report.paper.claims import Check, claims, verdict_of
-from fairstream.report.paper.error_figures import error_figures
-from fairstream.report.paper.printed import printed_numbers, snr_of
-from fairstream.report.paper.rate_figures import rate_figures
-from fairstream.report.paper.readings import CONVENTIONAL, NO_INTERFERENCE, RESAMPLED
-from fairstream.report.paper.trials import Trials
-from fairstream.report.paper.verdicts import NOT_REPRODUCED, VERDICTS, evidence, verdicts
 from fairstream.report.text import with_range
 from fairstream.results.reader import Results
 

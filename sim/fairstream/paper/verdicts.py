@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fairstream.report.paper.printed import printed_numbers
-from fairstream.report.paper.readings import STATED, readings
-from fairstream.report.paper.trials import Trials
+from fairstream.paper.printed import printed_numbers
+from fairstream.paper.readings import STATED, readings
+from fairstream.paper.trials import Trials
 from fairstream.results.reader import Results
 
 REPRODUCED, OTHERWISE, NOT_REPRODUCED = VERDICTS = (

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from fairstream.paper.readings import CONVENTIONAL
+from fairstream.paper.verdicts import NOT_REPRODUCED, credible_readings, groups
 from fairstream.report.page import Page
-from fairstream.report.paper.readings import CONVENTIONAL
-from fairstream.report.paper.verdicts import NOT_REPRODUCED, credible_readings, groups
 from fairstream.report.text import shown
 
 _CAPTIONS = {
