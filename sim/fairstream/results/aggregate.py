@@ -18,9 +18,11 @@ Rows = Iterator[tuple[str, dict[str, Any]]]  # a table's name, and values by col
 
 def rows_of(plan: Plan, point: Point, trials: int) -> Rows:
     total: dict[str, Moments] = {}
+    beamforming = 0.0
     for part in point.shards(trials):
         with shards.reading(plan.folder, name := file_name(point.cell, part)) as shard:
             total = shards.added(total, shard.moments())
+            beamforming += shard.facts["beamforming_seconds"]
             yield from _kept_rows(plan, point, shard)
             job = {"first_trial": part.start, "trials": len(part), "shard": name}
             yield "jobs", plan.row_keys(point) | job | dict(shard.facts)
@@ -29,6 +31,9 @@ def rows_of(plan: Plan, point: Point, trials: int) -> Rows:
         moments = {name.removeprefix(prefix): each for name, each in total.items()}
         keys = plan.row_keys(point, rule) | plan.channel_columns(point.cell.source)
         yield from _mean_rows(plan, point, keys | {"trials": trials}, moments)
+        ruling = moments["seconds"].sums.item()
+        times = {"beamforming_seconds": beamforming, "rule_seconds": ruling, "trials": trials}
+        yield "timing", keys | times | {"seconds_per_trial": (beamforming + ruling) / trials}
 
 
 def _kept_rows(plan: Plan, point: Point, shard: shards.Shard) -> Rows:

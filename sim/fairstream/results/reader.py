@@ -39,6 +39,7 @@ class Results:
     trials, errors = _frame("trials"), _frame("errors")
     traces, jobs = _frame("traces"), _frame("jobs")
     users, user_trials = _frame("users"), _frame("user_trials")
+    timing = _frame("timing")
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser().resolve()

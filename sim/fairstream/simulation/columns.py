@@ -104,6 +104,10 @@ def tables(
         | {"inputs_digest": str, "shard": str},
         "users": KEYS | ints("user") | means(*BY_USER) | channel,
         "user_trials": KEYS | ints("trial", "user") | floats(*BY_USER),
+        "timing": KEYS
+        | ints("trials")
+        | floats("beamforming_seconds", "rule_seconds", "seconds_per_trial")
+        | channel,
     }
     for columns in found.values():
         columns["power_dbm"] = float

@@ -19,6 +19,7 @@ from fairstream.model.problem import Problem
 from fairstream.simulation.cell import Cell, Site, file_name, pieces
 from fairstream.simulation.samples import Samples
 from fairstream.simulation.sources import inputs_of
+from fairstream.simulation.stopwatch import timed
 from fairstream.simulation.trace import Trace
 from fairstream.storage import shards
 from fairstream.storage.inputs import checksum
@@ -56,7 +57,8 @@ class Simulation:
     def evaluate(self, shard: shards.Shard, block: Block, design: Design) -> dict[str, Moments]:
         moments: dict[str, Moments] = {}
         for number, rule in enumerate(self.rules):
-            fair = apply_rule(rule, block.seen, design)
+            fair, seconds = timed(apply_rule, rule, block.seen, design)
+            moments[f"{number} seconds"] = Moments.of(np.full((1, 1, 1), seconds))
             metrics = measure(block.true, fair)
             own = [evaluate(metric, block.true, fair, metrics.sound) for metric in self.metrics]
             samples = Samples(fair, metrics, target_met(rule, metrics), own)

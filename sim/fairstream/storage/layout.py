@@ -22,6 +22,7 @@ TABLES = {
     "jobs": "jobs.parquet",
     "users": "users.parquet",
     "user_trials": "user_trials/part-0.parquet",
+    "timing": "timing.parquet",
 }
 HDF5 = "results.h5"
 PROVENANCE = "provenance.json"
