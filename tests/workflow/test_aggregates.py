@@ -148,7 +148,7 @@ def test_a_long_table_is_whole_in_both_formats(tmp_path):
     with h5py.File(tmp_path / "table.h5", "w") as file:
         columns = {"key": str} | dict.fromkeys(names, float)
         writer = TableWriter(
-            tmp_path / "table.parquet", file, columns, {"key": np.dtype("S3")}, "tag"
+            tmp_path / "table.parquet", file, columns, {"key": np.dtype("S3")}, "tag", {}
         )
         for part in np.array_split(values, 50):
             writer.append(key="ab", **dict.fromkeys(names, part))

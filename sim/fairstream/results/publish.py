@@ -12,11 +12,13 @@ import numpy as np
 from fairstream.planning.plan import Plan
 from fairstream.planning.schedule import Schedule
 from fairstream.results.aggregate import rows_of
+from fairstream.results.glossary import Glossary
 from fairstream.simulation import columns
 from fairstream.simulation.cell import file_name
 from fairstream.storage import hdf5, layout
 from fairstream.storage.exchange import replacing
 from fairstream.storage.formats import FORMAT_VERSION
+from fairstream.storage.readme import write_readme
 from fairstream.storage.tables import TableWriter, text_type
 
 _LIBRARIES = ("fairstream", "numpy", "scipy", "llvmlite", "h5py", "pyarrow", "snakemake")
@@ -27,7 +29,10 @@ def publish(plan: Plan) -> None:
     unreviewed, trials = Schedule(plan).progress()
     assert unreviewed is None, "the points' trial counts are not settled"
     tables = columns.tables([each.shape for each in plan.sources.values()], plan.methods)
+    glossary = Glossary(plan.methods)
+    entries = glossary.rows(tables)
     provenance, texts = _provenance(plan), _text_types(plan, tables)
+    texts |= {name: text_type([entry[name] for entry in entries]) for name in entries[0]}
     with ExitStack() as stack:
         staging = stack.enter_context(replacing(plan.folder, layout.PROVENANCE, provenance))
         file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
@@ -35,11 +40,15 @@ def publish(plan: Plan) -> None:
         writers = {}
         for name, names in tables.items():
             path = staging / layout.TABLES[name]
-            writer = TableWriter(path, file.create_group(name), names, texts, plan.tables_digest)
+            group, notes = file.create_group(name), glossary.notes(name, names)
+            writer = TableWriter(path, group, names, texts, plan.tables_digest, notes)
             writers[name] = stack.enter_context(closing(writer))
         for point, count in zip(plan.points, trials, strict=True):
             for name, values in rows_of(plan, point, count):
                 writers[name].append(**values)
+        for entry in entries:
+            writers["glossary"].append(**entry)
+    write_readme(plan.folder, glossary.readme(tables))
 
 
 def _provenance(plan: Plan) -> dict[str, Any]:

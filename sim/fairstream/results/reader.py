@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,9 @@ import pyarrow.parquet as pq
 
 from fairstream.errors import FairstreamError
 from fairstream.planning.plan import Plan
-from fairstream.results import paired, replay
+from fairstream.results import paired, ranking, replay
+from fairstream.results.by_trial import ByTrial
+from fairstream.results.glossary import Glossary
 from fairstream.results.selection import only_row, select
 from fairstream.simulation.cell import Cell, parse_file_name
 from fairstream.simulation.columns import CELL, KEYS, tables
@@ -39,6 +41,7 @@ class Results:
     trials, errors = _frame("trials"), _frame("errors")
     traces, jobs = _frame("traces"), _frame("jobs")
     users, user_trials = _frame("users"), _frame("user_trials")
+    glossary = _frame("glossary")
     timing = _frame("timing")
 
     def __init__(self, path: str | Path) -> None:
@@ -46,6 +49,8 @@ class Results:
         self.edition = Edition(self.path)
         self.provenance = self.edition.provenance
         self.study: dict[str, Any] = self.provenance["study"]
+        self.terms = Glossary(self.provenance["plan"]["methods"])
+        self._by_trial: dict[str, ByTrial] = {}
 
     def __repr__(self) -> str:
         return f"<Results of {', '.join(self.study['experiments'])} in {self.path}>"
@@ -113,6 +118,29 @@ class Results:
         `{"fairness": "dpca"}`, and further keys narrow the rows.
         """
         return paired.compare(self, metric, a, b, keys)
+
+    def rank(
+        self,
+        metric: str,
+        by: str | Sequence[str] = "algorithm",
+        *,
+        best: str | None = None,
+        **keys: Any,
+    ) -> pd.DataFrame:
+        """At each point of the other keys: `rank`, the paired difference from the best, and `tied`.
+
+        Ties are by Holm's correction at 5%. `best` is "high" or "low", by default what suits the
+        metric, and high for your own. Further keys narrow the rows.
+        """
+        return ranking.rank(self, metric, by, best, keys)
+
+    def by_trial(self, name: str) -> ByTrial:
+        """One of the large tables, to read a row's trials at a time."""
+        if not self.edition.has(name):
+            raise FairstreamError(f"{self.path} has no table {name}. Run the study again.")
+        if name not in self._by_trial:
+            self._by_trial[name] = ByTrial(self.edition.table(name))
+        return self._by_trial[name]
 
     @cached_property
     def _plan(self) -> Plan:

@@ -113,4 +113,6 @@ def tables(
         columns["power_dbm"] = float
         for key in "algorithm", "fairness":
             columns |= {f"{key}_name": str} | parameters(key) if key in columns else {}
-    return found
+    return found | {
+        "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str)
+    }

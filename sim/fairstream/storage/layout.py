@@ -3,6 +3,7 @@
 from pathlib import Path
 
 MARKER = "fairstream.json"
+README = "README.md"
 LOG = "run.log"
 SET_ASIDE = "set-aside"
 
@@ -23,6 +24,7 @@ TABLES = {
     "users": "users.parquet",
     "user_trials": "user_trials/part-0.parquet",
     "timing": "timing.parquet",
+    "glossary": "glossary.parquet",
 }
 HDF5 = "results.h5"
 PROVENANCE = "provenance.json"

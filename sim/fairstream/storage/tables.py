@@ -48,12 +48,13 @@ class TableWriter:
         columns: dict[str, type],
         text_types: dict[str, np.dtype],
         tag: str,
+        notes: dict[str, dict[str, str]],
     ) -> None:
-        self._columns, self._group = columns, group
+        """`notes` become each column's metadata and attributes."""
+        self._columns, self._group, self._notes = columns, group, notes
         path.parent.mkdir(exist_ok=True)
-        self._schema = pa.schema(
-            {name: ARROW[kind] for name, kind in columns.items()}, {"plan": tag}
-        )
+        fields = (pa.field(x, ARROW[kind], metadata=notes.get(x)) for x, kind in columns.items())
+        self._schema = pa.schema(fields, {"plan": tag})
         repetitive = [name for name, kind in columns.items() if kind is not float]
         self._parquet = pq.ParquetWriter(path, self._schema, use_dictionary=repetitive)
         self._types = {
@@ -78,6 +79,8 @@ class TableWriter:
         self._flush()
         self._end_row_group()
         self._parquet.close()
+        for name, dataset in self._group.items():
+            dataset.attrs.update(self._notes.get(name, {}))
 
     def _flush(self) -> None:
         if not self._waiting:

@@ -1,0 +1,84 @@
+"""Ranks and ties."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fairstream as fs
+from fairstream.results.ranking import standings
+from fairstream.results.samples import difference
+from fairstream.storage import tables
+from studies import SMALL, run_in_process
+
+STUDY = """
+experiments:
+  e:
+    system: (4x4,2)^3
+    snr_db: [0, 10]
+    trials: 300
+    algorithm: [dia, max_sinr, max_sinr_modified]
+    stop: iter=8
+    ber: {symbols: 4}
+    shard_trials: 100
+"""
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:  # so that a row spans several row groups
+        patch.setattr(tables, "_BUFFERED_ROWS", 128)
+        patch.setattr(tables, "_ROW_GROUP_BYTES", 1)
+        return run_in_process(STUDY, tmp_path_factory.mktemp("rank"))
+
+
+def test_a_difference_by_rounding_is_a_tie_and_a_real_one_is_a_paired_t_test(results):
+    ranks = results.rank("sum_rate", snr_db=10).set_index("algorithm")
+    assert ranks.tied.to_dict() == {"max_sinr": True, "max_sinr_modified": True, "dia": False}
+    assert list(ranks["rank"]) == [1, 2, 3]
+    rates = (results.table("trials", snr_db=10, algorithm=x).sum_rate for x in ranks.index[[2, 0]])
+    test, last = stats.ttest_rel(*rates), ranks.loc["dia"]
+    assert (last.low, last.high) == pytest.approx(test.confidence_interval())
+    assert last.p == pytest.approx(test.pvalue, rel=1e-6, abs=0)
+
+
+def test_a_steady_difference_in_the_last_bits_is_a_tie():
+    values = np.random.default_rng(0).uniform(1, 2, 1000)
+    assert tied([values, values * (1 + 1e-14)]) == [True, True]
+    assert tied([values, values + 1e-6]) == [True, False]
+
+
+def test_the_best_end_follows_the_metric(results):
+    ranks = results.rank("ber")
+    assert len(ranks) == 6
+    for _, point in ranks.groupby("snr_db"):
+        assert point.ber.is_monotonic_increasing
+        np.testing.assert_allclose(point.difference, point.ber - point.ber.min(), atol=1e-15)
+    worst = results.rank("sum_rate", by=["algorithm", "snr_db"], best="low").iloc[0]
+    assert (worst.algorithm, worst.snr_db) == ("dia", 0)
+
+
+def tied(samples):
+    rows = [{"y": x.mean(), "sample": np.stack([x, np.ones_like(x)])} for x in samples]
+    found = standings(rows, lambda a, b: difference(a["sample"], b["sample"]), "high")
+    return [row["tied"] for row in found]
+
+
+@pytest.mark.parametrize("count", [2, 6])
+def test_equals_are_told_apart_one_time_in_twenty_at_most(count):
+    random, runs = np.random.default_rng(0), 2000
+    draws = (random.normal(size=40) + random.normal(size=(count, 40)) for _ in range(runs))
+    wrong = sum(not all(tied(each)) for each in draws)
+    least, most = stats.binom.interval(0.999, runs, 0.05)
+    assert least / 2 < wrong <= most
+
+
+def test_refusals_say_what_to_do(results, tmp_path):
+    with pytest.raises(fs.FairstreamError, match="Did you mean 'sum_rate'"):
+        results.rank("sumrate")
+    with pytest.raises(fs.FairstreamError, match="unknown key 'colour'"):
+        results.rank("sum_rate", by="colour")
+    bare = run_in_process(SMALL + "    save_trials: false\n", tmp_path)
+    with pytest.raises(fs.FairstreamError, match="needs save_trials: true"):
+        bare.rank("sum_rate")
+    with pytest.raises(fs.FairstreamError, match="needs ber: true"):
+        bare.rank("ber")
