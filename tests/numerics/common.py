@@ -6,6 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
+import reference
 from fairstream.link import transmission
 from fairstream.methods.catalogue import resolve
 from fairstream.model.problem import Problem
@@ -13,12 +14,15 @@ from fairstream.model.system import System
 
 SQUARE = "(4x4,2)^3"
 UNEQUAL = "(4x3,2)(2x4,1)(3x3,2)"
+CELLS = "(6x(2,2)^2)^2"
+UNEQUAL_CELLS = "(8x(2,2)(3,1)(1,1))(3x2,1)(5x(2,1)(2,2))"
 ALONE = "(3x4,3)"
 # Above 6 antennas, streams or users the kernels loop where they would otherwise unroll.
 MANY_STREAMS = "(8x8,7)^2"
 MANY_USERS = "(2x3,1)^7"
 
 RULES = ("none", "dpca", "balance", "user", "stream", "target_db=8", "rotate")
+SEARCHES = ("alpf", "max_sum_sinr", "cca", "target_rate(bits=2)", "dpca(updates=in_turn)")
 SINR_KINDS = ("sf_prime", "sf", "gf")
 RATE_KINDS = ("shannon", "filtered", "streams")
 DETECTORS = ("hard", "ml", "ml_whitened")
@@ -30,11 +34,21 @@ def users(system):
     return System.parse(system).users
 
 
+def terms_of(system):
+    """What the reference needs to know of a system."""
+    return {"users": users(system), "transmitter": System.parse(system).transmitter}
+
+
 @cache
 def designed(system=SQUARE, algorithm="max_sinr", snr_db=10, stop="iter=16", trials=11):
     """Channels and their design. Eleven trials leave the last set of lanes part full."""
     H, U0 = fs.draw(system, trials=trials, seed=1)
     return H, fs.beamform(H, U0, algorithm=algorithm, snr_db=snr_db, stop=stop, system=system)
+
+
+def reference_rule(H, design, text):
+    rule = resolve("rule", text)
+    return reference.equalize(H, design, rule.name, **rule.values)
 
 
 def count_errors(H, design, *, detector, seed, **link):

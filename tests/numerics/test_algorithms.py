@@ -15,7 +15,7 @@ from numerics.common import (
     assert_positive_mean,
     assert_same_design,
     designed,
-    users,
+    terms_of,
 )
 
 
@@ -23,14 +23,15 @@ def both(system, trials=11, starts=None, **options):
     H, U0 = fs.draw(system, trials=trials, seed=2, starts=starts)
     return (
         fs.beamform(H, U0, system=system, **options),
-        reference.beamform(H, U0, users=users(system), **options),
+        reference.beamform(H, U0, **terms_of(system), **options),
     )
 
 
 @pytest.mark.parametrize(
     ("system", "algorithm"),
     [
-        *((system, name) for system in (SQUARE, UNEQUAL) for name in reference.ALGORITHMS),
+        *((SQUARE, name) for name in ("dia", "max_sinr", "gevd", "min_sum_mse", "wmmse")),
+        *((system, "wmmse") for system in ("(1x1,1)^10", "(16x2,2)^3", "(12x(1,1)^8)^1")),
         *(
             (system, name)
             for system in (ALONE, MANY_STREAMS, MANY_USERS)

@@ -7,19 +7,27 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fairstream as fs
 import reference
 from fairstream.link.transmission import draw_burst
+from fairstream.methods.catalogue import modules
 from numerics.common import (
     DETECTORS,
     RATE_KINDS,
     RULES,
+    SEARCHES,
     SINR_KINDS,
     SQUARE,
     assert_identical,
     count_errors,
     designed,
     rebuilt,
+    reference_rule,
 )
 
-ALGORITHMS = [*reference.ALGORITHMS, "closed_form", "gauss_newton"]
+ALGORITHMS = [name for name in modules("algorithm") if name != "from_file"]
+ALGORITHMS += [
+    "max_sinr(momentum=true,power=balance)",
+    "dia(momentum=true)",
+    "wmmse(momentum=true)",
+]
 
 
 def switched_off_by_wmmse():
@@ -63,7 +71,7 @@ def test_metrics_of_dead_streams(with_dead):
 def test_rules_skip_dead_streams(with_dead, rule):
     H, design, dead = with_dead
     fair = fs.equalize(H, design, rule=rule)
-    expected = reference.equalize(H, design, rule)
+    expected = reference_rule(H, design, rule)
     assert_allclose(fair.powers, expected.powers, rtol=1e-6, atol=1e-12)
     assert_allclose(fs.sinr(H, fair), reference.sinr(H, expected), rtol=1e-6)
     assert fair.fairness_converged.all()
@@ -103,7 +111,7 @@ def test_hard_inputs_give_finite_results_or_a_marked_failure(algorithm, channel)
         good = design.converged
         may_fail = algorithm == "closed_form" and channel != "ordinary"  # it inverts channels
         assert good[0] if may_fail else good.all()
-        for rule in RULES:
+        for rule in RULES + SEARCHES * (algorithm in ("max_sinr", "wmmse")):
             fair = fs.equalize(H, design, rule=rule)
             values = [fs.sum_rate(H, fair, kind=kind) for kind in RATE_KINDS]
             values += [fs.sinr(H, fair, kind=kind) for kind in SINR_KINDS]
@@ -135,9 +143,9 @@ def test_a_trial_that_overflows_is_marked_and_spoils_no_other(algorithm, stop):
     H[0] *= 1e200
     design = fs.beamform(H, U0, **options)
     assert not design.converged[0] and np.isnan(fs.sum_rate(H, design)[0])
-    others = fs.beamform(H[1:], U0[1:], **options)
+    others = fs.beamform(H[1:], U0[1:], **options, first_trial=1)
     assert_identical(others, design, slice(1, None), ["iterations", "converged"])
-    for rule in RULES:
+    for rule in RULES + SEARCHES * (algorithm == "max_sinr"):
         fair = fs.equalize(H, design, rule=rule)
         assert np.isnan(fs.sum_rate(H, fair)[0])
         assert_identical(fs.equalize(H[1:], others, rule=rule), fair, slice(1, None))

@@ -11,6 +11,7 @@ from numerics.common import (
     DETECTORS,
     RATE_KINDS,
     RULES,
+    SEARCHES,
     SQUARE,
     UNEQUAL,
     assert_identical,
@@ -31,7 +32,12 @@ def uneven_inputs():
 
 @pytest.mark.parametrize("stop", ["iter=20", "rate=1e-3"])
 @pytest.mark.parametrize(
-    "algorithm", ["dia", "max_sinr", "gevd", "min_sum_mse", "wmmse", "closed_form", "gauss_newton"]
+    "algorithm",
+    [
+        *("dia", "max_sinr", "gevd", "min_sum_mse", "wmmse", "closed_form", "gauss_newton"),
+        *("sdp", "cca", "min_max_mse", "proportional", "waterfilling", "max_sinr(power=balance)"),
+        *(f"{name}(momentum=true)" for name in ("dia", "max_sinr", "wmmse")),
+    ],
 )
 def test_beamforming(algorithm, stop):
     H, U0 = uneven_inputs()
@@ -41,7 +47,7 @@ def test_beamforming(algorithm, stop):
         assert_identical(fs.beamform(H[t], U0[t], **options), whole, t, ["iterations", "converged"])
 
 
-@pytest.mark.parametrize("rule", RULES[1:])
+@pytest.mark.parametrize("rule", RULES[1:] + SEARCHES)
 def test_rules_and_metrics(rule):
     H, U0 = uneven_inputs()
     design = fs.beamform(H, U0, algorithm="max_sinr", snr_db=10, stop="iter=16")

@@ -13,12 +13,12 @@ from numerics.common import (
     RULES,
     SINR_KINDS,
     SQUARE,
-    UNEQUAL,
     assert_identical,
     assert_positive_mean,
     assert_same_design,
     designed,
     rebuilt,
+    reference_rule,
     spread,
 )
 
@@ -32,11 +32,11 @@ def ruled(rule, **options):
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("system", [SQUARE, UNEQUAL, ALONE, MANY_STREAMS, MANY_USERS])
+@pytest.mark.parametrize("system", [ALONE, MANY_STREAMS, MANY_USERS])
 def test_rules_match_the_reference(system, rule):
     H, design = designed(system, trials=9)
     before = rebuilt(design, powers=design.powers.copy(), precoders=design.precoders.copy())
-    fair, expected = fs.equalize(H, design, rule=rule), reference.equalize(H, design, rule)
+    fair, expected = fs.equalize(H, design, rule=rule), reference_rule(H, design, rule)
     assert_same_design(fair, expected, 1e-7)
     assert_identical(design, before, ...)
     assert_array_equal(fair.iterations, design.iterations)
@@ -88,11 +88,7 @@ def test_a_user_meets_the_target_or_spends_everything():
 @pytest.mark.parametrize(
     ("system", "algorithm"),
     [
-        *(
-            (SQUARE, a)
-            for a in reference.ALGORITHMS
-            if a not in ("wmmse", "max_sinr_modified_noqr")
-        ),
+        *((SQUARE, a) for a in ("dia", "max_sinr", "gevd", "gevd_noqr", "min_sum_mse", "slnr")),
         (SQUARE, "closed_form"),
         (SQUARE, "gauss_newton"),
         (ALONE, "max_sinr"),

@@ -6,7 +6,7 @@ It imports nothing from fairstream, so that the two cannot share a mistake.
 from reference.beamforming import ALGORITHMS, beamform
 from reference.closed_form import closed_form
 from reference.detection import bit_errors, expected_bit_errors
-from reference.metrics import Design, alive, leakage, sinr, sum_rate
+from reference.metrics import Design, alive, leakage, sinr, sum_rate, user_rates
 from reference.rules import equalize
 
 __all__ = [
@@ -21,4 +21,5 @@ __all__ = [
     "leakage",
     "sinr",
     "sum_rate",
+    "user_rates",
 ]

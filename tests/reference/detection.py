@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from reference.algebra import adjoint, gram, plus_identity, range_basis, weighted
-from reference.metrics import alive
+from reference.metrics import alive, transmitters
 
 LEVELS = {"bpsk": (2, 1), "qpsk": (2, 2), "16qam": (4, 4), "64qam": (8, 8)}
 
@@ -24,6 +24,7 @@ def constellation(modulation):
 def _receptions(H, design, symbols, interference):
     """For each trial and user: live streams, V, H_kk F_k, the others' H_kj F_j, noiseless y."""
     live = alive(H, design)
+    H = H[:, :, transmitters(design)]
     arrivals = H @ weighted(design.precoders, design.powers * live)[:, None]
     for t, k in zip(*np.nonzero(live.any(axis=-1)), strict=True):
         heard = arrivals[t, k] * (interference | (np.arange(H.shape[1]) == k))[:, None, None]

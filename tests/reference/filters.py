@@ -8,7 +8,6 @@ from reference.algebra import (
     gram,
     gram_schmidt,
     normalised,
-    ratio,
     with_fixed_phase,
 )
 
@@ -48,23 +47,14 @@ def generalised_eigenvectors(heard):
     return with_fixed_phase(X @ eigenvectors_largest_first(adjoint(heard.own) @ X))
 
 
-def least_mu(T, right, budget):
-    """(T + μ I)⁻¹ right, with the least μ ≥ 0 that keeps its power within the budget."""
-    values, vectors = np.linalg.eigh(T)
-    kept = values > 1e-13 * values[..., -1:]
-    C = (adjoint(vectors) @ right) * kept[..., None]
-    values, weights = np.where(kept, values, 1), np.vecdot(C, C).real
-    # Newton's method on power^(-1/2), which is concave in μ, climbs to the root from below.
-    mu = np.maximum(np.sqrt(weights / budget) - values, 0).max(axis=-1)
-    for _ in range(100):
-        inverse = 1 / (values + mu[..., None])
-        terms = weights * inverse**2
-        power = terms.sum(axis=-1)
-        excess = np.maximum(np.sqrt(power / budget) - 1, 0)
-        if not (excess > 1e-14).any():
-            break
-        mu += excess * ratio(power, np.vecdot(terms, inverse))
-    return vectors @ (C * inverse[..., None])
+def best_trace_quotient(heard):
+    R, B, V = gram(heard.own), heard.B, gram_schmidt(heard.own)
+    for _ in range(40):
+        signal, noise = (np.linalg.trace(adjoint(V) @ X @ V).real for X in (R, B))
+        V = eigenvectors_largest_first(R - (signal / noise)[..., None, None] * B)[
+            ..., : V.shape[-1]
+        ]
+    return with_fixed_phase(V)
 
 
 FILTERS = {
@@ -73,6 +63,7 @@ FILTERS = {
     "max_sinr_noqr": lambda heard: normalised(mmse(heard)),
     "max_sinr_modified": lambda heard: gram_schmidt(whitened(heard)),
     "max_sinr_modified_noqr": lambda heard: normalised(whitened(heard)),
+    "sdp": best_trace_quotient,
     "gevd": lambda heard: gram_schmidt(generalised_eigenvectors(heard)),
     "gevd_noqr": lambda heard: normalised(generalised_eigenvectors(heard)),
 }

@@ -22,6 +22,8 @@ class Design:
     receivers: np.ndarray
     powers: np.ndarray
     snr_db: float
+    transmitter: np.ndarray | None = None  # of each user, where they share
+    budget_db: np.ndarray | float = 0.0
     iterations: np.ndarray | None = None
     converged: np.ndarray | None = None
     fairness_rounds: np.ndarray | None = None
@@ -32,9 +34,24 @@ class Design:
         return 10 ** (self.snr_db / 10)
 
 
+def transmitters(design):
+    """For fairstream's designs and for ours."""
+    own = getattr(design, "system", design).transmitter
+    return np.arange(design.powers.shape[1]) if own is None else own
+
+
+def budgets(design):
+    """[transmitter]."""
+    return design.budget * 10 ** (design.budget_db / 10) * np.ones(transmitters(design)[-1] + 1)
+
+
+def hear(H, design, F):
+    return Network(H, sending=transmitters(design)).hear(F)
+
+
 def gains(H, design):
     """|v_klᴴ H_kj u_jm|²: within a user [trial, k, l, m], and between users [trial, k, l, jm]."""
-    heard = Network(H).hear(design.precoders)
+    heard = hear(H, design, design.precoders)
     return tuple(abs(adjoint(design.receivers) @ part) ** 2 for part in heard)
 
 
@@ -46,7 +63,7 @@ def alive(H, design):
     within, between = gains(H, design)
     direct, p = np.diagonal(within, axis1=-2, axis2=-1), design.powers
     is_heard = p * direct >= 0.01 * (column_powers(design.receivers) + interference(between, p))
-    return ((p >= 1e-9 * 10 ** (design.snr_db / 10)) | is_heard) & (direct > 0)
+    return ((p >= 1e-9 * budgets(design)[transmitters(design), None]) | is_heard) & (direct > 0)
 
 
 def sinr(H, design, kind="sf_prime"):
@@ -69,9 +86,13 @@ def leakage(H, design):
 def sum_rate(H, design, kind="shannon"):
     if kind == "streams":
         return np.log2(1 + sinr(H, design)).sum(axis=(1, 2))
-    own, others = Network(H).hear(weighted(design.precoders, design.powers))
-    if kind == "filtered":
+    return user_rates(H, design, kind == "filtered").sum(axis=1)
+
+
+def user_rates(H, design, is_filtered=False):
+    own, others = hear(H, design, weighted(design.precoders, design.powers))
+    if is_filtered:
         onto = adjoint(range_basis(design.receivers))
         own, others = onto @ own, onto @ others
     quality = adjoint(own) @ np.linalg.solve(plus_identity(gram(others)), own)
-    return np.linalg.slogdet(plus_identity(quality)).logabsdet.sum(axis=1) / np.log(2)
+    return np.linalg.slogdet(plus_identity(quality)).logabsdet / np.log(2)

@@ -23,23 +23,43 @@ class Heard(NamedTuple):
         return plus_identity(gram(np.concatenate([self.own, self.others], axis=-1)))
 
 
-class Network:
-    """Channels [trial, rx, tx, N, M], with the receivers' true (antennas, streams)."""
+def cells(transmitter):
+    """Each transmitter's users [transmitter, place], padded, and which places are real."""
+    counts = np.bincount(transmitter)
+    is_real = np.arange(counts.max()) < counts[:, None]
+    return (is_real.cumsum() - 1).reshape(is_real.shape), is_real
 
-    def __init__(self, H, sizes=()):
-        self.H, self.sizes = H, sizes
-        trials, K, _, N, M = H.shape
+
+class Network:
+    """Channels [trial, rx, tx, N, M], with the receivers' true (antennas, streams).
+
+    Where users share an end, `sending` or `listening` gives each user's place along tx or rx.
+    """
+
+    def __init__(self, H, sizes=(), sending=None, listening=None):
+        self.H, self.sizes, self.sending, self.listening = H, sizes, sending, listening
+        trials, rx, tx, N, M = H.shape
         # One tall matrix for each transmitter needs K products in place of K².
-        self.tall = H.swapaxes(1, 2).reshape(trials, K, K * N, M)
+        self.tall = H.swapaxes(1, 2).reshape(trials, tx, rx * N, M)
 
     def __getitem__(self, trials):
-        return Network(self.H[trials], self.sizes)
+        return Network(self.H[trials], self.sizes, self.sending, self.listening)
+
+    def arrivals(self, F):
+        """H F of every user at every antenna: [trial, user, rx, N, d]."""
+        (trials, rx, tx, N, M), (_, K, _, d) = self.H.shape, F.shape
+        if tx == K:
+            return (self.tall @ F).reshape(trials, K, rx, N, d)
+        users, is_real = cells(self.sending)
+        sent = F[:, users].swapaxes(2, 3).reshape(trials, tx, M, -1)
+        arrivals = (self.tall @ sent).reshape(trials, tx, rx, N, -1, d)
+        return np.moveaxis(arrivals, 4, 2)[:, is_real]
 
     def hear(self, F):
         """All receivers at once, padded."""
-        trials, K, _, N, _ = self.H.shape
-        d, k = F.shape[-1], np.arange(K)
-        arrivals = (self.tall @ F).reshape(trials, K, K, N, d)
+        arrivals, k = self.arrivals(F), np.arange(F.shape[1])
+        trials, K, rx, N, d = arrivals.shape
+        arrivals = arrivals if rx == K else arrivals[:, :, self.listening]
         own = arrivals[:, k, k]
         arrivals[:, k, k] = 0
         return Heard(own, arrivals.transpose(0, 2, 3, 1, 4).reshape(trials, K, N, K * d))

@@ -1,7 +1,12 @@
 """The fairness rules. The power rules take one trial at a time, to read like their equations."""
 
-import numpy as np
+from dataclasses import replace
+from functools import partial
 
+import numpy as np
+from scipy.optimize import brentq, minimize
+
+from reference import max_min
 from reference.algebra import (
     adjoint,
     column_powers,
@@ -12,16 +17,18 @@ from reference.algebra import (
     with_fixed_phase,
 )
 from reference.filters import mmse, whitened
-from reference.metrics import Design, alive, gains
-from reference.network import Network
+from reference.metrics import Design, alive, budgets, gains, hear, transmitters
 
 
 class Trial:
     """The gains of one trial, with every array as [user, stream]."""
 
-    def __init__(self, within, between, live, budget):
+    def __init__(self, H, design, t, within, between, live):
         self.direct = np.diagonal(within, axis1=-2, axis2=-1) * live
-        self.between, self.live, self.P = between, live, budget
+        self.between, self.live, self.start = between, live, design.powers[t] * live
+        self.H, self.design, self.t, owner = H, design, t, transmitters(design)
+        self.same, self.budget = owner[:, None] == owner, budgets(design)[owner, None]
+        self.P = np.where(total(self.same) > 1, total(design.powers[t]), self.budget)
 
     def delta(self, p):
         return ratio(1 + self.between @ p.ravel(), self.direct)
@@ -32,22 +39,32 @@ class Trial:
     def mean_sinr(self, p):
         return ratio(total(self.sinr(p)), total(self.live))
 
+    def load(self, p):
+        """The share of its budget that each user's transmitter spends."""
+        return self.same @ total(p) / self.budget
+
+    def mode_gains(self, p):
+        heard = hear(self.H[[self.t]], self.design, weighted(self.design.precoders[[self.t]], p))
+        return np.linalg.eigvalsh(adjoint(heard.own) @ whitened(heard))[0]
+
 
 def total(x):
     return x.sum(axis=-1, keepdims=True)
 
 
-def dpca(trial, p, epsilon=1e-6):
+def dpca(trial, p, updates="together", epsilon=1e-6):
     P, best, stalled = trial.P, np.inf, 0
     pairs = trial.live[:, :, None] & trial.live[:, None, :]
     for rounds in range(1, 2001):
         target, p = trial.mean_sinr(p), ratio(P * trial.live, total(trial.live))
         for _ in range(10_000):
             delta, before, p = trial.delta(p), p, np.zeros_like(p)
-            for k, order in enumerate(np.argsort(delta, kind="stable")):
-                for l in order:
-                    p[k, l] = min(target[k, 0] * delta[k, l], max(P - p[k].sum(), 0))
-            if abs(p - before).sum() <= max(epsilon / 100, 1e-12 * P):
+            for k in range(len(p)):
+                if updates == "in_turn":
+                    delta = trial.delta(np.vstack([p[:k], before[k:]]))
+                for l in np.argsort(delta[k], kind="stable"):
+                    p[k, l] = min(target[k, 0] * delta[k, l], max(P[k, 0] - p[k].sum(), 0))
+            if abs(p - before).sum() <= max(epsilon / 100, 1e-12 * trial.budget.max()):
                 break
         sinr = trial.sinr(p)
         gap = abs(sinr[:, :, None] - sinr[:, None, :])[pairs].sum()
@@ -64,52 +81,110 @@ def balance(trial, p):
 
 
 def stream(trial, p):
-    return trial.P * ratio(trial.delta(p), total(trial.delta(p)).max())
+    return ratio(trial.delta(p), trial.load(trial.delta(p)).max())
 
 
 def user(trial, p):
     for_unit_sum = ratio(p, total(trial.sinr(p)))
-    return trial.P * ratio(for_unit_sum, total(for_unit_sum).max())
+    return ratio(for_unit_sum, trial.load(for_unit_sum).max())
 
 
-def target_db(trial, p, target):
-    return p * np.minimum(ratio(10 ** (target / 10), trial.mean_sinr(p)), ratio(trial.P, total(p)))
+def target_db(trial, p, target_db):
+    wanted = p * ratio(10 ** (target_db / 10), trial.mean_sinr(p))
+    return wanted / np.maximum(trial.load(wanted), 1)
 
 
-def fixed_point(law, trial, p, *value):
+def target_rate(trial, p, bits):
+    def factor(gains):
+        return np.exp(
+            brentq(lambda x: np.log2(1 + np.exp(x) * gains).sum() - bits, -60, 60, xtol=1e-15)
+        )
+
+    wanted = p * [[factor(abs(gains))] for gains in trial.mode_gains(p)]
+    return wanted / np.maximum(trial.load(wanted), 1)
+
+
+def alpf(trial, p, offset=0):
+    """At offset 0 they are equations, each once, for SLSQP needs independent constraints."""
+    d = p.shape[1]
+    l, m = np.nonzero(~np.eye(d, dtype=bool)) if offset else (np.arange(1, d), np.arange(d - 1))
+
+    def margins(sinr):
+        return np.log(ratio(sinr[:, m] + offset, sinr[:, l])[trial.live[:, l] & trial.live[:, m]])
+
+    def rate(sinr):
+        return np.log2(1 + sinr).sum()
+
+    return _slsqp(trial, dpca(trial, p)[0], rate, margins, "ineq" if offset else "eq")
+
+
+def max_sum_sinr(trial, p):
+    floors = trial.sinr(p := dpca(trial, p)[0])[trial.live]
+
+    def margins(sinr):
+        return np.log(sinr[trial.live] / floors) + 1e-9
+
+    return _slsqp(trial, p, lambda sinr: np.log(sinr.sum()), margins, "ineq")
+
+
+def _slsqp(trial, start, aim, margins, kind):
+    def powers(x):
+        return start * np.exp(x.reshape(start.shape))
+
+    found = minimize(
+        lambda x: -aim(trial.sinr(powers(x))),
+        np.zeros(start.size),
+        method="SLSQP",
+        bounds=[(-15, 15)] * start.size,
+        constraints=[
+            {"type": kind, "fun": lambda x: margins(trial.sinr(powers(x)))},
+            {"type": "ineq", "fun": lambda x: 1 - trial.load(powers(x)).ravel()},
+        ],
+        options={"ftol": 1e-10, "maxiter": 300},
+    )
+    return powers(found.x), found.nit, found.success
+
+
+def fixed_point(law, trial, p, **values):
     """Run far past the product's tolerance: the fixed point is what the rule defines."""
     for steps in range(1, 100_001):
-        p, before = law(trial, p, *value), p
-        if (abs(p - before) <= 1e-13 * p).all():
+        p, before = law(trial, p, **values), p
+        if (abs(p - before) <= 1e-12 * p).all():
             return p, steps, True
     return p, steps, False
 
 
 def rotate(H, design):
-    F, network = weighted(design.precoders, design.powers), Network(H)
-    heard, live = network.hear(F), alive(H, design).sum(axis=-1)
+    F = weighted(design.precoders, design.powers)
+    heard, live = hear(H, design, F), alive(H, design).sum(axis=-1)
     Q = with_fixed_phase(eigenvectors_largest_first(adjoint(heard.own) @ whitened(heard)))
     mix = np.zeros_like(Q) + np.eye(F.shape[-1])
     for d in range(1, F.shape[-1] + 1):
         dft = np.fft.fft(np.eye(d), norm="ortho")
         mix[live == d, :d, :d] = dft * np.exp(1j * np.pi * np.arange(d) / (2 * d))
     F = F @ Q @ mix
-    return normalised(F), normalised(mmse(network.hear(F))), column_powers(F)
+    return normalised(F), normalised(mmse(hear(H, design, F))), column_powers(F)
 
 
-def equalize(H, design, rule):
+LAWS = {law.__name__: law for law in (balance, stream, user, target_db, target_rate)}
+SEARCHES = {search.__name__: search for search in (dpca, alpf, max_sum_sinr)}
+
+
+def trials_of(H, design):
+    rows = zip(*gains(H, design), alive(H, design), strict=True)
+    return [Trial(H, design, t, *row) for t, row in enumerate(rows)]
+
+
+def equalize(H, design, rule, **values):
+    terms = design.snr_db, transmitters(design), design.budget_db
+    given = Design(design.precoders, design.receivers, design.powers, *terms)
     if rule == "none":
-        return design
+        return given
     if rule == "rotate":
-        return Design(*rotate(H, design), design.snr_db)
-    name, *value = rule.split("=")
-    laws = {"balance": balance, "stream": stream, "user": user, "target_db": target_db}
-    rows = []
-    for *state, live, p in zip(*gains(H, design), alive(H, design), design.powers, strict=True):
-        start = Trial(*state, live, design.budget), p * live
-        rows.append(
-            fixed_point(laws[name], *start, *map(float, value)) if name in laws else dpca(*start)
-        )
+        return Design(*rotate(H, design), *terms)
+    if rule == "cca":
+        return max_min.from_design(H, given, **values)
+    run = SEARCHES.get(rule) or partial(fixed_point, LAWS[rule])
+    rows = [run(trial, trial.start, **values) for trial in trials_of(H, given)]
     powers, rounds, converged = map(np.array, zip(*rows, strict=True))
-    verdict = {"fairness_rounds": rounds, "fairness_converged": converged}
-    return Design(design.precoders, design.receivers, powers, design.snr_db, **verdict)
+    return replace(given, powers=powers, fairness_rounds=rounds, fairness_converged=converged)

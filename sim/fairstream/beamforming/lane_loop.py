@@ -13,7 +13,8 @@ from fairstream.beamforming.stop import Stop, reached
 from fairstream.lanes.array import Array, total, variable
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite
-from fairstream.lanes.matrix import normalised
+from fairstream.lanes.index import Size
+from fairstream.lanes.matrix import Matrix, normalised
 from fairstream.lanes.numbers import Mask, Real, real, where
 from fairstream.methods.lanes import Compiled, for_kernel
 from fairstream.methods.record import Method
@@ -40,6 +41,10 @@ class Iteration:
 class OnLanes(AlgorithmForm):
     """An iteration is `transmit`, and then `receive` for each link."""
 
+    def configured(self, method: Method) -> OnLanes:
+        """The form for these values of its own parameters."""
+        return self
+
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         """What a trial keeps from one pass to the next, as it is at first."""
         return {}
@@ -54,14 +59,23 @@ class OnLanes(AlgorithmForm):
     def receive(self, now: Iteration, link: Link) -> None:
         link.V.assign(normalised(link.mmse_filter))
 
+    def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
+        """Take each user's precoders from F, put back within the algorithm's constraints."""
+        raise NotImplementedError
+
     def may_stop(self, now: Iteration, has_settled: Mask) -> Mask:
         """Ends a pass. It can overrule an ε stop."""
         return has_settled
 
+    def finished(self, problem: Problem, design: Design) -> Design:
+        """What follows the last iteration."""
+        return design
+
     def run(
         self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
     ) -> Design:
-        return self.loop(method, problem, stop, observe)
+        form = self.configured(method)
+        return form.finished(problem, form.loop(method, problem, stop, observe))
 
     def loop(
         self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None

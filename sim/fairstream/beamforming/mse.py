@@ -10,12 +10,13 @@ from fairstream.beamforming.forms import AlgorithmForm, algorithm_of
 from fairstream.beamforming.lane_loop import Iteration, OnLanes
 from fairstream.beamforming.mse_precoders import Feedback, send_within_budget
 from fairstream.lanes.array import total, vector
-from fairstream.lanes.functions import ratio, sqrt
-from fairstream.lanes.index import each
-from fairstream.lanes.matrix import Matrix, zeros
-from fairstream.lanes.numbers import Real, where
+from fairstream.lanes.functions import maximum, ratio, sqrt
+from fairstream.lanes.index import Size, each
+from fairstream.lanes.matrix import Matrix, identity, zeros
+from fairstream.lanes.numbers import Mask, Real, where
 from fairstream.methods.record import Method
 from fairstream.model.design import Design
+from fairstream.model.indices import loads, transmitter
 from fairstream.model.link import Link
 
 
@@ -29,10 +30,7 @@ class Weighting(NamedTuple):
 
 def plain_errors(link: Link, weight: Real) -> Weighting:
     """W = I."""
-    root = zeros(link.d, link.d)
-    for l in each(link.d):
-        root[l, l] = 1
-    return Weighting(link.mmse_filter * link.network.amplitudes(link.k), root, weight)
+    return Weighting(link.mmse_filter * link.network.amplitudes(link.k), identity(link.d), weight)
 
 
 def inverse_errors(link: Link, weight: Real) -> Weighting:
@@ -78,6 +76,13 @@ class Mse(OnLanes):
         scale = where(now.has_begun, ratio(system.K, total(system.K, lambda k: w[k])), 1)
         for k in each(system.K):
             w[k] *= scale
+
+    def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
+        network, system = now.network, now.network.system
+        wanted = vector(system.K, lambda k: total(F(k).columns, F(k).norm2))
+        load = loads(system, network.budgets, lambda k: wanted[k])
+        for k in each(system.K, unroll=False):
+            network.send(k, F(k) * (1 / sqrt(maximum(load[transmitter(system, k)], 1))), only)
 
 
 def _feedback(now: Iteration) -> Feedback:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from fairstream.beamforming.forms import AlgorithmForm, Observer, algorithm_of
 from fairstream.beamforming.stop import Stop
 from fairstream.methods.lanes import Compiled, for_kernel
@@ -19,6 +21,7 @@ class OneShot(AlgorithmForm):
     ) -> Design:
         design = copied(self.transmitters(method, problem))
         launch(receive_mmse, problem, design, updates=("V",))
+        design.converged = np.isfinite(design.receivers).all((1, 2, 3))
         if observe:
             observe(design)
         return design

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fairstream.methods.record import Method, declares
-from fairstream.model.design import Design
+from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
 
 # Is given each step's design, and the constants of its contraction where the rule knows them.
@@ -24,6 +24,11 @@ class RuleForm:
         self, method: Method, problem: Problem, design: Design, observe: Observer | None = None
     ) -> Design:
         return method(problem, design)
+
+
+def with_verdict(design: Design, rounds: np.ndarray, converged: np.ndarray) -> Design:
+    """From a kernel's counters."""
+    return changed(design, fairness_rounds=rounds.astype(int), fairness_converged=converged > 0)
 
 
 def direct_rule(**abilities: Any) -> Callable[[Callable], Method[RuleForm]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fairstream.fairness.control import Control, couple
-from fairstream.fairness.forms import Observer, RuleForm
+from fairstream.fairness.forms import Observer, RuleForm, with_verdict
 from fairstream.lanes.array import Array
 from fairstream.lanes.kernel import kernel
 from fairstream.lanes.numbers import Mask, where
@@ -24,10 +24,11 @@ def power_rule(
     constants: Callable | None = None,
     met: Callable | None = None,
     is_a_step: bool = False,
+    after: Method | None = None,
     **abilities: Any,
 ) -> Callable[[Callable], Method]:
     """For `f(control)`, which makes one step and gives the masks (done, converged)."""
-    return declares("rule", PowerRule(met, is_a_step, memory, constants), **abilities)
+    return declares("rule", PowerRule(met, is_a_step, memory, constants, after), **abilities)
 
 
 @kernel("p", "memory", "rounds", "converged")
@@ -51,10 +52,13 @@ def allowances(design: Design) -> np.ndarray:
 class PowerRule(RuleForm):
     memory: int = 1  # numbers that it keeps for each user between steps
     constants: Callable | None = None  # of a round's contraction, from the coupling and the memory
+    after: Method | None = None  # the rule whose powers it begins from
 
     def run(
         self, method: Method, problem: Problem, design: Design, observe: Observer | None = None
     ) -> Design:
+        if self.after:
+            design = self.after.form.run(self.after, problem, design)
         noise = np.zeros_like(design.powers)
         coupling = np.zeros(noise.shape + noise.shape[1:])
         gains: dict[str, Any] = {"noise": noise, "coupling": coupling}
@@ -65,8 +69,7 @@ class PowerRule(RuleForm):
         by_round: dict[float, tuple[float, ...]] = {}
 
         def current() -> Design:
-            verdict = {"fairness_rounds": rounds.astype(int), "fairness_converged": converged > 0}
-            return changed(design, powers=p, **verdict)
+            return with_verdict(changed(design, powers=p), rounds, converged)
 
         def report(observe: Observer) -> None:
             if self.constants and rounds[0] not in by_round:

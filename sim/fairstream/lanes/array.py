@@ -14,10 +14,10 @@ from fairstream.lanes.code import VECTOR, Scope, Value
 from fairstream.lanes.functions import maximum
 from fairstream.lanes.index import Size, as_index, capacity, check_index, each, known
 from fairstream.lanes.mistakes import KernelError, refusing
-from fairstream.lanes.numbers import Complex, Mask, Real, as_complex, real, where
+from fairstream.lanes.numbers import ALL, Complex, Mask, Real, as_complex, real, where
 
 Position = tuple[Size, ...]
-Term = Callable[[Size], Real]
+Term = Callable[[Size], Real | float]
 
 
 @dataclass
@@ -70,6 +70,21 @@ class Array(Value):
 
     def set(self, number: Any) -> None:
         self.store((), number)
+
+    def assign(self, entry: Term, only: Mask = ALL) -> None:
+        """Give each entry along the one axis a new value, in all lanes or in those of the mask."""
+        for i in each(self.shape[0]):
+            self[i] = entry(i) if only is ALL else where(only, entry(i), self[i])
+
+    def reshaped(self, *shape: Size) -> Array:
+        """The same memory, padding included, or its beginning."""
+        if _vectors(shape, self.is_complex) > _vectors(self.shape, self.is_complex):
+            raise KernelError(f"the array has fewer entries than the shape {shape}")
+        return Array(self.name, shape, self.is_complex, self.memory, self.place)
+
+    @property
+    def flat(self) -> Array:
+        return self.reshaped(_vectors(self.shape, False))
 
     def load(self, position: Position) -> Any:
         """From a position that is known to be inside."""
@@ -124,8 +139,7 @@ def variable(start: Complex | Real | float) -> Array:
 
 def vector(size: Size, entry: Term) -> Array:
     result = Array.empty(size)
-    for i in each(size):
-        result[i] = entry(i)
+    result.assign(entry)
     return result
 
 

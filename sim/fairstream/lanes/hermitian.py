@@ -57,8 +57,10 @@ class StoredHermitian(Hermitian):
         self.triangle[position] = number
 
 
-def gram(X: Matrix, weights: Array) -> Hermitian:
+def gram(X: Matrix, weights: Array | None = None) -> Hermitian:
     """X diag(weights) Xᴴ."""
+    if weights is None:
+        return Hermitian(X.rows, product(X, X.H).entry)
     _check_real(X, weights)
     return Hermitian(X.rows, product((X * weights).stored(), X.H).entry)
 

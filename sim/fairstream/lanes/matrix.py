@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from fairstream.lanes.array import Array, fold, vector
+from fairstream.lanes.array import Array, fold, total, vector
 from fairstream.lanes.functions import ratio, sqrt
-from fairstream.lanes.index import Size, check_below, check_index, check_same, each, spelt
+from fairstream.lanes.index import Size, as_index, check_below, check_index, check_same, each, spelt
 from fairstream.lanes.mistakes import KernelError, refusing
 from fairstream.lanes.numbers import ALL, Complex, Mask, Real, as_complex, fma, real, where
 from fairstream.lanes.processor import AVX512
@@ -154,6 +154,16 @@ def product(X: Matrix, Y: Matrix) -> Matrix:
 
 def zeros(rows: Size, columns: Size) -> Stored:
     return Matrix(rows, columns, lambda i, j: Complex(real(-0.0), real(-0.0))).stored()
+
+
+def identity(size: Size) -> Matrix:
+    return Matrix(size, size, lambda i, j: as_complex(where(as_index(i) == j, 1, 0)))
+
+
+def inner_product(X: Matrix, Y: Matrix) -> Real:
+    """Re tr(Xᴴ Y)."""
+    X.check_like(Y, "multiply")
+    return total(X.columns, lambda j: dot(X.rows, lambda i: (X[i, j].conj(), Y[i, j])).re)
 
 
 def normalised(X: Matrix) -> Stored:

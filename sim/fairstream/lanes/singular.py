@@ -17,7 +17,7 @@ def strongest_modes(X: Matrix, count: Size) -> tuple[Stored, Array]:
     X = X.stored()
     is_wide = capacity(X.rows) < capacity(X.columns)  # the smaller side is decomposed
     Y = X if is_wide else X.H
-    modes = eigh(gram(Y, vector(Y.columns, lambda _: real(1)))).largest(count)
+    modes = eigh(gram(Y)).largest(count)
     other_side = Y.H @ modes
     return fixed_phase(other_side if is_wide else modes), vector(count, other_side.norm2)
 

@@ -95,7 +95,7 @@ def identify(given: Any) -> Method:
     if isinstance(given, str):
         file, _, name = parse_call(given)[0].rpartition(":")
         if not file:
-            roles = {each: role for role in ROLES for each in modules(role)}
+            roles = {each: role for role in reversed(ROLES) for each in modules(role)}
             return resolve(roles[choice("method", name, roles)], given)
         return resolve(identify(user_files.load(beside(Path(), file)).member(name)).role, given)
     if isinstance(given, Method):

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from fairstream.lanes.array import Array
+from fairstream.lanes.array import Array, Term, variable, vector
 from fairstream.lanes.index import Size, each, size_at
 from fairstream.lanes.matrix import Stored
+from fairstream.lanes.numbers import Real
 from fairstream.model.system import System
 
 # Beyond this, writing out each interferer costs more in compiling than it gains.
@@ -41,6 +42,18 @@ def served(system: System, c: Size) -> Iterator[Size]:
     first, count = first_user(system, c), size_at(system.served, c)
     for i in each(count, unroll=not system.shares_transmitters):
         yield first + i
+
+
+def loads(system: System, budgets: Array, by_user: Term) -> Array:
+    """[transmitter]: the share of its budget that these powers of its users would take."""
+
+    def of(c: Size) -> Real:
+        power = variable(-0.0)
+        for k in served(system, c):
+            power.set(power.value + by_user(k))
+        return power.value / budgets[c]
+
+    return vector(system.C, of)
 
 
 def everyone(system: System) -> Iterator[Size]:

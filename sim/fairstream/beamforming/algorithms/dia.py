@@ -1,6 +1,7 @@
 """Distributed interference alignment (Gomadam, Cadambe and Jafar, 2011)."""
 
 from fairstream.beamforming.filters import filter_algorithm
+from fairstream.beamforming.momentum import with_momentum
 from fairstream.lanes.array import total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import eigh
@@ -10,11 +11,13 @@ from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
 from fairstream.lanes.numbers import Mask, real, where
 from fairstream.lanes.orthogonal import fixed_phase, put_column
 from fairstream.model.link import Link
+from fairstream.model.reception import Reception
 
 _NULL = 1e-10  # eigenvalue over trace
 _INDEPENDENT = 1e-8  # squared residual of a projector's column
 
 
+@with_momentum(aim=lambda link: -Reception(link).sum_leakage(), turns=True)
 @filter_algorithm(aligns=True, cost=6, steps=4000)
 def dia(link: Link) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I, smallest first."""

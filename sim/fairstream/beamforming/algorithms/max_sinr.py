@@ -1,11 +1,13 @@
 """Max-SINR with the conventional filter (Gomadam, Cadambe and Jafar, 2011), orthonormalised."""
 
 from fairstream.beamforming.filters import filter_algorithm
+from fairstream.beamforming.momentum import with_momentum
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
 from fairstream.model.link import Link
 
 
+@with_momentum()
 @filter_algorithm()
 def max_sinr(link: Link) -> Matrix:
     """V = GS((B + R)⁻¹ A)."""

@@ -5,6 +5,7 @@ outer loop is a state that each lane keeps.
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -30,14 +31,16 @@ def _contraction(coupling: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, 
 
 
 @power_rule(memory=4, constants=_contraction, cost=10)
-def dpca(control: Control) -> tuple[Mask, Mask]:
+def dpca(
+    control: Control, *, updates: Literal["together", "in_turn"] = "together"
+) -> tuple[Mask, Mask]:
     """p_kl ← min(Γ_k δ_kl, what is left), with Γ_k ← user k's mean SINR in each round."""
     memory = control.memory
     starting = memory[_STEPS].equals(0)
     with only_if(starting.any()):
         _start_round(control, starting)
 
-    change = _allocate(control, memory[TARGETS])
+    change = _allocate(control, memory[TARGETS], updates == "in_turn")
     memory[_STEPS] += 1
     # With the paper's ε here too, the spread below can stall just above ε for ever.
     moving = change > maximum(_ROUNDING * control.largest_budget(), EPSILON / 100 / control.scale)
@@ -62,10 +65,12 @@ def _start_round(control: Control, lanes: Mask) -> None:
     control.rounds.set(control.rounds.value + where(lanes, 1, 0))
 
 
-def _allocate(control: Control, targets: Array) -> Real:
+def _allocate(control: Control, targets: Array, in_turn: bool) -> Real:
     """In order of rising δ, p_kl ← min(Γ_k δ_kl, what is left of P). Gives ‖Δp‖₁."""
-    delta, change = control.deltas(), variable(0)
+    delta, change = control.table() if in_turn else control.deltas(), variable(0)
     for k, d in control.users():
+        if in_turn:
+            control.update_delta(delta, k)
         for l in each(d):
             taken = targets[k] * total_before(d, delta[k], l, lambda m: delta[k, m])
             power = minimum(targets[k] * delta[k, l], maximum(control.allowances[k] - taken, 0))

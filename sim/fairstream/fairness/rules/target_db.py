@@ -7,29 +7,24 @@ import numpy as np
 from fairstream import limits
 from fairstream.fairness.control import Control
 from fairstream.fairness.power import power_rule
+from fairstream.fairness.spending import TARGET_SLACK
 from fairstream.lanes.array import vector
-from fairstream.lanes.functions import maximum, power, ratio
+from fairstream.lanes.functions import power, ratio
 from fairstream.lanes.numbers import Mask, real
 from fairstream.methods.parameters import Between
-from fairstream.model.indices import transmitter
 from fairstream.model.metrics import Metrics
 
 _Decibels = Annotated[float, Between(limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB)]
-_SLACK = 1e-6
 
 
 def _met(metrics: Metrics, target_db: float) -> np.ndarray:
     live = np.maximum(metrics.alive.sum(-1), 1)
-    return metrics.sinr["sf_prime"].sum(-1) / live >= 10 ** (target_db / 10) * (1 - _SLACK)
+    return metrics.sinr["sf_prime"].sum(-1) / live >= 10 ** (target_db / 10) * (1 - TARGET_SLACK)
 
 
 @power_rule(met=_met, cost=10)
 def target_db(control: Control, *, target_db: _Decibels) -> tuple[Mask, Mask]:
     """P_k ← P_k Γ / SINR_k, scaled down to the budget. Each user keeps its split."""
     target = power(10, real(target_db) / 10)
-    sinr, spent = control.mean_sinr(control.deltas()), control.spent()
-    wanted = vector(control.system.K, lambda k: ratio(target, sinr[k]))
-    load = control.load(lambda k: wanted[k] * spent[k])
-    return control.settle(
-        control.p, lambda k: wanted[k] / maximum(load[transmitter(control.system, k)], 1)
-    )
+    sinr = control.mean_sinr(control.deltas())
+    return control.scale_within_budgets(vector(control.system.K, lambda k: ratio(target, sinr[k])))

@@ -1,0 +1,25 @@
+"""The paper's centralised approach."""
+
+from fairstream.fairness.control import Control
+from fairstream.fairness.lagrangian import Point, optimise
+from fairstream.fairness.power import power_rule
+from fairstream.fairness.rules.dpca import dpca
+from fairstream.lanes.array import total, vector
+from fairstream.lanes.functions import TINY, log2, ratio
+from fairstream.lanes.index import each
+from fairstream.lanes.numbers import Mask
+
+
+@power_rule(after=dpca, cost=300)
+def max_sum_sinr(control: Control) -> tuple[Mask, Mask]:
+    """The powers with the largest Σ SINR_kl for which no stream falls below its SINR under dpca."""
+    p, delta = control.p.flat, control.deltas().flat
+    floors = vector(p.shape[0], lambda s: ratio(p[s], delta[s]))
+
+    def problem(point: Point) -> None:
+        whole = total(point.size, lambda s: point.sinr[s]) + TINY
+        point.gain(log2(whole), lambda s: point.sinr[s] / whole)
+        for s in each(point.size):
+            point.require(s, floors[s] / point.sinr[s], point.is_live(s) & (floors[s] > 0), (s, -1))
+
+    return optimise(control, problem)

@@ -1,0 +1,113 @@
+"""What every built-in method gets by being in the catalogue: `fs.check`, and its reference."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fairstream as fs
+import reference
+from fairstream.methods.catalogue import ROLES, modules, resolve
+from fairstream.model.problem import Problem
+from fairstream.model.system import System
+from numerics.common import CELLS, SQUARE, UNEQUAL, UNEQUAL_CELLS, assert_same_design, terms_of
+from reference.baselines import METRICS
+from reference.beamforming import scene_of
+
+# Values for required parameters, and the variants that take another path.
+VARIANTS = {
+    "target_db": [{"target_db": 8}],
+    "target_rate": [{"bits": 2}],
+    "dpca": [{}, {"updates": "in_turn"}],
+    "alpf": [{}, {"offset": 2}],
+    "max_sinr": [{}, {"momentum": True}, {"power": "balance"}],
+    "dia": [{}, {"momentum": True}],
+    "wmmse": [{}, {"momentum": True}, {"start": "eigen"}],
+}
+# Their reference is in the test named here.
+ELSEWHERE = {
+    "closed_form": "test_alignment.py",
+    "gauss_newton": "test_alignment.py",
+    "from_file": "test_own_methods.py",
+    "random_powers": "test_baselines.py",
+}
+# The reference is another solver, so the two agree in their aim and not to the last digits.
+AIMS = {
+    "alpf": lambda H, design: reference.sum_rate(H, design, "streams"),
+    "max_sum_sinr": lambda H, design: reference.sinr(H, design).sum((1, 2)),
+}
+SYSTEMS = SQUARE, UNEQUAL, CELLS, UNEQUAL_CELLS
+
+
+def cases(role, without=()):
+    return [
+        pytest.param(method, values, id=str(method))
+        for name in modules(role)
+        if name not in without
+        for values in VARIANTS.get(name, [{}])
+        for method in [resolve(role, name).using(**values)]
+    ]
+
+
+def setting(system):
+    """Unequal budgets and weights, wherever the users are unequal."""
+    shape = System.parse(system)
+    if shape.has_equal_users:
+        return {"snr_db": 10}
+    vectors = {"budget_db": np.linspace(-4, 2, shape.C), "weights": np.linspace(2, 1, shape.K)}
+    return {"snr_db": 10} | vectors
+
+
+def assert_within_budgets(design):
+    spent = [
+        design.powers[:, design.system.transmitter == c].sum((1, 2)) for c in range(design.system.C)
+    ]
+    assert (np.transpose(spent) <= 10 ** (1 + design.budget_db / 10) * (1 + 1e-12)).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "values"), [case for role in ROLES for case in cases(role, without=["from_file"])]
+)
+def test_check(method, values):
+    fs.check(method)
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize(("method", "values"), cases("algorithm", without=ELSEWHERE))
+def test_algorithm(method, values, system):
+    is_slow = method.name == "cca"
+    H, U0 = fs.draw(system, trials=2 if is_slow else 11, seed=2)
+    for n in (2,) if is_slow else (0, 1, 12):
+        options = setting(system) | {"stop": f"iter={n}"}
+        design = fs.beamform(H, U0, algorithm=method, system=system, **options)
+        options |= terms_of(system) | {"algorithm": method.name, "values": values}
+        assert_same_design(design, reference.beamform(H, U0, **options), 2e-3 if is_slow else 1e-7)
+        assert_within_budgets(design)
+        assert design.converged.all() and (design.iterations == n * method.iterates).all()
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize(("method", "values"), cases("rule", without=["cca"]))
+def test_rule(method, values, system):
+    H, U0 = fs.draw(system, trials=9, seed=1)
+    options = {"algorithm": "max_sinr", "stop": "iter=16", "system": system, **setting(system)}
+    design = fs.beamform(H, U0, **options)
+    before = design.F
+    fair = fs.equalize(H, design, rule=method)
+    expected = reference.equalize(H, design, method.name, **values)
+    assert_within_budgets(fair)
+    assert_array_equal(design.F, before)
+    assert_array_equal(fair.iterations, design.iterations)
+    assert fair.fairness_converged.all()
+    if aim := AIMS.get(method.name):
+        assert aim(H, fair).mean() == pytest.approx(aim(H, expected).mean(), rel=0.005)
+    else:
+        assert_same_design(fair, expected, 1e-7)
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize(("method", "values"), cases("metric"))
+def test_metric(method, values, system):
+    H, U0 = fs.draw(system, trials=11, seed=1)
+    design = fs.beamform(H, U0, algorithm="random", system=system, **setting(system))
+    expected = METRICS[method.name](scene_of(H, 2, **setting(system), **terms_of(system)))
+    assert_allclose(method(Problem.of(H, design), design), expected, rtol=1e-10)

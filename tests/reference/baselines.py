@@ -1,0 +1,76 @@
+"""The designs that need no search, and the bounds, a user at a time."""
+
+import numpy as np
+from scipy.linalg import eigh, null_space
+
+from reference.algebra import adjoint, gram, normalised, weighted, with_fixed_phase
+
+
+def eigen(scene, k, t):
+    return adjoint(np.linalg.svd(scene.channel(k, k)[t]).Vh)
+
+
+def zf(scene, k, t, scope="own"):
+    free = null_space(_to_others(scene, k, t, scope == "all"))
+    return free @ adjoint(np.linalg.svd(scene.channel(k, k)[t] @ free).Vh)
+
+
+def slnr(scene, k, t, everywhere=True):
+    (M, N, _), own = scene.users[k], adjoint(scene.channel(k, k)[t])
+    leakage = gram(adjoint(_to_others(scene, k, t, everywhere)))
+    return eigh(gram(own), N / scene.split[k].sum() * np.eye(M) + leakage)[1][:, ::-1]
+
+
+def rzf(scene, k, t):
+    return slnr(scene, k, t, everywhere=False)
+
+
+def _to_others(scene, k, t, everywhere):
+    heard = (scene.transmitter == scene.transmitter[k]) | everywhere
+    channels = [scene.channel(j, k)[t] for j in np.flatnonzero(heard) if j != k]
+    return np.vstack([np.zeros((1, scene.users[k][0])), *channels])
+
+
+DIRECTIONS = {each.__name__: each for each in (eigen, zf, slnr, rzf)}
+
+
+def one_shot(scene, U0, name, **values):
+    U = U0.copy()
+    for t, k in np.ndindex(U.shape[:2]) if name != "random" else ():
+        M, _, d = scene.users[k]
+        U[t, k, :M, :d] = DIRECTIONS[name](scene, k, t, **values)[:, :d]
+    return weighted(U if name == "random" else with_fixed_phase(normalised(U)), scene.split)
+
+
+def water_filled(gains, budget):
+    """For falling gains [trial, mode]: drop the weakest until all that remain get power."""
+    powers = np.zeros_like(gains)
+    for n in range(1, gains.shape[1] + 1):
+        floors = 1 / gains[:, :n]
+        filled = (budget + floors.sum(axis=1, keepdims=True)) / n - floors
+        powers[:, :n] = np.where(filled[:, -1:] > 0, filled, powers[:, :n])
+    return powers
+
+
+def waterfilling(scene, F, w):
+    F = F.copy()
+    for k, (M, N, d) in enumerate(scene.users):
+        B, H = scene.forward.hear(F).B[:, k, :N, :N], scene.channel(k, k)
+        gains, modes = np.linalg.eigh(adjoint(H) @ np.linalg.solve(B, H))
+        powers = water_filled(gains[:, ::-1][:, :d], scene.split[k].sum())
+        F[:, k, :M, :d] = weighted(with_fixed_phase(modes[..., ::-1][..., :d]), powers)
+    return F, w
+
+
+def interference_free(scene):
+    rate = 0
+    for k, (*_, d) in enumerate(scene.users):
+        gains = np.linalg.svd(scene.channel(k, k), compute_uv=False)[:, :d] ** 2
+        rate += np.log2(1 + gains * water_filled(gains, scene.budgets[scene.transmitter[k]])).sum(1)
+    return rate
+
+
+METRICS = {
+    "interference_free": interference_free,
+    "tdma": lambda scene: interference_free(scene) / len(scene.users),
+}

@@ -1,0 +1,90 @@
+"""The algorithms that minimise weighted mean square errors. `w` is [trial, user]."""
+
+import numpy as np
+
+from reference.algebra import (
+    adjoint,
+    eigenvectors_largest_first,
+    gram,
+    plus_identity,
+    ratio,
+    with_fixed_phase,
+)
+from reference.filters import mmse, whitened
+from reference.network import cells
+
+
+def step(scene, F, w, *, reweigh, inverts, subspace=False):
+    """With `subspace`, it solves among the streams and not among the antennas."""
+    heard = scene.forward.hear(F)
+    G, root, W = mmse(heard), np.eye(F.shape[-1]), None
+    if inverts or reweigh is by_errors:
+        # W = (I - Gᴴ H F)⁻¹ = I + Fᴴ Hᴴ B⁻¹ H F, and the second form does not cancel.
+        W = plus_identity(adjoint(heard.own) @ whitened(heard))
+    if inverts:
+        root = np.linalg.cholesky(W)
+    w = reweigh(scene, W, w)
+    root = root * np.sqrt(w)[..., None, None]
+    F = _precoders(scene, G @ root, adjoint(root), subspace)
+    return onto_modes(scene, F) if inverts else F, w
+
+
+def onto_modes(scene, F):
+    return F @ scene.forward.map(_eigen_directions, F)[:, :, : F.shape[-1]]
+
+
+def by_errors(scene, W, w):
+    padding = W.shape[-1] - scene.streams
+    w = w * ((np.linalg.trace(np.linalg.inv(W)).real - padding) / scene.streams) ** 0.3
+    return w / w.mean(axis=1, keepdims=True)
+
+
+def by_rates(scene, W, w):
+    return w**0.7 * (scene.weights / (np.linalg.slogdet(W).logabsdet / np.log(2))) ** 0.3
+
+
+def _precoders(scene, Z, root, subspace):
+    """(X Xᴴ + μ I)⁻¹ X_k root_k for each transmitter's users, with X = [H_jᴴ Z_j]."""
+    X, (users, is_real) = scene.reverse.arrivals(Z), cells(scene.transmitter)
+    trials, K, C, M, d = X.shape
+    whole = X.transpose(0, 2, 3, 1, 4).reshape(trials, C, M, K * d)
+    if subspace:
+        basis, whole = np.linalg.qr(whole)
+        X = whole.reshape(trials, C, -1, K, d).transpose(0, 3, 1, 2, 4)
+    own = (X[:, np.arange(K), scene.transmitter] @ root)[:, users] * is_real[..., None, None]
+    F = least_mu(gram(whole), own.swapaxes(2, 3).reshape(*whole.shape[:3], -1), scene.budgets)
+    F = basis @ F if subspace else F
+    return F.reshape(trials, C, M, -1, d).swapaxes(2, 3)[:, is_real]
+
+
+def _eigen_directions(heard):
+    """Q, with zero rows below it so that it has the shape of a filter."""
+    Q = with_fixed_phase(eigenvectors_largest_first(adjoint(heard.own) @ whitened(heard)))
+    return np.eye(*heard.own.shape[-2:]) @ Q
+
+
+def least_mu(T, right, budgets):
+    """(T + μ I)⁻¹ right, with the least μ ≥ 0 that keeps its power within the budget."""
+    values, vectors = np.linalg.eigh(T)
+    kept = values > 1e-13 * values[..., -1:]
+    C = (adjoint(vectors) @ right) * kept[..., None]
+    values, weights = np.where(kept, values, 1), np.vecdot(C, C).real
+    # Newton's method on power^(-1/2), which is concave in μ, climbs to the root from below.
+    mu = np.maximum(np.sqrt(weights / budgets[:, None]) - values, 0).max(axis=-1)
+    for _ in range(100):
+        inverse = 1 / (values + mu[..., None])
+        terms = weights * inverse**2
+        power = terms.sum(axis=-1)
+        excess = np.maximum(np.sqrt(power / budgets) - 1, 0)
+        if not (excess > 1e-14).any():
+            break
+        mu += excess * ratio(power, np.vecdot(terms, inverse))
+    return vectors @ (C * inverse[..., None])
+
+
+WEIGHTINGS = {
+    "min_sum_mse": {"inverts": False, "reweigh": lambda scene, W, w: w},
+    "min_max_mse": {"inverts": False, "reweigh": by_errors},
+    "wmmse": {"inverts": True, "reweigh": lambda scene, W, w: 0 * w + scene.weights},
+    "proportional": {"inverts": True, "reweigh": by_rates},
+}
