@@ -1,10 +1,8 @@
-"""Run a study: `snakemake --cores N [--configfile study.yaml]`."""
+"""Run a study: `snakemake --cores N [--configfile study.yaml] [--config seed=2]`."""
 
-from pathlib import Path
+from fairstream.workflow.run import Run
 
-from fairstream.workflow import Run
-
-study = Run(workflow, default_study=Path(workflow.basedir, "config", "paper.yaml"))
+study = Run(workflow, is_included=workflow.snakefile != workflow.main_snakefile)
 
 
 # Snakemake deletes a job's outputs before it starts, unless the rule has no command. So these two
@@ -12,18 +10,19 @@ study = Run(workflow, default_study=Path(workflow.basedir, "config", "paper.yaml
 rule tables:
     """Stop before the report."""
     input:
-        study.tables_stamp,
+        study.published and study.tables_stamp,
     output:
         study.published,
 
 
 rule all:
-    default_target: True
+    name:
+        "fairstream" if study.is_included else "all"
+    default_target: not study.is_included
     input:
-        study.published,
-        study.report_stamp,
+        study.if_pending(*study.published, study.report_stamp),
     output:
-        study.report,
+        study.if_pending(study.report),
 
 
 include: "workflow/rules/simulate.smk"

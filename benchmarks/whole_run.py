@@ -16,9 +16,11 @@ import fairstream as fs
 import reference
 from fairstream import jobs
 from fairstream.lanes.kernel import Kernel
+from fairstream.planning.batches import Batch
 from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
-from fairstream.simulation.cell import file_name
+from fairstream.simulation.parts import Order
+from fairstream.storage import layout
 
 ROOT = Path(__file__).parents[1]
 CHANNELS, ITERATIONS = 10**6, 16
@@ -62,9 +64,13 @@ def ber_point(study: Path, repeats: int) -> Iterator[Row]:
 def start_up(study: Path, repeats: int) -> Iterator[Row]:
     schedule = Schedule(plan := make_plan(study))
     schedule.freeze()
-    job = "-m", "fairstream.jobs", schedule.plan_file, file_name(plan.points[0].cell, range(1))
-    seconds = min(measured(*job, folder=plan.folder).elapsed for _ in range(repeats))
-    yield Row("a shard's start-up", seconds, 1.5, " s", "a job of one trial, warm cache", True)
+    point, seconds = plan.points[0], []
+    for trial in range(repeats):
+        order = Order(point.cell, range(trial, trial + 1), point.parts)
+        Batch(orders=(order,)).write(plan.folder / layout.BATCH.format(name="one"))
+        job = "-m", "fairstream.jobs", schedule.plan_file, layout.JOB_STAMP.format(name="one")
+        seconds.append(measured(*job, folder=plan.folder).elapsed)
+    yield Row("a job's start-up", min(seconds), 1.5, " s", "a job of one trial, warm cache", True)
 
 
 def compile_seconds(study: Path, cache: Path) -> float:
@@ -73,8 +79,8 @@ def compile_seconds(study: Path, cache: Path) -> float:
     plan = make_plan(study)
     points = [replace(point, save_inputs=False) for point in plan.points]
     plan = replace(plan, points=points, folder=plan.folder.with_name("compiling"))
-    for cell in plan.cells.values():
-        jobs.make(plan, file_name(cell, range(1)))
+    orders = tuple(Order(point.cell, range(1), point.parts) for point in points)
+    jobs.work_through(plan, Batch(orders=orders))
     return Kernel.compile_seconds
 
 

@@ -31,13 +31,14 @@ def run_in_process(study_text, folder, report=False, name="study"):
     schedule, lock = Schedule(plan), claim(plan.folder)
     try:
         schedule.freeze()
+        worked = False
         while True:
-            for target in schedule.missing(schedule.needed()):
-                jobs.make(plan, target)
+            jobs.work_through(plan, state := schedule.state())
+            worked |= not state.is_complete
             if (round_ := schedule.progress()[0]) is None:
                 break
             jobs.make(plan, schedule.review_file.format(round=round_))
-        if not schedule.has_tables():
+        if worked or not schedule.has_tables():
             jobs.make(plan, schedule.tables_stamp)
         if report and not schedule.has_report():
             jobs.make(plan, schedule.report_stamp)

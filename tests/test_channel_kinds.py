@@ -13,6 +13,7 @@ from scipy.io import savemat
 import fairstream as fs
 from fairstream import jobs
 from fairstream.model.system import System
+from fairstream.planning.batches import Batch
 from fairstream.planning.planner import make_plan, print_warnings
 from fairstream.planning.schedule import Schedule
 from fairstream.storage import channel_files
@@ -220,12 +221,12 @@ def test_a_job_reads_its_own_trials_and_notices_a_change(tmp_path, name):
     values = np.arange(1, 1 + 24 * 2**13)[:, None, None, None, None] * H[0, :, :, :1, :4]
     save_long(tmp_path / name, values)
     plan = plan_of(tmp_path, {"file": name}, "(4x1,1)^2", len(values))
-    first, second, *_, last = (job for job in Schedule(plan).needed() if job.startswith("inputs"))
+    first, second, *_, last = Schedule(plan).state().inputs
     claim(plan.folder).release()
-    jobs.make(plan, first)
+    jobs.work_through(plan, Batch((first,)))
     make_plan(tmp_path / "study.yaml")  # forgets the open file, as a new process would
     tracemalloc.start()
-    jobs.make(plan, last)
+    jobs.work_through(plan, Batch((last,)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.nbytes / 3
@@ -236,7 +237,7 @@ def test_a_job_reads_its_own_trials_and_notices_a_change(tmp_path, name):
     values[2**13 + 5] *= 2
     save_long(tmp_path / name, values)
     with pytest.raises(fs.FairstreamError, match="has changed since the run was planned"):
-        jobs.make(plan, second)
+        jobs.work_through(plan, Batch((second,)))
 
 
 def test_precoder_files(tmp_path):

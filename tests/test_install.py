@@ -19,7 +19,7 @@ def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
     done = shell(
         f"""
         export PYTHONPATH={shlex.quote(str(install))}
-        python -c 'from fairstream.cli.running import WORKFLOW; print(WORKFLOW)'
+        python -c 'from fairstream.workflow import ROOT; print(ROOT)'
         fairstream init
         fairstream run study.yaml --cores 2
         fairstream query results/study "select count(*) || ' rows' from summary"

@@ -65,8 +65,8 @@ def test_replay_by_keys_typed_as_in_a_study(results):
 
 def test_the_study_in_the_provenance_plans_the_same_shards(results, tmp_path):
     (tmp_path / "again.yaml").write_text(json.dumps(results.study, indent=1))
-    names = Schedule(make_plan(tmp_path / "again.yaml")).needed()
-    assert {name for name in names if name.startswith("shards")} == set(results.jobs.shard)
+    orders = Schedule(make_plan(tmp_path / "again.yaml")).state().orders
+    assert {order.name for order in orders} == set(results.jobs.shard)
 
 
 def test_inputs_are_those_of_draw(results):

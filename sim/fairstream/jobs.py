@@ -1,4 +1,4 @@
-"""What Snakemake's jobs run: `python -m fairstream.jobs PLAN TARGET`, in the results folder.
+"""What Snakemake's jobs run: `python -m fairstream.jobs [--keep-going] PLAN OUTPUT`.
 
 Each kind of job imports only what it uses.
 """
@@ -6,7 +6,7 @@ Each kind of job imports only what it uses.
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -17,55 +17,75 @@ for _library in "OMP", "OPENBLAS", "MKL":
 
 from fairstream import lifetime  # noqa: E402
 from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402
+from fairstream.planning.batches import Batch  # noqa: E402
 from fairstream.planning.plan import Plan  # noqa: E402
-from fairstream.simulation.cell import parse_file_name  # noqa: E402
 from fairstream.storage import layout  # noqa: E402
 from fairstream.storage.files import DamagedFile  # noqa: E402
 
 _NAMES = {layout.TABLES_STAMP: "the tables", layout.REPORT_STAMP: "the report"}
 
 
-def make(plan: Plan, target: str) -> None:
-    if target.startswith(layout.INPUTS):
-        _inputs(plan, target)
-    elif target.startswith(layout.SHARDS):
-        _shard(plan, target)
+def make(plan: Plan, target: str, keep_going: bool = False) -> None:
+    if target in _NAMES:
+        _finish(plan, target)
     elif target.endswith(".review"):
-        from fairstream.planning.review import review
+        from fairstream.results.review import review
 
         with _naming_all_damage(plan):
             review(plan, int(target.split(".")[-2]))
     else:
-        _finish(plan, target)
+        listing = plan.folder / layout.BATCH.format(name=Path(target).stem)
+        work_through(plan, Batch.read(listing, plan), listing.stat().st_mtime_ns, keep_going)
+        (plan.folder / target).touch()
 
 
-def _inputs(plan: Plan, target: str) -> None:
+def work_through(plan: Plan, batch: Batch, since: int = 0, keep_going: bool = False) -> None:
+    """Files newer than `since` are from an earlier attempt at this batch, and stay."""
+    errors: list[str] = []
+    for name, make_file in _steps(plan, batch):
+        if (path := plan.folder / name).exists() and path.stat().st_mtime_ns >= since:
+            continue
+        try:
+            make_file()
+        except FairstreamError as error:
+            if not keep_going:
+                raise
+            errors.append(str(error))
+    if errors:
+        raise FairstreamError(f"\n{PREFIX}".join(dict.fromkeys(errors)))
+
+
+def _steps(plan: Plan, batch: Batch) -> Iterator[tuple[str, Callable[[], None]]]:
+    from fairstream.planning.origin import signature
+    from fairstream.simulation.parts import Order
+    from fairstream.simulation.shard import Simulation
     from fairstream.simulation.sources import save_inputs
 
-    name, trials = parse_file_name(target)
-    source = plan.sources[name]
-    save_inputs(
-        plan.site(source, trials), source, trials, partial(plan.require_unchanged, source.code)
-    )
+    simulation = Simulation(plan.base)
 
+    def shard(order: Order) -> None:
+        def sign_off() -> dict:
+            plan.require_unchanged(*order.codes)
+            return signature() | plan.repository
 
-def _shard(plan: Plan, target: str) -> None:
-    from fairstream.simulation.shard import Simulation
+        cell = order.cell
+        plan.require_unchanged(*order.codes)
+        with located(
+            f"{cell.algorithm} on {cell.source.system} at {cell.snr_db:g} dB, {cell.stop}"
+        ):
+            simulation.run(plan.site(cell.source, order.trials), order, sign_off)
 
-    name, trials = parse_file_name(target)
-    cell = plan.cells[name]
-
-    def verify() -> None:
-        for code in cell.source.code, cell.code:
-            plan.require_unchanged(code)
-
-    verify()
-    with located(f"{cell.algorithm} on {cell.source.system} at {cell.snr_db:g} dB, {cell.stop}"):
-        Simulation(plan.base, cell).run(plan.site(cell.source, trials), trials, verify)
+    for name in batch.inputs:
+        source, trials = plan.owner_of(name)
+        verify = partial(plan.require_unchanged, source.code)
+        yield name, partial(save_inputs, plan.site(source, trials), source, trials, verify)
+    for order in batch.orders:
+        yield order.name, partial(shard, order)
 
 
 def _finish(plan: Plan, stamp: str) -> None:
     """Make the tables or the report."""
+    from fairstream.storage.edition import restate
     from fairstream.storage.folder import remove_channel_copies
     from fairstream.storage.locks import publishing
 
@@ -74,6 +94,7 @@ def _finish(plan: Plan, stamp: str) -> None:
             from fairstream.report.install import install_report
 
             plan.require_unchanged(plan.code["report"])
+            restate(plan.folder, plan.tables_digest, plan.study)
             install_report(plan)
         else:
             from fairstream.results.publish import publish
@@ -94,18 +115,23 @@ def _naming_all_damage(plan: Plan) -> Iterator[None]:
     try:
         yield
     except DamagedFile as first:
-        names = (name for name in Schedule(plan).needed() if name.startswith(layout.SHARDS))
-        errors = [*damage(plan.folder, names)] or [first]
+        errors = [*damage(plan.folder, Schedule(plan).state().shards)] or [first]
         raise FairstreamError(f"\n{PREFIX}".join(map(str, errors))) from None
 
 
-if __name__ == "__main__":
+def main() -> None:
+    *options, plan_file, output = sys.argv[1:]
     signal.signal(signal.SIGINT, lambda *_: sys.exit(130))
     lifetime.end_with(lifetime.parent())
+    target = f"{layout.BOOKKEEPING}/{Path(output).name}"
     try:
-        make(Plan.read(Path(sys.argv[1])), sys.argv[2])
+        make(Plan.read(Path(plan_file)), target, "--keep-going" in options)
     except FairstreamError as error:
         sys.exit(f"{PREFIX}{error}")
     except OSError as error:
-        what = _NAMES.get(sys.argv[2], sys.argv[2])
+        what = _NAMES.get(target, "inputs or shards")
         sys.exit(f"{PREFIX}cannot make {what}: {error}. Mend that and run the study again.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Run a study on a one-node Slurm, and compare it with a local run.
+# Run a study on a two-node Slurm, and compare it with a local run.
 #
 #   apt-get install slurmctld slurmd slurmdbd slurm-client munge mariadb-server iproute2
 #   sudo env "PATH=$PATH" tests/slurm/run.sh      # with fairstream on the PATH
@@ -31,7 +31,7 @@ await() {
 }
 
 start_slurm() {
-    mkdir etc munge state spool
+    mkdir etc munge state spool spool/{first,second}
     mungekey --create --keyfile munge/key
     munged --foreground --key-file munge/key --socket "$work/munge/socket" \
         --pid-file munge/pid --seed-file munge/seed &> munge.log &
@@ -62,9 +62,9 @@ AuthInfo=socket=$work/munge/socket
 AccountingStorageType=accounting_storage/slurmdbd
 AccountingStoragePass=$work/munge/socket
 StateSaveLocation=$work/state
-SlurmdSpoolDir=$work/spool
+SlurmdSpoolDir=$work/spool/%n
 SlurmctldPidFile=$work/slurmctld.pid
-SlurmdPidFile=$work/slurmd.pid
+SlurmdPidFile=$work/slurmd-%n.pid
 MailProg=/bin/true
 MpiDefault=none
 ProctrackType=proctrack/linuxproc
@@ -74,14 +74,16 @@ JobAcctGatherParams=OverMemoryKill
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
-NodeName=localhost CPUs=2 RealMemory=8000
-PartitionName=main Nodes=localhost Default=YES MaxTime=1-0
+NodeName=DEFAULT NodeHostname=localhost CPUs=1 RealMemory=8000
+NodeName=first Port=17001
+NodeName=second Port=17002
+PartitionName=main Nodes=first,second Default=YES MaxTime=4:00:00
 END
     slurmdbd -D &> slurmdbd.log &
     await sacctmgr --immediate add cluster test
     slurmctld -D &> slurmctld.log &
-    slurmd -D &> slurmd.log &
-    await srun --immediate=5 --mem=100 true
+    for node in first second; do slurmd -D -N $node &> slurmd-$node.log & done
+    await srun --nodes=2 --immediate=5 --mem=100 true
 }
 
 run() {
@@ -97,11 +99,20 @@ cp -a "$here"/../../{sim,Snakefile,workflow,profiles} project
 export PYTHONPATH=$work/project/sim FAIRSTREAM_CACHE=$work/cache
 
 start_slurm
-run "on slurm" --profile slurm \
-    --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2
+slurm=(--profile slurm --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
+run "on slurm" "${slurm[@]}" --config max_job_minutes=1 2>&1 | tee run.out
 run local --cores 2
+run refused "${slurm[@]}" --retries 0 --default-resources slurm_partition=absent &> refused.out || true
+run starved "${slurm[@]}" --retries 0 --set-resources shard:mem_mb=30 &> starved.out || true
+tail -n 4 refused.out starved.out
 
 sinfo --version
-sacct --allocations --format JobID,State,AllocCPUS,ReqMem,Timelimit,Elapsed
-sacct --allocations --noheader --format State | grep -c FAILED | grep -qx 1  # and it was retried
+sacct --allocations --format JobID,State,NodeList,ReqMem,Timelimit,Elapsed
+for node in first second; do sacct --allocations --format State,NodeList | grep -c "COMPLETED *$node"; done
+grep -q "status is: 'FAILED'" run.out
+grep -q "status is: 'TIMEOUT'" run.out
+grep -qi "error: .*invalid partition" refused.out
+grep -q "error: SLURM-job" starved.out
+[[ $(sort "on slurm/calls") == $'0.0\n10.0\n10.0\n10.0' ]]  # the retries left the first shard alone
 python "$here/compare.py" local/results/study "on slurm/results/study"
+echo passed

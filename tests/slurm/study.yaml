@@ -17,7 +17,7 @@ experiments:
     ber: {detector: [hard, ml], min_errors: 100}
   retry:
     system: (2x2,1)^3
-    snr_db: 10
+    snr_db: [0, 10]
     trials: 20
     algorithm: max_sinr
     stop: iter=16

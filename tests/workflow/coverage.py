@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from fairstream.planning.planner import make_plan
-from fairstream.planning.review import fewest_errors
 from fairstream.results.intervals import ber_interval
-from fairstream.simulation.shard import Block, Simulation
+from fairstream.results.review import has_enough
+from fairstream.simulation.evaluation import Block
+from fairstream.simulation.shard import Simulation
 from fairstream.simulation.sources import drawn
+from fairstream.storage.moments import Moments
 from fairstream.storage.shards import added
 
 STUDY = """
@@ -37,16 +39,20 @@ def coverage(folder, snr_db, symbols, min_errors, seeds):
     plan = make_plan(folder / "study.yaml")
     (point,), snr_per_bit = plan.points, 10 ** (snr_db / 10) / 2
     truth = (1 - np.sqrt(snr_per_bit / (1 + snr_per_bit))) / 2
-    covered, lengths = [], []
+    covered, lengths, simulation = [], [], Simulation(plan.base)
     for seed in range(seeds):
-        source, total = replace(point.cell.source, seed=seed), {}
-        simulation = Simulation(plan.base, replace(point.cell, source=source))
+        source, totals = replace(point.cell.source, seed=seed), {}
+        cell = replace(point.cell, source=source)
         for trials in map(range, [0, *point.looks], point.looks):
-            block = Block(simulation.cell, drawn(plan.site(source, trials), source, trials), trials)
-            total = added(total, simulation.evaluate(None, block, simulation.design(block)[0]))
-            if fewest_errors(total) >= min_errors:
+            block = Block(cell, drawn(plan.site(source, trials), source, trials), trials)
+            for part, found in simulation.evaluate(
+                point.parts, block, simulation.design(cell, block)[0]
+            ):
+                untimed = found.moments | {"design_seconds": Moments.one(0)}
+                totals[part] = added(totals.get(part, {}), untimed)
+            if has_enough(plan, point, totals):
                 break
-        low, high = ber_interval(total["0 errors 0"])
+        low, high = ber_interval(totals[point.parts[-1]]["errors"])
         covered.append(low[-1] <= truth <= high[-1])
         lengths.append(trials.stop)
     return np.mean(covered), np.median(lengths)

@@ -90,10 +90,10 @@ def test_means_and_their_errors(results, algorithm, rule):
         assert_mean(row, name, samples)
 
     def ratio(means):
-        when_alive = np.ma.divide(*means)
-        return (when_alive.max(1) / when_alive.min(1)).mean()
+        """Of the two users that have two streams. The third counts as 1."""
+        return (1 + (means.max(1) / means.min(1)).sum()) / 3
 
-    samples = np.stack([sinr, sinr > 0], axis=1)
+    samples = sinr[:, :2] * (sinr[:, :2] > 0).all(2, keepdims=True)
     assert_allclose(row.sinr_ratio, ratio(samples.mean(0)), rtol=1e-12)
     assert_allclose(row.sinr_ratio_se, delta_error(ratio, samples), rtol=1e-5, atol=1e-6)
 

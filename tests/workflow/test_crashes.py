@@ -45,7 +45,7 @@ def await_stop(process):
 
 
 def test_kill_at_every_stage(base, lab):
-    early = ["*.plan", "*/inputs/*", "*/48-64.h5", "*/incoming"]
+    early = ["*.plan", "*/inputs/*", "*/48-64.*.h5", "*/incoming"]
     for moment in *early, "*/study/ber.parquet", "*/study/report.html":
         kept = lab.shards()
         code, output = lab.attempt(target="all", env={"TRAP": f"SIGKILL {moment}"})
@@ -113,7 +113,11 @@ def test_a_full_disk(base, lab, resize):
         next(base.results.glob(name)).stat().st_size
         for name in ("inputs/*/*", "shards/*/*/*", "results.h5")
     )
-    for free, shards in (inputs + 2.5 * shard, (1, 2)), (4 * shard + tables / 2, (4,)):
+    bookkeeping = sum(path.stat().st_blocks * 512 for path in base.results.glob(".run/*.*"))
+    for free, shards in (
+        (bookkeeping + inputs + 2.5 * shard, (1, 2)),
+        (4 * shard + tables / 2, (4,)),
+    ):
         resize(free)
         assert "No space left on device" in lab.fail(cores=1)
         assert len(lab.shards()) in shards

@@ -20,10 +20,12 @@ def test_ten_times_the_trials_take_little_more_memory(lab):
             save_inputs=False,
         )
         lab.run(env={"PEAK": "1"})
-        found = re.findall(r"peak of \S*(shards|tables)\S* VmHWM:\s*(\d+) kB", lab.output)
+        found = re.findall(r"peak of \S*(shard|tables)\S* VmHWM:\s*(\d+) kB", lab.output)
         return {job: int(kilobytes) / 1024 for job, kilobytes in found}
 
     few, many = peaks(15_000), peaks(150_000)
-    for job in "shards", "tables":
+    for job in "shard", "tables":
         assert many[job] <= 1.5 * few[job]
-    assert many["shards"] < cost.memory_mb(make_plan(lab.folder / "study.yaml").points[0].cell)
+    assert many["shard"] < cost.memory_mb(
+        make_plan(lab.folder / "study.yaml").points[0].cell, lab.folder
+    )

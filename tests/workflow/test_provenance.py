@@ -26,10 +26,14 @@ def assert_hdf5_has_the_tables(results):
     with h5py.File(results.path / "results.h5") as file:
         for name in TABLES:
             table = results.table(name)
-            assert set(file[name]) == (set(table) if len(table) else set())
+            is_whole = results.provenance["format_version"] > 1 and len(table)
+            assert set(file[name]) == set(table) if is_whole else set(file[name]) < set(table)
             for column, stored in file[name].items():
-                values = stored.asstr() if stored.dtype.kind == "S" else stored
-                assert_array_equal(values[()], table[column].to_numpy())
+                if stored.dtype.kind == "S":
+                    assert stored.asstr()[()].tolist() == table[column].fillna("").tolist()
+                else:
+                    nothing = False if column == "dirty" else np.nan
+                    assert_array_equal(stored[()], table[column].fillna(nothing).to_numpy())
 
 
 def test_the_results_say_what_made_them(base):

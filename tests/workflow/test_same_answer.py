@@ -41,12 +41,12 @@ def test_odd_folders_another_directory_and_a_cache_that_cannot_be_written(base, 
     assert lab.run() == []
 
 
-def test_a_job_has_one_thread(lab):
+def test_a_job_computes_on_one_thread(lab):
     (lab.folder / "own.py").write_text(
         "import numpy, psutil\n"
         "def rule(H, U, V, p, P):\n"
         "    numpy.ones((500, 500)) @ numpy.ones((500, 500))\n"
-        "    assert psutil.Process().num_threads() == 1\n"
+        "    assert psutil.Process().num_threads() == 2  # the other only watches the run\n"
         "    return p\n"
     )
     lab.write(algorithm="max_sinr", fairness="own.py:rule", ber=False, trials=8)

@@ -2,6 +2,8 @@
 
 import pytest
 
+from workflow.lab import EXPERIMENT, assert_same_answer
+
 STUDY = """\
 experiments:
   main:
@@ -43,8 +45,13 @@ def test_a_bad_study_is_refused_without_a_traceback(lab, old, new, message):
     assert not lab.results.exists()
 
 
-def test_config_on_the_command_line_is_refused(lab):
-    assert "no --config" in lab.fail("--config", "seed=2")
+def test_config_sets_top_level_keys_and_picks_experiments(base, lab):
+    lab.write(seed=7, others={"other": EXPERIMENT | {"snr_db": 0}})
+    lab.results_name = "other"
+    assert len(lab.run("--config", "seed=1", "results=other", "only=main")) == 4
+    assert set(lab.open().summary.experiment) == {"main"}
+    assert_same_answer(lab.open(), base.open())
+    assert "--config: unknown key 'sed'" in lab.fail("--config", "sed=2")
 
 
 def test_a_folder_of_other_files_is_not_written_over(lab):

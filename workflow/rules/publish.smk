@@ -4,11 +4,15 @@ rule aggregate:
         lambda wildcards: study.inputs_of_aggregate(checkpoints.review),
     output:
         study.tables_stamp,
+    log:
+        study.log("aggregate"),
     resources:
         mem_mb=lambda wildcards, attempt: 2000 * attempt,
         runtime=study.reading_minutes,
+    params:
+        job=study.job,
     shell:
-        "{study.job:q} {output:q}"
+        JOB
 
 
 rule report:
@@ -17,8 +21,21 @@ rule report:
         study.inputs_of_report,
     output:
         study.report_stamp,
+    log:
+        study.log("report"),
     resources:
         mem_mb=lambda wildcards, attempt: 2000 * attempt,
         runtime=study.reading_minutes,
+    params:
+        job=study.job,
     shell:
-        "{study.job:q} {output:q}"
+        JOB
+
+
+checkpoint published:
+    """Let a user's rule wait for the tables, and only then ask whether their numbers moved."""
+    localrule: True
+    input:
+        study.tables_stamp,
+    output:
+        touch(study.stamp("published-{run}")),

@@ -1,39 +1,50 @@
+JOB = "{params.job:q} {output:q} 2>&1 | tee {log:q}"
+
+
 rule inputs:
-    """Draw or load a block of channels and starts."""
+    """Draw or load some blocks of channels and starts."""
     output:
-        "inputs/{name}",
-    group:
-        lambda wildcards: study.group_of(f"inputs/{wildcards.name}")
+        study.stamp("{batch,inputs-[0-9a-f-]+}"),
+    log:
+        study.log("{batch}"),
     resources:
-        mem_mb=study.inputs_mb,
-        runtime=10,
+        mem_mb=study.batch_mb,
+        runtime=study.batch_minutes,
+    params:
+        job=study.job,
     shell:
-        "{study.job:q} {output:q}"
+        JOB
 
 
 rule shard:
-    """Beamform, equalize, measure and detect one cell over a range of trials."""
+    """Make some shards: beamform, equalize, measure and detect. Each is kept as it is finished."""
     input:
         study.inputs_of_shard,
     output:
-        "shards/{name}",
-    group:
-        lambda wildcards: study.group_of(f"shards/{wildcards.name}")
+        study.stamp("{batch,shard-[0-9a-f-]+}"),
+    log:
+        study.log("{batch}"),
     resources:
-        mem_mb=study.shard_mb,
-        runtime=study.shard_minutes,
+        mem_mb=study.batch_mb,
+        runtime=study.batch_minutes,
+    params:
+        job=study.job,
     shell:
-        "{study.job:q} {output:q}"
+        JOB
 
 
 checkpoint review:
-    """Decide which points have reached `min_errors`."""
+    """Decide which points have reached their `min_errors` and `precision`."""
     input:
         study.to_make,
     output:
         study.review_file,
+    log:
+        study.log("review-{round}"),
     resources:
-        mem_mb=1000,
+        mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=study.reading_minutes,
+    params:
+        job=study.job,
     shell:
-        "{study.job:q} {output:q}"
+        JOB

@@ -5,6 +5,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from fairstream.cli.text import size
+from fairstream.errors import FairstreamError
 from fairstream.planning.neighbours import earlier_runs
 from fairstream.planning.plan import Plan
 from fairstream.planning.planner import make_plan
@@ -15,8 +16,10 @@ from fairstream.storage.folder import remove_channel_copies
 from fairstream.storage.locks import claim
 
 
-def clean_study(study: Path, *, delete: bool) -> None:
-    schedule = Schedule(plan := make_plan(study))
+def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
+    if "only" in config:
+        raise FairstreamError("clean takes no only=, which would count the rest as unused")
+    schedule = Schedule(plan := make_plan(study, config))
     with ExitStack() as stack:
         if delete := delete and plan.folder.exists():
             stack.callback(claim(plan.folder).release)
@@ -35,11 +38,12 @@ def clean_study(study: Path, *, delete: bool) -> None:
 
 
 def _unused_files(schedule: Schedule) -> Iterator[Path]:
-    """While `min_errors` is undecided, any file of a point that is still growing may be needed."""
-    plan, needed = schedule.plan, set(schedule.needed())
+    """While a review is pending, any file of a point that is still growing may be needed."""
+    plan, state = schedule.plan, schedule.state()
+    needed = {*state.all_inputs, *state.shards, *(order.designs for order in state.orders)}
     undecided = set()
     if schedule.progress()[0] is not None:
-        growing = [point.cell for point in plan.points if point.min_errors]
+        growing = [point.cell for point in plan.points if point.may_end_early]
         undecided = {owner.name for cell in growing for owner in (cell, cell.source)}
     files = (source.channel.file for source in plan.sources.values())
     channel_files = {(plan.base / file).resolve() for file in files if file}

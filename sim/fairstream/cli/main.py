@@ -1,5 +1,6 @@
 """The commands and their options. Each imports its work when it runs, so `--help` is quick."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,34 @@ import click
 from fairstream.errors import PREFIX, FairstreamError
 
 _study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+
+
+class _Configurable(click.Command):
+    """Takes `--config KEY=VALUE ...` as Snakemake does: any number of pairs after one flag."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        meaning = "Set seed, results, report or max_job_minutes; only=A,B picks experiments."
+        flags = ["--config", "-C"]
+        self.params.append(
+            click.Option(
+                flags, metavar="KEY=VALUE...", multiple=True, callback=_pairs, help=meaning
+            )
+        )
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        spread: list[str] = []
+        for word in arguments:
+            follows_a_pair = spread[-2:-1] in (["--config"], ["-C"])
+            spread += ["--config"] * bool(follows_a_pair and re.match(r"\w+=", word)) + [word]
+        return super().parse_args(context, spread)
+
+
+def _pairs(context: click.Context, option: click.Parameter, words: tuple[str, ...]) -> dict:
+    for word in words:
+        if "=" not in word:
+            raise click.BadParameter(f"write KEY=VALUE, as in seed=2, not {word!r}")
+    return dict(word.split("=", 1) for word in words)
 
 
 class _Commands(click.Group):
@@ -36,13 +65,17 @@ def init(study: Path) -> None:
     write_study(study)
 
 
-@main.command(context_settings={"ignore_unknown_options": True})
+@main.command(cls=_Configurable, context_settings={"ignore_unknown_options": True})
 @_study
 @click.option("--cores", metavar="N", help="Jobs at once on this machine.  [default: all]")
 @click.option("--profile", metavar="NAME", help="A Snakemake profile; `slurm` is built in.")
 @click.argument("snakemake_options", nargs=-1, type=click.UNPROCESSED)
 def run(
-    study: Path, cores: str | None, profile: str | None, snakemake_options: tuple[str, ...]
+    study: Path,
+    config: dict,
+    cores: str | None,
+    profile: str | None,
+    snakemake_options: tuple[str, ...],
 ) -> None:
     """Run what a study still lacks, and report on it.
 
@@ -50,16 +83,16 @@ def run(
     """
     from fairstream.cli.running import run_study
 
-    run_study(study, cores, profile, snakemake_options)
+    run_study(study, config, cores, profile, snakemake_options)
 
 
-@main.command()
+@main.command(cls=_Configurable)
 @_study
-def status(study: Path) -> None:
-    """Show what is done and what remains."""
+def status(study: Path, config: dict) -> None:
+    """Show what is done, what remains, and why."""
     from fairstream.cli.status import show_status
 
-    show_status(study)
+    show_status(study, config)
 
 
 @main.command()
@@ -83,14 +116,14 @@ def query(results: Path, sql: str, form: str) -> None:
     show_query(results, sql, form)
 
 
-@main.command()
+@main.command(cls=_Configurable)
 @_study
 @click.option("--yes", is_flag=True, help="Delete the listed files.")
-def clean(study: Path, yes: bool) -> None:
+def clean(study: Path, config: dict, yes: bool) -> None:
     """List the shards and inputs that a study no longer uses."""
     from fairstream.cli.clean import clean_study
 
-    clean_study(study, delete=yes)
+    clean_study(study, config, delete=yes)
 
 
 @main.command()

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import numpy as np
 
 from fairstream.cli.text import print_table
 from fairstream.errors import FairstreamError
@@ -21,7 +22,7 @@ from fairstream.storage.edition import Edition
 from fairstream.storage.spreadsheet import as_text
 
 _TABLE_ROWS = 10_000
-_SQL_TYPES = {str: "varchar", float: "double", int: "bigint", bool: "boolean"}
+_SQL_TYPES = {str: "varchar", float: "double", int: "bigint", np.uint64: "ubigint", bool: "boolean"}
 
 
 def connect(results: Path, names: Iterable[str]) -> duckdb.DuckDBPyConnection:

@@ -6,7 +6,6 @@ run stale code, and machines of several kinds can share one cache.
 
 import ctypes
 import hashlib
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,17 +15,13 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+from fairstream.lanes.cache import cache_folder
 from fairstream.lanes.processor import FEATURES, NAME, TRIPLE
 
 Compiled = Callable[[int, int], None]
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 _PASSES = ("sroa", "simplify_cfg", "aggressive_dce", "loop_rotate", "simplify_cfg")
 _engines: list[Any] = []  # machine code lives as long as its engine
-
-
-def cache_folder() -> Path:
-    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "fairstream")
-    return Path(os.path.expanduser(os.environ.get("FAIRSTREAM_CACHE") or default))  # noqa: PTH111
 
 
 @cache

@@ -37,13 +37,18 @@ def of_inputs(methods: Iterable[Method], system: System) -> Files:
     return _ours(("fairstream.simulation.sources",)) | _of_methods(methods, system)
 
 
-def of_shard(methods: Iterable[Method], system: System, counts_bits: bool) -> Files:
-    unused = () if counts_bits else ("fairstream.link",)
-    return _ours(("fairstream.simulation.shard",), unused) | _of_methods(methods, system)
+def of_cell(algorithm: Method, system: System) -> Files:
+    shared = _ours(("fairstream.simulation.shard",), unused=("fairstream.link",))
+    return shared | _of_methods([algorithm], system)
+
+
+def of_part(methods: Iterable[Method], system: System, counts_bits: bool) -> Files:
+    link = _ours(("fairstream.link.transmission",)) if counts_bits else {}
+    return link | _of_methods(methods, system)
 
 
 def of_tables() -> Files:
-    return _ours(("fairstream.results.publish",), skipped=())
+    return _ours(("fairstream.results.publish", "fairstream.results.review"), skipped=())
 
 
 def of_report() -> Files:
@@ -56,6 +61,7 @@ def of_report() -> Files:
 def forget() -> None:
     """Files may have changed since an earlier plan."""
     _ours.cache_clear()
+    _module.cache_clear()
 
 
 @cache
@@ -69,11 +75,21 @@ def _ours(
     while waiting:
         if (name := waiting.pop()) not in seen and not name.startswith(unused + skipped):
             seen.add(name)
-            for path in files_of(name, PACKAGE.parent):
-                if path not in found and path != PACKAGE / "__init__.py":
-                    found[path] = True
-                    waiting += [each for each, _ in parsed(path).imports if _is_ours(each)]
+            for path, imported in _module(name):
+                found[path] = True
+                waiting += imported
     return found
+
+
+@cache
+def _module(name: str) -> list[tuple[Path, list[str]]]:
+    """The files that importing it runs, each with the names of ours that it imports."""
+    if name == PACKAGE.name:
+        return []
+    package, _, last = name.rpartition(".")
+    files = files_of(last, PACKAGE.parent.joinpath(*package.split(".")))
+    own = [(path, [x for x, _ in parsed(path).imports if _is_ours(x)]) for path in files]
+    return _module(package) + own
 
 
 def _of_methods(methods: Iterable[Method], system: System) -> Files:

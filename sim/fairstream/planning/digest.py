@@ -7,9 +7,11 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fairstream.planning.digest_cache import remembered
 from fairstream.values import digest
 
 PACKAGE = Path(__file__).parents[1]
+_VERSION = Path(__file__).read_bytes()
 _SAYING = ("warn", "refuse", "fault")  # calls whose text is only read by people
 _IMPORTING = {"importlib", "import_module", "__import__", "exec", "runpy", "run_path", "sys"}
 
@@ -17,7 +19,11 @@ _IMPORTING = {"importlib", "import_module", "__import__", "exec", "runpy", "run_
 class Parsed(NamedTuple):
     digest: str
     imports: list[tuple[str, int]]  # each name, and how many dots precede it
-    tree: ast.Module
+    source: bytes
+
+    @property
+    def tree(self) -> ast.Module:
+        return ast.parse(self.source)
 
     def mentions(self) -> set[str]:
         """The attributes that it uses, and the names that it imports."""
@@ -37,9 +43,12 @@ def parsed(path: Path) -> Parsed:
 
 @cache
 def _parse(path: Path, source: bytes) -> Parsed:
-    imports: list[ast.Import | ast.ImportFrom] = []
-    code = digest(_plain(tree := ast.parse(source, path), imports))
-    return Parsed(code, list(_imported(imports)), tree)
+    def find() -> tuple[str, list]:
+        imports: list[ast.Import | ast.ImportFrom] = []
+        return digest(_plain(ast.parse(source, path), imports)), list(_imported(imports))
+
+    code, imported = remembered(source, find, _VERSION)
+    return Parsed(code, imported, source)
 
 
 def files_of(name: str, root: Path) -> Iterator[Path]:

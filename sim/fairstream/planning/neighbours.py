@@ -31,6 +31,16 @@ def earlier_runs(plan: Plan) -> Iterator[tuple[Path, Path | None, set[str]]]:
         yield path, _other_study(plan, record), {*record["sources"], *record["cells"]}
 
 
+def last_plan(plan: Plan) -> Plan | None:
+    """That of the tables in the folder, or else of the study's latest unfinished run."""
+    if published := formats.provenance(plan.folder):
+        return Plan.from_json(published["plan"], plan.folder)
+    for path in sorted(folder.plans(plan.folder), key=lambda path: -path.stat().st_mtime):
+        if "parts" in (record := read_json(path)) and not _other_study(plan, record):
+            return Plan.from_json(record, plan.folder)
+    return None
+
+
 def _other_study(plan: Plan, stored: formats.Record) -> Path | None:
     base, name = (plan.folder / stored["study_folder"]).resolve(), stored["name"]
     if (base, name) == (plan.base, plan.name):

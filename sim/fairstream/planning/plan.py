@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from fairstream.planning.versions import Versions
-from fairstream.simulation.cell import Cell, Site, Source, file_name, pieces
+from fairstream.simulation.cell import Cell, Site, Source, file_name, parse_file_name, pieces
 from fairstream.simulation.columns import channel_numbers
+from fairstream.simulation.parts import Part
 from fairstream.storage.files import read_json
 from fairstream.values import digest
 
@@ -25,15 +26,27 @@ class Point:
     stop: str  # the cell has none if its algorithm does not iterate
     power_dbm: float | None
     rules: tuple[str, ...]  # in the study's order
+    parts: tuple[Part, ...]
     trials: int
     shard_trials: int
     min_errors: int | None
+    precision: tuple[tuple[str, float], ...]
     save_inputs: bool
 
     @property
+    def may_end_early(self) -> bool:
+        return bool(self.min_errors or self.precision)
+
+    def parts_of(self, kind: str, rule: str | None) -> list[Part]:
+        return [part for part in self.parts if (part.kind, part.rule) == (kind, rule)]
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"cell": self.cell.name, "parts": [part.name for part in self.parts]}
+
+    @property
     def looks(self) -> list[int]:
-        """The trial counts at which the point may end: 1,000 × 2^k under `min_errors`."""
-        doublings = ((self.trials - 1) // _FIRST_LOOK).bit_length() if self.min_errors else 0
+        """The trial counts at which the point may end: 1,000 × 2^k if it may end early."""
+        doublings = ((self.trials - 1) // _FIRST_LOOK).bit_length() * self.may_end_early
         return [*(_FIRST_LOOK << k for k in range(doublings)), self.trials]
 
     def is_at_look(self, round_: int, trials: int) -> bool:
@@ -70,17 +83,17 @@ class Plan:
     code: dict[str, str]  # digests of aggregation and of the report
     methods: dict[str, dict[str, Any]]  # descriptions, by the study's key and then by their own
     versions: Versions
+    repository: dict[str, Any]  # its commit, which is only recorded
 
     @cached_property
     def tables_digest(self) -> str:
-        points = [vars(point) | {"cell": point.cell.name} for point in self.points]
-        return digest(
-            points, self.name, self.study, self.study_folder, self.methods, self.code["tables"]
-        )
+        """The study counts by its points, so that labels and figures redo no table."""
+        points = [point.to_json() for point in self.points]
+        return digest(points, self.name, self.study_folder, self.methods, self.code["tables"])
 
     @cached_property
     def digest(self) -> str:
-        return digest(self.tables_digest, self.code["report"])
+        return digest(self.tables_digest, self.study, self.code["report"])
 
     @cached_property
     def cells(self) -> dict[str, Cell]:
@@ -89,6 +102,14 @@ class Plan:
     @cached_property
     def sources(self) -> dict[str, Source]:
         return {point.cell.source.name: point.cell.source for point in self.points}
+
+    @cached_property
+    def parts(self) -> dict[str, Part]:
+        return {part.name: part for point in self.points for part in point.parts}
+
+    def owner_of(self, inputs: str) -> tuple[Source, range]:
+        source, trials = parse_file_name(inputs)
+        return self.sources[source], trials
 
     @cached_property
     def _saved_trials(self) -> dict[str, int]:
@@ -110,7 +131,7 @@ class Plan:
         for key in ("algorithm", "fairness") if rule else ("algorithm",):
             keys |= {f"{key}_name": self.methods[key][keys[key]]["name"]}
             keys |= self._parameters(key, keys[key])
-        return keys | {"power_dbm": point.power_dbm}
+        return keys | {"power_dbm": point.power_dbm, "study": self.name, "seed": self.study["seed"]}
 
     def channel_columns(self, source: Source) -> dict[str, Any]:
         found = channel_numbers(source.channel, source.shape)
@@ -118,8 +139,8 @@ class Plan:
             found |= self._parameters(key, method)
         return found
 
-    def metric_columns(self, cell: Cell) -> list[str]:
-        return [self.methods["metrics"][metric]["column"] for metric in cell.metrics]
+    def column_of(self, part: Part) -> str:
+        return self.methods["metrics"][str(part.metric)]["column"]
 
     def _parameters(self, key: str, method: str) -> dict[str, Any]:
         return {f"{key}_{name}": x for name, x in self.methods[key][method]["settings"].items()}
@@ -128,13 +149,14 @@ class Plan:
         """The files behind this digest that have changed since the plan was made."""
         return self.versions.changed(self.base, code)
 
-    def require_unchanged(self, code: str) -> None:
-        self.versions.require(self.base, code)
+    def require_unchanged(self, *codes: str) -> None:
+        for code in codes:
+            self.versions.require(self.base, code)
 
     def site(self, source: Source, trials: range) -> Site:
         return Site(self.folder, self.base, tuple(self.input_files(source, trials)))
 
-    @property
+    @cached_property
     def base(self) -> Path:
         """The folder that the study's paths start from."""
         return (self.folder / self.study_folder).resolve()
@@ -148,8 +170,10 @@ class Plan:
             "sources": {name: source.to_json() for name, source in self.sources.items()},
             "cells": {name: cell.to_json() for name, cell in self.cells.items()},
             "methods": self.methods,
-            "versions": vars(self.versions),
-            "points": [vars(point) | {"cell": point.cell.name} for point in self.points],
+            "versions": {"files": self.versions.files, "groups": self.versions.groups},
+            "repository": self.repository,
+            "parts": {name: part.to_json() for name, part in self.parts.items()},
+            "points": [point.to_json() for point in self.points],
         }
 
     @classmethod
@@ -159,10 +183,15 @@ class Plan:
             name: Cell(**_frozen(each, source=sources[each["source"]]))
             for name, each in record["cells"].items()
         }
-        for name, owner in (sources | cells).items():
+        parts = {name: Part.from_json(each) for name, each in record["parts"].items()}
+        for name, owner in (parts | sources | cells).items():
             vars(owner)["name"] = name  # as stored, whatever later versions would call it
-        points = [Point(**_frozen(each, cell=cells[each["cell"]])) for each in record["points"]]
-        plain = {key: record[key] for key in ("name", "study_folder", "study", "code", "methods")}
+        points = [
+            Point(**_frozen(each, cell=cells[each["cell"]], parts=[*map(parts.get, each["parts"])]))
+            for each in record["points"]
+        ]
+        keys = "name", "study_folder", "study", "code", "methods", "repository"
+        plain = {key: record[key] for key in keys}
         return cls(folder=folder, points=points, versions=Versions(**record["versions"]), **plain)
 
     @classmethod

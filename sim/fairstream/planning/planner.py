@@ -23,10 +23,13 @@ from fairstream.model.system import System
 from fairstream.planning import code
 from fairstream.planning.channel_files import file_warnings, survey_of, surveys
 from fairstream.planning.cost import default_shard_trials
+from fairstream.planning.neighbours import warn_of_takeover
+from fairstream.planning.origin import repository
 from fairstream.planning.plan import Plan, Point
 from fairstream.planning.versions import Versions
 from fairstream.simulation import columns
 from fairstream.simulation.cell import Cell, Source
+from fairstream.simulation.parts import DESIGN, Curve, Part
 from fairstream.storage import folder as results_folder
 from fairstream.study.method_lists import Chosen
 from fairstream.study.model import Experiment, Study, read_study
@@ -35,8 +38,9 @@ from fairstream.values import beside
 _MOST_FILES = 10**6
 
 
-def make_plan(path: Path) -> Plan:
-    study, base = read_study(path), path.absolute().parent.resolve()
+def make_plan(path: Path, config: dict[str, Any] | None = None) -> Plan:
+    """`config` sets top-level keys, as `--config` does."""
+    study, base = read_study(path, config), path.absolute().parent.resolve()
     folder = beside(base, study.results or f"results/{path.stem}")
     results_folder.check(folder)
     surveys.cache_clear()  # a file may have changed since an earlier plan
@@ -54,7 +58,15 @@ def make_plan(path: Path) -> Plan:
         code={name: planner.versions.add(base, files) for name, files in finishing.items()},
         methods=planner.methods,
         versions=planner.versions,
+        repository=repository(base / path.name),
     )
+
+
+def announced_plan(path: Path, config: dict[str, Any]) -> Plan:
+    """The plan, after its warnings."""
+    print_warnings(plan := make_plan(path, config))
+    warn_of_takeover(plan)
+    return plan
 
 
 def print_warnings(plan: Plan) -> None:
@@ -98,7 +110,7 @@ class _Planner:
         self.study, self.base, self.files, self.versions = study, base, 0, Versions()
         self.methods: dict[str, dict[str, Any]] = {}
         self._note("fairness", resolve("rule", "none"))  # an algorithm's trace stands under it
-        self._shard_code = cache(self._code_of_shard)
+        self._cell_code, self._parts = cache(self._code_of_cell), cache(self._parts_of)
 
     def points(self, name: str) -> Iterator[Point]:
         experiment = self.study.experiments[name]
@@ -152,12 +164,37 @@ class _Planner:
             )
         return found.content
 
-    def _code_of_shard(self, name: str, algorithm: Chosen, system: System) -> str:
+    def _code_of_cell(self, algorithm: Method, system: System) -> str:
+        return self.versions.add(self.base, code.of_cell(algorithm, system))
+
+    def _parts_of(self, name: str, system: System) -> tuple[Part, ...]:
+        """All but the designs. Lists are sorted, so that their order changes nothing."""
         experiment = self.study.experiments[name]
-        detectors = experiment.ber.detector if experiment.ber else []
-        chosen = algorithm, *experiment.fairness, *experiment.metrics, *detectors
-        files = code.of_shard([each.method for each in chosen], system, bool(detectors))
-        return self.versions.add(self.base, files)
+        ber, saves = experiment.ber, experiment.save_trials
+
+        def part(rule: Chosen, *others: Chosen, **fields: Any) -> Part:
+            methods = [each.method for each in (rule, *others)]
+            files = code.of_part(methods, system, counts_bits="curve" in fields)
+            identity = self.versions.add(self.base, files)
+            return Part(rule=str(rule), code=identity, cost=methods[-1].cost, **fields)
+
+        parts = [Part(kind="trace", traced=experiment.trace)] if experiment.trace else []
+        curves = product(ber.modulation, ber.detector, ber.interference) if ber else ()
+        for rule in experiment.fairness:
+            parts.append(part(rule, kind="measures", save_trials=saves))
+            if experiment.trace:
+                parts.append(part(rule, kind="trace", traced=experiment.trace))
+            for metric in experiment.metrics:
+                parts.append(
+                    part(rule, metric, kind="metric", metric=str(metric), save_trials=saves)
+                )
+        for (modulation, detector, on), rule in product(sorted(curves), experiment.fairness):
+            counting = {
+                "curve": Curve(modulation, str(detector), on),
+                "symbols": ber and ber.symbols,
+            }
+            parts.append(part(rule, detector, kind="curve", save_trials=saves, **counting))
+        return tuple(parts)
 
     def _point(
         self, name: str, source: Source, algorithm: Chosen, stop: str, level: tuple[float, float]
@@ -168,7 +205,6 @@ class _Planner:
             own_stop, ending = stop, Stop.parse(stop)
             cap = max(int(ending.value), 1) if ending.kind == "iter" else experiment.max_iterations
         setting = Setting.checked(source.shape, level[1], experiment.budget_db, experiment.weights)
-        methods = algorithm, *experiment.fairness, *experiment.metrics
         cell = Cell(
             source=source,
             snr_db=setting.snr_db,
@@ -177,40 +213,35 @@ class _Planner:
             algorithm=str(algorithm),
             stop=own_stop,
             max_iterations=cap,
-            rules=_in_order(experiment.fairness),
-            metrics=_in_order(experiment.metrics),
-            modulations=_in_order(ber.modulation) if ber else (),
-            detectors=_in_order(ber.detector) if ber else (),
-            interference=tuple(sorted(ber.interference)) if ber else (),
-            symbols=ber.symbols if ber else 0,
-            trace=experiment.trace,
-            save_trials=experiment.save_trials,
-            costs=tuple((each.method.cost, each.method.steps) for each in methods),
-            code=self._shard_code(name, algorithm, source.shape),
+            cost=algorithm.method.cost,
+            steps=algorithm.method.steps,
+            code=self._cell_code(algorithm.method, source.shape),
         )
+        is_dear = cell.ending.kind != "iter" or source.starts > 1
+        is_dear |= any(method.file for method in algorithm.method.family())
+        keeps = experiment.save_designs
+        keeps = is_dear and experiment.save_trials if keeps is None else keeps
         return Point(
             experiment=name,
             cell=cell,
             stop=stop,
             power_dbm=level[0] if experiment.power_dbm else None,
             rules=tuple(map(str, experiment.fairness)),
+            parts=(DESIGN,) * keeps + self._parts(name, source.shape),
             trials=experiment.trials_at(level[0]),
             shard_trials=experiment.shard_trials or default_shard_trials(cell),
             min_errors=ber.min_errors if ber else None,
+            precision=tuple(sorted((experiment.precision or {}).items())),
             save_inputs=experiment.save_inputs,
         )
 
     def _counted(self, point: Point) -> Point:
-        """Under `min_errors`, only the shards up to the first look are certain."""
+        """Where a point may end early, only the shards up to the first look are certain."""
         certain = point.looks[0]
         self.files += -(-certain // point.shard_trials)
         if self.files + point.save_inputs * certain // point.cell.source.block > _MOST_FILES:
             raise FairstreamError(
                 f"{self.study.place('experiments', point.experiment, 'trials')}: the study needs "
-                f"over {_MOST_FILES:,} jobs. Raise shard_trials, or set save_inputs: false."
+                f"over {_MOST_FILES:,} files. Raise shard_trials, or set save_inputs: false."
             )
         return point
-
-
-def _in_order(keys: list[Any]) -> tuple[str, ...]:
-    return tuple(sorted(map(str, keys)))

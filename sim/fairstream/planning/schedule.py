@@ -1,18 +1,30 @@
 """Which files a run needs, and which of them are still missing.
 
-Points with `min_errors` grow in rounds. After round r, a review records the points that have
-enough errors at their r-th look.
+Points with `min_errors` or `precision` grow in rounds. After round r, a review records those that
+have enough trials at their r-th look.
 """
 
-import os
-from collections.abc import Iterator
-from functools import cache
-from itertools import chain
+from dataclasses import dataclass
 
-from fairstream.planning.plan import Plan, Point
-from fairstream.simulation.cell import file_name
+from fairstream.planning.batches import Batch
+from fairstream.planning.plan import Plan
+from fairstream.planning.stock import Stock
+from fairstream.simulation.parts import DESIGN, Order, Part
 from fairstream.storage import edition, layout
 from fairstream.storage.files import read_json, write_json
+
+
+@dataclass(frozen=True)
+class State(Batch):
+    """The inputs and shards to make, and what else is in use."""
+
+    all_inputs: tuple[str, ...] = ()
+    shards: tuple[str, ...] = ()  # those that exist
+    done: int = 0  # ranges of trials that lack nothing
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.inputs and not self.orders
 
 
 class Schedule:
@@ -48,27 +60,23 @@ class Schedule:
             growing = [number for number in growing if trials[number] < points[number].trials]
         return None, trials
 
-    def needed(self) -> list[str]:
-        """The inputs and shards that are known to be needed."""
-        pairs = zip(self.plan.points, self.progress()[1], strict=True)
-        return list(dict.fromkeys(name for pair in pairs for name in self.files(*pair)))
-
-    def files(self, point: Point, trials: int) -> Iterator[str]:
-        """Its inputs, then its shards. It also reads inputs that another point has saved."""
-        shards = point.shards(trials)
-        inputs = (self.plan.input_files(point.cell.source, shard) for shard in shards)
-        yield from dict.fromkeys(chain.from_iterable(inputs))
-        for shard in shards:
-            yield file_name(point.cell, shard)
-
-    def missing(self, names: list[str]) -> list[str]:
-        @cache
-        def listing(folder: str) -> set[str]:
-            path = self.plan.folder / folder
-            return set(os.listdir(path)) if path.is_dir() else set()  # noqa: PTH208
-
-        return [
-            name
-            for name in names
-            if name.rpartition("/")[2] not in listing(name.rpartition("/")[0])
-        ]
+    def state(self, experiment: str | None = None, *, anew: bool = False) -> State:
+        """Of what is known to be needed. `anew` counts nothing as done."""
+        stock, plan = Stock(self.plan.folder), self.plan
+        shards: dict[str, None] = {}
+        inputs: dict[str, None] = {}
+        lacking: dict[tuple[str, range], dict[Part, None]] = {}
+        for point, count in zip(plan.points, self.progress()[1], strict=True):
+            for trials in point.shards(count) if experiment in (None, point.experiment) else ():
+                inputs |= dict.fromkeys(plan.input_files(point.cell.source, trials))
+                held = {} if anew else stock.holders(point.cell, trials, point.parts)
+                shards |= dict.fromkeys(held.values())
+                parts = lacking.setdefault((point.cell.name, trials), {})
+                parts |= {part: None for part in point.parts if part not in held}
+        orders = []
+        for (name, trials), parts in lacking.items():
+            if parts:
+                kept = {} if anew else stock.holders(plan.cells[name], trials, [DESIGN])
+                orders.append(Order(plan.cells[name], trials, tuple(parts), kept.get(DESIGN)))
+        missing = tuple(name for name in inputs if anew or not stock.has(name))
+        return State(missing, tuple(orders), (*inputs,), (*shards,), len(lacking) - len(orders))

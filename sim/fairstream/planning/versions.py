@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -20,6 +22,9 @@ class Versions:
 
     files: dict[str, dict] = field(default_factory=dict)  # each one's digest, mark and kind
     groups: dict[str, list[str]] = field(default_factory=dict)  # by their digest
+    _modules: dict[str, int] = field(
+        default_factory=dict
+    )  # how many were loaded at a group's check
 
     def add(self, base: Path, files: dict[Path, bool]) -> str:
         """Gives the digest of the files together. Each is code, or else data."""
@@ -32,6 +37,9 @@ class Versions:
         self.groups[group] = sorted(names)
         return group
 
+    def states(self, group: str) -> set[tuple[str, str]]:
+        return {(name, self.files[name]["digest"]) for name in self.groups.get(group, ())}
+
     def changed(self, base: Path, group: str) -> list[str]:
         """The group's files that are no longer what they were."""
         if group not in self.groups:
@@ -39,13 +47,20 @@ class Versions:
         return [name for name in self.groups[group] if not self._holds(_path(base, name), name)]
 
     def require(self, base: Path, group: str) -> None:
-        """Call it before a job's work, and again before its result is kept."""
-        if changed := self.changed(base, group):
+        """Call it before a job's work, and again before its result is kept.
+
+        Our own files are read once, so they need no new look until more is imported.
+        """
+        theirs = [name for name in self.groups[group] if not name.startswith(_OURS)]
+        is_quick = self._modules.get(group) == len(sys.modules)
+        names = theirs if is_quick else self.groups[group]
+        if changed := [name for name in names if not self._holds(_path(base, name), name)]:
             raise FairstreamError(
                 f"the code has changed since this run began, in {Path(changed[0]).name}. "
                 "Run the study again."
             )
-        known = {_path(base, name) for name in self.groups[group] if not name.startswith(_OURS)}
+        self._modules[group] = len(sys.modules)
+        known = {_path(base, name) for name in theirs}
         for path in user_files.run_by(known) - known:
             raise FairstreamError(
                 f"{path} is loaded only in some calls, so an edit of it could go unnoticed. "
@@ -54,12 +69,11 @@ class Versions:
 
     def _holds(self, path: Path, name: str) -> bool:
         state = self.files[name]
-        try:
+        with suppress(OSError):
             return (
                 _mark(path) == state["mark"] or _digest(path, state["is_code"]) == state["digest"]
             )
-        except OSError:
-            return False
+        return False
 
 
 def _name(base: Path, path: Path) -> str:

@@ -11,18 +11,21 @@ import numpy as np
 
 from fairstream.planning.plan import Plan
 from fairstream.planning.schedule import Schedule
+from fairstream.planning.stock import Stock
 from fairstream.results.aggregate import rows_of
 from fairstream.results.glossary import Glossary
 from fairstream.simulation import columns
 from fairstream.simulation.cell import file_name
+from fairstream.simulation.parts import bundle
 from fairstream.storage import hdf5, layout
 from fairstream.storage.exchange import replacing
 from fairstream.storage.formats import FORMAT_VERSION
+from fairstream.storage.hdf5_column import text_type
 from fairstream.storage.readme import write_readme
-from fairstream.storage.tables import TableWriter, text_type
+from fairstream.storage.tables import TableWriter
 
 _LIBRARIES = ("fairstream", "numpy", "scipy", "llvmlite", "h5py", "pyarrow", "snakemake")
-_SHORT_TEXT = 16  # any modulation, detector or digest
+_LONGEST_FACT = 64  # a host's name, or a commit
 
 
 def publish(plan: Plan) -> None:
@@ -33,6 +36,7 @@ def publish(plan: Plan) -> None:
     entries = glossary.rows(tables)
     provenance, texts = _provenance(plan), _text_types(plan, tables)
     texts |= {name: text_type([entry[name] for entry in entries]) for name in entries[0]}
+    stock = Stock(plan.folder)
     with ExitStack() as stack:
         staging = stack.enter_context(replacing(plan.folder, layout.PROVENANCE, provenance))
         file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
@@ -44,10 +48,10 @@ def publish(plan: Plan) -> None:
             writer = TableWriter(path, group, names, texts, plan.tables_digest, notes)
             writers[name] = stack.enter_context(closing(writer))
         for point, count in zip(plan.points, trials, strict=True):
-            for name, values in rows_of(plan, point, count):
+            for name, values in rows_of(plan, stock, point, count):
                 writers[name].append(**values)
         for entry in entries:
-            writers["glossary"].append(**entry)
+            writers["glossary"].append(**entry, study=plan.name, seed=plan.study["seed"])
     write_readme(plan.folder, glossary.readme(tables))
 
 
@@ -76,13 +80,14 @@ def _describe(file: h5py.File, provenance: dict[str, Any]) -> None:
 
 def _text_types(plan: Plan, tables: dict[str, columns.Columns]) -> dict[str, np.dtype]:
     names = (name for table in tables.values() for name, kind in table.items() if kind is str)
-    texts = {name: {" " * _SHORT_TEXT} for name in names}
+    texts: dict[str, set[str]] = {name: set() for name in names}
+    rows = [plan.channel_columns(source) for source in plan.sources.values()]
+    rows += [part.keys for part in plan.parts.values()]
+    rows += [dict.fromkeys(["inputs_digest", *columns.ORIGIN], " " * _LONGEST_FACT)]
     for point in plan.points:
-        rows = [plan.row_keys(point, rule) for rule in point.rules]
-        for name, value in (
-            pair for row in (*rows, plan.channel_columns(point.cell.source)) for pair in row.items()
-        ):
-            if name in texts:
-                texts[name].add(str(value))
-        texts["shard"].add(file_name(point.cell, range(point.trials, point.trials)))
+        rows += [plan.row_keys(point, rule) for rule in ("none", *point.rules)]
+        rows += [{"shard": file_name(point.cell, range(point.trials, point.trials), bundle([]))}]
+    for row in rows:
+        for name in row.keys() & texts:
+            texts[name].add(str(row[name]))
     return {name: text_type(values) for name, values in texts.items()}

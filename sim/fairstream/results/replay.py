@@ -14,7 +14,8 @@ from fairstream.model.design import Design, changed
 from fairstream.model.metrics import measure
 from fairstream.planning.plan import Plan
 from fairstream.simulation.cell import Cell, pieces
-from fairstream.simulation.shard import Block, Simulation
+from fairstream.simulation.evaluation import Block
+from fairstream.simulation.shard import Simulation
 from fairstream.simulation.sources import drawn, inputs_of
 from fairstream.storage.inputs import checksum
 
@@ -37,7 +38,7 @@ def stored_inputs(
     source, site = cell.source, plan.site(cell.source, trials)
     if site.inputs and all((site.folder / name).exists() for name in site.inputs):
         return inputs_of(site, source, trials)
-    for job in jobs.itertuples():
+    for job in jobs.drop_duplicates("first_trial").itertuples():
         shard = range(job.first_trial, job.first_trial + job.trials)
         if shard.start < trials.stop and trials.start < shard.stop:
             parts = pieces(shard, source.block)
@@ -58,11 +59,13 @@ def _why_draws_differ(versions: dict[str, str]) -> str:
 
 
 def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -> Replay:
-    simulation, block = Simulation(plan.base, cell), Block(cell, inputs, range(trial, trial + 1))
-    if plan.changes(cell.code):
+    simulation, block = Simulation(plan.base), Block(cell, inputs, range(trial, trial + 1))
+    parts = (part for part in plan.parts.values() if part.kind == "measures")
+    codes = [cell.code, *(str(part.code) for part in parts if part.rule == rule_name)]
+    if any(map(plan.changes, codes)):
         warnings.warn("the code has changed since this run, so the replay may differ", stacklevel=3)
-    rule = simulation.rules[cell.rules.index(rule_name)]
-    design = apply_rule(rule, block.seen, simulation.design(block)[0])
+    rule = simulation.method("rule", rule_name)
+    design = apply_rule(rule, block.seen, simulation.design(cell, block)[0])
     metrics = measure(block.true, design)
     design = changed(design, target_met=target_met(rule, metrics))
     return Replay(inputs.H, inputs.estimate, starts_of(inputs), design, metrics.sinr["sf_prime"])

@@ -1,11 +1,10 @@
-"""All that determines a shard's numbers, and the names that follow from it."""
+"""All that determines inputs and designs, and the names that follow from it."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,7 +30,7 @@ class Source:
     def shape(self) -> System:
         return System.parse(self.system)
 
-    @property
+    @cached_property
     def trial_bytes(self) -> int:
         channels = self.shape.channel_mask.size * (2 if self.channel.csi_error else 1)
         return 16 * (channels + self.starts * self.shape.precoder_mask.size)
@@ -56,53 +55,33 @@ class Source:
         return replace(cls(**record), channel=Channel(**channel))
 
 
-class Curve(NamedTuple):
-    modulation: str
-    detector: str
-    interference: bool
-
-
 @dataclass(frozen=True, kw_only=True)
 class Cell:
-    """One design problem, with the rules and detectors that are evaluated on its designs."""
+    """One design problem."""
 
     source: Source
     snr_db: float
     algorithm: str
     stop: str
     max_iterations: int
-    rules: tuple[str, ...]  # lists are sorted, so that their order in a study changes nothing
-    modulations: tuple[str, ...]
-    detectors: tuple[str, ...]
-    interference: tuple[bool, ...]
-    symbols: int
-    trace: int
-    save_trials: bool
     code: str
-    metrics: tuple[str, ...] = ()
     budget_db: tuple[float, ...] = ()
     weights: tuple[float, ...] = ()
-    # Only for planning: the cost and the steps of the algorithm, and then of the other methods.
-    costs: tuple[tuple[float, int], ...] = ()
+    cost: float = 1  # with `steps`, the algorithm's, and only for planning
+    steps: int = 1
 
     @cached_property
     def setting(self) -> Setting:
         return Setting(self.source.shape, self.snr_db, self.budget_db, self.weights)
 
-    @property
+    @cached_property
     def ending(self) -> Stop:
         return ONCE if self.stop == NO_STOP else Stop.parse(self.stop, self.max_iterations)
-
-    @property
-    def curves(self) -> list[Curve]:
-        return [
-            Curve(*keys) for keys in product(self.modulations, self.detectors, self.interference)
-        ]
 
     @cached_property
     def name(self) -> str:
         keys = _readable(self.source.system, f"{spell(self.snr_db)}dB", self.stop)
-        identity = digest(self.to_json() | {"costs": None})
+        identity = digest(self.to_json() | {"cost": None, "steps": None})
         return f"shards/{_readable(self.algorithm)}/{keys}_{identity}"
 
     def to_json(self) -> dict[str, Any]:
@@ -118,13 +97,20 @@ class Site(NamedTuple):
     inputs: tuple[str, ...] = ()  # the files that hold its trials, unless they are redrawn
 
 
-def file_name(owner: Source | Cell, trials: range) -> str:
-    return f"{owner.name}/{trials.start}-{trials.stop}.h5"
+def file_name(owner: Source | Cell, trials: range, bundle: str | None = None) -> str:
+    return f"{owner.name}/{trials.start}-{trials.stop}{f'.{bundle}' if bundle else ''}.h5"
 
 
 def parse_file_name(name: str) -> tuple[str, range]:
     owner, _, file = name.rpartition("/")
-    return owner, range(*map(int, file.removesuffix(".h5").split("-")))
+    if not (match := re.fullmatch(r"(\d+)-(\d+)(\.[0-9a-f]{16})?\.h5", file)):
+        raise ValueError(f"{name} is not the name of inputs or of a shard")
+    return owner, range(int(match[1]), int(match[2]))
+
+
+def bundle_of(shard: str) -> str:
+    """Empty for a shard of format 1."""
+    return shard.rpartition("/")[2].removesuffix(".h5").partition(".")[2]
 
 
 def pieces(trials: range, size: int) -> list[range]:

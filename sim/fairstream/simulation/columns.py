@@ -24,6 +24,8 @@ KEYS = CELL | {"fairness": str}
 CURVE: Columns = {"modulation": str, "detector": str, "interference": bool}
 STREAM: Columns = {"user": int, "stream": int}
 CHANNEL = ("rician_k", "tx_correlation", "rx_correlation", "gain_db", "cross_gain_db", "csi_error")
+RUN: Columns = {"study": str, "seed": np.uint64}
+ORIGIN = ("finished", "host", "processor", "version", "commit")
 GAINS = ("shadowing_db", "direct_gain_db")
 SIZES = {
     "users": "K",
@@ -101,7 +103,9 @@ def tables(
         "jobs": CELL
         | ints("first_trial", "trials")
         | floats("seconds", "beamforming_seconds")
-        | {"inputs_digest": str, "shard": str},
+        | {"inputs_digest": str, "shard": str}
+        | dict.fromkeys(ORIGIN, str)
+        | {"dirty": bool},
         "users": KEYS | ints("user") | means(*BY_USER) | channel,
         "user_trials": KEYS | ints("trial", "user") | floats(*BY_USER),
         "timing": KEYS
@@ -110,9 +114,9 @@ def tables(
         | channel,
     }
     for columns in found.values():
-        columns["power_dbm"] = float
+        columns |= {"power_dbm": float} | RUN
         for key in "algorithm", "fairness":
             columns |= {f"{key}_name": str} | parameters(key) if key in columns else {}
     return found | {
-        "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str)
+        "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN
     }

@@ -38,9 +38,7 @@ BY_STREAM = (*SINRS, "rate", "power", "target_met")
 class Samples:
     """Arrays whose last axis is the trial. Streams are in order of user, without padding."""
 
-    def __init__(
-        self, design: Design, metrics: Metrics, target_met: np.ndarray | None, own: list[np.ndarray]
-    ) -> None:
+    def __init__(self, design: Design, metrics: Metrics, target_met: np.ndarray | None) -> None:
         def flat(by_stream: np.ndarray) -> np.ndarray:
             return np.ascontiguousarray(by_stream.transpose(1, 2, 0)[design.system.stream_mask])
 
@@ -61,7 +59,7 @@ class Samples:
             ]
         )
         with np.errstate(all="ignore"):  # in failed trials, and where no stream is alive
-            self.quality = np.vstack([self._quality(design, metrics), *own])
+            self.quality = self._quality(design, metrics)
 
     def _quality(self, design: Design, metrics: Metrics) -> np.ndarray:
         sinr, rates = self.by_stream[0], self.by_stream[BY_STREAM.index("rate")]
@@ -112,7 +110,7 @@ class Samples:
         }
 
     def rows(self, trials: range) -> np.ndarray:
-        """The trial, STATUS, QUALITY, each stream's SINRS, NETWORK, and the study's metrics."""
+        """The trial, STATUS, QUALITY, each stream's SINRS, and NETWORK."""
         sinrs = np.where(self.sound, self.by_stream[: len(SINRS)], np.nan)
         quality, rest = np.split(self.quality, [len(QUALITY)])
         return np.vstack(

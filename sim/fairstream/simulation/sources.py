@@ -1,12 +1,13 @@
 """A source's inputs: drawn, or read back from where they were saved."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 
 from fairstream.channels.inputs import Inputs, draw_inputs
 from fairstream.model.problem import Draw
 from fairstream.simulation.cell import Site, Source, file_name, parse_file_name
-from fairstream.storage.inputs import read_inputs, write_inputs
+from fairstream.storage.inputs import checksum, read_inputs, write_inputs
 from fairstream.values import beside
 
 
@@ -28,6 +29,18 @@ def inputs_of(site: Site, source: Source, trials: range) -> Inputs:
     if files:
         return read_inputs(files, trials)
     return drawn(site, source, trials, site.folder)
+
+
+class Supply:
+    """Remembers a few blocks, since a job's shards ask for the same ones in turn."""
+
+    def __init__(self) -> None:
+        self.get = lru_cache(maxsize=4)(self._with_checksum)
+
+    @staticmethod
+    def _with_checksum(site: Site, source: Source, trials: range) -> tuple[Inputs, int]:
+        inputs = inputs_of(site, source, trials)
+        return inputs, checksum(inputs, trials)
 
 
 def save_inputs(site: Site, source: Source, trials: range, verify: Callable[[], None]) -> None:

@@ -69,6 +69,13 @@ def has_tables(folder: Path, digest: str) -> bool:
     return True
 
 
+def restate(folder: Path, digest: str, study: formats.Record) -> None:
+    """Labels and figures bear on no table, so an edit of them only has to be recorded."""
+    record = formats.provenance(folder)
+    if record and record["digest"] == digest and record["study"] != study:
+        formats.write_record(folder / layout.PROVENANCE, record | {"study": study})
+
+
 def has_report(folder: Path, digest: str) -> bool:
     """Whether the report of this plan is in place, with every file as it was made."""
     record = formats.report(folder)

@@ -43,12 +43,13 @@ def provenance(folder: Path) -> Record | None:
 
 
 def _plan_of_1(plan: Record) -> Record:
-    """Its methods have no descriptions, and its code counts as changed."""
-    points = [
-        point | {"stop": plan["cells"][point["cell"]]["stop"], "power_dbm": None}
-        for point in plan["points"]
-    ]
-    return plan | {"points": points, "methods": {}, "versions": {}}
+    """Its methods have no descriptions, its shards no parts, and its code counts as changed."""
+    kept = "source", "snr_db", "algorithm", "stop", "max_iterations", "code"
+    cells = {name: {key: cell[key] for key in kept} for name, cell in plan["cells"].items()}
+    added: Record = {"power_dbm": None, "parts": [], "precision": []}
+    points = [point | added | {"stop": cells[point["cell"]]["stop"]} for point in plan["points"]]
+    empty: Record = {key: {} for key in ("methods", "versions", "parts", "repository")}
+    return plan | empty | {"cells": cells, "points": points}
 
 
 def report(folder: Path) -> Record | None:

@@ -26,6 +26,7 @@ TABLES = {
     "timing": "timing.parquet",
     "glossary": "glossary.parquet",
 }
+MEANS = "summary", "streams", "users", "ber", "ber_summary"
 HDF5 = "results.h5"
 PROVENANCE = "provenance.json"
 PUBLISHED = [*TABLES.values(), HDF5, PROVENANCE]
@@ -37,6 +38,10 @@ REPORT_RECORD = "fairstream-report.json"
 BOOKKEEPING = ".run"
 PLAN = f"{BOOKKEEPING}/{{digest}}.plan"
 REVIEW = f"{BOOKKEEPING}/{{digest}}.{{round}}.review"
+# A job's list of files, its sign of success and its log. They last until the next run begins.
+JOB_STAMP, JOB_LOG = f"{BOOKKEEPING}/{{name}}.done", f"{BOOKKEEPING}/logs/{{name}}.log"
+BATCH = f"{BOOKKEEPING}/{{name}}.batch"
+STEADY = f"{BOOKKEEPING}/numbers/{{table}}.parquet"
 CHANNEL_COPY = f"{BOOKKEEPING}/{{digest}}.channels"  # of use only until its run ends
 TABLES_STAMP, REPORT_STAMP = f"{BOOKKEEPING}/tables.done", f"{BOOKKEEPING}/report.done"
 RUN_LOCK, RUN_HOLDER = f"{BOOKKEEPING}/lock", f"{BOOKKEEPING}/holder"

@@ -31,6 +31,11 @@ class Moments:
         centred = samples - sums[..., None] / max(count, 1)
         return cls(count, sums, centred @ centred.mT)
 
+    @classmethod
+    def one(cls, value: float) -> Moments:
+        """For a number that only has to add."""
+        return cls.of(np.full((1, 1, 1), value))
+
     def __add__(self, other: Moments) -> Moments:
         if not self.count or not other.count:
             return self if self.count else other

@@ -1,14 +1,14 @@
-"""The shard file: what one job found.
+"""The shard file: some parts of one cell, over a range of trials.
 
-    moments/<name>/{count,sums,scatter}   statistics that add
-    rows/<name>                           [row, column]: trials, errors and traces
-
-A name starts with the number of its rule in the cell.
+record          JSON: its name, its parts, facts of its making, and statistics that add
+<part>/<name>   arrays whose first axis grows with the trials: rows, or designs
 """
 
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -18,39 +18,50 @@ from fairstream.storage.files import DamagedFile
 from fairstream.storage.moments import Moments
 
 _ROWS_AT_ONCE = 2**13
+_CHUNK_BYTES = 2**18
 
 
 class Shard:
-    def __init__(self, file: h5py.File) -> None:
-        self._file, self.facts = file, file.attrs
+    def __init__(self, file: h5py.File, record: dict[str, Any]) -> None:
+        self._file, self._first_rows = file, dict[str, np.ndarray]()
+        self.name: str = record["name"]
+        self.parts: dict[str, Any] = record["parts"]
+        self.facts: dict[str, Any] = record["facts"]
+        self._moments: dict[str, dict[str, list]] = record["moments"]
 
     def append(self, name: str, rows: np.ndarray) -> None:
+        """Most shards are written at one go, which needs no chunks. So the first rows wait."""
         if not len(rows):
             return
-        if (table := self._file.get(f"rows/{name}")) is None:
-            columns = rows.shape[1]
-            chunks = min(max(len(rows), 32), 1024), columns
-            self._file.create_dataset(
-                f"rows/{name}", data=rows, maxshape=(None, columns), chunks=chunks
-            )
-        else:
+        if (first := self._first_rows.pop(name, None)) is not None:
+            inner = first.shape[1:]
+            chunks = min(max(_CHUNK_BYTES // first[:1].nbytes, 1), max(len(first), 32)), *inner
+            self._file.create_dataset(name, data=first, maxshape=(None, *inner), chunks=chunks)
+        if name in self._file:
+            table = self._file[name]
             table.resize(len(table) + len(rows), axis=0)
             table[-len(rows) :] = rows
+        else:
+            self._first_rows[name] = rows.copy()
 
     def rows(self, name: str) -> Iterator[np.ndarray]:
-        table = self._file.get(f"rows/{name}", ())
+        table = self._file.get(name, ())
         for first in range(0, len(table), _ROWS_AT_ONCE):
             yield table[first : first + _ROWS_AT_ONCE]
 
-    def write_moments(self, moments: dict[str, Moments]) -> None:
-        for name, each in moments.items():
-            for field, value in vars(each).items():
-                self._file[f"moments/{name}/{field}"] = value
+    def arrays(self, part: str, positions: Any) -> dict[str, np.ndarray]:
+        return {name: table[positions] for name, table in self._file[part].items()}
 
-    def moments(self) -> dict[str, Moments]:
+    def keep_moments(self, part: str, moments: dict[str, Moments]) -> None:
+        self._moments[part] = {
+            name: [each.count, each.sums.tolist(), each.scatter.tolist()]
+            for name, each in moments.items()
+        }
+
+    def moments(self, part: str) -> dict[str, Moments]:
         return {
-            name: Moments(int(group["count"][()]), group["sums"][()], group["scatter"][()])
-            for name, group in self._file["moments"].items()
+            name: Moments(count, sums := np.array(x), np.reshape(y, (*sums.shape, sums.shape[1])))
+            for name, (count, x, y) in self._moments.get(part, {}).items()
         }
 
 
@@ -59,26 +70,27 @@ def added(total: dict[str, Moments], more: dict[str, Moments]) -> dict[str, Mome
 
 
 @contextmanager
-def writing(folder: Path, name: str) -> Iterator[Shard]:
+def writing(folder: Path, name: str, parts: dict[str, Any]) -> Iterator[Shard]:
     with hdf5.writing(folder / name) as file:
-        file.attrs["name"] = name
-        yield Shard(file)
+        record = {"name": name, "parts": parts, "facts": {}, "moments": {}}
+        yield (shard := Shard(file, record))
+        file.update(shard._first_rows, record=np.bytes_(json.dumps(record) + "\0"))
 
 
 @contextmanager
 def reading(folder: Path, name: str) -> Iterator[Shard]:
     with hdf5.reading(folder / name) as file:
-        if file.attrs.get("name") != name:  # a whole file, but copied from another name
+        record = json.loads(file["record"][()]) if "record" in file else {}
+        if record.get("name") != name:  # a whole file, but copied from another name
             raise DamagedFile(folder / name)
-        yield Shard(file)
+        yield Shard(file, record)
 
 
 def damage(folder: Path, names: Iterable[str]) -> Iterator[DamagedFile]:
-    """What is wrong with those of the shards that exist."""
+    """What is wrong with these shards."""
     for name in names:
-        if (folder / name).exists():
-            try:
-                with reading(folder, name):
-                    pass
-            except DamagedFile as error:
-                yield error
+        try:
+            with reading(folder, name):
+                pass
+        except DamagedFile as error:
+            yield error

@@ -1,6 +1,5 @@
 """A table written to Parquet and to HDF5 at once, a few rows at a time."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -9,25 +8,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fairstream.storage.hdf5_column import Column
 from fairstream.values import spell
 
-ARROW = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
-_BUFFERED_ROWS = 2**13
+ARROW = {
+    str: pa.string(),
+    float: pa.float64(),
+    int: pa.int64(),
+    np.uint64: pa.uint64(),
+    bool: pa.bool_(),
+}
+_BUFFERED_ROWS = 2**14
 # Parquet's writer holds a record of every row group until the end, so they should be large.
 _ROW_GROUP_BYTES = 2**25
 
 
 def empty_table(columns: dict[str, type]) -> pa.Table:
     return pa.schema({name: ARROW[kind] for name, kind in columns.items()}).empty_table()
-
-
-def text_type(texts: Collection[str]) -> np.dtype:
-    """Of a column of these in HDF5, with room for the zero that ends a C string.
-
-    Octave loads no file with text that is tagged UTF-8, so only text that needs the tag has it.
-    """
-    encoding = "ascii" if all(text.isascii() for text in texts) else "utf-8"
-    return h5py.string_dtype(encoding, max(len(text.encode()) for text in texts) + 1)
 
 
 def tag_of(path: Path) -> str | None:
@@ -39,8 +36,6 @@ def tag_of(path: Path) -> str | None:
 
 
 class TableWriter:
-    """In HDF5 a column is a dataset of plain types, which MATLAB and Octave read too."""
-
     def __init__(
         self,
         path: Path,
@@ -51,26 +46,26 @@ class TableWriter:
         notes: dict[str, dict[str, str]],
     ) -> None:
         """`notes` become each column's metadata and attributes."""
-        self._columns, self._group, self._notes = columns, group, notes
         path.parent.mkdir(exist_ok=True)
         fields = (pa.field(x, ARROW[kind], metadata=notes.get(x)) for x, kind in columns.items())
-        self._schema = pa.schema(fields, {"plan": tag})
+        self._columns, self._schema = columns, pa.schema(fields, {"plan": tag})
         repetitive = [name for name, kind in columns.items() if kind is not float]
         self._parquet = pq.ParquetWriter(path, self._schema, use_dictionary=repetitive)
         self._types = {
-            name: text_types[name] if kind is str else "u1" if kind is bool else kind
+            name: text_types[name] if kind is str else np.dtype("u1" if kind is bool else kind)
             for name, kind in columns.items()
         }
-        self._waiting: list[tuple[int, dict[str, Any]]] = []
+        self._hdf5 = {x: Column(group, x, self._types[x], notes.get(x, {})) for x in columns}
+        self._waiting: list[dict[str, Any]] = []
+        self._counts: list[int] = []
         self._rows = 0
         self._row_group: list[pa.RecordBatch] = []
 
     def append(self, **values: Any) -> None:
         """Arrays of one length, and single values that repeat. What is left out or None is null."""
-        rows = max(
-            (len(value) for value in values.values() if isinstance(value, np.ndarray)), default=1
-        )
-        self._waiting.append((rows, values))
+        rows = next((len(value) for value in values.values() if type(value) is np.ndarray), 1)
+        self._waiting.append(values)
+        self._counts.append(rows)
         self._rows += rows
         if self._rows >= _BUFFERED_ROWS:
             self._flush()
@@ -79,54 +74,52 @@ class TableWriter:
         self._flush()
         self._end_row_group()
         self._parquet.close()
-        for name, dataset in self._group.items():
-            dataset.attrs.update(self._notes.get(name, {}))
+        for column in self._hdf5.values():
+            column.close()
 
     def _flush(self) -> None:
         if not self._waiting:
             return
-        counts, arrays = [rows for rows, _ in self._waiting], []
-        parts = np.repeat(np.arange(len(counts)), counts)
+        arrays = []
         for name, kind in self._columns.items():
-            given = [values.get(name) for _, values in self._waiting]
-            if kind is str:
-                given = [text if isinstance(text, str | None) else spell(text) for text in given]
-                arrays.append(pa.array(given, pa.string()).take(parts))
-                column = np.array([(text or "").encode() for text in given], self._types[name])[
-                    parts
-                ]
-            else:
-                column = np.empty(self._rows, kind)
-                for end, rows, value in zip(np.cumsum(counts), counts, given, strict=True):
-                    column[end - rows : end] = np.nan if value is None else value
-                arrays.append(pa.array(column, from_pandas=True))  # NaN is null
-            self._extend(name, column.astype(self._types[name], copy=False))
+            given = [values.get(name) for values in self._waiting]
+            valid = np.repeat([value is not None for value in given], self._counts)
+            column, *buffers = (self._texts if kind is str else self._numbers)(name, given)
+            valid &= ~np.isnan(column) if kind is float else True
+            self._hdf5[name].extend(column)
+            # From buffers, as pyarrow's other ways first import pandas.
+            buffers = [
+                None if valid.all() else pa.py_buffer(_bits(valid)),
+                *map(pa.py_buffer, buffers),
+            ]
+            arrays.append(pa.Array.from_buffers(ARROW[kind], self._rows, buffers))
         self._row_group.append(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
-        self._waiting, self._rows = [], 0
+        self._waiting, self._counts, self._rows = [], [], 0
         if sum(batch.nbytes for batch in self._row_group) >= _ROW_GROUP_BYTES:
             self._end_row_group()
+
+    def _texts(self, name: str, given: list[Any]) -> tuple[Any, ...]:
+        """The column for HDF5, and then Arrow's buffers."""
+        texts = [
+            (x if isinstance(x, str) else "" if x is None else spell(x)).encode() for x in given
+        ]
+        offsets = np.zeros(self._rows + 1, np.int32)
+        np.cumsum(np.repeat([*map(len, texts)], self._counts), out=offsets[1:])
+        joined = b"".join(text * rows for text, rows in zip(texts, self._counts, strict=True))
+        return np.repeat(np.array(texts, self._types[name]), self._counts), offsets, joined
+
+    def _numbers(self, name: str, given: list[Any]) -> tuple[Any, ...]:
+        column, end = np.empty(self._rows, self._types[name]), 0
+        nothing = np.nan if self._columns[name] is float else 0
+        for rows, value in zip(self._counts, given, strict=True):
+            column[end : (end := end + rows)] = nothing if value is None else value
+        return column, _bits(column) if self._columns[name] is bool else column
 
     def _end_row_group(self) -> None:
         if self._row_group:
             self._parquet.write_table(pa.Table.from_batches(self._row_group))
         self._row_group = []
 
-    def _extend(self, name: str, column: np.ndarray) -> None:
-        if name not in self._group and len(column) < _BUFFERED_ROWS:
-            # The whole table, which needs no index of chunks.
-            self._group.create_dataset(name, data=column, dtype=self._types[name])
-        elif name not in self._group:
-            packing = {} if self._columns[name] is float else {"compression": 1}
-            chunks = (_BUFFERED_ROWS // 4,)
-            self._group.create_dataset(
-                name,
-                data=column,
-                dtype=self._types[name],
-                maxshape=(None,),
-                chunks=chunks,
-                **packing,
-            )
-        else:
-            dataset = self._group[name]
-            dataset.resize(len(dataset) + len(column), axis=0)
-            dataset[-len(column) :] = column
+
+def _bits(truths: np.ndarray) -> np.ndarray:
+    return np.packbits(truths, bitorder="little")

@@ -18,19 +18,22 @@ from pydantic import (
 from fairstream import limits
 from fairstream.beamforming.stop import MAX_ITERATIONS, NO_STOP, Stop
 from fairstream.channels.channel import Channel
-from fairstream.errors import FairstreamError
+from fairstream.errors import FairstreamError, located
 from fairstream.link.detection import check_candidates
 from fairstream.link.modulation import MODULATIONS, Modulation
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.study.channel_sweep import ChannelSweep
 from fairstream.study.fields import (
+    NULL,
     OFF,
     Flag,
     Read,
     Refusal,
     Section,
     Several,
+    check_keys,
+    flag,
     one_of,
     optional,
     real,
@@ -42,11 +45,13 @@ from fairstream.study.fields import (
 )
 from fairstream.study.method_lists import Chosen, Methods, refusing_at, require_all
 from fairstream.study.power import DBM, NOISE
+from fairstream.study.precision import PRECISION, check_precision
 from fairstream.study.yaml_text import Places, read_yaml
-from fairstream.values import YES, spell
+from fairstream.values import YES, nearest, spell
 
 CELLS = 100_000
 EXPERIMENTS = 1000
+SETTABLE = ("seed", "results", "report", "max_job_minutes", "only")  # by --config
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 
 _SNR = real("an SNR", limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB, decibels=True)
@@ -58,6 +63,10 @@ _STOP = optional(
 )
 _OFFSETS = vector(real("an offset", *limits.BUDGET_DB, decibels=True))
 _WEIGHTS = vector(real("a weight", 0, limits.WEIGHT))
+_FLAG_OR_DEFAULT = Read(
+    lambda value: None if says(value, NULL) else flag(value),
+    {"type": ["boolean", "string", "integer", "null"]},
+)
 _MODULATION = text(lambda name: Modulation.parse(name).name, MODULATIONS)
 
 
@@ -166,8 +175,19 @@ class Experiment(Section):
         True, description="If false, inputs are redrawn from the seed and checked by a digest."
     )
     save_trials: Flag = Field(True, description="If false, only the aggregates are kept.")
+    save_designs: Annotated[bool | None, _FLAG_OR_DEFAULT] = Field(
+        None,
+        description="Keep the algorithm's designs, so that later rules, detectors and metrics "
+        "reuse them. By default under an ε stop, several starts or your own algorithm, unless "
+        "`save_trials` is false.",
+    )
+    precision: Annotated[dict[str, float] | None, PRECISION] = Field(
+        None,
+        description="Stop early once the 95% interval of each named mean is within this share of "
+        "it, as in `{sum_rate: 0.01}`. `trials` is then the most.",
+    )
     shard_trials: Annotated[int | None, optional(whole("shard_trials", 1, 2**24))] = Field(
-        None, description="Trials in one job. By default this follows from the cost of a trial."
+        None, description="Trials in one shard. By default this follows from the cost of a trial."
     )
 
     @field_validator("ber", mode="before")
@@ -209,6 +229,11 @@ class Experiment(Section):
             if stop.kind == "iter" and stop.value > self.max_iterations:
                 limit = f"max_iterations, which is {self.max_iterations}"
                 raise Refusal(f"{stop} is above {limit}. Raise max_iterations.", "stop")
+        return self
+
+    @model_validator(mode="after")
+    def _check_precision(self) -> Self:
+        check_precision(self.precision or {}, self.metrics, counts_bits=bool(self.ber))
         return self
 
     def require(self, system: System) -> None:
@@ -262,6 +287,9 @@ class Study(Section):
         description="Extra views in the report. `paper` and `beyond` need the experiments of "
         "`config/paper.yaml` and `config/beyond.yaml`.",
     )
+    max_job_minutes: Annotated[int, whole("max_job_minutes", 1, 10**6)] = Field(
+        240, description="The most time that a job asks of a cluster."
+    )
     experiments: dict[str, Experiment] = Field(
         description="Experiments by name. A name has up to 64 letters, digits, `_`, `-` and `.`, "
         "and starts with a letter or digit.",
@@ -305,8 +333,31 @@ class Study(Section):
         return self._source.place(*keys)
 
 
-def read_study(path: Path) -> Study:
-    data, source = read_yaml(Path(path))
-    study = validated(Study, data, Path(path).absolute().parent.resolve(), source.place)
+def read_study(path: Path, config: dict[str, Any] | None = None) -> Study:
+    """`config` replaces top-level keys. Its `only` names the experiments to keep."""
+    (data, source), given = read_yaml(Path(path)), dict(config or {})
+    with located("--config"):
+        check_keys(given, SETTABLE, ())
+    only = given.pop("only", None)
+
+    def place(*keys: str | int) -> str:
+        return f"--config {keys[0]}" if keys and keys[0] in given else source.place(*keys)
+
+    typed = {key: str(value) for key, value in given.items()}
+    data = data | typed if isinstance(data, dict) else data
+    study = validated(Study, data, Path(path).absolute().parent.resolve(), place)
+    if only is not None:
+        study = study.model_copy(update={"experiments": _chosen(study.experiments, only)})
     study._source = source
     return study
+
+
+def _chosen(experiments: dict[str, Experiment], only: Any) -> dict[str, Experiment]:
+    text = ",".join(map(str, only)) if isinstance(only, list) else str(only)
+    names = [name.strip(" '\"") for name in text.strip("[]").split(",")]
+    for name in names:
+        if name not in experiments:
+            raise FairstreamError(
+                f"--config only: the study has no experiment {name!r}. {nearest(name, experiments)}"
+            )
+    return {name: each for name, each in experiments.items() if name in names}

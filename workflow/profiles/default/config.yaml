@@ -10,5 +10,5 @@ drop-metadata: true
 keep-incomplete: true
 # The default scheduler solves an integer program for each job.
 scheduler: greedy
-# Progress and errors only: a job's description would list every shard.
-quiet: [rules, host]
+# Not `rules`, which would also drop a failed job's reason.
+quiet: [host, reason]

@@ -7,9 +7,6 @@ keep-going: true
 # Seconds to wait for a file to show on a network disk.
 latency-wait: 60
 
-# The workflow groups short jobs into one Slurm job. With one core, they run in turn.
-cores: 1
-
 # Add your site's names here, or on the command line.
 # default-resources:
 #   slurm_account: my_account

@@ -1,0 +1,95 @@
+"""What the workflow adds to the arithmetic: `python benchmarks/overhead.py [grid] [wide] [paper]`.
+
+Each figure is a ratio of processor times, with a warm kernel cache and two cores. The two sides
+take turns, and the least of each counts. `paper` needs the repository's history.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from measure import Row, figure, measured
+from scaling import ROOT, compiled, in_a_copy
+
+RELEASE = "7c17097"
+ALGORITHMS, STOPS = ["dia", "max_sinr", "gevd", "min_sum_mse"], ["iter=16", "iter=50", "iter=100"]
+GRID = """\
+results: results
+experiments:
+  grid: {{system: "(4x4,2)^3", snr_db: {snrs}, trials: {trials}, algorithm: {algorithms},
+          stop: {stops}, fairness: [none, dpca], ber: true}}
+"""
+IN_ONE_PROCESS = """\
+import itertools, fairstream as fs
+H, U0 = fs.draw("(4x4,2)^3", {trials})
+for algorithm, stop, snr_db in itertools.product({algorithms}, {stops}, {snrs}):
+    design = fs.beamform(H, U0, algorithm=algorithm, snr_db=snr_db, stop=stop)
+    for rule in "none", "dpca":
+        fs.bit_errors(H, fs.equalize(H, design, rule=rule))
+"""
+
+
+def run(study: Path, *options: str, project: Path = Path()) -> Callable[[], float]:
+    def seconds() -> float:
+        shutil.rmtree("results", ignore_errors=True)
+        os.environ["PYTHONPATH"] = str(project.absolute() / "sim")
+        shutil.rmtree(project / "results", ignore_errors=True)
+        command = "-m", "fairstream", "run", study, *options, "--cores", "2"
+        return measured(*command, folder=Path.cwd()).seconds
+
+    return seconds
+
+
+def least(turns: int, *sides: Callable[[], float]) -> list[float]:
+    return np.min([[side() for side in sides] for _ in range(turns)], axis=0).tolist()
+
+
+def ratio(work: str, ours: float, theirs: float, target: float) -> Row:
+    basis = f"{figure(ours)} s against {figure(theirs)} s"
+    return Row(work, ours / theirs, target, " ×", basis, at_most=True)
+
+
+def sides_of(snrs: int, trials: int) -> tuple[Path, Callable[[], float]]:
+    keys = {"snrs": np.linspace(0, 40, snrs).round(2).tolist(), "trials": trials}
+    keys |= {"algorithms": ALGORITHMS, "stops": STOPS}
+    (study := Path("grid.yaml")).write_text(GRID.format(**keys))
+    return study, lambda: measured("-c", IN_ONE_PROCESS.format(**keys), folder=Path.cwd()).seconds
+
+
+def grid() -> Iterator[Row]:
+    study, alone = sides_of(9, 1000)
+    whole, tables, plain = least(3, run(study), run(study, "tables"), alone)
+    yield ratio("the grid, the whole command", whole, plain, 3)
+    yield ratio("the grid, to `tables`", tables, plain, 2)
+
+
+def wide() -> Iterator[Row]:
+    study, alone = sides_of(90, 100)
+    yield ratio(
+        "ten times the SNRs, 100 trials, to `tables`", *least(2, run(study, "tables"), alone), 4
+    )
+
+
+def paper() -> Iterator[Row]:
+    """The first turn compiles the kernels."""
+    (release := Path("release")).mkdir()
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
+    compiled(release)
+    sides = (run(each / "config/paper.yaml", project=each) for each in (release, Path()))
+    before, now = least(2, *sides)
+    yield ratio(f"`config/paper.yaml`, over {RELEASE}", now, before, 0.65)
+
+
+if __name__ == "__main__":
+    for library in "OMP", "OPENBLAS", "MKL":
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    sections = {section.__name__: section for section in (grid, wide, paper)}
+    with in_a_copy():
+        for name in sys.argv[1:] or sections:
+            for row in sections[name]():
+                print(row, flush=True)

@@ -1,0 +1,58 @@
+"""What a person must hear of Snakemake's log."""
+
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from fairstream.errors import PREFIX, WARNING
+from fairstream.storage import layout
+
+_SLURM = re.compile(
+    r"SLURM-job '\S+' failed.*?status is: '\w+'|SLURM sbatch failed.*?'\.$", re.M | re.S
+)
+_PREEMPTED = (
+    "Slurm has preempted a job. If your site requeues such jobs, wait. If it cancels them, this "
+    "run would wait for ever: stop it and run again. Finished shards are kept."
+)
+
+
+class Log:
+    """The part of a run's log that is written from now on."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.path, self.text = folder, folder / layout.LOG, ""
+        self.path.touch()
+        self._place, self._said = self.path.stat().st_size, set[str]()
+
+    def relay(self) -> None:
+        """Pass on new warnings, and Slurm's reasons, while the run goes on."""
+        with self.path.open("rb") as file:
+            file.seek(self._place)
+            whole_lines = file.read().rpartition(b"\n")
+        self._place += len(new := whole_lines[0] + whole_lines[1])
+        self.text += (text := new.decode(errors="replace"))
+        preempted = [_PREEMPTED] * ("A Job preemption" in text)
+        for warning in *_ours(WARNING, text), *_slurms(text), *preempted:
+            if warning not in self._said:
+                self._said.add(warning)
+                print(WARNING + warning, file=sys.stderr)
+
+    def cause(self) -> str:
+        """Our jobs' own messages, or else Slurm's, or else the end of what Snakemake said."""
+        texts = [self.text]
+        for path in self.folder.glob(layout.JOB_LOG.format(name="*")):  # of jobs on other nodes
+            with suppress(OSError):
+                texts += [path.read_text(errors="replace")] * (f"/{path.name}" in self.text)
+        last = (line[:300] for line in self.text.splitlines()[-25:])
+        found = _ours(PREFIX, "\n".join(texts)) or _slurms(self.text)[-3:]
+        return "\n".join(found or ["Snakemake stopped:", *last])
+
+
+def _ours(prefix: str, text: str) -> list[str]:
+    lines = (line.partition(prefix)[2] for line in text.splitlines() if prefix in line)
+    return list(dict.fromkeys(lines))
+
+
+def _slurms(text: str) -> list[str]:
+    return list(dict.fromkeys(" ".join(found.split()) for found in _SLURM.findall(text)))
