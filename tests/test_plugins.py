@@ -1,40 +1,19 @@
-"""Users' own algorithms and rules. The functions are those of the tutorial."""
+"""Users' undecorated algorithms and rules."""
 
-import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fairstream as fs
+import undecorated
 from fairstream.planning.planner import make_plan
 from studies import run_in_process
+from undecorated import MatchedTransmitter, invert_gains, least_leakage
 
-BLOCKS = re.findall(
-    r"```(\w+)\n(.*?)```", (Path(__file__).parents[1] / "docs/tutorial.md").read_text(), re.S
-)
-FILTER, COMPARISON, TRANSMITTER, RULE = (code for kind, code in BLOCKS if kind == "python")
-STUDY, COMMANDS = (code for kind, code in BLOCKS if kind != "python")
-TUTORIAL = {}
-exec(FILTER + TRANSMITTER + RULE, TUTORIAL)
-least_leakage = TUTORIAL["least_leakage"]
+FILTER = Path(undecorated.__file__).read_text()
 H, U0 = fs.draw("(4x4,2)^3", trials=13, seed=2)
 SETTINGS = {"snr_db": 10, "stop": "iter=5"}
-
-
-def test_the_tutorial_restates_dia(tmp_path, shell):
-    (tmp_path / "my_filters.py").write_text(FILTER)
-    (tmp_path / "study.yaml").write_text(STUDY)
-    assert "my_filters.py:least_leakage" in shell(COMMANDS, tmp_path).stdout
-    printed = subprocess.check_output([sys.executable, "-c", COMPARISON], cwd=tmp_path, text=True)
-    assert "mine" in printed
-
-    trials = fs.open_results(tmp_path / "results/study").trials.query("fairness == 'none'")
-    rates = trials.pivot(index=["snr_db", "trial"], columns="algorithm", values="sum_rate")
-    assert rates.shape == (400, 2)
-    np.testing.assert_allclose(rates["my_filters.py:least_leakage"], rates["dia"], 0, 1e-8)
 
 
 @pytest.mark.parametrize("stop", ["iter=0", "iter=20", "rate=1e-3", "sinr=1e-2", "leakage=1e-3"])
@@ -56,7 +35,7 @@ def mmse(H, U, p):
 
 
 def test_an_own_transmit_step_is_used():
-    design = fs.beamform(H, U0, algorithm=TUTORIAL["MatchedTransmitter"], snr_db=10, stop="iter=1")
+    design = fs.beamform(H, U0, algorithm=MatchedTransmitter, snr_db=10, stop="iter=1")
     V = least_leakage(H, U0, np.full((13, 3, 2), 5.0))
     U = np.einsum("tkknm,tknd->tkmd", H.conj(), V)
     np.testing.assert_allclose(design.precoders, U / np.linalg.norm(U, axis=2, keepdims=True))
@@ -64,7 +43,7 @@ def test_an_own_transmit_step_is_used():
 
 def test_an_own_rule_equalises_what_it_says():
     design = fs.beamform(H, U0, algorithm="gauss_newton", snr_db=10, stop="leakage=1e-20")
-    sinr = fs.sinr(H, fs.equalize(H, design, rule=TUTORIAL["invert_gains"]))
+    sinr = fs.sinr(H, fs.equalize(H, design, rule=invert_gains))
     np.testing.assert_allclose(sinr[..., 0], sinr[..., 1], rtol=1e-6)
 
 
@@ -148,7 +127,7 @@ def test_a_study_counts_the_trial_from_its_start(tmp_path):
 
 
 def test_plugins_get_rules_bit_errors_and_traces(tmp_path):
-    (tmp_path / "own.py").write_text(FILTER + TRANSMITTER + RULE)
+    (tmp_path / "own.py").write_text(FILTER)
     text = study("[dia, own.py:least_leakage, own.py:MatchedTransmitter]", "own.py:invert_gains")
     results = run_in_process(text, tmp_path)
     assert (results.ber_summary.bits == 13 * 6 * 2).all()

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +31,14 @@ def choice(what: str, text: object, options: Iterable[str]) -> str:
     'max_sinr'
     """
     choices = {_letters(option): option for option in options}
-    if _letters(text) not in choices:
+    if (letters := _letters(str(text))) not in choices:
         raise FairstreamError(f"unknown {what} {text!r}. {nearest(text, choices.values())}")
-    return choices[_letters(text)]
+    return choices[letters]
 
 
-def _letters(text: object) -> str:
-    return re.sub(r"[\s_\-‐-―]", "", str(text).lower())
+@lru_cache(1024)
+def _letters(text: str) -> str:
+    return re.sub(r"[\s_\-‐-―]", "", text.lower())
 
 
 def number(what: str, value: Any, low: float, high: float) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from fairstream.model.link import Link
 from fairstream.model.network import Network, launch
 from fairstream.model.problem import Problem
 from fairstream.model.reception import Reception
+from fairstream.model.single_antennas import cross_gains
 
 _PASSES, _PROGRESS, _CONVERGED = range(3)
 
@@ -117,6 +118,7 @@ def iterate(
     **memory: Any,
 ) -> Mask:
     n = state[_PASSES]
+    network = replace(network, gains=cross_gains(network.system, network.H, n.equals(0)))
     now = Iteration(network, function.bound(memory), memory, n > 0)
     with only_if(now.has_begun.any()):
         form.transmit(now)

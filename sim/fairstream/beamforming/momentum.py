@@ -82,7 +82,7 @@ class Momentum(OnLanes):
         floor = _SILENT * largest(d, lambda l: spectrum.values[l])
         kept = vector(d, lambda l: where(spectrum.values[l] > floor, 1, 0))
         scale = vector(d, lambda l: ratio(1, sqrt(kept[l] * abs(spectrum.values[l]))))
-        E = spectrum.vectors
+        E = spectrum.vectors()
         return (F @ (E * kept) - before @ (overlap @ (E * scale))) @ E.H
 
 

@@ -7,12 +7,13 @@ from fairstream.lanes.array import Array, largest, repeat, total, variable, vect
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import ratio, sqrt
 from fairstream.lanes.hermitian import Hermitian, add_gram
-from fairstream.lanes.index import Size, each
+from fairstream.lanes.index import Size, each, known
 from fairstream.lanes.matrix import Matrix, Stored, zeros
-from fairstream.lanes.numbers import Mask, Real, real, where
+from fairstream.lanes.numbers import Mask, Real, where
 from fairstream.lanes.qr import qr
 from fairstream.model import indices
 from fairstream.model.network import Network
+from fairstream.model.single_antennas import gathered
 
 _SINGULAR = 1e-13  # eigenvalue over the largest
 _NEWTON_STEPS = 50
@@ -41,34 +42,34 @@ def send_within_budget(feedback: Feedback, c: Size, only: Mask) -> None:
     μ is the least value from 0 up that keeps the budget. One decomposition serves all users.
     """
     network, system = feedback.network, feedback.network.system
-    n, X, lifted = _coordinates(feedback, indices.first_user(system, c))
-    covariance, ones = Hermitian.zeros(n), vector(system.d, lambda _: real(1))
-    for j in indices.everyone(system):
-        add_gram(covariance, X(j), ones)
+    first = indices.first_user(system, c)
+    n, X, lifted = _coordinates(feedback, first)
+    covariance, ones = Hermitian.zeros(n), vector(system.d, lambda _: 1)
+    if network.gains is None:
+        for j in indices.everyone(system):
+            add_gram(covariance, X(j), ones)
+    else:
+        covariance[0, 0] = gathered(
+            network.gains, first, True, lambda j: feedback.filter(j).norm2(0)
+        )
+        add_gram(covariance, X(first), ones)
     spectrum = eigh(covariance)
     values, floor = spectrum.values, _SINGULAR * largest(n, lambda i: spectrum.values[i])
-    kept = vector(n, lambda i: where(values[i] <= floor, 0, 1))
-
-    energies, held = (
-        vector(n, lambda _: real(0)),
-        Array.empty(max(system.served), system.d, n, is_complex=True),
-    )
+    kept, energies = vector(n, lambda i: where(values[i] <= floor, 0, 1)), vector(n, lambda _: 0)
+    held = Array.empty(max(system.served), n, system.d, is_complex=True)
 
     def parts(k: Size) -> Stored:
         return Stored(
-            held[k - indices.first_user(system, c) if system.shares_transmitters else 0],
-            indices.streams(system, k),
-            n,
+            held[k - first if system.shares_transmitters else 0], n, indices.streams(system, k)
         )
 
     for k in indices.served(system, c):
-        parts(k).assign((X(k) @ feedback.root(k)).H @ spectrum.vectors)
-        for i in each(n):
-            energies[i] += kept[i] * parts(k).norm2(i)
+        parts(k).assign(spectrum.coordinates(X(k) @ feedback.root(k)))
+        energies.assign(lambda i: energies[i] + kept[i] * parts(k).H.norm2(i))
     mu = _multiplier(n, values, energies, network.budgets[c])
     scale = vector(n, lambda i: ratio(kept[i], values[i] + mu))
     for k in indices.served(system, c):
-        network.send(k, lifted(spectrum.vectors @ (parts(k) * scale).stored().H), only)
+        network.send(k, lifted(spectrum.combined((parts(k).H * scale).H)), only)
 
 
 def _coordinates(
@@ -106,6 +107,8 @@ def _multiplier(n: Size, values: Array, energies: Array, budget: Real) -> Real:
     mu = variable(
         largest(n, lambda i: where(energies[i] > 0, sqrt(energies[i] / budget) - values[i], 0))
     )
+    if known(n) == 1:
+        return mu.value
     with repeat(_NEWTON_STEPS) as while_any:
         inverse = vector(n, lambda i: ratio(1, values[i] + mu.value))
         powers = vector(n, lambda i: energies[i] * inverse[i] * inverse[i])

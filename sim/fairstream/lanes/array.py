@@ -53,6 +53,11 @@ class Array(Value):
     def empty(cls, *shape: Size, is_complex: bool = False) -> Array:
         return cls(code.allocate(_vectors(shape, is_complex)), shape, is_complex)
 
+    @classmethod
+    def lasting(cls, *shape: int) -> Array:
+        """It keeps its values from pass to pass, also when a lane takes up another trial."""
+        return cls(code.on_heap(_vectors(shape, False)), shape)
+
     def __getitem__(self, position: Size | Position) -> Any:
         if len(position := self._checked(position)) == len(self.shape):
             return self.load(position)
@@ -113,13 +118,13 @@ class Array(Value):
         return [address, _offset(address, 1)] if self.is_complex else [address]
 
     def _address(self, position: Position) -> str:
-        address, fixed = self.name, 0
-        for index, stride in zip(position, self.strides, strict=False):
-            if (number := known(index)) is None:
-                address = _offset(address, code.value(f"mul i64 {index}, {stride}"))
-            else:
-                fixed += number * stride
-        return _offset(address, fixed) if fixed else address
+        """One step from the array's start: with a step for each axis, LLVM spills more."""
+        pairs = [*zip(position, self.strides, strict=False)]
+        offset: int | str = sum(stride * (known(index) or 0) for index, stride in pairs)
+        for index, stride in pairs:
+            if known(index) is None:
+                offset = code.value(f"add i64 {code.value(f'mul i64 {index}, {stride}')}, {offset}")
+        return _offset(self.name, offset) if offset else self.name
 
 
 def _offset(address: str, vectors: int | str) -> str:

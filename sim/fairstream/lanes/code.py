@@ -73,7 +73,9 @@ class Function:
     shown: list[Any] | None = None  # what `show` was given, if a trial is being watched
 
     def __str__(self) -> str:
-        head = "define void @run(ptr %control, ptr noalias %heap) nounwind {"
+        # Unless told to, LLVM spills vectors across cache lines.
+        aligned = f'alignstack({VECTOR_BYTES}) "stackrealign"'
+        head = f"define void @run(ptr %control, ptr noalias %heap) nounwind {aligned} {{"
         return "\n".join([*self.declarations, head, *self.locals, *self.body, "ret void", "}"])
 
 
@@ -133,8 +135,10 @@ def local(kind: str) -> str:
 
 
 def allocate(vectors: int) -> str:
-    if vectors <= _STACK_VECTORS:
-        return local(f"[{vectors} x {VECTOR}]")
+    return local(f"[{vectors} x {VECTOR}]") if vectors <= _STACK_VECTORS else on_heap(vectors)
+
+
+def on_heap(vectors: int) -> str:
     start = _writing.function.heap_vectors
     _writing.function.heap_vectors += vectors
     return value(f"getelementptr {VECTOR}, ptr %heap, i64 {start}")

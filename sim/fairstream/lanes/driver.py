@@ -5,6 +5,7 @@ All of its state is in the control block, so Python can leave the loop and enter
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 from fairstream.lanes import code
 from fairstream.lanes.code import Flag
@@ -41,6 +42,19 @@ class Slot:
             (source, here), (target, there) = ends if into_lane else ends[::-1]
             target[there] = source[here]
 
+    def fill_all(self, first_trial: Index) -> None:
+        """Whole vectors at a time, which visits the lanes' memory once and not for each lane."""
+        kind, firsts = f"<{WIDTH} x i64>", [(first_trial + i) * self.stride for i in range(WIDTH)]
+        for entry in each(self.entries):
+            words = ((lane, Words(self.data)[first + entry]) for lane, first in enumerate(firsts))
+            vector = reduce(
+                lambda v, at: code.value(f"insertelement {kind} {v}, i64 {at[1]}, i64 {at[0]}"),
+                words,
+                "poison",
+            )
+            place = code.value(f"getelementptr {kind}, ptr {self.lanes}, i64 {entry}")
+            code.do(f"store {kind} {vector}, ptr {place}")
+
 
 def drive(slots: list[Slot], updated: list[Slot], make_pass: Callable[[], Mask]) -> None:
     control = Words("%control")
@@ -65,6 +79,13 @@ def _busy(control: Words) -> Mask:
 
 
 def _fill(control: Words, slots: list[Slot]) -> None:
+    first = control[NEXT_TRIAL]
+    with code.only_if((control[BUSY_LANES] == 0) & (first + WIDTH <= control[TRIALS])):
+        for slot in slots:
+            slot.fill_all(first)
+        for lane in each(WIDTH):
+            control[LANE_TRIALS + lane] = first + lane
+        control[NEXT_TRIAL], control[BUSY_LANES] = first + WIDTH, WIDTH
     for lane in each(WIDTH):
         trial = control[NEXT_TRIAL]
         with (

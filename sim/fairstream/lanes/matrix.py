@@ -12,7 +12,7 @@ from fairstream.lanes.numbers import ALL, Complex, Mask, Real, as_complex, fma, 
 from fairstream.lanes.processor import AVX512
 
 Entry = Callable[[Size, Size], Complex]
-Pair = Callable[[Size], tuple[Complex, Complex]]
+Pair = Callable[[Size], tuple[Complex, Complex | Real]]
 
 
 def dot(size: Size, pair: Pair, start: Complex | None = None) -> Complex:

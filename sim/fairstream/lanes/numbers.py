@@ -101,6 +101,9 @@ class Real(Value):
     def __abs__(self) -> Real:
         return intrinsic("fabs", self)
 
+    def conj(self) -> Real:
+        return self
+
 
 @dataclass(frozen=True, eq=False)
 class Complex:
@@ -126,8 +129,10 @@ class Complex:
             fma(-self.im, other.im, self.re * other.re), fma(self.im, other.re, self.re * other.im)
         )
 
-    def plus_product(self, x: Complex, y: Complex) -> Complex:
-        """self + x y, in four fused multiply-adds."""
+    def plus_product(self, x: Complex, y: Complex | Real) -> Complex:
+        """self + x y, in fused multiply-adds."""
+        if not isinstance(y, Complex):
+            return Complex(fma(x.re, y, self.re), fma(x.im, y, self.im))
         return Complex(
             fma(-x.im, y.im, fma(x.re, y.re, self.re)), fma(x.im, y.re, fma(x.re, y.im, self.im))
         )

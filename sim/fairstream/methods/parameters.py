@@ -9,7 +9,7 @@ import typing
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal
 
@@ -108,6 +108,7 @@ class Parameter:
             raise FairstreamError(f"{self.name} {problem}, not {value!r}") from None
 
 
+@lru_cache(256)
 def parameters_of(function: Callable) -> dict[str, Parameter]:
     """Without an annotation, a parameter has the type of its default."""
     found = {}

@@ -15,6 +15,7 @@ from fairstream.lanes.numbers import ALL, Mask, Real
 from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.lanes.updated import Updated
 from fairstream.model import indices
+from fairstream.model.single_antennas import gathered
 
 if TYPE_CHECKING:
     from fairstream.model.network import Network
@@ -62,9 +63,13 @@ class Link:
     @cached
     def interference(self) -> Hermitian:
         """B − I."""
-        covariance = Hermitian.zeros(self.size)
+        network, covariance = self.network, Hermitian.zeros(self.size)
+        if network.gains is not None and self.behind is None:
+            power = gathered(network.gains, self.k, network.is_reversed, lambda j: network.p[j, 0])
+            covariance[0, 0] = power
+            return covariance
         for j in self.others():
-            add_gram(covariance, self.heard(j), self.network.p[j])
+            add_gram(covariance, self.heard(j), network.p[j])
         return covariance
 
     @cached

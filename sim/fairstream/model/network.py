@@ -35,6 +35,7 @@ class Network:
     p: Array
     budgets: Array
     weights: Array
+    gains: Array | None = None  # see single_antennas
     is_reversed: bool = False
 
     def reverse(self) -> Network:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
@@ -62,9 +62,12 @@ class System:
 
     @classmethod
     def parse(cls, text: str | System) -> System:
-        if isinstance(text, System):
-            return text
-        compact = re.sub("[⁰¹²³⁴-⁹]+", r"^\g<0>", "".join(str(text).lower().split()))
+        return text if isinstance(text, System) else cls._read(str(text))
+
+    @classmethod
+    @lru_cache(256)
+    def _read(cls, text: str) -> System:
+        compact = re.sub("[⁰¹²³⁴-⁹]+", r"^\g<0>", "".join(text.lower().split()))
         compact = compact.translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789"))
         if not re.fullmatch(f"(?:{_GROUP})+", compact):
             raise FairstreamError(

@@ -29,8 +29,9 @@ def dia(link: Link) -> Matrix:
     is_null = vector(N, lambda i: where(spectrum.values[i] <= _NULL * trace, 1, 0))
     tied = total(N, lambda i: is_null[i]) >= minimum(real(link.d), 2)
     with only_if(tied.any()):
-        _break_tie(V, (spectrum.vectors * is_null) @ spectrum.vectors.H, tied)
-    return V * (1 + 0 * trace)  # an overflow shows as NaN
+        E = spectrum.vectors()
+        _break_tie(V, (E * is_null) @ E.H, tied)
+    return V
 
 
 def _break_tie(V: Stored, projector: Matrix, tied: Mask) -> None:
