@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import exp2, log2, power
@@ -30,6 +31,23 @@ def count_down(x):
 def factorise(n, A, vectors, solved):
     Stored(vectors, n, n).assign(eigh(Stored(A, n, n)).smallest(n))
     Stored(solved, n, n).assign(IdentityPlus(Stored(A, n, n)).solve(Stored(A, n, n)))
+
+
+@pytest.mark.parametrize("n", [2, 3, 4, 7, 16])
+def test_eigenvectors_of_hard_spectra(n):
+    """Repeated, zero, negative and graded eigenvalues, dense and in matrices that split."""
+    random = np.random.default_rng(n)
+    spectra = [np.zeros(n), np.ones(n), np.arange(n) // 2, np.logspace(-30, 0, n)]
+    spectra += [1 + 1e-14 * np.arange(n), *(random.normal(size=n) * s for s in (1e-100, 1, 1e100))]
+    bases = [np.eye(n), np.eye(n)[random.permutation(n)], np.eye(n, dtype=complex)]
+    bases[2][1:, 1:] = unitary_group.rvs(n - 1, random_state=random) if n > 2 else 1j
+    bases += list(unitary_group.rvs(n, size=20, random_state=random))
+    A = np.array([Q * values @ Q.conj().T for values in spectra for Q in bases])
+    E = np.zeros_like(A)
+    factorise(n, A=A, vectors=E, solved=np.zeros_like(A))
+    residual = abs(A @ E - E * np.linalg.eigvalsh(A)[:, None]).max((1, 2))
+    assert (residual <= 1e-13 * abs(A).max((1, 2))).all()
+    assert abs(E.conj().mT @ E - np.eye(n)).max() < 1e-13
 
 
 def test_log2():

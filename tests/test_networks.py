@@ -97,7 +97,9 @@ def test_a_study_in_dbm_with_budgets_weights_and_positions(tmp_path):
     assert_allclose(trials.min_rate, rates.min(1))
     assert_allclose(trials.jain_rates, rates.sum(1) ** 2 / (14 * (rates**2).sum(1)))
     own = H[:, range(14), design.system.transmitter] @ design.F
-    assert_allclose(trials.signal_power, (abs(np.vecdot(design.receivers, own, axis=2)) ** 2).sum((1, 2)))
+    assert_allclose(
+        trials.signal_power, (abs(np.vecdot(design.receivers, own, axis=2)) ** 2).sum((1, 2))
+    )
 
 
 def test_device_pairs_give_the_known_sum_rates():
@@ -119,10 +121,13 @@ def test_the_largest_promised_networks_run(system):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"budget_db": [0, 1]}, "line 7.*budget_db needs 7 values"),
-        ({"weights": [1] * 13 + [-1]}, "line 7.*weights"),
-        ({"power_dbm": 30, "noise_dbm": -95}, r"line \d.*snr_db.*power_dbm|line \d.*power_dbm.*snr_db"),
-        ({"algorithm": "zf(scope=all)"}, "line 6.*too few antennas"),
+        ({"budget_db": [0, 1]}, ":7:.*budget_db needs 7 values"),
+        ({"weights": [1] * 13 + [-1]}, ":7:.*weights"),
+        (
+            {"power_dbm": 30, "noise_dbm": -95},
+            ":7:.*either snr_db, or power_dbm",
+        ),
+        ({"algorithm": "zf(scope=all)"}, ":6:.*too few antennas"),
     ],
 )
 def test_refusals_name_the_line_before_any_job(tmp_path, keys, message):

@@ -101,7 +101,9 @@ def test_a_sweep_has_one_spelling_and_a_column_for_each_parameter(run):
     assert np.isnan(plain.algorithm_step["wmmse(start=eigen)"])
     assert plain.algorithm_start["wmmse(start=eigen)"] == "eigen"
     backed = results.summary.query("fairness_name == 'mine.py:back_off'")
-    assert_allclose(backed.total_power, backed.fairness_share * plain.total_power[backed.algorithm].values)
+    assert_allclose(
+        backed.total_power, backed.fairness_share * plain.total_power[backed.algorithm].values
+    )
 
 
 def test_random_numbers_are_those_of_the_trial_in_any_batch(run, tmp_path):
@@ -137,7 +139,9 @@ def test_what_does_not_iterate_needs_no_stop_and_shows_under_each(run, tmp_path)
     np.save(tmp_path / "by.npy", 0.5)
     alone = run(algorithm="mine.py:scaled(by=by.npy)", stop=None).summary
     assert list(alone.stop) == ["none"] and alone.total_power[0] == pytest.approx(7.5)
-    beside = run(algorithm="[eigen, dia]", stop="[iter=1, iter=2]").table("summary", algorithm="eigen")
+    beside = run(algorithm="[eigen, dia]", stop="[iter=1, iter=2]").table(
+        "summary", algorithm="eigen"
+    )
     assert list(beside.stop) == ["iter=1", "iter=2"] and beside.sum_rate.nunique() == 1
 
 
@@ -173,7 +177,7 @@ def test_channel_model_layout_path_loss_and_metric(run):
 def test_a_bad_parameter_is_refused_with_its_line_before_any_job(run, tmp_path, keys, message):
     with pytest.raises(fs.FairstreamError, match=message) as refusal:
         run(**keys)
-    assert "line 7" in str(refusal.value) and not (tmp_path / "results").exists()
+    assert "study.yaml:7:" in str(refusal.value) and not (tmp_path / "results").exists()
 
 
 def at_seven(problem, value):
@@ -221,7 +225,7 @@ def test_from_file_gives_the_design_that_was_saved(run, tmp_path, name):
     design = fs.beamform(H, U0, algorithm="wmmse", snr_db=10, stop="iter=3")
     np.save(tmp_path / "F.npy", design.F)
     np.savez(tmp_path / "F.npz", F=design.F)
-    savemat(tmp_path / "F.mat", {"F": design.F})
+    savemat(tmp_path / "F.mat", {"F": design.F.transpose(2, 3, 1, 0)})
     results = run(algorithm=f"from_file(path={name})", shard_trials=4)
     assert_allclose(results.trials.sum_rate, fs.sum_rate(H, design), rtol=1e-12)
 

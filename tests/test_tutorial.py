@@ -22,7 +22,9 @@ def test_the_damped_wmmse_is_short_and_at_a_whole_step_is_the_built_in(tmp_path,
     assert "mine" in printed
 
     trials = fs.open_results(tmp_path / "results/study").trials
-    rates = trials.pivot(index=["system", "snr_db", "trial"], columns="algorithm", values="sum_rate")
+    rates = trials.pivot(
+        index=["system", "snr_db", "trial"], columns="algorithm", values="sum_rate"
+    )
     assert rates.shape == (800, 5)
     assert_allclose(rates["mine.py:damped(step=1)"], rates["wmmse"], rtol=0, atol=1e-8)
     assert rates["mine.py:damped(step=0.3)"].mean() < rates["wmmse"].mean()

@@ -50,7 +50,12 @@ def test_random_powers_spends_a_uniform_share_of_each_budget():
 @pytest.mark.parametrize("snr_db", [0, 30])
 def test_wmmse_never_lowers_the_weighted_sum_rate(snr_db):
     weights, (H, U0) = np.arange(1, 7), fs.draw(UNEQUAL_CELLS, trials=40)
-    options = {"algorithm": "wmmse", "snr_db": snr_db, "system": UNEQUAL_CELLS, "budget_db": [0, -3, 2]}
+    options = {
+        "algorithm": "wmmse",
+        "snr_db": snr_db,
+        "system": UNEQUAL_CELLS,
+        "budget_db": [0, -3, 2],
+    }
     designs = [fs.beamform(H, U0, **options, weights=weights, stop=f"iter={n}") for n in range(40)]
     rates = [fs.user_rates(H, design) @ weights for design in designs]
     assert np.diff(rates, axis=0).min() > -1e-9

@@ -6,7 +6,15 @@ from numpy.testing import assert_allclose
 
 import fairstream as fs
 import reference
-from numerics.common import CELLS, SQUARE, UNEQUAL, assert_mean, assert_positive_mean, designed, spread
+from numerics.common import (
+    CELLS,
+    SQUARE,
+    UNEQUAL,
+    assert_mean,
+    assert_positive_mean,
+    designed,
+    spread,
+)
 from reference.algebra import adjoint, gram
 from reference.metrics import hear
 
@@ -32,18 +40,27 @@ def log_rates(H, design):
 
 @pytest.mark.parametrize(
     ("algorithm", "aim"),
-    [("cca", least_sinr), ("min_max_mse", lambda *run: -largest_mse(*run)), ("proportional", log_rates)],
+    [
+        ("cca", least_sinr),
+        ("min_max_mse", lambda *run: -largest_mse(*run)),
+        ("proportional", log_rates),
+    ],
 )
 def test_best_at_its_own_aim(algorithm, aim):
     for rival in set(RIVALS) - {algorithm}:
-        assert_positive_mean(aim(*finished(algorithm)) - aim(*finished(rival)))
+        lead = aim(*finished(algorithm)) - aim(*finished(rival))
+        # An MSE is 1 / (1 + SINR), so with all streams even these two have one optimum.
+        is_tie = (algorithm, rival) == ("min_max_mse", "cca")
+        assert_mean(lead, 0) if is_tie else assert_positive_mean(lead)
 
 
 def test_sdp_has_the_best_trace_quotient_in_every_link():
     def quotient(algorithm):
         H, design = finished(algorithm, "iter=0")
         heard, V = hear(H, design, design.F), design.receivers
-        signal, noise = (np.linalg.trace(adjoint(V) @ X @ V).real for X in (gram(heard.own), heard.B))
+        signal, noise = (
+            np.linalg.trace(adjoint(V) @ X @ V).real for X in (gram(heard.own), heard.B)
+        )
         return signal / noise
 
     for rival in "gevd", "max_sinr", "max_sinr_modified", "dia":
@@ -138,7 +155,9 @@ def test_balancing_within_the_iteration_beats_balancing_after_it():
 
 @pytest.mark.parametrize("name", ["max_sinr", "dia", "wmmse"])
 def test_momentum_takes_a_quarter_of_the_iterations_or_fewer(name):
-    plain, fast = (designed(SQUARE, x, 30, "rate=1e-6", 200) for x in (name, f"{name}(momentum=true)"))
+    plain, fast = (
+        designed(SQUARE, x, 30, "rate=1e-6", 200) for x in (name, f"{name}(momentum=true)")
+    )
     assert fast[1].converged.all()
     assert fast[1].iterations.mean() <= plain[1].iterations.mean() / 4
     assert fs.sum_rate(*fast).mean() >= 0.995 * fs.sum_rate(*plain).mean()

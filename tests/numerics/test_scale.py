@@ -28,7 +28,9 @@ def test_links_that_span_150_db_agree_with_60_digits(system, algorithm):
     decibels[:, 0, :2] = [[0, 150], [150, 0]] * 2
     H = H * 10 ** (decibels[..., None, None] / 20)
     design = fs.beamform(H, U0, algorithm=algorithm, snr_db=0, stop="iter=10", system=system)
-    expected = [precise_rates(*trial, design.system.transmitter) for trial in zip(H, design.F, strict=True)]
+    expected = [
+        precise_rates(*trial, design.system.transmitter) for trial in zip(H, design.F, strict=True)
+    ]
     assert_allclose(fs.user_rates(H, design), expected, rtol=1e-7, atol=1e-7)
 
 

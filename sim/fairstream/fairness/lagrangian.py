@@ -98,9 +98,10 @@ def optimise(control: Control, problem: Callable[[Point], None]) -> tuple[Mask, 
         error.set(where(active, where(is_first, maximum(moved, 1e-3), moved), error.value))
         control.rounds.set(control.rounds.value + where(active, 1, 0))
 
-    end = at(x)[0]
-    spent, converged = end.control.spent(), (error.value <= _HOLDS) & is_finite(end.aim.value)
-    load = maximum(control.highest_load(lambda k: spent[k]), 1)
-    is_better = (end.aim.value > start.aim.value) | (start.excess.value > _HOLDS)
-    p.assign(lambda s: end.control.p.flat[s] / load, converged & is_better)
+    spent = at(x)[0].control.spent()
+    overload = log2(maximum(control.highest_load(lambda k: spent[k]), 1))
+    end = at(vector(n, lambda s: x[s] - overload))[0]
+    converged = (error.value <= _HOLDS) & is_finite(end.aim.value)
+    is_better = (end.aim.value > start.aim.value) | (start.excess.value > 3 * _HOLDS)
+    p.assign(lambda s: end.control.p.flat[s], converged & is_better)
     return ALL, converged
