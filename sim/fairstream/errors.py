@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 PREFIX = "fairstream: error: "
 WARNING = "fairstream: warning: "
+NOTE = "fairstream: note: "
 
 
 class FairstreamError(ValueError):

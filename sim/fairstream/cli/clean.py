@@ -12,6 +12,7 @@ from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.simulation.cell import parse_file_name
 from fairstream.storage import hdf5, layout
+from fairstream.storage.earlier import drop_earlier
 from fairstream.storage.folder import remove_channel_copies
 from fairstream.storage.locks import claim
 
@@ -27,6 +28,9 @@ def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
         for path in unused:
             print(path)
         amount = f"{len(unused):,} files, {size(sum(path.stat().st_size for path in unused))}"
+        if (plan.folder / layout.EARLIER).exists():
+            verdict = "Dropped" if delete else "--yes also drops"
+            print(f"{verdict} the earlier run that `fairstream diff` compares with.")
         if delete:
             _delete(schedule, unused)
         if not unused:
@@ -47,12 +51,18 @@ def _unused_files(schedule: Schedule) -> Iterator[Path]:
         undecided = {owner.name for cell in growing for owner in (cell, cell.source)}
     files = (source.channel.file for source in plan.sources.values())
     channel_files = {(plan.base / file).resolve() for file in files if file}
-    for path in (path for owner in layout.OWNERS for path in plan.folder.glob(f"{owner}/*.h5")):
-        name = path.relative_to(plan.folder).as_posix()
-        with suppress(ValueError):  # not a name of ours
-            is_used = name in needed or parse_file_name(name)[0] in undecided
-            if not is_used and path.resolve() not in channel_files and hdf5.is_sealed(path):
-                yield path
+    for name in numbered_files(plan.folder):
+        path, is_used = plan.folder / name, name in needed or parse_file_name(name)[0] in undecided
+        if not is_used and path.resolve() not in channel_files and hdf5.is_sealed(path):
+            yield path
+
+
+def numbered_files(folder: Path) -> Iterator[str]:
+    """The files that are named as inputs and shards are."""
+    for path in sorted(path for owner in layout.OWNERS for path in folder.glob(f"{owner}/*.h5")):
+        with suppress(ValueError):
+            parse_file_name(name := path.relative_to(folder).as_posix())
+            yield name
 
 
 def _spare_other_studies(plan: Plan, files: list[Path]) -> list[Path]:
@@ -78,6 +88,7 @@ def _delete(schedule: Schedule, files: list[Path]) -> None:
         path.unlink()
         with suppress(OSError):  # only empty folders go
             path.parent.rmdir()
+    drop_earlier(schedule.plan.folder)
     remove_channel_copies(schedule.plan.folder)
     schedule.freeze()
     current = schedule.plan.folder / schedule.plan_file

@@ -23,7 +23,8 @@ class Log:
     def __init__(self, folder: Path) -> None:
         self.folder, self.path, self.text = folder, folder / layout.LOG, ""
         self.path.touch()
-        self._place, self._said = self.path.stat().st_size, set[str]()
+        status = self.path.stat()
+        self._place, self._began, self._said = status.st_size, status.st_mtime_ns, set[str]()
 
     def relay(self) -> None:
         """Pass on new warnings, and Slurm's reasons, while the run goes on."""
@@ -40,13 +41,18 @@ class Log:
 
     def cause(self) -> str:
         """Our jobs' own messages, or else Slurm's, or else the end of what Snakemake said."""
-        texts = [self.text]
-        for path in self.folder.glob(layout.JOB_LOG.format(name="*")):  # of jobs on other nodes
-            with suppress(OSError):
-                texts += [path.read_text(errors="replace")] * (f"/{path.name}" in self.text)
         last = (line[:300] for line in self.text.splitlines()[-25:])
-        found = _ours(PREFIX, "\n".join(texts)) or _slurms(self.text)[-3:]
+        found = self.lines(PREFIX) or _slurms(self.text)[-3:]
         return "\n".join(found or ["Snakemake stopped:", *last])
+
+    def lines(self, prefix: str) -> list[str]:
+        """Those of ours, also from this run's jobs on other nodes."""
+        texts = [self.text]
+        for path in self.folder.glob(layout.JOB_LOG.format(name="*")):
+            with suppress(OSError):
+                if path.stat().st_mtime_ns >= self._began:
+                    texts.append(path.read_text(errors="replace"))
+        return _ours(prefix, "\n".join(texts))
 
 
 def _ours(prefix: str, text: str) -> list[str]:

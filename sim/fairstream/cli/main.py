@@ -10,6 +10,9 @@ import click
 from fairstream.errors import PREFIX, FairstreamError
 
 _study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+_folder = click.Path(path_type=Path)
+_FORMS = click.Choice(["table", "csv", "json"], case_sensitive=False)
+_format = click.option("--format", "form", type=_FORMS, default="table", show_default=True)
 
 
 class _Configurable(click.Command):
@@ -96,24 +99,39 @@ def status(study: Path, config: dict) -> None:
 
 
 @main.command()
-@click.argument("results", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("results", type=_folder, nargs=-1, required=True)
 @click.argument("sql")
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["table", "csv", "json"], case_sensitive=False),
-    default="table",
-    show_default=True,
-)
-def query(results: Path, sql: str, form: str) -> None:
-    """Run SQL on a results folder.
+@_format
+def query(results: tuple[Path, ...], sql: str, form: str) -> None:
+    """Run SQL on one results folder, or on several stacked.
 
-    The tables are summary, streams, ber, ber_summary, users, trials, user_trials, errors, traces
-    and jobs.
+    The table glossary lists every table and column. Most answers are in summary and ber_summary.
     """
     from fairstream.cli.query import show_query
 
     show_query(results, sql, form)
+
+
+@main.command()
+@click.argument("results", type=_folder)
+@click.argument("before", type=_folder, required=False)
+@_format
+def diff(results: Path, before: Path | None, form: str) -> None:
+    """Show what moved since BEFORE, or since the folder's last run with other numbers."""
+    from fairstream.cli.diff import show_diff
+
+    show_diff(results, before, form)
+
+
+@main.command()
+@click.argument("source", metavar="FROM", type=_folder)
+@click.argument("target", metavar="INTO", type=_folder)
+@click.option("--dry-run", "-n", is_flag=True, help="Only list them.")
+def merge(source: Path, target: Path, dry_run: bool) -> None:
+    """Copy the sound shards and inputs that INTO lacks from another results folder."""
+    from fairstream.cli.merge import merge
+
+    merge(source, target, dry_run=dry_run)
 
 
 @main.command(cls=_Configurable)

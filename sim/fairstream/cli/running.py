@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from fairstream import lifetime
 from fairstream.cli.log import Log
 from fairstream.cli.text import duration
-from fairstream.errors import FairstreamError
+from fairstream.errors import NOTE, FairstreamError
 from fairstream.planning import cost
 from fairstream.planning.planner import announced_plan
 from fairstream.planning.schedule import Schedule
@@ -62,6 +62,8 @@ def run_study(
         show_headline(folder)
     else:
         print(f"Tables: {folder}")
+    for note in log.lines(NOTE):
+        print(note)
 
 
 def _command(cores: str | None, profile: str | None, options: tuple[str, ...]) -> list[str]:

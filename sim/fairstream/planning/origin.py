@@ -26,8 +26,12 @@ def repository(study: Path) -> dict[str, Any]:
     return {"commit": None, "dirty": None}
 
 
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
 def signature() -> dict[str, str]:
-    return {"finished": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")} | _machine()
+    return {"finished": now()} | _machine()
 
 
 @cache

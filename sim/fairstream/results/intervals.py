@@ -1,5 +1,6 @@
 """Estimates that are not plain means, with their uncertainty. The channel is the sampling unit."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,22 +40,30 @@ def ber_interval(counts: Moments) -> tuple[np.ndarray, np.ndarray]:
         return low, np.where(ber == 1, 1, betaincinv(wrong + 1, size - wrong, 1 - tail))
 
 
-def sinr_ratio(compared: Moments, sinrs: np.ndarray, system: System) -> tuple[float, float]:
-    """The mean over users of their largest over their smallest mean SINR, and its standard error.
+def mean_ratio(users: Iterable[Sequence[np.ndarray]]) -> np.ndarray:
+    """The mean over users of their largest over their smallest mean SINR.
 
-    `compared` is of the streams of the users that have several, and `sinrs` are all streams'
-    means. A user that never has two live streams has the ratio 1, and one without any is skipped.
+    Each user has its compared SINRs and all its SINRs, [stream, ...]. One that never has two live
+    streams has the ratio 1, and one without any is skipped.
     """
-    means, first, ratios = compared.mean[0], 0, []
-    gradient = np.zeros_like(means)
-    for own in of_each_user(sinrs, system):
-        streams = np.arange(first, first := first + len(own) * (len(own) > 1))
-        if (means[streams] > 0).any():
-            weak, strong = streams[np.argsort(means[streams])[[0, -1]]]
-            ratios.append(ratio := means[strong] / means[weak])
-            gradient[[strong, weak]] += ratio / means[strong], -ratio / means[weak]
-        elif (own > 0).any():
-            ratios.append(1)
-    if not ratios:
-        return np.nan, np.nan
-    return float(np.mean(ratios)), float(compared.standard_error(gradient[None])[0]) / len(ratios)
+    total = count = np.zeros(())
+    with np.errstate(all="ignore"):
+        for compared, own in users:
+            high, low = compared.max(0, initial=0), compared.min(0, initial=np.inf)
+            is_alive = (own > 0).any(0)
+            total, count = total + np.where(high > 0, high / low, is_alive), count + is_alive
+        return np.divide(total, count)
+
+
+def sinr_ratio(compared: Moments, sinrs: np.ndarray, system: System) -> tuple[float, float]:
+    """`mean_ratio`, and its standard error. `compared` is of the users with several streams."""
+    means, own = compared.mean[0], of_each_user(sinrs, system)
+    cuts = np.cumsum([len(each) * (len(each) > 1) for each in own])[:-1]
+    by_user, gradient = np.split(means, cuts), np.zeros_like(means)
+    for mine, slopes in zip(by_user, np.split(gradient, cuts), strict=True):
+        if (mine > 0).any():
+            weak, strong = np.argsort(mine)[[0, -1]]
+            slopes[[strong, weak]] = 1 / mine[weak], -mine[strong] / mine[weak] ** 2
+    users = sum((each > 0).any() for each in own) or np.nan
+    error = compared.standard_error(gradient[None])[0] / users
+    return float(mean_ratio(zip(by_user, own, strict=True))), float(error)

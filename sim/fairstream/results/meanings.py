@@ -25,7 +25,7 @@ TABLES = {
     "traces": "One row for each step of the first `trace` trials. Rows of the rule `none` are the "
     "algorithm's iterations, and those of another rule are its steps.",
     "timing": "Processor time for each combination of the keys.",
-    "jobs": "One row for each shard.",
+    "jobs": "One row for each shard. A range of trials has several if parts were added later.",
     "glossary": "One row for each column of each table.",
 }
 

@@ -2,22 +2,29 @@
 
 import json
 import platform
+import shlex
 from contextlib import ExitStack, closing
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from fairstream.errors import NOTE, FairstreamError
+from fairstream.planning.origin import now
 from fairstream.planning.plan import Plan
 from fairstream.planning.schedule import Schedule
 from fairstream.planning.stock import Stock
+from fairstream.results import changes
 from fairstream.results.aggregate import rows_of
 from fairstream.results.glossary import Glossary
 from fairstream.simulation import columns
 from fairstream.simulation.cell import file_name
 from fairstream.simulation.parts import bundle
 from fairstream.storage import hdf5, layout
+from fairstream.storage.earlier import keep_as_earlier
+from fairstream.storage.edition import Edition
 from fairstream.storage.exchange import replacing
 from fairstream.storage.formats import FORMAT_VERSION
 from fairstream.storage.hdf5_column import text_type
@@ -37,28 +44,46 @@ def publish(plan: Plan) -> None:
     provenance, texts = _provenance(plan), _text_types(plan, tables)
     texts |= {name: text_type([entry[name] for entry in entries]) for name in entries[0]}
     stock = Stock(plan.folder)
-    with ExitStack() as stack:
-        staging = stack.enter_context(replacing(plan.folder, layout.PROVENANCE, provenance))
-        file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
-        _describe(file, provenance)
-        writers = {}
-        for name, names in tables.items():
-            path = staging / layout.TABLES[name]
-            group, notes = file.create_group(name), glossary.notes(name, names)
-            writer = TableWriter(path, group, names, texts, plan.tables_digest, notes)
-            writers[name] = stack.enter_context(closing(writer))
-        for point, count in zip(plan.points, trials, strict=True):
-            for name, values in rows_of(plan, stock, point, count):
-                writers[name].append(**values)
-        for entry in entries:
-            writers["glossary"].append(**entry, study=plan.name, seed=plan.study["seed"])
+    with replacing(plan.folder, layout.PROVENANCE, provenance) as staging:
+        with ExitStack() as stack:
+            file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
+            _describe(file, provenance)
+            writers = {}
+            for name, names in tables.items():
+                path = staging / layout.TABLES[name]
+                group, notes = file.create_group(name), glossary.notes(name, names)
+                writer = TableWriter(path, group, names, texts, plan.tables_digest, notes)
+                writers[name] = stack.enter_context(closing(writer))
+            for point, count in zip(plan.points, trials, strict=True):
+                for name, values in rows_of(plan, stock, point, count):
+                    writers[name].append(**values)
+            for entry in entries:
+                writers["glossary"].append(**entry, study=plan.name, seed=plan.study["seed"])
+        moved = _keep_if_other(plan.folder, staging)
     write_readme(plan.folder, glossary.readme(tables))
+    if moved:
+        rows = f"{moved:,} row{'s' * (moved > 1)} of summary and ber_summary"
+        print(f"{NOTE}{rows} moved. To see how: fairstream diff {shlex.quote(str(plan.folder))}")
+
+
+def _keep_if_other(folder: Path, staging: Path) -> int:
+    """Keep the run that is being replaced, if it has other numbers. Gives the rows that moved."""
+    try:
+        edition = Edition(folder)
+        old = {name: edition.table(name) for name in changes.TABLES}
+        found = [*changes.changes(old, {name: staging / layout.TABLES[name] for name in old})]
+        if found:
+            keep_as_earlier(edition)
+    except (FairstreamError, FileNotFoundError):  # there is none, or it is damaged
+        return 0
+    return sum(bool(change.metrics) for change in found)
 
 
 def _provenance(plan: Plan) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "digest": plan.tables_digest,
+        "finished": now(),
         "seed": plan.study["seed"],
         "study": plan.study,
         "versions": {"python": platform.python_version()}

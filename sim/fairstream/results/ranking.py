@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from fairstream.errors import FairstreamError
+from fairstream.results.changes import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING
 from fairstream.results.intervals import CONFIDENCE
 from fairstream.results.samples import Row, difference, sample_of
 from fairstream.results.selection import select
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from fairstream.results.reader import Results
 
 LEVEL = 1 - CONFIDENCE
-_RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-9, 1e-12
 _SHOWN = "trials", "difference", "difference_se", "low", "high", "p", "tied"
 Gap = Mapping[str, float]  # as `difference` gives it
 
@@ -83,7 +83,7 @@ def pairs(count: int) -> int:
 
 
 def is_rounding(gap: Gap) -> bool:
-    return abs(gap["difference"]) <= _RELATIVE_ROUNDING * abs(gap["b"]) + _ABSOLUTE_ROUNDING
+    return abs(gap["difference"]) <= RELATIVE_ROUNDING * abs(gap["b"]) + ABSOLUTE_ROUNDING
 
 
 def p_value(gap: Gap) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,19 +14,21 @@ import pyarrow.parquet as pq
 
 from fairstream.errors import FairstreamError
 from fairstream.planning.plan import Plan
-from fairstream.results import paired, ranking, replay
+from fairstream.results import crossing, diff, paired, ranking, replay
 from fairstream.results.by_trial import ByTrial
+from fairstream.results.designs import kept_designs
 from fairstream.results.glossary import Glossary
-from fairstream.results.selection import only_row, select
+from fairstream.results.selection import named_row, only_row, select, wanted_trials
 from fairstream.simulation.cell import Cell, parse_file_name
 from fairstream.simulation.columns import CELL, KEYS, tables
 from fairstream.storage import formats, layout
 from fairstream.storage.edition import Edition
 from fairstream.storage.tables import ARROW, empty_table
-from fairstream.values import choice, count
+from fairstream.values import choice, count, number
 
 if TYPE_CHECKING:
     from fairstream.channels.inputs import Inputs
+    from fairstream.model.design import Design
 
 
 def _frame(name: str) -> Any:
@@ -62,13 +64,15 @@ class Results:
         path = self.edition.table(name)
         try:
             schema = pq.read_schema(path)
-            for column, kind in formats.null_columns(schema.names, tables([])[name]).items():
+            lacking = formats.null_columns(schema.names, tables([])[name])
+            for column, kind in lacking.items():
                 schema = schema.append(pa.field(column, ARROW[kind]))
             filters = [(choice("key", key, schema.names), "==", x) for key, x in keys.items()]
             table = pq.read_table(path, schema=schema, filters=filters or None, partitioning=None)
         except (OSError, pa.ArrowException) as error:
             raise FairstreamError(f"cannot read {path}: {error}") from None
-        return table.to_pandas()
+        known = {key: x for key, x in self.edition.constants.items() if key in lacking}
+        return table.to_pandas().assign(**known)
 
     def inputs(
         self,
@@ -84,11 +88,7 @@ class Results:
             self.summary, experiment=experiment, system=system, channel=channel, starts=starts
         )
         row = only_row(rows.sort_values("trials", ascending=False), ["system", "channel", "starts"])
-        if not isinstance(trials, Iterable):
-            trials = range(count("trials", row.trials if trials is None else trials, 1, row.trials))
-        wanted = np.fromiter(trials, int)
-        if not len(wanted) or wanted.min() < 0 or wanted.max() >= row.trials:
-            raise FairstreamError(f"{experiment} has the trials 0 to {row.trials - 1}")
+        wanted = wanted_trials(row, trials)
         _, inputs = self._stored(row, range(wanted.min(), wanted.max() + 1))
         wanted -= wanted.min()
         return inputs.H[wanted], replay.starts_of(inputs).take(wanted, axis=-4)
@@ -98,26 +98,56 @@ class Results:
 
         Name it by a row of any table, or by an experiment and enough keys to pick one row.
         """
-        if isinstance(row, str):
-            keys = {"experiment": row} | keys
-        elif row is not None:
-            given = _as_mapping(row)
-            keys = {key: given[key] for key in KEYS if key in given} | keys
-            trial = given.get("trial") if trial is None else trial
-        chosen = only_row(select(self.summary, **keys), list(KEYS))
-        trial = count("trial", trial, 0, chosen.trials - 1)
+        chosen, own_trial = named_row(self.summary, row, keys, KEYS)
+        trial = count("trial", own_trial if trial is None else trial, 0, chosen.trials - 1)
         cell, inputs = self._stored(chosen, range(trial, trial + 1))
         return replay.replay(self._plan, cell, chosen.fairness, inputs, trial)
 
+    def designs(
+        self, row: Any = None, /, trials: int | Iterable[int] | None = None, **keys: Any
+    ) -> Design:
+        """The algorithm's designs, before any rule, as a run with `save_designs` kept them.
+
+        Name the row as for `replay`. By default they are of its trial, or else of all.
+        """
+        chosen, trial = named_row(self.summary, row, keys, CELL)
+        wanted = wanted_trials(chosen, [trial] if trials is None and trial is not None else trials)
+        [point] = (x for x in self._plan.points if x.keys == chosen[list(CELL)].to_dict())
+        return kept_designs(self._plan, point, chosen.trials, wanted)
+
     def compare(
-        self, metric: str, a: dict[str, Any], b: dict[str, Any], **keys: Any
+        self,
+        metric: str,
+        a: dict[str, Any] | None = None,
+        b: dict[str, Any] | None = None,
+        *,
+        other: Results | str | Path | None = None,
+        **keys: Any,
     ) -> pd.DataFrame:
         """a − b on the channels that both ran, with its 95% interval, for each pair of rows.
 
-        `metric` is `ber` or a column of `trials`. The sides are keys, such as
-        `{"fairness": "dpca"}`, and further keys narrow the rows.
+        `metric` is `ber`, `sinr_ratio`, `errors_std` or a column of `trials`. The sides are keys,
+        such as `{"fairness": "dpca"}`, and further keys narrow the rows. With `other`, b is in
+        that folder.
         """
-        return paired.compare(self, metric, a, b, keys)
+        second = self if other is None else _opened(other)
+        return paired.compare(metric, (self, a or {}), (second, b or {}), keys)
+
+    def diff(self, before: Results | str | Path | None = None) -> pd.DataFrame:
+        """A line for each row and metric that moved, and for each row that came or went.
+
+        The other side is `before`, or else this folder's last run with other numbers.
+        """
+        return diff.diff(self, (self.earlier or self) if before is None else _opened(before))
+
+    @cached_property
+    def earlier(self) -> Results | None:
+        """The folder's last run with other numbers, as far as it is kept."""
+        return Results(path) if (path := self.path / layout.EARLIER).exists() else None
+
+    def snr_at(self, ber: float = 1e-3, **keys: Any) -> pd.DataFrame:
+        """For each curve, the `snr_db` at which its BER falls to this, with `low` and `high`."""
+        return crossing.snr_at(select(self.ber_summary, **keys), number("ber", ber, 1e-300, 1))
 
     def rank(
         self,
@@ -154,18 +184,8 @@ class Results:
         )
 
 
-def _as_mapping(row: Any) -> Mapping[str, Any]:
-    if isinstance(row, pd.DataFrame):
-        if len(row) != 1:
-            raise FairstreamError(
-                f"replay takes one row, and this frame has {len(row):,}. Pick one, as in .iloc[0]"
-            )
-        return row.to_dict("records")[0]
-    if hasattr(row, "_asdict"):
-        return row._asdict()
-    if not isinstance(row, Mapping | pd.Series):
-        raise FairstreamError(f"replay takes a row of a table or an experiment's name, not {row!r}")
-    return dict(row)
+def _opened(results: Results | str | Path) -> Results:
+    return results if isinstance(results, Results) else Results(results)
 
 
 def open_results(path: str | Path) -> Results:

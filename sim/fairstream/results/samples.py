@@ -54,7 +54,7 @@ def difference(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
     return {"trials": moments.count, "failed": shared - moments.count} | found
 
 
-def between(a: float, b: float, error: float, trials: int) -> dict[str, float]:
+def between(a: float, b: float, error: float, trials: float) -> dict[str, float]:
     half = reach(error, trials)
     gap = {"difference": a - b, "difference_se": error, "low": a - b - half, "high": a - b + half}
     return {"trials": trials, "a": a, "b": b} | gap

@@ -1,8 +1,9 @@
 """Pick rows of the results by their keys, typed as in a study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fairstream.beamforming.stop import Stop
@@ -10,7 +11,8 @@ from fairstream.errors import FairstreamError
 from fairstream.link.modulation import Modulation
 from fairstream.methods.catalogue import spelling
 from fairstream.model.system import System
-from fairstream.values import nearest
+from fairstream.simulation.columns import KEYS
+from fairstream.values import count, nearest
 
 _SPELLINGS: dict[str, Callable[[Any], Any]] = {
     "system": lambda text: str(System.parse(text)),
@@ -44,3 +46,36 @@ def only_row(table: pd.DataFrame, distinct: list[str]) -> pd.Series:
         if len(values := table[key].unique().tolist()) > 1:
             raise FairstreamError(f"there are several rows: choose {key}= from {values}")
     return table.iloc[0]
+
+
+def named_row(
+    summary: pd.DataFrame, row: Any, keys: dict[str, Any], distinct: Iterable[str]
+) -> tuple[pd.Series, Any]:
+    """By a row of any table or an experiment's name, and by keys. Also that row's trial, if any."""
+    given = {} if row is None else _as_mapping({"experiment": row} if isinstance(row, str) else row)
+    keys = {key: given[key] for key in KEYS if key in given} | keys
+    return only_row(select(summary, **keys), list(distinct)), given.get("trial")
+
+
+def wanted_trials(row: pd.Series, trials: int | Iterable[int] | None) -> np.ndarray:
+    """A count means the first so many."""
+    if not isinstance(trials, Iterable):
+        trials = range(count("trials", row.trials if trials is None else trials, 1, row.trials))
+    wanted = np.fromiter(trials, int)
+    if not len(wanted) or wanted.min() < 0 or wanted.max() >= row.trials:
+        raise FairstreamError(f"{row.experiment} has the trials 0 to {row.trials - 1}")
+    return wanted
+
+
+def _as_mapping(row: Any) -> Mapping[str, Any]:
+    if isinstance(row, pd.DataFrame):
+        if len(row) != 1:
+            raise FairstreamError(
+                f"give one row, and this frame has {len(row):,}. Pick one, as in .iloc[0]"
+            )
+        return row.to_dict("records")[0]
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    if not isinstance(row, Mapping | pd.Series):
+        raise FairstreamError(f"give a row of a table or an experiment's name, not {row!r}")
+    return dict(row)

@@ -87,17 +87,10 @@ class Samples:
         return np.where(self.sound, [values[name] for name in (*QUALITY, *NETWORK)], np.nan)
 
     def _compared(self) -> np.ndarray:
-        """The SINRs behind `sinr_ratio`, of the users with several streams.
-
-        A trial counts where two of them live. A dead one takes their mean, and so no side.
-        """
-        rows = [np.empty((0, len(self.sound)))]
+        """Of the users with several streams."""
         by_user = (of_each_user(x, self.system) for x in (self.by_stream[0], self.alive))
-        for sinr, alive in zip(*by_user, strict=True):
-            if len(sinr) > 1:
-                live = alive.sum(0)
-                rows.append(np.where(alive, sinr, sum(sinr) / np.maximum(live, 1)) * (live > 1))
-        return np.concatenate(rows)
+        rows = (compared(*user) for user in zip(*by_user, strict=True) if len(user[0]) > 1)
+        return np.concatenate([np.empty((0, len(self.sound))), *rows])
 
     def moments(self) -> dict[str, Moments]:
         by_stream = self.by_stream.compress(self.sound, -1)
@@ -122,6 +115,15 @@ class Samples:
         places = np.mgrid[trials.start : trials.stop, 1 : self.system.K + 1]
         values = np.where(self.sound, self.by_user, np.nan).swapaxes(1, 2)
         return np.concatenate([places, values]).reshape(2 + len(BY_USER), -1).T
+
+
+def compared(sinr: np.ndarray, alive: np.ndarray) -> np.ndarray:
+    """One user's SINRs behind `sinr_ratio`, [stream, trial].
+
+    A trial counts where two streams live. A dead one takes their mean, and so no side.
+    """
+    live = alive.sum(0)
+    return np.where(alive, sinr, sum(sinr) / np.maximum(live, 1)) * (live > 1)
 
 
 def of_each_user(by_stream: np.ndarray, system: System) -> list[np.ndarray]:

@@ -45,9 +45,8 @@ class Supply:
 
 def save_inputs(site: Site, source: Source, trials: range, verify: Callable[[], None]) -> None:
     """`verify` raises if the code has changed, and the inputs are then not kept."""
-    path = site.folder / file_name(source, trials)
+    name = file_name(source, trials)
     inputs = drawn(site, source, trials, site.folder)
     verify()
-    write_inputs(
-        path, inputs, trials, seed=source.seed, system=source.system, channel=str(source.channel)
-    )
+    described = {"seed": source.seed, "system": source.system, "channel": str(source.channel)}
+    write_inputs(site.folder / name, inputs, trials, name=name, **described)

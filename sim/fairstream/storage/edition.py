@@ -10,6 +10,11 @@ from fairstream.storage.files import checksum
 class Edition:
     def __init__(self, folder: Path) -> None:
         self.folder, self._checked = folder, set[tuple]()
+        if not folder.is_dir():
+            raise FairstreamError(
+                f"there is no folder {folder}, so no finished results. Give the study's `results`, "
+                "by default results/NAME beside NAME.yaml, once it has run."
+            )
         is_ours = formats.marker(folder)
         record = formats.provenance(folder / layout.INCOMING) or formats.provenance(folder)
         if not record and is_ours and (folder / layout.PROVENANCE).exists():
@@ -21,6 +26,8 @@ class Edition:
                 f"{folder} holds no finished results. Run the study to its end first."
             )
         self.provenance = record
+        # Format 1 lacks these columns, but its record knows their values.
+        self.constants = {"study": record["plan"]["name"], "seed": record["seed"]}
 
     def has(self, name: str) -> bool:
         """Whether its format has the table. One that it lacks reads as empty."""

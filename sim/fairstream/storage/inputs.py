@@ -7,6 +7,7 @@ import numpy as np
 
 from fairstream.channels.inputs import Inputs
 from fairstream.storage import hdf5
+from fairstream.storage.files import DamagedFile
 
 
 def write_inputs(path: Path, inputs: Inputs, trials: range, **description: object) -> None:
@@ -17,6 +18,12 @@ def write_inputs(path: Path, inputs: Inputs, trials: range, **description: objec
         file.update(inputs.positions)
         if inputs.estimate is not inputs.H:
             file["H_estimate"] = inputs.estimate
+
+
+def check_inputs(folder: Path, name: str) -> None:
+    with hdf5.reading(folder / name) as file:
+        if file.attrs.get("name") != name:
+            raise DamagedFile(folder / name)
 
 
 def read_inputs(paths: Iterable[Path], trials: range) -> Inputs:

@@ -41,6 +41,7 @@ REVIEW = f"{BOOKKEEPING}/{{digest}}.{{round}}.review"
 # A job's list of files, its sign of success and its log. They last until the next run begins.
 JOB_STAMP, JOB_LOG = f"{BOOKKEEPING}/{{name}}.done", f"{BOOKKEEPING}/logs/{{name}}.log"
 BATCH = f"{BOOKKEEPING}/{{name}}.batch"
+EARLIER = f"{BOOKKEEPING}/earlier"
 STEADY = f"{BOOKKEEPING}/numbers/{{table}}.parquet"
 CHANNEL_COPY = f"{BOOKKEEPING}/{{digest}}.channels"  # of use only until its run ends
 TABLES_STAMP, REPORT_STAMP = f"{BOOKKEEPING}/tables.done", f"{BOOKKEEPING}/report.done"
@@ -52,5 +53,5 @@ STAGING, INCOMING, OUTGOING = (f"{BOOKKEEPING}/{x}" for x in ("staging", "incomi
 RESERVED = [
     *dict.fromkeys(Path(name).parts[0] for name in PUBLISHED),
     *(MARKER, INPUTS, SHARDS, REPORT, *REPORT_FOLDERS, REPORT_RECORD),
-    *(TABLES_STAMP, REPORT_STAMP, RUN_HOLDER, STAGING, INCOMING, OUTGOING),
+    *(TABLES_STAMP, REPORT_STAMP, RUN_HOLDER, STAGING, INCOMING, OUTGOING, EARLIER),
 ]

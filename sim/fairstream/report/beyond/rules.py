@@ -31,7 +31,7 @@ def add_finding(page: Page, results: Results) -> None:
     ):
         for metric, more in ("sum_rate", {}), ("ber", curve):
             a, b = {"fairness": rule}, {"fairness": other}
-            row = results.compare(metric, a, b, **keys | more).iloc[0]
+            row = results.compare(metric, a, b, other=None, **keys | more).iloc[0]
             found.append({"rule": rule, "against": other, "metric": metric} | dict(row["trials":]))
     table = pd.DataFrame(found)
     by_pair = table.set_index(["rule", "against", "metric"])
