@@ -3,7 +3,6 @@
 # docs/beyond.md says what comes out.
 seed: 1
 results: ../results/beyond
-report: beyond
 experiments:
   rules: &link
     system: (4x4,2)^3
@@ -54,3 +53,43 @@ experiments:
     <<: *convergence
     algorithm: [closed_form, gauss_newton]
     stop: iter=50
+
+figures:
+  rate_against_ber:
+    from: rules
+    x: sum_rate
+    y: ber
+    panels: detector
+    caption: What each rule costs and gains. The lower right is best.
+  convergence:
+    from: [convergence, convergence_exact]
+    x: [iteration, time]
+    y: sum_rate
+    scale: logx
+  leakage:
+    from: [convergence, convergence_exact]
+    x: [iteration, time]
+    y: leakage
+    percentile: 50
+    scale: loglog
+    ylim: [1e-12, 1e5]
+  model_against_count:
+    from: model
+    x: snr_db
+    y: [ber, ber_model]
+    curves: [stream, quantity]
+    panels: fairness
+    where: {user: 1}
+
+tables:
+  rules: {from: rules, value: [sum_rate, ber], rows: fairness, columns: detector}
+  paired:
+    from: paired
+    value: [sum_rate, ber]
+    rows: fairness
+    relative_to: {fairness: dpca}
+    where: {detector: ml_whitened}
+  convergence:
+    from: [convergence, convergence_exact]
+    value: [sum_rate, iterations, seconds_per_trial]
+    rows: algorithm

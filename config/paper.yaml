@@ -90,3 +90,39 @@ experiments:
     stop: iter=16
     fairness: dpca
     trace: 20
+
+# Max-SINR is the conventional filter here. Figures 6 to 9 need more than these keys.
+figures:
+  fig1: &dia
+    from: [converged, early]
+    x: snr_db
+    y: rate
+    curves: [stream, user]
+    panels: stop
+    where: {algorithm: dia, stop: [rate=1e-6, iter=50]}
+    caption: Figure 1. DIA, converged and cut short. See the gap between a user's streams.
+  fig2:
+    <<: *dia
+    y: sinr
+    caption: Figure 2. The same runs as Figure 1.
+  fig3:
+    from: filters
+    x: snr_db
+    y: sum_rate
+    where: {algorithm: [max_sinr, max_sinr_noqr]}
+    caption: Figure 3. Max-SINR with and without Gram-Schmidt and dpca. See the slopes at high SNR.
+  fig4:
+    from: ber
+    x: snr_db
+    y: sinr
+    curves: [stream, user]
+    panels: fairness
+    where: {algorithm: max_sinr, fairness: [dpca, none]}
+    scale: linear
+    caption: Figure 4. See where the common level lies between the two streams.
+  fig5:
+    from: ber
+    x: snr_db
+    y: sum_rate
+    where: {algorithm: max_sinr}
+    caption: Figure 5. The gap is the price of fairness.

@@ -11,6 +11,7 @@ from scipy import stats
 import fairstream as fs
 from fairstream.paper.contraction import last_round, power_traces
 from fairstream.report.build import write_report
+from typesetting import needs_latex, typeset
 
 
 def table(results, name):
@@ -33,13 +34,20 @@ def test_all_figures_and_tables_are_written(paper):
         assert (paper.path / f"figures/fig{number}.pdf").read_bytes().startswith(b"%PDF")
     for number in range(1, 5):
         latex = (paper.path / f"tables/table{number}.tex").read_text()
-        assert latex.count(r"\\") == len(table(paper, f"table{number}")) + 1
+        assert latex.count("paper &") >= table(paper, f"table{number}").row.nunique()
     assert {"Iter.", "Conv."} <= set(table(paper, "table2"))
+
+
+@needs_latex
+def test_the_tables_fit_a_column_and_the_figures_a_page(paper, tmp_path):
+    typeset(
+        tmp_path, sorted(paper.path.glob("tables/*.tex")), sorted(paper.path.glob("figures/*.pdf"))
+    )
 
 
 def test_the_page_stands_alone_and_starts_with_the_verdicts(paper):
     html = (paper.path / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r"<h2[^>]*>(.*?)<", html)[:3] == ["Verdicts", "Figures", "Tables"]
+    assert re.findall(r"<h2[^>]*>(.*?)<", html)[:3] == ["Verdicts", "Audit", "Figures"]
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', html)
     )
@@ -122,7 +130,10 @@ def test_the_observed_rate_of_a_slow_round_is_its_spectral_radius(paper):
 @pytest.mark.parametrize("experiment", ["slow", "power_trace"])
 def test_a_missing_experiment_gives_the_plain_report(paper, tmp_path, experiment):
     results = copy.copy(paper)
-    results.study = paper.study | {"experiments": {"ber_paired": paper.study["experiments"]["ber"]}}
+    results.study = {
+        "report": "paper",
+        "experiments": {"ber_paired": paper.study["experiments"]["ber_paired"]},
+    }
     for name in "summary", "traces":
         setattr(results, name, getattr(paper, name).query("experiment != @experiment"))
     write_report(results, tmp_path)

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from fairstream.cli.views import plot, table
 from fairstream.errors import PREFIX, FairstreamError
 
 _study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
@@ -154,3 +155,7 @@ def methods(names: tuple[str, ...]) -> None:
     from fairstream.cli.methods import show_methods
 
     show_methods(names)
+
+
+main.add_command(plot)
+main.add_command(table)

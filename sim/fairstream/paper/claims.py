@@ -10,8 +10,8 @@ import pandas as pd
 from fairstream.errors import FairstreamError
 from fairstream.paper.contraction import last_round
 from fairstream.paper.curves import spread_gradient
+from fairstream.paper.rows import first_trials, rows
 from fairstream.paper.trials import Run, Trials
-from fairstream.report.data import first_trials, rows
 from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
 from fairstream.simulation.columns import CURVE, KEYS

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fairstream.report.chart import Chart
-from fairstream.report.data import rows
+from fairstream.figures.style import Style
+from fairstream.paper.curves import chart_of
+from fairstream.paper.rows import rows
 from fairstream.report.page import Page
 from fairstream.results.reader import Results
 
@@ -62,14 +63,16 @@ def add_figure(page: Page, traces: list[pd.DataFrame]) -> None:
     with np.errstate(over="ignore"):
         curves = found, found[0] * rho**steps, found[0] * c**steps
     parts = [
-        pd.DataFrame({"name": name, "x": steps + 1, "y": y})[y <= 1000 * found[0]]
+        pd.DataFrame({"curve": name, "x": steps + 1, "y": y})[y <= 1000 * found[0]]
         for name, y in zip(names, curves, strict=True)
     ]
     ends = trace.assign(y=distances(trace)).groupby("round").y.last()
-    chart, label = Chart(names, 1, 2), "‖pⁿ − p*‖∞ (noise power = 1)"
-    chart.lines(0, pd.concat(parts), "inner step n", label, "(a) the last round", log="y")
-    by_round = pd.DataFrame({"name": names[0], "x": ends.index, "y": ends})
-    chart.lines(1, by_round, "round", label, "(b) the end of each round", log="y")
+    styles = {name: Style.number(number, number) for number, name in enumerate(names)}
+    chart = chart_of(["(a) the last round", "(b) the end of each round"], styles)
+    chart.lines(0, pd.concat(parts), "y")
+    chart.lines(1, pd.DataFrame({"curve": names[0], "x": ends.index, "y": ends}), "y")
+    for panel, label in enumerate(["inner step n", "round"]):
+        chart.label(panel, label, "‖pⁿ − p*‖∞ (over noise)")
     page.figure(
         "fig9",
         chart,
@@ -80,5 +83,4 @@ def add_figure(page: Page, traces: list[pd.DataFrame]) -> None:
         f"{sum(each.contraction < 1 for each in rounds)} of {len(rounds)} traced channels; with "
         f"the best weights it needs ρ(T) < 1, which holds in "
         f"{sum(each.spectral_radius < 1 for each in rounds)}.",
-        pdf=True,
     )

@@ -1,28 +1,35 @@
-"""What the paper's figures share."""
+"""What the paper's Figures 6 to 9 share. The others are entries of its study."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fairstream.report.data import points
-from fairstream.report.style import Style
-from fairstream.report.text import named
+from fairstream.figures.canvas import panels_of
+from fairstream.figures.chart import Chart, legend_of
+from fairstream.figures.style import Style
 
 RULES = {"dpca": "with dpca", "none": "without dpca"}
 BER_RUN: dict[str, Any] = {"experiment": "ber", "algorithm": "max_sinr", "stop": "iter=16"}
 
 
 def stream_styles(streams: int) -> dict[str, Style]:
-    """A line for each stream, and a marker for each user."""
+    """A colour for each stream, and a dash for each user."""
     pairs = ((k, l) for k in range(3) for l in range(streams))
-    return {f"user {k + 1}, stream {l + 1}": Style.number(l, marker=k) for k, l in pairs}
+    return {f"user {k + 1}, stream {l + 1}": Style.number(l, k) for k, l in pairs}
 
 
-def by_stream(table: pd.DataFrame, y: str) -> pd.DataFrame:
-    return points(
-        table, y, "user " + table.user.astype(str) + ", stream " + table.stream.astype(str)
-    )
+def chart_of(titles: list[str], styles: dict[str, Style], *, bounds: bool = False) -> Chart:
+    return Chart(panels_of(titles, legend_of(styles, bounds=bounds), "page"), styles)
+
+
+def bers(table: pd.DataFrame, curve: Any) -> pd.DataFrame:
+    columns = {"x": table.snr_db, "y": table.ber, "low": table.ber_low, "high": table.ber_high}
+    return pd.DataFrame({"curve": curve} | columns)
+
+
+def by_stream(table: pd.DataFrame) -> pd.DataFrame:
+    return bers(table, "user " + table.user.astype(str) + ", stream " + table.stream.astype(str))
 
 
 def top(table: pd.DataFrame) -> pd.DataFrame:
@@ -30,7 +37,7 @@ def top(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def at_top(table: pd.DataFrame) -> str:
-    return named({"snr_db": table.snr_db.max()})
+    return f"{table.snr_db.max():g} dB"
 
 
 def spread_gradient(totals: np.ndarray) -> np.ndarray:

@@ -1,25 +1,31 @@
 """Figures 6 to 8, with and without interference."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fairstream.figures.chart import Chart
+from fairstream.figures.style import Style
+from fairstream.figures.text import shown
 from fairstream.paper.curves import (
     BER_RUN,
     RULES,
     at_top,
+    bers,
     by_stream,
+    chart_of,
     spread_gradient,
     stream_styles,
     top,
 )
-from fairstream.report.chart import Chart
-from fairstream.report.data import BER, SNR, points, rows
-from fairstream.report.style import Style
-from fairstream.report.text import named, shown
+from fairstream.paper.rows import rows
+from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
 
+_SNR, _BOUNDS = "SNR (dB)", "An open triangle is the 95% upper bound where no error was counted."
+_STYLES = {name: Style.number(4 + number) for number, name in enumerate(RULES.values())}
 _SIGNALS = {True: "with interference", False: "without interference"}
 _LARGE_RUN = BER_RUN | {"experiment": "ber_large", "system": "(6x6,3)^3"}
 
@@ -34,7 +40,7 @@ def _counts(table: pd.DataFrame, run: dict[str, Any], rule: str, signals: bool) 
 
 def _system_bers(results: Results, run: dict[str, Any], signals: bool) -> pd.DataFrame:
     return pd.concat(
-        points(_counts(results.ber_summary, run, rule, signals), "ber", f"system, {name}")
+        bers(_counts(results.ber_summary, run, rule, signals), f"system, {name}")
         for rule, name in RULES.items()
     )
 
@@ -43,20 +49,20 @@ def _ber_chart(
     results: Results, run: dict[str, Any], streams: dict[str, Style]
 ) -> tuple[Chart, str]:
     """Rows of streams with dpca, streams without, and the system. Interference is on the left."""
-    systems = {f"system, {n}": Style.number(4 + i, 3 + i) for i, n in enumerate(RULES.values())}
-    chart, gains = Chart(streams | systems, 3, 2, bounds=True), []
+    kinds = product([*RULES.values(), "system"], _SIGNALS.values())
+    titles = [f"({letter}) {', '.join(kind)}" for letter, kind in zip("abcdef", kinds, strict=True)]
+    systems = {f"system, {name}": style for name, style in _STYLES.items()}
+    chart, gains = chart_of(titles, streams | systems, bounds=True), []
     for side, (signals, which) in enumerate(_SIGNALS.items()):
-        for row, (rule, name) in enumerate(RULES.items()):
-            curves = by_stream(_counts(results.ber, run, rule, signals), "ber")
-            title = f"({'abcd'[2 * row + side]}) {name}, {which}"
-            chart.lines(2 * row + side, curves, SNR, BER, title, log="y")
-        curves = _system_bers(results, run, signals)
-        chart.lines(4 + side, curves, SNR, BER, f"({'ef'[side]}) system, {which}", log="y")
+        panels = [by_stream(_counts(results.ber, run, rule, signals)) for rule in RULES]
+        for row, curves in enumerate([*panels, _system_bers(results, run, signals)]):
+            chart.lines(2 * row + side, curves, "y")
+            chart.label(2 * row + side, _SNR, "bit error rate")
         fair, plain = curves[curves.x == curves.x.max()].y
         gains.append(f"from {shown(plain, 2)} to {shown(fair, 2)} {which}")
     chart.share_y([0, 1, 2, 3], [4, 5])
-    end = named({"snr_db": curves.x.max()})
-    return chart, f"At {end} dpca takes the system's BER {', and '.join(gains)}."
+    changes = ", and ".join(gains)
+    return chart, f"At {curves.x.max():g} dB dpca takes the system's BER {changes}. {_BOUNDS}"
 
 
 def _error_rates(results: Results) -> tuple[Chart, str]:
@@ -68,12 +74,14 @@ def _error_rates(results: Results) -> tuple[Chart, str]:
 
 
 def _error_spreads(results: Results) -> tuple[Chart, str]:
-    chart, ends = Chart(RULES.values(), 1, 2), []
+    chart, ends = (
+        chart_of([f"({x}) {y}" for x, y in zip("ab", _SIGNALS.values(), strict=True)], _STYLES),
+        [],
+    )
     for side, (signals, which) in enumerate(_SIGNALS.items()):
         runs = {name: _spreads(results, rule, signals) for rule, name in RULES.items()}
-        curves = pd.concat(points(run, "errors_std", name) for name, run in runs.items())
-        title = f"({'ab'[side]}) {which}"
-        chart.lines(side, curves, SNR, "standard deviation (bit errors)", title, log="y")
+        chart.lines(side, pd.concat(run.assign(curve=name) for name, run in runs.items()), "y")
+        chart.label(side, _SNR, "standard deviation (bit errors)")
         fair, plain = (top(run).errors_std.mean() for run in runs.values())
         ends.append(f"from {shown(plain, 3)} to {shown(fair, 3)} {which}")
     chart.share_y([0, 1])
@@ -91,7 +99,8 @@ def _spreads(results: Results, rule: str, signals: bool) -> pd.DataFrame:
         for snr, each in _counts(results.ber, BER_RUN, rule, signals).groupby("snr_db")
     }
     table = _counts(results.ber_summary, BER_RUN, rule, signals)
-    return table.assign(errors_std_se=table.snr_db.map(errors))
+    y, half = table.errors_std, reach(table.snr_db.map(errors), table.trials)
+    return table.assign(x=table.snr_db, y=y, low=y - half, high=y + half)
 
 
 def _large_system(results: Results) -> tuple[Chart, str]:

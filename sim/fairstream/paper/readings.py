@@ -10,8 +10,8 @@ import numpy as np
 from fairstream.errors import FairstreamError
 from fairstream.paper.printed import Printed, snr_of
 from fairstream.paper.ranges import Range, Sample, counted, resampled
+from fairstream.paper.rows import rows
 from fairstream.paper.trials import Run, Trials
-from fairstream.report.data import rows
 from fairstream.results.reader import Results
 
 STATED = "as stated"

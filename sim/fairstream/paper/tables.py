@@ -1,11 +1,15 @@
 """Tables I to IV in the paper's layout, and the evidence on the numbers that differ."""
 
+from string import ascii_lowercase
+
 import pandas as pd
 
-from fairstream.paper.readings import CONVENTIONAL
+from fairstream.figures.latex import Sheet
+from fairstream.figures.table import Table
+from fairstream.figures.text import shown
+from fairstream.paper.readings import CONVENTIONAL, STATED
 from fairstream.paper.verdicts import NOT_REPRODUCED, credible_readings, groups
 from fairstream.report.page import Page
-from fairstream.report.text import shown
 
 _CAPTIONS = {
     "I": "SINR ratios: the sum over users as the paper states it, or their mean.",
@@ -27,10 +31,27 @@ def add_tables(page: Page, tried: pd.DataFrame) -> None:
                 lines.append(_line(label, "paper", row, row.paper))
                 for reading, ours in row[row.reading.isin(wanted)].groupby("reading", sort=False):
                     lines.append(_line(label, f"ours, {reading}", ours, ours.ours))
-        table = pd.DataFrame(lines)
-        page.table(table, f"Table {name}. {caption}")
-        page.attach_csv(f"table{number}", table)
-        page.attach_latex(f"table{number}", table)
+        cells = pd.DataFrame(lines)
+        page.made_table(
+            f"table{number}", Table(cells, [_sheet(cells)], "column", f"Table {name}. {caption}")
+        )
+
+
+def _sheet(lines: pd.DataFrame) -> Sheet:
+    """A reading is too long for a row's label, so a letter stands for it."""
+    readings = [x for x in lines.source.unique() if x not in ("paper", f"ours, {STATED}")]
+    letters = dict(zip(readings, ascii_lowercase, strict=False))
+    names = {"paper": "paper", f"ours, {STATED}": "ours"} | {
+        x: f"({y})" for x, y in letters.items()
+    }
+    rows = [(row, names[source]) for row, source in zip(lines.row, lines.source, strict=True)]
+    columns = [(name,) for name in lines.columns[2:]]
+    cells: dict = {
+        (row, column): (shown(value, 3), False)
+        for column in columns
+        for row, value in zip(rows, lines[column[0]], strict=True)
+    }
+    return Sheet(("", ""), rows, columns, cells, [f"({y}) {x}." for x, y in letters.items()])
 
 
 def add_evidence(page: Page, tried: pd.DataFrame, judged: pd.DataFrame) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fairstream.errors import FairstreamError
-from fairstream.report.data import USUAL, first_trials, rows
-from fairstream.report.text import named
+from fairstream.paper.rows import USUAL, first_trials, rows
 from fairstream.results.reader import Results
+from fairstream.views.references import described
 
 _MOST_TRIALS = 5000  # more would add memory, and nothing to a range for 40 channels
 _USERS, _STREAMS = (1, 2, 3), (1, 2)
@@ -40,7 +40,7 @@ class Trials:
     def values(self, run: Run, column: str) -> np.ndarray:
         """In order of trial, with NaN where it failed."""
         if run not in self._runs:
-            raise FairstreamError(f"the saved trials of {named(run._asdict())}.")
+            raise FairstreamError(f"the saved trials of {described(run._asdict())}.")
         return self._runs[run][column].to_numpy(float)
 
     def sinrs(self, run: Run, kind: str = "sinr") -> np.ndarray:

@@ -4,25 +4,28 @@ from math import inf
 
 import pandas as pd
 
+from fairstream.figures.source import Source
+from fairstream.figures.text import with_range
 from fairstream.paper import contraction, tables
 from fairstream.paper.claims import Check, claims, verdict_of
 from fairstream.paper.error_figures import error_figures
 from fairstream.paper.printed import printed_numbers, snr_of
-from fairstream.paper.rate_figures import rate_figures
 from fairstream.paper.readings import CONVENTIONAL, NO_INTERFERENCE, RESAMPLED
+from fairstream.paper.rows import rows
 from fairstream.paper.trials import Trials
 from fairstream.paper.verdicts import NOT_REPRODUCED, VERDICTS, evidence, verdicts
-from fairstream.report.data import rows
-from fairstream.report.health import add_health
+from fairstream.report.audit.section import add_audit
+from fairstream.report.automatic import add_experiments
+from fairstream.report.contests import contests
+from fairstream.report.entries import add_entries, drawn_experiments
 from fairstream.report.page import Page
-from fairstream.report.text import with_range
-from fairstream.results.reader import Results
 
 EXPERIMENTS = [*RESAMPLED, "filters", "starts", "ber", "ber_large", "ber_paired", "power_trace"]
 _ENOUGH_CHANNELS = 400
 
 
-def page_of(results: Results) -> Page:
+def page_of(source: Source) -> Page:
+    results = source.results
     trials, traces = Trials(results, RESAMPLED), contraction.power_traces(results)
     tried = evidence(results, trials)
     judged = verdicts(tried)
@@ -41,15 +44,15 @@ def page_of(results: Results) -> Page:
     if any(counted[snr_of(number.row)] < number.channels for number in in_table_4):
         page.warning("Table IV's ranges are wide: this run has fewer channels than the paper.")
     _add_claims(page, claims(results, trials, traces))
-    add_health(page, results.summary)
+    add_audit(page, source, contests(source))
 
-    page.heading("Figures")
-    page.text("Bands are 95% intervals. Max-SINR is the conventional filter.")
-    for number, (chart, caption) in enumerate(rate_figures(results) + error_figures(results), 1):
-        page.figure(f"fig{number}", chart, f"Figure {number}. {caption}", pdf=True)
+    add_entries(page, source, "figures")
+    for number, (chart, caption) in enumerate(error_figures(results), start=6):
+        page.figure(f"fig{number}", chart, f"Figure {number}. {caption} Bands are 95% intervals.")
     contraction.add_figure(page, traces)
 
-    page.heading("Tables")
+    add_entries(page, source, "tables")
+    page.heading("Tables I to IV")
     tables.add_tables(page, tried)
     page.table(judged, f"All {len(judged)} numbers with their verdicts.", folded=True)
     page.attach_csv("paper_comparison", judged)
@@ -57,6 +60,7 @@ def page_of(results: Results) -> Page:
     if (judged.verdict == NOT_REPRODUCED).any():
         page.heading("What does not reproduce")
         tables.add_evidence(page, tried, judged)
+    add_experiments(page, source, but={*EXPERIMENTS, *drawn_experiments(source)})
     return page
 
 

@@ -49,7 +49,7 @@ def make_plan(path: Path, config: dict[str, Any] | None = None) -> Plan:
     points = [point for name in study.experiments for point in planner.points(name)]
     planner.check_columns([point.cell.source.shape for point in points])
     finishing = {"tables": code.of_tables(), "report": code.of_report()}
-    return Plan(
+    plan = Plan(
         folder=folder,
         study_folder=os.path.relpath(base, folder),
         name=path.stem,
@@ -60,6 +60,21 @@ def make_plan(path: Path, config: dict[str, Any] | None = None) -> Plan:
         versions=planner.versions,
         repository=repository(base / path.name),
     )
+    # Under `only`, the report leaves out what it cannot draw.
+    if (study.figures or study.tables) and "only" not in (config or {}):
+        _check_views(study, plan)
+    return plan
+
+
+def _check_views(study: Study, plan: Plan) -> None:
+    from fairstream.views.checking import check_views  # pandas is slow to import
+
+    rows = (
+        plan.row_keys(point, rule) | plan.channel_columns(point.cell.source)
+        for point in plan.points
+        for rule in point.rules
+    )
+    check_views(study, plan.methods, rows)
 
 
 def announced_plan(path: Path, config: dict[str, Any]) -> Plan:

@@ -4,38 +4,42 @@ from importlib import import_module
 from pathlib import Path
 
 from fairstream.errors import FairstreamError
-from fairstream.report import chart
-from fairstream.report.health import add_health
+from fairstream.figures.source import Source
+from fairstream.figures.style import theme
+from fairstream.report.audit.section import add_audit
+from fairstream.report.automatic import add_experiments
+from fairstream.report.contests import contests
+from fairstream.report.entries import add_entries, drawn_experiments
+from fairstream.report.findings import add_findings
 from fairstream.report.page import Page
-from fairstream.report.plain.view import add_experiments
 from fairstream.results.reader import Results
 
 
 def write_report(results: Results, folder: Path) -> None:
     """Write report.html, figures/ and tables/ into an empty folder."""
-    with chart.theme():
-        page = _page(results)
+    with theme():
+        page = _page(Source(results))
     for name in "summary", "streams", "ber_summary", "ber":
         if len(table := getattr(results, name)):
             page.attach_csv(name, table)
     page.write(folder, results.provenance)
 
 
-def _page(results: Results) -> Page:
-    kind, names = results.study["report"], list(results.study["experiments"])
-    page = Page("Results")
-    if kind != "plain":
-        view = import_module(f"fairstream.{'report.' * (kind != 'paper')}{kind}.view")
+def _page(source: Source) -> Page:
+    results = source.results
+    page = Page(f"Results of {results.provenance['plan']['name']}")
+    if results.study["report"] == "paper":
         try:
-            special: Page = view.page_of(results)
+            return import_module("fairstream.paper.view").page_of(source)
         except FairstreamError as error:
             page.warning(
-                f"This is the plain report, because report: {kind} needs the experiments of "
-                f"config/{kind}.yaml. What is missing: {error}"
+                "This is the plain report, because report: paper needs the experiments of "
+                f"config/paper.yaml. What is missing: {error}"
             )
-        else:
-            add_experiments(special, results, [n for n in names if n not in view.EXPERIMENTS])
-            return special
-    add_health(page, results.summary)
-    add_experiments(page, results, names)
+    held = contests(source)
+    add_findings(page, source, held)
+    add_audit(page, source, held)
+    for kind in "figures", "tables":
+        add_entries(page, source, kind)
+    add_experiments(page, source, but=drawn_experiments(source))
     return page

@@ -1,14 +1,22 @@
 """The page and its files, held in memory so that a view that gives up leaves nothing behind."""
 
+import json
+import re
 from base64 import b64encode
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from fairstream.report.chart import DPI, Chart
-from fairstream.report.text import as_csv, as_latex, shown
+from fairstream.figures.chart import Chart
+from fairstream.figures.latex import Sheet
+from fairstream.figures.table import Table
+from fairstream.figures.text import as_csv, shown
+from fairstream.values import spell
+
+_PIXELS, _UNFOLDED_ROWS = 130, 30  # to an inch of a figure; of a table
 
 
 class Page:
@@ -23,25 +31,27 @@ class Page:
     def text(self, text: str) -> None:
         self._add("text", text)
 
-    def warning(self, text: str) -> None:
-        self._add("warning", text)
+    def items(self, lead: str, items: Sequence[tuple[str, str]]) -> None:
+        self._add("items", lead, lines=items)
 
-    def figure(self, name: str, chart: Chart, caption: str, *, pdf: bool = False) -> None:
-        self._files[f"figures/{name}.png"] = png = chart.saved("png")
-        if pdf:
-            self._files[f"figures/{name}.pdf"] = chart.saved("pdf")
-        width = round(chart.figure.get_figwidth() * DPI * 2 / 3)
-        self._add("figure", caption, image=b64encode(png).decode(), width=width, name=name)
+    def warning(self, text: str, lead: str = "") -> None:
+        self._add("warning", text, lead=lead)
+
+    def figure(self, name: str, chart: Chart, caption: str, keys: Mapping | None = None) -> None:
+        files, width = chart.files(), round(chart.figure.bbox.width / chart.figure.dpi * _PIXELS)
+        made = self._made(f"figures/{name}", files, keys)
+        self._add("figure", caption, image=b64encode(files["png"]).decode(), width=width, **made)
+
+    def made_table(self, name: str, table: Table, keys: Mapping | None = None) -> None:
+        made = self._made(f"tables/{name}", table.files(), keys)
+        self._sheet(table.sheets[0], table.caption, **made)
 
     def table(self, table: pd.DataFrame, caption: str, *, folded: bool = False) -> None:
-        rows = [[shown(value) for value in row] for row in table.itertuples(index=False)]
-        self._add("table", caption, columns=list(table.columns), rows=rows, folded=folded)
+        rows = [[(shown(x), False) for x in row] for row in table.itertuples(index=False)]
+        self._add("table", caption, heads=[list(table)], rows=rows, folded=folded, name="")
 
     def attach_csv(self, name: str, table: pd.DataFrame) -> None:
         self._files[f"tables/{name}.csv"] = as_csv(table).encode()
-
-    def attach_latex(self, name: str, table: pd.DataFrame) -> None:
-        self._files[f"tables/{name}.tex"] = as_latex(table).encode()
 
     def write(self, folder: Path, provenance: dict[str, Any]) -> None:
         loader = FileSystemLoader(Path(__file__).parent)
@@ -54,5 +64,30 @@ class Page:
         for name, content in (self._files | {"report.html": html.encode()}).items():
             (folder / name).write_bytes(content)
 
+    def _sheet(self, sheet: Sheet, caption: str, **made: Any) -> None:
+        heads, rows = sheet.as_lines()
+        folded, caption = len(rows) > _UNFOLDED_ROWS, " ".join([caption, *sheet.notes])
+        self._add("table", caption, heads=heads, rows=rows, folded=folded, **made)
+
+    def _made(self, name: str, files: dict[str, bytes], keys: Mapping | None) -> dict[str, Any]:
+        self._files |= {f"{name}.{suffix}": content for suffix, content in files.items()}
+        return {"name": name, "suffixes": ", ".join(files), "entry": keys and _typed(keys)}
+
     def _add(self, kind: str, text: str, **details: Any) -> None:
         self._blocks.append({"kind": kind, "text": text, **details})
+
+
+def _typed(value: Any) -> str:
+    """As YAML.
+
+    >>> print(_typed({"where": {"snr_db": [20.0], "system": ["(2x2,1)^3", "a, b"]}, "x": ["user"]}))
+    {x: user, where: {snr_db: 20, system: [(2x2,1)^3, "a, b"]}}
+    """
+    if isinstance(value, Mapping):
+        keys = sorted(value, key=lambda key: isinstance(value[key], Mapping))
+        return "{" + ", ".join(f"{x}: {_typed(value[x])}" for x in keys if x != "caption") + "}"
+    if isinstance(value, list):
+        return _typed(value[0]) if len(value) == 1 else f"[{', '.join(map(_typed, value))}]"
+    text = spell(value) if isinstance(value, float) else str(value)
+    is_plain = re.fullmatch(r"[\w(-](?:[\w.=^/()-]|:\w|,(?=[^()]*\)))*", text)
+    return text if is_plain else json.dumps(text, ensure_ascii=False)

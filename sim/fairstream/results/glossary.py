@@ -117,7 +117,8 @@ def _metric(described: Mapping[str, Any]) -> Term:
     text = " ".join(described["meaning"].partition("\n\n")[0].split())
     unit = re.search(r" \(([^()\s]{1,16})\)\.?$", text)
     meaning = text.removesuffix(".") or f"The metric `{described['name']}`, which has no docstring"
-    return Term(described["column"].replace("_", " "), unit[1] if unit else "", f"{meaning}.")
+    label = described["column"].replace("_", " ")
+    return Term(label, unit[1] if unit else "", f"{meaning}.", "high")
 
 
 def _parameter(name: str, owner: str) -> Term:

@@ -83,7 +83,9 @@ def pairs(count: int) -> int:
 
 
 def is_rounding(gap: Gap) -> bool:
-    return abs(gap["difference"]) <= RELATIVE_ROUNDING * abs(gap["b"]) + ABSOLUTE_ROUNDING
+    """Whether the two agree in every trial, and not by chance in their means."""
+    size = np.fmax(abs(gap["difference"]), gap["difference_se"])
+    return bool(size <= RELATIVE_ROUNDING * abs(gap["b"]) + ABSOLUTE_ROUNDING)
 
 
 def p_value(gap: Gap) -> float:

@@ -27,6 +27,9 @@ from fairstream.storage.tables import ARROW, empty_table
 from fairstream.values import choice, count, number
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from fairstream.channels.inputs import Inputs
     from fairstream.model.design import Design
 
@@ -163,6 +166,13 @@ class Results:
         metric, and high for your own. Further keys narrow the rows.
         """
         return ranking.rank(self, metric, by, best, keys)
+
+    def plot(self, *, ax: Axes | None = None, **keys: Any) -> Figure:
+        """A Matplotlib figure from the keys of an entry under `figures`; `from_` is `from`."""
+        from fairstream.figures.plot import plot
+        from fairstream.figures.source import Source
+
+        return plot(Source(self), keys, ax).chart.figure
 
     def by_trial(self, name: str) -> ByTrial:
         """One of the large tables, to read a row's trials at a time."""

@@ -1,26 +1,15 @@
 """Pick rows of the results by their keys, typed as in a study."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fairstream.beamforming.stop import Stop
 from fairstream.errors import FairstreamError
-from fairstream.link.modulation import Modulation
-from fairstream.methods.catalogue import spelling
-from fairstream.model.system import System
 from fairstream.simulation.columns import KEYS
 from fairstream.values import count, nearest
-
-_SPELLINGS: dict[str, Callable[[Any], Any]] = {
-    "system": lambda text: str(System.parse(text)),
-    "stop": lambda text: str(Stop.parse(text)),
-    "algorithm": lambda text: spelling("algorithm", text),
-    "fairness": lambda text: spelling("rule", text),
-    "modulation": lambda text: Modulation.parse(text).name,
-}
+from fairstream.views.where import SPELLINGS
 
 
 def select(table: pd.DataFrame, **keys: Any) -> pd.DataFrame:
@@ -31,7 +20,7 @@ def select(table: pd.DataFrame, **keys: Any) -> pd.DataFrame:
         if value is None:
             continue
         present = table[key].unique().tolist()
-        value = value if value in present else _SPELLINGS.get(key, lambda same: same)(value)
+        value = value if value in present else SPELLINGS.get(key, lambda same: same)(value)
         if value not in present:
             raise FairstreamError(
                 f"no row has {key}={value!r}. {nearest(value, map(str, present))}"

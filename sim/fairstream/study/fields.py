@@ -40,8 +40,8 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, value: Any) -> Any:
-        required = [name for name, field in cls.model_fields.items() if field.is_required()]
-        check_keys(value, cls.model_fields, required)
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        check_keys(value, fields, [key for key, field in fields.items() if field.is_required()])
         return value
 
 

@@ -46,6 +46,7 @@ from fairstream.study.fields import (
 from fairstream.study.method_lists import Chosen, Methods, refusing_at, require_all
 from fairstream.study.power import DBM, NOISE
 from fairstream.study.precision import PRECISION, check_precision
+from fairstream.study.views import FigureKeys, TableKeys
 from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.values import YES, nearest, spell
 
@@ -284,8 +285,9 @@ class Study(Section):
     )
     report: Annotated[str, one_of("report", ("plain", "paper", "beyond"))] = Field(
         "plain",
-        description="Extra views in the report. `paper` and `beyond` need the experiments of "
-        "`config/paper.yaml` and `config/beyond.yaml`.",
+        description="`paper` adds the verdicts on the paper, and needs the experiments of "
+        "`config/paper.yaml`. Under `paper` or `beyond`, a study without `figures` and `tables` "
+        "takes those of the study of that name in `config/`.",
     )
     max_job_minutes: Annotated[int, whole("max_job_minutes", 1, 10**6)] = Field(
         240, description="The most time that a job asks of a cluster."
@@ -295,6 +297,10 @@ class Study(Section):
         "and starts with a letter or digit.",
         json_schema_extra={"propertyNames": {"pattern": f"^{NAME}$"}, "minProperties": 1},
     )
+    figures: dict[str, FigureKeys] = Field(
+        {}, description="[Figures](figures.md) by name, which is as an experiment's."
+    )
+    tables: dict[str, TableKeys] = Field({}, description="[Tables](figures.md#tables) by name.")
     _source: Places = PrivateAttr(default_factory=Places)
 
     @field_validator("experiments", mode="before")
@@ -302,19 +308,17 @@ class Study(Section):
     def _check_names(cls, value: Any) -> Any:
         if not isinstance(value, dict) or not 1 <= len(value) <= EXPERIMENTS:
             raise Refusal(f"expected 1 to {EXPERIMENTS:,} experiments, each under its own name")
-        folders: dict[str, str] = {}
         for name, body in value.items():
             if name in Experiment.model_fields and not isinstance(body, dict):
                 raise Refusal("this key belongs in an experiment: indent it under a name", name)
-            if not re.fullmatch(NAME, name):
-                raise Refusal(
-                    "a name has up to 64 of A-Z, a-z, 0-9, '_', '-' and '.', and starts with a "
-                    "letter or digit",
-                    name,
-                )
-            if (other := folders.setdefault(name.lower(), name)) != name:
-                raise Refusal(f"only case sets this name apart from {other!r}", name)
-        return value
+        return _with_file_names(value)
+
+    @field_validator("figures", "tables", mode="before")
+    @classmethod
+    def _check_entries(cls, value: Any) -> Any:
+        if not isinstance(value, dict) and not says(value, OFF):
+            raise Refusal("expected entries, each under its own name")
+        return _with_file_names(value) if isinstance(value, dict) else {}
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
@@ -331,6 +335,20 @@ class Study(Section):
     def place(self, *keys: str | int) -> str:
         """The file, line and key to name in a refusal: `study.yaml:7: experiments.x.stop`."""
         return self._source.place(*keys)
+
+
+def _with_file_names(named: dict[str, Any]) -> dict[str, Any]:
+    files: dict[str, str] = {}
+    for name in named:
+        if not re.fullmatch(NAME, name):
+            raise Refusal(
+                "a name has up to 64 of A-Z, a-z, 0-9, '_', '-' and '.', and starts with a "
+                "letter or digit",
+                name,
+            )
+        if (other := files.setdefault(name.lower(), name)) != name:
+            raise Refusal(f"only case sets this name apart from {other!r}", name)
+    return named
 
 
 def read_study(path: Path, config: dict[str, Any] | None = None) -> Study:

@@ -14,6 +14,7 @@ from fairstream.methods.listing import as_markdown
 from fairstream.study.channel_sweep import ChannelSweep
 from fairstream.study.fields import Section
 from fairstream.study.model import Ber, Experiment, Study
+from fairstream.study.views import FigureKeys, TableKeys
 from fairstream.values import spell
 
 SCHEMA = Path("config/study.schema.json")
@@ -24,6 +25,8 @@ _SECTIONS: dict[str, type[Section]] = {
     "An experiment": Experiment,
     "`ber`": Ber,
     "`channel`": ChannelSweep,
+    "An entry under `figures`": FigureKeys,
+    "An entry under `tables`": TableKeys,
 }
 
 
@@ -34,7 +37,7 @@ class _Generator(GenerateJsonSchema):
     def default_schema(self, schema: Any) -> dict[str, Any]:
         """Without the defaults that stand for leaving the key out."""
         result = super().default_schema(schema)
-        if result.get("default") in (None, []):
+        if result.get("default") in (None, [], {}):
             result.pop("default", None)
         return result
 
@@ -61,8 +64,8 @@ def reference() -> str:
         described = schema["$defs"].get(section.__name__, schema)
         lines += ["", f"### {title}", "", described["description"], ""]
         lines += ["| key | takes | default | meaning |", "|---|---|---|---|"]
-        for key, field in section.model_fields.items():
-            entry = described["properties"][key]
+        for name, field in section.model_fields.items():
+            entry = described["properties"][key := field.alias or name]
             cells = f"`{key}`", _takes(entry), _default(field, entry), field.description
             lines.append("| {} | {} | {} | {} |".format(*cells))
     return "\n".join(lines) + "\n"
@@ -83,8 +86,10 @@ def _takes(entry: dict[str, Any]) -> str:
     elif first["type"] == "array":
         inner = first["items"].get("items")
         value = f"a matrix of {_takes(inner)}" if inner else f"a vector of {_takes(first['items'])}"
+        value = value.replace("a number", "numbers")
     else:
-        value = "true or false" if "boolean" in first["type"] else "text"
+        kinds = {"boolean": "true or false", "number": "a number"}
+        value = kinds.get(first["type"][0], "text")
     several = any(form.get("type") == "array" for form in others)
     ranged = any("step" in form.get("properties", ()) for form in others)
     return value + "; a list" * several + " or range" * ranged

@@ -1,0 +1,68 @@
+"""What a reader needs in order to trust a figure or a table."""
+
+import numpy as np
+import pandas as pd
+
+from fairstream.figures.source import Source
+from fairstream.figures.words import Words
+from fairstream.simulation.columns import CELL, KEYS
+from fairstream.views.arrangement import Arrangement
+from fairstream.views.grid import ALL_KEYS
+from fairstream.views.rests import REST
+from fairstream.views.selection import TRACED
+
+_GO_WITHOUT_SAYING = {"starts": 1, "fairness": "none", "stop": "none"}
+
+
+def troubles(summary: pd.DataFrame) -> pd.DataFrame:
+    """For each row, trials by what went wrong. A failed trial counts as nothing else."""
+    shares = {
+        "failed": summary.failed,
+        "algorithm not converged": 1 - summary.converged - summary.failed,
+        "rule not converged": 1 - summary.fairness_converged - summary.failed,
+    }
+    return pd.DataFrame(
+        {name: np.rint(x * summary.trials).astype(int) for name, x in shares.items()}
+    )
+
+
+def caption_of(source: Source, arranged: Arrangement, what: str, *notes: str) -> str:
+    rows, view, x = arranged.rows, arranged.selection.view, arranged.selection.x
+    what += ", paired" * bool(view.relative_to)
+    keys = list(CELL if x in TRACED else KEYS)  # an algorithm's trace belongs to no rule's row
+    summary = rows[keys].drop_duplicates().merge(source.results.summary).drop_duplicates(keys)
+    counts = summary.trials
+    if x in TRACED:
+        traced = summary.experiment.map(lambda name: source.grid.experiments[name]["trace"])
+        counts = counts.clip(upper=traced)
+    span = " to ".join(f"{n:,}" for n in dict.fromkeys([counts.min(), counts.max()]))
+    told = [*arranged.inner, *arranged.outer, *filter(None, [x])]
+    sentences = [view.caption, f"{what[0].upper()}{what[1:]}, on {span} channels."]
+    sentences += [settings(source, rows, told), *notes]
+    failed, *unfinished = troubles(summary).sum()
+    if failed:
+        sentences.append(f"Left out of these rows, as failed: {failed:,} trials.")
+    if sum(unfinished) and x not in TRACED:
+        sentences.append(f"Counted, although they did not converge: {max(unfinished):,} trials.")
+    return " ".join(filter(None, sentences))
+
+
+def settings(source: Source, rows: pd.DataFrame, told: list[str]) -> str:
+    """The keys that the reader is not told otherwise."""
+    parents = source.grid.parents
+    shown = {parents[x][0] if x in parents else x.removesuffix(REST) for x in told}
+    keys = [key for key in ALL_KEYS[1:] if key in rows and key not in shown]
+    keys += [key + REST for key in shown if key + REST in rows and key + REST not in told]
+    if "snr_db" in keys and rows.power_dbm.notna().all():
+        keys[keys.index("snr_db")] = "power_dbm"
+    said = [
+        _any_of(source.words, rows, key)
+        for key in keys
+        if key not in _GO_WITHOUT_SAYING or (rows[key] != _GO_WITHOUT_SAYING[key]).any()
+    ]
+    return f"Setting: {'; '.join(filter(None, said))}." if any(said) else ""
+
+
+def _any_of(words: Words, rows: pd.DataFrame, key: str) -> str:
+    names = [*filter(None, words.values(rows.drop_duplicates(key), key))]
+    return " or ".join(names[:4] + ["others"] * bool(names[4:]))

@@ -1,0 +1,1 @@
+"""The ways in which a study's numbers may mislead."""

@@ -1,1 +1,0 @@
-"""The answers to the questions that the paper leaves open."""

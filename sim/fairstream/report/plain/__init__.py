@@ -1,1 +1,0 @@
-"""The views that any study gets."""

@@ -1,0 +1,122 @@
+"""The keys of an entry under `figures` or `tables`."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_serializer, model_validator
+
+from fairstream.study.fields import (
+    Read,
+    Refusal,
+    Section,
+    Several,
+    describe,
+    one_of,
+    real,
+    single,
+    text,
+)
+
+SCALES = ("linear", "log", "logx", "logy", "loglog")
+_VALUE = {"type": ["string", "number", "boolean"]}
+_NUMBER = Read(real("a value", -1e300, 1e300).convert, {"type": ["number", "string"]})
+
+
+def _conditions(value: Any) -> dict[str, list[str]]:
+    if not isinstance(value, dict):
+        raise Refusal(f"expected columns with values, as in {{snr_db: 20}}, not {describe(value)}")
+    lists = {key: x if isinstance(x, list | tuple | range) else [x] for key, x in value.items()}
+    for key in (key for key, values in lists.items() if not values):
+        raise Refusal("the list is empty", key)
+    return {key: [str(single(x)) for x in values] for key, values in lists.items()}
+
+
+def _limits(value: Any) -> list[float]:
+    ends = list(map(_NUMBER.convert, value)) if isinstance(value, list | tuple) else []
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise Refusal("expected two different numbers, as in [0, 30]")
+    return ends
+
+
+_CONDITIONS = Read(
+    _conditions, {"type": "object", "additionalProperties": {"anyOf": [_VALUE, {"type": "array"}]}}
+)
+Conditions = Annotated[dict[str, list[str]], _CONDITIONS]
+Names = Annotated[list[Annotated[str, text()]], Several()]
+Text = Annotated[str | None, Read(lambda value: str(single(value)), {"type": ["string", "number"]})]
+Limits = Annotated[list[float] | None, Read(_limits, {"type": "array", "items": _NUMBER.schema})]
+
+
+class View(Section):
+    """A figure and a table both take these keys."""
+
+    experiments: Names = Field(
+        [], alias="from", description="Experiments to overlay. By default, all that have the data."
+    )
+    where: Conditions = Field({}, description="The rows that count: a value or a list by column.")
+    relative_to: Conditions = Field(
+        {}, description="Show the paired difference from this row, such as `{algorithm: wmmse}`."
+    )
+    percentile: Annotated[float | None, real("percentile", 0, 100)] = Field(
+        None, description="This percentile over trials, in place of the mean."
+    )
+    below: Annotated[float | None, _NUMBER] = Field(
+        None, description="The share of trials below this value, in place of the mean."
+    )
+    width: Annotated[str | None, one_of("width", ("column", "page"))] = Field(
+        None, description="3.5 or 7.16 inches. By default `column`, and `page` for several panels."
+    )
+    caption: Text = Field(None, description="Your words, before the report's own caption.")
+
+    @model_validator(mode="after")
+    def _check_statistic(self) -> Self:
+        if self.percentile is not None and self.below is not None:
+            raise Refusal("give either percentile or below", "below")
+        return self
+
+    @model_serializer
+    def typed(self) -> dict[str, Any]:
+        fields = type(self).model_fields.items()
+        given = {field.alias or name: getattr(self, name) for name, field in fields}
+        return {key: value for key, value in given.items() if value not in (None, [], {})}
+
+
+class FigureKeys(View):
+    """A figure needs `x` and `y`, or `cdf`."""
+
+    x: Names = Field([], description="A column, or `iteration` or `time` along the traces.")
+    y: Names = Field([], description="A measured column, or `user_rate`.")
+    cdf: Names = Field([], description="A column of `trials`, or `user_rate`: its distribution.")
+    curves: Names = Field(
+        [],
+        description="What tells curves apart; by default whatever else varies. The first sets "
+        "colour and marker, and the rest the dash.",
+    )
+    panels: Names = Field([], description="What tells panels apart.")
+    scale: Annotated[str | None, one_of("scale", SCALES)] = Field(
+        None, description="`log` is for the axis of `y` or `cdf`, and the default for a wide range."
+    )
+    xlabel: Text = Field(None, description="In place of the glossary's words.")
+    ylabel: Text = Field(None, description="The same for the other axis.")
+    xlim: Limits = Field(None, description="The two ends of the axis.")
+    ylim: Limits = Field(None, description="The same for the other axis.")
+    title: Text = Field(None, description="Above the figure.")
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        for key in "x", "y", "percentile", "below", "relative_to":
+            if self.cdf and key in self.typed():
+                raise Refusal(f"cdf cannot go with {key}", key)
+        if not self.cdf and not (self.x and self.y):
+            raise Refusal("missing key: x and y, or cdf")
+        return self
+
+
+class TableKeys(View):
+    """A table needs `value`."""
+
+    value: Names = Field(description="As a figure's `y`.")
+    rows: Names = Field([], description="What tells rows apart; by default whatever else varies.")
+    columns: Names = Field([], description="What tells columns apart.")
+    best: Annotated[str | None, one_of("best", ("high", "low", "none"))] = Field(
+        None, description="Which end is bold. By default the glossary knows; `high` for a metric."
+    )

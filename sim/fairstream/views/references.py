@@ -1,0 +1,72 @@
+"""For `relative_to`, the row that each row is set against."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from fairstream.beamforming.stop import NO_STOP
+from fairstream.study.fields import Refusal
+from fairstream.study.method_lists import refusing_at
+from fairstream.values import spell
+from fairstream.views.grid import ALL_KEYS
+from fairstream.views.rests import rests
+from fairstream.views.selection import Selection
+from fairstream.views.where import matching
+
+# All else that sets rows of two experiments apart, but for their number of trials.
+_UNKEYED = "weights", "budget_db", "max_iterations"
+
+
+def with_references(selection: Selection, rows: pd.DataFrame) -> pd.DataFrame:
+    """The reference agrees in all other keys, and is from the row's own experiment if it can be.
+
+    A row that is its own reference is left out.
+    """
+    wanted = selection.view.relative_to
+    with refusing_at("relative_to"):
+        pool = matching(selection.grid, selection.pool, wanted)
+    keys = [key for key in ALL_KEYS if key in rows]
+    shared = [key for key in keys[1:] if key not in wanted]
+
+    def places(table: pd.DataFrame) -> list[dict[str, Any]]:
+        return table.assign(**rests(selection.grid, table, list(wanted)))[shared].to_dict("records")
+
+    candidates = defaultdict(list)
+    for place, row in zip(places(pool), pool[keys].to_dict("records"), strict=True):
+        candidates[tuple(place.values())].append(row)
+    references = []
+    for place, row in zip(places(rows), rows[keys].to_dict("records"), strict=True):
+        # Keys that the quantity lacks may be any, and a baseline that does not iterate has no stop.
+        unused = {key: pool[key].iloc[0] for key in shared if pd.isna(row[key])}
+        options = [place | unused, place | unused | {"stop": NO_STOP} if "stop" in place else {}]
+        found = [each for option in options for each in candidates[tuple(option.values())]]
+        reference = _only(selection, row, found)
+        is_own = all(reference[key] == row[key] for key in keys if key not in unused)
+        references.append(None if is_own else reference)
+    if not any(references):
+        raise Refusal("there is no other row to set against this one", "relative_to")
+    return rows.assign(reference=references).dropna(subset="reference").reset_index(drop=True)
+
+
+def _only(selection: Selection, row: Mapping[str, Any], found: list[dict]) -> dict[str, Any]:
+    def unkeyed(each: Mapping[str, Any]) -> list[Any]:
+        return [selection.grid.experiments[each["experiment"]].get(key) for key in _UNKEYED]
+
+    for among in [row["experiment"]], selection.view.experiments:
+        found = [each for each in found if each["experiment"] in among] or found
+    found = [each for each in found if unkeyed(each) == unkeyed(row)] or found
+    if len({repr([each | {"experiment": None}, unkeyed(each)]) for each in found}) != 1:
+        problem = "several rows fit" if found else "no such row agrees in the other keys with"
+        raise Refusal(f"{problem} {described(row)}. Narrow where or relative_to.", "relative_to")
+    return found[0]
+
+
+def described(row: Mapping[str, Any]) -> str:
+    """
+    >>> described({"snr_db": 10.0, "stop": "iter=5", "user": None})
+    '{snr_db: 10, stop: iter=5}'
+    """
+    given = {key: spell(x) if isinstance(x, float) else x for key, x in row.items() if pd.notna(x)}
+    return "{" + ", ".join(f"{key}: {value}" for key, value in given.items()) + "}"
