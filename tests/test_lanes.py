@@ -13,6 +13,7 @@ from fairstream.lanes.functions import exp2, log2, power
 from fairstream.lanes.hermitian import IdentityPlus
 from fairstream.lanes.kernel import kernel
 from fairstream.lanes.matrix import Stored
+from fairstream.lanes.normals import by_numpy, fastest_fill
 from fairstream.lanes.processor import WIDTH
 
 
@@ -48,6 +49,15 @@ def test_eigenvectors_of_hard_spectra(n):
     residual = abs(A @ E - E * np.linalg.eigvalsh(A)[:, None]).max((1, 2))
     assert (residual <= 1e-13 * abs(A).max((1, 2))).all()
     assert abs(E.conj().mT @ E - np.eye(n)).max() < 1e-13
+
+
+@pytest.mark.parametrize("size", [0, 1, 3_000_000])
+def test_our_normals_are_numpys_to_the_bit_and_leave_the_same_state(size):
+    assert fastest_fill() is not by_numpy
+    ours, theirs = (np.random.Generator(np.random.SFC64(size)) for _ in range(2))
+    fastest_fill()(ours, found := np.empty(size), 0.3)
+    assert found.tobytes() == (0.3 * theirs.standard_normal(size)).tobytes()
+    assert ours.random() == theirs.random()
 
 
 def test_log2():

@@ -35,6 +35,7 @@ class Control(Spending):
     coupling: Array
     allowances: Array  # [user]: the budget, or the user's own total where it shares one
     scale: Real  # of the channels' power
+    steps_at_once: Real  # that one pass may take: 1 for an observer, who sees each pass
 
     @classmethod
     def of(cls, network: Network, allowances: Array) -> Control:
@@ -44,7 +45,7 @@ class Control(Spending):
         couple(network, noise, coupling)
         p, unused = vector(K * d, lambda s: network.p.flat[s]).reshaped(K, d), variable(0)
         spending = network.system, p, network.budgets, unused, unused
-        return cls(*spending, noise, coupling, allowances, real(1))
+        return cls(*spending, noise, coupling, allowances, real(1), real(1))
 
     def deltas(self) -> Array:
         """δ: the power that each stream needs for an SINR of 1, and 0 for dead streams."""

@@ -88,6 +88,7 @@ class PowerRule(RuleForm):
             budgets=np.tile(problem.budgets, (len(p), 1)),
             allowances=allowances(design),
             scale=problem.scale(),
+            steps_at_once=1.0 if observe else 32.0,
             **gains,
             **numbers,
         )

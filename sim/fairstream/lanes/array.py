@@ -177,7 +177,7 @@ def total_before(size: Size, keys: Array, i: Size, term: Term) -> Real:
 
 
 @contextmanager
-def repeat(at_most: int) -> Iterator[Callable[[Mask], Mask]]:
+def repeat(at_most: Real | int) -> Iterator[Callable[[Mask], Mask]]:
     """A loop that goes on while some lane is in the mask given to the yielded function.
 
     The body must leave the other lanes as they are, or a trial would depend on its neighbours.

@@ -1,7 +1,6 @@
 """The paper's Algorithm 1: distributed power control towards equal SINRs within each user.
 
-A pass of the kernel is one inner step. Lanes end their rounds at different passes, so the
-outer loop is a state that each lane keeps.
+A pass of the kernel is at most one round, so the outer loop is a state that each lane keeps.
 """
 
 import math
@@ -11,7 +10,7 @@ import numpy as np
 
 from fairstream.fairness.control import Control
 from fairstream.fairness.power import power_rule
-from fairstream.lanes.array import Array, largest, total, total_before, variable
+from fairstream.lanes.array import Array, largest, repeat, total, total_before, variable
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite, maximum, minimum, ratio
 from fairstream.lanes.index import each
@@ -40,11 +39,15 @@ def dpca(
     with only_if(starting.any()):
         _start_round(control, starting)
 
-    change = _allocate(control, memory[TARGETS], updates == "in_turn")
-    memory[_STEPS] += 1
     # With the paper's ε here too, the spread below can stall just above ε for ever.
-    moving = change > maximum(_ROUNDING * control.largest_budget(), EPSILON / 100 / control.scale)
-    ending = ~moving | (memory[_STEPS] >= _INNER_STEPS)
+    settled = maximum(_ROUNDING * control.largest_budget(), EPSILON / 100 / control.scale)
+    going = variable(1)
+    with repeat(control.steps_at_once) as while_any:
+        active = while_any(going.value > 0)
+        change = _allocate(control, memory[TARGETS], updates == "in_turn", active)
+        memory[_STEPS] += going.value
+        going.set(where(active & (change > settled) & (memory[_STEPS] < _INNER_STEPS), 1, 0))
+    ending = going.value.equals(0)
 
     verdict = variable(0)  # 1 converged, -1 given up
     with only_if(ending.any()):
@@ -65,7 +68,7 @@ def _start_round(control: Control, lanes: Mask) -> None:
     control.rounds.set(control.rounds.value + where(lanes, 1, 0))
 
 
-def _allocate(control: Control, targets: Array, in_turn: bool) -> Real:
+def _allocate(control: Control, targets: Array, in_turn: bool, lanes: Mask) -> Real:
     """In order of rising δ, p_kl ← min(Γ_k δ_kl, what is left of P). Gives ‖Δp‖₁."""
     delta, change = control.table() if in_turn else control.deltas(), variable(0)
     for k, d in control.users():
@@ -75,7 +78,7 @@ def _allocate(control: Control, targets: Array, in_turn: bool) -> Real:
             taken = targets[k] * total_before(d, delta[k], l, lambda m: delta[k, m])
             power = minimum(targets[k] * delta[k, l], maximum(control.allowances[k] - taken, 0))
             change.set(change.value + abs(power - control.p[k, l]))
-            control.p[k, l] = power
+            control.p[k, l] = where(lanes, power, control.p[k, l])
     return change.value
 
 
