@@ -9,7 +9,7 @@ import fairstream as fs
 
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
-    *("errors", "limits", "values"),
+    *("errors", "limits", "values", "startup"),
     *("lanes", "model", "methods", "channels", "fairness", "beamforming", "link", "metrics"),
     *("storage", "simulation", "study", "views", "planning", "results"),
     *("figures", "report", "paper"),

@@ -3,7 +3,6 @@
 Each kind of job imports only what it uses.
 """
 
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -11,9 +10,9 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-# One core for each job. This must precede NumPy's import.
-for _library in "OMP", "OPENBLAS", "MKL":
-    os.environ[f"{_library}_NUM_THREADS"] = "1"
+from fairstream.startup import lean
+
+lean()
 
 from fairstream import lifetime  # noqa: E402
 from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402

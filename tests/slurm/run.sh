@@ -27,6 +27,7 @@ ip address add 127.0.0.2/8 dev lo  # Slurm resolves no name while 127.0.0.1 is t
 await() {
     for _ in {1..60}; do "$@" &> /dev/null && return; sleep 1; done
     echo "gave up waiting for: $*" >&2
+    "$@" || true
     return 1
 }
 
@@ -74,9 +75,9 @@ JobAcctGatherParams=OverMemoryKill
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
-NodeName=DEFAULT NodeHostname=localhost CPUs=1 RealMemory=8000
-NodeName=first Port=17001
-NodeName=second Port=17002
+NodeName=DEFAULT CPUs=1 RealMemory=8000
+NodeName=first NodeHostname=localhost Port=17001
+NodeName=second NodeHostname=localhost Port=17002
 PartitionName=main Nodes=first,second Default=YES MaxTime=4:00:00
 END
     slurmdbd -D &> slurmdbd.log &

@@ -9,6 +9,7 @@ import click
 
 from fairstream.cli.views import plot, table
 from fairstream.errors import PREFIX, FairstreamError
+from fairstream.startup import lean
 
 _study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 _folder = click.Path(path_type=Path)
@@ -85,6 +86,7 @@ def run(
 
     Options after STUDY that are not listed here go to Snakemake.
     """
+    lean()
     from fairstream.cli.running import run_study
 
     run_study(study, config, cores, profile, snakemake_options)

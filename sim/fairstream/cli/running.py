@@ -67,7 +67,7 @@ def run_study(
 
 
 def _command(cores: str | None, profile: str | None, options: tuple[str, ...]) -> list[str]:
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", SNAKEFILE]
+    command = [sys.executable, "-P", "-m", "fairstream.workflow", "--snakefile", SNAKEFILE]
     command += ["--workflow-profile", str(_PROFILES / "default")]
     if profile:
         is_ours = not Path(profile).exists() and (_PROFILES / profile).is_dir()

@@ -1,0 +1,13 @@
+"""Settings for our own short processes, to be made before NumPy is imported."""
+
+import atexit
+import gc
+import os
+
+
+def lean() -> None:
+    """One thread, and fewer searches for garbage, which take a third of a start and an end."""
+    for library in "OMP", "OPENBLAS", "MKL":
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
