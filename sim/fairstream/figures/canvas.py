@@ -16,7 +16,7 @@ from fairstream.figures.style import WIDTHS, inches, theme, wrapped
 
 DPI = 200
 _HEIGHT, _LINE, _HANDLE, _LEGEND_SIZE = 1.75, 0.165, 0.52, 7.5
-_LEFT, _RIGHT, _TICKS, _BOTTOM = 0.68, 0.1, 0.42, 0.42
+_LEFT, _RIGHT, _BETWEEN, _BOTTOM = 0.68, 0.1, 0.18, 0.42
 
 Legend = Sequence[tuple[str, Line2D]]
 
@@ -47,10 +47,10 @@ def panels_of(
     has_one_y: bool = False,
     below: float = 0,
 ) -> list[Axes]:
-    """With `has_one_y`, only the left panels have room for a label. `below` is for long ticks."""
+    """With `has_one_y`, only the left panels have room for labels. `below` is for long ticks."""
     whole, count = WIDTHS[width], len(titles)
     across = 1 if width == "column" else 3 if has_one_y and count % 3 == 0 else min(count, 2)
-    down, gap = ceil(count / across), _TICKS if has_one_y else _LEFT + _RIGHT
+    down, gap = ceil(count / across), _BETWEEN if has_one_y else _LEFT + _RIGHT
     each = (whole - _LEFT - _RIGHT - gap * (across - 1)) / across
     titles = [wrapped(text, each) for text in titles]
     above = 0.1 + 0.14 * max(len(text.splitlines()) for text in titles)

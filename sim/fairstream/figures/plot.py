@@ -58,6 +58,7 @@ def plot(source: Source, keys: Mapping[str, Any], axes: Axes | None = None) -> P
         _draw(chart, number, panel, view, slanted > 0)
         place = frames[number].get_subplotspec()
         is_inner = has_one_y and axes is None and place and not place.is_first_col()
+        frames[number].tick_params(labelleft=not is_inner)
         chart.label(number, panel.xlabel, "" if is_inner else panel.ylabel)
     for label in dict.fromkeys(panel.ylabel for panel in panels):
         chart.share_y([number for number, panel in enumerate(panels) if panel.ylabel == label])

@@ -83,6 +83,9 @@ def wrapped(text: str, room: float, size: float = 8, lines: int = 2) -> str:
     """To fit so many inches."""
     if (needed := inches(text, size)) <= room:
         return text
+    words, _, unit = text.rpartition(" (")
+    if lines > 1 and words and inches(words, size) <= room >= inches(f"({unit}", size):
+        return f"{words}\n({unit}"
     across = max(8, int(0.95 * len(text) * room / needed))
     return textwrap.fill(shortened(text, across * lines - 4), across)
 

@@ -67,7 +67,7 @@ def _quantities(grid: Grid, name: str, summary: pd.DataFrame) -> list[str]:
     """Without what is constant, or what a stop such as iter=50 fixes."""
     names = [*grid.metrics_of(name), "weakest_sinr", "sinr_spread_db"]
     names += ["iterations"] * bool((summary.iterations_se > 0).any())
-    names += ["leakage"] * any(grid.methods["algorithm"][x]["aligns"] for x in summary.algorithm)
+    names += ["leakage"] * all(grid.methods["algorithm"][x]["aligns"] for x in summary.algorithm)
     ranges = summary[names].max() - summary[names].min()
     return ["sum_rate", *ranges.index[ranges > _NOISE * summary[names].abs().max().clip(lower=1)]]
 

@@ -35,7 +35,7 @@ def where(words: Words, points: pd.DataFrame, chosen: np.ndarray, keys: Sequence
     if len(points) == 1:
         return ""
     if chosen.all():
-        return f" at all {len(points):,} points"
+        return f" at all {len(points):,} points" if len(points) > 2 else " at both points"
     if "snr_db" in keys and points.power_dbm.notna().all():
         keys = ["power_dbm" if key == "snr_db" else key for key in keys]
     keys = sorted(keys, key=lambda key: key not in _LEVELS)
