@@ -17,7 +17,7 @@ lint: .venv/installed
 	$(BIN)/mypy
 
 benchmark: .venv/installed
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/speed.py --plot docs/images/cost.png
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,105 +1,90 @@
 """The rows on `fs.beamform`, timed as a user calls it, with its checks and copies."""
 
-from collections.abc import Callable, Iterator
-from types import ModuleType
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
 
-import numpy as np
 from measure import Row, figure, one_core, race
 from peak import fastest_fma_loop
-from rival import pyphysim
+from peers import running
+from runners import ITERATIONS, PAPER, SNR_DB, Work
 
 import fairstream as fs
-import reference
 from fairstream.beamforming import lane_loop
-from fairstream.lanes.processor import WIDTH
-from fairstream.model.system import System
-from fairstream.planning.cost import default_shard_trials
+from fairstream.lanes.processor import AVX512, WIDTH
+from fairstream.model.network import network_kernel
 
-PAPER, SNR_DB, ITERATIONS = "(4x4,2)^3", 20, 50
-STOP = f"iter={ITERATIONS}"
 MULTIPLY_ADDS = 4900  # real ones, in the textbook's count of one max_sinr iteration on PAPER
-# Algorithm, system, target, and the trials of one NumPy batch: as many as suit its caches best.
-AGAINST_NUMPY = (
-    ("max_sinr", "(6x6,3)^3", 35, 128),
-    ("dia", PAPER, 20, 256),
-    ("gevd", PAPER, 25, 256),
-    ("min_sum_mse", PAPER, 25, 256),
-    ("max_sinr", "(16x16,4)^6", 1, 16),
+HEADLINE, DIA = Work("max_sinr", PAPER, 256), Work("dia", PAPER, 256)
+WORKS = (
+    HEADLINE,
+    Work("max_sinr", "(6x6,3)^3", 128),
+    Work("max_sinr", "(16x16,4)^6", 16),
+    DIA,
+    Work("gevd", PAPER, 256),
+    Work("min_sum_mse", PAPER, 256),
+    Work("wmmse", "(1x1,1)^50", 64),
+    Work("wmmse", "(32x4,2)^7", 8),
+    Work("wmmse", "(128x2,2)^4", 4),
+    Work("wmmse", "(8x(2,2)^4)^7", 16),
+    Work("wmmse", "(64x(1,1)^16)^1", 16),
 )
+PEERS = "NumPy", "NumPy in the subspace", "JAX"
 
 
-def runner(
-    program: ModuleType,
-    algorithm: str,
-    system: str,
-    trials: int,
-    stop: str = STOP,
-    snr_db: float = SNR_DB,
-) -> Callable[[], float]:
-    H, U0 = fs.draw(system, trials=trials, seed=1)
-    options = {"algorithm": algorithm, "snr_db": snr_db, "stop": stop}
-    return lambda: program.beamform(H, U0, **options).iterations.sum()
+def line(work: Work, repeats: int, note: str = "", peers: tuple[str, ...] = PEERS) -> str:
+    seconds = work.seconds(repeats, peers)
+    ratios = (figure(seconds[x] / seconds["fairstream"]) if x in seconds else "" for x in PEERS)
+    cells = f"`{work.algorithm}`{note}", f"`{work.system}`", figure(seconds["fairstream"] * 1e6)
+    return f"| {' | '.join([*cells, *ratios])} |"
 
 
-def both(algorithm: str, system: str, batch: int) -> dict[str, Callable[[], float]]:
-    """Runners of the kernels and of NumPy, once they have been seen to do the same work."""
-    H, U0 = fs.draw(system, trials=8, seed=1)
-    designs = (
-        p.beamform(H, U0, algorithm=algorithm, snr_db=SNR_DB, stop=STOP) for p in (fs, reference)
-    )
-    ours, theirs = (reference.sum_rate(H, design) for design in designs)
-    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
-    # More trials for the kernels, so that the two runs are about as long and as often disturbed.
-    return {
-        "fairstream": runner(fs, algorithm, system, 16 * batch),
-        "NumPy": runner(reference, algorithm, system, batch),
-    }
-
-
-def times_as_fast(work: str, seconds: dict[str, float], other: str, target: float) -> Row:
-    basis = (
-        f"{microseconds(seconds['fairstream'])} against {microseconds(seconds[other])} an iteration"
-    )
-    return Row(work, seconds[other] / seconds["fairstream"], target, f" × {other}", basis)
-
-
-def microseconds(seconds: float) -> str:
-    return f"{figure(seconds * 1e6)} µs"
+def table(repeats: int) -> Iterator[str]:
+    yield f"| algorithm | system | µs an iteration | {' | '.join(f'× {x}' for x in PEERS)} |"
+    yield "|---" * (3 + len(PEERS)) + "|"
+    with one_core():
+        yield from (line(work, repeats) for work in WORKS)
+        if AVX512:
+            settings = os.environ | {
+                "FAIRSTREAM_CPU": "haswell",
+                "PYTHONPATH": os.pathsep.join(sys.path),
+            }
+            command = sys.executable, __file__, str(repeats)
+            yield from subprocess.check_output(command, env=settings, text=True).splitlines()
 
 
 def headline(repeats: int) -> Iterator[Row]:
-    work, runners = f"`max_sinr`, `{PAPER}`, `{STOP}`", both("max_sinr", PAPER, 256)
-    with pyphysim(*fs.draw(PAPER, trials=4, seed=1), SNR_DB, ITERATIONS) as rival:
-        seconds = race(repeats, **runners, pyphysim=rival, peak=fastest_fma_loop())
-    yield times_as_fast(work, seconds, "NumPy", 60)
-    yield times_as_fast(work, seconds, "pyphysim", 2000)
-    ours, peak = MULTIPLY_ADDS / seconds["fairstream"], 1 / seconds["peak"]
+    (H, U0), work = fs.draw(PAPER, trials=4), f"`max_sinr`, `{PAPER}`"
+    with running("pyphysim", H=H, U0=U0, snr_db=SNR_DB, iterations=ITERATIONS) as (peer, _):
+        seconds = race(repeats, ours=HEADLINE.ours(), pyphysim=peer, peak=fastest_fma_loop())
+    basis = f"{figure(seconds['ours'] * 1e6)} µs against {figure(seconds['pyphysim'] * 1e6)} µs"
+    yield Row(work, seconds["pyphysim"] / seconds["ours"], " × pyphysim", basis)
+    ours, peak = MULTIPLY_ADDS / seconds["ours"], 1 / seconds["peak"]
     basis = f"{figure(ours / 1e9)} of {figure(peak / 1e9)} billion multiply-adds a second"
-    yield Row(work, 100 * ours / peak, 50, "% of peak", basis)
+    yield Row(work, 100 * ours / peak, "% of peak", basis)
 
 
 def uneven_stops(repeats: int) -> Iterator[Row]:
     """Lanes idle only while a batch's last trials finish, so the batch is that of a study."""
-    trials = default_shard_trials(System.parse(PAPER), "max_sinr", "rate=1e-6", starts=1)
-    work = "`max_sinr`, `rate=1e-6`, 30 dB"
-    stopping = runner(fs, "max_sinr", PAPER, trials, "rate=1e-6", 30)
-    iterations = stopping()
-    # A trial's first pass computes the receivers of its start.
-    busy = (iterations + trials) / (WIDTH * lane_loop.iterate.passes)
+    work, trials = "`max_sinr`, `rate=1e-6`, 30 dB", 16 * HEADLINE.batch
+    iterations = (stopping := HEADLINE.ours("rate=1e-6", 30))()
+    passes = network_kernel(lane_loop.iterate, ("U", "V", "p", "state")).passes
     mean = round(iterations / trials)
     basis = f"{trials:,} trials of {mean:,} iterations on average"
-    yield Row(work, 100 * busy, 90, "% of lanes busy", basis)
-    fixed = runner(fs, "max_sinr", PAPER, trials, f"iter={mean}", 30)
-    seconds = race(repeats, stopping=stopping, fixed=fixed)
-    basis = f"{' against '.join(map(microseconds, seconds.values()))} an iteration"
-    ratio = seconds["stopping"] / seconds["fixed"]
-    yield Row(work, ratio, 1.5, " × the time of `iter=N`", basis, at_most=True)
+    # A trial's first pass computes the receivers of its start.
+    yield Row(work, 100 * (iterations + trials) / (WIDTH * passes), "% of lanes busy", basis)
+    seconds = race(repeats, stopping=stopping, fixed=HEADLINE.ours(f"iter={mean}", 30))
+    basis = " against ".join(f"{figure(each * 1e6)} µs" for each in seconds.values())
+    yield Row(work, seconds["stopping"] / seconds["fixed"], " × the time of `iter=N`", basis)
 
 
 def rows(repeats: int) -> Iterator[Row]:
     with one_core():
         yield from headline(repeats)
-        for algorithm, system, target, batch in AGAINST_NUMPY:
-            seconds = race(repeats, **both(algorithm, system, batch))
-            yield times_as_fast(f"`{algorithm}`, `{system}`, `{STOP}`", seconds, "NumPy", target)
         yield from uneven_stops(repeats)
+
+
+if __name__ == "__main__":
+    for work in HEADLINE, DIA:
+        print(line(work, int(sys.argv[1]), f", {WIDTH} lanes", PEERS[:1]))

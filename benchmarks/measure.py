@@ -5,40 +5,30 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryFile
 from time import perf_counter
 from typing import NamedTuple
 
+Runner = Callable[[], float]  # it returns how many units of work it did
 
-@dataclass(frozen=True)
-class Row:
+
+class Row(NamedTuple):
     work: str
     value: float
-    target: float
     unit: str
     basis: str  # the measurements behind the value
-    at_most: bool = False
 
     def __str__(self) -> str:
-        met = self.value <= self.target if self.at_most else self.value >= self.target
-        cells = (
-            self.work,
-            f"{figure(self.value)}{self.unit}",
-            f"{'≤' if self.at_most else '≥'} {self.target:,g}",
-            "yes" if met else "**no**",
-            self.basis,
-        )
-        return f"| {' | '.join(cells)} |"
+        return f"| {self.work} | {figure(self.value)}{self.unit} | {self.basis} |"
 
 
 def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def race(repeats: int, **runners: Callable[[], float]) -> dict[str, float]:
-    """The least seconds per unit of work of each runner, which returns how many units it did.
+def race(repeats: int, **runners: Runner) -> dict[str, float]:
+    """The least seconds per unit of work of each runner.
 
     They take turns, so that a busy spell of the machine falls on all of them. The first turn
     compiles and fills caches, and does not count.

@@ -48,9 +48,9 @@ def least(turns: int, *sides: Callable[[], float]) -> list[float]:
     return np.min([[side() for side in sides] for _ in range(turns)], axis=0).tolist()
 
 
-def ratio(work: str, ours: float, theirs: float, target: float) -> Row:
+def ratio(work: str, ours: float, theirs: float) -> Row:
     basis = f"{figure(ours)} s against {figure(theirs)} s"
-    return Row(work, ours / theirs, target, " ×", basis, at_most=True)
+    return Row(work, ours / theirs, " ×", basis)
 
 
 def sides_of(snrs: int, trials: int) -> tuple[Path, Callable[[], float]]:
@@ -63,14 +63,14 @@ def sides_of(snrs: int, trials: int) -> tuple[Path, Callable[[], float]]:
 def grid() -> Iterator[Row]:
     study, alone = sides_of(9, 1000)
     whole, tables, plain = least(3, run(study), run(study, "tables"), alone)
-    yield ratio("the grid, the whole command", whole, plain, 3)
-    yield ratio("the grid, to `tables`", tables, plain, 2)
+    yield ratio("the grid, the whole command", whole, plain)
+    yield ratio("the grid, to `tables`", tables, plain)
 
 
 def wide() -> Iterator[Row]:
     study, alone = sides_of(90, 100)
     yield ratio(
-        "ten times the SNRs, 100 trials, to `tables`", *least(2, run(study, "tables"), alone), 4
+        "ten times the SNRs, 100 trials, to `tables`", *least(2, run(study, "tables"), alone)
     )
 
 
@@ -82,7 +82,7 @@ def paper() -> Iterator[Row]:
     compiled(release)
     sides = (run(each / "config/paper.yaml", project=each) for each in (release, Path()))
     before, now = least(2, *sides)
-    yield ratio(f"`config/paper.yaml`, over {RELEASE}", now, before, 0.65)
+    yield ratio(f"`config/paper.yaml`, over {RELEASE}", now, before)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""Measure fairstream's speed on one core and print it against its targets.
+"""Measure fairstream's speed and print the tables of docs/speed.md.
 
-python benchmarks/speed.py [--repeats N] [--kernels-only]
+python benchmarks/speed.py [--repeats N] [--kernels-only] [--plot FILE]
 """
 
 import argparse
@@ -21,6 +21,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=int, default=5, help="the best of how many runs")
     parser.add_argument("--kernels-only", action="store_true", help="run no whole study")
+    parser.add_argument("--plot", type=Path, help="also draw the cost against the size")
     options = parser.parse_args()
     repeats = max(options.repeats, 1)
 
@@ -34,16 +35,21 @@ def main() -> None:
     import kernels
     import llvmlite.binding as llvm
     import numpy as np
+    import sizes
     import whole_run
 
     print(
         f"{processor()} ({llvm.get_host_cpu_name()}), Python {platform.python_version()}, "
-        f"NumPy {np.__version__}; the best of {repeats} interleaved runs.\n\n"
-        "| work | measured | target | met | from |\n|---|---|---|---|---|"
+        f"NumPy {np.__version__}; the best of {repeats} interleaved runs.\n"
     )
+    for line in kernels.table(repeats):
+        print(line, flush=True)
+    print("\n| work | measured | from |\n|---|---|---|")
     for section in (kernels,) if options.kernels_only else (kernels, whole_run):
         for row in section.rows(repeats):
             print(row, flush=True)
+    if options.plot:
+        sizes.draw(options.plot, repeats)
 
 
 if __name__ == "__main__":

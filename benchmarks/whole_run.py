@@ -9,11 +9,11 @@ from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from kernels import PAPER, runner
+from kernels import HEADLINE
 from measure import Row, Usage, figure, measured, one_core, race
+from runners import PAPER
 
 import fairstream as fs
-import reference
 from fairstream import jobs
 from fairstream.lanes.kernel import Kernel
 from fairstream.planning.batches import Batch
@@ -46,7 +46,7 @@ def snakemake(study: Path, cores: int) -> Usage:
 
 
 def ber_point(study: Path, repeats: int) -> Iterator[Row]:
-    numpy = runner(reference, "max_sinr", PAPER, 256, f"iter={ITERATIONS}", 15)
+    numpy = HEADLINE.numpy(ITERATIONS, 15)
     with one_core():
         baseline = race(repeats, numpy=numpy)["numpy"] * CHANNELS * ITERATIONS
         ours = min(snakemake(study, 1).seconds for _ in range(2))
@@ -57,7 +57,7 @@ def ber_point(study: Path, repeats: int) -> Iterator[Row]:
         f"The shards work for {work} s, and beamform for {beamforming} s"
     )
     yield Row(
-        "the 15 dB BER point, whole command", baseline / ours, 10, " × NumPy's beamforming", basis
+        "the 15 dB BER point, whole command", baseline / ours, " × NumPy's beamforming", basis
     )
 
 
@@ -70,7 +70,7 @@ def start_up(study: Path, repeats: int) -> Iterator[Row]:
         Batch(orders=(order,)).write(plan.folder / layout.BATCH.format(name="one"))
         job = "-m", "fairstream.jobs", schedule.plan_file, layout.JOB_STAMP.format(name="one")
         seconds.append(measured(*job, folder=plan.folder).elapsed)
-    yield Row("a job's start-up", min(seconds), 1.5, " s", "a job of one trial, warm cache", True)
+    yield Row("a job's start-up", min(seconds), " s", "a job of one trial, warm cache")
 
 
 def compile_seconds(study: Path, cache: Path) -> float:
@@ -89,14 +89,14 @@ def paper(study: Path) -> Iterator[Row]:
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
         seconds = fresh.submit(compile_seconds, study, cache).result()
     basis = f"the paper's {len(list(cache.glob('*.o')))} kernels"
-    yield Row("compiling on first use", seconds, 60, " s", basis, at_most=True)
+    yield Row("compiling on first use", seconds, " s", basis)
     two = snakemake(study, 2)
     with one_core():
         one = snakemake(study, 1)
     basis = f"{figure(two.seconds)} s of CPU"
-    yield Row("the whole paper on 2 cores", two.elapsed, 360, " s", basis, at_most=True)
+    yield Row("the whole paper on 2 cores", two.elapsed, " s", basis)
     basis = f"{figure(two.elapsed)} s against {figure(one.elapsed)} s"
-    yield Row("the whole paper on 2 cores", one.elapsed / two.elapsed, 1.8, " × 1 core", basis)
+    yield Row("the whole paper on 2 cores", one.elapsed / two.elapsed, " × 1 core", basis)
 
 
 def rows(repeats: int) -> Iterator[Row]:

@@ -113,7 +113,7 @@ def test_a_damaged_or_unwritable_cache_is_harmless(tmp_path):
         return subprocess.check_output([sys.executable, "-c", code], env=environment)
 
     expected = draw(tmp_path)
-    [entry] = tmp_path.glob("*.o")
+    entry = min(tmp_path.glob("*.o"))
     whole = entry.read_bytes()
     entry.write_bytes(whole[:-100])
     assert draw(tmp_path) == expected

@@ -1,6 +1,6 @@
 """For each line of input, run pyphysim's max-SINR on all trials and print its iterations."""
 
-# mypy: disable-error-code="import-not-found"
+import json
 import sys
 
 import numpy as np
@@ -25,4 +25,5 @@ if __name__ == "__main__":
     settings = 10 ** (float(inputs["snr_db"]) / 10), int(inputs["iterations"])
     for _ in sys.stdin:
         trials = zip(inputs["H"], inputs["U0"], strict=True)
-        print(sum(solve(H, U0, *settings) for H, U0 in trials), flush=True)
+        iterations = sum(solve(H, U0, *settings) for H, U0 in trials)
+        print(json.dumps({"iterations": int(iterations)}), flush=True)
