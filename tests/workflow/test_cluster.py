@@ -77,6 +77,13 @@ def test_time_follows_the_likely_cost_under_the_ceiling(tmp_path):
     assert minutes(endless) == [240] * 3
 
 
+def test_shards_of_unknown_cost_use_every_core(tmp_path):
+    (tmp_path / "own.py").write_text("def rule(H, U, V, p, P):\n    return p\n")
+    for rule, count in ("dpca", 1), ("own.py:rule", 4):
+        plan, state = planned(tmp_path, f"{SMALL}    shard_trials: 1\n    fairness: {rule}")
+        assert sum(bool(batch.orders) for batch in batched(plan, state, 4, QUEUED)) == count
+
+
 def test_memory_counts_a_channel_file_that_a_shard_loads(tmp_path):
     def megabytes(trials):
         np.savez(tmp_path / "H.npz", np.ones((trials, 3, 3, 2, 2), complex))

@@ -166,6 +166,14 @@ def test_labels_and_the_wording_of_errors_neither_simulate_nor_aggregate(bench):
     assert table.stat().st_ino == before and "up to date" in invoke("status", bench.path)
 
 
+def test_figures_and_tables_neither_simulate_nor_aggregate(bench):
+    before = (table := bench.run().path / "summary.parquet").stat().st_ino
+    figure = {"x": "snr_db", "y": "sum_rate", "title": "Rates"}
+    rates = {"rows": "fairness", "columns": "snr_db", "value": "sum_rate"}
+    results = bench.write(top={"figures": {"f": figure}, "tables": {"t": rates}}).run(report=True)
+    assert results.study["figures"]["f"]["title"] == "Rates" and table.stat().st_ino == before
+
+
 def test_a_changed_parameter_file_reruns_its_own_shards(bench):
     F = fs.draw("(3x3,2)^2", 24)[1]
     np.save(bench.folder / "F.npy", F)

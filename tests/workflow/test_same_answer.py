@@ -41,6 +41,32 @@ def test_odd_folders_another_directory_and_a_cache_that_cannot_be_written(base, 
     assert lab.run() == []
 
 
+STATEFUL = """\
+import numpy as np, fairstream as fs
+
+@fs.algorithm
+def wander(problem):
+    F, drift = problem.start, 0
+    while True:
+        drift = drift / 2 + problem.normal(*F.shape[1:]) * problem.uniform(1, 1, 1)
+        F = F + drift
+        yield (F := F / np.sqrt((abs(F) ** 2).sum((2, 3), keepdims=True)))
+"""
+
+
+def test_a_stateful_random_method_gives_the_same_bits_however_it_is_cut(lab):
+    (lab.folder / "own.py").write_text(STATEFUL)
+    answers = []
+    for shard_trials, cores in (64, 1), (5, 3):
+        lab.results_name = f"on {cores}"
+        keys = {"algorithm": "own.py:wander", "stop": "rate=0.1", "starts": 2}
+        lab.write(**keys, max_iterations=5000, shard_trials=shard_trials).run(cores=cores)
+        answers.append(lab.open())
+    assert answers[0].trials.iterations.nunique() > 3
+    assert lab.output.count("localrule shard:") > 1
+    assert_same_answer(*answers)
+
+
 def test_a_job_computes_on_one_thread(lab):
     (lab.folder / "own.py").write_text(
         "import numpy, psutil\n"

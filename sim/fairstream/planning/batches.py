@@ -36,6 +36,10 @@ class Batch:
         drawing = (cost.inputs_seconds(*plan.owner_of(name)) for name in self.inputs)
         return sum(drawing) + sum(map(cost.seconds, self.orders))
 
+    def runs_users_code(self, plan: Plan) -> bool:
+        """Its cost may then be far above any estimate."""
+        return any(map(plan.versions.theirs, {code for x in self.orders for code in x.codes}))
+
     def write(self, path: Path) -> None:
         orders = [[each.name, [x.name for x in each.parts], each.designs] for each in self.orders]
         write_json(path, {"inputs": self.inputs, "orders": orders})
@@ -58,6 +62,8 @@ def batched(plan: Plan, whole: Batch, cores: int, pace: Pace) -> list[Batch]:
         return cell.source.name, order.trials.start, cell.algorithm, cell.stop
 
     inputs = cut(whole.inputs, lambda name: Batch((name,)).seconds(plan), cores, pace)
+    if whole.runs_users_code(plan):
+        pace = pace._replace(least=1e-9)
     orders = cut(sorted(whole.orders, key=place), cost.seconds, cores, pace)
     return [Batch(inputs=each) for each in inputs] + [Batch(orders=each) for each in orders]
 

@@ -32,11 +32,12 @@ def earlier_runs(plan: Plan) -> Iterator[tuple[Path, Path | None, set[str]]]:
 
 
 def last_plan(plan: Plan) -> Plan | None:
-    """That of the tables in the folder, or else of the study's latest unfinished run."""
+    """That of the tables in the folder, or else of an unfinished run of the study as it was."""
     if published := formats.provenance(plan.folder):
         return Plan.from_json(published["plan"], plan.folder)
     for path in sorted(folder.plans(plan.folder), key=lambda path: -path.stat().st_mtime):
-        if "parts" in (record := read_json(path)) and not _other_study(plan, record):
+        record, is_this = read_json(path), path.stem == plan.digest
+        if "parts" in record and not is_this and not _other_study(plan, record):
             return Plan.from_json(record, plan.folder)
     return None
 

@@ -37,6 +37,10 @@ class Versions:
         self.groups[group] = sorted(names)
         return group
 
+    def theirs(self, group: str) -> list[str]:
+        """The user's files among them."""
+        return [name for name in self.groups[group] if not name.startswith(_OURS)]
+
     def states(self, group: str) -> set[tuple[str, str]]:
         return {(name, self.files[name]["digest"]) for name in self.groups.get(group, ())}
 
@@ -51,7 +55,7 @@ class Versions:
 
         Our own files are read once, so they need no new look until more is imported.
         """
-        theirs = [name for name in self.groups[group] if not name.startswith(_OURS)]
+        theirs = self.theirs(group)
         is_quick = self._modules.get(group) == len(sys.modules)
         names = theirs if is_quick else self.groups[group]
         if changed := [name for name in names if not self._holds(_path(base, name), name)]:

@@ -8,6 +8,8 @@ from fairstream.planning.batches import Batch, Pace, batched
 from fairstream.planning.plan import Plan
 from fairstream.storage import layout
 
+_UNKNOWN_SECONDS = 260  # so that three attempts reach four hours
+
 
 class Dispatch:
     """Batches are named anew in each run, so no sign of an earlier success can mislead."""
@@ -40,7 +42,8 @@ class Dispatch:
         return sorted({self._makers[file] for file in files if file in self._makers})
 
     def seconds(self, name: str) -> float:
-        return self._batch(name).seconds(self.plan)
+        batch = self._batch(name)
+        return max(batch.seconds(self.plan), _UNKNOWN_SECONDS * batch.runs_users_code(self.plan))
 
     def megabytes(self, name: str) -> int:
         batch, base = self._batch(name), self.plan.base

@@ -5,6 +5,7 @@ matching file gets its final name. PEAK makes each job print its peak memory.
 """
 
 import atexit
+import gc
 import os
 import signal
 import sys
@@ -22,6 +23,8 @@ def _print_peak():
     print("peak of", sys.argv[-1], *(line for line in lines if line.startswith("VmHWM")))
 
 
+gc.set_threshold(10_000)  # Snakemake starts and ends sooner
+atexit.register(gc.freeze)
 if "PEAK" in os.environ:
     atexit.register(_print_peak)
 if "TRAP" in os.environ and os.getpgrp() == os.getsid(0):
