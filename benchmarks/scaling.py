@@ -102,8 +102,8 @@ def makespan(dispatch: Dispatch, seconds: dict[str, float], cores: int) -> float
 
 def cores() -> None:
     study = Path("config/paper.yaml")
-    run_jobs(study)  # compiles the kernels
-    for count in 1, 16, 64:
+    run_jobs(study, 2)  # compiles the kernels
+    for count in 16, 64:
         dispatch, jobs = run_jobs(study, count, report=True)
         seconds = {name: usage.seconds for name, usage in jobs.items()}
         report, tables = seconds.pop("report"), seconds.pop("tables")

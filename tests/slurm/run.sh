@@ -100,7 +100,8 @@ cp -a "$here"/../../{sim,Snakefile,workflow,profiles} project
 export PYTHONPATH=$work/project/sim FAIRSTREAM_CACHE=$work/cache
 
 start_slurm
-slurm=(--profile slurm --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
+slurm=(--profile slurm --jobs 2
+    --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
 run "on slurm" "${slurm[@]}" --config max_job_minutes=1 2>&1 | tee run.out
 run local --cores 2
 run refused "${slurm[@]}" --retries 0 --default-resources slurm_partition=absent &> refused.out || true
@@ -113,7 +114,7 @@ for node in first second; do sacct --allocations --format State,NodeList | grep 
 grep -q "status is: 'FAILED'" run.out
 grep -q "status is: 'TIMEOUT'" run.out
 grep -qi "error: .*invalid partition" refused.out
-grep -q "error: SLURM-job" starved.out
+grep -qi "error: SLURM-job.*memory" starved.out
 [[ $(sort "on slurm/calls") == $'0.0\n10.0\n10.0\n10.0' ]]  # the retries left the first shard alone
 python "$here/compare.py" local/results/study "on slurm/results/study"
 echo passed

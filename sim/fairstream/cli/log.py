@@ -9,7 +9,7 @@ from fairstream.errors import PREFIX, WARNING
 from fairstream.storage import layout
 
 _SLURM = re.compile(
-    r"SLURM-job '\S+' failed.*?status is: '\w+'|SLURM sbatch failed.*?'\.$", re.M | re.S
+    r"SLURM-job '(?P<job>\w+)' failed.*?status is: '\w+'|SLURM sbatch failed.*?'\.$", re.M | re.S
 )
 _PREEMPTED = (
     "Slurm has preempted a job. If your site requeues such jobs, wait. If it cancels them, this "
@@ -34,7 +34,7 @@ class Log:
         self._place += len(new := whole_lines[0] + whole_lines[1])
         self.text += (text := new.decode(errors="replace"))
         preempted = [_PREEMPTED] * ("A Job preemption" in text)
-        for warning in *_ours(WARNING, text), *_slurms(text), *preempted:
+        for warning in *_ours(WARNING, text), *self._slurms(text), *preempted:
             if warning not in self._said:
                 self._said.add(warning)
                 print(WARNING + warning, file=sys.stderr)
@@ -42,7 +42,7 @@ class Log:
     def cause(self) -> str:
         """Our jobs' own messages, or else Slurm's, or else the end of what Snakemake said."""
         last = (line[:300] for line in self.text.splitlines()[-25:])
-        found = self.lines(PREFIX) or _slurms(self.text)[-3:]
+        found = self.lines(PREFIX) or self._slurms(self.text)[-3:]
         return "\n".join(found or ["Snakemake stopped:", *last])
 
     def lines(self, prefix: str) -> list[str]:
@@ -54,11 +54,17 @@ class Log:
                     texts.append(path.read_text(errors="replace"))
         return _ours(prefix, "\n".join(texts))
 
+    def _slurms(self, text: str) -> list[str]:
+        """Each failure, with what the node first said of it."""
+        found = []
+        for failure in _SLURM.finditer(text):
+            paths = self.folder.glob(f".snakemake/slurm_logs/**/{failure['job']}.log")
+            logs = "".join(path.read_text(errors="replace") for path in paths)
+            said = re.findall(r"slurmstepd\S*: error: (.+)", logs)[:1]
+            found.append(" ".join(": ".join([failure[0], *said]).split()))
+        return list(dict.fromkeys(found))
+
 
 def _ours(prefix: str, text: str) -> list[str]:
     lines = (line.partition(prefix)[2] for line in text.splitlines() if prefix in line)
     return list(dict.fromkeys(lines))
-
-
-def _slurms(text: str) -> list[str]:
-    return list(dict.fromkeys(" ".join(found.split()) for found in _SLURM.findall(text)))

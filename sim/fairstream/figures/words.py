@@ -42,7 +42,9 @@ class Words:
         """As the view sums it up."""
         view, term = arranged.selection.view, self.term(column, arranged.selection.home(column))
         if view.percentile is not None:
-            which = "median" if view.percentile == 50 else f"{_ordinal(view.percentile)} percentile of"
+            which = (
+                "median" if view.percentile == 50 else f"{_ordinal(view.percentile)} percentile of"
+            )
             term = term._replace(label=f"{which} {term.label}")
         if view.below is not None:
             limit = f"{view.below:g} {term.unit.removesuffix('linear')}".rstrip()

@@ -1,39 +1,49 @@
 """The designs that a run has kept."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.model.design import Design, changed, per_trial, taken
+from fairstream.model.design import Design, put, taken
 from fairstream.planning.plan import Plan, Point
 from fairstream.planning.stock import Stock
+from fairstream.simulation.cell import pieces
 from fairstream.simulation.parts import DESIGN
 from fairstream.storage import shards
 from fairstream.storage.designs import read_designs
 
+_TRIALS_AT_ONCE = 2**13
+
 
 def kept_designs(plan: Plan, point: Point, count: int, wanted: np.ndarray) -> Design:
     """Of these among the `count` trials that the point ran. Only their shards are read."""
-    stock, (distinct, order), parts = Stock(plan.folder), np.unique(wanted, return_inverse=True), []
-    for trials in point.shards(count):
-        if not len(some := distinct[(trials.start <= distinct) & (distinct < trials.stop)]):
-            continue
+    parts = _parts(plan, point, count, wanted)
+    places, part = next(parts)
+    put(design := taken(part, np.zeros(len(wanted), int)), places, part)
+    for places, part in parts:
+        put(design, places, part)
+    return design
+
+
+def _parts(
+    plan: Plan, point: Point, count: int, wanted: np.ndarray
+) -> Iterator[tuple[np.ndarray, Design]]:
+    """Some of the designs at a time, with their places in `wanted`."""
+
+    def within(trials: range) -> np.ndarray:
+        return np.flatnonzero((trials.start <= wanted) & (wanted < trials.stop))
+
+    stock = Stock(plan.folder)
+    for trials in (each for each in point.shards(count) if len(within(each))):
         if not (name := stock.holders(point.cell, trials, [DESIGN]).get(DESIGN)):
             raise FairstreamError(
                 f"{plan.folder} has no designs of this row. Run {point.experiment} with "
                 "save_designs: true, or compute one trial again by replay()."
             )
-        first, last = some[[0, -1]] - trials.start
-        is_run = last - first + 1 == len(some)  # HDF5 is slow at picking many rows
-        positions = slice(first, last + 1) if is_run else some - trials.start
         with shards.reading(plan.folder, name) as shard:
-            parts.append(read_designs(shard, point.cell.setting, positions)[0])
-    return taken(_joined(parts), order) if (wanted[1:] <= wanted[:-1]).any() else _joined(parts)
-
-
-def _joined(parts: list[Design]) -> Design:
-    """Each part gives its array up as it is copied, since designs are large."""
-    arrays = {
-        name: np.concatenate([vars(part).pop(name) for part in parts])
-        for name in [*per_trial(parts[0])]
-    }
-    return changed(parts[0], **arrays)
+            for some in pieces(trials, _TRIALS_AT_ONCE):
+                if len(places := within(some)):
+                    rows = slice(some.start - trials.start, some.stop - trials.start)
+                    read, _ = read_designs(shard, point.cell.setting, rows)
+                    yield places, taken(read, wanted[places] - some.start)
