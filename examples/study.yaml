@@ -21,6 +21,7 @@ experiments:
     <<: *main
     system: [(3x3,1)^2, (3x3,1)^4, (3x3,1)^6, (3x3,1)^8]
     snr_db: 20
+    trials: 2000
     trace: 0
 
 figures:

@@ -3,6 +3,7 @@
 Each kind of job imports only what it uses.
 """
 
+import gc
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -123,6 +124,8 @@ def main() -> None:
     signal.signal(signal.SIGINT, lambda *_: sys.exit(130))
     lifetime.end_with(lifetime.parent())
     target = f"{layout.BOOKKEEPING}/{Path(output).name}"
+    if target == layout.REPORT_STAMP:
+        gc.set_threshold(100_000)  # drawing makes many small objects: this saves a quarter
     try:
         make(Plan.read(Path(plan_file)), target, "--keep-going" in options)
     except FairstreamError as error:

@@ -8,10 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import fairstream as fs
 from fairstream.figures import distributions
 from fairstream.figures.plot import plot
 from fairstream.figures.source import Source
 from fairstream.figures.text import as_csv
+from released.calls import DATA
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 DIA = {"algorithm": "dia", "fairness": "none"}
@@ -127,6 +129,13 @@ def test_other_axes(results):
 def test_a_point_without_errors_is_a_bound_that_the_caption_explains(results):
     keys = {"from": "sizes", "x": "users", "y": "ber", "where": {"tx_antennas": 4}}
     chart, caption = plot(Source(results), keys)
-    [bound] = (line for line in chart.panels[0].lines if line.get_marker() == "v")
+    bound = next(line for line in chart.panels[0].lines if line.get_marker() == "v")
     assert_allclose(bound.get_xydata()[0], [1, 1 - 0.025 ** (1 / 10)])
     assert "open triangle marks the 95% upper bound" in caption
+
+
+def test_a_folder_of_format_1_is_drawn_with_nulls_for_what_it_lacks():
+    old = fs.open_results(DATA / "folder")
+    found = points(old, "equal", x="snr_db", y=["sum_rate", "weakest_sinr"])
+    assert_allclose(np.sort(found.y), np.sort(old.table("summary", experiment="equal").sum_rate))
+    assert points(old, "equal", cdf="weakest_sinr").empty

@@ -36,6 +36,12 @@ def test_cells_are_the_means_and_the_best_is_bold_with_its_ties(results):
     assert not best(results, PLAIN | {"best": "none"})
 
 
+def test_a_solvers_tolerance_is_no_digit(results):
+    made = table(Source(results), MAIN | {"value": "sinr_spread_db", "where": {"fairness": "dpca"}})
+    assert made.cells.value.max() > 0
+    assert set(made.sheets[0].cells.values()) == {("0", True)}
+
+
 def test_a_low_leakage_is_best(results):
     found = best(results, PLAIN | {"value": "leakage"})
     assert {row for row, column in found if column == "0 dB"} == {"dia"}

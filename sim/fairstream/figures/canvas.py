@@ -10,15 +10,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from fairstream.figures.style import WIDTHS, inches, theme, wrapped
+from fairstream.figures.legend import Legend, add_legend, flowed
+from fairstream.figures.style import WIDTHS, theme, wrapped
 
 DPI = 200
-_HEIGHT, _LINE, _HANDLE, _LEGEND_SIZE = 1.75, 0.165, 0.52, 7.5
+_HEIGHT, _LINE = 1.75, 0.165  # inches, of a panel and of a line of the legend
 _LEFT, _RIGHT, _BETWEEN, _BOTTOM = 0.68, 0.1, 0.18, 0.42
-
-Legend = Sequence[tuple[str, Line2D]]
 
 
 class OurFigure(Figure):
@@ -56,7 +54,7 @@ def panels_of(
     above = 0.1 + 0.14 * max(len(text.splitlines()) for text in titles)
     heading = wrapped(title or "", whole - 0.2)
     top, between = above + 0.16 * len(heading.splitlines()), above + _BOTTOM + below
-    labels, columns = _flowed(legend, whole)
+    labels, columns = flowed(legend, whole)
     lines = ceil(len(labels) / columns) + sum(label.count("\n") for label in labels)
     bottom = _BOTTOM + below + (_LINE * lines + 0.08) * bool(legend)
     height = top + down * _HEIGHT + (down - 1) * between + bottom
@@ -69,21 +67,3 @@ def panels_of(
         figure.suptitle(heading, y=1 - 0.05 / height)
     add_legend(figure, legend, whole, loc="lower center")
     return [figure.add_subplot(places[n], title=text) for n, text in enumerate(titles)]
-
-
-def add_legend(parent: Figure | Axes, legend: Legend, room: float, **place: Any) -> None:
-    if not legend:
-        return
-    labels, columns = _flowed(legend, room)
-    shown = parent.legend([x for _, x in legend], [""] * len(labels), ncols=columns, **place)
-    # Set afterwards, since a legend may skip a label that starts with an underscore.
-    for text, label in zip(shown.get_texts(), labels, strict=True):
-        text.set_text(label)
-
-
-def _flowed(legend: Legend, room: float) -> tuple[list[str], int]:
-    """The labels, and the columns that give the fewest lines within the room."""
-    labels = [wrapped(label, room - _HANDLE - 0.2, _LEGEND_SIZE) for label, _ in legend]
-    widest = max((inches(label, _LEGEND_SIZE) for label in labels), default=0)
-    lines = ceil(len(labels) / max(1, int(room / (_HANDLE + widest))))
-    return labels, ceil(len(labels) / lines) if labels else 1

@@ -7,8 +7,7 @@ from fairstream.figures.source import Source
 from fairstream.figures.words import Words
 from fairstream.simulation.columns import CELL, KEYS
 from fairstream.views.arrangement import Arrangement
-from fairstream.views.grid import ALL_KEYS
-from fairstream.views.rests import REST
+from fairstream.views.grid import ALL_KEYS, REST
 from fairstream.views.selection import TRACED
 
 _GO_WITHOUT_SAYING = {"starts": 1, "fairness": "none", "stop": "none"}
@@ -49,8 +48,7 @@ def caption_of(source: Source, arranged: Arrangement, what: str, *notes: str) ->
 
 def settings(source: Source, rows: pd.DataFrame, told: list[str]) -> str:
     """The keys that the reader is not told otherwise."""
-    parents = source.grid.parents
-    shown = {parents[x][0] if x in parents else x.removesuffix(REST) for x in told}
+    shown = dict.fromkeys(map(source.grid.key_of, told))
     keys = [key for key in ALL_KEYS[1:] if key in rows and key not in shown]
     keys += [key + REST for key in shown if key + REST in rows and key + REST not in told]
     if "snr_db" in keys and rows.power_dbm.notna().all():

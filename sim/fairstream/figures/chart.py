@@ -3,34 +3,20 @@
 A column `look` names each point's style, where its curve does not.
 """
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullLocator
 
-from fairstream.figures.canvas import Legend, saved
-from fairstream.figures.style import Style, power_of_ten, wrapped
+from fairstream.figures.canvas import saved
+from fairstream.figures.scales import set_scales
+from fairstream.figures.style import Style, wrapped
 from fairstream.figures.text import as_csv
 
 COLUMNS = ["curve", "panel", "x", "y", "low", "high"]
 _FEW_POINTS, _BAND = 25, 0.15
-
-
-def legend_of(styles: Mapping[str, Style], *, bounds: bool = False, lines: bool = True) -> Legend:
-    """With `bounds`, it explains the mark of a count of zero."""
-
-    def handle(style: Style) -> Line2D:
-        if lines:
-            return Line2D([], [], color=style.colour, marker=style.marker, dashes=style.dashes)
-        return Line2D([], [], ls="", **style.as_marks())
-
-    bound = "none counted: 95% upper bound", Line2D([], [], c="k", marker="v", mfc="none", ls="")
-    return [(name, handle(style)) for name, style in styles.items() if name] + [bound] * bounds
 
 
 def is_bound(points: pd.DataFrame) -> pd.Series:
@@ -87,7 +73,7 @@ class Chart:
         ticks = np.unique(points.x.dropna())
         if "x" not in log and 1 < len(ticks) <= 8 and np.diff(ticks).min() > np.ptp(ticks) / 9:
             axes.set_xticks(ticks)
-        _scale(axes, log)
+        set_scales(axes, log)
 
     def dots(self, panel: int, points: pd.DataFrame, log: str = "") -> None:
         """Marks on their error bars. Where `x` is text, the column `at` has its place."""
@@ -97,20 +83,20 @@ class Chart:
             axes.vlines(dots.x, dots.low, dots.high, color=style.colour)
             axes.plot(dots.x, dots.y, ls="", markersize=5.5, **style.as_marks())
         axes.margins(0.1)
-        _scale(axes, log)
+        set_scales(axes, log)
 
     def label(self, panel: int, x: str, y: str) -> None:
         axes = self.panels[panel]
         width, height = axes.bbox.size / self.figure.dpi
         axes.set(xlabel=wrapped(x, width + 0.2, lines=1), ylabel=wrapped(y, height + 0.15))
 
-    def share_y(self, *groups: Sequence[int]) -> None:
-        """Give each group of drawn panels one range."""
+    def share(self, axis: str, *groups: Sequence[int]) -> None:
+        """Give each group of drawn panels one range along `x` or `y`."""
         for group in groups:
             panels = [self.panels[number] for number in group if self.panels[number].lines]
-            limits = [axes.get_ylim() for axes in panels]
+            limits = [getattr(axes, f"get_{axis}lim")() for axes in panels]
             for axes in panels:
-                axes.set_ylim(np.min(limits), np.max(limits))
+                axes.set(**{f"{axis}lim": (np.min(limits), np.max(limits))})
 
     @property
     def points(self) -> pd.DataFrame:
@@ -134,31 +120,10 @@ class Chart:
         points = points.assign(x=points.get("at", points.x))
         if "y" not in log:
             return points
-        for name, zeros in points[is_bound(points)].groupby("look"):
-            axes.plot(zeros.x, zeros.high, "v", color=self.styles[name].colour, mfc="none", ms=6)
+        for zero in points[is_bound(points)].itertuples():
+            x, frame = (
+                (0.5, axes.get_yaxis_transform()) if np.isnan(zero.x) else (zero.x, axes.transData)
+            )
+            colour = self.styles[zero.look].colour
+            axes.plot(x, zero.high, "v", color=colour, mfc="none", ms=6, transform=frame)
         return points.assign(low=points.low.clip(lower=points.y / 100))[points.y > 0]
-
-
-class _Decades(LogLocator):
-    """With ticks within the decades, if there are few."""
-
-    def tick_values(self, vmin: float, vmax: float) -> Any:
-        low, high = sorted((vmin, vmax))
-        steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
-        self.set_params(subs=tuple(steps), numticks=8)
-        return super().tick_values(vmin, vmax)
-
-
-def _scale(axes: Axes, log: str) -> None:
-    if not axes.lines:
-        axes.text(0.5, 0.5, "no values to draw", ha="center", transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
-        return
-    for name in (name for name in log if getattr(axes.dataLim, f"{name}1") > 0):
-        with warnings.catch_warnings():  # of a single value, for which the axis is then widened
-            warnings.filterwarnings("ignore", "Attempting to set identical")
-            axes.set(**{f"{name}scale": "log"})
-        axis = getattr(axes, f"{name}axis")
-        axis.set_major_locator(_Decades())
-        axis.set_major_formatter(power_of_ten)
-        axis.set_minor_locator(NullLocator())

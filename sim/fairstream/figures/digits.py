@@ -5,6 +5,7 @@ from math import floor, isfinite, log10
 
 from fairstream.figures.text import shown, times_ten_to
 
+NOISE = 1e-4  # so small a share, or so few decibels, is a solver's tolerance
 _NO_INTERVAL = 1e-9  # a narrower one, relative to the value, is rounding
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from fairstream.figures.style import Style
-from fairstream.views.grid import Grid, varied
-from fairstream.views.rests import REST, rests
+from fairstream.views.grid import REST, Grid, varied
+from fairstream.views.rests import rests
 
 _DISTINCT_DASHES = 4
 

@@ -58,8 +58,7 @@ def panels_of(source: Source, view: FigureKeys, arranged: Arrangement) -> Iterat
         log = {"log": "y" if x else "x", "logx": "x", "logy": "y", "loglog": "xy"}.get(scale, "")
         log = log.replace("x", "") if ticks else log
         part = part[part.x != 0] if x in TRACED and "x" in log else part  # the start
-        xlabel, ylabel = view.xlabel or labels[0], view.ylabel or labels[1]
-        yield Panel(part, title, xlabel, ylabel, what, log, has_lines, ticks)
+        yield Panel(part, title, *labels, what, log, has_lines, ticks)
 
 
 def _named(source: Source, arranged: Arrangement) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """A figure from its keys."""
 
 from collections.abc import Mapping
+from itertools import cycle
+from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +12,11 @@ from matplotlib.axes import Axes
 from fairstream.errors import FairstreamError
 from fairstream.figures import canvas
 from fairstream.figures.caption import caption_of
-from fairstream.figures.chart import Chart, is_bound, legend_of
+from fairstream.figures.chart import Chart, is_bound
+from fairstream.figures.legend import Legend, add_legend, entries_of, legend_of
 from fairstream.figures.panels import Panel, panels_of
 from fairstream.figures.source import Source
-from fairstream.figures.style import Style, inches, shortened, theme
+from fairstream.figures.style import inches, shortened, theme
 from fairstream.study.views import FigureKeys
 from fairstream.views.arrangement import Arrangement
 
@@ -31,62 +34,58 @@ def plot(source: Source, keys: Mapping[str, Any], axes: Axes | None = None) -> P
     panels = [panel for each in arranged for panel in panels_of(source, view, each)]
     points = pd.concat([panel.points for panel in panels], ignore_index=True)
     bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)
-    legend = legend_of(_entries(points), bounds=bounds > 0, lines=panels[0].has_lines)
-    titles = [panel.title for panel in panels]
-    has_one_y = len({panel.ylabel for panel in panels}) == 1
-    width = view.width or ("page" if panels[1:] else "column")
-    slanted = _slanted(points, 2.7 if len(panels) % 3 else 1.8)
+    legend = legend_of(entries_of(points), bounds=bounds > 0, lines=panels[0].has_lines)
+    slanted = max(_slanted(each.ticks, 2.7 if len(panels) % 3 else 1.8) for each in panels)
+    has_one_y = axes is None and len({panel.ylabel for panel in panels}) == 1
     if axes is None:
-        titles = (
-            [f"({chr(97 + n % 26)}) {x}" for n, x in enumerate(titles)] if titles[1:] else titles
-        )
+        width = view.width or ("page" if panels[1:] else "column")
         frames = canvas.panels_of(
-            titles, legend, width, title=view.title, has_one_y=has_one_y, below=slanted
-        )
-    elif panels[1:]:
-        raise FairstreamError(
-            f"ax holds one panel, and this figure has {len(panels)}. Add a where."
+            _titles(panels), legend, width, title=view.title, has_one_y=has_one_y, below=slanted
         )
     else:
-        frames = [axes]
-        axes.set_title(view.title or titles[0])
-        room = axes.bbox.width / axes.figure.dpi
-        canvas.add_legend(axes, legend, room, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+        frames = [_prepared(axes, panels, legend, view.title)]
 
     chart = Chart(frames, dict(zip(points.look, points["style"], strict=True)))
-    for number, panel in enumerate(panels):
+    for number, (frame, panel) in enumerate(zip(frames, panels, strict=True)):
         _draw(chart, number, panel, view, slanted > 0)
-        place = frames[number].get_subplotspec()
-        is_inner = has_one_y and axes is None and place and not place.is_first_col()
-        frames[number].tick_params(labelleft=not is_inner)
-        chart.label(number, panel.xlabel, "" if is_inner else panel.ylabel)
-    for label in dict.fromkeys(panel.ylabel for panel in panels):
-        chart.share_y([number for number, panel in enumerate(panels) if panel.ylabel == label])
+        is_inner = has_one_y and frame.bbox.x0 > frames[0].bbox.x1
+        frame.tick_params(labelleft=not is_inner)
+        ylabel = "" if is_inner else view.ylabel or panel.ylabel
+        chart.label(number, view.xlabel or panel.xlabel, ylabel)
+    for axis, labels in ("x", [x.xlabel for x in panels]), ("y", [x.ylabel for x in panels]):
+        chart.share(
+            axis, *(np.flatnonzero(np.equal(labels, each)).tolist() for each in set(labels))
+        )
     for frame in frames:
-        frame.set(**{name: ends for name in ("xlim", "ylim") if (ends := getattr(view, name))})
+        _limit(frame, view)
     return Plot(chart, _caption(source, arranged[0], panels, bounds, chart.left_out))
 
 
-def _entries(points: pd.DataFrame) -> dict[str, Style]:
-    """Each curve, or if that is shorter, each colour and then each dash."""
-    curves, firsts, seconds = (
-        dict(zip(points[name], points["style"], strict=True))
-        for name in ("curve", "first", "second")
-    )
-    if len(firsts) + len(seconds) >= len(curves) and not points.has_unnamed_colours.any():
-        return curves
-    plain = Style.number(0)
-    colours = {x: plain._replace(colour=y.colour, marker=y.marker) for x, y in firsts.items()}
-    marker = "o" if "at" in points or points.is_measured.any() else ""
-    dashes = {x: style._replace(colour="#555555", marker=marker) for x, style in seconds.items()}
-    return dashes if points.has_unnamed_colours.any() else colours | dashes
+def _titles(panels: list[Panel]) -> list[str]:
+    letters = [f"({letter}) " for letter in ascii_lowercase] if panels[1:] else [""]
+    return [letter + panel.title for letter, panel in zip(cycle(letters), panels)]
 
 
-def _slanted(points: pd.DataFrame, room: float) -> float:
+def _prepared(axes: Axes, panels: list[Panel], legend: Legend, title: str | None) -> Axes:
+    if panels[1:]:
+        raise FairstreamError(f"ax holds one panel, not {len(panels)}. Add a where.")
+    axes.set_title(title or panels[0].title)
+    room = axes.bbox.width / axes.figure.dpi
+    add_legend(axes, legend, room, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+    return axes
+
+
+def _limit(axes: Axes, view: FigureKeys) -> None:
+    for axis in "xy":
+        if ends := getattr(view, f"{axis}lim"):
+            if min(ends) <= 0 and getattr(axes, f"get_{axis}scale")() == "log":
+                ends = [end if end > 0 else None for end in ends]
+            axes.set(**{f"{axis}lim": ends})
+
+
+def _slanted(ticks: list[str], room: float) -> float:
     """The inches that ticks of text need, if they do not fit side by side."""
-    widths = (
-        [inches(shortened(x, 26), _TICK_SIZE) for x in points.x.unique()] if "at" in points else [0]
-    )
+    widths = [inches(shortened(name, 26), _TICK_SIZE) for name in ticks] or [0]
     return max(widths) * np.sin(np.radians(_SLANT)) * (len(widths) * (max(widths) + 0.08) > room)
 
 
@@ -96,13 +95,17 @@ def _draw(chart: Chart, number: int, panel: Panel, view: FigureKeys, is_slanted:
         chart.lines(number, points, panel.log, steps=bool(view.cdf))
     else:
         chart.dots(number, points, panel.log)
-    if "at" in points:
+    if panel.ticks:
         names = [shortened(name, 26) for name in panel.ticks]
         slant = {"rotation": _SLANT, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
         axes.set_xticks(range(len(names)), names, **slant)  # type: ignore[arg-type]
         axes.set_xlim(-0.6, len(names) - 0.4)
-    if view.relative_to and "y" not in panel.log:
+    if "y" in panel.log:
+        return
+    if view.relative_to:
         axes.axhline(0, color="#555555", lw=0.6, zorder=1)
+    elif (points.y >= 0).all() and (points.low < 0).any():
+        axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])  # a wide interval is no negative rate
 
 
 def _caption(

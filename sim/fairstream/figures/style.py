@@ -10,8 +10,6 @@ import matplotlib as mpl
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from fairstream.figures.text import times_ten_to
-
 # Okabe and Ito's palette without its yellow, alternating dark and light, and then five of Tol's.
 _COLOURS = "#0072b2", "#e69f00", "#000000", "#56b4e9", "#d55e00", "#009e73", "#cc79a7"
 _MORE_COLOURS = "#332288", "#999933", "#882255", "#888888", "#44aa99"
@@ -88,18 +86,6 @@ def wrapped(text: str, room: float, size: float = 8, lines: int = 2) -> str:
         return f"{words}\n({unit}"
     across = max(8, int(0.95 * len(text) * room / needed))
     return textwrap.fill(shortened(text, across * lines - 4), across)
-
-
-def power_of_ten(value: float, _: Any = None) -> str:
-    """A tick of a log axis.
-
-    >>> [power_of_ten(x) for x in (1e-4, 2e-3, 0.5, 100, 1e6)]
-    ['10⁻⁴', '2×10⁻³', '0.5', '100', '10⁶']
-    """
-    if 1 <= value <= 1000 or 0.1 < value < 1:
-        return f"{value:g}"
-    mantissa, _, exponent = f"{value:.2e}".partition("e")
-    return f"{float(mantissa):g}{times_ten_to(int(exponent))}".removeprefix("1×")
 
 
 def shortened(name: str, most: int = 90) -> str:

@@ -5,18 +5,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fairstream.figures.best import best_cells
 from fairstream.figures.caption import caption_of
-from fairstream.figures.digits import with_intervals
+from fairstream.figures.digits import NOISE, with_intervals
 from fairstream.figures.estimates import Estimates
 from fairstream.figures.latex import Sheet, as_latex
 from fairstream.figures.source import Source
 from fairstream.figures.text import as_csv
 from fairstream.figures.words import with_unit
-from fairstream.results.ranking import points, standings
 from fairstream.study.views import TableKeys
-from fairstream.views.arrangement import Arrangement
-from fairstream.views.grid import METHODS
-from fairstream.views.rests import REST
 
 
 class Table(NamedTuple):
@@ -37,8 +34,10 @@ def table(source: Source, keys: Mapping[str, Any]) -> Table:
     estimates = Estimates(source.results, selection)
     rows = estimates.of(arranged.rows)
     terms = {x: words.quantity(arranged, x) for x in view.value}
-    ends = {name: view.best or term.best for name, term in terms.items()}
-    rows["bold"], notes = _best(source, arranged, estimates, rows, ends)
+    rows["best"] = rows.quantity.map(lambda name: view.best or terms[name].best)
+    are_decibels = rows.quantity.map(lambda name: terms[name].unit == "dB")
+    rows["is_noise"] = are_decibels & (rows.y.abs() < NOISE)
+    rows["bold"], notes = best_cells(arranged, estimates, rows)
 
     def texts(column: str) -> list[str]:
         if column == "quantity":
@@ -64,42 +63,11 @@ def table(source: Source, keys: Mapping[str, Any]) -> Table:
     return Table(cells, sheets, view.width or "column", caption)
 
 
-def _best(
-    source: Source,
-    arranged: Arrangement,
-    estimates: Estimates,
-    rows: pd.DataFrame,
-    ends: dict[str, str],
-) -> tuple[pd.Series, list[str]]:
-    """The best method and its ties, down each column, or else along each row."""
-    parents = source.grid.parents
-
-    def methods(columns: list[str]) -> list[str]:
-        return [x for x in columns if parents.get(x, [x.removesuffix(REST)])[0] in METHODS]
-
-    rivals = methods(arranged.inner) or methods(arranged.outer)
-    others = [x for x in ["quantity", *arranged.inner, *arranged.outer] if x not in rivals]
-    bold, is_paired = pd.Series(False, rows.index), True
-    is_relative = arranged.selection.view.relative_to
-    for point in points(rows.reset_index(), others) if rivals and not is_relative else ():
-        has_intervals = any(pd.notna(row["low"]) for row in point)
-        if (
-            len(point) > 1
-            and has_intervals
-            and (end := ends[point[0]["quantity"]]) in ("high", "low")
-        ):
-            found = standings(point, estimates.gap, end)
-            bold[[row["index"] for row in found if row["tied"]]] = True
-            is_paired &= all(map(estimates.is_paired, point))
-    test = "paired tests" if is_paired else "tests that are unpaired where trials were not kept"
-    note = f"The best and its ties are bold, by {test}, with Holm's correction at 5%."
-    return bold, [note] * bool(bold.any())
-
-
 def _sheet(rows: pd.DataFrame, heads: tuple[str, ...], compact: bool) -> Sheet:
     cells = {}
     for column, part in rows.groupby("column", sort=False):
-        texts = with_intervals(part[["y", "low", "high"]].to_numpy(float).tolist(), compact=compact)
+        numbers = part[["y", "low", "high"]].astype(float).mask(part.is_noise, 0, axis=0)
+        texts = with_intervals(numbers.to_numpy().tolist(), compact=compact)
         for row, text, is_bold in zip(part.row, texts, part.bold, strict=True):
             cells[row, column] = text, is_bold
     return Sheet(heads, _grouped(rows.row), _grouped(rows.column), cells)

@@ -26,10 +26,10 @@ _SPELLED = {character: "\\" + character for character in "#$%&_{}"} | {
     "\n": " ",
 }
 _LOWERED = {high: low for low, high in SUPERSCRIPTS.items()}
-# In ems. These bound both Times and Computer Modern.
-_EMS = dict.fromkeys(" .,:;!'|ijl", 0.33) | dict.fromkeys("()[]frt-", 0.42)
-_EMS |= dict.fromkeys("±×−<>=+%&#@mw", 0.86) | dict.fromkeys(_LOWERED, 0.46) | {"⁻": 0.7}
-_EMS |= dict.fromkeys("0123456789", 0.52) | {"M": 1, "W": 1.1}
+# In ems: at least their widths in Times, the font of IEEE's journals, and in its formulas.
+_EMS = dict.fromkeys(" .,:;ijlt/", 0.28) | dict.fromkeys("()[]frs-!'|", 0.39)
+_EMS |= dict.fromkeys("±×−≤≥<>%&@mw", 0.84) | dict.fromkeys("=+", 0.57) | {"M": 0.89, "W": 0.95}
+_EMS |= dict.fromkeys(_LOWERED, 0.49) | {"⁻": 0.79}
 
 
 def escaped(text: str) -> str:
@@ -43,8 +43,8 @@ def escaped(text: str) -> str:
 
 
 def points(text: str, is_bold: bool = False) -> float:
-    ems = sum(_EMS.get(x, 0.8 if x.isupper() or not x.isascii() else 0.56) for x in text)
-    return SIZE * ems * (1.1 if is_bold else 1)
+    ems = sum(_EMS.get(x, 0.5 if x.isascii() and not x.isupper() else 0.75) for x in text)
+    return SIZE * ems * (1.06 if is_bold else 1)
 
 
 def _greek(character: str) -> str:

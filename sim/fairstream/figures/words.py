@@ -8,8 +8,7 @@ import pandas as pd
 from fairstream.results.glossary import Glossary
 from fairstream.results.meanings import Term
 from fairstream.views.arrangement import Arrangement
-from fairstream.views.grid import Grid
-from fairstream.views.rests import REST
+from fairstream.views.grid import REST, Grid
 from fairstream.views.selection import USER_RATE
 
 _NO_COLUMNS = {
@@ -61,6 +60,9 @@ class Words:
     def values(self, rows: pd.DataFrame, column: str) -> list[str]:
         """Each row's value. Different values have different words."""
         key = column.removesuffix(REST)
+        if column == "quantity":
+            table = "streams" if "stream" in rows else "summary"
+            return [self.term(name, table).label for name in rows[column]]
         labels, keys = self._grid.labels(key), rows[key].tolist()
         pairs = dict(zip(rows[column].tolist(), keys, strict=True))
         words = {x: labels.get(whole) or self.value(key, x) for x, whole in pairs.items()}
@@ -82,8 +84,6 @@ class Words:
             return ""
         if special := _SPECIAL.get((column, value)):
             return special
-        if column == "quantity":
-            return self.term(value).label
         label, unit, *_ = self.term(column)
         if isinstance(value, str):
             is_parameter = column in self._grid.parents and not column.endswith("_name")

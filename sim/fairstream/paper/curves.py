@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fairstream.figures.canvas import panels_of
-from fairstream.figures.chart import Chart, legend_of
+from fairstream.figures.chart import Chart
+from fairstream.figures.legend import legend_of
 from fairstream.figures.style import Style
 
 RULES = {"dpca": "with dpca", "none": "without dpca"}

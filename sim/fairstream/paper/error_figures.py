@@ -60,7 +60,7 @@ def _ber_chart(
             chart.label(2 * row + side, _SNR, "bit error rate")
         fair, plain = curves[curves.x == curves.x.max()].y
         gains.append(f"from {shown(plain, 2)} to {shown(fair, 2)} {which}")
-    chart.share_y([0, 1, 2, 3], [4, 5])
+    chart.share("y", [0, 1, 2, 3], [4, 5])
     changes = ", and ".join(gains)
     return chart, f"At {curves.x.max():g} dB dpca takes the system's BER {changes}. {_BOUNDS}"
 
@@ -84,7 +84,7 @@ def _error_spreads(results: Results) -> tuple[Chart, str]:
         chart.label(side, _SNR, "standard deviation (bit errors)")
         fair, plain = (top(run).errors_std.mean() for run in runs.values())
         ends.append(f"from {shown(plain, 3)} to {shown(fair, 3)} {which}")
-    chart.share_y([0, 1])
+    chart.share("y", [0, 1])
     run = runs["with dpca"]
     return chart, (
         "The standard deviation of the six streams' error totals. The channels grow with the SNR, "

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from fairstream.figures.digits import NOISE
 from fairstream.figures.source import Source
 from fairstream.report.contests import spread_over
 from fairstream.report.entries import add_entry
@@ -15,7 +16,6 @@ from fairstream.simulation.columns import CURVE
 from fairstream.views.grid import Grid, varied
 
 Keys = dict[str, Any]
-_NOISE = 1e-4  # a smaller range, relative to the value or to 1, is that of a solver's tolerance
 _MOST_CELLS, _MOST_COLUMNS = 600, 8
 
 
@@ -54,8 +54,8 @@ def _add_experiment(page: Page, source: Source, name: str) -> None:
     if experiment["trace"]:
         figures["trace"] = [_within(keys, top) for keys in _traces(grid, last)]
 
-    if "where" in figures["means"][0]:
-        page.warning(f"The figures show only some of these {len(rows):,} rows. tables/ has all.")
+    if any("where" in figures[stem][0] for stem in ("means", "ber") if stem in figures):
+        page.warning("The figures show only some of the rows. The CSV files in tables/ have all.")
     for stem, each in figures.items():
         for number, keys in enumerate(each, start=1):
             add_entry(page, source, "figures", f"{stem}-{name}-{number}", {"from": name} | keys)
@@ -69,7 +69,7 @@ def _quantities(grid: Grid, name: str, summary: pd.DataFrame) -> list[str]:
     names += ["iterations"] * bool((summary.iterations_se > 0).any())
     names += ["leakage"] * all(grid.methods["algorithm"][x]["aligns"] for x in summary.algorithm)
     ranges = summary[names].max() - summary[names].min()
-    return ["sum_rate", *ranges.index[ranges > _NOISE * summary[names].abs().max().clip(lower=1)]]
+    return ["sum_rate", *ranges.index[ranges > NOISE * summary[names].abs().max().clip(lower=1)]]
 
 
 def _means(
@@ -81,7 +81,7 @@ def _means(
     # Curves that lie close show their differences only when paired.
     for subject in varied(rows, ["algorithm", "fairness"])[:1] if is_paired else ():
         base = {"relative_to": {subject: rows[subject].iloc[0]}}
-        if grid.parents.get(x, [x])[0] != subject:
+        if grid.key_of(x) != subject:
             yield {"x": x, "y": "sum_rate"} | base | placed
     for other in others:
         yield {"x": other, "y": "sum_rate"} | layout(grid, rows, other)
@@ -89,10 +89,11 @@ def _means(
         if quantity != "iterations":
             yield {"x": x, "y": quantity} | placed
             continue
-        free = rows[~rows.stop.str.startswith("iter=")].assign(fairness=rows.fairness.iloc[0])
+        free = rows[~rows.stop.str.startswith("iter=") & (rows.fairness == rows.fairness.iloc[0])]
         fixed = {key: free[key].unique().tolist() for key in varied(rows, ["stop", "fairness"])}
         if len(free):
-            yield _within({"x": x, "y": quantity} | layout(grid, free, x), fixed)
+            along = axes_of(grid, free)[0]
+            yield _within({"x": along, "y": quantity} | layout(grid, free, along), fixed)
 
 
 def _traces(grid: Grid, rows: pd.DataFrame) -> Iterator[Keys]:

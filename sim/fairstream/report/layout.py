@@ -9,6 +9,7 @@ from fairstream.views.grid import METHODS, Grid, varied
 from fairstream.views.rests import rests
 
 _KEYS = *METHODS, "stop", "starts", "system", "channel", "snr_db", "modulation", "interference"
+_CHOICES = *METHODS, "channel", "modulation", "interference"  # whose first value is the usual one
 _COLOURS, _DASHES, _FEW_CURVES, _PANELS, _POINTS = 12, 3, 6, 6, 200
 
 
@@ -23,8 +24,8 @@ def axes_of(grid: Grid, rows: pd.DataFrame) -> list[str]:
     numbers = [x for x in varied(rows, numbers) if pd.api.types.is_numeric_dtype(rows[x])]
     lengths = {x: _longest_curve(grid, rows, x) for x in numbers}
     swept = sorted((x for x in lengths if lengths[x] > 1), key=lambda x: -lengths[x])
-    others = [x for x in swept if lengths[x] > 2 and _parent(grid, x) != _parent(grid, swept[0])]
-    others += [x for x in swept[1:] if lengths[x] > 2 and _parent(grid, x) != "system"]
+    others = [x for x in swept if lengths[x] > 2 and grid.key_of(x) != grid.key_of(swept[0])]
+    others += [x for x in swept[1:] if lengths[x] > 2 and grid.key_of(x) != "system"]
     return [*swept[:1], *others[:1]] or varied(rows, _KEYS)[:1] or ["algorithm"]
 
 
@@ -36,7 +37,8 @@ def layout(grid: Grid, rows: pd.DataFrame, x: str | None) -> dict[str, Any]:
     def keep(key: str, most: int) -> int:
         values = rows[key].dropna().unique().tolist()
         if len(values) > most:
-            where[key] = [values[n] for n in spread_over(len(values), most)]
+            kept = spread_over(len(values), most)
+            where[key] = [values[n] for n in ([0] if most == 1 and key in _CHOICES else kept)]
         return min(len(values), most)
 
     if x:
@@ -44,7 +46,7 @@ def layout(grid: Grid, rows: pd.DataFrame, x: str | None) -> dict[str, Any]:
     remainders = rests(grid, rows, [x] if x else []).values()
     curves = [count for each in remainders if (count := each.nunique()) > 1]
     count = 1
-    for key in varied(rows, (key for key in _KEYS if key != _parent(grid, x))):
+    for key in varied(rows, (key for key in _KEYS if key != grid.key_of(x or ""))):
         key, size = level_of(rows) if key == "snr_db" else key, rows[key].nunique()
         fits = len(curves) == 1 and size <= _DASHES
         if not curves or (fits and (key in METHODS or curves[0] * size <= _FEW_CURVES)):
@@ -52,10 +54,6 @@ def layout(grid: Grid, rows: pd.DataFrame, x: str | None) -> dict[str, Any]:
         elif (kept := keep(key, _PANELS // count)) > 1:
             panels, count = [*panels, key], count * kept
     return {key: value for key, value in {"panels": panels, "where": where}.items() if value}
-
-
-def _parent(grid: Grid, column: str | None) -> str | None:
-    return grid.parents[column][0] if column in grid.parents else column
 
 
 def _longest_curve(grid: Grid, rows: pd.DataFrame, x: str) -> int:

@@ -33,6 +33,8 @@ class ByTrial:
         return np.concatenate([np.empty((len(columns), 0)), *parts], axis=1)
 
     def _read_column(self, group: int, name: str) -> np.ndarray:
+        if name not in self.columns:  # it came after this table's format
+            return np.full(self._file.metadata.row_group(group).num_rows, np.nan)
         return self._group(group, [name])[0].cast(pa.float64()).to_numpy()
 
     def _stretches_of(self, group: int) -> Iterator[tuple[tuple, slice]]:

@@ -8,9 +8,9 @@ import pandas as pd
 from fairstream.simulation.columns import SIZES
 from fairstream.study.fields import Refusal
 from fairstream.study.views import FigureKeys, TableKeys, View
-from fairstream.views.grid import ALL_KEYS, METHODS, Grid, varied
+from fairstream.views.grid import ALL_KEYS, METHODS, REST, Grid, varied
 from fairstream.views.references import described, with_references
-from fairstream.views.rests import REST, rests
+from fairstream.views.rests import rests
 from fairstream.views.selection import Selection, require
 
 _MOST = {"curves": 100, "panels": 24, "rows": 2000, "columns": 200}

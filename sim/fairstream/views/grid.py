@@ -21,6 +21,7 @@ FINER: dict[str, tuple[str, ...]] = {
 }
 ALL_KEYS = (*KEYS, *CURVE, *STREAM)
 METHODS = "algorithm", "fairness", "detector"
+REST = " rest"  # ends a column that has what is left of a key: see rests.py
 _OF_CHANNEL = "model", "layout", "path_loss"
 
 
@@ -40,6 +41,10 @@ class Grid:
             self.parents |= {f"{key}_{x}": (parent, x) for x in ["name"] * (key in KEYS) + names}
         self.cells = cells.reindex(columns=[*KEYS, *self.parents])
         self.settings = [*ALL_KEYS, *self.parents]
+
+    def key_of(self, column: str) -> str:
+        """The key that a column follows from, or else the column itself."""
+        return self.parents[column][0] if column in self.parents else column.removesuffix(REST)
 
     def measured(self, *tables: str) -> list[str]:
         """The columns of numbers that are no setting."""

@@ -6,8 +6,6 @@ import pandas as pd
 
 from fairstream.views.grid import Grid
 
-REST = " rest"  # ends the name of a column of such texts
-
 
 def rests(grid: Grid, rows: pd.DataFrame, shown: list[str]) -> dict[str, pd.Series]:
     """For each key that a shown column follows from, its text without those columns."""

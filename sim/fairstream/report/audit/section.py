@@ -34,7 +34,7 @@ def add_audit(page: Page, source: Source, contests: list[Contest]) -> None:
     varying = varied(source.grid.cells, KEYS) + varied(source.results.ber_summary, CURVE)
     for title, text, remedy, rows in doubts:
         keys, first = [key for key in varying if key in rows], rows.head(_MOST_LISTED)
-        place = words.names(rows.head(1), keys)[0]
+        place = _place(source, rows.head(1), keys)
         worst = f"{'The worst' if len(rows) > 1 else 'Found'}{f' ({place})' * bool(place)}: "
         page.warning(f"{text} {worst}{rows.found.iloc[0]}. {remedy}", title)
         if len(rows) > 1:
@@ -55,3 +55,11 @@ def add_audit(page: Page, source: Source, contests: list[Contest]) -> None:
         )
     found = [each.rows.assign(doubt=each.title) for each in doubts] or [pd.DataFrame()]
     page.attach_csv("audit", pd.concat(found).reindex(columns=["doubt", *KEYS, *CURVE, "found"]))
+
+
+def _place(source: Source, row: pd.DataFrame, keys: list[str]) -> str:
+    """Without the keys that are fixed in the row's experiment."""
+    cells = source.grid.cells
+    cells = cells[cells.experiment.isin(row.get("experiment", cells.experiment))]
+    fixed = [key for key in list(KEYS)[1:] if not varied(cells, [key])]
+    return source.words.names(row, [key for key in keys if key not in fixed])[0]
