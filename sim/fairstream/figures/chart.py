@@ -61,6 +61,7 @@ class Chart:
                 ax=axes,
             )
         for number, line in enumerate(axes.lines):
+            line.set_zorder(2.4 - number / 1000)  # the first, often the author's own, on top
             if np.size(line.get_xdata()) > _FEW_POINTS:  # staggered, so that equal curves all show
                 line.set_markevery((0.03 * (number % 6), 0.18))
         for name, curve in drawn.groupby("look", sort=False):

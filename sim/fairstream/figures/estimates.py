@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fairstream.figures import distributions
+from fairstream.model.system import System
 from fairstream.results.changes import RELATIVE_ROUNDING
 from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
@@ -70,8 +71,8 @@ class Estimates:
         """[trial, value]: one value, or one for each user."""
         if row["quantity"] != USER_RATE:
             return self._results.by_trial("trials").read(row, row["quantity"]).T
-        users, rates = self._results.by_trial("user_trials").read(row, "user", "rate")
-        rates = rates.reshape(-1, int(users.max()))
+        [rates] = self._results.by_trial("user_trials").read(row, "rate")
+        rates = rates.reshape(-1, System.parse(row["system"]).K)
         return rates if pd.isna(row.get("user")) else rates[:, [int(row["user"]) - 1]]
 
     def _by_trial(self, row: Row) -> dict[str, Any]:

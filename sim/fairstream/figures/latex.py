@@ -80,7 +80,8 @@ class _Form:
 
     def _width(self, column: Label) -> float:
         cells = (points(*self.sheet.cell(row, column)) for row in self.sheet.rows)
-        return max(*cells, *(min(points(word), _HEAD) for word in column[-1].split()), 1)
+        unbroken = column[-1:] if points(column[-1]) < _HEAD / 2 else column[-1].split()
+        return max(*cells, *(min(points(word), _HEAD) for word in unbroken), 1)
 
     def lines(self) -> Iterator[str]:
         sheet = self.sheet

@@ -47,7 +47,7 @@ def _sheet(lines: pd.DataFrame) -> Sheet:
     rows = [(row, names[source]) for row, source in zip(lines.row, lines.source, strict=True)]
     columns = [(name,) for name in lines.columns[2:]]
     cells: dict = {
-        (row, column): (shown(value, 3), False)
+        (row, column): (shown(value, 4 if row[1] == "paper" else 3), False)
         for column in columns
         for row, value in zip(rows, lines[column[0]], strict=True)
     }

@@ -94,7 +94,7 @@ def _leads(words: Words, contest: Contest, points: list[list[dict]]) -> Iterator
         if not is_clear:
             yield f"No lead is significant{f' between {listed(leaders)}' * bool(leaders)}{place}."
             if leaders and len(beaten) == len(numbers):
-                yield f"The first of them is {margin.removeprefix(', ')}."
+                yield f"The best is {margin.removeprefix(', ')}."
         else:
             verb = "are equal but for rounding" if leaders[1:] else "leads"
             yield f"{listed(leaders)} {verb}{place}{margin}."

@@ -35,7 +35,7 @@ def add_audit(page: Page, source: Source, contests: list[Contest]) -> None:
     for title, text, remedy, rows in doubts:
         keys, first = [key for key in varying if key in rows], rows.head(_MOST_LISTED)
         place = _place(source, rows.head(1), keys)
-        worst = f"{'The worst' if len(rows) > 1 else 'Found'}{f' ({place})' * bool(place)}: "
+        worst = ", ".join(filter(None, ["Worst case" if len(rows) > 1 else "Found", place])) + ": "
         page.warning(f"{text} {worst}{rows.found.iloc[0]}. {remedy}", title)
         if len(rows) > 1:
             table = pd.DataFrame({words.term(key).label: words.values(first, key) for key in keys})
