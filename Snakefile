@@ -10,7 +10,7 @@ study = Run(workflow, is_included=workflow.snakefile != workflow.main_snakefile)
 rule tables:
     """Stop before the report."""
     input:
-        study.published and study.tables_stamp,
+        study.tables_to_await,
     output:
         study.published,
 

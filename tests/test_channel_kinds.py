@@ -13,8 +13,9 @@ from scipy.io import savemat
 import fairstream as fs
 from fairstream import jobs
 from fairstream.model.system import System
+from fairstream.planning.announcing import print_warnings
 from fairstream.planning.batches import Batch
-from fairstream.planning.planner import make_plan, print_warnings
+from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.storage import channel_files
 from fairstream.storage.locks import claim

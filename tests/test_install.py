@@ -21,6 +21,9 @@ def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
         export PYTHONPATH={shlex.quote(str(install))}
         python -c 'from fairstream.workflow import ROOT; print(ROOT)'
         fairstream init
+        printf '%s\\n' 'from fairstream.workflow import SNAKEFILE' \\
+            'config["study"] = "study.yaml"' 'include: SNAKEFILE' > Snakefile
+        snakemake --cores 2 tables
         fairstream run study.yaml --cores 2
         fairstream query results/study "select count(*) || ' rows' from summary"
         """,

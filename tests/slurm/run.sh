@@ -103,6 +103,7 @@ start_slurm
 slurm=(--profile slurm --jobs 2
     --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
 run "on slurm" "${slurm[@]}" --config max_job_minutes=1 2>&1 | tee run.out
+for node in first second; do sacct --allocations --format NodeList | grep -cx " *$node *"; done
 run local --cores 2
 run refused "${slurm[@]}" --retries 0 --default-resources slurm_partition=absent &> refused.out || true
 run starved "${slurm[@]}" --retries 0 --set-resources shard:mem_mb=30 &> starved.out || true
@@ -110,7 +111,6 @@ tail -n 4 refused.out starved.out
 
 sinfo --version
 sacct --allocations --format JobID,State,NodeList,ReqMem,Timelimit,Elapsed
-for node in first second; do sacct --allocations --format State,NodeList | grep -c "COMPLETED *$node"; done
 grep -q "status is: 'FAILED'" run.out
 grep -q "status is: 'TIMEOUT'" run.out
 grep -qi "error: .*invalid partition" refused.out

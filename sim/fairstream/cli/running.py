@@ -16,7 +16,7 @@ from fairstream.cli.log import Log
 from fairstream.cli.text import duration
 from fairstream.errors import NOTE, FairstreamError
 from fairstream.planning import cost
-from fairstream.planning.planner import announced_plan
+from fairstream.planning.announcing import announced_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.values import count
 from fairstream.workflow import PLAN_VARIABLE, ROOT, SNAKEFILE

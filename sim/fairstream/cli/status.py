@@ -4,8 +4,8 @@ from pathlib import Path
 
 from fairstream.cli.text import duration, print_table, size
 from fairstream.planning import cost
+from fairstream.planning.announcing import announced_plan
 from fairstream.planning.plan import Plan
-from fairstream.planning.planner import announced_plan
 from fairstream.planning.reasons import reasons
 from fairstream.planning.schedule import Schedule, State
 from fairstream.simulation.parts import Order

@@ -2,18 +2,15 @@
 
 import inspect
 import os
-import sys
 from collections.abc import Iterator
 from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from fairstream.beamforming.alignment import MOST_JACOBIAN_ENTRIES, is_proper, jacobian_entries
-from fairstream.beamforming.feasibility import feasible
 from fairstream.beamforming.stop import NO_STOP, Stop
 from fairstream.channels.channel import Channel
-from fairstream.errors import WARNING, FairstreamError, located
+from fairstream.errors import FairstreamError, located
 from fairstream.methods.catalogue import resolve
 from fairstream.methods.record import Method
 from fairstream.methods.text import spell_value
@@ -21,15 +18,15 @@ from fairstream.metrics.forms import column_of
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.planning import code
-from fairstream.planning.channel_files import file_warnings, survey_of, surveys
+from fairstream.planning.channel_files import survey_of, surveys
 from fairstream.planning.cost import default_shard_trials
-from fairstream.planning.neighbours import warn_of_takeover
 from fairstream.planning.origin import repository
 from fairstream.planning.plan import Plan, Point
 from fairstream.planning.versions import Versions
+from fairstream.planning.wanted import evaluations, keeps_designs
 from fairstream.simulation import columns
 from fairstream.simulation.cell import Cell, Source
-from fairstream.simulation.parts import DESIGN, Curve, Part
+from fairstream.simulation.parts import DESIGN, Part
 from fairstream.storage import folder as results_folder
 from fairstream.study.method_lists import Chosen
 from fairstream.study.model import Experiment, Study, read_study
@@ -75,32 +72,6 @@ def _check_views(study: Study, plan: Plan) -> None:
         for rule in point.rules
     )
     check_views(study, plan.methods, rows)
-
-
-def announced_plan(path: Path, config: dict[str, Any]) -> Plan:
-    """The plan, after its warnings."""
-    print_warnings(plan := make_plan(path, config))
-    warn_of_takeover(plan)
-    return plan
-
-
-def print_warnings(plan: Plan) -> None:
-    """What a user should know, although the study can run."""
-    pairs = {(point.cell.source.shape, point.cell.algorithm): None for point in plan.points}
-    infeasible = [
-        f"alignment is infeasible on {system}, so {algorithm} will leave interference"
-        for system, algorithm in pairs
-        if plan.methods["algorithm"][algorithm]["aligns"] and _known_infeasible(system)
-    ]
-    for warning in *infeasible, *file_warnings(plan):
-        print(f"{WARNING}{warning}", file=sys.stderr)
-
-
-def _known_infeasible(system: System) -> bool:
-    if system.shares_transmitters:
-        return False
-    is_quick = jacobian_entries(system) <= MOST_JACOBIAN_ENTRIES // 16
-    return not is_proper(system) or (is_quick and not feasible(system))
 
 
 def described(method: Method) -> dict[str, Any]:
@@ -183,33 +154,10 @@ class _Planner:
         return self.versions.add(self.base, code.of_cell(algorithm, system))
 
     def _parts_of(self, name: str, system: System) -> tuple[Part, ...]:
-        """All but the designs. Lists are sorted, so that their order changes nothing."""
-        experiment = self.study.experiments[name]
-        ber, saves = experiment.ber, experiment.save_trials
+        def code_of(methods: list[Method], counts_bits: bool) -> str:
+            return self.versions.add(self.base, code.of_part(methods, system, counts_bits))
 
-        def part(rule: Chosen, *others: Chosen, **fields: Any) -> Part:
-            methods = [each.method for each in (rule, *others)]
-            files = code.of_part(methods, system, counts_bits="curve" in fields)
-            identity = self.versions.add(self.base, files)
-            return Part(rule=str(rule), code=identity, cost=methods[-1].cost, **fields)
-
-        parts = [Part(kind="trace", traced=experiment.trace)] if experiment.trace else []
-        curves = product(ber.modulation, ber.detector, ber.interference) if ber else ()
-        for rule in experiment.fairness:
-            parts.append(part(rule, kind="measures", save_trials=saves))
-            if experiment.trace:
-                parts.append(part(rule, kind="trace", traced=experiment.trace))
-            for metric in experiment.metrics:
-                parts.append(
-                    part(rule, metric, kind="metric", metric=str(metric), save_trials=saves)
-                )
-        for (modulation, detector, on), rule in product(sorted(curves), experiment.fairness):
-            counting = {
-                "curve": Curve(modulation, str(detector), on),
-                "symbols": ber and ber.symbols,
-            }
-            parts.append(part(rule, detector, kind="curve", save_trials=saves, **counting))
-        return tuple(parts)
+        return tuple(evaluations(self.study.experiments[name], code_of))
 
     def _point(
         self, name: str, source: Source, algorithm: Chosen, stop: str, level: tuple[float, float]
@@ -232,10 +180,7 @@ class _Planner:
             steps=algorithm.method.steps,
             code=self._cell_code(algorithm.method, source.shape),
         )
-        is_dear = cell.ending.kind != "iter" or source.starts > 1
-        is_dear |= any(method.file for method in algorithm.method.family())
-        keeps = experiment.save_designs
-        keeps = is_dear and experiment.save_trials if keeps is None else keeps
+        keeps = keeps_designs(experiment, cell, algorithm.method)
         return Point(
             experiment=name,
             cell=cell,

@@ -24,7 +24,7 @@ def plan_of(workflow: Any, is_included: bool) -> Plan:
     if frozen := os.environ.get(PLAN_VARIABLE):
         return Plan.read(Path(frozen))
 
-    from fairstream.planning.planner import announced_plan
+    from fairstream.planning.announcing import announced_plan
     from fairstream.study.model import SETTABLE
 
     config = workflow.config_settings.config

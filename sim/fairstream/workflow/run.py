@@ -77,9 +77,12 @@ class Run:
         return [] if is_idle else list(files)
 
     @property
+    def tables_to_await(self) -> list[str]:
+        return [self.tables_stamp] if self._are_tables_due or not self.is_included else []
+
+    @property
     def published(self) -> list[str]:
-        is_idle = self.is_included and not self._are_tables_due
-        return [] if is_idle else [*map(self.path, layout.PUBLISHED)]
+        return [*map(self.path, layout.PUBLISHED)] if self.tables_to_await else []
 
     def numbers(self, checkpoints: Any, table: str = "summary") -> Callable[[Any], str]:
         """For a user's rule: an input that changes only when this table's numbers do."""
@@ -115,10 +118,10 @@ class Run:
             review.get(round=round_)
         return self.to_make()
 
-    def inputs_of_report(self, _: Any) -> str:
+    def inputs_of_report(self, _: Any) -> list[str]:
         if self._is_report_due:
             self._force("report")
-        return self.tables_stamp
+        return self.tables_to_await
 
     def inputs_of_shard(self, wildcards: Any) -> list[str]:
         return [*map(self.stamp, self._dispatch.before(wildcards.batch))]
