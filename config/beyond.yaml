@@ -54,6 +54,49 @@ experiments:
     algorithm: [closed_form, gauss_newton]
     stop: iter=50
 
+  # The rivals that the paper names, all on the same channels.
+  fair_rules: &fair
+    system: (4x4,2)^3
+    snr_db: 15
+    trials: 5000
+    algorithm: max_sinr
+    stop: iter=100
+    fairness:
+      [none, dpca, dpca(updates=in_turn), balance, alpf, alpf(offset=2), max_sum_sinr, cca,
+       rotate, target_rate(bits=8)]
+    ber: {detector: ml_whitened, symbols: 200}
+  fair_algorithms:
+    <<: *fair
+    algorithm: [max_sinr(power=balance), cca, min_max_mse, proportional, wmmse, sdp, gevd]
+    fairness: [none, rotate]
+  # Sub-stream, user and stream fairness.
+  levels:
+    system: (4x4,2)^3
+    snr_db: {from: 0, to: 60, step: 10}
+    trials: 2000
+    algorithm: max_sinr
+    stop: [iter=16, iter=1000]
+    fairness: [none, dpca, user, stream]
+  momentum:
+    system: (4x4,2)^3
+    snr_db: {from: 10, to: 60, step: 10}
+    trials: 400
+    algorithm:
+      - {name: max_sinr, momentum: [false, true]}
+      - {name: dia, momentum: [false, true]}
+      - {name: wmmse, momentum: [false, true]}
+    stop: rate=1e-6
+    save_designs: false
+  # Where dpca helps, and where it harms.
+  attached:
+    system: (4x4,2)^3
+    snr_db: {from: 0, to: 40, step: 10}
+    trials: 5000
+    algorithm: [dia, gevd, max_sinr, min_sum_mse, wmmse]
+    stop: [iter=16, iter=100, iter=1000]
+    fairness: [none, dpca, rotate]
+    ber: {symbols: 20}
+
 figures:
   rate_against_ber:
     from: rules
@@ -80,8 +123,43 @@ figures:
     curves: [stream, quantity]
     panels: fairness
     where: {user: 1}
+  levels:
+    from: levels
+    x: snr_db
+    y: [sum_rate, min_rate, weakest_sinr]
+    curves: fairness
+    panels: [stop, quantity]
+    width: page
+  momentum:
+    from: momentum
+    x: snr_db
+    y: [iterations, seconds_per_trial]
+    curves: [algorithm_name, algorithm_momentum]
+    scale: log
+    width: page
+  attached:
+    from: attached
+    x: snr_db
+    y: ber
+    curves: [fairness, stop]
+    panels: algorithm
+    width: page
 
 tables:
+  fair_rules: &aims
+    from: fair_rules
+    value: [sum_rate, sum_rate_streams, weakest_sinr, ber, seconds_per_trial]
+    rows: fairness
+    width: page
+  fair_algorithms:
+    <<: *aims
+    from: fair_algorithms
+    value: [sum_rate, min_rate, weakest_sinr, ber, seconds_per_trial]
+    rows: [algorithm, fairness]
+  against_dpca:
+    <<: *aims
+    value: [sum_rate, sum_rate_streams, sum_sinr, weakest_sinr, ber]
+    relative_to: {fairness: dpca}
   rules: {from: rules, value: [sum_rate, ber], rows: fairness, columns: detector}
   paired:
     from: paired

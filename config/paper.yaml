@@ -81,6 +81,15 @@ experiments:
     fairness: [none, dpca]
     ber: true
     save_inputs: false
+  # Whether dpca suits any beamformer.
+  attached:
+    <<: *base
+    snr_db: [10, 40]
+    trials: 2000
+    algorithm: [dia, gevd, max_sinr]
+    stop: iter=16
+    fairness: [none, dpca]
+    ber: {symbols: 10}
   # Figure 9 shows the first of these channels.
   power_trace:
     <<: *base

@@ -19,7 +19,7 @@ def hear(H, F):
     trials, K, _, N, _ = H.shape
     heard = jnp.einsum("tkcnm,tcsmd->tkcsnd", H, F).reshape(trials, K, K, N, -1)
     everything = jnp.einsum("tkjnd,tkjod->tkno", heard, heard.conj()) + jnp.eye(N)
-    return heard[:, range(K), range(K)], everything
+    return heard[:, np.arange(K), np.arange(K)], everything
 
 
 def orthonormal(X):

@@ -54,6 +54,18 @@ def test_best_at_its_own_aim(algorithm, aim):
         assert_mean(lead, 0) if is_tie else assert_positive_mean(lead)
 
 
+@pytest.mark.parametrize(("system", "snr_db"), [("(1x1,1)^10", 20), ("(4x(1,1)^6)^2", 10)])
+def test_reweighting_settles_where_interference_dominates(system, snr_db):
+    """Without caution, both switch users off here."""
+
+    def ended(algorithm):
+        return designed(system, algorithm, snr_db, "iter=500")
+
+    assert_allclose(least_sinr(*ended("min_max_mse")), least_sinr(*ended("cca")), rtol=1e-3)
+    for rival in "random", "cca", "max_sinr":
+        assert (log_rates(*ended("proportional")) > log_rates(*ended(rival))).all()
+
+
 def test_sdp_has_the_best_trace_quotient_in_every_link():
     def quotient(algorithm):
         H, design = finished(algorithm, "iter=0")
@@ -161,3 +173,20 @@ def test_momentum_takes_a_quarter_of_the_iterations_or_fewer(name):
     assert fast[1].converged.all()
     assert fast[1].iterations.mean() <= plain[1].iterations.mean() / 4
     assert fs.sum_rate(*fast).mean() >= 0.995 * fs.sum_rate(*plain).mean()
+
+
+@pytest.mark.parametrize("algorithm", ["dia", "gevd"])
+def test_dpca_harms_where_filters_are_not_paired_with_streams(algorithm):
+    """Turning V within its own span changes no ML decision, only what dpca takes for an SINR."""
+    H, design = designed(SQUARE, algorithm, 40, "iter=16", 2000)
+    left, _, right = np.linalg.svd(
+        adjoint(design.receivers) @ hear(H, design, design.precoders).own
+    )
+    paired = fs.Design(design.precoders, design.receivers @ left @ right, snr_db=40)
+
+    def errors(design, rule):
+        return fs.bit_errors(H, fs.equalize(H, design, rule=rule), symbols=10).sum((1, 2))
+
+    assert (errors(design, "none") == errors(paired, "none")).all()
+    assert_positive_mean(errors(design, "dpca") - 10 * errors(design, "none"))
+    assert_positive_mean(errors(design, "dpca") - 10 * errors(paired, "dpca"))

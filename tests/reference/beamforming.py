@@ -1,4 +1,4 @@
-"""The iterations and their stops. The state of every algorithm is F = U √P, and users' weights."""
+"""The iterations and their stops. The state of every algorithm is F = U √P, and `w` of `mse`."""
 
 from dataclasses import replace
 from functools import partial
@@ -53,7 +53,7 @@ def beamform(H, U0, *, algorithm, snr_db, stop, max_iterations=50_000, values=()
     scene, values = scene_of(H, U0.shape[-1], snr_db, **terms), dict(values)
     if algorithm not in STEPS:
         return scene.design(baselines.one_shot(scene, U0, algorithm, **values), mmse)
-    F, w = baselines.one_shot(scene, U0, values.pop("start", "random")), np.ones(U0.shape[:2])
+    F, w = baselines.one_shot(scene, U0, values.pop("start", "random")), mse.first_state(U0)
     has_momentum, receiver = values.pop("momentum", False), FILTERS.get(algorithm, mmse)
     step, (kind, value) = partial(STEPS[algorithm], **values), stop.split("=")
     if kind != "iter":
@@ -73,7 +73,7 @@ def beamform(H, U0, *, algorithm, snr_db, stop, max_iterations=50_000, values=()
 def _until(scene, step, receiver, F, kind, epsilon, max_iterations):
     """Iterate on the trials that have not stopped yet."""
     result, iterations, active = F.copy(), np.zeros(len(F), int), np.arange(len(F))
-    before, w = WATCHED[kind](scene.H, scene.design(F, receiver)), np.ones(F.shape[:2])
+    before, w = WATCHED[kind](scene.H, scene.design(F, receiver)), mse.first_state(F)
     for n in range(1, max_iterations + 1):
         F, w = step(scene, F, w)
         result[active], iterations[active] = F, n

@@ -35,7 +35,7 @@ def iterate(scene, step, F, algorithm, iterations):
     before, n = F, np.zeros(len(F))
     for _ in range(iterations):
         ahead = put_back(F + (n / (n + 3))[:, None, None, None] * since(before, F))
-        before, F = F, step(scene, ahead, np.ones(F.shape[:2]))[0]
+        before, F = F, step(scene, ahead, None)[0]
         agreement = (since(before, F).conj() * since(ahead, F)).real.sum(axis=(1, 2, 3))
         n = np.where((agreement < 0) | (aim(F) < aim(before)), 0, n + 1)
     return F

@@ -1,4 +1,4 @@
-"""The algorithms that minimise weighted mean square errors. `w` is [trial, user]."""
+"""The algorithms that minimise weighted mean square errors."""
 
 import numpy as np
 
@@ -14,33 +14,46 @@ from reference.filters import mmse, whitened
 from reference.network import cells
 
 
-def step(scene, F, w, *, reweigh, inverts, subspace=False):
+def step(scene, F, state, *, inverts, reweigh=None, subspace=False):
     """With `subspace`, it solves among the streams and not among the antennas."""
     heard = scene.forward.hear(F)
-    G, root, W = mmse(heard), np.eye(F.shape[-1]), None
-    if inverts or reweigh is by_errors:
+    G, root, w = mmse(heard), np.eye(F.shape[-1]), scene.weights if inverts else np.ones(1)
+    if inverts or reweigh:
         # W = (I - Gᴴ H F)⁻¹ = I + Fᴴ Hᴴ B⁻¹ H F, and the second form does not cancel.
         W = plus_identity(adjoint(heard.own) @ whitened(heard))
-    if inverts:
-        root = np.linalg.cholesky(W)
-    w = reweigh(scene, W, w)
+        root = np.linalg.cholesky(W) if inverts else root
+    if reweigh:
+        *past, best, cautious = np.moveaxis(state, 1, 0)
+        w, scores, aim = reweigh(scene, W, *past, cautious > 0)
+        falls = (cautious > 0) | (aim < best - np.log(1.01))
+        state = np.stack([w / w.mean(1, keepdims=True), scores, np.maximum(best, aim), falls], 1)
     root = root * np.sqrt(w)[..., None, None]
-    F = _precoders(scene, G @ root, adjoint(root), subspace)
-    return onto_modes(scene, F) if inverts else F, w
+    new = _precoders(scene, G @ root, adjoint(root), subspace)
+    F = np.where(cautious[..., None, None], (F + new) / 2, new) if reweigh else new
+    return onto_modes(scene, F) if inverts else F, state
+
+
+def first_state(F):
+    """[trial, what, user]: weights, scores, the best aim, and whether the trial is cautious."""
+    return np.ones((len(F), 4, F.shape[1])) * np.c_[[1, 0, -np.inf, 0]]
 
 
 def onto_modes(scene, F):
     return F @ scene.forward.map(_eigen_directions, F)[:, :, : F.shape[-1]]
 
 
-def by_errors(scene, W, w):
+def by_errors(scene, W, w, before, cautious):
     padding = W.shape[-1] - scene.streams
-    w = w * ((np.linalg.trace(np.linalg.inv(W)).real - padding) / scene.streams) ** 0.3
-    return w / w.mean(axis=1, keepdims=True)
+    mse = (np.linalg.trace(np.linalg.inv(W)).real - padding) / scene.streams
+    scores = 1 - mse
+    factor = np.where(cautious, (mse / scores) ** 0.1 * (before / scores) ** 1.3, mse**0.3)
+    return w * factor, scores, np.log(scores.min(1, keepdims=True))
 
 
-def by_rates(scene, W, w):
-    return w**0.7 * (scene.weights / (np.linalg.slogdet(W).logabsdet / np.log(2))) ** 0.3
+def by_rates(scene, W, w, before, cautious):
+    rates = np.linalg.slogdet(W).logabsdet / np.log(2)
+    slopes, aim = scene.weights / rates, np.average(np.log(rates), 1, scene.weights, keepdims=True)
+    return np.where(cautious, slopes, w**0.7 * slopes**0.3), rates, aim
 
 
 def _precoders(scene, Z, root, subspace):
@@ -83,8 +96,8 @@ def least_mu(T, right, budgets):
 
 
 WEIGHTINGS = {
-    "min_sum_mse": {"inverts": False, "reweigh": lambda scene, W, w: w},
+    "min_sum_mse": {"inverts": False},
     "min_max_mse": {"inverts": False, "reweigh": by_errors},
-    "wmmse": {"inverts": True, "reweigh": lambda scene, W, w: 0 * w + scene.weights},
+    "wmmse": {"inverts": True},
     "proportional": {"inverts": True, "reweigh": by_rates},
 }

@@ -4,6 +4,7 @@ import pytest
 import fairstream as fs
 from fairstream.report.build import write_report
 from pages import text_of
+from report.conftest import shrunk
 
 FIGURES = "rate_against_ber", "convergence", "model_against_count"
 
@@ -31,3 +32,12 @@ def test_a_released_study_without_entries_takes_ours(beyond, tmp_path):
     write_report(results, tmp_path)
     assert (tmp_path / "figures/rate_against_ber.pdf").exists()
     assert not (tmp_path / "figures/convergence.pdf").exists()
+
+
+@pytest.mark.parametrize("name", ["downlink", "device_pairs"])
+def test_the_network_studies_run_and_wmmse_leads(name, tmp_path_factory):
+    results = shrunk(name, tmp_path_factory, 8)
+    summary = results.summary
+    best = summary.loc[summary.groupby(["system", "snr_db"]).sum_rate.idxmax()]
+    assert set(best.algorithm_name) == {"wmmse"} and not summary.failed.any()
+    assert (results.path / "figures/user_rates.pdf").exists()

@@ -112,10 +112,14 @@ def test_table_4_scales_our_count_to_the_papers_channels(paper):
 
 def test_claims_agree_with_a_paired_t_test_and_with_the_tables(paper):
     claims = table(paper, "paper_claims").set_index("quantity")
-    assert claims.claim.nunique() == 7
+    assert claims.claim.nunique() == 10
     rates = (fs.sum_rate(*designed(a, 60, "iter=1000")) for a in ("max_sinr", "max_sinr_noqr"))
     found = claims.loc["gain in sum-rate from Gram-Schmidt, at 60 dB"]
     assert (found.low, found.high) == pytest.approx(stats.ttest_rel(*rates).confidence_interval())
+    signal = paper.table("summary", experiment="converged", stop="sinr=1e-6", snr_db=30)
+    signal = signal.set_index("algorithm").signal_power / 1000
+    found = claims.estimate["DIA*'s lead in signal power over P, at 30 dB"]
+    assert found == pytest.approx(signal["dia"] - signal["max_sinr"])
     spreads = paper.table("ber_summary", experiment="ber_paired").set_index("fairness").errors_std
     found = claims[claims.claim == "dpca evens the errors"].estimate.item()
     assert found == pytest.approx(1000 * (spreads["none"] - spreads["dpca"]) / 48)

@@ -10,10 +10,10 @@ from fairstream.beamforming.forms import AlgorithmForm, algorithm_of
 from fairstream.beamforming.lane_loop import Iteration, OnLanes
 from fairstream.beamforming.mse_precoders import Feedback, send_within_budget
 from fairstream.lanes.array import total, vector
-from fairstream.lanes.functions import maximum, ratio, sqrt
+from fairstream.lanes.functions import maximum, sqrt
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, identity, zeros
-from fairstream.lanes.numbers import Mask, Real, where
+from fairstream.lanes.numbers import Mask, Real
 from fairstream.methods.record import Method
 from fairstream.model.design import Design
 from fairstream.model.indices import loads, transmitter
@@ -55,27 +55,24 @@ class Mse(OnLanes):
         return {
             "filters": np.zeros_like(design.receivers),
             "roots": np.zeros((trials, K, d, d), complex),
-            "w": np.ones((trials, K)),
         }
 
+    def weighting(self, now: Iteration, link: Link) -> Weighting:
+        return now.function(link)
+
     def receive(self, now: Iteration, link: Link) -> None:
-        network, w = now.network, now.memory["w"]
+        network = now.network
         if self.onto_modes and network.system.d > 1:
             link.send(network.sent(link.k) @ link.modes(), now.has_begun)
         super().receive(now, link)
-        filters, root, w[link.k] = now.function(link, w[link.k])
-        scale = vector(link.d, lambda _: sqrt(w[link.k]))
+        filters, root, weight = self.weighting(now, link)
+        scale = sqrt(weight)
         _feedback(now).filter(link.k).assign(filters * scale)
         _feedback(now).root(link.k).assign(root * scale)
 
     def transmit(self, now: Iteration) -> None:
-        system, w = now.network.system, now.memory["w"]
-        for c in each(system.C, unroll=False):
+        for c in each(now.network.system.C, unroll=False):
             send_within_budget(_feedback(now), c, now.has_begun)
-        # Only the weights' ratios matter, and this keeps those that adapt from drifting.
-        scale = where(now.has_begun, ratio(system.K, total(system.K, lambda k: w[k])), 1)
-        for k in each(system.K):
-            w[k] *= scale
 
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         network, system = now.network, now.network.system
@@ -92,5 +89,5 @@ def _feedback(now: Iteration) -> Feedback:
 def mse_algorithm(
     onto_modes: bool = False, **abilities: Any
 ) -> Callable[[Callable], Method[AlgorithmForm]]:
-    """For `f(link, w)`, which gives a user's weighting. `w` is its last weight, at first 1."""
+    """For `f(link)`, which gives a user's weighting."""
     return algorithm_of(Mse(onto_modes), **abilities)

@@ -62,7 +62,11 @@ def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict
         "Imbalance grows with the number of streams": _imbalance(results),
         "dpca evens the errors": _even_errors(results),
         "dpca converges linearly": _linear(traces),
+        "DIA* receives more signal power than max-SINR*": _signal_power(trials),
     }
+    if "attached" in results.study["experiments"]:  # copies of the first study lack it
+        checks["dpca equalises the streams of any beamformer"] = _attached_spread(results)
+        checks["dpca lowers the BER of any beamformer"] = _attached_ber(results)
     return {claim: list(each) for claim, each in checks.items()}
 
 
@@ -132,6 +136,31 @@ def _even_errors(results: Results) -> Iterator[Check]:
         raise FairstreamError("the saved trials of ber_paired.")
     quantity = "fall of errors_std with dpca, per 1,000 channels, at 10 dB"
     yield mean_of(quantity, 1000 * (shares[0] - shares[1]))
+
+
+def _signal_power(trials: Trials) -> Iterator[Check]:
+    for snr in 0, 30, 60:
+        runs = (Run(algorithm, "sinr=1e-6", snr) for algorithm in ("dia", "max_sinr"))
+        dia, max_sinr = (trials.values(run, "signal_power") for run in runs)
+        yield mean_of(
+            f"DIA*'s lead in signal power over P, at {snr} dB", (dia - max_sinr) / 10 ** (snr / 10)
+        )
+
+
+def _attached_spread(results: Results) -> Iterator[Check]:
+    for row in rows(results.summary, experiment="attached", fairness="dpca").itertuples():
+        spread, half = row.sinr_spread_db, reach(row.sinr_spread_db_se, row.trials)
+        quantity = f"SINR spread in dB after {row.algorithm} and dpca, at {row.snr_db:g} dB"
+        yield Check(quantity, spread, spread - half, spread + half, row.trials, -_FAIR_DB, _FAIR_DB)
+
+
+def _attached_ber(results: Results) -> Iterator[Check]:
+    falls = results.compare(
+        "ber", {"fairness": "none"}, {"fairness": "dpca"}, experiment="attached"
+    )
+    for row in falls.itertuples():
+        quantity = f"fall of the BER with dpca after {row.algorithm}, at {row.snr_db:g} dB"
+        yield Check(quantity, row.difference, row.low, row.high, row.trials)
 
 
 def _linear(traces: list[pd.DataFrame]) -> Iterator[Check]:

@@ -60,7 +60,7 @@ def page_of(source: Source) -> Page:
     if (judged.verdict == NOT_REPRODUCED).any():
         page.heading("What does not reproduce")
         tables.add_evidence(page, tried, judged)
-    add_experiments(page, source, but={*EXPERIMENTS, *drawn_experiments(source)})
+    add_experiments(page, source, but={*EXPERIMENTS, "attached", *drawn_experiments(source)})
     return page
 
 

@@ -1,16 +1,24 @@
 """The least largest of the users' mean square errors."""
 
-from fairstream.beamforming.mse import Weighting, mse_algorithm, plain_errors
-from fairstream.lanes.array import total
-from fairstream.lanes.functions import power
-from fairstream.lanes.matrix import identity
-from fairstream.lanes.numbers import Real, real
+from fairstream.beamforming.mse import Weighting, plain_errors
+from fairstream.beamforming.reweighting import Past, reweighting_algorithm
+from fairstream.lanes.array import Array, largest
+from fairstream.lanes.functions import log2, power, ratio
+from fairstream.lanes.matrix import identity, inner_product
+from fairstream.lanes.numbers import Real, real, where
 from fairstream.model.link import Link
+from fairstream.model.network import Network
 
 
-@mse_algorithm(cost=5, steps=15_000)
-def min_max_mse(link: Link, w: Real) -> Weighting:
+def _least(network: Network, scores: Array) -> Real:
+    return -log2(largest(network.system.K, lambda k: ratio(1, scores[k])))
+
+
+@reweighting_algorithm(_least, cost=5, steps=15_000)
+def min_max_mse(link: Link, past: Past) -> tuple[Weighting, Real]:
     """`min_sum_mse` with W_k = w_k I, and w_k ← w_k MSE_k^0.3 for the mean MSE of k's streams."""
-    errors = link.W.inverse_form(identity(link.d))
-    mse = total(link.d, lambda l: errors[l, l].re) / real(link.d)
-    return plain_errors(link, w * power(mse, 0.3))
+    errors = link.W.solve(identity(link.d))
+    # The score is 1 − MSE, in a form that does not cancel.
+    mse, score = (inner_product(errors, X) / real(link.d) for X in (identity(link.d), link.gain))
+    cautious = power(ratio(mse, score), 0.1) * power(ratio(past.score, score), 1.3)
+    return plain_errors(link, past.w * where(past.is_cautious, cautious, power(mse, 0.3))), score

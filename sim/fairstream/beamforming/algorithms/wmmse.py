@@ -2,12 +2,11 @@
 
 from fairstream.beamforming.momentum import with_momentum
 from fairstream.beamforming.mse import Weighting, inverse_errors, mse_algorithm
-from fairstream.lanes.numbers import Real
 from fairstream.model.link import Link
 
 
 @with_momentum(aim=lambda link: link.weight * link.rate(), turns=True)
 @mse_algorithm(onto_modes=True, weighted=True, cost=5, steps=15_000)
-def wmmse(link: Link, w: Real) -> Weighting:
+def wmmse(link: Link) -> Weighting:
     """F_k = (Σ_j H_jkᴴ G_j W_j G_jᴴ H_jk + μ I)⁻¹ H_kkᴴ G_k W_k, with W_k = weight_k E_k⁻¹."""
     return inverse_errors(link, link.weight)
