@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fairstream.beamforming.stop import NO_STOP
@@ -30,20 +32,25 @@ def with_references(selection: Selection, rows: pd.DataFrame) -> pd.DataFrame:
     keys = [key for key in ALL_KEYS if key in rows]
     shared = [key for key in keys[1:] if key not in wanted]
 
-    def places(table: pd.DataFrame) -> list[dict[str, Any]]:
-        return table.assign(**rests(selection.grid, table, list(wanted)))[shared].to_dict("records")
+    def places(table: pd.DataFrame, used: tuple[str, ...]) -> list[dict[str, Any]]:
+        rest = table.assign(**rests(selection.grid, table, list(wanted)))
+        return [{key: row[key] for key in used} for row in rest[keys].to_dict("records")]
 
-    candidates = defaultdict(list)
-    for place, row in zip(places(pool), pool[keys].to_dict("records"), strict=True):
-        candidates[tuple(place.values())].append(row)
+    @cache
+    def candidates(used: tuple[str, ...]) -> dict[tuple, list[dict]]:
+        found, unused = defaultdict(list), dict.fromkeys(set(shared) - set(used), np.nan)
+        for place, row in zip(places(pool, used), pool[keys].to_dict("records"), strict=True):
+            found[tuple(place.values())].append(row | unused)
+        return found
+
     references = []
-    for place, row in zip(places(rows), rows[keys].to_dict("records"), strict=True):
+    for whole, row in zip(places(rows, tuple(shared)), rows[keys].to_dict("records"), strict=True):
         # Keys that the quantity lacks may be any, and a baseline that does not iterate has no stop.
-        unused = {key: pool[key].iloc[0] for key in shared if pd.isna(row[key])}
-        options = [place | unused, place | unused | {"stop": NO_STOP} if "stop" in place else {}]
-        found = [each for option in options for each in candidates[tuple(option.values())]]
+        place = {key: value for key, value in whole.items() if not pd.isna(row[key])}
+        options = [place, place | {"stop": NO_STOP} if "stop" in place else {}]
+        found = [x for option in options for x in candidates(tuple(place))[tuple(option.values())]]
         reference = _only(selection, row, found)
-        is_own = all(reference[key] == row[key] for key in keys if key not in unused)
+        is_own = all(reference[key] == row[key] for key in keys if not pd.isna(row[key]))
         references.append(None if is_own else reference)
     if not any(references):
         raise Refusal("there is no other row to set against this one", "relative_to")
