@@ -141,8 +141,10 @@ figures:
     from: attached
     x: snr_db
     y: ber
-    curves: [fairness, stop]
-    panels: algorithm
+    curves: fairness
+    panels: [algorithm, stop]
+    where: {stop: [iter=16, iter=1000]}
+    ylim: [1e-6, 1]
     width: page
 
 tables:

@@ -12,7 +12,12 @@ experiments:
       layout: cells(spacing_m=500)
       shadowing_db: 8
     trials: 500
-    algorithm: [zf, rzf, slnr, wmmse(start=slnr), proportional(start=slnr)]
+    algorithm:
+      - {name: zf, label: ZF}
+      - {name: rzf, label: RZF}
+      - {name: slnr, label: SLNR}
+      - {name: wmmse, start: slnr, label: WMMSE}
+      - {name: proportional, start: slnr, label: Prop. fair}
     stop: iter=100
     fairness: [none, rotate]
     ber: {detector: ml_whitened, symbols: 10}
@@ -27,4 +32,4 @@ tables:
     rows: [algorithm, fairness]
     where: {power_dbm: 46}
     width: page
-  cell_edge: {value: user_rate, percentile: 5, columns: power_dbm, where: {fairness: none}}
+  cell_edge: {value: user_rate, percentile: 5, columns: power_dbm, where: {fairness: none}, width: page}

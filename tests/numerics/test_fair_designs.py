@@ -175,6 +175,10 @@ def test_momentum_takes_a_quarter_of_the_iterations_or_fewer(name):
     assert fs.sum_rate(*fast).mean() >= 0.995 * fs.sum_rate(*plain).mean()
 
 
+def test_momentum_does_not_circle_for_ever():
+    assert designed(SQUARE, "max_sinr(momentum=true)", 10, "rate=1e-6", 6000)[1].converged.all()
+
+
 @pytest.mark.parametrize("algorithm", ["dia", "gevd"])
 def test_dpca_harms_where_filters_are_not_paired_with_streams(algorithm):
     """Turning V within its own span changes no ML decision, only what dpca takes for an SINR."""

@@ -21,7 +21,8 @@ from fairstream.model.design import Design
 from fairstream.model.link import Link
 from fairstream.model.problem import Problem
 
-_N, _AIM, _LAST_AIM = range(3)
+_N, _AIM, _LAST_AIM, _RESTARTS = range(4)
+_MOST_RESTARTS = 50  # a trial that needs more is going round in circles
 _SILENT = 1e-13  # the squared power of a mode, over the user's strongest
 
 
@@ -36,7 +37,7 @@ class Momentum(OnLanes):
         return replace(self, inner=inner) if method.values["momentum"] else inner
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
-        own = {"before": design.F, "ahead": design.F, "pace": np.zeros((len(design.powers), 3))}
+        own = {"before": design.F, "ahead": design.F, "pace": np.zeros((len(design.powers), 4))}
         return self.inner.memory(design) | own
 
     def first_powers(self, problem: Problem) -> np.ndarray:
@@ -69,7 +70,9 @@ class Momentum(OnLanes):
             step, correction = (self._step(_kept(now, x, link.k), F) for x in ("before", "ahead"))
             agreement.set(agreement.value + inner_product(step, correction))
         n, has_failed = pace[_N], (agreement.value < 0) | (pace[_AIM] < pace[_LAST_AIM])
-        pace[_N] = where(~now.has_begun | has_failed | has_settled, 0, n + 1)
+        pace[_RESTARTS] += where(now.has_begun & has_failed, 1, 0)
+        has_given_up = pace[_RESTARTS] > _MOST_RESTARTS
+        pace[_N] = where(~now.has_begun | has_failed | has_settled | has_given_up, 0, n + 1)
         pace[_LAST_AIM], pace[_AIM] = pace[_AIM], 0
         return has_settled & n.equals(0)
 
