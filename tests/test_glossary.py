@@ -16,7 +16,7 @@ import fairstream as fs
 @fs.metric
 def efficiency(problem, design, *, circuit: float = 1.0):
     """Rate over power,
-    with |x| <b> (bit/J).
+    with Σ|x| <b> (bit/J).
 
     Not this paragraph.
     """
@@ -41,7 +41,7 @@ STUDY = (
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("glossary")
-    (folder / "mine.py").write_text(MINE)
+    (folder / "mine.py").write_text(MINE, encoding="utf-8")
     return run_in_process(STUDY, folder)
 
 
@@ -69,10 +69,17 @@ def test_a_column_without_a_meaning_is_a_fault():
 def test_own_metrics_and_parameters_are_explained(results):
     entries = results.table("glossary", table_name="trials").set_index("column_name")
     own = entries.loc["efficiency(circuit=2)"]
-    assert (own.unit, own.meaning) == ("bit/J", "Rate over power, with |x| <b> (bit/J).")
+    assert (own.unit, own.meaning) == ("bit/J", "Rate over power, with Σ|x| <b> (bit/J).")
     assert "no docstring" in entries.meaning["bare"]
     assert entries.unit["fairness_target_db"] == "dB"
     assert r"\|x\| \<b>" in (results.path / "README.md").read_text(encoding="utf-8")
+
+
+def test_a_symbol_in_a_docstring_leaves_the_file_fit_for_octave(results):
+    with h5py.File(results.path / "results.h5") as file:
+        meanings = file["glossary/meaning"]
+        assert h5py.check_string_dtype(meanings.dtype).encoding == "ascii"
+        assert [text.decode() for text in meanings] == list(results.glossary.meaning)
 
 
 def test_it_warns_that_errors_leaves_out_trials(results):

@@ -26,3 +26,9 @@ experiments:
     # Channels are i.i.d. Rayleigh unless you choose others:
     # channel: {file: measured.mat}
     # channel: {rician_k: [0, 5], csi_error: 0.01}
+
+# Without these, the report draws what each experiment varies.
+# figures:
+#   rate: {x: snr_db, y: sum_rate}
+# tables:
+#   rates: {columns: snr_db, value: sum_rate}

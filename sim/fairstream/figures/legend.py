@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -55,6 +56,9 @@ def add_legend(parent: Figure | Axes, legend: Legend, room: float, **place: Any)
 def flowed(legend: Legend, room: float) -> tuple[list[str], int]:
     """The labels, and the columns that give the fewest lines within the room."""
     labels = [wrapped(label, room - _HANDLE - 0.2, _LEGEND_SIZE) for label, _ in legend]
-    widest = max((inches(label, _LEGEND_SIZE) for label in labels), default=0)
-    lines = ceil(len(labels) / max(1, int(room / (_HANDLE + widest))))
-    return labels, ceil(len(labels) / lines) if labels else 1
+    widths = [_HANDLE + inches(label, _LEGEND_SIZE) for label in labels]
+    for lines in range(1, len(labels)):
+        columns = ceil(len(labels) / lines)
+        if sum(part.max() for part in np.array_split(widths, columns)) <= room:
+            return labels, columns
+    return labels, 1

@@ -10,6 +10,7 @@ from fairstream.figures import distributions
 from fairstream.figures.estimates import Estimates, means
 from fairstream.figures.histories import histories
 from fairstream.figures.source import Source
+from fairstream.figures.style import FEW_DASHES
 from fairstream.figures.words import with_unit
 from fairstream.results.meanings import RATE
 from fairstream.study.views import FigureKeys
@@ -18,7 +19,6 @@ from fairstream.views.grid import METHODS
 from fairstream.views.selection import TRACED
 
 _WIDE = 30  # a range that calls for a log axis
-_FEW_DASHES = 3
 
 
 class Panel(NamedTuple):
@@ -84,7 +84,7 @@ def _colouring(source: Source, arranged: Arrangement) -> list[str]:
     if x in METHODS and x not in inner:
         return [x]
     per_panel = rows.groupby(arranged.outer or "quantity", dropna=False).algorithm.nunique()
-    are_few = not inner or len(rows[inner].drop_duplicates()) <= _FEW_DASHES
+    are_few = not inner or len(rows[inner].drop_duplicates()) <= FEW_DASHES
     has_rivals = source.grid.cells.algorithm.nunique() > 1
     return ["algorithm"] * bool(are_few and has_rivals and per_panel.max() == 1)
 

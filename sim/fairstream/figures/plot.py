@@ -20,7 +20,7 @@ from fairstream.figures.style import inches, shortened, theme
 from fairstream.study.views import FigureKeys
 from fairstream.views.arrangement import Arrangement
 
-_SLANT, _TICK_SIZE = 35, 7
+_SLANT, _TICK_SIZE, _MOST_NAMED = 35, 7, 8
 
 
 class Plot(NamedTuple):
@@ -95,6 +95,8 @@ def _draw(chart: Chart, number: int, panel: Panel, view: FigureKeys, is_slanted:
         chart.lines(number, points, panel.log, steps=bool(view.cdf))
     else:
         chart.dots(number, points, panel.log)
+        if not panel.ticks and len(points) <= _MOST_NAMED:
+            _name_dots(axes, points)
     if panel.ticks:
         names = [shortened(name, 26) for name in panel.ticks]
         slant = {"rotation": _SLANT, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
@@ -106,6 +108,14 @@ def _draw(chart: Chart, number: int, panel: Panel, view: FigureKeys, is_slanted:
         axes.axhline(0, color="#555555", lw=0.6, zorder=1)
     elif (points.y >= 0).all() and (points.low < 0).any():
         axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])  # a wide interval is no negative rate
+
+
+def _name_dots(axes: Axes, points: pd.DataFrame) -> None:
+    """Neighbours in the study are often neighbours in the figure, so their names alternate."""
+    axes.margins(0.2)
+    for dot, rise in zip(points.itertuples(), cycle((6, -11))):
+        place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": _TICK_SIZE}
+        axes.annotate(shortened(dot.curve, 18), (dot.x, dot.y), (0, rise), **place)
 
 
 def _caption(

@@ -14,6 +14,7 @@ from matplotlib.textpath import text_to_path
 _COLOURS = "#0072b2", "#e69f00", "#000000", "#56b4e9", "#d55e00", "#009e73", "#cc79a7"
 _MORE_COLOURS = "#332288", "#999933", "#882255", "#888888", "#44aa99"
 _DASHES = (), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 3), (8, 2), (4, 1, 1, 1, 1, 1), (1, 3)
+FEW_DASHES = 3  # as many as a reader tells apart at a glance
 _FILLS = "full", "none", "left", "right", "top", "bottom"
 # No downward triangle: that is an upper bound. With 11, a colour comes back with another marker.
 _MARKERS = "os^DPX<>p*h"

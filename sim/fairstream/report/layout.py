@@ -4,13 +4,14 @@ from typing import Any
 
 import pandas as pd
 
+from fairstream.figures.style import FEW_DASHES
 from fairstream.report.contests import spread_over
 from fairstream.views.grid import METHODS, Grid, varied
 from fairstream.views.rests import rests
 
 _KEYS = *METHODS, "stop", "starts", "system", "channel", "snr_db", "modulation", "interference"
 _CHOICES = *METHODS, "channel", "modulation", "interference"  # whose first value is the usual one
-_COLOURS, _DASHES, _FEW_CURVES, _PANELS, _POINTS = 12, 3, 6, 6, 200
+_COLOURS, _FEW_CURVES, _PANELS, _POINTS = 12, 6, 6, 200
 
 
 def level_of(rows: pd.DataFrame) -> str:
@@ -45,10 +46,13 @@ def layout(grid: Grid, rows: pd.DataFrame, x: str | None) -> dict[str, Any]:
         keep(x, _COLOURS if x in _KEYS[:4] else _POINTS)
     remainders = rests(grid, rows, [x] if x else []).values()
     curves = [count for each in remainders if (count := each.nunique()) > 1]
+    # One algorithm of several keeps its colour, which leaves the dashes for a few rules.
+    is_alone = rows.algorithm.nunique() == 1 < grid.cells.algorithm.nunique()
+    curves += [1] * (is_alone and not curves and 1 < rows.fairness.nunique() <= FEW_DASHES)
     count = 1
     for key in varied(rows, (key for key in _KEYS if key != grid.key_of(x or ""))):
         key, size = level_of(rows) if key == "snr_db" else key, rows[key].nunique()
-        fits = len(curves) == 1 and size <= _DASHES
+        fits = len(curves) == 1 and size <= FEW_DASHES
         if not curves or (fits and (key in METHODS or curves[0] * size <= _FEW_CURVES)):
             curves.append(keep(key, _COLOURS))
         elif (kept := keep(key, _PANELS // count)) > 1:

@@ -42,7 +42,8 @@ def publish(plan: Plan) -> None:
     glossary = Glossary(plan.methods)
     entries = glossary.rows(tables)
     provenance, texts = _provenance(plan), _text_types(plan, tables)
-    texts |= {name: text_type([entry[name] for entry in entries]) for name in entries[0]}
+    # Left untagged, or a symbol in a metric's docstring would keep Octave from the whole file.
+    texts |= {x: np.dtype(f"S{text_type([e[x] for e in entries]).itemsize}") for x in entries[0]}
     stock = Stock(plan.folder)
     with replacing(plan.folder, layout.PROVENANCE, provenance) as staging:
         with ExitStack() as stack:
