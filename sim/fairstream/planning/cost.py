@@ -15,6 +15,7 @@ _SHARD_SECONDS = 10
 _MOST_SHARD_TRIALS = 2**18
 _TRACED_STEP_SECONDS = 5e-5
 _PASS_SECONDS = 2e-7  # one iteration of max_sinr on (4x4,2)^3
+_MEASURING_PASSES = 15
 _DRAWN_BYTES_PER_SECOND = 3e8
 _IN_NUMPY = 100  # a method that costs so many passes also holds many copies of its arrays
 _READ_IN_PARTS = (".npy", ".h5", ".hdf5")
@@ -64,7 +65,7 @@ def seconds(order: Order) -> float:
 def _part_seconds(system: System, part: Part) -> float:
     """For one trial."""
     if not part.curve:
-        return _pass_seconds(system) * max(part.cost, 10)
+        return _pass_seconds(system) * (part.cost + _MEASURING_PASSES)
     size = Modulation(part.curve.modulation).size
     is_joint = resolve("detector", part.curve.detector).form.is_joint
     candidates = size ** (system.d - 1) if is_joint else 10 * size**0.5
