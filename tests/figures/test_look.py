@@ -8,6 +8,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import fairstream as fs
+from fairstream.figures.canvas import panels_of
+from fairstream.figures.legend import legend_of
+from fairstream.figures.style import Style, theme
 
 RATE = {"from_": "main", "x": "snr_db", "y": "sum_rate"}
 
@@ -73,3 +76,12 @@ def test_it_draws_into_given_axes(results):
     assert not right.get_legend().get_tightbbox().overlaps(right.bbox)
     with pytest.raises(fs.FairstreamError, match="ax holds one panel"):
         results.plot(**RATE, panels="fairness", ax=left)
+
+
+@pytest.mark.parametrize("letters", range(1, 16, 2))
+def test_a_legend_of_any_length_stays_within_the_column(letters):
+    styles = {f"{n}{'m' * letters}": Style.number(n) for n in range(12)}
+    with theme():
+        [axes] = panels_of([""], legend_of(styles), "column")
+    box = axes.figure.legends[0].get_tightbbox()
+    assert 0 <= box.x0 < box.x1 <= axes.figure.bbox.width and box.y1 < axes.bbox.y0

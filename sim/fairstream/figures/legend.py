@@ -59,6 +59,6 @@ def flowed(legend: Legend, room: float) -> tuple[list[str], int]:
     widths = [_HANDLE + inches(label, _LEGEND_SIZE) for label in labels]
     for lines in range(1, len(labels)):
         columns = ceil(len(labels) / lines)
-        if sum(part.max() for part in np.array_split(widths, columns)) <= room:
+        if sum(part.max() for part in np.array_split(widths, columns)) <= room - 0.1:
             return labels, columns
     return labels, 1

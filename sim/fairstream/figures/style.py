@@ -39,6 +39,7 @@ THEME: dict[Any, Any] = {
     "lines.markersize": 4,
     "legend.frameon": False,
     "legend.handlelength": 3,
+    "legend.columnspacing": 1.2,
     "text.parse_math": False,  # a $ in a name is a $
     "pdf.fonttype": 42,  # journals refuse Type 3
 }
