@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from studies import shrunk
+
 
 @pytest.fixture
 def shell():
@@ -24,3 +26,18 @@ def shell():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def paper(tmp_path_factory):
+    return shrunk("paper", tmp_path_factory, 48)
+
+
+@pytest.fixture(scope="session")
+def beyond(tmp_path_factory):
+    return shrunk("beyond", tmp_path_factory, 64)
+
+
+@pytest.fixture(scope="session")
+def quick(tmp_path_factory):
+    return shrunk("quick", tmp_path_factory, 40, report=False)

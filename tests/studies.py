@@ -1,5 +1,7 @@
 """Run a study's jobs, or a command, in this process, for tests that are not about Snakemake."""
 
+import re
+from pathlib import Path
 from textwrap import dedent
 
 from click.testing import CliRunner
@@ -11,6 +13,7 @@ from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.storage.locks import claim
 
+CONFIG = Path(__file__).parents[1] / "config"
 SMALL = """\
 results: out
 experiments:
@@ -45,6 +48,15 @@ def run_in_process(study_text, folder, report=False, name="study"):
     finally:
         lock.release()
     return fs.open_results(plan.folder)
+
+
+def shrunk(name, tmp_path_factory, trials, report=True):
+    """A study of config/ with fewer trials and iterations, in a folder laid out like ours."""
+    study = (CONFIG / f"{name}.yaml").read_text(encoding="utf-8")
+    study = re.sub(r" trials: .*", f" trials: {trials}\n    max_iterations: 1500", study)
+    study = re.sub(r" trace: \d\d+", " trace: 2", study)
+    (folder := tmp_path_factory.mktemp(name) / "config").mkdir()
+    return run_in_process(study, folder, report=report)
 
 
 def invoke(*arguments, fails=False):

@@ -4,7 +4,7 @@ import pytest
 import fairstream as fs
 from fairstream.report.build import write_report
 from pages import text_of
-from report.conftest import shrunk
+from studies import shrunk
 
 FIGURES = "rate_against_ber", "convergence", "model_against_count"
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import fairstream as fs
 import reference
-from numerics.common import (
+from numerics import (
     ALONE,
     MANY_STREAMS,
     MANY_USERS,

@@ -21,7 +21,7 @@ from fairstream.storage import channel_files
 from fairstream.storage.locks import claim
 from studies import run_in_process
 
-DATA = Path(__file__).parent / "data" / "channel-files" / "kinds"
+DATA = Path(__file__).parents[1] / "data" / "channel-files" / "kinds"
 TRUTH = dict(np.load(DATA / "truth.npz"))
 SYSTEMS = {"H": "(5x3,1)^2", "miso": "(4x1,1)^2", "gains": "(1x1,1)^3"}
 H, SYSTEM, GAINS = TRUTH["H"], SYSTEMS["H"], TRUTH["gains"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fairstream as fs
-from numerics.common import assert_mean, assert_positive_mean, designed
+from numerics import assert_mean, assert_positive_mean, designed
 
 
 @cache

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fairstream as fs
-from numerics.common import MANY_STREAMS, SQUARE, UNEQUAL, assert_identical, designed, rebuilt
+from numerics import MANY_STREAMS, SQUARE, UNEQUAL, assert_identical, designed, rebuilt
 
 OPTIONS = {"algorithm": "max_sinr", "snr_db": 10, "stop": "iter=2"}
 H, U0 = fs.draw(SQUARE, trials=11, seed=1)

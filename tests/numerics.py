@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fairstream as fs
 import reference
 from fairstream.link import transmission
-from fairstream.methods.catalogue import resolve
+from fairstream.methods.catalogue import modules, resolve
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
 
@@ -25,7 +25,7 @@ RULES = ("none", "dpca", "balance", "user", "stream", "target_db=8", "rotate")
 SEARCHES = ("alpf", "max_sum_sinr", "cca", "target_rate(bits=2)", "dpca(updates=in_turn)")
 SINR_KINDS = ("sf_prime", "sf", "gf")
 RATE_KINDS = ("shannon", "filtered", "streams")
-DETECTORS = ("hard", "ml", "ml_whitened")
+DETECTORS = tuple(modules("detector"))
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
 ARRAYS = ("precoders", "receivers", "powers")
 

@@ -8,7 +8,7 @@ import fairstream as fs
 
 
 def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
-    root, python = (shlex.quote(str(path)) for path in (Path(__file__).parents[1], sys.executable))
+    root, python = (shlex.quote(str(path)) for path in (Path(__file__).parents[2], sys.executable))
     install, work = tmp_path / "my packages", tmp_path / "my work"
     work.mkdir()
     shell(

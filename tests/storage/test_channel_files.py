@@ -19,7 +19,7 @@ from fairstream.errors import FairstreamError
 from fairstream.model.system import System
 from fairstream.storage.channel_files import load_channels
 
-DATA = Path(__file__).parent / "data" / "channel-files"
+DATA = Path(__file__).parents[1] / "data" / "channel-files"
 TRUTH = np.load(DATA / "truth.npz")["H"]
 SQUARE, WIDE, UNEQUAL = "(4x4,2)^3", "(5x2,1)^3", "(5x2,1)(2x4,1)(4x1,1)"
 HEADER, *ROWS = (DATA / "long.csv").read_text().splitlines()

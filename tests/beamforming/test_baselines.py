@@ -7,7 +7,7 @@ from scipy.special import exp1
 from scipy.stats import kstest
 
 import fairstream as fs
-from numerics.common import UNEQUAL_CELLS, assert_mean, assert_positive_mean, designed
+from numerics import UNEQUAL_CELLS, assert_mean, assert_positive_mean, designed
 from reference.power_control import wmmse_powers
 
 BASE_STATION = "(4x(1,1)^4)^1"

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import fairstream as fs
 import reference
-from numerics.common import (
+from numerics import (
     CELLS,
     SQUARE,
     UNEQUAL,

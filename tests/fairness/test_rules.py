@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
 import reference
-from numerics.common import (
+from numerics import (
     ALONE,
     MANY_STREAMS,
     MANY_USERS,

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 import fairstream as fs
 from fairstream.model.system import System
-from numerics.common import (
+from numerics import (
     ARRAYS,
     DETECTORS,
     RATE_KINDS,

@@ -1,17 +1,17 @@
 """Users' undecorated algorithms and rules."""
 
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fairstream as fs
-import undecorated
 from fairstream.planning.planner import make_plan
+from released.calls import DATA
 from studies import run_in_process
-from undecorated import MatchedTransmitter, invert_gains, least_leakage
 
-FILTER = Path(undecorated.__file__).read_text()
+FILTER = (DATA / "my_filters.py").read_text()
+exec(FILTER, OWN := {})
+least_leakage = OWN["least_leakage"]
 H, U0 = fs.draw("(4x4,2)^3", trials=13, seed=2)
 SETTINGS = {"snr_db": 10, "stop": "iter=5"}
 
@@ -35,7 +35,7 @@ def mmse(H, U, p):
 
 
 def test_an_own_transmit_step_is_used():
-    design = fs.beamform(H, U0, algorithm=MatchedTransmitter, snr_db=10, stop="iter=1")
+    design = fs.beamform(H, U0, algorithm=OWN["MatchedTransmitter"], snr_db=10, stop="iter=1")
     V = least_leakage(H, U0, np.full((13, 3, 2), 5.0))
     U = np.einsum("tkknm,tknd->tkmd", H.conj(), V)
     np.testing.assert_allclose(design.precoders, U / np.linalg.norm(U, axis=2, keepdims=True))
@@ -43,7 +43,7 @@ def test_an_own_transmit_step_is_used():
 
 def test_an_own_rule_equalises_what_it_says():
     design = fs.beamform(H, U0, algorithm="gauss_newton", snr_db=10, stop="leakage=1e-20")
-    sinr = fs.sinr(H, fs.equalize(H, design, rule=invert_gains))
+    sinr = fs.sinr(H, fs.equalize(H, design, rule=OWN["invert_gains"]))
     np.testing.assert_allclose(sinr[..., 0], sinr[..., 1], rtol=1e-6)
 
 

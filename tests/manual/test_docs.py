@@ -7,7 +7,7 @@ import pytest
 
 from fairstream.planning.planner import make_plan
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
 
 

@@ -9,7 +9,7 @@ import reference
 from fairstream.methods.catalogue import ROLES, modules, resolve
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
-from numerics.common import CELLS, SQUARE, UNEQUAL, UNEQUAL_CELLS, assert_same_design, terms_of
+from numerics import CELLS, SQUARE, UNEQUAL, UNEQUAL_CELLS, assert_same_design, terms_of
 from reference.baselines import METRICS
 from reference.beamforming import scene_of
 

@@ -11,7 +11,7 @@ from fairstream.channels.forms import place
 from fairstream.methods.catalogue import resolve
 from fairstream.model.problem import Draw
 from fairstream.model.system import System
-from numerics.common import assert_mean
+from numerics import assert_mean
 from studies import run_in_process
 
 CELLS = "(4x(2,1)^2)^7"

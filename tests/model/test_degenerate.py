@@ -8,7 +8,7 @@ import fairstream as fs
 import reference
 from fairstream.link.transmission import draw_burst
 from fairstream.methods.catalogue import modules
-from numerics.common import (
+from numerics import (
     DETECTORS,
     RATE_KINDS,
     RULES,

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import fairstream as fs
 
-PAGE = (Path(__file__).parents[1] / "docs/tutorial.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
 METHODS, STUDY, COMMANDS, COMPARISON = re.findall(r"```\w+\n(.*?)```", PAGE, re.S)
 
 

@@ -8,7 +8,7 @@ from scipy.stats import norm
 import fairstream as fs
 import reference
 from fairstream.link.transmission import draw_burst
-from numerics.common import (
+from numerics import (
     ALONE,
     DETECTORS,
     MANY_STREAMS,
@@ -16,6 +16,7 @@ from numerics.common import (
     MODULATIONS,
     SQUARE,
     UNEQUAL,
+    UNEQUAL_CELLS,
     assert_mean,
     count_errors,
     designed,
@@ -69,6 +70,7 @@ def test_one_antenna_matches_the_closed_form(modulation, snr_db, fading):
     [
         *((SQUARE, name) for name in MODULATIONS),
         (UNEQUAL, "16qam"),
+        (UNEQUAL_CELLS, "16qam"),
         (ALONE, "16qam"),
         (MANY_STREAMS, "bpsk"),
         (MANY_USERS, "qpsk"),

@@ -100,5 +100,5 @@ def test_only_our_own_readme_is_replaced(tmp_path):
 
 
 def test_the_manual_is_current():
-    page = Path(__file__).parents[1] / "docs/glossary.md"
+    page = Path(__file__).parents[2] / "docs/glossary.md"
     assert page.read_text(encoding="utf-8") == manual(), "python -m fairstream.results.glossary"

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import fairstream as fs
 import reference
-from numerics.common import SQUARE, assert_same_design, designed, users
+from numerics import SQUARE, assert_same_design, designed, users
 from reference.algebra import adjoint
 
 

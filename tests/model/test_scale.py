@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
-from numerics.common import SQUARE, designed
+from numerics import SQUARE, designed
 
 
 def precise_rates(H, F, transmitter):

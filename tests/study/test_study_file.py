@@ -13,7 +13,7 @@ from fairstream.errors import FairstreamError
 from fairstream.study import schema
 from fairstream.study.model import read_study
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 BASE = {
     "system": "(4x4,2)^3",
     "snr_db": "[0, 10]",
