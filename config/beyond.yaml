@@ -143,7 +143,7 @@ figures:
     y: ber
     curves: fairness
     panels: [algorithm, stop]
-    where: {stop: [iter=16, iter=1000]}
+    where: {algorithm: [dia, gevd, max_sinr, min_sum_mse, wmmse], stop: [iter=16, iter=1000]}
     ylim: [1e-6, 1]
     width: page
 

@@ -1,4 +1,4 @@
-"""Cyclic coordinate ascent on the least SINR (after Liu, Dai and Luo, 2013)."""
+"""Cyclic coordinate ascent on the least SINR."""
 
 import numpy as np
 
