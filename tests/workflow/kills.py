@@ -33,7 +33,7 @@ def started(folder, *targets):
 def answer(folder):
     results = fs.open_results(folder / "out")
     tables = [results.table(name) for name in layout.TABLES]
-    return [table.filter(regex="^(?!.*seconds)").to_csv() for table in tables]
+    return [table.filter(regex="^(?!.*seconds|finished)").to_csv() for table in tables]
 
 
 def wait_while(run, condition):
