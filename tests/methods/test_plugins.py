@@ -1,6 +1,5 @@
 """Users' undecorated algorithms and rules."""
 
-
 import numpy as np
 import pytest
 

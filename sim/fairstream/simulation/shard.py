@@ -11,6 +11,7 @@ import numpy as np
 
 from fairstream.beamforming.beamform import best_start, run_from
 from fairstream.methods.catalogue import resolve
+from fairstream.methods.record import Method
 from fairstream.model.design import Design, taken
 from fairstream.simulation.cell import Cell, Site, pieces
 from fairstream.simulation.evaluation import Block, Evaluation, Found
@@ -27,7 +28,7 @@ class Simulation:
     """What the shards of one job share: the methods, loaded, and the latest inputs."""
 
     def __init__(self, base: Path) -> None:
-        self.method, self._supply = cache(partial(resolve, base=base)), Supply()
+        self.method, self._supply = cache(partial(_loaded, base)), Supply()
 
     def design(self, cell: Cell, block: Block) -> tuple[Design, np.ndarray]:
         """The design, which sees only the estimate, and the start that gave it."""
@@ -39,6 +40,7 @@ class Simulation:
         cell, began = order.cell, time.process_time()
         totals: dict[str, dict[str, Moments]] = {part.name: {} for part in order.parts}
         inputs_sum, beamforming = 0, 0.0
+        self.method("algorithm", cell.algorithm)  # loading it is no part of its time
         with ExitStack() as stack:
             kept = order.designs and stack.enter_context(shards.reading(site.folder, order.designs))
             described = {part.name: part.to_json() for part in order.parts}
@@ -102,6 +104,12 @@ class Simulation:
                 yield trace.rows()
             elif trace.follow(self.method("rule", part.rule), seen, taken(design, one)):
                 yield trace.rows()
+
+
+def _loaded(base: Path, role: str, text: str) -> Method:
+    method = resolve(role, text, base)
+    list(method.family())  # loads the methods among its parameters
+    return method
 
 
 def _rule_of(part: Part) -> str:
