@@ -9,9 +9,8 @@ from fairstream.figures.look import Look
 from fairstream.figures.words import Words
 from fairstream.results.reader import Results
 from fairstream.study.fields import Refusal, validated
-from fairstream.study.views import View
+from fairstream.study.views import View, is_several
 from fairstream.views.arrangement import Arrangement, arrange
-from fairstream.views.grid import Grid
 
 Keys = TypeVar("Keys", bound=View)
 
@@ -19,12 +18,12 @@ Keys = TypeVar("Keys", bound=View)
 class Source:
     def __init__(self, results: Results) -> None:
         self.results = results
-        self.grid = Grid(results.study, results.provenance["plan"]["methods"], results.summary)
+        self.grid = results.grid
         self.words, self.look = Words(self.grid, results.terms), Look(self.grid)
 
     def arranged(self, kind: type[Keys], keys: Mapping[str, Any]) -> tuple[Keys, list[Arrangement]]:
         typed = {
-            key.removesuffix("_"): list(value) if isinstance(value, tuple) else value
+            key.removesuffix("_"): list(value) if is_several(value) else value
             for key, value in keys.items()
             if value is not None
         }

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fairstream.errors import FairstreamError
+from fairstream.results.selection import with_power
 from fairstream.simulation.columns import CURVE, KEYS
 
 
@@ -18,8 +19,10 @@ def snr_at(table: pd.DataFrame, target: float) -> pd.DataFrame:
         )
         found = crossing(snr, ber, target)
         bounds = crossing(snr, low, target, is_bound=True), crossing(snr, high, target)
-        rows.append([*values, found, *bounds])
-    return pd.DataFrame(rows, columns=[*keys, "snr_db", "low", "high"])
+        noise_dbm = (curve.power_dbm - curve.snr_db).iloc[0]
+        rows.append([*values, found, *bounds, found + noise_dbm])
+    names = [*keys, "snr_db", "low", "high"]
+    return pd.DataFrame(rows, columns=[*names, "power_dbm"])[with_power(names, table)]
 
 
 def crossing(snr_db: np.ndarray, ber: np.ndarray, target: float, is_bound: bool = False) -> float:

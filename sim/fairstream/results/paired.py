@@ -7,7 +7,7 @@ import pandas as pd
 from fairstream.errors import FairstreamError
 from fairstream.results.resampling import RESAMPLED, Side, resampled_difference
 from fairstream.results.samples import difference, sample_of
-from fairstream.results.selection import select
+from fairstream.results.selection import only_row, select, with_power
 from fairstream.simulation.columns import CURVE, KEYS
 
 if TYPE_CHECKING:
@@ -20,18 +20,23 @@ def compare(metric: str, first: Side, second: Side, where: dict[str, Any]) -> pd
     are_keys = isinstance(a, dict) and isinstance(b, dict) and a.keys() == b.keys()
     if not are_keys or not (a or other is not results):
         raise FairstreamError('give both sides by the same keys, as in {"algorithm": "dia"}')
-    if "system" in a:
+    apart = {results.grid.key_of(key) for key in a}
+    if "system" in apart:
         raise FairstreamError("different systems share no channels, so they cannot be paired")
     if results.provenance["seed"] != other.provenance["seed"]:
         raise FairstreamError("runs of different seeds share no channels. diff() compares them.")
-    tables = [select(_table(run, metric), **where | dict(side)) for run, side in (first, second)]
+    tables = [select(run, _table(run, metric), **where | dict(x)) for run, x in (first, second)]
     keys = [key for key in KEYS | CURVE if key in tables[0]]
-    shared, rows = [key for key in keys if key not in a], []
-    pairs = tables[0][keys].merge(tables[1][keys], on=shared, suffixes=("", " b"))
+    shared, rows = [key for key in keys if key not in apart], []
+    for table in tables:  # a label or a parameter may fit several rows
+        for _, rivals in table[table.duplicated(shared, keep=False)].groupby(shared):
+            only_row(rivals, keys)
+    shown = with_power(shared, tables[0])
+    pairs = tables[0][list({*keys, *shown})].merge(tables[1][keys], on=shared, suffixes=("", " b"))
     for pair in pairs.to_dict("records"):
         one, two = ({key: pair.get(key + end, pair[key]) for key in keys} for end in ("", " b"))
         gap = paired_difference(metric, (results, one), (other, two))
-        rows.append({key: pair[key] for key in shared} | gap)
+        rows.append({key: pair[key] for key in shown} | gap)
     if not rows:
         raise FairstreamError(f"{a} and {b} have no rows that agree in the other keys")
     return pd.DataFrame(rows)

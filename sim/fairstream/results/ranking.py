@@ -12,7 +12,7 @@ from fairstream.errors import FairstreamError
 from fairstream.results.changes import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING
 from fairstream.results.intervals import CONFIDENCE
 from fairstream.results.samples import Row, difference, sample_of
-from fairstream.results.selection import select
+from fairstream.results.selection import select, with_power
 from fairstream.simulation.columns import CURVE, KEYS
 from fairstream.values import choice, nearest
 
@@ -31,13 +31,16 @@ def rank(
     if table.empty:
         raise FairstreamError("the study counted no bit errors: it needs ber: true")
     keys = [key for key in KEYS | CURVE if key in table]
-    by = [choice("key", key, keys) for key in ([by] if isinstance(by, str) else by)]
+    named = (results.grid.key_of(key) for key in ([by] if isinstance(by, str) else by))
+    by = list(dict.fromkeys(choice("key", key, keys) for key in named))
     known = [name for name in results.by_trial("trials").columns if f"{name}_se" in results.summary]
     if metric not in ("ber", *known):
         raise FairstreamError(f"cannot rank by {metric!r}. {nearest(metric, ['ber', *known])}")
     best = choice("best", best or results.terms.term(metric).best or "high", ("high", "low"))
     others = [key for key in keys if key not in by]
-    rows = select(table, **where)[[*others, *by, metric]].rename(columns={metric: "y"})
+    rows = select(results, table, **where)
+    shown = [*with_power(others, rows), *by]
+    rows = rows[[*shown, metric]].rename(columns={metric: "y"})
 
     @lru_cache(maxsize=2)
     def sample(*values: Any) -> np.ndarray:
@@ -47,7 +50,7 @@ def rank(
         return difference(*(sample(*(row[key] for key in keys)) for row in (a, b)))
 
     found = pd.DataFrame(row for each in points(rows, others) for row in standings(each, gap, best))
-    return found[[*others, *by, "rank", "y", *_SHOWN]].rename(columns={"y": metric})
+    return found[[*shown, "rank", "y", *_SHOWN]].rename(columns={"y": metric})
 
 
 def points(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[list[dict[str, Any]]]:

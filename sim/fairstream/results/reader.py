@@ -25,6 +25,7 @@ from fairstream.storage import formats, layout
 from fairstream.storage.edition import Edition
 from fairstream.storage.tables import ARROW, empty_table
 from fairstream.values import choice, count, number
+from fairstream.views.grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +89,7 @@ class Results:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The true channels H and the starts U0 of some trials; a count means the first so many."""
         rows = select(
-            self.summary, experiment=experiment, system=system, channel=channel, starts=starts
+            self, self.summary, experiment=experiment, system=system, channel=channel, starts=starts
         )
         row = only_row(rows.sort_values("trials", ascending=False), ["system", "channel", "starts"])
         wanted = wanted_trials(row, trials)
@@ -101,7 +102,9 @@ class Results:
 
         Name it by a row of any table, or by an experiment and enough keys to pick one row.
         """
-        chosen, own_trial = named_row(self.summary, row, keys, KEYS)
+        chosen, own_trial = named_row(self, row, keys, KEYS)
+        if trial is None and own_trial is None:
+            raise FairstreamError(f"give trial=, from 0 to {chosen.trials - 1}")
         trial = count("trial", own_trial if trial is None else trial, 0, chosen.trials - 1)
         cell, inputs = self._stored(chosen, range(trial, trial + 1))
         return replay.replay(self._plan, cell, chosen.fairness, inputs, trial)
@@ -113,7 +116,7 @@ class Results:
 
         Name the row as for `replay`. By default they are of its trial, or else of all.
         """
-        chosen, trial = named_row(self.summary, row, keys, CELL)
+        chosen, trial = named_row(self, row, keys, CELL)
         wanted = wanted_trials(chosen, [trial] if trials is None and trial is not None else trials)
         [point] = (x for x in self._plan.points if x.keys == chosen[list(CELL)].to_dict())
         return kept_designs(self._plan, point, chosen.trials, wanted)
@@ -150,7 +153,9 @@ class Results:
 
     def snr_at(self, ber: float = 1e-3, **keys: Any) -> pd.DataFrame:
         """For each curve, the `snr_db` at which its BER falls to this, with `low` and `high`."""
-        return crossing.snr_at(select(self.ber_summary, **keys), number("ber", ber, 1e-300, 1))
+        return crossing.snr_at(
+            select(self, self.ber_summary, **keys), number("ber", ber, 1e-300, 1)
+        )
 
     def rank(
         self,
@@ -183,11 +188,15 @@ class Results:
         return self._by_trial[name]
 
     @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.study, self.provenance["plan"]["methods"], self.summary)
+
+    @cached_property
     def _plan(self) -> Plan:
         return Plan.from_json(self.provenance["plan"], self.path)
 
     def _stored(self, row: pd.Series, trials: range) -> tuple[Cell, Inputs]:
-        jobs = select(self.jobs, **row[list(CELL)])
+        jobs = select(self, self.jobs, **row[list(CELL)])
         cell = self._plan.cells[parse_file_name(jobs.shard.iloc[0])[0]]
         return cell, replay.stored_inputs(
             self._plan, cell, jobs, trials, self.provenance["versions"]

@@ -51,12 +51,12 @@ def _sinr_ratio(results: "Results", row: Row, sums: Callable) -> np.ndarray:
 
 
 def _errors_std(results: "Results", row: Row, sums: Callable) -> np.ndarray:
-    streams = select(results.ber, **{key: row[key] for key in KEYS | CURVE}).query("bits > 0")
+    streams = select(results, results.ber, **{key: row[key] for key in KEYS | CURVE})
     trial, user, stream, errors = results.by_trial("errors").read(
         row, "trial", "user", "stream", "errors"
     )
     totals = []
-    for each in streams.itertuples():
+    for each in streams.query("bits > 0").itertuples():
         own = (user == each.user) & (stream == each.stream)
         totals.append(sums(np.bincount(trial[own].astype(int), errors[own], each.trials)))
     return np.std(totals, axis=0, ddof=1) if len(totals) > 1 else np.full(_RESAMPLES + 1, np.nan)

@@ -1,32 +1,36 @@
 """Pick rows of the results by their keys, typed as in a study."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from fairstream.errors import FairstreamError
 from fairstream.simulation.columns import KEYS
+from fairstream.study.views import conditions, is_several
 from fairstream.values import count, nearest
-from fairstream.views.where import SPELLINGS
+from fairstream.views.where import matching
+
+if TYPE_CHECKING:
+    from fairstream.results.reader import Results
 
 
-def select(table: pd.DataFrame, **keys: Any) -> pd.DataFrame:
-    """The rows with these values. A value of None selects all."""
+def select(results: "Results", table: pd.DataFrame, /, **keys: Any) -> pd.DataFrame:
+    """The rows with these values, as under a figure's `where`. A value of None selects all."""
     for key, value in keys.items():
         if key not in table:
             raise FairstreamError(f"unknown key {key!r}. {nearest(key, table.columns)}")
-        if value is None:
-            continue
-        present = table[key].unique().tolist()
-        value = value if value in present else SPELLINGS.get(key, lambda same: same)(value)
-        if value not in present:
-            raise FairstreamError(
-                f"no row has {key}={value!r}. {nearest(value, map(str, present))}"
-            )
-        table = table[table[key] == value]
+        if not is_several(value) and value in table[key].unique().tolist():
+            table = table[table[key] == value]
+        elif value is not None:
+            table = matching(results.grid, table, conditions({key: value}))
     return table
+
+
+def with_power(keys: list[str], table: pd.DataFrame) -> list[str]:
+    """With `power_dbm`, where the rows' SNR was given as that."""
+    return [*keys, "power_dbm"] if "snr_db" in keys and table.power_dbm.notna().any() else keys
 
 
 def only_row(table: pd.DataFrame, distinct: list[str]) -> pd.Series:
@@ -38,12 +42,12 @@ def only_row(table: pd.DataFrame, distinct: list[str]) -> pd.Series:
 
 
 def named_row(
-    summary: pd.DataFrame, row: Any, keys: dict[str, Any], distinct: Iterable[str]
+    results: "Results", row: Any, keys: dict[str, Any], distinct: Iterable[str]
 ) -> tuple[pd.Series, Any]:
     """By a row of any table or an experiment's name, and by keys. Also that row's trial, if any."""
     given = {} if row is None else _as_mapping({"experiment": row} if isinstance(row, str) else row)
     keys = {key: given[key] for key in KEYS if key in given} | keys
-    return only_row(select(summary, **keys), list(distinct)), given.get("trial")
+    return only_row(select(results, results.summary, **keys), list(distinct)), given.get("trial")
 
 
 def wanted_trials(row: pd.Series, trials: int | Iterable[int] | None) -> np.ndarray:

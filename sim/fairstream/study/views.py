@@ -1,5 +1,6 @@
 """The keys of an entry under `figures` or `tables`."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_serializer, model_validator
@@ -21,24 +22,29 @@ _VALUE = {"type": ["string", "number", "boolean"]}
 _NUMBER = Read(real("a value", -1e300, 1e300).convert, {"type": ["number", "string"]})
 
 
-def _conditions(value: Any) -> dict[str, list[str]]:
+def is_several(value: Any) -> bool:
+    """A list, or from Python also a tuple, a range or an array."""
+    return isinstance(value, Iterable) and not isinstance(value, str | dict)
+
+
+def conditions(value: Any) -> dict[str, list[str]]:
     if not isinstance(value, dict):
         raise Refusal(f"expected columns with values, as in {{snr_db: 20}}, not {describe(value)}")
-    lists = {key: x if isinstance(x, list | tuple | range) else [x] for key, x in value.items()}
+    lists = {key: list(x) if is_several(x) else [x] for key, x in value.items()}
     for key in (key for key, values in lists.items() if not values):
         raise Refusal("the list is empty", key)
     return {key: [str(single(x)) for x in values] for key, values in lists.items()}
 
 
 def _limits(value: Any) -> list[float]:
-    ends = list(map(_NUMBER.convert, value)) if isinstance(value, list | tuple) else []
+    ends = list(map(_NUMBER.convert, value)) if is_several(value) else []
     if len(ends) != 2 or ends[0] == ends[1]:
         raise Refusal("expected two different numbers, as in [0, 30]")
     return ends
 
 
 _CONDITIONS = Read(
-    _conditions, {"type": "object", "additionalProperties": {"anyOf": [_VALUE, {"type": "array"}]}}
+    conditions, {"type": "object", "additionalProperties": {"anyOf": [_VALUE, {"type": "array"}]}}
 )
 Conditions = Annotated[dict[str, list[str]], _CONDITIONS]
 Names = Annotated[list[Annotated[str, text()]], Several()]

@@ -18,7 +18,7 @@ from fairstream.study.method_lists import refusing_at
 from fairstream.values import nearest
 from fairstream.views.grid import Grid
 
-SPELLINGS: dict[str, Callable[[Any], Any]] = {
+_SPELLINGS: dict[str, Callable[[Any], Any]] = {
     "system": lambda text: str(System.parse(text)),
     "stop": lambda text: str(Stop.parse(text)),
     "algorithm": lambda text: spelling("algorithm", text),
@@ -34,11 +34,13 @@ def matching(grid: Grid, rows: pd.DataFrame, conditions: Mapping[str, list[str]]
         parts = [rows[_has(grid, rows, key, value)] for value in values]
         for value in (value for value, part in zip(values, parts, strict=True) if part.empty):
             others = " and ".join(list(conditions)[len(conditions) - count :])
-            present = map(spell_value, rows[key].dropna().unique().tolist())
+            held = rows[key].dropna().unique().tolist()
+            labels = (label for method, label in grid.labels(key).items() if method in held)
+            present = dict.fromkeys([*(spell_value(x).strip('"') for x in held), *labels])
             with refusing_at(key):
                 raise FairstreamError(
                     f"no row has {key}={value}{f' with this {others}' * bool(others)}. "
-                    + nearest(value, (text.strip('"') for text in present))
+                    + nearest(value, present)
                 )
         rows = pd.concat(parts)
         rows = rows[~rows.index.duplicated()]
@@ -57,10 +59,11 @@ def _has(grid: Grid, rows: pd.DataFrame, key: str, value: str) -> np.ndarray:
         for options in [value], labelled:
             if (found := column.isin(options)).any():
                 return np.asarray(found)
-        value = SPELLINGS.get(key, str)(value)
-        if (found := column == value).any() or f"{key}_name" not in rows:
+        spelt = _SPELLINGS.get(key, str)(value)
+        if (found := column == spelt).any() or f"{key}_name" not in rows:
             return np.asarray(found)
-        name, arguments = parse_call(value)
+        name, arguments = parse_call(spelt)
+        arguments = parse_call(value)[1] | arguments  # a default that was typed counts too
         wanted = {f"{key}_{x or name}": str(text) for x, text in arguments.items()}
         if wanted.keys() <= {*rows}:
             parts = (_has(grid, rows, *pair) for pair in wanted.items())
