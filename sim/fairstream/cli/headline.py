@@ -11,7 +11,7 @@ _ROWS = 24
 _NUMBERS = {
     "summary": {
         "trials": "trials",
-        "sum_rate": "printf('%.2f', sum_rate) || coalesce(printf(' ± %.2f', sum_rate_se), '')",
+        "sum_rate ± se": "printf('%.2f', sum_rate) || coalesce(printf(' ± %.2f', sum_rate_se), '')",
         "weakest_sinr": "weakest_sinr",
         "sinr_ratio": "round(sinr_ratio, 2)",
     },
@@ -33,6 +33,10 @@ def show_headline(results: Path) -> None:
     database = connect(results, _NUMBERS)
     for table, numbers in _NUMBERS.items():
         keys = [key for key in KEYS | CURVE if key in database.table(table).columns]
+        [(has_snr,)] = database.execute(
+            f"select bool_or(power_dbm is null) from {table}"
+        ).fetchall()
+        keys = ["power_dbm" if key == "snr_db" and not has_snr else key for key in keys]
         rows = database.execute(
             f"select {', '.join([*keys, *numbers.values()])} "
             f"from (select *, row_number() over () as place from {table}) "
@@ -44,7 +48,7 @@ def show_headline(results: Path) -> None:
         kept = [
             column
             for column, name in enumerate(header)
-            if name in ("snr_db", *numbers) or len({row[column] for row in rows}) > 1
+            if name in ("snr_db", "power_dbm", *numbers) or len({row[column] for row in rows}) > 1
         ]
         print()
         print_table([header[i] for i in kept], [[row[i] for i in kept] for row in shown])

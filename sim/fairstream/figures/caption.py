@@ -51,8 +51,7 @@ def settings(source: Source, rows: pd.DataFrame, told: list[str]) -> str:
     shown = dict.fromkeys(map(source.grid.key_of, told))
     keys = [key for key in ALL_KEYS[1:] if key in rows and key not in shown]
     keys += [key + REST for key in shown if key + REST in rows and key + REST not in told]
-    if "snr_db" in keys and rows.power_dbm.notna().all():
-        keys[keys.index("snr_db")] = "power_dbm"
+    rows, keys = source.words.as_typed(rows, keys)
     said = [
         _any_of(source.words, rows, key)
         for key in keys

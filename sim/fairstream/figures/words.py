@@ -1,5 +1,6 @@
 """Columns and their values in words, from the glossary and the study's labels."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from fairstream.results.glossary import Glossary
 from fairstream.results.meanings import Term
 from fairstream.views.arrangement import Arrangement
-from fairstream.views.grid import REST, Grid
+from fairstream.views.grid import OF_CHANNEL, REST, Grid
 from fairstream.views.selection import USER_RATE
 
 _NO_COLUMNS = {
@@ -30,12 +31,18 @@ _COUNTED = "starts", "users", "transmitters", "tx_antennas", "rx_antennas", "use
 class Words:
     def __init__(self, grid: Grid, glossary: Glossary) -> None:
         self._grid, self._glossary = grid, glossary
+        labels = grid.labels("metrics").items()
+        self._metrics = {grid.methods["metrics"][key]["column"]: label for key, label in labels}
+        self._channels = {
+            f"{key}={x}": label for key in OF_CHANNEL for x, label in grid.labels(key).items()
+        }
 
     def term(self, column: str, table: str = "summary") -> Term:
         column = column.removesuffix(REST)
         if column == USER_RATE:
             column, table = "rate", "users"
-        return _NO_COLUMNS.get(column) or self._glossary.term(column, table)
+        term = _NO_COLUMNS.get(column) or self._glossary.term(column, table)
+        return term._replace(label=self._metrics.get(column, term.label))
 
     def quantity(self, arranged: Arrangement, column: str) -> Term:
         """As the view sums it up."""
@@ -79,12 +86,25 @@ class Words:
         parts = zip([""] * len(rows), *(self.values(rows, x) for x in columns), strict=True)
         return [", ".join(filter(None, each)) for each in parts]
 
+    def as_typed(self, rows: pd.DataFrame, keys: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
+        """The rows and the keys, with `power_dbm` for `snr_db` where all rows were given by it."""
+        if "snr_db" in keys and "experiment" in rows:
+            levels = self._grid.cells[["experiment", "snr_db", "power_dbm"]].drop_duplicates()
+            found = rows[["experiment", "snr_db"]].merge(levels, "left").power_dbm
+            if found.notna().all():
+                typed = ["power_dbm" if key == "snr_db" else key for key in keys]
+                return rows.assign(power_dbm=found.to_numpy()), typed
+        return rows, list(keys)
+
     def value(self, column: str, value: Any) -> str:
         if pd.isna(value):
             return ""
         if special := _SPECIAL.get((column, value)):
             return special
         label, unit, *_ = self.term(column)
+        if column == "channel":
+            parts = re.split(r",(?![^(]*\))", value)  # at commas outside a method's parameters
+            return ",".join(self._channels.get(part, part) for part in parts)
         if isinstance(value, str):
             is_parameter = column in self._grid.parents and not column.endswith("_name")
             return f"{label} {value}" if is_parameter else value

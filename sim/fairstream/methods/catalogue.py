@@ -59,7 +59,9 @@ def resolve(role: str, given: Any, base: Path = Path()) -> Method:
     name, arguments = parse_call(given)
     method = replace(_named(role, name, base), base=base)
     if "" in arguments and method.name not in method.parameters:
-        raise FairstreamError(f"{method.name} takes no value. Parameters go in name(key=value).")
+        key = next(iter(method.parameters), None)
+        advice = f" Name the parameter, as in {method.name}({key}=…)." if key else ""
+        raise FairstreamError(f"{method.name} takes no value.{advice}")
     return method.using(**{key or method.name: value for key, value in arguments.items()})
 
 
@@ -73,7 +75,15 @@ def _named(role: str, name: str, base: Path) -> Method:
         return replace(method, name=name, file=loaded.path, scope=loaded.scope)
     if undecorated and ".py" in name:
         raise FairstreamError(f"write your own {noun} as file.py:name, not as {name!r}")
-    name = choice(noun, name, modules(role))
+    for other in ROLES if name not in modules(role) else ():
+        if name in modules(other):
+            raise FairstreamError(f"{name} is no {noun}, but among the {ROLES[other].noun}s")
+    try:
+        name = choice(noun, name, modules(role))
+    except FairstreamError as error:
+        raise FairstreamError(
+            f"{error}{' Your own is file.py:name.' * bool(undecorated)}"
+        ) from None
     return getattr(import_module(modules(role)[name]), name)
 
 

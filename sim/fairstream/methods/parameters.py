@@ -85,6 +85,9 @@ class Parameter:
             if word not in YES + NO:
                 raise FairstreamError(f"{self.name} must be true or false, not {value!r}")
             return word in YES
+        if kinds in ({float}, {int}) and isinstance(value, list):
+            sweep = f"{{name: …, {self.name}: […]}}"
+            raise FairstreamError(f"{self.name} must be a number. A study sweeps it as {sweep}.")
         if kinds in ({float}, {int}) and not self.bounds and not _is_number(literal(value)):
             raise FairstreamError(f"{self.name} must be a number, not {value!r}")
         if kinds == {float}:

@@ -21,6 +21,8 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
     >>> parse_call("wmmse( start = zf(scope=all), taps=[1, 2], file='a, b.npz' )")
     ('wmmse', {'start': 'zf(scope=all)', 'taps': ['1', '2'], 'file': 'a, b.npz'})
     """
+    if ".py:" not in text and len(items := list(_items(text, text))) > 1:
+        raise FairstreamError(f"a list goes in brackets: [{', '.join(items)}]")
     if not (call := _CALL.fullmatch(text.strip())):
         raise FairstreamError(f"cannot read {text!r}. Write name(key=value, key=value).")
     if call["value"] is not None:
@@ -29,9 +31,8 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
     for item in _items(call["inside"] or "", text):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals or not key.isidentifier() or not value:
-            raise FairstreamError(
-                f"cannot read {item!r} in {text}. Write key=value, with a point in numbers."
-            )
+            point = ", with a point in numbers" * bool(arguments and item.isdigit())
+            raise FairstreamError(f"cannot read {item!r} in {text}. Write key=value{point}.")
         if key in arguments:
             raise FairstreamError(f"{key} is given twice in {text}")
         arguments[key] = _value(value, text)

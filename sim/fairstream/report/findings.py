@@ -104,8 +104,8 @@ def _leads(words: Words, contest: Contest, points: list[list[dict]]) -> Iterator
 
 def _leaders(words: Words, contest: Contest) -> pd.DataFrame:
     rows = pd.DataFrame(row for point in contest.points for row in point)
-    across = "snr_db" if "snr_db" in contest.others else contest.others[-1]
-    down = [key for key in contest.others if key != across]
+    rows, keys = words.as_typed(rows, sorted(contest.others, key=lambda key: key == "snr_db"))
+    *down, across = keys
     named = rows.assign(
         setting=words.names(rows, down),
         column=words.values(rows, across),
@@ -141,7 +141,7 @@ def _without_rivals(words: Words, contest: Contest, rows: pd.DataFrame) -> str:
     term = words.term(contest.metric)
     ends = rows.loc[[*dict.fromkeys([rows.y.idxmin(), rows.y.idxmax()])]]
     values = (with_intervals([(x.y, *x.interval)])[0] for x in ends.itertuples())
-    places = words.names(ends, contest.others)
+    places = words.names(*words.as_typed(ends, contest.others))
     unit = f" {term.unit}" * bool(term.unit)
     found = [f"{x}{unit}" + f" ({at})" * bool(at) for x, at in zip(values, places, strict=True)]
     return ("It runs from {} to {}." if found[1:] else "It is {}.").format(*found)

@@ -36,8 +36,7 @@ def where(words: Words, points: pd.DataFrame, chosen: np.ndarray, keys: Sequence
         return ""
     if chosen.all():
         return f" at all {len(points):,} points" if len(points) > 2 else " at both points"
-    if "snr_db" in keys and points.power_dbm.notna().all():
-        keys = ["power_dbm" if key == "snr_db" else key for key in keys]
+    points, keys = words.as_typed(points, keys)
     keys = sorted(keys, key=lambda key: key not in _LEVELS)
     text = _described(words, points.assign(chosen=chosen), keys)
     if text is not None and len(text) <= _MOST_LETTERS:

@@ -14,8 +14,8 @@ from fairstream.study.fields import NULL, Read, Refusal, Section, Several, real,
 from fairstream.study.method_lists import Chosen, Methods, require_all
 from fairstream.values import choice
 
-_GAIN = real("a gain", -200, 100, decibels=True)
-_SHADOWING = real("shadowing_db", 0, 100, decibels=True)
+_GAIN = real("a gain", -200, 100, "dB")
+_SHADOWING = real("shadowing_db", 0, 100, "dB")
 _CORRELATION = real("a correlation", 0, 1)
 _RANGES = Several(ranges=True)
 
@@ -121,7 +121,7 @@ class ChannelSweep(Section):
         if isinstance(value, str) and not says(value, ("rayleigh", *NULL)):
             raise Refusal(
                 f"unknown channel {value!r}. Write rayleigh, or a mapping such as "
-                "{rician_k: 5} or {file: measured.mat}."
+                "{rician_k: 5}, {layout: cells}, {model: mine.py:name} or {file: measured.mat}."
             )
         return {} if isinstance(value, str) else value
 

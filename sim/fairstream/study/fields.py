@@ -17,10 +17,11 @@ RANGE_VALUES = 100_000  # of all the ranges in a study
 
 NULL = ("", "~", "null", "none")
 OFF = (*NULL, "false", "no", "off")
+_CUT_TEXT = "Within braces a comma ends a value: quote the text, or put a list in brackets. "
 _RANGE_KEYS = ("from", "to", "step")
 _NUMERIC = {
     "type": ["number", "string"],
-    "pattern": r"^[-+−]?[0-9_.]+([eE][-+−]?[0-9]+)? *(d[bB]m?)?$",
+    "pattern": r"^[-+−]?[0-9_.]+([eE][-+−]?[0-9]+)? *(d[bB](m|m/Hz)?)?$",
 }
 
 
@@ -53,10 +54,14 @@ def validated(model: type[Model], data: Any, base: Path, place: Callable[..., st
     try:
         return model.model_validate(data, context={"base": base})
     except ValidationError as errors:
-        first = errors.errors()[0]
-        cause = first.get("ctx", {}).get("error", first["msg"])
-        where = place(*first["loc"], *getattr(cause, "keys", ()))
-        raise FairstreamError(f"{where}: {cause}") from None
+        refusal = refusal_of(errors)
+        raise FairstreamError(f"{place(*refusal.keys)}: {refusal}") from None
+
+
+def refusal_of(errors: ValidationError) -> Refusal:
+    first = errors.errors()[0]
+    cause = first.get("ctx", {}).get("error", first["msg"])
+    return Refusal(str(cause), *first["loc"], *getattr(cause, "keys", ()))
 
 
 def check_keys(value: Any, known: Iterable[str], required: Iterable[str]) -> None:
@@ -64,7 +69,8 @@ def check_keys(value: Any, known: Iterable[str], required: Iterable[str]) -> Non
         raise Refusal(f"expected keys with values ({', '.join(known)}), not {describe(value)}")
     for key in value:
         if key not in known:
-            raise Refusal(f"unknown key {key!r}. {nearest(key, known)}", key)
+            advice = _CUT_TEXT if value[key] == "" and key != next(iter(value)) else ""
+            raise Refusal(f"unknown key {key!r}. {advice}{nearest(key, known)}", key)
     if missing := [key for key in required if key not in value]:
         raise Refusal(f"missing key: {', '.join(missing)}")
 
@@ -158,10 +164,12 @@ def _numeral(value: Any) -> Any:
     return value
 
 
-def real(what: str, low: float, high: float, *, decibels: bool = False) -> Read:
+def real(what: str, low: float, high: float, unit: str = "") -> Read:
     def convert(value: Any) -> float:
-        if decibels and isinstance(value, str):
-            value = re.sub(r"(?i)(?<=\d) *db(m|m/hz)?$", "", value)
+        if unit and (typed := re.fullmatch(r"(?i)(.*\d) *(db\S*)", str(value))):
+            if typed[2].lower() != unit.lower():
+                raise Refusal(f"{what} is in {unit}, not in {typed[2]}")
+            value = typed[1]
         return number(what, _numeral(value), low, high)
 
     return Read(convert, _bounded(low, high))

@@ -103,13 +103,15 @@ def _swept(role: str, item: Any, context: dict[str, Any]) -> list[Method]:
     if not isinstance(item, dict):
         return [resolve(role, item if isinstance(item, Method) else str(single(item)), base)]
     if "name" not in item:
-        raise Refusal("missing key: name")
+        raise Refusal("missing key: name. Write {name: NAME, key: value} or NAME(key=value).")
     with refusing_at("name"):
         [method] = _swept(role, single(item["name"]), context)
     sweeps = {}
     for key in (key for key in item if key not in ("name", "label")):
         with refusing_at(key):
             require_known(method.name, key, method.parameters)
+            if key in method.arguments:
+                raise Refusal(f"{key} is given twice, here and in the name")
             inner = method.parameters[key].role
             values = listed(item[key], context, ranges=not inner)
             if inner:

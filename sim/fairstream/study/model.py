@@ -48,21 +48,23 @@ from fairstream.study.power import DBM, NOISE
 from fairstream.study.precision import PRECISION, check_precision
 from fairstream.study.views import FigureKeys, TableKeys
 from fairstream.study.yaml_text import Places, read_yaml
-from fairstream.values import YES, nearest, spell
+from fairstream.values import YES, nearest, number, spell
 
 CELLS = 100_000
 EXPERIMENTS = 1000
 SETTABLE = ("seed", "results", "report", "max_job_minutes", "only")  # by --config
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 
-_SNR = real("an SNR", limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB, decibels=True)
+_SNR_RANGE = limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB
+_SNR = real("an SNR", *_SNR_RANGE, "dB")
+_LEVEL = real("an SNR or a power", -300, 300)
 _COUNT = whole("trials", 1, limits.TRIALS)
 # Cached, since aliases can repeat a system of 64 users many thousand times.
 _SYSTEM = text(lru_cache(lambda typed: str(System.parse(typed))), ["(4x4,2)^3"])
 _STOP = optional(
     text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10"]), meaning=NO_STOP
 )
-_OFFSETS = vector(real("an offset", *limits.BUDGET_DB, decibels=True))
+_OFFSETS = vector(real("an offset", *limits.BUDGET_DB, "dB"))
 _WEIGHTS = vector(real("a weight", 0, limits.WEIGHT))
 _FLAG_OR_DEFAULT = Read(
     lambda value: None if says(value, NULL) else flag(value),
@@ -77,7 +79,7 @@ def _trials(value: Any) -> int | dict[float, int]:
     by_snr = {}
     for key, trials in value.items():
         try:
-            if (snr_db := DBM.convert(key)) in by_snr:
+            if (snr_db := _LEVEL.convert(re.sub(r"(?i)(?<=\d) *dbm?$", "", str(key)))) in by_snr:
                 raise FairstreamError(f"the SNR {spell(snr_db)} is repeated")
             by_snr[snr_db] = _COUNT.convert(trials)
         except FairstreamError as error:
@@ -191,6 +193,15 @@ class Experiment(Section):
         None, description="Trials in one shard. By default this follows from the cost of a trial."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_depth(cls, value: Any) -> Any:
+        for parent, section in ("channel", ChannelSweep), ("ber", Ber):
+            for key in section.model_fields if isinstance(value, dict) else ():
+                if key in value:
+                    raise Refusal(f"this key belongs under {parent}", key)
+        return value
+
     @field_validator("ber", mode="before")
     @classmethod
     def _switch_ber(cls, value: Any) -> Any:
@@ -215,7 +226,7 @@ class Experiment(Section):
             raise Refusal("power_dbm needs noise_dbm beside it", "power_dbm")
         for level, snr_db in self.levels().items():
             with refusing_at("power_dbm"):
-                _SNR.convert(snr_db)
+                number("power_dbm minus noise_dbm", snr_db, *_SNR_RANGE)
             if isinstance(self.trials, dict) and level not in self.trials:
                 unit = "dBm" if self.power_dbm else "dB"
                 raise Refusal(f"no count is given for {spell(level)} {unit}", "trials")

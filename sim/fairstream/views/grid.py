@@ -22,7 +22,7 @@ FINER: dict[str, tuple[str, ...]] = {
 ALL_KEYS = (*KEYS, *CURVE, *STREAM)
 METHODS = "algorithm", "fairness", "detector"
 REST = " rest"  # ends a column that has what is left of a key: see rests.py
-_OF_CHANNEL = "model", "layout", "path_loss"
+OF_CHANNEL = "model", "layout", "path_loss"
 
 
 class Grid:
@@ -35,7 +35,7 @@ class Grid:
         self.parents = {name: ("channel", name) for name in (*CHANNEL, *GAINS)}
         self.parents |= {name: ("system", name) for name in SIZES}
         self.parents["power_dbm"] = "snr_db", "power_dbm"
-        for key in "algorithm", "fairness", *_OF_CHANNEL:
+        for key in "algorithm", "fairness", *OF_CHANNEL:
             names = [name for each in methods.get(key, {}).values() for name in each["settings"]]
             parent = key if key in KEYS else "channel"
             self.parents |= {f"{key}_{x}": (parent, x) for x in ["name"] * (key in KEYS) + names}
@@ -82,9 +82,15 @@ class Grid:
 
     def labels(self, key: str) -> dict[str, str]:
         """Of the methods under a key, where the study gives one."""
-        sections = (x.get("ber", {}) if key in CURVE else x for x in self.experiments.values())
+        if key not in (*METHODS, "metrics", *OF_CHANNEL):
+            return {}
+        sections = (
+            section
+            for each in self.experiments.values()
+            for section in (each, each.get("ber") or {}, *each.get("channel", []))
+        )
         methods = (each for section in sections for each in section.get(key, []))
-        return {x["name"]: x["label"] for x in methods if key in METHODS and isinstance(x, dict)}
+        return {x["name"]: x["label"] for x in methods if isinstance(x, dict)}
 
 
 def typed_keys(values: Iterable[Any]) -> list[Any]:

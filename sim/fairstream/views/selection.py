@@ -19,7 +19,8 @@ USER_RATE = "user_rate"
 def require(key: str, names: Sequence[str], known: Collection[str], what: str = "column") -> None:
     for name in (name for name in names if name not in known):
         offered = [each for each in known if not each.endswith("_se")]
-        meant = next((each for each in offered if each.startswith(name)), name)
+        alike = (x for x in offered if x.startswith(name) or x.endswith(f"_{name}"))
+        meant = next(alike, name)
         raise Refusal(f"{name!r} is no {what}. {nearest(meant, offered)}", key)
 
 

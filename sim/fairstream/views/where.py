@@ -55,7 +55,8 @@ def _has(grid: Grid, rows: pd.DataFrame, key: str, value: str) -> np.ndarray:
         if pd.api.types.is_bool_dtype(column):
             return np.asarray(column == flag(value))
         if pd.api.types.is_numeric_dtype(column):
-            return np.asarray(column == real(key, -1e300, 1e300, decibels=True).convert(value))
+            unit = "dBm" if key == "power_dbm" else "dB"
+            return np.asarray(column == real(key, -1e300, 1e300, unit).convert(value))
         for options in [value], labelled:
             if (found := column.isin(options)).any():
                 return np.asarray(found)

@@ -38,6 +38,7 @@ def add_audit(page: Page, source: Source, contests: list[Contest]) -> None:
         worst = ", ".join(filter(None, ["Worst case" if len(rows) > 1 else "Found", place])) + ": "
         page.warning(f"{text} {worst}{rows.found.iloc[0]}. {remedy}", title)
         if len(rows) > 1:
+            first, keys = words.as_typed(first, keys)
             table = pd.DataFrame({words.term(key).label: words.values(first, key) for key in keys})
             more = f" Only {_MOST_LISTED} are listed; tables/audit.csv has all." * (
                 len(rows) > len(first)
@@ -62,4 +63,5 @@ def _place(source: Source, row: pd.DataFrame, keys: list[str]) -> str:
     cells = source.grid.cells
     cells = cells[cells.experiment.isin(row.get("experiment", cells.experiment))]
     fixed = [key for key in list(KEYS)[1:] if not varied(cells, [key])]
-    return source.words.names(row, [key for key in keys if key not in fixed])[0]
+    told = [key for key in keys if key not in fixed]
+    return source.words.names(*source.words.as_typed(row, told))[0]
