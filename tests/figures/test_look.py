@@ -68,6 +68,11 @@ def test_all_lies_within_the_stated_width_and_the_legend_covers_nothing(results,
         assert not any(box.overlaps(other) for other in boxes[:number])
 
 
+def test_a_single_value_is_the_only_tick(results):
+    figure = results.plot(x="users", y="sum_rate", from_="sweep")
+    assert list(figure.axes[0].get_xticks()) == [3]
+
+
 def test_it_draws_into_given_axes(results):
     figure = Figure()
     left, right = figure.subplots(1, 2)

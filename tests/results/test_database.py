@@ -159,7 +159,9 @@ def test_snr_at_covers_the_closed_form_of_one_rayleigh_link():
             errors = fs.bit_errors(H, design, detector="hard", symbols=5, seed=seed).ravel()
             low, high = ber_interval(Moments.of(np.array([[errors, np.full(2000, 10)]])))
             rows.append([snr_db, errors.mean() / 10, *low, *high])
-        table = pd.DataFrame(rows, columns=["snr_db", "ber", "ber_low", "ber_high"])
+        table = pd.DataFrame(rows, columns=["snr_db", "ber", "ber_low", "ber_high"]).assign(
+            power_dbm=np.nan
+        )
         [row] = snr_at(
             table.assign(**{x: "" for x in KEYS | CURVE if x != "snr_db"}), target
         ).itertuples()

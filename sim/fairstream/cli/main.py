@@ -1,5 +1,6 @@
 """The commands and their options. Each imports its work when it runs, so `--help` is quick."""
 
+import io
 import re
 import sys
 from pathlib import Path
@@ -47,6 +48,8 @@ def _pairs(context: click.Context, option: click.Parameter, words: tuple[str, ..
 
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has ± and Σ
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(context)
         except BrokenPipeError:

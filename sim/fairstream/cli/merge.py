@@ -24,9 +24,10 @@ def merge(source: Path, target: Path, *, dry_run: bool) -> None:
     for name in sound:
         print(name)
     amount = f"{len(sound):,} files, {size(sum((source / x).stat().st_size for x in sound))}"
-    had = f"{target} had {len(offered) - len(lacking):,} of the others already."
+    shared = len(offered) - len(lacking)
+    had = f" {target} had another {shared:,} already." * bool(shared)
     if dry_run or not sound:
-        print(f"There are {amount}, to take over. {had}")
+        print(f"There are {amount}, to take over.{had}")
         return
     lock = claim(target)
     try:
@@ -35,7 +36,7 @@ def merge(source: Path, target: Path, *, dry_run: bool) -> None:
                 shutil.copyfile(source / name, temporary)
     finally:
         lock.release()
-    print(f"Took over {amount}. {had} Run the study to use them.")
+    print(f"Took over {amount}.{had} Run the study to use them.")
 
 
 def _sound(source: Path, names: list[str]) -> Iterator[str]:

@@ -72,7 +72,7 @@ class Chart:
                 curve.x, curve.low, curve.high, step="post" if steps else None, **band
             )
         ticks = np.unique(points.x.dropna())
-        if "x" not in log and 1 < len(ticks) <= 8 and np.diff(ticks).min() > np.ptp(ticks) / 9:
+        if "x" not in log and 0 < len(ticks) <= 8 and (np.diff(ticks) > np.ptp(ticks) / 9).all():
             axes.set_xticks(ticks)
         set_scales(axes, log)
 

@@ -4,6 +4,7 @@ It takes the first form that fits: shorter numbers, then headings in place of th
 labels. If none does, its columns are dealt into blocks, one below another.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, groupby, product
 from math import ceil
@@ -129,9 +130,16 @@ def _fitted(text: str, room: float, side: str, anchor: str) -> str:
     """Too long a text is broken into lines, and so is too long a word."""
     if points(text) <= room + 0.01:
         return escaped(text)
-    words = (
-        escaped(word) if points(word) <= room else r"\hspace{0pt}".join(map(escaped, word))
-        for word in text.split()
-    )
+    words = (r"\hspace{0pt}".join(map(escaped, _pieces(word, room))) for word in text.split())
     flush = {"left": r"\raggedright", "right": r"\raggedleft", "centre": r"\centering"}[side]
     return rf"\parbox[{anchor}]{{{room:.1f}pt}}{{{flush}\strut {' '.join(words)}\strut}}"
+
+
+def _pieces(word: str, room: float) -> list[str]:
+    """Where a word may break: after its punctuation if that is enough, and else anywhere.
+
+    >>> _pieces("wmmse(start=eigen)", 60), _pieces("dia", 60), _pieces("dia", 5)
+    (['wmmse(', 'start=', 'eigen)'], ['dia'], ['d', 'i', 'a'])
+    """
+    parts = [word] if points(word) <= room else re.split(r"(?<=[(,:=])(?=.)", word)
+    return [piece for part in parts for piece in ([part] if points(part) <= room else part)]
