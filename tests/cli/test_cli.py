@@ -2,12 +2,14 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 
 import pytest
 
 import fairstream as fs
+from fairstream.planning.planner import make_plan
 from studies import invoke, run_in_process
 
 STUDY = """
@@ -43,6 +45,23 @@ def test_init_writes_a_valid_study_and_never_overwrites(tmp_path):
     study.write_text("mine")
     assert "exists" in invoke("init", study, fails=True)
     assert study.read_text() == "mine"
+
+
+def test_what_init_comments_out_can_be_switched_on(tmp_path):
+    invoke("init", study := tmp_path / "study.yaml")
+    (tmp_path / "mine.py").write_text(
+        "import fairstream as fs\n@fs.algorithm\n"
+        "def damped(problem, *, step=0.5): yield problem.start"
+    )
+    text = re.sub(r"(?m)^( *)# (?=- |min_errors|figures:|tables:|  )", r"\1", study.read_text())
+    study.write_text(text)
+    plan = make_plan(study)
+    assert (len(plan.methods["algorithm"]), len(plan.study["figures"])) == (5, 2)
+
+
+def test_a_terminal_without_unicode_gets_escapes(tmp_path, shell):
+    shown = shell("PYTHONIOENCODING=ascii fairstream methods wmmse", tmp_path).stdout
+    assert r"\u03a3" in shown
 
 
 def test_run_reports_unconverged_trials_and_passes_options_on(tmp_path, shell):

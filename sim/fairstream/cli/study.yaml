@@ -10,12 +10,15 @@ experiments:
     snr_db: {from: 0, to: 20, step: 10}
     trials: 2000  # or by SNR: {0: 1e3, 10: 1e4, 20: 1e5}
 
-    # Also gevd, min_sum_mse, wmmse, gauss_newton and more, or your own: my_filters.py:name
-    algorithm: [dia, max_sinr]
+    algorithm:  # `fairstream methods` lists them all, with their parameters
+      - dia
+      - max_sinr
+      # - wmmse(start=eigen)
+      # Your own: a function with @fs.algorithm in mine.py. A list sweeps its parameter.
+      # - {name: mine.py:damped, step: [0.3, 0.6], label: Proposed}
     stop: iter=50  # or rate=1e-6, sinr=1e-6, leakage=1e-10
 
-    # Also balance, user, stream and target_db=10
-    fairness: [none, dpca, rotate]
+    fairness: [none, dpca, rotate]  # rules that follow the algorithm
 
     ber:  # leave this out to count no bit errors
       modulation: qpsk  # bpsk, qpsk, 16qam, 64qam
@@ -29,6 +32,7 @@ experiments:
 
 # Without these, the report draws what each experiment varies.
 # figures:
-#   rate: {x: snr_db, y: sum_rate}
+#   rate: {x: snr_db, y: sum_rate, panels: fairness}
+#   gain: {x: snr_db, y: sum_rate, relative_to: {algorithm: dia}}
 # tables:
 #   rates: {columns: snr_db, value: sum_rate}

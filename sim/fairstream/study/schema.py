@@ -77,7 +77,7 @@ def _takes(entry: dict[str, Any]) -> str:
         return "a [method](methods.md); a list"
     if "anyOf" in first:
         value = _takes(first)
-    elif "$ref" in first or first["type"] == "object":
+    elif "$ref" in first or first["type"] in ("object", ["object", "null"]):
         value = "a mapping"
     elif "minimum" in first:
         value = f"{first['minimum']:,} to {first['maximum']:,}"
