@@ -16,6 +16,11 @@ def test_the_released_files_are_written(beyond):
     assert "is left out" not in text_of(beyond)
 
 
+def test_points_by_iteration_and_by_time_can_be_told_apart(beyond):
+    points = pd.read_csv(beyond.path / "figures/convergence.csv")
+    assert points.panel.nunique() == 2 and points.panel.iloc[0] == "by iteration"
+
+
 def test_the_finding_is_the_paired_difference(beyond):
     found = pd.read_csv(beyond.path / "tables/paired.csv").set_index(["row", "column"]).value
     H, U0 = fs.draw("(4x4,2)^3", trials=64, seed=1)

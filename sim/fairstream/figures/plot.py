@@ -32,6 +32,8 @@ class Plot(NamedTuple):
 def plot(source: Source, keys: Mapping[str, Any], axes: Axes | None = None) -> Plot:
     view, arranged = source.arranged(FigureKeys, keys)
     panels = [panel for each in arranged for panel in panels_of(source, view, each)]
+    if len({(panel.title, panel.xlabel) for panel in panels}) > len({x.title for x in panels}):
+        panels = [_named_by_x(panel) for panel in panels]
     points = pd.concat([panel.points for panel in panels], ignore_index=True)
     bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)
     legend = legend_of(entries_of(points), bounds=bounds > 0, lines=panels[0].has_lines)
@@ -59,6 +61,12 @@ def plot(source: Source, keys: Mapping[str, Any], axes: Axes | None = None) -> P
     for frame in frames:
         _limit(frame, view)
     return Plot(chart, _caption(source, arranged[0], panels, bounds, chart.left_out))
+
+
+def _named_by_x(panel: Panel) -> Panel:
+    """Where only their x tells panels apart, which the CSV does not say."""
+    title = ", ".join(filter(None, [panel.title, f"by {panel.xlabel}"]))
+    return panel._replace(title=title, points=panel.points.assign(panel=title))
 
 
 def _titles(panels: list[Panel]) -> list[str]:
