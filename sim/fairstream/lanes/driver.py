@@ -5,7 +5,6 @@ All of its state is in the control block, so Python can leave the loop and enter
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 
 from fairstream.lanes import code
 from fairstream.lanes.code import Flag
@@ -44,16 +43,21 @@ class Slot:
 
     def fill_all(self, first_trial: Index) -> None:
         """Whole vectors at a time, which visits the lanes' memory once and not for each lane."""
-        kind, firsts = f"<{WIDTH} x i64>", [(first_trial + i) * self.stride for i in range(WIDTH)]
+        kind, data = f"<{WIDTH} x i64>", Words(self.data)
+        *firsts, following = [(first_trial + lane) * self.stride for lane in range(WIDTH + 1)]
         for entry in each(self.entries):
-            words = ((lane, Words(self.data)[first + entry]) for lane, first in enumerate(firsts))
-            vector = reduce(
-                lambda v, at: code.value(f"insertelement {kind} {v}, i64 {at[1]}, i64 {at[0]}"),
-                words,
-                "poison",
-            )
             place = code.value(f"getelementptr {kind}, ptr {self.lanes}, i64 {entry}")
-            code.do(f"store {kind} {vector}, ptr {place}")
+            code.do(
+                f"store {kind} {_gathered([data[first + entry] for first in firsts])}, ptr {place}"
+            )
+            data.prefetch(following + entry * WIDTH)  # the next trials, to arrive during the pass
+
+
+def _gathered(words: list[Index]) -> str:
+    vector = "poison"
+    for lane, word in enumerate(words):
+        vector = code.value(f"insertelement <{WIDTH} x i64> {vector}, i64 {word}, i64 {lane}")
+    return vector
 
 
 def drive(slots: list[Slot], updated: list[Slot], make_pass: Callable[[], Mask]) -> None:

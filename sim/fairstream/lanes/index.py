@@ -172,6 +172,11 @@ class Words:
     def __setitem__(self, position: Size, word: Size) -> None:
         code.do(f"store i64 {word}, ptr {self._address(position)}")
 
+    def prefetch(self, position: Size) -> None:
+        """A hint, which may point anywhere."""
+        code.declare("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
+        code.do(f"call void @llvm.prefetch.p0(ptr {self._address(position)}, i32 0, i32 2, i32 1)")
+
     def _address(self, position: Size) -> str:
         return code.value(f"getelementptr i64, ptr {self.pointer}, i64 {position}")
 
