@@ -1,4 +1,4 @@
-"""A Monte Carlo laboratory for MIMO interference channels.
+"""A Monte Carlo laboratory for MIMO interference networks.
 
 The names below are the public interface. Each is imported on first use, so that a job or
 `fairstream --help` loads only what it needs.

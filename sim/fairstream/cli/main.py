@@ -61,7 +61,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="fairstream")
 def main() -> None:
-    """A Monte Carlo laboratory for MIMO interference channels."""
+    """A Monte Carlo laboratory for MIMO interference networks."""
 
 
 @main.command()
