@@ -8,7 +8,7 @@ import numpy as np
 
 from fairstream.beamforming.forms import AlgorithmForm, algorithm_of
 from fairstream.beamforming.lane_loop import Iteration, OnLanes
-from fairstream.beamforming.mse_precoders import Feedback, send_within_budget
+from fairstream.beamforming.mse_precoders import Feedback, send_within_budgets
 from fairstream.lanes.array import total, vector
 from fairstream.lanes.functions import maximum, sqrt
 from fairstream.lanes.index import Size, each
@@ -71,8 +71,7 @@ class Mse(OnLanes):
         _feedback(now).root(link.k).assign(root * scale)
 
     def transmit(self, now: Iteration) -> None:
-        for c in each(now.network.system.C, unroll=False):
-            send_within_budget(_feedback(now), c, now.has_begun)
+        send_within_budgets(_feedback(now), now.has_begun)
 
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         network, system = now.network, now.network.system

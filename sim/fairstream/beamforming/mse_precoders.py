@@ -36,22 +36,30 @@ class Feedback:
         return Stored(self.roots[k], d, d)
 
 
-def send_within_budget(feedback: Feedback, c: Size, only: Mask) -> None:
+def send_within_budgets(feedback: Feedback, only: Mask) -> None:
+    system, gains, leaked = feedback.network.system, feedback.network.gains, None
+    if gains is not None:
+        energies = vector(system.K, lambda j: feedback.filter(j).norm2(0))
+        leaked = vector(system.K, lambda k: gathered(gains, k, True, lambda j: energies[j]))
+    for c in each(system.C, unroll=False):
+        _send(feedback, c, leaked, only)
+
+
+def _send(feedback: Feedback, c: Size, leaked: Array | None, only: Mask) -> None:
     """F_k = (Σ_j X_j X_jᴴ + μ I)⁺ X_k C_k for transmitter c's users, with X_j = H_jcᴴ Z_j.
 
     μ is the least value from 0 up that keeps the budget. One decomposition serves all users.
+    With single antennas, `leaked` is for each user the others' part of the sum.
     """
     network, system = feedback.network, feedback.network.system
     first = indices.first_user(system, c)
     n, X, lifted = _coordinates(feedback, first)
     covariance, ones = Hermitian.zeros(n), vector(system.d, lambda _: 1)
-    if network.gains is None:
+    if leaked is None:
         for j in indices.everyone(system):
             add_gram(covariance, X(j), ones)
     else:
-        covariance[0, 0] = gathered(
-            network.gains, first, True, lambda j: feedback.filter(j).norm2(0)
-        )
+        covariance[0, 0] = leaked[first]
         add_gram(covariance, X(first), ones)
     spectrum = eigh(covariance)
     values, floor = spectrum.values, _SINGULAR * largest(n, lambda i: spectrum.values[i])

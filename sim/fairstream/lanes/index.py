@@ -199,7 +199,7 @@ def each(stop: Size, start: Size = 0, *, unroll: bool = True) -> Iterator[Size]:
     check_callers()
     function, first, last = code.current(), known(start), known(stop)
     try:
-        if unroll and first is not None and last is not None and last <= UNROLLED:
+        if first is not None and last is not None and last <= (UNROLLED if unroll else 1):
             for number in range(first, last):
                 step = Scope(function)
                 yield Index(str(number), number, number, number)

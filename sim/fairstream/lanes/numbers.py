@@ -16,7 +16,7 @@ from fairstream.lanes import code
 from fairstream.lanes.code import FOREVER, VECTOR, Flag, Value
 from fairstream.lanes.index import Index
 from fairstream.lanes.mistakes import KernelError, refusing
-from fairstream.lanes.processor import WIDTH
+from fairstream.lanes.processor import AVX512, WIDTH
 
 _FLAGS = f"<{WIDTH} x i1>"
 
@@ -191,4 +191,6 @@ def where(mask: Mask | Flag | bool, yes: Any, no: Any) -> Any:
         yes, no = as_complex(yes), as_complex(no)
         return Complex(where(mask, yes.re, no.re), where(mask, yes.im, no.im))
     choices = f"{VECTOR} {real(yes).name}, {VECTOR} {real(no).name}"
-    return Real(code.value(f"select {_FLAGS} {mask.name}, {choices}"))
+    chosen = Real(code.value(f"select {_FLAGS} {mask.name}, {choices}"))
+    # The fence keeps LLVM from making a masked store of this, which AMD's AVX2 does very slowly.
+    return chosen if AVX512 or mask is ALL else intrinsic("arithmetic.fence", chosen)
