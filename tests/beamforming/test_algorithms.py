@@ -32,6 +32,7 @@ def both(system, trials=11, starts=None, **options):
     [
         *((SQUARE, name) for name in ("dia", "max_sinr", "gevd", "min_sum_mse", "wmmse")),
         *((system, "wmmse") for system in ("(1x1,1)^10", "(16x2,2)^3", "(12x(1,1)^8)^1")),
+        ("(1x(1,1)^3)^2", "wmmse"),
         *(
             (system, name)
             for system in (ALONE, MANY_STREAMS, MANY_USERS)

@@ -37,19 +37,27 @@ class Feedback:
 
 
 def send_within_budgets(feedback: Feedback, only: Mask) -> None:
-    system, gains, leaked = feedback.network.system, feedback.network.gains, None
-    if gains is not None:
-        energies = vector(system.K, lambda j: feedback.filter(j).norm2(0))
-        leaked = vector(system.K, lambda k: gathered(gains, k, True, lambda j: energies[j]))
-    for c in each(system.C, unroll=False):
+    leaked = _leaked(feedback)
+    for c in each(feedback.network.system.C, unroll=False):
         _send(feedback, c, leaked, only)
+
+
+def _leaked(feedback: Feedback) -> Array | None:
+    """With single antennas: for each transmitter, Σ_j |X_j|² over all users but its first."""
+    system, gains = feedback.network.system, feedback.network.gains
+    if gains is None:
+        return None
+    energies = vector(system.K, lambda j: feedback.filter(j).norm2(0))
+    return vector(
+        system.C,
+        lambda c: gathered(gains, indices.first_user(system, c), True, lambda j: energies[j]),
+    )
 
 
 def _send(feedback: Feedback, c: Size, leaked: Array | None, only: Mask) -> None:
     """F_k = (Σ_j X_j X_jᴴ + μ I)⁺ X_k C_k for transmitter c's users, with X_j = H_jcᴴ Z_j.
 
     μ is the least value from 0 up that keeps the budget. One decomposition serves all users.
-    With single antennas, `leaked` is for each user the others' part of the sum.
     """
     network, system = feedback.network, feedback.network.system
     first = indices.first_user(system, c)
@@ -59,7 +67,7 @@ def _send(feedback: Feedback, c: Size, leaked: Array | None, only: Mask) -> None
         for j in indices.everyone(system):
             add_gram(covariance, X(j), ones)
     else:
-        covariance[0, 0] = leaked[first]
+        covariance[0, 0] = leaked[c]
         add_gram(covariance, X(first), ones)
     spectrum = eigh(covariance)
     values, floor = spectrum.values, _SINGULAR * largest(n, lambda i: spectrum.values[i])
