@@ -77,7 +77,7 @@ def _takes(entry: dict[str, Any]) -> str:
         return "a [method](methods.md); a list"
     if "anyOf" in first:
         value = _takes(first)
-    elif "$ref" in first or first["type"] in ("object", ["object", "null"]):
+    elif "$ref" in first or first["type"] == "object":
         value = "a mapping"
     elif "minimum" in first:
         value = f"{first['minimum']:,} to {first['maximum']:,}"
@@ -88,7 +88,7 @@ def _takes(entry: dict[str, Any]) -> str:
         value = f"a matrix of {_takes(inner)}" if inner else f"a vector of {_takes(first['items'])}"
         value = value.replace("a number", "numbers")
     else:
-        kinds = {"boolean": "true or false", "number": "a number"}
+        kinds = {"boolean": "true or false", "number": "a number", "object": "a mapping"}
         value = kinds.get(first["type"][0], "text")
     several = any(form.get("type") == "array" for form in others)
     ranged = any("step" in form.get("properties", ()) for form in others)
