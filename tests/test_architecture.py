@@ -9,7 +9,7 @@ import fairstream as fs
 
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
-    *("errors", "limits", "values", "startup"),
+    *("errors", "limits", "values", "startup", "locking"),
     *("lanes", "model", "methods", "channels", "fairness", "beamforming", "link", "metrics"),
     *("storage", "simulation", "study", "views", "planning", "results"),
     *("figures", "report", "paper"),
@@ -35,7 +35,7 @@ def test_imports_point_one_way(layer):
     ours = {name[1] for name in names if name[0] == "fairstream"}
     assert files
     ours -= {"_HOMES", "figures"} if layer == "results" else {"_HOMES"}  # for results.plot
-    assert ours <= ({"lanes"} if layer == "lanes" else set(LAYERS[: LAYERS.index(layer) + 1]))
+    assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     if layer in NUMERICAL:
         assert not {name[0] for name in names} & {"h5py", "pandas", "pyarrow", "snakemake"}
 

@@ -16,7 +16,8 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from fairstream.lanes.cache import cache_folder
-from fairstream.lanes.processor import FEATURES, NAME, TRIPLE
+from fairstream.lanes.processor import FEATURES, NAME, TRIPLE, require_known_processor
+from fairstream.locking import lock_if_possible
 
 Compiled = Callable[[int, int], None]
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
@@ -47,19 +48,16 @@ def _read(path: Path) -> bytes | None:
 
 def _compile_once(text: str, path: Path) -> bytes:
     """Jobs that miss the same entry wait for the first. Without a cache, compile in memory."""
-    from filelock import FileLock
-
     machine_code = None
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_suffix(".lock"), timeout=60):
-            if not (machine_code := _read(path)):
-                machine_code = _compile(text)
-                path.write_bytes(hashlib.sha256(machine_code).digest() + machine_code)
+    with suppress(OSError), lock_if_possible(path.with_suffix(".lock"), timeout=60):
+        if not (machine_code := _read(path)):
+            machine_code = _compile(text)
+            path.write_bytes(hashlib.sha256(machine_code).digest() + machine_code)
     return machine_code or _compile(text)
 
 
 def _compile(text: str) -> bytes:
+    require_known_processor()
     machine, module = _machine(), llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()

@@ -17,7 +17,7 @@ from fairstream.planning.digest import PACKAGE, files_of, modules_in, parsed
 _NOT_NUMERICAL = tuple(
     f"fairstream.{name}"
     for name in (
-        *("errors", "limits", "values", "model.arguments"),
+        *("errors", "limits", "values", "locking", "model.arguments"),
         *("methods.catalogue", "methods.parameters", "methods.record", "methods.text"),
         *("methods.user_files", "storage.channel_files", "storage.files", "storage.hdf5"),
     )

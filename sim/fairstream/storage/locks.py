@@ -2,15 +2,14 @@
 
 import os
 import socket
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryFile
 
 from filelock import FileLock, Timeout
 
 from fairstream.errors import FairstreamError
+from fairstream.locking import why_no_flock
 from fairstream.storage import layout
 from fairstream.storage.exchange import settle
 from fairstream.storage.folder import check, mark, remove_leftovers
@@ -45,23 +44,15 @@ def claim(folder: Path, process: int | None = None) -> FileLock:
 @contextmanager
 def publishing(folder: Path) -> Iterator[None]:
     """The right to replace the tables or the report. On a cluster, a job can outlive its run."""
+    _require_flock(folder)  # a node may mount the folder differently
     with FileLock(folder / layout.PUBLISHING_LOCK):
         settle(folder)
         yield
 
 
 def _require_flock(folder: Path) -> None:
-    """Without it, filelock reports a busy folder or takes a lock that outlives a `kill -9`."""
-    (folder / layout.BOOKKEEPING).mkdir(parents=True, exist_ok=True)
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    with TemporaryFile(dir=folder / layout.BOOKKEEPING) as probe:
-        try:
-            fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            raise FairstreamError(
-                f"the file system of {folder} has no flock ({error.strerror}), which keeps two "
-                "runs apart. Choose a `results` on another one, or have it mounted with flock."
-            ) from None
+    if reason := why_no_flock(folder / layout.BOOKKEEPING):
+        raise FairstreamError(
+            f"the file system of {folder} has no flock ({reason}), which keeps two runs apart. "
+            "Choose a `results` on another one, or have it mounted with flock."
+        )

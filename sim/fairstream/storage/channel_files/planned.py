@@ -6,11 +6,11 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock
 from numpy.lib import format as npy
 
 from fairstream.channels.channel import Channel
 from fairstream.errors import FairstreamError
+from fairstream.locking import lock_if_possible
 from fairstream.storage.channel_files.formats import naming
 from fairstream.storage.channel_files.load import open_channels
 from fairstream.storage.channel_files.survey import Survey, survey, unchanged
@@ -59,7 +59,7 @@ class Measured:
                 f"{self.path} has changed since the run was planned. Run the study again."
             )
         if copy and file.arranged.stride * file.arranged.mask.size > _QUICK_VALUES:
-            with FileLock(f"{copy}-lock"):
+            with lock_if_possible(Path(f"{copy}-lock")):
                 if not copy.exists():
                     _write(copy, file)
         return H
