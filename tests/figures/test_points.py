@@ -13,7 +13,7 @@ from fairstream.figures import distributions
 from fairstream.figures.plot import plot
 from fairstream.figures.source import Source
 from fairstream.figures.text import as_csv
-from released.calls import DATA
+from released.release_0_1 import DATA
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 DIA = {"algorithm": "dia", "fairness": "none"}

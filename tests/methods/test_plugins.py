@@ -5,7 +5,7 @@ import pytest
 
 import fairstream as fs
 from fairstream.planning.planner import make_plan
-from released.calls import DATA
+from released.release_0_1 import DATA
 from studies import run_in_process
 
 FILTER = (DATA / "my_filters.py").read_text()

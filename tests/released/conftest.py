@@ -1,29 +1,41 @@
 import shutil
+from functools import cache
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from released.calls import DATA
+from released import RELEASES
 
 
-@pytest.fixture(scope="session")
-def assert_released():
+@cache
+def frozen(data):
+    with np.load(data / "numbers.npz") as file:
+        return dict(file)
+
+
+@pytest.fixture(params=RELEASES)
+def release(request):
+    """Every release in turn, unless a test names some by `parametrize(..., indirect=True)`."""
+    return RELEASES[request.param]
+
+
+@pytest.fixture
+def assert_released(release):
     """Compare a call's arrays with the release's. Other processors round differently."""
-    with np.load(DATA / "numbers.npz") as file:
-        frozen = dict(file)
 
     def check(call, found):
-        names = [key.removeprefix(f"{call}: ") for key in frozen if key.startswith(f"{call}: ")]
+        numbers, tolerance = frozen(release.DATA), release.TOLERANCES.get(call, 1e-9)
+        names = [key.removeprefix(f"{call}: ") for key in numbers if key.startswith(f"{call}: ")]
         assert names
         for name in names:
-            expected = frozen[f"{call}: {name}"]
-            assert_allclose(found[name], expected, rtol=1e-9, atol=1e-9, strict=True, err_msg=name)
+            expected = numbers[f"{call}: {name}"]
+            assert_allclose(found[name], expected, tolerance, tolerance, strict=True, err_msg=name)
 
     return check
 
 
 @pytest.fixture
-def copy(tmp_path):
+def copy(release, tmp_path):
     """The release's study, with its files and its results in `folder`."""
-    return shutil.copytree(DATA, tmp_path / "copy")
+    return shutil.copytree(release.DATA, tmp_path / "copy")

@@ -1,26 +1,29 @@
-"""A results folder of format 1 opens whole, replays, and takes a new run."""
+"""Every release's results folder opens whole, replays, and takes a new run."""
 
 import shutil
 
 import pandas as pd
 import pytest
+import yaml
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import fairstream as fs
-from released.calls import DATA, comparisons
+from released.release_0_2 import shown
 from studies import contents, invoke, run_in_process
 
-TABLES = "summary", "streams", "ber", "ber_summary", "trials", "errors", "traces", "jobs"
-# How long a job took, and the bits and code that it is named by.
-INCIDENTAL = ["seconds", "beamforming_seconds", "inputs_digest", "shard"]
+# When, where and how fast a job ran, and the bits and code that it is named by.
+INCIDENTAL = "seconds|^(inputs_digest|shard|finished|host|processor|version|commit|dirty)$"
 
 pytestmark = pytest.mark.filterwarnings("ignore:the code has changed")
 
 
-def released(name):
-    file = f"{name}/part-0.parquet" if name in ("trials", "errors") else f"{name}.parquet"
-    return pd.read_parquet(DATA / "folder" / file)
+def released_tables(release):
+    folder = release.DATA / "folder"
+    files = {file.stem: file for file in folder.glob("*.parquet")}
+    files |= {file.parent.name: file for file in folder.glob("*/part-0.parquet")}
+    assert len(files) >= 8
+    return {name: pd.read_parquet(file) for name, file in files.items()}
 
 
 def released_columns(table, expected):
@@ -29,40 +32,82 @@ def released_columns(table, expected):
     return table.iloc[:, : expected.shape[1]]
 
 
-def test_it_opens_whole_and_is_left_as_it_was(copy, assert_released):
+def test_it_opens_whole_and_is_left_as_it_was(release, copy, assert_released):
     before, results = contents(copy / "folder"), fs.open_results(copy / "folder")
-    for name in TABLES:
-        expected = released(name)
+    for name, expected in released_tables(release).items():
         assert_frame_equal(released_columns(getattr(results, name), expected), expected)
         sql = f"select count(*) from {name}"
         assert invoke("query", results.path, sql).split()[-1] == str(len(expected))
     assert results.study["seed"] == results.provenance["seed"] == 7
-    assert_allclose(results.inputs("equal")[0], fs.draw("(4x4,2)^3", 6, seed=7)[0], atol=1e-12)
-    assert_released("comparisons", comparisons(results))
+    assert_released("comparisons", release.comparisons(results))
     assert contents(copy / "folder") == before
 
 
-@pytest.mark.parametrize("experiment", ["equal", "unequal", "measured"])
+@pytest.mark.parametrize(
+    ("release", "experiment", "system"),
+    [("0.1", "equal", "(4x4,2)^3"), ("0.2", "own", "(4x4,2)^3")],
+    indirect=["release"],
+)
+def test_its_inputs_are_the_seeds(copy, experiment, system):
+    H, U0 = fs.open_results(copy / "folder").inputs(experiment)
+    expected = fs.draw(system, 6, seed=7)
+    assert_allclose(H, expected[0], atol=1e-12)
+    assert_allclose(U0, expected[1], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("release", "experiment"),
+    [("0.1", name) for name in ("equal", "unequal", "measured")]
+    + [("0.2", name) for name in ("own", "cells", "redrawn")],
+    indirect=["release"],
+)
 def test_its_trials_replay(copy, experiment):
     results = fs.open_results(copy / "folder")
-    for _, row in results.table("trials", experiment=experiment, trial=2).iterrows():
+    study = yaml.safe_load((copy / "study.yaml").read_text())
+    has_inputs = study["experiments"][experiment].get("save_inputs", True)
+    rows = results.table("trials", experiment=experiment, trial=2)
+    assert len(rows)
+    for _, row in rows.iterrows():
         try:
             replay = results.replay(row)
         except fs.FairstreamError as error:
-            if experiment == "unequal" and "redrawing gives others" in str(error):
+            if not has_inputs and "redrawing gives others" in str(error):
                 pytest.skip("these inputs were not saved, and this processor rounds differently")
             raise
         assert_allclose(fs.sum_rate(replay.H, replay.design), row.sum_rate, rtol=1e-9)
-        assert_allclose(replay.sinr[0, 2, 1], row.sinr_3_2, rtol=1e-9)
+        assert_allclose(replay.sinr[0, 2, 0], row.sinr_3_1, rtol=1e-9)
 
 
 @pytest.mark.parametrize("in_place", [False, True], ids=["in a new folder", "in the old folder"])
-def test_its_study_gives_the_same_tables(copy, in_place):
+def test_its_study_gives_the_same_tables_and_figures(release, copy, in_place):
     if not in_place:
         shutil.rmtree(copy / "folder")
-    results = run_in_process((copy / "study.yaml").read_text(), copy)
-    for name in TABLES:
-        expected = released(name)
-        pair = released_columns(results.table(name), expected), expected
-        found, expected = (table.drop(columns=INCIDENTAL, errors="ignore") for table in pair)
+    study = (copy / "study.yaml").read_text()
+    results = run_in_process(study, copy, report=release.TARGET == "all")
+    for name, expected in released_tables(release).items():
+        if name == "glossary":  # its words may improve, and it grows
+            keys = ["table_name", "column_name"]
+            assert len(expected[keys].merge(results.glossary[keys])) == len(expected)
+            continue
+        found = released_columns(results.table(name), expected)
+        incidental = expected.filter(regex=INCIDENTAL).columns
+        found, expected = found.drop(columns=incidental), expected.drop(columns=incidental)
         assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9, obj=name)
+    for kind in "figures", "tables":
+        for name in yaml.safe_load(study).get(kind, {}):
+            file = f"folder/{kind}/{name}.csv"
+            assert_allclose(shown(copy / file), shown(release.DATA / file), 1e-9, 1e-9)
+
+
+@pytest.mark.parametrize("release", ["0.2"], indirect=True)
+def test_it_takes_a_further_rule_and_keeps_its_rows_and_designs(release, copy):
+    before = fs.open_results(release.DATA / "folder")
+    study = (copy / "study.yaml").read_text().replace("fairness: [none,", "fairness: [none, dpca,")
+    results = run_in_process(study, copy)
+    assert set(results.diff(before).change) == {"came"}
+    row = results.table("summary", experiment="own", fairness="dpca").iloc[0]
+    keys = {"experiment": "own", "algorithm": row.algorithm, "snr_db": row.snr_db}
+    kept = before.designs(before.table("summary", **keys).iloc[0])
+    assert_allclose(results.designs(row).F, kept.F, atol=1e-9)
+    H = before.inputs("own")[0]
+    assert_allclose(fs.sum_rate(H, fs.equalize(H, kept, rule="dpca")).mean(), row.sum_rate)

@@ -1,15 +1,17 @@
-"""The draws and numbers of release 0.1 stay as they are."""
+"""The draws and numbers of every release stay as they are."""
 
 import pytest
 
-from released.calls import CALLS, CHANNELS, channels
+from released import RELEASES
 from studies import run_in_process
 
-
-@pytest.mark.parametrize("call", CALLS)
-def test_a_call_gives_the_released_numbers(call, assert_released):
-    assert_released(call, CALLS[call]())
+CALLS = [(name, call) for name, release in RELEASES.items() for call in release.CALLS]
 
 
-def test_every_channel_key_gives_the_released_draws(copy, assert_released):
-    assert_released("channels", channels(run_in_process(CHANNELS, copy)))
+@pytest.mark.parametrize(("release", "call"), CALLS, indirect=["release"])
+def test_a_call_gives_the_released_numbers(release, call, assert_released):
+    assert_released(call, release.CALLS[call]())
+
+
+def test_every_channel_key_gives_the_released_draws(release, copy, assert_released):
+    assert_released("channels", release.channels(run_in_process(release.CHANNELS, copy)))

@@ -10,7 +10,7 @@ from scipy import stats
 
 import fairstream as fs
 from fairstream.results.diff import unpaired
-from released.calls import DATA
+from released.release_0_1 import DATA
 from studies import contents, invoke, run_in_process
 
 STUDY = """

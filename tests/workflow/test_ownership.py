@@ -6,7 +6,7 @@ import h5py
 import pytest
 
 import fairstream as fs
-from released.calls import DATA
+from released.release_0_1 import DATA
 from studies import SMALL, contents, invoke, run_in_process
 
 pytestmark = pytest.mark.usefixtures("bare_report")

@@ -12,7 +12,7 @@ from fairstream.simulation import columns
 from fairstream.storage import layout
 from fairstream.storage.locks import claim
 from fairstream.storage.tables import TableWriter
-from released.calls import DATA
+from released.release_0_1 import DATA
 from studies import SMALL, contents, invoke, run_in_process
 
 pytestmark = pytest.mark.usefixtures("bare_report")
