@@ -151,6 +151,8 @@ def fixed_point(law, trial, p, **values):
         p, before = law(trial, p, **values), p
         if (abs(p - before) <= 1e-12 * p).all():
             return p, steps, True
+        if steps > 1000:  # whole steps can swing between two users
+            p = (p + before) / 2
     return p, steps, False
 
 

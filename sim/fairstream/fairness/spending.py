@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from fairstream.lanes.array import Array, Term, largest, total, variable, vector
-from fairstream.lanes.functions import is_finite, maximum, ratio
+from fairstream.lanes.code import only_if
+from fairstream.lanes.functions import is_finite, maximum, ratio, sqrt
 from fairstream.lanes.index import Size, each
-from fairstream.lanes.numbers import Mask, Real
+from fairstream.lanes.numbers import Mask, Real, where
 from fairstream.model.indices import loads, streams, transmitter
 from fairstream.model.system import System
 
@@ -56,19 +57,25 @@ class Spending:
         )
 
     def settle(self, shape: Array, scale: Term) -> tuple[Mask, Mask]:
-        """A step p_kl ← shape_kl scale_k of a plain fixed-point iteration, and its verdict."""
-        change = variable(0)
+        """A step p_kl ← shape_kl scale_k of a fixed-point iteration, and its verdict.
+
+        Whole steps can swing for ever between two users who disturb each other. A trial that they
+        have not settled goes on by half steps in decibels, which have the same fixed point.
+        """
+        change, is_damped = variable(0), self.rounds.value >= _STEPS
         for k, d in self.users():
             factor = scale(k)
             for l in each(d):
-                power = shape[k, l] * factor
-                step = ratio(abs(power - self.p[k, l]), power)
+                before, power = self.p[k, l], shape[k, l] * factor
+                step = ratio(abs(power - before), power)
                 change.set(maximum(change.value, step) + 0 * step)  # keeps a NaN
                 self.p[k, l] = power
-        return self.verdict(change.value, _SETTLED)
+                with only_if(is_damped.any()):
+                    self.p[k, l] = where(is_damped, sqrt(before * power), power)
+        return self.verdict(change.value, _SETTLED, at_most=2 * _STEPS)
 
-    def verdict(self, change: Real, settled: float) -> tuple[Mask, Mask]:
+    def verdict(self, change: Real, settled: float, at_most: int = _STEPS) -> tuple[Mask, Mask]:
         """Counts a step. Gives whether the rule ends, and whether it has converged."""
         self.rounds.set(self.rounds.value + 1)
         converged = change <= settled
-        return converged | ~is_finite(change) | (self.rounds.value >= _STEPS), converged
+        return converged | ~is_finite(change) | (self.rounds.value >= at_most), converged
