@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 from scipy.stats import unitary_group
 
+from fairstream.lanes.compiler import WIDTH
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import exp2, log2, power
 from fairstream.lanes.hermitian import IdentityPlus
 from fairstream.lanes.kernel import kernel
 from fairstream.lanes.matrix import Stored
-from fairstream.lanes.normals import by_numpy, fastest_fill
-from fairstream.lanes.processor import WIDTH
 
 
 @kernel("x")
@@ -49,15 +48,6 @@ def test_eigenvectors_of_hard_spectra(n):
     residual = abs(A @ E - E * np.linalg.eigvalsh(A)[:, None]).max((1, 2))
     assert (residual <= 1e-13 * abs(A).max((1, 2))).all()
     assert abs(E.conj().mT @ E - np.eye(n)).max() < 1e-13
-
-
-@pytest.mark.parametrize("size", [0, 1, 3_000_000])
-def test_our_normals_are_numpys_to_the_bit_and_leave_the_same_state(size):
-    assert fastest_fill() is not by_numpy
-    ours, theirs = (np.random.Generator(np.random.SFC64(size)) for _ in range(2))
-    fastest_fill()(ours, found := np.empty(size), 0.3)
-    assert found.tobytes() == (0.3 * theirs.standard_normal(size)).tobytes()
-    assert ours.random() == theirs.random()
 
 
 def test_log2():
@@ -123,9 +113,9 @@ def test_a_damaged_or_unwritable_cache_is_harmless(tmp_path):
 
 IN_A_SHAPE = """
 import sys
-from fairstream.lanes import processor
+from fairstream.lanes import compiler
 
-processor.AVX512, processor.WIDTH = sys.argv[1] == "8", int(sys.argv[1])
+compiler.AVX512, compiler.WIDTH = sys.argv[1] == "8", int(sys.argv[1])
 import fairstream as fs
 
 for system in "(4x4,2)^3", "(4x3,2)(2x4,1)(3x3,2)":
@@ -134,7 +124,7 @@ for system in "(4x4,2)^3", "(4x3,2)(2x4,1)(3x3,2)":
         design = fs.beamform(H, U0, algorithm=algorithm, snr_db=10, stop="rate=1e-3", system=system)
         fair = fs.equalize(H, design, rule="dpca")
         print(fs.sinr(H, fair).tolist(), fs.bit_errors(H, fair, symbols=20).tolist())
-print(f"<{processor.WIDTH} x double>" == sys.modules["fairstream.lanes.code"].VECTOR)
+print(f"<{compiler.WIDTH} x double>" == sys.modules["fairstream.lanes.code"].VECTOR)
 """
 
 

@@ -10,7 +10,7 @@ from fairstream.lanes.hermitian import Hermitian, add_gram
 from fairstream.lanes.index import Size, each, known
 from fairstream.lanes.matrix import Matrix, Stored, zeros
 from fairstream.lanes.numbers import Mask, Real, where
-from fairstream.lanes.qr import qr
+from fairstream.lanes.orthogonal import qr
 from fairstream.model import indices
 from fairstream.model.network import Network
 from fairstream.model.single_antennas import gathered

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 from fairstream.lanes.array import Array, largest, repeat, total, variable, vector
 from fairstream.lanes.functions import maximum, minimum, power, ratio, sqrt
+from fairstream.lanes.hermitian import Updated
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import normalised
 from fairstream.lanes.numbers import Mask, Real, where
-from fairstream.lanes.updated import Updated
 from fairstream.model import indices
 from fairstream.model.network import Network
 

@@ -1,4 +1,4 @@
-"""The best powers under constraints on the SINRs, by an augmented Lagrangian.
+"""The best powers under constraints on the SINRs, by an augmented Lagrangian and BFGS.
 
 Powers, SINRs and constraints are all taken as logarithms, so that tolerances are relative.
 """
@@ -10,7 +10,6 @@ from fairstream.fairness.control import Control
 from fairstream.lanes.array import Array, largest, repeat, total, variable, vector
 from fairstream.lanes.functions import exp2, is_finite, log2, maximum, minimum, ratio
 from fairstream.lanes.index import Size, each
-from fairstream.lanes.minimise import Minimiser
 from fairstream.lanes.numbers import ALL, Mask, Real, where
 from fairstream.model.indices import transmitter
 
@@ -18,9 +17,11 @@ _ROUNDS = 60
 _HOLDS = 3e-7  # so that 1e-6 still holds after the last step back into the budgets
 _FIRST_PENALTY, _LAST_PENALTY = 100, 1e12
 Slope = tuple[Size, Real | float]  # a stream, and the derivative by the logarithm of its SINR
+_BFGS_STEPS = 2000
+_LONGEST_MOVE, _SHORTEST_SHARE, _ARMIJO = 2, 1e-9, 1e-4
 
 
-class Point:
+class Candidate:
     """A problem at some powers. Streams are numbered through, d for each user."""
 
     def __init__(self, control: Control, x: Array, multipliers: Array, penalty: Real) -> None:
@@ -72,7 +73,7 @@ class Point:
         return self._cost.value - self.aim.value, vector(n, gradient)
 
 
-def optimise(control: Control, problem: Callable[[Point], None]) -> tuple[Mask, Mask]:
+def optimise(control: Control, problem: Callable[[Candidate], None]) -> tuple[Mask, Mask]:
     """From the control's powers, which stay unless the search ends at better ones."""
     system, p, penalty = control.system, control.p.flat, variable(_FIRST_PENALTY)
     n, constraints = system.K * system.d, system.K * system.d**2 + system.C
@@ -81,9 +82,10 @@ def optimise(control: Control, problem: Callable[[Point], None]) -> tuple[Mask, 
         vector(constraints, lambda _: 0),
     )
 
-    def at(x: Array) -> tuple[Point, tuple[Real, Array]]:
-        problem(point := Point(control, x, multipliers, penalty.value))
-        return point, point.finished()
+    def at(x: Array) -> tuple[Candidate, tuple[Real, Array]]:
+        candidate = Candidate(control, x, multipliers, penalty.value)
+        problem(candidate)
+        return candidate, candidate.finished()
 
     start, minimiser, error = at(x)[0], Minimiser(n), variable(1)
     with repeat(_ROUNDS) as while_any:
@@ -105,3 +107,48 @@ def optimise(control: Control, problem: Callable[[Point], None]) -> tuple[Mask, 
     is_better = (end.aim.value > start.aim.value) | (start.excess.value > 3 * _HOLDS)
     p.assign(lambda s: end.control.p.flat[s], converged & is_better)
     return ALL, converged
+
+
+class Minimiser:
+    """BFGS with backtracking. Its inverse Hessian serves the next, similar function too."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.inverse = size, Array.empty(size, size)
+        for i in each(size):
+            self.inverse[i].assign(lambda j: where(i == j, 1, 0))
+
+    def descend(
+        self, function: Callable[[Array], tuple[Real, Array]], x: Array, flat: Real, only: Mask
+    ) -> None:
+        """Move x until no slope is above `flat`. The function gives its value and gradient."""
+        n, (first, slope), share = self.size, function(x), variable(1)
+        value = variable(first)
+        with repeat(_BFGS_STEPS) as while_any:
+            is_steep = largest(n, lambda i: abs(slope[i])) > flat
+            active = while_any(only & is_steep & (share.value > _SHORTEST_SHARE))
+            uphill = self._times(slope)
+            longest = largest(n, lambda i: abs(uphill[i]))
+            length = share.value * minimum(ratio(_LONGEST_MOVE, longest), 1)
+            move = vector(n, lambda i: -length * uphill[i])
+            there, slope_there = function(vector(n, lambda i: x[i] + move[i]))
+            promised = total(n, lambda i: move[i] * slope[i])
+            taken = active & (there < value.value + _ARMIJO * promised)
+            self._learn(move, vector(n, lambda i: slope_there[i] - slope[i]), taken)
+            x.assign(lambda i: x[i] + move[i], taken)
+            slope.assign(lambda i: slope_there[i], taken)
+            value.set(where(taken, there, value.value))
+            share.set(where(taken, 1, share.value / 4))
+
+    def _times(self, x: Array) -> Array:
+        return vector(self.size, lambda i: total(self.size, lambda j: self.inverse[i, j] * x[j]))
+
+    def _learn(self, move: Array, change: Array, only: Mask) -> None:
+        n, mapped = self.size, self._times(change)
+        curvature = total(n, lambda i: move[i] * change[i])
+        half = (1 + total(n, lambda i: change[i] * mapped[i]) / curvature) / 2
+        other = vector(n, lambda i: (half * move[i] - mapped[i]) / curvature)
+        for i in each(n):
+            row = self.inverse[i]
+            row.assign(
+                lambda j: row[j] + (move[i] * other[j] + other[i] * move[j]), only & (curvature > 0)
+            )

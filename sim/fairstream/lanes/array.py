@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from fairstream.lanes import code
-from fairstream.lanes.blocks import check_callers
 from fairstream.lanes.code import VECTOR, Scope, Value
 from fairstream.lanes.functions import maximum
 from fairstream.lanes.index import Size, as_index, capacity, check_index, each, known
-from fairstream.lanes.mistakes import KernelError, refusing
+from fairstream.lanes.mistakes import KernelError, check_callers, refusing
 from fairstream.lanes.numbers import ALL, Complex, Mask, Real, as_complex, real, where
 
 Position = tuple[Size, ...]
@@ -59,7 +58,8 @@ class Array(Value):
         return cls(code.on_heap(_vectors(shape, False)), shape)
 
     def __getitem__(self, position: Size | Position) -> Any:
-        if len(position := self._checked(position)) == len(self.shape):
+        position = self._checked(position)
+        if len(position) == len(self.shape):
             return self.load(position)
         place = (*self.place, *(as_index(index).key for index in position))
         shape = self.shape[len(position) :]
@@ -132,7 +132,8 @@ def _offset(address: str, vectors: int | str) -> str:
 
 
 def _vectors(shape: tuple[Size, ...], is_complex: bool) -> int:
-    return math.prod(map(capacity, shape)) * (1 + is_complex)
+    entries = math.prod(map(capacity, shape))
+    return 2 * entries if is_complex else entries
 
 
 def variable(start: Complex | Real | float) -> Array:

@@ -12,9 +12,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from fairstream.lanes.blocks import check_callers
-from fairstream.lanes.mistakes import KernelError, Line, authors_line, refusing
-from fairstream.lanes.processor import WIDTH
+from fairstream.lanes.compiler import WIDTH
+from fairstream.lanes.mistakes import KernelError, Line, authors_line, check_callers, refusing
 
 T = TypeVar("T")
 

@@ -1,15 +1,16 @@
 """Elementary functions of real lanes."""
 
+from __future__ import annotations
+
 import math
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from fairstream.lanes import code
 from fairstream.lanes.code import VECTOR
+from fairstream.lanes.compiler import WIDTH
 from fairstream.lanes.index import Size, check_index, known
 from fairstream.lanes.numbers import Mask, Real, everywhere, fma, intrinsic, literal, real, where
-from fairstream.lanes.processor import WIDTH
-from fairstream.lanes.twofold import Twofold
 
 TINY = 1e-290
 _LN2 = Fraction("0.693147180559945309417232121458176568")
@@ -126,3 +127,44 @@ def lookup(table: Any, position: Size) -> Real:
     start = code.constant_table("double", [literal(entry) for entry in table])
     address = code.value(f"getelementptr double, ptr {start}, i64 {position}")
     return Real(everywhere("double", code.value(f"load double, ptr {address}")))
+
+
+class Twofold(NamedTuple):
+    """A number of twice the precision, as the sum of two (Dekker, 1971). It needs no FMA."""
+
+    high: Real
+    low: Real
+
+    @classmethod
+    def of(cls, number: Real | Fraction) -> Twofold:
+        if isinstance(number, Real):
+            return cls(number, real(0))
+        return cls(real(float(number)), real(float(number - Fraction(float(number)))))
+
+    def plus(self, other: Twofold) -> Twofold:
+        high = self.high + other.high
+        share = high - self.high
+        error = (self.high - (high - share)) + (other.high - share)
+        return _tidied(high, error + self.low + other.low)
+
+    def times(self, other: Twofold) -> Twofold:
+        high, (a, b), (c, d) = self.high * other.high, _halves(self.high), _halves(other.high)
+        error = (a * c - high) + a * d + b * c + b * d
+        return _tidied(high, error + self.high * other.low + self.low * other.high)
+
+    def over(self, other: Twofold) -> Twofold:
+        high = self.high / other.high
+        rest = self.plus(other.times(Twofold.of(-high)))
+        return _tidied(high, rest.high / other.high)
+
+
+def _halves(x: Real) -> tuple[Real, Real]:
+    """Of 26 bits each, so that their products are exact."""
+    spread = x * (2**27 + 1)
+    high = spread - (spread - x)
+    return high, x - high
+
+
+def _tidied(high: Real, low: Real) -> Twofold:
+    total = high + low
+    return Twofold(total, low - (total - high))

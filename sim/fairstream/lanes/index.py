@@ -7,9 +7,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 from fairstream.lanes import code
-from fairstream.lanes.blocks import check_callers
 from fairstream.lanes.code import Flag, Scope, Value
-from fairstream.lanes.mistakes import KernelError, authors_line, refusing
+from fairstream.lanes.mistakes import KernelError, authors_line, check_callers, refusing
 
 # Loops that end at or below this are written out; longer ones stay loops, to bound the code.
 UNROLLED = 6
@@ -135,7 +134,7 @@ def check_below(x: Size, y: Size, problem: str, by: int = 1) -> None:
     a, b = as_index(x), as_index(y)
     if a.low >= 0 and (a.high + by <= b.low or a.gaps.get(b.key, -1) >= by):
         return
-    problem = problem.format(*map(spelt, (a, b)))
+    problem = problem.format(*map(size_text, (a, b)))
     if not isinstance(x, Index) and not isinstance(y, Index):
         raise KernelError(problem)
     code.require((a >= 0) & (a + by <= b), problem)
@@ -146,21 +145,24 @@ def check_index(position: Size, size: Size) -> None:
 
 
 def check_same(x: Size, y: Size, problem: Callable[[], str]) -> None:
-    if x is y or (a := as_index(x)).key == (b := as_index(y)).key:
+    if x is y:
+        return
+    a, b = as_index(x), as_index(y)
+    if a.key == b.key:
         return
     if not isinstance(x, Index) and not isinstance(y, Index):
         raise KernelError(problem())
     code.require(a == b, problem())
 
 
-def spelt(size: Size) -> str:
+def size_text(size: Size) -> str:
     index = as_index(size)
     if max(-index.low, index.high) >= _ANY:
         return "?"
     return str(index.low) if index.low == index.high else f"({index.low} to {index.high})"
 
 
-class Words:
+class Integers:
     """64-bit integers in memory."""
 
     def __init__(self, pointer: str) -> None:
@@ -190,7 +192,7 @@ def size_at(sizes: Sequence[int], position: Size) -> Size:
         return sizes[0]
     if position.is_known:
         return as_index(sizes[position.low % len(sizes)])  # one outside is never reached
-    table = Words(code.constant_table("i64", [str(size) for size in sizes]))
+    table = Integers(code.constant_table("i64", [str(size) for size in sizes]))
     return Index(table[position].name, min(sizes), max(sizes), (tuple(sizes), position.key))
 
 
@@ -205,7 +207,7 @@ def each(stop: Size, start: Size = 0, *, unroll: bool = True) -> Iterator[Size]:
                 yield Index(str(number), number, number, number)
                 step.close()
             return
-        start, stop, counter = as_index(start), as_index(stop), Words(code.local("i64"))
+        start, stop, counter = as_index(start), as_index(stop), Integers(code.local("i64"))
         counter[0] = start
         with code.loop() as proceed_if:
             step, gaps = Scope(function), {key: gap + 1 for key, gap in stop.gaps.items()}

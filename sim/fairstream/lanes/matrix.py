@@ -5,11 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from fairstream.lanes.array import Array, fold, total, vector
+from fairstream.lanes.compiler import AVX512
 from fairstream.lanes.functions import ratio, sqrt
-from fairstream.lanes.index import Size, as_index, check_below, check_index, check_same, each, spelt
+from fairstream.lanes.index import (
+    Size,
+    as_index,
+    check_below,
+    check_index,
+    check_same,
+    each,
+    size_text,
+)
 from fairstream.lanes.mistakes import KernelError, refusing
 from fairstream.lanes.numbers import ALL, Complex, Mask, Real, as_complex, fma, real, where
-from fairstream.lanes.processor import AVX512
 
 Entry = Callable[[Size, Size], Complex]
 Pair = Callable[[Size], tuple[Complex, Complex | Real]]
@@ -31,7 +39,7 @@ class Matrix:
         self.entry = entry  # at a position that is known to be inside
 
     def __str__(self) -> str:
-        return f"{spelt(self.rows)}×{spelt(self.columns)}"
+        return f"{size_text(self.rows)}×{size_text(self.columns)}"
 
     def __getitem__(self, position: tuple[Size, Size]) -> Complex:
         return self.entry(*self._checked(position))

@@ -14,9 +14,9 @@ from typing import Any
 
 from fairstream.lanes import code
 from fairstream.lanes.code import FOREVER, VECTOR, Flag, Value
+from fairstream.lanes.compiler import AVX512, WIDTH
 from fairstream.lanes.index import Index
 from fairstream.lanes.mistakes import KernelError, refusing
-from fairstream.lanes.processor import AVX512, WIDTH
 
 _FLAGS = f"<{WIDTH} x i1>"
 

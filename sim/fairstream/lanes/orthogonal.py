@@ -1,13 +1,15 @@
-"""Orthonormal columns."""
+"""Orthonormal columns, and the QR decomposition."""
 
 from fairstream.lanes.array import Array, variable, vector
 from fairstream.lanes.functions import ratio, sqrt
 from fairstream.lanes.index import Size, check_same, each
-from fairstream.lanes.matrix import Matrix, Stored, dot, normalised
+from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
 from fairstream.lanes.numbers import ALL, Mask, as_complex, where
 
 # A unit column whose residual is below 1e-8 lies in the span of the columns before it.
 _DEPENDENT = 1e-16
+# The same for qr, where the residual is below 1e-12 of the column.
+_DEPENDENT_IN_QR = 1e-24
 
 
 def gram_schmidt(X: Matrix) -> Stored:
@@ -59,3 +61,19 @@ def fixed_phase(X: Matrix) -> Stored:
         for i in each(X.rows):
             turned[i, j] = X[i, j] * peak.value.conj()
     return normalised(turned)
+
+
+def qr(X: Matrix) -> tuple[Stored, Stored]:
+    """X = Q R, by modified Gram-Schmidt. A dependent column gives Q a column of zeros."""
+    Q, R = X.stored(), zeros(X.columns, X.columns)
+    for j in each(X.columns):
+        for k in each(j):
+            R[k, j] = overlap = dot(X.rows, lambda i: (Q[i, k].conj(), Q[i, j]))
+            for i in each(X.rows):
+                Q[i, j] = Q[i, j].plus_product(-overlap, Q[i, k])
+        left = Q.norm2(j)
+        R[j, j] = length = where(left <= _DEPENDENT_IN_QR * R.norm2(j), 0, sqrt(left))
+        scale = ratio(1, length)
+        for i in each(X.rows):
+            Q[i, j] = Q[i, j] * scale
+    return Q, R

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 from fairstream.lanes.array import total
 from fairstream.lanes.code import cached
 from fairstream.lanes.eigen import eigh
-from fairstream.lanes.hermitian import Hermitian, IdentityPlus, add_gram, gram
+from fairstream.lanes.hermitian import Hermitian, IdentityPlus, Updated, add_gram, gram
 from fairstream.lanes.index import Size
 from fairstream.lanes.matrix import Matrix, Stored
 from fairstream.lanes.numbers import ALL, Mask, Real
 from fairstream.lanes.orthogonal import fixed_phase
-from fairstream.lanes.updated import Updated
 from fairstream.model import indices
 from fairstream.model.single_antennas import gathered
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fairstream.lanes.normals import fastest_fill
 from fairstream.model.system import System
 
 # Trials are drawn in blocks of about this many numbers, each from a generator of its own.
@@ -42,7 +41,9 @@ def gaussian(
     """CN(0, 1), [trial, *shape]."""
 
     def fill(generator: np.random.Generator, out: np.ndarray) -> None:
-        fastest_fill()(generator, out.view(float), math.sqrt(0.5))
+        parts = out.view(float)
+        generator.standard_normal(out=parts)
+        parts *= math.sqrt(0.5)
 
     return per_trial(seed, purpose, system, trials, np.empty((len(trials), *shape), complex), fill)
 

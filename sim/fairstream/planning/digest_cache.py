@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from fairstream.lanes.cache import cache_folder
+from fairstream.lanes.compiler import cache_folder
 from fairstream.values import digest
 
 

@@ -36,7 +36,7 @@ def signature() -> dict[str, str]:
 
 @cache
 def _machine() -> dict[str, str]:
-    from fairstream.lanes.processor import NAME
+    from fairstream.lanes.compiler import NAME
 
     processor = f"{platform.machine()} {NAME}"
     return {"host": socket.gethostname(), "processor": processor, "version": version("fairstream")}

@@ -1,8 +1,8 @@
 """The matched filter, which ignores all interference."""
 
 from fairstream.beamforming.one_shot import directions
+from fairstream.lanes.eigen import strongest_modes
 from fairstream.lanes.matrix import Matrix
-from fairstream.lanes.singular import strongest_modes
 from fairstream.model.link import Link
 
 

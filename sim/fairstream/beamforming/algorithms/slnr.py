@@ -3,10 +3,10 @@
 from fairstream.beamforming.one_shot import directions
 from fairstream.lanes.array import total, vector
 from fairstream.lanes.eigen import eigh
+from fairstream.lanes.hermitian import Updated
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import real
 from fairstream.lanes.orthogonal import fixed_phase
-from fairstream.lanes.updated import Updated
 from fairstream.model import indices
 from fairstream.model.link import Link
 

@@ -5,11 +5,11 @@ import numpy as np
 from fairstream.beamforming.forms import algorithm_of
 from fairstream.beamforming.lane_loop import Iteration, OnLanes
 from fairstream.lanes.array import Array, vector
+from fairstream.lanes.eigen import strongest_modes, water_filled
 from fairstream.lanes.functions import sqrt
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Real, where
-from fairstream.lanes.singular import strongest_modes, water_filled
 from fairstream.model.design import Design
 from fairstream.model.link import Link
 

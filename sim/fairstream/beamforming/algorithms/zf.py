@@ -4,10 +4,10 @@ from typing import Literal
 
 from fairstream.beamforming.one_shot import directions
 from fairstream.errors import FairstreamError
+from fairstream.lanes.eigen import strongest_modes
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, zeros
 from fairstream.lanes.orthogonal import range_basis
-from fairstream.lanes.singular import strongest_modes
 from fairstream.methods.record import Method
 from fairstream.model import indices
 from fairstream.model.link import Link

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from fairstream.fairness.control import Control
-from fairstream.fairness.lagrangian import Point, optimise
+from fairstream.fairness.lagrangian import Candidate, optimise
 from fairstream.fairness.power import power_rule
 from fairstream.fairness.rules.dpca import dpca
 from fairstream.lanes.array import total
@@ -17,15 +17,18 @@ from fairstream.methods.parameters import Between
 def alpf(control: Control, *, offset: Annotated[float, Between(0, 1e30)] = 0) -> tuple[Mask, Mask]:
     """The powers with the largest Σ log2(1 + SINR_kl) for which SINR_kl − SINR_km ≤ offset."""
 
-    def problem(point: Point) -> None:
-        sinr, d = point.sinr, point.d
-        rate = total(point.size, lambda s: log2(1 + sinr[s]))
-        point.gain(rate, lambda s: sinr[s] / (1 + sinr[s]))
-        for s in each(point.size):
+    def problem(candidate: Candidate) -> None:
+        sinr, d = candidate.sinr, candidate.d
+        rate = total(candidate.size, lambda s: log2(1 + sinr[s]))
+        candidate.gain(rate, lambda s: sinr[s] / (1 + sinr[s]))
+        for s in each(candidate.size):
             for step in each(d, start=1):
                 sibling = s // d * d + (s + step) % d
-                most, both = sinr[sibling] + offset, point.is_live(s) & point.is_live(sibling)
+                most, both = (
+                    sinr[sibling] + offset,
+                    candidate.is_live(s) & candidate.is_live(sibling),
+                )
                 slopes = (s, 1), (sibling, -sinr[sibling] / most)
-                point.require(s * d + step, sinr[s] / most, both, *slopes)
+                candidate.require(s * d + step, sinr[s] / most, both, *slopes)
 
     return optimise(control, problem)

@@ -1,7 +1,7 @@
 """The paper's centralised approach."""
 
 from fairstream.fairness.control import Control
-from fairstream.fairness.lagrangian import Point, optimise
+from fairstream.fairness.lagrangian import Candidate, optimise
 from fairstream.fairness.power import power_rule
 from fairstream.fairness.rules.dpca import dpca
 from fairstream.lanes.array import total, vector
@@ -16,10 +16,12 @@ def max_sum_sinr(control: Control) -> tuple[Mask, Mask]:
     p, delta = control.p.flat, control.deltas().flat
     floors = vector(p.shape[0], lambda s: ratio(p[s], delta[s]))
 
-    def problem(point: Point) -> None:
-        whole = total(point.size, lambda s: point.sinr[s]) + TINY
-        point.gain(log2(whole), lambda s: point.sinr[s] / whole)
-        for s in each(point.size):
-            point.require(s, floors[s] / point.sinr[s], point.is_live(s) & (floors[s] > 0), (s, -1))
+    def problem(candidate: Candidate) -> None:
+        whole = total(candidate.size, lambda s: candidate.sinr[s]) + TINY
+        candidate.gain(log2(whole), lambda s: candidate.sinr[s] / whole)
+        for s in each(candidate.size):
+            candidate.require(
+                s, floors[s] / candidate.sinr[s], candidate.is_live(s) & (floors[s] > 0), (s, -1)
+            )
 
     return optimise(control, problem)

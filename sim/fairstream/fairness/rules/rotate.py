@@ -28,7 +28,8 @@ def rotate(problem: Problem, design: Design) -> Design:
     system = design.system
     by_live_streams = np.stack([_mixer(live, system.d) for live in range(system.d + 1)])
     mixers = by_live_streams[measure(problem, design).alive.sum(-1)]
-    launch(_rotate, problem, design := copied(design), updates=("U", "V", "p"), mixers=mixers)
+    design = copied(design)
+    launch(_rotate, problem, design, updates=("U", "V", "p"), mixers=mixers)
     return design
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fairstream.lanes.array import Array, total
+from fairstream.lanes.eigen import strongest_modes, water_filled
 from fairstream.lanes.functions import log2
-from fairstream.lanes.singular import strongest_modes, water_filled
 from fairstream.metrics.forms import metric
 from fairstream.model.design import Design
 from fairstream.model.network import Network, launch
