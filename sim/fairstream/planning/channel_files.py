@@ -8,8 +8,7 @@ import numpy as np
 
 from fairstream.channels.channel import Channel
 from fairstream.planning.plan import Plan
-from fairstream.storage.channel_files.planned import Measured
-from fairstream.storage.channel_files.survey import Survey
+from fairstream.storage.channel_files.planned import Measured, Survey
 from fairstream.values import beside
 
 _FAINT_DB, _LOUD_DB = -20, 70  # received SNRs that are hardly ever meant
@@ -25,7 +24,8 @@ def survey_of(base: Path, system: str, channel: Channel) -> Survey:
 def file_warnings(plan: Plan) -> list[str]:
     snrs: dict[tuple[str, str, Channel], list[float]] = {}
     for point in plan.points:
-        if (source := point.cell.source).channel.file:
+        source = point.cell.source
+        if source.channel.file:
             key = point.experiment, source.system, source.channel
             snrs.setdefault(key, []).append(point.cell.snr_db)
     found = (
@@ -37,7 +37,7 @@ def file_warnings(plan: Plan) -> list[str]:
 
 
 def _warnings(survey: Survey, channel: Channel, snr_db: list[float]) -> Iterator[str]:
-    yield from survey.doubts
+    yield from survey.warnings
     with np.errstate(divide="ignore"):
         level = np.max(10 * np.log10(survey.link_power) + np.array(channel.gain_db or 0))
     if level < -_UNSCALED_DB and level + max(snr_db) < _FAINT_DB:

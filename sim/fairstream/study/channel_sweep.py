@@ -8,8 +8,8 @@ from pydantic import Field, model_serializer, model_validator
 
 from fairstream.channels.channel import METHODS, Channel
 from fairstream.model.system import System
-from fairstream.storage.channel_files.axes import parse_axes
-from fairstream.storage.channel_files.trial_file import MEANINGS
+from fairstream.storage.channel_files.layouts import parse_axes
+from fairstream.storage.channel_files.load import MEANINGS
 from fairstream.study.fields import NULL, Read, Refusal, Section, Several, real, says, text
 from fairstream.study.method_lists import Chosen, Methods, require_all
 from fairstream.values import choice

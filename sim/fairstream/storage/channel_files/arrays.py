@@ -1,4 +1,4 @@
-"""Trials out of an array or a block matrix, without reading the others."""
+"""Trials out of an array, a block matrix or MATLAB's cell array, in our order of the axes."""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -8,10 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.storage.channel_files.axes import Axes
 from fairstream.storage.channel_files.formats import decoding
-from fairstream.storage.channel_files.layouts import Wanted, antennas, axes_of, shape_for
-from fairstream.storage.channel_files.stored import Box, Shape, Stored, check_size, join_parts
+from fairstream.storage.channel_files.layouts import (
+    Axes,
+    Wanted,
+    antennas,
+    axes_of,
+    mask_of,
+    quoted,
+    shape_for,
+    with_trial,
+)
+from fairstream.storage.channel_files.variables import Box, FileArray, Shape, check_size, join_parts
+
+_INNER = ("trial", "N", "M")
 
 
 class Arranged(NamedTuple):
@@ -27,11 +37,11 @@ class Arranged(NamedTuple):
         return cls(len(values), mask, lambda at: values[at.start : at.stop].copy(), len(values))
 
 
-def from_array(stored: Stored, wanted: Wanted, named: Axes | None) -> Arranged:
-    if 0 in stored.shape:
-        raise FairstreamError(f"the array is empty: its shape is {stored.shape}")
-    axes, quantity, mask = axes_of(stored, wanted, named), wanted.quantity, wanted.mask
-    shape, is_block = shape_for(stored, axes), bool(set(axes) & set(quantity.block))
+def from_array(array: FileArray, wanted: Wanted, named: Axes | None) -> Arranged:
+    if 0 in array.shape:
+        raise FairstreamError(f"the array is empty: its shape is {array.shape}")
+    axes, quantity, mask = axes_of(array, wanted, named), wanted.quantity, wanted.mask
+    shape, is_block = shape_for(array, axes), bool(set(axes) & set(quantity.block))
     if is_block and mask is None:
         raise FairstreamError("a block matrix does not show its users. Give the system.")
     own = quantity.block if is_block else quantity.axes
@@ -45,9 +55,7 @@ def from_array(stored: Stored, wanted: Wanted, named: Axes | None) -> Arranged:
     def box_of_trials(box: Box) -> np.ndarray:
         parts = dict(zip(counting, box, strict=True))
         with decoding():
-            values = stored.read(
-                tuple(parts.get(at, slice(None)) for at in range(len(stored.shape)))
-            )
+            values = array.read(tuple(parts.get(at, slice(None)) for at in range(len(array.shape))))
         values = values.reshape(values.shape + shape[values.ndim :]).transpose(order)
         values = join_parts(values[..., 0], values[..., 1]) if "part" in axes else values
         return values.reshape(-1, *one)
@@ -55,10 +63,11 @@ def from_array(stored: Stored, wanted: Wanted, named: Axes | None) -> Arranged:
     def read(trials: range) -> np.ndarray:
         values, done = np.empty((len(trials), *one), complex), 0
         for part in map(box_of_trials, _boxes(trials.start, trials.stop, lengths)):
-            values[done : (done := done + len(part))] = part
+            values[done : done + len(part)] = part
+            done += len(part)
         return _cut_blocks(values, mask) if is_block else values
 
-    chunk = stored.chunk + shape[len(stored.chunk) :]
+    chunk = array.chunk + shape[len(array.chunk) :]
     spans = (chunk[at] * prod(lengths[n + 1 :]) for n, at in enumerate(counting) if chunk[at] > 1)
     return Arranged(prod(lengths), mask, read, max(spans, default=1))
 
@@ -68,7 +77,8 @@ def _boxes(start: int, stop: int, lengths: Shape) -> Iterator[Box]:
     inner = prod(lengths[1:])
     while start < stop:
         index, offset = divmod(start, inner)
-        if whole := 0 if offset else (stop - start) // inner:
+        whole = 0 if offset else (stop - start) // inner
+        if whole:
             yield (slice(index, index + whole), *(slice(None) for _ in lengths[1:]))[: len(lengths)]
         else:
             rest = _boxes(offset, min(stop - index * inner, inner), lengths[1:])
@@ -83,3 +93,69 @@ def _cut_blocks(blocks: np.ndarray, mask: np.ndarray) -> np.ndarray:
         block = blocks[:, tops[rx] : tops[rx + 1], lefts[tx] : lefts[tx + 1]]
         H[:, rx, tx, : block.shape[1], : block.shape[2]] = block
     return H
+
+
+def from_cells(cells: np.ndarray, mask: np.ndarray | None, axes: Axes | None) -> Arranged:
+    outer, inner = _split(cells, axes)
+    lengths = dict(zip(outer, (*cells.shape, 1), strict=False))
+    K, J = (lengths["rx"], lengths["tx" if axes else "rx"]) if mask is None else mask.shape[:2]
+    if cells.ndim > len(outer) or cells.size == 0 or (lengths["rx"], lengths["tx"]) != (K, J):
+        raise FairstreamError(
+            f"a cell array of shape {cells.shape} is not H{{{','.join(outer)}}} for {K} receivers "
+            f"and {J} transmitters. Check the system, or set axes, such as 'trial rx tx N M'."
+        )
+    links = {index: _link(cell, inner, index) for index, cell in np.ndenumerate(cells)}
+    places = {index: dict(zip(outer, (*index, 0), strict=False)) for index in links}
+    if mask is None:
+        shapes = {(at["rx"], at["tx"]): links[index].shape for index, at in places.items()}
+        mask = mask_of(
+            [shapes[k, k % J][1] for k in range(K)], [shapes[j % K, j][2] for j in range(J)]
+        )
+    N, M = antennas(mask)
+    depth = len(next(iter(links.values())))
+    shape = lengths.get("trial", depth), *mask.shape
+    check_size(shape)
+    H = np.zeros(shape, complex)
+    for index, link in links.items():
+        rx, tx, first = places[index]["rx"], places[index]["tx"], places[index].get("trial", 0)
+        if link.shape not in ((depth, N[rx], M[tx]), (depth, *shape[3:])):
+            sizes = dict(zip(_INNER, (depth, N[rx], M[tx]), strict=True))
+            needed = tuple(sizes[axis] for axis in inner)
+            if depth == 1:  # MATLAB drops a last axis of length 1
+                needed = needed[:2]
+            raise FairstreamError(
+                f"{_name(index)} has the shape {cells[index].shape}, but this link needs "
+                f"{needed}. Check the system, or set axes, which are now {quoted(outer + inner)}."
+            )
+        H[first : first + depth, rx, tx, : link.shape[1], : link.shape[2]] = link
+    return Arranged.whole(H, mask)
+
+
+def _split(cells: np.ndarray, axes: Axes | None) -> tuple[Axes, Axes]:
+    """The axes of the cell array, and those within a cell."""
+    if axes is None:
+        axes = ("rx", "tx", "trial", "N", "M") if cells.ndim > 2 else ("rx", "tx", "N", "M")
+    axes = with_trial(axes + tuple(axis for axis in ("N", "M") if axis not in axes))
+    is_whole = sorted(axes) == sorted(("rx", "tx", *_INNER))
+    counts = (3, 2) if cells.ndim > 2 else (2, 3)
+    for count in counts:
+        if is_whole and {"rx", "tx"} <= set(axes[:count]) <= {"rx", "tx", "trial"}:
+            return axes[:count], axes[count:]
+    raise FairstreamError(
+        f"the axes {quoted(axes)} do not suit a cell array. Name its axes first and then those "
+        "within a cell, such as 'rx tx trial N M'."
+    )
+
+
+def _link(cell: object, axes: Axes, index: tuple[int, ...]) -> np.ndarray:
+    """A cell's values as [trial, N, M]."""
+    if not isinstance(cell, np.ndarray) or cell.dtype.kind not in "iufc" or cell.ndim > len(axes):
+        raise FairstreamError(f"{_name(index)} is not a full numeric array of {quoted(axes)}")
+    if cell.size == 0:
+        raise FairstreamError(f"{_name(index)} is empty. Write zeros for a link without signal.")
+    padded = cell.reshape(cell.shape + (1,) * (3 - cell.ndim))
+    return padded.transpose(*map(with_trial(axes).index, _INNER))
+
+
+def _name(index: tuple[int, ...]) -> str:
+    return f"the cell {{{','.join(str(position + 1) for position in index)}}}"

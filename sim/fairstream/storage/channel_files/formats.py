@@ -1,21 +1,37 @@
-"""A file's format is told from its first bytes."""
+"""A file's format, told from its first bytes, and NumPy's formats.
+
+Headers are checked before any values are read.
+"""
 
 import errno
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from math import prod
 from pathlib import Path
+from typing import IO
+from zipfile import ZipFile
+
+import numpy as np
+from numpy.lib import format as npy
 
 from fairstream.errors import FairstreamError
-from fairstream.storage.channel_files.numpy_files import npz_variables, open_npy
-from fairstream.storage.channel_files.stored import Stored
-from fairstream.storage.channel_files.variables import choose
+from fairstream.storage.channel_files.variables import (
+    Box,
+    FileArray,
+    Shape,
+    Variable,
+    check_numeric,
+    check_size,
+    choose,
+)
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NO_MEMORY = re.compile("memory allocation failed|allocate memory|out of memory", re.IGNORECASE)
 
 
-def open_stored(path: Path, variable: str | Sequence[str] | None, symbol: str) -> Stored | None:
+def open_array(path: Path, variable: str | Sequence[str] | None, symbol: str) -> FileArray | None:
     """The variable in a binary file, or None for text."""
     if path.exists() and not path.is_file():
         raise FairstreamError("this is not a file")
@@ -69,3 +85,57 @@ def naming(path: Path) -> Iterator[None]:
         ) from None
     except OSError as error:
         raise FairstreamError(f"{path}: cannot read the file: {error.strerror or error}") from None
+
+
+def open_npy(path: Path) -> FileArray:
+    with path.open("rb") as file:
+        shape, dtype = _header(file)
+        _check(shape, dtype)
+        surplus = path.stat().st_size - file.tell() - prod(shape) * dtype.itemsize
+    if surplus > 0:
+        raise FairstreamError("more follows the first array. Stack the trials and save once.")
+    if surplus < 0:
+        raise EOFError(f"{-surplus:,} bytes are missing")
+
+    def read(box: Box) -> np.ndarray:
+        # Mapped anew each time, so that the pages of earlier reads are given back.
+        return np.array(np.load(path, mmap_mode="r")[box])
+
+    return FileArray(shape, read, "numpy", chunk=(1,) * len(shape))
+
+
+def npz_variables(path: Path) -> dict[str, Variable]:
+    with ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        headers = {name: _header(archive.open(name)) for name in members}
+    if not members:
+        raise FairstreamError("this archive is no .npz file. Save a spreadsheet as CSV.")
+
+    def read(member: str) -> FileArray:
+        _check(*headers[member])
+        with ZipFile(path) as archive:
+            return FileArray.whole(
+                npy.read_array(archive.open(member), allow_pickle=False), "numpy"
+            )
+
+    return {
+        name.removesuffix(".npy"): Variable(shape, dtype.kind in "iuf", partial(read, name))
+        for name, (shape, dtype) in headers.items()
+    }
+
+
+def _header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
+    is_first_version = npy.read_magic(file) == (1, 0)
+    read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype
+
+
+def _check(shape: Shape, dtype: np.dtype) -> None:
+    if dtype.hasobject:
+        raise FairstreamError(
+            "an array of objects is a pickle, and pickles are not read, since they can run code. "
+            "For unequal users, save a block matrix or pad with zeros."
+        )
+    check_numeric(dtype)
+    check_size(shape)

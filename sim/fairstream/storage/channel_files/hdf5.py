@@ -8,15 +8,15 @@ import h5py
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.storage.channel_files.stored import (
+from fairstream.storage.channel_files.variables import (
     Box,
-    Stored,
+    FileArray,
+    Variable,
     check_cells,
     check_numeric,
     check_size,
     join_parts,
 )
-from fairstream.storage.channel_files.variables import Variable
 
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
@@ -27,7 +27,7 @@ def hdf5_variables(path: Path) -> dict[str, Variable]:
             name: Variable(
                 () if _is_text(dataset) else dataset.shape or (),
                 dataset.dtype.kind in "iuf",
-                partial(_stored, path, dataset.name),
+                partial(_file_array, path, dataset.name),
             )
             for name, dataset in _datasets(file).items()
         }
@@ -54,7 +54,8 @@ def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
         # MATLAB keeps the contents of cells in #refs#. A visit follows no links either.
         if name.startswith("#") or not isinstance(file.get(name, getlink=True), h5py.HardLink):
             continue
-        note(name, item := file[name])
+        item = file[name]
+        note(name, item)
         if isinstance(item, h5py.Group):
             item.visititems(lambda inner, child, name=name: note(f"{name}/{inner}", child))
     return found
@@ -69,7 +70,7 @@ def _is_text(dataset: h5py.Dataset) -> bool:
     return dataset.attrs.get("MATLAB_class") == b"char" or "MATLAB_object_decode" in dataset.attrs
 
 
-def _stored(path: Path, name: str) -> Stored:
+def _file_array(path: Path, name: str) -> FileArray:
     @cache
     def written() -> np.ndarray:
         with _opened(path) as file:
@@ -89,17 +90,17 @@ def _stored(path: Path, name: str) -> Stored:
     with _opened(path) as file:
         dataset = file[name]
         if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
-            return Stored.whole(_cells(dataset), "matlab")
+            return FileArray.whole(_cells(dataset), "matlab")
         if _is_empty(dataset):
-            return Stored.whole(np.empty((0, 0)), "unknown")
+            return FileArray.whole(np.empty((0, 0)), "unknown")
         _check_storage(dataset)
         chunk = dataset.chunks if dataset.compression else (1,) * dataset.ndim
-        stored = Stored(dataset.shape, read, "matlab", chunk)
+        array = FileArray(dataset.shape, read, "matlab", chunk)
         if "MATLAB_class" in dataset.attrs or _is_from_octave(dataset):
-            return stored.transposed()
+            return array.transposed()
         named, labels = dataset.attrs.get("axes"), [axis.label for axis in dataset.dims]
         return replace(
-            stored,
+            array,
             # Complex numbers in h5py's own form are the one sign of a row-major writer.
             writer="numpy" if dataset.dtype.kind == "c" else "unknown",
             axes=None if named is None else " ".join(np.atleast_1d(named).astype(str)),
@@ -125,7 +126,8 @@ def _cells(dataset: h5py.Dataset) -> np.ndarray:
     for index, reference in np.ndenumerate(dataset[()]):
         item = file[reference]
         if isinstance(item, h5py.Dataset) and item.dtype != object:
-            check_size([values := values + item.size])
+            values += item.size
+            check_size([values])
             _check_storage(item)
             cells[index] = np.empty((0, 0)) if _is_empty(item) else _numbers(item, ()).T
     return cells.T

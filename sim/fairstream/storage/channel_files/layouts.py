@@ -1,9 +1,10 @@
-"""Which axis of an array is which.
+"""What a file may hold, the names of its axes, and which axis of an array is which.
 
 Only the layout usual for the file's writer is ever assumed, and only if the shape fits no other
 layout in common use.
 """
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,10 +14,66 @@ import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.model.system import System
-from fairstream.storage.channel_files.axes import CHANNELS, Axes, Quantity, parse_axes, quoted
-from fairstream.storage.channel_files.stored import Shape, Stored, check_size
+from fairstream.storage.channel_files.variables import FileArray, Shape, check_size
+from fairstream.values import choice
 
+Axes = tuple[str, ...]
 Sizes = dict[str, int]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The axes of one trial, in the orders that people keep them."""
+
+    symbol: str
+    axes: Axes  # our order, which is also NumPy's
+    matlab: Axes
+    entry: str  # how a message names an entry
+    others: tuple[Axes, ...] = ()  # common, but never assumed
+    block: Axes = ()
+
+
+CHANNELS = Quantity(
+    "H",
+    ("rx", "tx", "N", "M"),
+    ("N", "M", "rx", "tx"),
+    "trial {}, rx {}, tx {}, row {}, col {}",
+    others=(("rx", "N", "tx", "M"),),
+    block=("rx*N", "tx*M"),
+)
+PRECODERS = Quantity(
+    "F", ("user", "M", "stream"), ("M", "stream", "user"), "trial {}, user {}, row {}, stream {}"
+)
+
+
+def parse_axes(text: object, quantity: Quantity = CHANNELS) -> Axes:
+    """Axes in any order. One that is left out has length 1, and only `trial` may be repeated.
+
+    >>> parse_axes("[n, m, RX, TX]"), parse_axes("trial rx*N tx*M trial part")
+    (('N', 'M', 'rx', 'tx'), ('trial', 'rx*N', 'tx*M', 'trial', 'part'))
+    """
+    words = re.findall(r"""[^\s,;()\[\]{}'"]+""", re.sub(r"\s*\*\s*", "*", str(text)))
+    known = ("trial", *quantity.axes, *quantity.block, "part")
+    axes = tuple(choice("axis", word, known) for word in words)
+    single = [axis for axis in axes if axis != "trial"]
+    is_mixed = set(axes) & set(quantity.axes) and set(axes) & set(quantity.block)
+    if not axes or is_mixed or len(set(single)) < len(single):
+        block = (
+            f", or for a block matrix each of {quoted(quantity.block)}" if quantity.block else ""
+        )
+        raise FairstreamError(
+            f"cannot use the axes {text!r}. Name each of {quoted(quantity.axes)} once{block}, "
+            "with 'trial', in the file's order."
+        )
+    return axes
+
+
+def with_trial(axes: Axes) -> Axes:
+    return axes if "trial" in axes else (*axes, "trial")
+
+
+def quoted(axes: Axes) -> str:
+    return repr(" ".join(axes))
 
 
 @dataclass(frozen=True)
@@ -58,42 +115,44 @@ def mask_of(N: Sequence[int], M: Sequence[int]) -> np.ndarray:
     return rows[:, None, :, None] & cols[None, :, None, :]
 
 
-def axes_of(stored: Stored, wanted: Wanted, named: Axes | None) -> Axes:
-    if not named and stored.axes:
-        named = parse_axes(stored.axes, wanted.quantity)
-    if not named and stored.labels:
+def axes_of(array: FileArray, wanted: Wanted, named: Axes | None) -> Axes:
+    if not named and array.axes:
+        named = parse_axes(array.axes, wanted.quantity)
+    if not named and array.labels:
         with suppress(FairstreamError):
-            named = parse_axes(stored.labels, wanted.quantity)
-    if named and not _fit(stored, named, wanted.quantity, wanted.sizes):
-        raise FairstreamError(f"the shape {stored.shape} does not fit {quoted(named)}{wanted}")
-    return named or _assumed(stored, wanted)
+            named = parse_axes(array.labels, wanted.quantity)
+    if named and not _fit(array, named, wanted.quantity, wanted.sizes):
+        raise FairstreamError(f"the shape {array.shape} does not fit {quoted(named)}{wanted}")
+    return named or _assumed(array, wanted)
 
 
-def shape_for(stored: Stored, axes: Axes) -> Shape:
+def shape_for(array: FileArray, axes: Axes) -> Shape:
     """MATLAB drops trailing axes of length 1."""
-    return stored.shape + (1,) * (len(axes) - len(stored.shape)) * (stored.writer == "matlab")
+    if array.writer != "matlab":
+        return array.shape
+    return array.shape + (1,) * (len(axes) - len(array.shape))
 
 
-def _assumed(stored: Stored, wanted: Wanted) -> Axes:
-    shape, quantity, sizes = stored.shape, wanted.quantity, wanted.sizes
+def _assumed(array: FileArray, wanted: Wanted) -> Axes:
+    shape, quantity, sizes = array.shape, wanted.quantity, wanted.sizes
     block = [quantity.block] if quantity.block else []
     numpy = [axes for one in (quantity.axes, *block) for axes in (("trial", *one), one)]
     matlab = [(*one, "trial") for one in (quantity.matlab, *block)]
-    usual, foreign = (matlab, numpy) if stored.writer == "matlab" else (numpy, matlab)
-    fits = _fitting(stored, usual, quantity, sizes)
+    usual, foreign = (matlab, numpy) if array.writer == "matlab" else (numpy, matlab)
+    fits = _fitting(array, usual, quantity, sizes)
     if not sizes:
-        if not fits or _fitting(stored, foreign, quantity, None) or "rx" not in fits[0]:
+        if not fits or _fitting(array, foreign, quantity, None) or "rx" not in fits[0]:
             raise FairstreamError(f"the shape {shape} does not show the axes. Give system or axes.")
-        sizes = _fit(stored, fits[0], quantity, None)
+        sizes = _fit(array, fits[0], quantity, None)
     rivals = [
         axes
         for one in (quantity.axes, quantity.matlab, *quantity.others, *block)
         for axes in (("trial", *one), (*one, "trial"), one)
     ]
-    if stored.writer == "unknown" or not fits:
+    if array.writer == "unknown" or not fits:
         # Column-major programs write HDF5 with the axes reversed.
         rivals += [axes[::-1] for axes in rivals]
-    readings = _fitting(stored, fits + rivals, quantity, sizes)
+    readings = _fitting(array, fits + rivals, quantity, sizes)
     if fits and len(readings) == 1:
         return readings[0]
     if not readings:
@@ -109,12 +168,12 @@ def _assumed(stored: Stored, wanted: Wanted) -> Axes:
 
 
 def _fitting(
-    stored: Stored, layouts: list[Axes], quantity: Quantity, wanted: Sizes | None
+    array: FileArray, layouts: list[Axes], quantity: Quantity, wanted: Sizes | None
 ) -> list[Axes]:
     """Those of the layouts that fit, without any that reads the same as an earlier one."""
     readings: dict[Axes, Axes] = {}
     for axes in layouts:
-        sizes = _fit(stored, axes, quantity, wanted)
+        sizes = _fit(array, axes, quantity, wanted)
         # With nothing else to go by, two equal lengths are the sign of the users' axes.
         if sizes and (wanted or sizes.get("rx") == sizes.get("tx")):
             lengths = sizes | (wanted or {}) | {"trial": sizes["trial"]}
@@ -123,9 +182,10 @@ def _fitting(
     return list(readings.values())
 
 
-def _fit(stored: Stored, axes: Axes, quantity: Quantity, wanted: Sizes | None) -> Sizes | None:
+def _fit(array: FileArray, axes: Axes, quantity: Quantity, wanted: Sizes | None) -> Sizes | None:
     """The length of each axis, if the array can have these axes."""
-    if len(shape := shape_for(stored, axes)) != len(axes):
+    shape = shape_for(array, axes)
+    if len(shape) != len(axes):
         return None
     named = list(zip(axes, shape, strict=True))
     own = quantity.block if set(axes) & set(quantity.block) else quantity.axes

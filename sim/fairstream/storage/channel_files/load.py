@@ -1,22 +1,23 @@
-"""From a file of any known format to channels or precoders."""
+"""From a file of any known format to channels or precoders, read in parts and checked."""
+
+from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.model.system import System
-from fairstream.storage.channel_files.arrays import from_array
-from fairstream.storage.channel_files.axes import CHANNELS, PRECODERS, parse_axes
-from fairstream.storage.channel_files.cells import from_cells
-from fairstream.storage.channel_files.formats import naming, open_stored
-from fairstream.storage.channel_files.layouts import Wanted
+from fairstream.storage.channel_files.arrays import Arranged, from_array, from_cells
+from fairstream.storage.channel_files.formats import naming, open_array
+from fairstream.storage.channel_files.layouts import CHANNELS, PRECODERS, Wanted, parse_axes
 from fairstream.storage.channel_files.long_csv import read_csv
-from fairstream.storage.channel_files.survey import Signs
-from fairstream.storage.channel_files.trial_file import MEANINGS, TrialFile
 from fairstream.values import choice
+
+MEANINGS = ("amplitude", "power", "db")
 
 
 def load_channels(
@@ -35,15 +36,15 @@ def load_channels(
     `"N M rx tx trial"`, names the axes where the file's layout is unusual or its shape fits more
     than one. `values` is `"power"` or `"db"` for a file of gains, and otherwise `"amplitude"`.
     """
-    file, signs = open_channels(path, system, variable, axes, values), Signs()
+    file, check = open_channels(path, system, variable, axes, values), ValueCheck()
     file.check_finished()
     with naming(file.path):
         H = np.empty((len(file), *file.arranged.mask.shape), complex)
     for piece in file.pieces(-(-(2**20) // H[0].size)):
-        H[signs.trials :][: len(piece)] = piece
-        signs.note(piece)
-    for doubt in signs.doubts(file):
-        warnings.warn(doubt, stacklevel=2)
+        H[check.trials :][: len(piece)] = piece
+        check.note(piece)
+    for warning in check.warnings(file):
+        warnings.warn(warning, stacklevel=2)
     return H
 
 
@@ -81,15 +82,116 @@ def _open(
 ) -> TrialFile:
     named = None if axes is None else parse_axes(axes, wanted.quantity)
     with naming(path):
-        stored = open_stored(path, variable, wanted.quantity.symbol)
-        if stored and not stored.has_cells:
-            arranged = from_array(stored, wanted, named)
+        array = open_array(path, variable, wanted.quantity.symbol)
+        if array and not array.has_cells:
+            arranged = from_array(array, wanted, named)
         elif wanted.quantity is not CHANNELS:
             raise FairstreamError("expected one array in an .npy, .npz, HDF5 or MATLAB file")
-        elif stored:
-            arranged = from_cells(stored.read(()), wanted.mask, named)
+        elif array:
+            arranged = from_cells(array.read(()), wanted.mask, named)
         elif variable or axes:
             raise FairstreamError("a CSV file names its columns: leave out variable and axes")
         else:
             arranged = read_csv(path, wanted.system)
     return TrialFile(path, wanted, arranged, values)
+
+
+@dataclass(frozen=True)
+class TrialFile:
+    path: Path
+    wanted: Wanted
+    arranged: Arranged
+    values: str | None = None  # one of MEANINGS
+
+    def __len__(self) -> int:
+        return self.arranged.trials
+
+    def read(self, trials: range) -> np.ndarray:
+        """Complex, with trials first, and padded with zeros."""
+        with naming(self.path):
+            if trials.step != 1 or not 0 <= trials.start <= trials.stop <= len(self):
+                raise FairstreamError(f"it has {len(self):,} trials, so {trials} cannot be read")
+            return self._amplitudes(self.arranged.read(trials), trials.start)
+
+    def pieces(self, size: int) -> Iterator[np.ndarray]:
+        """All trials, so many at a time, decoding each part of the file about once."""
+        step = -(-self.arranged.stride // size) * size
+        for first in range(0, len(self), step):
+            values = self.read(range(first, min(first + step, len(self))))
+            yield from (values[start : start + size] for start in range(0, len(values), size))
+
+    def check_finished(self) -> None:
+        """An array is usually made of zeros and then filled, so that is how a part is left."""
+        end, step = len(self), max(self.arranged.stride, 2**16 // self.arranged.mask.size, 1)
+        with naming(self.path):
+            while end:
+                first = max(end - step, 0)
+                values = self.arranged.read(range(first, end)).reshape(end - first, -1)
+                filled = np.flatnonzero(np.nan_to_num(values).any(axis=1))
+                if len(filled):
+                    end = first + filled[-1] + 1
+                    break
+                end = first
+            if 0 < end < len(self):
+                raise FairstreamError(
+                    f"from trial {end} on (counted from 0) it holds only zeros or nothing, as when "
+                    f"its writer stops early. Write it again, or save the first {end:,} trials."
+                )
+
+    def _amplitudes(self, values: np.ndarray, first: int) -> np.ndarray:
+        def refuse(marked: np.ndarray, reason: str) -> None:
+            if marked.any():
+                trial, *rest = index = np.unravel_index(marked.argmax(), marked.shape)
+                entry = self.wanted.quantity.entry.format(first + trial, *rest)
+                value = "NaN or was never written" if np.isnan(values[index]) else values[index]
+                raise FairstreamError(f"{entry} (counted from 0) is {value}, but {reason}")
+
+        mask = self.arranged.mask
+        if not mask.all():
+            stray = ~mask & (values != 0) & np.isfinite(values)
+            refuse(stray, f"{self.wanted.system or 'the file'} has no such entry")
+            values[:, ~mask] = 0
+        is_silent = values == -np.inf if self.values == "db" else False
+        refuse(~(np.isfinite(values) | is_silent), "every entry must be finite")
+        if self.values == "power":
+            refuse((values.imag != 0) | (values.real < 0), "a power is real and not negative")
+            return np.sqrt(values.real).astype(complex)
+        if self.values == "db":
+            refuse(
+                (values.imag != 0) | (values.real > 3000), "decibels are real, and at most 3,000"
+            )
+            return (10 ** (values.real / 20) * mask).astype(complex)
+        return values
+
+
+class ValueCheck:
+    """Looks for signs that values are not the amplitudes that they are read as."""
+
+    def __init__(self) -> None:
+        self.trials = 0
+        self.first_zero_trial: int | None = None
+        self.is_complex = self.has_negative = self.has_positive = False
+
+    def note(self, H: np.ndarray) -> None:
+        self.is_complex = self.is_complex or bool(H.imag.any())
+        if not self.is_complex:
+            self.has_negative |= bool((H.real < 0).any())
+            self.has_positive |= bool((H.real > 0).any())
+        is_zero = ~H.reshape(len(H), -1).any(1)
+        if self.first_zero_trial is None and is_zero.any():
+            self.first_zero_trial = self.trials + int(is_zero.argmax())
+        self.trials += len(H)
+
+    def warnings(self, file: TrialFile) -> list[str]:
+        found = []
+        if not file.values and not self.is_complex and self.has_negative != self.has_positive:
+            lacking = "positive" if self.has_negative else "negative"
+            found.append(
+                f"{file.path} has no {lacking} or complex entry, and is read as amplitudes. For "
+                "gains, set values to power or db. If it does hold amplitudes, set it to amplitude."
+            )
+        if self.first_zero_trial is not None:
+            found.append(
+                f"{file.path}: trial {self.first_zero_trial} (counted from 0) is all zeros"
+            )
+        return found

@@ -1,5 +1,16 @@
-"""Long CSV: one row for each entry of H, in any order, counted from 0 or from 1."""
+"""Long CSV: one row for each entry of H, in any order, counted from 0 or from 1.
 
+The `csv` module splits the rows, and the delimiter is the one under which a line names our columns.
+`csv.Sniffer` and DuckDB guess it from the data, and both fail on a spreadsheet's empty cells and
+rows. DuckDB also leaves decimal commas and typographic minus signs as text, and neither reads
+complex numbers. The tests hold a file of each kind.
+"""
+
+import csv
+import re
+from array import array
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +18,26 @@ import numpy as np
 from fairstream.errors import FairstreamError
 from fairstream.model.system import System
 from fairstream.storage.channel_files.arrays import Arranged
-from fairstream.storage.channel_files.csv_rows import COLUMNS, read_rows
 from fairstream.storage.channel_files.layouts import mask_of
-from fairstream.storage.channel_files.stored import VALUES, check_size, join_parts
+from fairstream.storage.channel_files.text import encoding_of
+from fairstream.storage.channel_files.variables import VALUES, check_size, join_parts
+
+FILE_BYTES = 2**30
+TITLE_LINES = 100
+COLUMNS = ("trial", "rx", "tx", "row", "col", "re", "im")
+_ALIASES = {
+    "receiver": "rx",
+    "transmitter": "tx",
+    "column": "col",
+    "real": "re",
+    "imag": "im",
+    "imaginary": "im",
+    "h": "value",
+    "gain": "value",
+}
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL = re.compile(r"[\d.,]+(?:[eE][-+]?\d+)?")
+_UNIT = re.compile(r"\*?(?:im|[ij])(?=\)?$)", re.IGNORECASE)
 
 
 def read_csv(path: Path, system: System | None) -> Arranged:
@@ -33,9 +61,11 @@ def read_csv(path: Path, system: System | None) -> Arranged:
             "rx and tx count from the same number, as do row and col."
         )
     trials = np.unique(index[:, 0])
-    if (gaps := trials != np.arange(len(trials))).any():
+    gaps = trials != np.arange(len(trials))
+    if gaps.any():
         raise FairstreamError(f"trial {gaps.argmax() + base[0]} is missing")
-    check_size(shape := (len(trials), *mask.shape))
+    shape = len(trials), *mask.shape
+    check_size(shape)
 
     flat = np.ravel_multi_index(tuple(index.T), shape)
     seen = np.zeros(shape, bool)
@@ -46,11 +76,13 @@ def read_csv(path: Path, system: System | None) -> Arranged:
         raise FairstreamError(
             f"line {lines[second]}: {entry(index[second])} repeats line {lines[first]}"
         )
-    if (missing := mask & ~seen).any():
+    missing = mask & ~seen
+    if missing.any():
         position = np.array(np.unravel_index(missing.argmax(), shape))
         raise FairstreamError(f"{entry(position)} is missing ({missing.sum():,} missing in all)")
     values = join_parts(table[:, 5], table[:, 6])
-    if (stray := (values != 0) & ~mask[tuple(index[:, 1:].T)]).any():
+    stray = (values != 0) & ~mask[tuple(index[:, 1:].T)]
+    if stray.any():
         row = stray.argmax()
         raise FairstreamError(f"line {lines[row]}: {system} has no {entry(index[row])}")
     H = np.zeros(shape, complex)
@@ -78,3 +110,143 @@ def _mask_of(index: np.ndarray) -> np.ndarray:
     np.maximum.at(N, rx, row + 1)
     np.maximum.at(M, tx, col + 1)
     return mask_of(N.tolist(), M.tolist())
+
+
+def read_rows(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The rows as [row, COLUMNS], and the line of each. Without a `trial` column, trials are 0."""
+    if path.stat().st_size > FILE_BYTES:
+        raise FairstreamError("a CSV file has at most 1 GiB. Save more channels as .npy or HDF5.")
+    with path.open("rb") as raw:
+        start = raw.read(2**16)
+    encoding = encoding_of(start)
+    skipped, delimiter, names = _header(start.decode(encoding, "replace"))
+    places = {name: names.index(name) for name in _columns(names) if name in names}
+    numbers, values, lines = NumberReader(delimiter), array("d"), array("q")
+    with path.open(encoding=encoding, errors="replace") as file:
+        text = islice(file, skipped, None)
+        spaced = (line.strip() for line in text) if delimiter == " " else text
+        rows = csv.reader(spaced, delimiter=delimiter, skipinitialspace=True, strict=True)
+        try:
+            for row in rows:
+                if not "".join(row).strip() or row[0].startswith("#"):
+                    continue
+                try:
+                    values.extend(numbers.read_row(row, places, len(names)))
+                    lines.append(skipped + rows.line_num)
+                except FairstreamError:
+                    if _names(row) != names:  # files joined end to end repeat their header
+                        raise
+        except (csv.Error, FairstreamError) as error:
+            raise FairstreamError(f"line {skipped + rows.line_num}: {error}") from None
+    if not lines:
+        raise FairstreamError("there are no rows below the header")
+    numbers.check_mark()
+    table = np.frombuffer(values).reshape(len(lines), -1)
+    return table if "trial" in places else np.pad(table, ((0, 0), (1, 0))), np.asarray(lines)
+
+
+def _header(start: str) -> tuple[int, str, list[str]]:
+    """The header's line, delimiter and names."""
+    lacking = list(COLUMNS[1:])
+    for number, line in enumerate(re.split(r"\r\n?|\n", start)[: TITLE_LINES + 1], 1):
+        for delimiter in ",;\t| ":
+            uncommented = line.lstrip("\ufeff#% ")
+            row = next(csv.reader([uncommented], delimiter=delimiter, skipinitialspace=True))
+            names = _names(row)
+            missing = [name for name in _columns(names)[1:] if name not in names]
+            lacking = min(lacking, missing, key=len)
+            if missing or (delimiter == " " and not set(names) <= {*COLUMNS, "value"}):
+                continue
+            for name in _columns(names):
+                if names.count(name) > 1:
+                    raise FairstreamError(f"line {number}: the column {name} is repeated")
+            return number, delimiter, names
+    if 0 < len(lacking) <= 4:
+        raise FairstreamError(f"the header lacks {', '.join(lacking)}: {','.join(COLUMNS)}")
+    raise FairstreamError(
+        f"expected .npy, .npz, HDF5, MATLAB, or CSV with the header {','.join(COLUMNS)}"
+    )
+
+
+def _columns(names: list[str]) -> tuple[str, ...]:
+    is_one_column = "value" in names and not {"re", "im"} & set(names)
+    return (*COLUMNS[:5], "value") if is_one_column else COLUMNS
+
+
+def _names(row: list[str]) -> list[str]:
+    names = [name.strip().strip("'").lower() for name in row]
+    while names and not names[-1]:
+        names.pop()
+    return [_ALIASES.get(name, name) for name in names]
+
+
+@dataclass
+class NumberReader:
+    """Reads numbers, and sees to it that a file has one decimal mark."""
+
+    delimiter: str
+    examples: dict[str, str] = field(default_factory=dict)  # a value with each mark
+    proven: bool = False  # some value's mark cannot be a thousands separator
+
+    def read_row(self, row: list[str], places: dict[str, int], width: int) -> list[float]:
+        if "".join(row[width:]).strip():
+            raise FairstreamError(
+                f"{len(row)} fields are more than the header's {width}. With decimal commas, "
+                "separate the fields by semicolons."
+            )
+        row += [""] * (width - len(row))
+        if "value" in places:
+            text = row[places["value"]]
+            value = _complex(text)
+            for part in _DECIMAL.findall(text):
+                self._note_mark(part)
+            index = (_number(name, row[at]) for name, at in places.items() if name != "value")
+            return [*index, value.real, value.imag]
+        self._note_mark(row[places["re"]])
+        self._note_mark(row[places["im"]])
+        try:
+            return [float(row[place]) for place in places.values()]
+        except ValueError:
+            return [_number(name, row[place]) for name, place in places.items()]
+
+    def _note_mark(self, text: str) -> None:
+        mark = "," if "," in text else "."
+        if mark in text:
+            self.examples.setdefault(mark, text)
+            self.proven = self.proven or not _GROUPED.fullmatch(text.strip().replace("−", "-"))
+            if len(self.examples) > 1:
+                both = " and ".join(map(repr, self.examples.values()))
+                raise FairstreamError(f"{both} mix points and commas. Use one decimal mark.")
+
+    def check_mark(self) -> None:
+        for mark, example in self.examples.items():
+            if not self.proven and (mark == "," or self.delimiter == ";"):
+                raise FairstreamError(
+                    f"{mark!r} in {example!r} may mark decimals or thousands. Write numbers "
+                    "without a thousands separator, and with other than three decimals."
+                )
+
+
+def _number(column: str, text: str) -> float:
+    if column not in ("re", "im") and _GROUPED.fullmatch(text.strip()):
+        raise FairstreamError(f"write the {column} {text!r} without a thousands separator")
+    try:
+        return float(text.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        problem = f"is {text[:40]!r}, not a number" if text.strip() else "is empty"
+        raise FairstreamError(f"{column} {problem}") from None
+
+
+def _complex(text: str) -> complex:
+    """
+    >>> _complex("1+2i"), _complex("(1-2j)"), _complex("1,5 + -2im"), _complex("3")
+    ((1+2j), (1-2j), (1.5-2j), (3+0j))
+    """
+    plain = re.sub(r"\s*([-+])\s*", r"\1", text.strip().replace("−", "-")).replace("+-", "-")
+    try:
+        if plain.startswith("(") and not _UNIT.search(plain):
+            raise ValueError  # (1,5) may be a pair, and (1.5) a spreadsheet's negative
+        return complex(_UNIT.sub("j", plain.replace(",", ".")))
+    except ValueError:
+        problem = f"is {text[:40]!r}, not a number such as 1+2i" if plain else "is empty"
+        raise FairstreamError(f"value {problem}") from None

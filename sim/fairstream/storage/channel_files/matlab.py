@@ -1,7 +1,9 @@
 """MATLAB's v5, v6 and v7 files. Version 7.3 is HDF5.
 
-SciPy cannot list a file that holds a string, a table or a date, allocates whatever a cell declares,
-and crashes on an unknown type. To guard it one has to walk the file, which is all that reading is.
+SciPy 1.17 cannot serve here, nor pymatreader, which calls it. `whosmat` fails on a file that holds
+a string, a table or a date. `loadmat` allocates whatever a cell declares, and one damaged byte can
+end it with a segmentation fault. To guard it one has to walk the file, which is all that reading
+is. The tests hold a file of each kind.
 """
 
 import struct
@@ -14,14 +16,14 @@ from pathlib import Path
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.storage.channel_files.stored import (
+from fairstream.storage.channel_files.variables import (
     VALUES,
-    Stored,
+    FileArray,
+    Variable,
     check_cells,
     check_size,
     join_parts,
 )
-from fairstream.storage.channel_files.variables import Variable
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -70,15 +72,16 @@ def _variables(name: str, element: Element, order: str) -> dict[str, Variable]:
     return found
 
 
-def _read(name: str, element: Element, order: str) -> Stored:
+def _read(name: str, element: Element, order: str) -> FileArray:
     matrix = _Matrix(element, order)
     if matrix.kind != _CELL:
-        return Stored.whole(matrix.array(name), "matlab")
-    check_cells(count := prod(matrix.shape))
+        return FileArray.whole(matrix.array(name), "matlab")
+    count = prod(matrix.shape)
+    check_cells(count)
     cells = np.empty(count, object)
     for index in range(count):
         cells[index] = _Matrix(next(matrix.rest), order).array(name)
-    return Stored.whole(cells.reshape(matrix.shape, order="F"), "matlab")
+    return FileArray.whole(cells.reshape(matrix.shape, order="F"), "matlab")
 
 
 class _Matrix:

@@ -1,5 +1,8 @@
 """A channel file as a run reads it: once through for the plan, and then each job its own trials."""
 
+from __future__ import annotations
+
+import hashlib
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -12,14 +15,15 @@ from fairstream.channels.channel import Channel
 from fairstream.errors import FairstreamError
 from fairstream.locking import lock_if_possible
 from fairstream.storage.channel_files.formats import naming
-from fairstream.storage.channel_files.load import open_channels
-from fairstream.storage.channel_files.survey import Survey, survey, unchanged
-from fairstream.storage.channel_files.trial_file import TrialFile
+from fairstream.storage.channel_files.load import TrialFile, ValueCheck, open_channels
 from fairstream.storage.files import atomically
 from fairstream.storage.layout import CHANNEL_COPY
 from fairstream.values import digest
 
 _QUICK_VALUES = 2**17  # so many may be decoded in vain
+_PIECE_VALUES = 2**16
+_MOST_PIECES = 512
+_DIGITS = 16
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Measured:
     values: str | None
 
     @classmethod
-    def of(cls, path: Path, system: str, channel: Channel) -> "Measured":
+    def of(cls, path: Path, system: str, channel: Channel) -> Measured:
         return cls(path, system, channel.variable, channel.axes, channel.values)
 
     def survey(self) -> Survey:
@@ -50,11 +54,13 @@ class Measured:
         if copy and copy.exists():
             with suppress(FairstreamError):
                 file = open_channels(copy, self.system, axes="trial rx tx N M")
-                if (H := unchanged(file, content, trials)) is not None:
+                H = unchanged(file, content, trials)
+                if H is not None:
                     return H
             copy.unlink(missing_ok=True)  # it is damaged, or was made while the file was changing
         file = _opened(self, self._stamp)
-        if (H := unchanged(file, content, trials)) is None:
+        H = unchanged(file, content, trials)
+        if H is None:
             raise FairstreamError(
                 f"{self.path} has changed since the run was planned. Run the study again."
             )
@@ -83,3 +89,43 @@ def _write(path: Path, file: TrialFile) -> None:
     with atomically(path) as temporary, temporary.open("wb") as copy:
         npy.write_array_header_1_0(copy, header | {"shape": (len(file), *mask.shape)})
         copy.writelines(piece.data for piece in file.pieces(-(-_QUICK_VALUES // mask.size)))
+
+
+@dataclass(frozen=True)
+class Survey:
+    trials: int
+    content: str  # the digests of equal pieces of the values, so that a piece can be checked alone
+    link_power: np.ndarray  # [rx, tx]: the mean of an entry
+    warnings: list[str]
+
+
+def survey(file: TrialFile) -> Survey:
+    file.check_finished()
+    mask = file.arranged.mask
+    count = min(-(-len(file) * mask.size // _PIECE_VALUES), len(file), _MOST_PIECES)
+    size = -(-len(file) // count)
+    digests, power, check = [], np.zeros(mask.shape), ValueCheck()
+    for piece in file.pieces(size):
+        digests.append(_digest(piece))
+        with np.errstate(over="ignore"):
+            power += (piece.real**2 + piece.imag**2).sum(0)
+        check.note(piece)
+    link_power = power.sum((2, 3)) / (len(file) * np.maximum(mask.sum((2, 3)), 1))
+    return Survey(len(file), "".join(digests), link_power, check.warnings(file))
+
+
+def unchanged(file: TrialFile, content: str, trials: range) -> np.ndarray | None:
+    """The trials, or None unless they are those that a survey found."""
+    size = -(-len(file) // (len(content) // _DIGITS))
+    first, last = trials.start // size, -(-trials.stop // size)
+    if trials.stop > len(file):
+        return None
+    H = file.read(range(first * size, min(last * size, len(file))))
+    found = "".join(_digest(H[start : start + size]) for start in range(0, len(H), size))
+    if found != content[first * _DIGITS : last * _DIGITS]:
+        return None
+    return H[trials.start - first * size : trials.stop - first * size]
+
+
+def _digest(H: np.ndarray) -> str:
+    return hashlib.sha256(H.data).hexdigest()[:_DIGITS]

@@ -1,15 +1,26 @@
-"""Which of a file's variables is meant, and which two are the parts of one."""
+"""A file's variables: arrays that are read in parts, their size limits, and which is meant."""
+
+from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.storage.channel_files.stored import Shape, Stored
 from fairstream.values import nearest
 
-Names = tuple[str, ...]
+VALUES = 2**27  # 2 GiB of complex numbers
+CELLS = 2_000_000
 
+Shape = tuple[int, ...]
+Box = tuple[slice, ...]
+Writer = Literal["numpy", "matlab", "unknown"]
+_UNLIKE_PARTS = "the real and imaginary parts must be real arrays of one shape"
+Names = tuple[str, ...]
 _IMAGINARY = re.compile(
     r"(?P<before>.*?)[_./ -]?(?P<word>imaginary|imag|im|i)(?:_?part)?"
     r"|(?P<before2>.*[./]|)(?P<word2>imaginary|imag|im)_?(?P<after2>[^./]+)",
@@ -18,20 +29,73 @@ _IMAGINARY = re.compile(
 _REAL = {"imaginary": "real", "imag": "real", "im": "re", "i": "r"}
 
 
+@dataclass(frozen=True)
+class FileArray:
+    """An array of numbers, or of cells that hold them, with the axes that its writer saw."""
+
+    shape: Shape
+    read: Callable[[Box], np.ndarray]
+    writer: Writer
+    chunk: Shape  # the least that is decoded to get at an entry
+    has_cells: bool = False
+    axes: str | None = None  # if the file names them
+    labels: str | None = None  # of its dimensions, which may be names of ours
+
+    @classmethod
+    def whole(cls, values: np.ndarray, writer: Writer) -> FileArray:
+        return cls(values.shape, values.__getitem__, writer, values.shape, values.dtype == object)
+
+    def transposed(self) -> FileArray:
+        return replace(
+            self,
+            shape=self.shape[::-1],
+            chunk=self.chunk[::-1],
+            read=lambda box: self.read(box[::-1]).T,
+        )
+
+    def with_imaginary(self, imag: FileArray) -> FileArray:
+        if self.shape != imag.shape or self.has_cells or imag.has_cells:
+            raise FairstreamError(_UNLIKE_PARTS)
+        return replace(self, read=lambda box: join_parts(self.read(box), imag.read(box)))
+
+
+def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
+    if not {real.dtype.kind, imag.dtype.kind} <= set("iuf"):
+        raise FairstreamError(_UNLIKE_PARTS)
+    values = real.astype(complex)
+    values.imag = imag
+    return values
+
+
+def check_size(shape: Iterable[int]) -> None:
+    if (values := prod(map(int, shape))) > VALUES:
+        raise FairstreamError(f"{values:,} values are over the limit of {VALUES:,} (2 GiB)")
+
+
+def check_cells(cells: int) -> None:
+    if cells > CELLS:
+        raise FairstreamError(f"{cells:,} cells are over the limit of {CELLS:,}. Save an array.")
+
+
+def check_numeric(dtype: np.dtype) -> None:
+    if dtype.kind not in "iufc":
+        raise FairstreamError(f"expected numbers, not values of the type {dtype}")
+
+
 class Variable(NamedTuple):
     shape: Shape  # () unless it holds numbers or cells
     is_real: bool
-    open: Callable[[], Stored]
+    open: Callable[[], FileArray]
 
 
-def choose(found: dict[str, Variable], asked: str | Sequence[str] | None, symbol: str) -> Stored:
+def choose(found: dict[str, Variable], asked: str | Sequence[str] | None, symbol: str) -> FileArray:
     """The variable asked for, else the one named `symbol`, else the only matrix."""
     if not found:
         raise FairstreamError("the file holds no arrays of its own")
     if asked is None or isinstance(asked, str):
         names = _meant(found, asked, symbol)
     elif isinstance(asked, list | tuple) and len(asked) in (1, 2):
-        names = tuple(_spelt(str(name), list(found)) for name in asked)
+        names = tuple(_exact_name(str(name), list(found)) for name in asked)
     else:
         raise FairstreamError(f"variable is a name or [real part, imaginary part], not {asked!r}")
     real, *imag = (found[name].open() for name in names)
@@ -45,11 +109,11 @@ def _meant(found: dict[str, Variable], asked: str | None, symbol: str) -> Names:
     if asked is None:
         name = _default({name: found[own[0]] for name, own in wholes.items()}, symbol)
     else:
-        name = _spelt(asked, [*wholes, *sorted(parts - set(wholes))])
+        name = _exact_name(asked, [*wholes, *sorted(parts - set(wholes))])
     names = wholes.get(name) or next(pair for pair in pairs.values() if name in pair)
     # `H` beside `H_re` and `H_im` may be their modulus, and `Hi` beside `H` another channel.
-    is_doubtful = name in found and (names[0] != name or names[-1][-1] in "iI")
-    if len(names) == 2 and (is_doubtful or name not in wholes):
+    is_ambiguous = name in found and (names[0] != name or names[-1][-1] in "iI")
+    if len(names) == 2 and (is_ambiguous or name not in wholes):
         raise FairstreamError(
             f"{name} is real, and {names[1]} looks like an imaginary part. Set variable to "
             f"[{', '.join(names)}] to join those, or to [{name}] to read it alone."
@@ -61,7 +125,8 @@ def _pairs(found: dict[str, Variable], symbol: str) -> Iterator[tuple[str, Names
     """Such as `H_re` and `H_im`, `Hr` and `Hi`, `real_H` and `imag_H`, or `H` and `H_imag`."""
     reals = {name.lower(): name for name, each in found.items() if each.is_real}
     for imag in reals.values():
-        if not (match := _IMAGINARY.fullmatch(imag)):
+        match = _IMAGINARY.fullmatch(imag)
+        if not match:
             continue
         word = "word" if match["word"] else "word2"
         stem = (match["before"] or match["before2"] or "") + (match["after2"] or "") or symbol
@@ -74,7 +139,7 @@ def _pairs(found: dict[str, Variable], symbol: str) -> Iterator[tuple[str, Names
             yield stem, (real, imag)
 
 
-def _spelt(asked: str, names: list[str]) -> str:
+def _exact_name(asked: str, names: list[str]) -> str:
     """A field is `data.H` or `data/H`, whichever the format has."""
     for name in asked.strip("/"), asked.replace(".", "/"), asked.strip("/").replace("/", "."):
         if name in names:
