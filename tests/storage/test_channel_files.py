@@ -397,3 +397,12 @@ for name in "truth.npz", "long.csv":
 assert not {{"h5py", "pandas", "scipy"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("kind", [8, 200])
+def test_a_matlab_file_with_a_damaged_type_is_refused(path, kind):
+    """SciPy 1.17 ends with a segmentation fault on these."""
+    savemat(path, {"H": np.ones((3, 3))}, appendmat=False)
+    sound, damaged = struct.pack("<II", 9, 72), struct.pack("<II", kind, 72)
+    path.write_bytes(path.read_bytes().replace(sound, damaged))
+    assert "damaged" in refusal(path, "(1x1,1)^3")

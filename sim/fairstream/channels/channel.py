@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from fairstream.methods.catalogue import resolve
 from fairstream.methods.record import Method
@@ -29,6 +30,7 @@ class Channel:
     variable: str | tuple[str, ...] | None = None  # two are the real and imaginary parts
     axes: str | None = None
     values: str | None = None  # amplitude, power or db
+    allow_zeros: bool = False  # the file's trials of zeros are meant
     rician_k: float = 0.0  # line-of-sight over scattered power
     tx_correlation: float = 0.0  # between neighbouring antennas
     rx_correlation: float = 0.0
@@ -57,6 +59,13 @@ class Channel:
         given = {key: getattr(text, "method", text) for key, text in self.method_keys().items()}
         return {key: resolve(METHODS[key][0], method, base) for key, method in given.items()}
 
+    def to_json(self) -> dict[str, Any]:
+        """Stored files are named by this record, so a key that their release lacked is left out."""
+        record = dict(vars(self))
+        if not self.allow_zeros:
+            del record["allow_zeros"]
+        return record
+
     def __str__(self) -> str:
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
         return ",".join(f"{name}={_text(value)}" for name, value in values if value) or "rayleigh"
@@ -65,4 +74,6 @@ class Channel:
 def _text(value: str | float | tuple) -> str:
     if isinstance(value, tuple):
         return f"[{' '.join(map(_text, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
     return str(value) if isinstance(value, str) else spell(value)

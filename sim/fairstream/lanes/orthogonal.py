@@ -1,7 +1,7 @@
 """Orthonormal columns, and the QR decomposition."""
 
 from fairstream.lanes.array import Array, variable, vector
-from fairstream.lanes.functions import ratio, sqrt
+from fairstream.lanes.functions import maximum, ratio, sqrt
 from fairstream.lanes.index import Size, check_same, each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
 from fairstream.lanes.numbers import ALL, Mask, as_complex, where
@@ -22,6 +22,26 @@ def range_basis(X: Matrix) -> Stored:
     """An orthonormal basis of the numerical range, with zeros for the dependent columns."""
     # The second pass restores the orthogonality that nearly dependent columns lose.
     return gram_schmidt(_orthogonal(normalised(X), floor=_DEPENDENT)[0])
+
+
+def pivoted_basis(X: Matrix, tolerance: float) -> Stored:
+    """As `range_basis`, but for columns that are known only to this share of their length.
+
+    Each step takes the longest residual. In column order, two nearly parallel columns would
+    magnify the error in those after them.
+    """
+    rest, Q = normalised(X), zeros(X.rows, X.columns)
+    for step in each(X.columns, unroll=False):
+        longest, pivot = variable(tolerance**2), zeros(X.rows, 1)
+        for j in each(X.columns):
+            length = rest.norm2(j)
+            pivot.assign(Matrix(X.rows, 1, lambda i, _: rest[i, j]), length > longest.value)
+            longest.set(maximum(length, longest.value))
+        unit = normalised(pivot)
+        rest.assign(rest - unit @ (unit.H @ rest))
+        for i in each(X.rows):
+            Q[i, step] = unit[i, 0]
+    return gram_schmidt(Q)
 
 
 def _orthogonal(X: Matrix, floor: float | None) -> tuple[Stored, Array]:

@@ -46,7 +46,7 @@ class Source:
 
     def to_json(self) -> dict[str, Any]:
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
-        return plain | {"channel": dict(vars(self.channel))}
+        return plain | {"channel": self.channel.to_json()}
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Source:

@@ -10,7 +10,7 @@ from fairstream.channels.channel import METHODS, Channel
 from fairstream.model.system import System
 from fairstream.storage.channel_files.layouts import parse_axes
 from fairstream.storage.channel_files.load import MEANINGS
-from fairstream.study.fields import NULL, Read, Refusal, Section, Several, real, says, text
+from fairstream.study.fields import NULL, Flag, Read, Refusal, Section, Several, real, says, text
 from fairstream.study.method_lists import Chosen, Methods, require_all
 from fairstream.values import choice
 
@@ -48,11 +48,14 @@ def _variable(value: Any) -> str | tuple[str, ...]:
     if not isinstance(value, list):
         return text().convert(value)
     if len(value) not in (1, 2):
-        raise Refusal("expected a name, or the real and the imaginary part, such as [Hr, Hi]")
+        raise Refusal(
+            "expected a name, or the real and the imaginary part, such as [Hr, Hi]. For one "
+            "variable for each user, write a pattern such as H<rx>."
+        )
     return tuple(map(text().convert, value))
 
 
-_FILE_KEYS = ("variable", "axes", "values")
+_FILE_KEYS = ("variable", "axes", "values", "allow_zeros")
 _VARIABLE = Read(_variable, {"type": ["string", "array"]})
 _MEANING = Read(
     lambda value: choice("values", value, MEANINGS), {"type": "string", "enum": list(MEANINGS)}
@@ -70,13 +73,16 @@ class ChannelSweep(Section):
     variable: Annotated[str | tuple[str, ...] | None, _VARIABLE] = Field(
         None,
         description="The variable or dataset to read, if the file has several. "
-        "`[A, B]` names the real and the imaginary part.",
+        "`[A, B]` names the real and the imaginary part, and `H<rx>` a variable for each user.",
     )
     axes: Annotated[str | None, Read(_axes, {"type": ["string", "array"]})] = Field(
         None, description="The order of the file's axes, such as `N M rx tx trial`."
     )
     values: Annotated[str | None, _MEANING] = Field(
         None, description="What the file holds: `amplitude`, or gains as `power` or `db`."
+    )
+    allow_zeros: Flag = Field(
+        False, description="The file's trials of zeros are meant, as at blocked positions."
     )
     rician_k: Annotated[list[Annotated[float, real("rician_k", 0, 10**6)]], _RANGES] = Field(
         [0.0], description="Line-of-sight over scattered power, linear. Not with `file`."

@@ -7,11 +7,15 @@ from fairstream.errors import FairstreamError
 from fairstream.lanes.eigen import strongest_modes
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, zeros
-from fairstream.lanes.orthogonal import range_basis
+from fairstream.lanes.orthogonal import gram_schmidt, pivoted_basis
 from fairstream.methods.record import Method
 from fairstream.model import indices
 from fairstream.model.link import Link
 from fairstream.model.system import System
+
+# Channels are often saved in single precision or to six digits. What is 100 dB below a receive
+# antenna's channel is taken for such rounding, and no transmit antenna is spent on nulling it.
+_ROUNDING = 1e-5
 
 
 def _enough_antennas(method: Method, system: System, trials: int) -> None:
@@ -39,7 +43,10 @@ def zf(link: Link, *, scope: Literal["own", "all"] = "own") -> Matrix:
         for i in each(M):
             for n in each(channel.columns):
                 channels[i, place * system.N + n] = channel[i, n]
-    basis, free = range_basis(channels), link.direct.H.stored()
+    basis, free = pivoted_basis(channels, _ROUNDING), link.direct.H.stored()
     for _ in range(2):  # the second pass removes what rounding left of the first
         free.assign(free - basis @ (basis.H @ free))
-    return strongest_modes(free.H, link.d)[0]
+    U = strongest_modes(free.H, link.d)[0]
+    for _ in range(2):  # a stream beyond the channel's rank has a direction made of rounding error
+        U.assign(gram_schmidt(U - basis @ (basis.H @ U)))
+    return U

@@ -21,11 +21,16 @@ def _enough_trials(method: Method, system: System, trials: int) -> None:
 
 @one_shot(demands=(_enough_trials,))
 def from_file(
-    problem: Problem, *, path: Path, variable: str | None = None, axes: str | None = None
+    problem: Problem,
+    *,
+    path: Path,
+    variable: str | None = None,
+    axes: str | None = None,
+    allow_zeros: bool = False,
 ) -> Design:
     """F[trial, user, M, stream] is read from a file. A column's squared length is its power."""
     from fairstream.storage.channel_files import open_precoders
 
-    F = open_precoders(path, problem.system, variable, axes).read(problem.span)
+    F = open_precoders(path, problem.system, variable, axes, allow_zeros).read(problem.span)
     guard = Guard(from_file, problem, f"from_file({path.name})")
     return guard.design(F[problem.trials - problem.span.start], problem)

@@ -1,6 +1,6 @@
-"""Trials out of an array, a block matrix or MATLAB's cell array, in our order of the axes."""
+"""Trials out of an array, a block matrix, numbered variables or MATLAB's cell array."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -19,7 +19,17 @@ from fairstream.storage.channel_files.layouts import (
     shape_for,
     with_trial,
 )
-from fairstream.storage.channel_files.variables import Box, FileArray, Shape, check_size, join_parts
+from fairstream.storage.channel_files.variables import (
+    Box,
+    FileArray,
+    Shape,
+    Variable,
+    check_size,
+    choose,
+    join_parts,
+    numbered,
+    placeholders,
+)
 
 _INNER = ("trial", "N", "M")
 
@@ -93,6 +103,65 @@ def _cut_blocks(blocks: np.ndarray, mask: np.ndarray) -> np.ndarray:
         block = blocks[:, tops[rx] : tops[rx + 1], lefts[tx] : lefts[tx + 1]]
         H[:, rx, tx, : block.shape[1], : block.shape[2]] = block
     return H
+
+
+def from_numbered(
+    found: dict[str, Variable], pattern: str | Sequence[str], wanted: Wanted, named: Axes | None
+) -> Arranged:
+    """From a variable for each user, transmitter or link, as `H<rx>` and `H<rx>_<tx>` name them."""
+    quantity, mask, outer = wanted.quantity, wanted.mask, placeholders(pattern)
+    if mask is None:
+        raise FairstreamError(f"to read the variables {pattern}, give the system")
+    allowed = quantity.axes[:-2]
+    if not set(outer) <= set(allowed) or len(set(outer)) < len(outer):
+        choices = " and ".join(f"<{axis}>" for axis in allowed)
+        raise FairstreamError(f"variable may hold {choices}, at most once, unlike {pattern}")
+    if named and not set(named) <= {"trial", "part", *quantity.without(outer).axes}:
+        own = quoted(("trial", *quantity.without(outer).axes))
+        raise FairstreamError(f"with {pattern}, axes names those of one variable, such as {own}")
+    counts = [mask.shape[quantity.axes.index(axis)] for axis in outer]
+    parts = []
+    for index, name in numbered(found, pattern, counts, quantity.symbol).items():
+        try:
+            array = choose(found, name, quantity.symbol)
+            parts.append(_part(array, wanted, dict(zip(outer, index, strict=True)), named))
+        except FairstreamError as error:
+            raise FairstreamError(f"{name}: {error}") from None
+    lengths = sorted({part.trials for _, part in parts})
+    if len(lengths) > 1:
+        raise FairstreamError(
+            f"the variables {pattern} have from {lengths[0]:,} to {lengths[-1]:,} trials. "
+            "Give each the same number."
+        )
+    check_size((lengths[0], mask.size))
+
+    def read(trials: range) -> np.ndarray:
+        values = np.zeros((len(trials), *mask.shape), complex)
+        for box, part in parts:
+            values[:, *box] = part.read(trials).reshape(len(trials), *mask[box].shape)
+        return values
+
+    return Arranged(lengths[0], mask, read, max(part.stride for _, part in parts))
+
+
+def _part(
+    array: FileArray, whole: Wanted, position: dict[str, int], named: Axes | None
+) -> tuple[Box, Arranged]:
+    """One variable's place within a trial, and its values. It has its own users' sizes."""
+    assert whole.mask is not None
+    if array.has_cells:
+        raise FairstreamError("expected an array, not a cell array")
+    axes = whole.quantity.axes
+    users = [slice(position[x], position[x] + 1) if x in position else slice(None) for x in axes]
+    *_, rows, columns = whole.mask[*users].nonzero()
+    box = (*users[:-2], slice(rows.max() + 1), slice(columns.max() + 1))
+    mask, dropped = whole.mask[box], set(position)
+    if not named and len(array.shape) < 4:  # a lone transmitter or user needs no axis
+        dropped |= {axis for axis, size in zip(axes[:-2], mask.shape, strict=False) if size == 1}
+    mask = mask.squeeze(tuple(axes.index(axis) for axis in dropped))
+    return box, from_array(
+        array, Wanted(whole.quantity.without(dropped), whole.system, mask), named
+    )
 
 
 def from_cells(cells: np.ndarray, mask: np.ndarray | None, axes: Axes | None) -> Arranged:

@@ -5,7 +5,7 @@ Headers are checked before any values are read.
 
 import errno
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from math import prod
@@ -24,38 +24,63 @@ from fairstream.storage.channel_files.variables import (
     Variable,
     check_numeric,
     check_size,
-    choose,
 )
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NO_MEMORY = re.compile("memory allocation failed|allocate memory|out of memory", re.IGNORECASE)
+UNNAMED = "(unnamed)"  # the one array of an .npy file
+
+_PYTORCH = (
+    "this is a PyTorch file. It holds a pickle, and pickles are not read, since they can run code. "
+    "Save the tensor with numpy.save('H.npy', H.numpy(force=True))."
+)
+_PACKED = "this is a compressed file or an archive. Unpack it first."
+_SPREADSHEET = "this is a spreadsheet. Save it as CSV."
+_SAVE_V7 = "this is no MATLAB v5, v7 or v7.3 file. Save it with save -v7."
+# What else people give us, by an expression for its first bytes. The first match counts.
+_UNREAD = {
+    rb"\Z": "the file is empty",
+    rb"version https://git-lfs": "this is a Git LFS pointer, not the data. Run git lfs pull.",
+    rb"(\S*/)?annex/objects/": "this is a git-annex pointer, not the data. Run git annex get.",
+    rb"(?i)\s*<(!doctype html|html)": "this is a web page, not the data. Download the raw file.",
+    rb'.{4}\0{4}\{"': "this is a safetensors file. Save the tensor with numpy.save.",
+    rb"\x80.{1,10}\x8a\nl\xfc\x9cF": _PYTORCH,  # before version 1.6
+    rb"\x80[\x02-\x05]": "pickles are not read, since they can run code. Use numpy.save.",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|.{257}ustar": _PACKED,
+    rb"\xd0\xcf\x11\xe0": _SPREADSHEET,
+    rb"PAR1|ARROW1": "this is a Parquet or Arrow table. Save it as CSV, or use numpy.save.",
+    rb"# Created by Octave|Octave-1": _SAVE_V7,
+}
 
 
-def open_array(path: Path, variable: str | Sequence[str] | None, symbol: str) -> FileArray | None:
-    """The variable in a binary file, or None for text."""
+def variables_in(path: Path) -> dict[str, Variable] | None:
+    """Those of a binary file, or None for text."""
     if path.exists() and not path.is_file():
         raise FairstreamError("this is not a file")
     with path.open("rb") as file:
         start = file.read(520)
-    with decoding():
-        if start.startswith(b"\x93NUMPY"):
-            if variable is not None:
-                raise FairstreamError("an .npy file holds one unnamed array: leave out variable")
-            return open_npy(path)
-        if start.startswith(b"PK"):
-            return choose(npz_variables(path), variable, symbol)
-        if _HDF5 in (start[:8], start[512:]):
-            from fairstream.storage.channel_files.hdf5 import hdf5_variables
+    if start.startswith(b"\x93NUMPY"):
+        return {UNNAMED: Variable((), False, partial(_open_npy, path))}
+    if start.startswith((b"PK\3\4", b"PK\5\6")):
+        return _npz_variables(path)
+    if _HDF5 in (start[:8], start[512:]):
+        from fairstream.storage.channel_files.hdf5 import hdf5_variables
 
-            return choose(hdf5_variables(path), variable, symbol)
-        if start[124:128] in (b"\0\1IM", b"\1\0MI"):
-            from fairstream.storage.channel_files.matlab import mat_variables
+        return hdf5_variables(path)
+    if start[124:128] in (b"\0\1IM", b"\1\0MI"):
+        from fairstream.storage.channel_files.matlab import mat_variables
 
-            return choose(mat_variables(path), variable, symbol)
-    if start.startswith(b"\x80"):
-        raise FairstreamError("pickles are not read, since they can run code. Use numpy.save.")
-    if start.startswith((b"# Created by Octave", b"Octave-1")) or path.suffix.lower() == ".mat":
-        raise FairstreamError("this is no MATLAB v5, v7 or v7.3 file. Save it with save -v7.")
+        return mat_variables(path)
+    for expression, advice in _UNREAD.items():
+        if re.match(expression, start, re.DOTALL):
+            raise FairstreamError(advice)
+    if path.suffix.lower() == ".mat":
+        raise FairstreamError(_SAVE_V7)
+    if path.suffix.lower() in (".npy", ".npz", ".h5", ".hdf5") and b"\0" in start:
+        raise FairstreamError(
+            f"it does not begin as an {path.suffix} file does. It is damaged, or holds raw "
+            "values without a header, as from tofile. Use numpy.save."
+        )
     return None
 
 
@@ -63,7 +88,14 @@ def open_array(path: Path, variable: str | Sequence[str] | None, symbol: str) ->
 def decoding() -> Iterator[None]:
     try:
         yield
-    except (FairstreamError, ImportError, MemoryError, FileNotFoundError, PermissionError):
+    except (
+        FairstreamError,
+        ImportError,
+        MemoryError,
+        FileNotFoundError,
+        NotADirectoryError,
+        PermissionError,
+    ):
         raise
     except Exception as error:  # on a damaged file, the libraries raise nearly every kind
         if getattr(error, "errno", None) == errno.ENOMEM or _NO_MEMORY.search(str(error)):
@@ -87,7 +119,7 @@ def naming(path: Path) -> Iterator[None]:
         raise FairstreamError(f"{path}: cannot read the file: {error.strerror or error}") from None
 
 
-def open_npy(path: Path) -> FileArray:
+def _open_npy(path: Path) -> FileArray:
     with path.open("rb") as file:
         shape, dtype = _header(file)
         _check(shape, dtype)
@@ -104,12 +136,16 @@ def open_npy(path: Path) -> FileArray:
     return FileArray(shape, read, "numpy", chunk=(1,) * len(shape))
 
 
-def npz_variables(path: Path) -> dict[str, Variable]:
+def _npz_variables(path: Path) -> dict[str, Variable]:
     with ZipFile(path) as archive:
-        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        names = archive.namelist()
+        members = [name for name in names if name.endswith(".npy")]
         headers = {name: _header(archive.open(name)) for name in members}
     if not members:
-        raise FairstreamError("this archive is no .npz file. Save a spreadsheet as CSV.")
+        if any(name.endswith("/data.pkl") for name in names):
+            raise FairstreamError(_PYTORCH)
+        is_spreadsheet = "xl/workbook.xml" in names or "content.xml" in names
+        raise FairstreamError(_SPREADSHEET if is_spreadsheet else _PACKED)
 
     def read(member: str) -> FileArray:
         _check(*headers[member])

@@ -5,7 +5,7 @@ layout in common use.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import prod
@@ -31,6 +31,15 @@ class Quantity:
     entry: str  # how a message names an entry
     others: tuple[Axes, ...] = ()  # common, but never assumed
     block: Axes = ()
+
+    def without(self, dropped: Collection[str]) -> "Quantity":
+        """What one variable holds, if the file has one for each index of the dropped axes."""
+
+        def kept(axes: Axes) -> Axes:
+            return tuple(axis for axis in axes if axis not in dropped)
+
+        others = tuple(map(kept, self.others))
+        return Quantity(self.symbol, kept(self.axes), kept(self.matlab), self.entry, others)
 
 
 CHANNELS = Quantity(
@@ -82,16 +91,19 @@ class Wanted:
 
     quantity: Quantity
     system: System | None
+    mask: np.ndarray | None  # of one trial: false on padding
 
-    @property
-    def mask(self) -> np.ndarray | None:
-        if self.system is None:
-            return None
-        return self.system.channel_mask if self.quantity is CHANNELS else self.system.precoder_mask
+    @classmethod
+    def of(cls, quantity: Quantity, system: System | None) -> "Wanted":
+        if system is None:
+            return cls(quantity, None, None)
+        mask = system.channel_mask if quantity is CHANNELS else system.precoder_mask
+        return cls(quantity, system, mask)
 
     @property
     def sizes(self) -> Sizes | None:
-        if (mask := self.mask) is None:
+        mask = self.mask
+        if mask is None:
             return None
         sizes = dict(zip(self.quantity.axes, mask.shape, strict=True))
         if self.quantity.block:

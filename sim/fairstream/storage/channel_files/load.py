@@ -11,10 +11,11 @@ import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.model.system import System
-from fairstream.storage.channel_files.arrays import Arranged, from_array, from_cells
-from fairstream.storage.channel_files.formats import naming, open_array
-from fairstream.storage.channel_files.layouts import CHANNELS, PRECODERS, Wanted, parse_axes
+from fairstream.storage.channel_files.arrays import Arranged, from_array, from_cells, from_numbered
+from fairstream.storage.channel_files.formats import UNNAMED, decoding, naming, variables_in
+from fairstream.storage.channel_files.layouts import CHANNELS, PRECODERS, Axes, Wanted, parse_axes
 from fairstream.storage.channel_files.long_csv import read_csv
+from fairstream.storage.channel_files.variables import choose, placeholders
 from fairstream.values import choice
 
 MEANINGS = ("amplitude", "power", "db")
@@ -27,16 +28,19 @@ def load_channels(
     variable: str | Sequence[str] | None = None,
     axes: str | None = None,
     values: str | None = None,
+    allow_zeros: bool = False,
 ) -> np.ndarray:
     """The channels in a file, as complex `H[trial, rx, tx, N, M]`, zero-padded for unequal users.
 
     Reads `.npy`, `.npz`, HDF5, MATLAB (v5, v7, v7.3) and long CSV files that hold an array, a
     block matrix or a cell array. `system`, such as `"(4x4,2)^3"`, may be left out where the shapes
-    tell it. `variable` picks one of several, or two as real and imaginary parts. `axes`, such as
-    `"N M rx tx trial"`, names the axes where the file's layout is unusual or its shape fits more
-    than one. `values` is `"power"` or `"db"` for a file of gains, and otherwise `"amplitude"`.
+    tell it. `variable` picks one of several, two as real and imaginary parts, or with `"H<rx>"`
+    one for each user. `axes`, such as `"N M rx tx trial"`, names the axes where the file's layout
+    is unusual or its shape fits more than one. `values` is `"power"` or `"db"` for a file of
+    gains, and otherwise `"amplitude"`. A file that ends in trials of zeros counts as unfinished,
+    unless `allow_zeros` is true.
     """
-    file, check = open_channels(path, system, variable, axes, values), ValueCheck()
+    file, check = open_channels(path, system, variable, axes, values, allow_zeros), ValueCheck()
     file.check_finished()
     with naming(file.path):
         H = np.empty((len(file), *file.arranged.mask.shape), complex)
@@ -54,11 +58,12 @@ def open_channels(
     variable: str | Sequence[str] | None = None,
     axes: str | None = None,
     values: str | None = None,
+    allow_zeros: bool = False,
 ) -> TrialFile:
     """For `H[trial, rx, tx, N, M]`."""
-    wanted = Wanted(CHANNELS, None if system is None else System.parse(system))
+    wanted = Wanted.of(CHANNELS, None if system is None else System.parse(system))
     meaning = None if values is None else choice("values", values, MEANINGS)
-    return _open(Path(path), wanted, variable, axes, meaning)
+    return _open(Path(path), wanted, variable, axes, meaning, allow_zeros)
 
 
 def open_precoders(
@@ -66,9 +71,12 @@ def open_precoders(
     system: str | System,
     variable: str | Sequence[str] | None = None,
     axes: str | None = None,
+    allow_zeros: bool = False,
 ) -> TrialFile:
     """For `F[trial, user, M, stream]`, which in MATLAB's files is `F(M, stream, user, trial)`."""
-    file = _open(Path(path), Wanted(PRECODERS, System.parse(system)), variable, axes, None)
+    file = _open(
+        Path(path), Wanted.of(PRECODERS, System.parse(system)), variable, axes, None, allow_zeros
+    )
     file.check_finished()
     return file
 
@@ -79,21 +87,36 @@ def _open(
     variable: str | Sequence[str] | None,
     axes: str | None,
     values: str | None,
+    allow_zeros: bool,
 ) -> TrialFile:
     named = None if axes is None else parse_axes(axes, wanted.quantity)
     with naming(path):
-        array = open_array(path, variable, wanted.quantity.symbol)
-        if array and not array.has_cells:
-            arranged = from_array(array, wanted, named)
-        elif wanted.quantity is not CHANNELS:
-            raise FairstreamError("expected one array in an .npy, .npz, HDF5 or MATLAB file")
-        elif array:
-            arranged = from_cells(array.read(()), wanted.mask, named)
-        elif variable or axes:
-            raise FairstreamError("a CSV file names its columns: leave out variable and axes")
+        arranged = _arranged(path, wanted, variable, named)
+    return TrialFile(path, wanted, arranged, values, allow_zeros)
+
+
+def _arranged(
+    path: Path, wanted: Wanted, variable: str | Sequence[str] | None, axes: Axes | None
+) -> Arranged:
+    with decoding():
+        found, symbol = variables_in(path), wanted.quantity.symbol
+        if found is None:
+            array = None
+        elif UNNAMED in found and variable is not None:
+            raise FairstreamError("an .npy file holds one unnamed array: leave out variable")
+        elif variable is not None and placeholders(variable):
+            return from_numbered(found, variable, wanted, axes)
         else:
-            arranged = read_csv(path, wanted.system)
-    return TrialFile(path, wanted, arranged, values)
+            array = choose(found, variable, symbol)
+    if array and not array.has_cells:
+        return from_array(array, wanted, axes)
+    if wanted.quantity is not CHANNELS:
+        raise FairstreamError("expected one array in an .npy, .npz, HDF5 or MATLAB file")
+    if array:
+        return from_cells(array.read(()), wanted.mask, axes)
+    if variable or axes:
+        raise FairstreamError("a CSV file names its columns: leave out variable and axes")
+    return read_csv(path, wanted.system)
 
 
 @dataclass(frozen=True)
@@ -102,6 +125,7 @@ class TrialFile:
     wanted: Wanted
     arranged: Arranged
     values: str | None = None  # one of MEANINGS
+    allow_zeros: bool = False
 
     def __len__(self) -> int:
         return self.arranged.trials
@@ -122,6 +146,8 @@ class TrialFile:
 
     def check_finished(self) -> None:
         """An array is usually made of zeros and then filled, so that is how a part is left."""
+        if self.allow_zeros:
+            return
         end, step = len(self), max(self.arranged.stride, 2**16 // self.arranged.mask.size, 1)
         with naming(self.path):
             while end:
@@ -135,7 +161,8 @@ class TrialFile:
             if 0 < end < len(self):
                 raise FairstreamError(
                     f"from trial {end} on (counted from 0) it holds only zeros or nothing, as when "
-                    f"its writer stops early. Write it again, or save the first {end:,} trials."
+                    f"its writer stops early. Write it again, or save the first {end:,} trials. "
+                    "If the zeros are meant, as at a blocked position, set allow_zeros to true."
                 )
 
     def _amplitudes(self, values: np.ndarray, first: int) -> np.ndarray:
@@ -190,8 +217,9 @@ class ValueCheck:
                 f"{file.path} has no {lacking} or complex entry, and is read as amplitudes. For "
                 "gains, set values to power or db. If it does hold amplitudes, set it to amplitude."
             )
-        if self.first_zero_trial is not None:
+        if self.first_zero_trial is not None and not file.allow_zeros:
             found.append(
-                f"{file.path}: trial {self.first_zero_trial} (counted from 0) is all zeros"
+                f"{file.path}: trial {self.first_zero_trial} (counted from 0) is all zeros. "
+                "If that is meant, set allow_zeros to true."
             )
         return found

@@ -33,17 +33,22 @@ class Measured:
     variable: str | tuple[str, ...] | None
     axes: str | None
     values: str | None
+    allow_zeros: bool
 
     @classmethod
     def of(cls, path: Path, system: str, channel: Channel) -> Measured:
-        return cls(path, system, channel.variable, channel.axes, channel.values)
+        return cls(
+            path, system, channel.variable, channel.axes, channel.values, channel.allow_zeros
+        )
 
     def survey(self) -> Survey:
         _opened.cache_clear()
         return survey(self.open())
 
     def open(self) -> TrialFile:
-        return open_channels(self.path, self.system, self.variable, self.axes, self.values)
+        return open_channels(
+            self.path, self.system, self.variable, self.axes, self.values, self.allow_zeros
+        )
 
     def read(self, content: str, trials: range, results: Path | None = None) -> np.ndarray:
         """The trials that the survey found.

@@ -19,7 +19,9 @@ CELLS = 2_000_000
 Shape = tuple[int, ...]
 Box = tuple[slice, ...]
 Writer = Literal["numpy", "matlab", "unknown"]
-_UNLIKE_PARTS = "the real and imaginary parts must be real arrays of one shape"
+_PLACEHOLDER = re.compile(r"<(\w+)>")
+_EACH_USER = "For one variable for each user, write a pattern such as H<rx>."
+_UNLIKE_PARTS = f"the real and imaginary parts must be real arrays of one shape. {_EACH_USER}"
 Names = tuple[str, ...]
 _IMAGINARY = re.compile(
     r"(?P<before>.*?)[_./ -]?(?P<word>imaginary|imag|im|i)(?:_?part)?"
@@ -97,9 +99,94 @@ def choose(found: dict[str, Variable], asked: str | Sequence[str] | None, symbol
     elif isinstance(asked, list | tuple) and len(asked) in (1, 2):
         names = tuple(_exact_name(str(name), list(found)) for name in asked)
     else:
-        raise FairstreamError(f"variable is a name or [real part, imaginary part], not {asked!r}")
+        raise FairstreamError(
+            f"variable is a name or [real part, imaginary part], not {asked!r}. {_EACH_USER}"
+        )
+    if len(names) == 2 and not all(found[name].is_real for name in names):
+        raise FairstreamError(_UNLIKE_PARTS)
     real, *imag = (found[name].open() for name in names)
     return real.with_imaginary(*imag) if imag else real
+
+
+def placeholders(pattern: str | Sequence[str]) -> list[str]:
+    """The axes that number the variables.
+
+    >>> placeholders("H<rx>_<tx>"), placeholders(["re<rx>", "im<rx>"]), placeholders("H")
+    (['rx', 'tx'], ['rx'], [])
+    """
+    return _PLACEHOLDER.findall(_first(pattern))
+
+
+def numbered(
+    found: dict[str, Variable], pattern: str | Sequence[str], counts: list[int], symbol: str
+) -> dict[tuple[int, ...], str | list[str]]:
+    """The pattern with its numbers filled in, by position. Each number counts from 0 or 1."""
+    first, axes = _first(pattern), placeholders(pattern)
+    # In H<rx><tx>, only single digits can be told apart.
+    digits = r"(\d)" if "><" in first else r"(\d+)"
+    texts = _PLACEHOLDER.split(first.strip("/").replace(".", "/"))[::2]
+    expression = re.compile(digits.join(map(re.escape, texts)))
+    names = dict.fromkeys([*found, *dict(_pairs(found, symbol))])
+    matches = (expression.fullmatch(name.replace(".", "/")) for name in names)
+    numbers = [match.groups() for match in matches if match]
+    if not numbers:
+        raise FairstreamError(f"no variable fits {first}. The file has {_listed(found)}.")
+    values = np.array([[int(number) for number in each] for each in numbers])
+    positions = [tuple(row) for row in values - np.minimum(values.min(axis=0), 1)]
+    if sorted(positions) != list(np.ndindex(*counts)):
+        ranges = " and ".join(f"{n} values of <{x}>" for x, n in zip(axes, counts, strict=True))
+        present = _listed(_filled(first, axes, each) for each in numbers)
+        raise FairstreamError(
+            f"the system needs {ranges}, counted from 0 or from 1, but the file has {present}"
+        )
+    result: dict[tuple[int, ...], str | list[str]] = {}
+    for position, each in zip(positions, numbers, strict=True):
+        if isinstance(pattern, str):
+            result[position] = _filled(pattern, axes, each)
+        else:
+            result[position] = [_filled(part, axes, each) for part in pattern]
+    return result
+
+
+def _first(pattern: str | Sequence[str]) -> str:
+    return str(pattern[0] if pattern and isinstance(pattern, list | tuple) else pattern)
+
+
+def _filled(pattern: str, axes: list[str], numbers: Sequence[str]) -> str:
+    for axis, number in zip(axes, numbers, strict=True):
+        pattern = pattern.replace(f"<{axis}>", number)
+    return pattern
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    return ", ".join(names if len(names) <= 20 else [*names[:20], "…"])
+
+
+def _pattern_advice(names: Sequence[str], symbol: str) -> str:
+    """For names that differ only in their numbers, and else nothing."""
+    forms = {re.sub(r"\d+", "<>", name) for name in names}
+    if len(forms) > 1:
+        return ""
+    form = forms.pop()
+    if form.count("<>") == 1 and symbol == "H" and _are_links(names):
+        form = form.replace("<>", "<><>")
+    axes = ["rx", "tx"] if symbol == "H" else ["user"]
+    if form.count("<>") > len(axes):
+        return ""
+    owner = "user" if form.count("<>") == 1 else "link, with the receiver's number first"
+    for axis in axes:
+        form = form.replace("<>", f"<{axis}>", 1)
+    return f". If there is one variable for each {owner}, set it to {form}"
+
+
+def _are_links(names: Sequence[str]) -> bool:
+    """Such as H11, H12, H21 and H22, unlike H01, H02 and H03."""
+    numbers = [re.sub(r"\D", "", name) for name in names]
+    if any(len(number) != 2 for number in numbers):
+        return False
+    rows, columns = {number[0] for number in numbers}, {number[1] for number in numbers}
+    return len(rows) > 1 and len(rows) * len(columns) == len(numbers)
 
 
 def _meant(found: dict[str, Variable], asked: str | None, symbol: str) -> Names:
@@ -155,5 +242,6 @@ def _default(found: dict[str, Variable], symbol: str) -> str:
     arrays = [name for name, each in found.items() if each.shape]
     candidates = fields or matrices or arrays or list(found)
     if len(candidates) > 1:
-        raise FairstreamError(f"set variable to one of: {', '.join(candidates[:20])}")
+        advice = _pattern_advice(candidates, symbol)
+        raise FairstreamError(f"set variable to one of: {_listed(candidates)}{advice}")
     return candidates[0]
