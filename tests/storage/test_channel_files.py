@@ -278,6 +278,14 @@ def test_resaved_csv(path, form):
     np.testing.assert_array_equal(load_channels(path, SQUARE), TRUTH)
 
 
+@pytest.mark.parametrize(
+    "raw", [csv_of().encode("utf-16-le"), csv_of().encode("utf-16")[:-1]], ids=["unmarked", "cut"]
+)
+def test_unmarked_or_cut_utf_16_is_refused(path, raw):
+    path.write_bytes(raw)
+    assert "as UTF-8" in refusal(path, SQUARE)
+
+
 BAD_CSV = {
     "trial 0, rx 0, tx 0, row 1, col 1 is missing": csv_of(rows=ROWS[:5] + ROWS[6:]),
     "trial 1, rx 2, tx 2, row 3, col 3 is missing": csv_of(rows=ROWS[:-1]),

@@ -122,13 +122,27 @@ RESAVED = {
     "flow": "{results: Größe, experiments: {x: {system: (4x4,2)^3, snr_db: [0,10], trials: 20,"
     " algorithm: dia, stop: iter=5}}}",
     "JSON": json.dumps(yaml.safe_load(PLAIN), indent="\t"),
-    **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")},
+    "utf-16-be": ("\ufeff" + PLAIN).encode("utf-16-be"),
 }
 
 
 @pytest.mark.parametrize("form", RESAVED)
 def test_resaved_studies(read, form):
     assert read(RESAVED[form]).model_dump() == read(PLAIN).model_dump()
+
+
+def test_an_encoding_that_is_not_unicode_is_named(read, capsys):
+    read(PLAIN.encode("utf-16"))
+    assert not capsys.readouterr().err
+    read(PLAIN.encode("cp1252"))
+    assert "read as windows-1252" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("raw", [PLAIN.encode("utf-16-be"), PLAIN.encode("utf-16")[:-1]])
+def test_unmarked_or_cut_utf_16_is_refused(read, raw):
+    with pytest.raises(FairstreamError, match="as UTF-8"):
+        read(raw)
 
 
 def test_anchors_and_merge_keys(read):

@@ -5,6 +5,7 @@ Every scalar stays as typed, and the model, which knows what each key takes, con
 """
 
 import re
+import sys
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -13,8 +14,7 @@ from typing import Any
 import yaml
 from yaml import MappingNode, Node, ScalarNode
 
-from fairstream.errors import FairstreamError
-from fairstream.storage.channel_files.text import encoding_of
+from fairstream.errors import WARNING, FairstreamError
 
 FILE_BYTES = 2**20
 DEPTH = 20
@@ -76,6 +76,8 @@ def _explain(error: yaml.MarkedYAMLError) -> tuple[int, str]:
 
 
 def _text_of(path: Path) -> str:
+    import ftfy  # only here, so that jobs start quickly
+
     try:
         with path.open("rb") as file:
             raw = file.read(FILE_BYTES + 1)
@@ -84,9 +86,13 @@ def _text_of(path: Path) -> str:
     if len(raw) > FILE_BYTES:
         raise FairstreamError(f"{path.name}: a study has at most {FILE_BYTES:,} bytes")
     try:
-        return raw.decode(encoding_of(raw))
+        text, encoding = ftfy.guess_bytes(raw)
     except UnicodeDecodeError:
         raise FairstreamError(f"{path.name} is not plain text. Save it as UTF-8.") from None
+    if not encoding.startswith("utf"):
+        note = f"{path.name} is not Unicode, and was read as {encoding.removeprefix('sloppy-')}"
+        print(f"{WARNING}{note}. If a letter comes out wrong, save it as UTF-8.", file=sys.stderr)
+    return text
 
 
 def _tidy(text: str) -> str:

@@ -19,11 +19,11 @@ from fairstream.errors import FairstreamError
 from fairstream.model.system import System
 from fairstream.storage.channel_files.arrays import Arranged
 from fairstream.storage.channel_files.layouts import mask_of
-from fairstream.storage.channel_files.text import encoding_of
 from fairstream.storage.channel_files.variables import VALUES, check_size, join_parts
 
 FILE_BYTES = 2**30
 TITLE_LINES = 100
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n|\Z)")
 COLUMNS = ("trial", "rx", "tx", "row", "col", "re", "im")
 _ALIASES = {
     "receiver": "rx",
@@ -116,33 +116,40 @@ def read_rows(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """The rows as [row, COLUMNS], and the line of each. Without a `trial` column, trials are 0."""
     if path.stat().st_size > FILE_BYTES:
         raise FairstreamError("a CSV file has at most 1 GiB. Save more channels as .npy or HDF5.")
-    with path.open("rb") as raw:
-        start = raw.read(2**16)
-    encoding = encoding_of(start)
-    skipped, delimiter, names = _header(start.decode(encoding, "replace"))
+    text = _text_of(path)
+    skipped, delimiter, names = _header(text[: 2**16])
     places = {name: names.index(name) for name in _columns(names) if name in names}
     numbers, values, lines = NumberReader(delimiter), array("d"), array("q")
-    with path.open(encoding=encoding, errors="replace") as file:
-        text = islice(file, skipped, None)
-        spaced = (line.strip() for line in text) if delimiter == " " else text
-        rows = csv.reader(spaced, delimiter=delimiter, skipinitialspace=True, strict=True)
-        try:
-            for row in rows:
-                if not "".join(row).strip() or row[0].startswith("#"):
-                    continue
-                try:
-                    values.extend(numbers.read_row(row, places, len(names)))
-                    lines.append(skipped + rows.line_num)
-                except FairstreamError:
-                    if _names(row) != names:  # files joined end to end repeat their header
-                        raise
-        except (csv.Error, FairstreamError) as error:
-            raise FairstreamError(f"line {skipped + rows.line_num}: {error}") from None
+    body = (match[0] for match in islice(_LINE.finditer(text), skipped, None))
+    if delimiter == " ":
+        body = (line.strip() for line in body)
+    rows = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        for row in rows:
+            if not "".join(row).strip() or row[0].startswith("#"):
+                continue
+            try:
+                values.extend(numbers.read_row(row, places, len(names)))
+                lines.append(skipped + rows.line_num)
+            except FairstreamError:
+                if _names(row) != names:  # files joined end to end repeat their header
+                    raise
+    except (csv.Error, FairstreamError) as error:
+        raise FairstreamError(f"line {skipped + rows.line_num}: {error}") from None
     if not lines:
         raise FairstreamError("there are no rows below the header")
     numbers.check_mark()
     table = np.frombuffer(values).reshape(len(lines), -1)
     return table if "trial" in places else np.pad(table, ((0, 0), (1, 0))), np.asarray(lines)
+
+
+def _text_of(path: Path) -> str:
+    import ftfy  # only here, so that jobs start quickly
+
+    try:
+        return ftfy.guess_bytes(path.read_bytes())[0]
+    except UnicodeDecodeError:
+        raise FairstreamError("the text is damaged or cut short. Save it as UTF-8.") from None
 
 
 def _header(start: str) -> tuple[int, str, list[str]]:
@@ -164,7 +171,8 @@ def _header(start: str) -> tuple[int, str, list[str]]:
     if 0 < len(lacking) <= 4:
         raise FairstreamError(f"the header lacks {', '.join(lacking)}: {','.join(COLUMNS)}")
     raise FairstreamError(
-        f"expected .npy, .npz, HDF5, MATLAB, or CSV with the header {','.join(COLUMNS)}"
+        f"expected .npy, .npz, HDF5, MATLAB, or CSV with the header {','.join(COLUMNS)}. "
+        "If it has that header, save it as UTF-8."
     )
 
 
