@@ -2,8 +2,10 @@ PYTHON ?= python3
 CORES ?= all
 STUDY ?= config/paper.yaml
 BIN := .venv/bin
+# As requires-python in pyproject.toml. With these, nothing needs a compiler.
+PYTHON_VERSIONS := 3.11 3.12 3.13
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint benchmark lock
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile "$(STUDY)"
@@ -19,7 +21,22 @@ lint: .venv/installed
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/speed.py --plot docs/images/cost.png
 
-.venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+# After a change of dependencies. Other versions stay, unless you add UPGRADE=--upgrade.
+lock: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --no-annotate --quiet $(UPGRADE) \
+		--python-version $(firstword $(PYTHON_VERSIONS)) --custom-compile-command "make lock" \
+		--output-file requirements.lock
+
+$(BIN)/python:
+	@version=$$($(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])') || exit 1; \
+	case " $(PYTHON_VERSIONS) " in *" $$version "*) ;; *) \
+		echo "fairstream needs one of Python $(PYTHON_VERSIONS), but $(PYTHON) is $$version." >&2; \
+		echo "Name another, as in: make PYTHON=python$(lastword $(PYTHON_VERSIONS))" >&2; \
+		exit 1;; \
+	esac
+	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+
+.venv/installed: pyproject.toml requirements.lock | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[dev]"
 	touch $@

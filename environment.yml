@@ -4,7 +4,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14
   - pip
   - h5py>=3.11
   - llvmlite>=0.46,<0.51
