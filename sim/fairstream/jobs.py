@@ -35,18 +35,26 @@ def make(plan: Plan, target: str, keep_going: bool = False) -> None:
             review(plan, int(target.split(".")[-2]))
     else:
         listing = plan.folder / layout.BATCH.format(name=Path(target).stem)
-        work_through(plan, Batch.read(listing, plan), listing.stat().st_mtime_ns, keep_going)
+        journal = plan.folder / layout.JOB_JOURNAL.format(name=Path(target).stem)
+        journal.touch()
+        work_through(plan, Batch.read(listing, plan), journal, keep_going)
         (plan.folder / target).touch()
 
 
-def work_through(plan: Plan, batch: Batch, since: int = 0, keep_going: bool = False) -> None:
-    """Files newer than `since` are from an earlier attempt at this batch, and stay."""
+def work_through(
+    plan: Plan, batch: Batch, journal: Path | None = None, keep_going: bool = False
+) -> None:
+    """Files that exist stay. With a journal, only those stay that an earlier attempt noted."""
+    noted = journal.read_text("utf-8", "replace").splitlines() if journal else None
     errors: list[str] = []
     for name, make_file in _steps(plan, batch):
-        if (path := plan.folder / name).exists() and path.stat().st_mtime_ns >= since:
+        if (plan.folder / name).exists() and (noted is None or name in noted):
             continue
         try:
             make_file()
+            if journal:
+                with journal.open("a", encoding="utf-8") as file:
+                    print(name, file=file)
         except FairstreamError as error:
             if not keep_going:
                 raise

@@ -10,7 +10,7 @@ import click
 
 from fairstream.cli.views import plot, table
 from fairstream.errors import PREFIX, FairstreamError
-from fairstream.startup import lean
+from fairstream.startup import draw_to_files, lean
 
 _study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 _folder = click.Path(path_type=Path)
@@ -62,6 +62,7 @@ class _Commands(click.Group):
 @click.version_option(package_name="fairstream")
 def main() -> None:
     """A Monte Carlo laboratory for MIMO interference networks."""
+    draw_to_files()
 
 
 @main.command()

@@ -63,7 +63,7 @@ def remove_leftovers(folder: Path) -> None:
     """Of earlier jobs. The folder may also hold a user's files, or another study's results."""
     patterns = [partial_glob(name) for name in (layout.MARKER, layout.README, *layout.PUBLISHED)]
     patterns += [partial_glob(f"{place}/*") for place in (layout.BOOKKEEPING, *layout.OWNERS)]
-    of_jobs = layout.BATCH, layout.JOB_STAMP, layout.JOB_LOG
+    of_jobs = layout.BATCH, layout.JOB_JOURNAL, layout.JOB_STAMP, layout.JOB_LOG
     patterns += [each.format(name=f"*-{layout.DIGEST}*") for each in of_jobs]
     _remove(folder, patterns)
 

@@ -41,6 +41,7 @@ REVIEW = f"{BOOKKEEPING}/{{digest}}.{{round}}.review"
 # A job's list of files, its sign of success and its log. They last until the next run begins.
 JOB_STAMP, JOB_LOG = f"{BOOKKEEPING}/{{name}}.done", f"{BOOKKEEPING}/logs/{{name}}.log"
 BATCH = f"{BOOKKEEPING}/{{name}}.batch"
+JOB_JOURNAL = f"{BOOKKEEPING}/{{name}}.made"  # the files that it has finished, for its retry
 EARLIER = f"{BOOKKEEPING}/earlier"
 STEADY = f"{BOOKKEEPING}/numbers/{{table}}.parquet"
 CHANNEL_COPY = f"{BOOKKEEPING}/{{digest}}.channels"  # of use only until its run ends
