@@ -37,7 +37,7 @@ start_slurm() {
     munged --foreground --key-file munge/key --socket "$work/munge/socket" \
         --pid-file munge/pid --seed-file munge/seed &> munge.log &
 
-    # The executor plug-in follows its jobs with sacct, which needs the accounting database.
+    # The accounting database, which sacct reads.
     mariadb-install-db --no-defaults --datadir="$work/db" --user=root &> db.log
     mariadbd --no-defaults --datadir="$work/db" --user=root --socket="$work/db.socket" \
         --bind-address=127.0.0.1 &>> db.log &
@@ -82,9 +82,25 @@ PartitionName=main Nodes=first,second Default=YES MaxTime=4:00:00
 END
     slurmdbd -D &> slurmdbd.log &
     await sacctmgr --immediate add cluster test
-    slurmctld -D &> slurmctld.log &
-    for node in first second; do slurmd -D -N $node &> slurmd-$node.log & done
+    start_daemons
+}
+
+start_daemons() {
+    slurmctld -D -c &>> slurmctld.log &
+    daemons=($!)
+    for node in first second; do
+        slurmd -D -N $node &>> slurmd-$node.log &
+        daemons+=($!)
+    done
     await srun --nodes=2 --immediate=5 --mem=100 true
+}
+
+drop_accounting() {
+    kill "${daemons[@]}"
+    wait "${daemons[@]}" || true
+    sed -i /^AccountingStorage/d etc/slurm.conf
+    start_daemons
+    if sacct; then return 1; fi
 }
 
 run() {
@@ -92,7 +108,7 @@ run() {
     shift
     mkdir "$folder"
     cp "$here"/{study.yaml,flaky.py} "$folder"
-    fairstream run "$folder/study.yaml" "$@"
+    timeout 900 fairstream run "$folder/study.yaml" "$@"
 }
 
 mkdir project
@@ -112,9 +128,16 @@ tail -n 4 refused.out starved.out
 sinfo --version
 sacct --allocations --format JobID,State,NodeList,ReqMem,Timelimit,Elapsed
 grep -q "status is: 'FAILED'" run.out
-grep -q "status is: 'TIMEOUT'" run.out
+grep -q "in rule shard, .*'TIMEOUT'.*TIME LIMIT.*shard:runtime" run.out
 grep -qi "error: .*invalid partition" refused.out
-grep -qi "error: SLURM-job.*memory" starved.out
+grep -qi "error: in rule shard, SLURM-job.*exceeded memory" starved.out
 [[ $(sort "on slurm/calls") == $'0.0\n10.0\n10.0\n10.0' ]]  # the retries left the first shard alone
 python "$here/compare.py" local/results/study "on slurm/results/study"
+
+drop_accounting
+run unaccounted "${slurm[@]}" --config only=rates
+run "starved unaccounted" "${slurm[@]}" --retries 0 --config only=rates \
+    --set-resources shard:mem_mb=30 &> unaccounted.out || true
+tail -n 4 unaccounted.out
+grep -qi "error: in rule shard, SLURM-job.*exceeded memory" unaccounted.out
 echo passed

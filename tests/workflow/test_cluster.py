@@ -113,8 +113,10 @@ def test_the_profile_submits_many_shards_as_one_job(lab):
 def test_slurms_reasons_are_passed_on(tmp_path, capsys):
     log = Log(tmp_path)
     log.path.write_text(
+        "Error in rule shard:\n"
         "    message: SLURM-job '7' failed, SLURM status is: 'TIMEOUT'. Reason: Unknown.For more\n"
         "===== A Job preemption  occured! =====\n"
+        "Error in rule inputs:\n"
         "    message: SLURM sbatch failed. The error message was 'sbatch: error: no such\n"
         "sbatch: error: partition'.\n    sbatch call:\n"
     )

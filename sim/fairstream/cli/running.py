@@ -19,7 +19,7 @@ from fairstream.planning import cost
 from fairstream.planning.announcing import announced_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.values import count
-from fairstream.workflow import PLAN_VARIABLE, ROOT, SNAKEFILE
+from fairstream.workflow import ROOT, SNAKEFILE, plan_environment
 
 _PROFILES = ROOT / "workflow" / "profiles"
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
@@ -38,7 +38,7 @@ def run_study(
     schedule.state()  # meets damage before Snakemake starts
     schedule.freeze()
     # The plan goes by name, so Snakemake's own YAML reader never sees the study.
-    plan_file = {PLAN_VARIABLE: str(folder / schedule.plan_file)}
+    plan_file = plan_environment(folder / schedule.plan_file)
     environment, log = os.environ | lifetime.as_parent() | plan_file, Log(folder)
     with (
         log.path.open("ab") as output,
@@ -55,7 +55,7 @@ def run_study(
     if snakemake.returncode:
         raise FairstreamError(f"{log.cause()}\nThe whole log: {log.path}")
     if _DRY_RUN & set(options) or not schedule.has_tables():
-        print(log.text, end="")
+        log.show()
     elif schedule.has_report():
         from fairstream.cli.headline import show_headline
 

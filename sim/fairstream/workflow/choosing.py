@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote_to_bytes
 
 from fairstream.errors import PREFIX, FairstreamError
 from fairstream.planning.plan import Plan
@@ -22,7 +23,12 @@ def without_traceback() -> Iterator[None]:
 
 def plan_of(workflow: Any, is_included: bool) -> Plan:
     if frozen := os.environ.get(PLAN_VARIABLE):
-        return Plan.read(Path(frozen))
+        return Plan.read(Path(os.fsdecode(unquote_to_bytes(frozen))))
+    if workflow.remote_exec:
+        raise FairstreamError(
+            f"this job was not given {PLAN_VARIABLE}, which names its study. "
+            "Have the scheduler export the environment, as `qsub -V` does."
+        )
 
     from fairstream.planning.announcing import announced_plan
     from fairstream.study.model import SETTABLE

@@ -18,9 +18,11 @@ from fairstream.planning import cost
 from fairstream.planning.batches import LOCAL, QUEUED
 from fairstream.planning.schedule import Schedule, State
 from fairstream.simulation.parts import Order
+from fairstream.startup import draw_to_files
 from fairstream.storage import layout
-from fairstream.workflow import PLAN_VARIABLE
+from fairstream.workflow import plan_environment
 from fairstream.workflow.choosing import plan_of, without_traceback
+from fairstream.workflow.cluster import prepare_cluster
 from fairstream.workflow.dispatch import Dispatch
 
 
@@ -28,6 +30,8 @@ class Run:
     def __init__(self, workflow: Any, is_included: bool) -> None:
         self._workflow = workflow  # most of its settings are not there until the Snakefile is read
         self.is_included = is_included
+        if not is_included:
+            draw_to_files()
         with without_traceback():
             self._schedule = schedule = Schedule(plan := plan_of(workflow, self.is_included))
             self._prefix = _prefix(plan.folder) if self.is_included else ""
@@ -65,7 +69,10 @@ class Run:
             self._lock = claim(self._schedule.plan.folder, self._command)
             self._schedule.freeze()
             self._dispatch.write()
-        os.environ[PLAN_VARIABLE] = self._plan_path
+            _backdate_tables(self._schedule.plan.folder)
+            os.environ.update(plan_environment(Path(self._plan_path)))
+            if not self._workflow.local_exec:
+                prepare_cluster(self._workflow)
 
     def job(self, _: Any) -> list[str]:
         keep_going = ["--keep-going"] * self._workflow.execution_settings.keep_going
@@ -164,6 +171,15 @@ class Run:
     def _force(self, rule: str) -> None:
         """As `--forcerun` does. Otherwise a target that exists passes for up to date."""
         self._workflow.dag.forcerules.add(self._workflow.get_rule(rule))
+
+
+def _backdate_tables(folder: Path) -> None:
+    """Snakemake fails a job whose input is dated after its output, as another clock may cause."""
+    now = (folder / layout.RUN_HOLDER).stat().st_mtime_ns  # just written, by the disk's own clock
+    for name in layout.TABLES_STAMP, *layout.PUBLISHED:
+        path = folder / name
+        if path.exists() and path.stat().st_mtime_ns > now:
+            path.touch()
 
 
 def _prefix(folder: Path) -> str:
