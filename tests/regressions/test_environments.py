@@ -45,7 +45,8 @@ def date_tomorrow(folder):
 
 def test_a_notebooks_backend_is_ignored(tmp_path, shell, monkeypatch):
     results = write_study(tmp_path, top="import matplotlib.pyplot")
-    monkeypatch.setenv("MPLBACKEND", "module://only_in_the_notebooks_environment")
+    # Stands for the inline backend, whose package only the notebook's environment has.
+    monkeypatch.setenv("MPLBACKEND", "not_installed")
     shell(f"snakemake -s '{SNAKEFILE}' --cores 1 --configfile study.yaml", tmp_path)
     assert list(results.glob("figures/*.png"))
     shell("fairstream plot results/study -o rate --x snr_db --y sum_rate", tmp_path)
