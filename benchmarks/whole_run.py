@@ -14,13 +14,13 @@ from measure import Row, Usage, figure, measured, one_core, race
 from runners import PAPER
 
 import fairstream as fs
-from fairstream import jobs
 from fairstream.lanes.kernel import Kernel
 from fairstream.planning.batches import Batch
 from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.simulation.parts import Order
 from fairstream.storage import layout
+from fairstream.work import work_through
 
 ROOT = Path(__file__).parents[1]
 CHANNELS, ITERATIONS = 10**6, 16
@@ -80,7 +80,7 @@ def compile_seconds(study: Path, cache: Path) -> float:
     points = [replace(point, save_inputs=False) for point in plan.points]
     plan = replace(plan, points=points, folder=plan.folder.with_name("compiling"))
     orders = tuple(Order(point.cell, range(1), point.parts) for point in points)
-    jobs.work_through(plan, Batch(orders=orders))
+    work_through(plan, Batch(orders=orders))
     return Kernel.compile_seconds
 
 

@@ -12,6 +12,7 @@ from fairstream.cli.main import main
 from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.storage.locks import claim
+from fairstream.work import work_through
 
 CONFIG = Path(__file__).parents[1] / "config"
 SMALL = """\
@@ -36,7 +37,7 @@ def run_in_process(study_text, folder, report=False, name="study"):
         schedule.freeze()
         worked = False
         while True:
-            jobs.work_through(plan, state := schedule.state())
+            work_through(plan, state := schedule.state())
             worked |= not state.is_complete
             if (round_ := schedule.progress()[0]) is None:
                 break
@@ -48,6 +49,24 @@ def run_in_process(study_text, folder, report=False, name="study"):
     finally:
         lock.release()
     return fs.open_results(plan.folder)
+
+
+def study_of(**keys):
+    """One experiment `e` on (2x2,1)^3 at 10 dB, where full power is a `total_power` of 30."""
+    keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 12, "stop": "iter=3"} | keys
+    lines = "".join(f"    {key}: {value}\n" for key, value in keys.items() if value is not None)
+    return f"experiments:\n  e:\n{lines}"
+
+
+def write_methods(folder, source, name="mine.py"):
+    header = "from pathlib import Path\nimport numpy as np\nimport fairstream as fs\n"
+    (folder / name).write_text(header + dedent(source), encoding="utf-8")
+
+
+def run_methods(folder, source, **keys):
+    """Run `study_of(**keys)` beside a file mine.py of this source."""
+    write_methods(folder, source)
+    return run_in_process(study_of(**keys), folder)
 
 
 def shrunk(name, tmp_path_factory, trials, report=True):

@@ -6,9 +6,8 @@ Each kind of job imports only what it uses.
 import gc
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 from fairstream.startup import lean
@@ -16,7 +15,7 @@ from fairstream.startup import lean
 lean()
 
 from fairstream import lifetime  # noqa: E402
-from fairstream.errors import PREFIX, FairstreamError, located  # noqa: E402
+from fairstream.errors import PREFIX, FairstreamError  # noqa: E402
 from fairstream.planning.batches import Batch  # noqa: E402
 from fairstream.planning.plan import Plan  # noqa: E402
 from fairstream.storage import layout  # noqa: E402
@@ -34,61 +33,13 @@ def make(plan: Plan, target: str, keep_going: bool = False) -> None:
         with _naming_all_damage(plan):
             review(plan, int(target.split(".")[-2]))
     else:
+        from fairstream.work import work_through
+
         listing = plan.folder / layout.BATCH.format(name=Path(target).stem)
         journal = plan.folder / layout.JOB_JOURNAL.format(name=Path(target).stem)
         journal.touch()
-        work_through(plan, Batch.read(listing, plan), journal, keep_going)
+        work_through(plan, Batch.read(listing, plan), journal, keep_going, isolate=True)
         (plan.folder / target).touch()
-
-
-def work_through(
-    plan: Plan, batch: Batch, journal: Path | None = None, keep_going: bool = False
-) -> None:
-    """Files that exist stay. With a journal, only those stay that an earlier attempt noted."""
-    noted = journal.read_text("utf-8", "replace").splitlines() if journal else None
-    errors: list[str] = []
-    for name, make_file in _steps(plan, batch):
-        if (plan.folder / name).exists() and (noted is None or name in noted):
-            continue
-        try:
-            make_file()
-            if journal:
-                with journal.open("a", encoding="utf-8") as file:
-                    print(name, file=file)
-        except FairstreamError as error:
-            if not keep_going:
-                raise
-            errors.append(str(error))
-    if errors:
-        raise FairstreamError(f"\n{PREFIX}".join(dict.fromkeys(errors)))
-
-
-def _steps(plan: Plan, batch: Batch) -> Iterator[tuple[str, Callable[[], None]]]:
-    from fairstream.planning.origin import signature
-    from fairstream.simulation.parts import Order
-    from fairstream.simulation.shard import Simulation
-    from fairstream.simulation.sources import save_inputs
-
-    simulation = Simulation(plan.base)
-
-    def shard(order: Order) -> None:
-        def sign_off() -> dict:
-            plan.require_unchanged(*order.codes)
-            return signature() | plan.repository
-
-        cell = order.cell
-        plan.require_unchanged(*order.codes)
-        with located(
-            f"{cell.algorithm} on {cell.source.system} at {cell.snr_db:g} dB, {cell.stop}"
-        ):
-            simulation.run(plan.site(cell.source, order.trials), order, sign_off)
-
-    for name in batch.inputs:
-        source, trials = plan.owner_of(name)
-        verify = partial(plan.require_unchanged, source.code)
-        yield name, partial(save_inputs, plan.site(source, trials), source, trials, verify)
-    for order in batch.orders:
-        yield order.name, partial(shard, order)
 
 
 def _finish(plan: Plan, stamp: str) -> None:

@@ -30,10 +30,13 @@ def choice(what: str, text: object, options: Iterable[str]) -> str:
     >>> choice("algorithm", "Max-SINR", ["dia", "max_sinr"])
     'max_sinr'
     """
-    choices = {_letters(option): option for option in options}
-    if (letters := _letters(str(text))) not in choices:
-        raise FairstreamError(f"unknown {what} {text!r}. {nearest(text, choices.values())}")
-    return choices[letters]
+    options = list(options)
+    if str(text) in options:
+        return str(text)
+    alike = [option for option in options if _letters(option) == _letters(str(text))]
+    if len(set(alike)) != 1:
+        raise FairstreamError(f"unknown {what} {text!r}. {nearest(text, options)}")
+    return alike[0]
 
 
 @lru_cache(1024)

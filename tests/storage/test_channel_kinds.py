@@ -11,14 +11,14 @@ import pytest
 from scipy.io import savemat
 
 import fairstream as fs
-from fairstream import jobs
 from fairstream.model.system import System
-from fairstream.planning.announcing import print_warnings
+from fairstream.planning.announcing import warnings_of
 from fairstream.planning.batches import Batch
 from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.storage import channel_files
 from fairstream.storage.locks import claim
+from fairstream.work import work_through
 from studies import run_in_process
 
 DATA = Path(__file__).parents[1] / "data" / "channel-files" / "kinds"
@@ -204,8 +204,7 @@ def test_lack_of_memory_is_not_damage(monkeypatch, error):
 )
 def test_values_that_do_not_suit_the_snr(tmp_path, capsys, scale, snr_db, verdict):
     np.save(tmp_path / "H.npy", H * scale)
-    print_warnings(plan_of(tmp_path, {"file": "H.npy"}, snr_db=snr_db))
-    printed = capsys.readouterr().err
+    printed = "".join(warnings_of(plan_of(tmp_path, {"file": "H.npy"}, snr_db=snr_db)))
     assert f"far too {verdict}" in printed if verdict else not printed
 
 
@@ -224,10 +223,10 @@ def test_a_job_reads_its_own_trials_and_notices_a_change(tmp_path, name):
     plan = plan_of(tmp_path, {"file": name}, "(4x1,1)^2", len(values))
     first, second, *_, last = Schedule(plan).state().inputs
     claim(plan.folder).release()
-    jobs.work_through(plan, Batch((first,)))
+    work_through(plan, Batch((first,)))
     make_plan(tmp_path / "study.yaml")  # forgets the open file, as a new process would
     tracemalloc.start()
-    jobs.work_through(plan, Batch((last,)))
+    work_through(plan, Batch((last,)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.nbytes / 3
@@ -238,7 +237,7 @@ def test_a_job_reads_its_own_trials_and_notices_a_change(tmp_path, name):
     values[2**13 + 5] *= 2
     save_long(tmp_path / name, values)
     with pytest.raises(fs.FairstreamError, match="has changed since the run was planned"):
-        jobs.work_through(plan, Batch((second,)))
+        work_through(plan, Batch((second,)))
 
 
 def test_precoder_files(tmp_path):

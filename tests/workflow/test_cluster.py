@@ -5,13 +5,14 @@ import re
 import numpy as np
 import pytest
 
-from fairstream import FairstreamError, jobs
+from fairstream import FairstreamError
 from fairstream.cli.log import Log
 from fairstream.planning import cost
 from fairstream.planning.batches import LOCAL, QUEUED, batched
 from fairstream.planning.planner import make_plan
 from fairstream.planning.schedule import Schedule
 from fairstream.simulation import sources
+from fairstream.work import work_through
 from fairstream.workflow.dispatch import Dispatch
 from studies import SMALL
 from workflow.lab import EXPERIMENT, HERE
@@ -39,7 +40,7 @@ def test_a_job_reads_its_inputs_once(tmp_path, monkeypatch):
     plan, state = planned(tmp_path, SMALL.replace("snr_db: 10", "snr_db: [0, 5, 10]"))
     read, calls = sources.read_inputs, []
     monkeypatch.setattr(sources, "read_inputs", lambda *x: calls.append(x) or read(*x))
-    jobs.work_through(plan, state)
+    work_through(plan, state)
     assert len(calls) == 1 and Schedule(plan).state().done == 3
 
 
@@ -53,11 +54,11 @@ def test_a_retry_goes_on_and_keep_going_passes_a_failed_shard(tmp_path):
     plan, state = planned(tmp_path, text)
     for keep_going, done in (False, 1), (True, 2):
         with pytest.raises(FairstreamError, match="at 5 dB"):
-            jobs.work_through(plan, state, keep_going=keep_going)
+            work_through(plan, state, keep_going=keep_going)
         assert Schedule(plan).state().done == done
     kept = {path: path.stat().st_ino for path in plan.folder.rglob("*.h5")}
     (tmp_path / "mended").touch()
-    jobs.work_through(plan, state)
+    work_through(plan, state)
     assert Schedule(plan).state().is_complete
     assert all(path.stat().st_ino == inode for path, inode in kept.items())
 

@@ -14,8 +14,9 @@ from fairstream.model.metrics import measure
 from fairstream.model.problem import Problem
 
 Step = Callable[[Problem, Design], Design]
-# Gives the start, and then an iteration of the trials whose positions it is sent.
-Iterations = Generator[Design, np.ndarray, None]
+# Gives the start, and then an iteration of the trials whose positions it is sent. If it
+# ends, it may return their final design.
+Iterations = Generator[Design, np.ndarray, Design | None]
 
 
 def follow(
@@ -39,8 +40,12 @@ def follow(
             return result
         try:
             design = iterations.send(active)
-        except StopIteration:
+        except StopIteration as end:
             result.converged[active] = True
+            if final := end.value:
+                put(result, active, changed(final, iterations=np.maximum(final.iterations, n - 1)))
+                if observe:
+                    observe(result)
             return result
 
 

@@ -16,8 +16,6 @@ from fairstream.model.design import Design, taken
 from fairstream.model.precoding import design_of
 from fairstream.model.problem import Problem
 
-_ENDED = object()
-
 
 class Returning(AlgorithmForm):
     def run(
@@ -34,7 +32,10 @@ class Yielding(AlgorithmForm):
     def run(
         self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
     ) -> Design:
-        iterations = _iterations(method, problem.drawing_for("algorithm"))
+        # A user's start has drawn an algorithm's numbers already.
+        has_own_start = isinstance(method.values["start"].form, Returning)
+        purpose = "algorithm after its start" if has_own_start else "algorithm"
+        iterations = _iterations(method, problem.drawing_for(purpose))
         return follow(iterations, problem, stop, observe)
 
 
@@ -48,26 +49,34 @@ def _iterations(method: Method, problem: Problem) -> Iterations:
         for _ in islice(generator(some), n):
             pass
 
+    def design_from(value: Any) -> Design:
+        guard.shaped("F", value.precoders if isinstance(value, Design) else value, shape, complex)
+        value = taken(value, active) if isinstance(value, Design) else np.asarray(value)[active]
+        return Guard(method, going).design(value, going)
+
     guard, n, going = Guard(method, problem), 0, problem
     values, shape = guard.call(generator), (len(problem.H), *problem.system.precoder_mask.shape)
     active = yield design_of(problem, problem.start)
     while True:
         n += 1
+        if len(going.H) != len(active):
+            going = problem.part(active)
         with guard.blaming(replay):
-            value = next(values, _ENDED)
-        if value is _ENDED:
-            return
-        guard.shaped("F", value.precoders if isinstance(value, Design) else value, shape, complex)
-        value = taken(value, active) if isinstance(value, Design) else np.asarray(value)[active]
-        going = going if len(going.H) == len(active) else problem.part(active)
-        active = yield Guard(method, going).design(value, going)
+            try:
+                value, has_ended = next(values), False
+            except StopIteration as end:
+                value, has_ended = end.value, True
+        if has_ended:
+            return None if value is None else design_from(value)
+        active = yield design_from(value)
 
 
 def algorithm(function: Callable) -> Method[AlgorithmForm]:
     """Declare `f(problem, *, parameters)` an algorithm.
 
-    It returns F [trial, user, M, stream], or yields it once for each iteration. A column's
-    squared length is its power, and the receivers are MMSE. It may give a design instead.
+    It returns F [trial, user, M, stream], or yields it once for each iteration; a generator may
+    also return its last F. A column's squared length is its power, and the receivers are MMSE.
+    It may give a design instead.
 
     >>> @algorithm
     ... def fade_out(problem, *, step: float = 0.5):

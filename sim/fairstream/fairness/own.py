@@ -20,7 +20,8 @@ class OwnRule(RuleForm):
         if sound.any():
             given = taken(design, sound)
             new = self.apply(method, problem.part(sound).drawing_for("rule"), given)
-            arrays = {name: getattr(new, name) for name in ("precoders", "receivers", "powers")}
+            names = "precoders", "receivers", "powers", "fairness_rounds", "fairness_converged"
+            arrays = {name: getattr(new, name) for name in names}
             put(result, sound, changed(given, **arrays))
         return result
 

@@ -72,7 +72,7 @@ def _named(role: str, name: str, base: Path) -> Method:
         loaded = user_files.load(beside(base, file))
         with loaded.scope():
             method = _as_method(role, loaded.member(member))
-        return replace(method, name=name, file=loaded.path, scope=loaded.scope)
+        return method.found_in(loaded.path, name, loaded.scope)
     if undecorated and ".py" in name:
         raise FairstreamError(f"write your own {noun} as file.py:name, not as {name!r}")
     for other in ROLES if name not in modules(role) else ():

@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fairstream.errors import FairstreamError, TrialError
+from fairstream.isolation import doing
 from fairstream.methods.record import Method
 from fairstream.methods.user_files import describe
-from fairstream.model.design import Design, assembled
+from fairstream.model.design import STATUS, Design, changed
 from fairstream.model.precoding import design_of, fills_padding
 from fairstream.model.problem import Draw, Problem
 from fairstream.model.system import System
@@ -51,7 +52,7 @@ class Guard:
     @contextmanager
     def blaming(self, attempt: Callable[[Trials], Any]) -> Iterator[None]:
         """If the block raises, find by bisection the first trial on which `attempt` does."""
-        with self.method.scope():
+        with self.method.scope(), doing(self.name):
             try:
                 yield
             except (Exception, SystemExit) as error:
@@ -74,6 +75,8 @@ class Guard:
 
     def shaped(self, what: str, value: Any, shape: tuple[int, ...], kind: type) -> np.ndarray:
         """A copy of the value, which is an array of NumPy or of another library."""
+        if np.ma.is_masked(value):
+            raise self.fault(f"{what} has masked entries, which only a metric may have")
         try:
             array = np.asarray(value) if np.ndim(value) else None
         except Exception as error:
@@ -124,4 +127,5 @@ class Guard:
         if not is_whole:
             return design
         V = self.filters("V", value.receivers, design.receivers)
-        return assembled(problem.setting, design.precoders, V, design.powers)
+        status = {name: np.array(getattr(value, name)) for name in STATUS}
+        return changed(design, receivers=V, **status)

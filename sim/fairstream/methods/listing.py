@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from pathlib import Path
 
 from fairstream.methods.catalogue import ROLES, built_in
 from fairstream.methods.parameters import REQUIRED, Parameter
@@ -9,7 +10,13 @@ from fairstream.methods.record import Method
 from fairstream.methods.text import spell_value
 from fairstream.values import spell
 
-_KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
+_KINDS = {
+    float: "a number",
+    int: "a whole number",
+    bool: "true or false",
+    str: "text",
+    Path: "a path",
+}
 
 
 def equation(method: Method) -> str:
@@ -19,9 +26,12 @@ def equation(method: Method) -> str:
 
 def signature(method: Method) -> str:
     """With each parameter's default."""
+    defaults = {name: each.default for name, each in method.parameters.items()} | dict(
+        method.preset
+    )
     parts = (
-        f"{name}={'…' if each.default is REQUIRED else spell_value(each.default)}"
-        for name, each in method.parameters.items()
+        f"{name}={'…' if default is REQUIRED else spell_value(default)}"
+        for name, default in defaults.items()
     )
     inside = ", ".join(parts)
     return (
@@ -35,10 +45,10 @@ def takes(parameter: Parameter) -> str:
     if parameter.role:
         return f"the name of {'an' if parameter.role[0] == 'a' else 'a'} {parameter.role}"
     if parameter.options:
-        return " or ".join(map(str, parameter.options))
+        return " or ".join(map(spell_value, parameter.options))
     if parameter.bounds:
         return f"{spell(parameter.bounds.low)} to {spell(parameter.bounds.high)}"
-    return "a path" if parameter.is_path else _KINDS.get(parameter.kinds[0], "a value")
+    return _KINDS.get(parameter.kinds[0], "a value")
 
 
 def traits(method: Method) -> list[str]:

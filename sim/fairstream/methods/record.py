@@ -11,12 +11,21 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from fairstream.errors import FairstreamError
-from fairstream.methods.parameters import REQUIRED, Parameter, parameters_of, require_known
-from fairstream.methods.text import spell_call
+from fairstream.methods import by_path
+from fairstream.methods.parameters import (
+    REQUIRED,
+    Parameter,
+    is_plain,
+    parameters_of,
+    require_known,
+    with_paths,
+)
+from fairstream.methods.text import spell_call, spell_value
 from fairstream.model.system import System
 from fairstream.values import beside
 
 Form = TypeVar("Form")
+Scope = Callable[[], AbstractContextManager]
 # They are keys of a study, or would give a column the name of another.
 _RESERVED = ("name", "label", "start", "rounds", "converged")
 
@@ -40,9 +49,10 @@ class Method(Generic[Form]):
     cost: float = 1
     steps: int = 10_000
     arguments: Mapping[str, Any] = field(default_factory=dict)  # those that are not defaults
+    preset: Mapping[str, Any] = field(default_factory=dict)  # what its file set with `using`
     base: Path = Path()  # where its paths start from
     file: Path | None = None  # a user's, that it was loaded from
-    scope: Callable[[], AbstractContextManager] = nullcontext  # in which its imports work
+    scope: Scope = nullcontext  # in which its imports work
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "__doc__", self.function.__doc__)
@@ -68,31 +78,58 @@ class Method(Generic[Form]):
             require_known(self.name, key, self.parameters)
             parameter = self.parameters[key]
             given[key] = self._nested(parameter, value) if parameter.role else parameter.read(value)
-            if _is_default(parameter, given[key]):
+            if key in self.preset:
+                # Text cannot tell 2 from 2.0, or a list from a tuple.
+                if spell_value(given[key]) == spell_value(self.preset[key]):
+                    given[key] = self.preset[key]
+            elif parameter.is_default(given[key]):
                 del given[key]
         return replace(self, arguments=given)
 
+    def found_in(self, file: Path, name: str, scope: Scope) -> Method[Form]:
+        """As a study names it. Its key shows a preset value even where that is the default."""
+        preset, shown = dict(self.arguments), {}
+        for key, value in self.arguments.items():
+            if isinstance(value, Method) and not value.can_be_named:
+                preset[key] = replace(value, file=file, scope=scope)
+            elif isinstance(value, Method) or is_plain(value):
+                shown[key] = value
+        return replace(self, name=name, file=file, scope=scope, preset=preset, arguments=shown)
+
+    @property
+    def can_be_named(self) -> bool:
+        """Whether its key finds it again: it is built in, or was loaded by `file.py:name`."""
+        module = str(self.function.__module__)
+        is_built_in = module.startswith("fairstream.") and not module.startswith(by_path.__name__)
+        return is_built_in or bool(self.file)
+
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """Every parameter's value, with paths as they were typed."""
-        found = {}
+        """Every parameter's value, as a row shows it."""
+        found, given = {}, {**self.preset, **self.arguments}
         for key, parameter in self.parameters.items():
-            if (value := self.arguments.get(key, parameter.default)) is REQUIRED:
+            if (value := given.get(key, parameter.default)) is REQUIRED:
                 example = spell_call(self.name, {key: 10 if key == self.name else "…"})
                 raise FairstreamError(f"{self.name} needs a value for {key}, as in {example}")
             found[key] = self._nested(parameter, value) if parameter.role else value
         return found
 
     @cached_property
-    def values(self) -> dict[str, Any]:
-        """The same, with whole paths."""
-        paths = (key for key, each in self.parameters.items() if each.is_path)
-        given = {key: self.settings[key] for key in paths if self.settings[key] is not None}
-        return self.settings | {key: beside(self.base, path) for key, path in given.items()}
+    def _typed(self) -> dict[str, Any]:
+        found = dict(self.settings)
+        for key in {**self.preset, **self.arguments}:
+            if not self.parameters[key].role:
+                found[key] = self.parameters[key].typed(found[key])
+        return found
 
-    @cached_property
+    @property
+    def values(self) -> dict[str, Any]:
+        """Every parameter's value, as the function gets it. No call can change a later one's."""
+        return with_paths(self._typed, lambda path: beside(self.base, path))
+
+    @property
     def own_values(self) -> dict[str, Any]:
-        return {key: self.values[key] for key in self.own_parameters}
+        return {key: value for key, value in self.values.items() if key in self.own_parameters}
 
     def __call__(self, *arguments: Any, **values: Any) -> Any:
         return self.function(*arguments, **(self.using(**values) if values else self).own_values)
@@ -104,9 +141,10 @@ class Method(Generic[Form]):
             yield from value.family() if isinstance(value, Method) else ()
 
     def paths(self) -> list[Path]:
-        """The files among its parameters."""
-        pairs = ((self.parameters[key], value) for key, value in self.values.items())
-        return [value for parameter, value in pairs if parameter.is_path and value is not None]
+        """The files and folders among its parameters. Links in them are not followed."""
+        found: list[Path] = []
+        with_paths(self._typed, found.append)
+        return [self.base / path.expanduser() for path in found]
 
     def require(self, system: System, trials: int = 0) -> None:
         """Refuse what it cannot serve."""
@@ -139,9 +177,3 @@ def declares(role: str, form: Form, **abilities: Any) -> Callable[[Callable], Me
         return Method(role=role, name=name, function=function, form=form, **abilities)
 
     return decorate
-
-
-def _is_default(parameter: Parameter, value: Any) -> bool:
-    if parameter.default is REQUIRED:
-        return False
-    return spell_call("", {"": value}) == spell_call("", {"": parameter.default})

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from enum import Enum
+from pathlib import PurePath
 from typing import Any
 
 from fairstream.errors import FairstreamError
@@ -13,6 +15,10 @@ _CALL = re.compile(
 )
 _TOKEN = re.compile(r"""(?<![\w.])"(?:[^"]|"")*"|(?<![\w.])'[^']*'|.""")
 _CLOSING = {"(": ")", "[": "]"}
+
+
+class Quoted(str):
+    """Text that stood in quotes."""
 
 
 def parse_call(text: str) -> tuple[str, dict[str, Any]]:
@@ -43,7 +49,7 @@ def _value(text: str, whole: str) -> Any:
     if text[0] + text[-1] == "[]":
         return [_value(item, whole) for item in _items(text[1:-1], whole)]
     if text[0] in "\"'" and _TOKEN.fullmatch(text) and len(text) > 1:
-        return text[1:-1].replace('""', '"') if text[0] == '"' else text[1:-1]
+        return Quoted(text[1:-1].replace('""', '"') if text[0] == '"' else text[1:-1])
     return text
 
 
@@ -75,12 +81,24 @@ def spell_call(name: str, arguments: dict[str, Any]) -> str:
 
 
 def spell_value(value: Any) -> str:
+    value = plain_value(value)
     if isinstance(value, bool) or value is None:
         return str(value).lower()
     if isinstance(value, int | float):
         return spell(value)
     if isinstance(value, list | tuple):
         return f"[{','.join(map(spell_value, value))}]"
-    if isinstance(value, str) and not re.fullmatch(r"[^\s,()\[\]='\"]+", value):
+    if not isinstance(value, str):
+        # An address would differ from run to run.
+        return re.sub(" at 0x[0-9a-f]+", "", str(getattr(value, "__name__", value)))
+    if isinstance(value, Quoted) or not re.fullmatch(r"[^\s,()\[\]='\"]+", value):
         return '"{}"'.format(value.replace('"', '""'))
     return str(value)
+
+
+def plain_value(value: Any) -> Any:
+    """A path as text, and a member of an enumeration as its value, or else by its name."""
+    if isinstance(value, Enum):
+        has_plain_value = isinstance(value, int | float) or isinstance(value.value, str)
+        return value.value if has_plain_value else value.name
+    return str(value) if isinstance(value, PurePath) else value

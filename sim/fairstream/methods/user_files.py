@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 import sys
-import sysconfig
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,17 +13,34 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from fairstream.errors import FairstreamError
+from fairstream.isolation import doing
+from fairstream.methods.by_path import module_name
+from fairstream.methods.libraries import installed_in, is_library
 from fairstream.values import nearest
 
 _loaded: dict[Path, UserFile] = {}
 _running: list[UserFile] = []
+_compiled: dict[Path, bytes] = {}  # as this process loaded them, which it can do only once
+
+_COMPILED = ".so", ".pyd", ".dylib", ".dll"
+_CODE = ".py", ".pyx", *_COMPILED
 
 
 def load(path: Path) -> UserFile:
     """Loaded again whenever it, or a file that it ran, has changed."""
     if path not in _loaded or not _loaded[path].is_current():
+        require_current(list(_loaded[path].ran) if path in _loaded else [])
         _loaded[path] = UserFile(path)
     return _loaded[path]
+
+
+def require_current(paths: list[Path]) -> None:
+    """Refuse compiled code that has been built again since this process loaded it."""
+    for path in paths:
+        if path in _compiled and path.exists() and path.read_bytes() != _compiled[path]:
+            raise FairstreamError(
+                f"{path} has changed, and Python cannot load compiled code twice. Restart Python."
+            )
 
 
 def run_by(paths: set[Path]) -> set[Path]:
@@ -42,13 +57,13 @@ class UserFile:
         _listen()
         self.path, self.ran = path, {path: source}
         # Libraries come first, so that a signal.py beside the file hides nothing from them.
-        self.search = sorted([str(path.parent), *sys.path], key=lambda at: not is_library(at))
-        self._module = ModuleType(f"fairstream_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+        self.search = sorted([str(path.parent), *sys.path], key=_is_users_folder)
+        self._module = ModuleType(module_name(path))
         self._module.__file__ = str(path)
         self._modules = {self._module.__name__: self._module}
         self._names = set(self._modules) | _imported_by_the_user()
         try:
-            with self.scope():
+            with self.scope(), doing(f"loading {path.name}"):
                 exec(compile(source, path, "exec", dont_inherit=True), vars(self._module))
         except (Exception, SystemExit) as error:
             raise FairstreamError(f"cannot load {path.name}: {describe(error)}") from error
@@ -110,6 +125,10 @@ class _FromSource(SourceFileLoader):
         return self.source_to_code(self.get_data(self.path), self.path)
 
 
+def _is_users_folder(place: str) -> bool:
+    return not is_library(place) and not installed_in(Path(place).absolute())
+
+
 def _finders() -> list[Any]:
     return [PathFinder if isinstance(finder, UserFile) else finder for finder in sys.meta_path]
 
@@ -127,30 +146,23 @@ def _imported_by_the_user() -> set[str]:
 
 @cache
 def _listen() -> None:
-    """Python announces each file that it opens or runs, by whichever means."""
+    """Python announces each file that it opens, runs or links, by whichever means."""
 
     def note(event: str, arguments: tuple) -> None:
-        if _running and event in ("open", "exec"):
-            name = str(getattr(arguments[0], "co_filename", arguments[0]))
-            if name.endswith(".py") and not is_library(name):
-                path, ran = Path(name).resolve(), _running[-1].ran
-                if path not in ran and path.is_file():
-                    ran[path] = b""  # reading it is announced too
-                    ran[path] = path.read_bytes()
+        if not _running or event not in ("open", "exec", "import", "ctypes.dlopen"):
+            return
+        file = arguments[1] if event == "import" else arguments[0]
+        name = str(getattr(file, "co_filename", file))
+        if not name.endswith(_CODE) or is_library(name):
+            return
+        path, ran = Path(name).resolve(), _running[-1].ran
+        if path not in ran and path.is_file():
+            ran[path] = b""  # reading it is announced too
+            ran[path] = path.read_bytes()
+            if name.endswith(_COMPILED):
+                _compiled.setdefault(path, ran[path])
 
     sys.addaudithook(note)
-
-
-def is_library(place: str) -> bool:
-    """Whether it is Python's, ours or an installed package's."""
-    parts = place.replace("\\", "/").split("/")
-    return "site-packages" in parts or "dist-packages" in parts or place.startswith(_libraries())
-
-
-@cache
-def _libraries() -> tuple[str, ...]:
-    standard = (sysconfig.get_path(name) for name in ("stdlib", "platstdlib"))
-    return (*standard, str(Path(__file__).parents[1] / "_")[:-1], "<")
 
 
 def describe(error: BaseException) -> str:

@@ -24,13 +24,16 @@ def metric(function: Callable) -> Method:
 
 
 def evaluate(method: Method, problem: Problem, design: Design, sound: np.ndarray) -> np.ndarray:
-    """[trial]. The metric is spared the failed trials, which get NaN."""
+    """[trial]. The metric is spared the failed trials, which get NaN, as do those it masks."""
     values = np.full(len(sound), np.nan)
     if sound.any():
         problem, design = problem.part(sound).drawing_for("metric"), taken(design, sound)
         guard = Guard(method, problem)
         given = guard.call(lambda some: method(problem.part(some), taken(design, some)))
-        values[sound] = guard.array("the metric", given, (), float)
+        masked = np.zeros(sound.sum(), bool)
+        if np.ma.isMaskedArray(given):
+            given, masked = given.filled(0), np.ma.getmaskarray(given)
+        values[sound] = np.where(masked, np.nan, guard.array("the metric", given, (), float))
     return values
 
 

@@ -9,6 +9,8 @@ from fairstream.model.system import System, User
 
 
 def as_array(name: str, value: Any, axes: str, dtype: type = complex) -> np.ndarray:
+    if np.ma.is_masked(value):
+        raise FairstreamError(f"{name} has masked entries. Fill them, or leave those trials out.")
     kinds = "iufc" if dtype is complex else "iuf"
     if (array := np.asarray(value)).dtype.kind not in kinds:
         raise FairstreamError(f"{name} must hold {dtype.__name__} numbers, not {array.dtype}")

@@ -13,14 +13,17 @@ from fairstream.model.arguments import as_array, as_precoders, require_shape
 from fairstream.model.setting import Setting
 from fairstream.model.system import System, User
 
+STATUS = "iterations", "converged", "fairness_rounds", "fairness_converged"
+
 
 class Design:
     """Filters and powers for a batch of trials.
 
     Attributes:
-        precoders: U, [trial, user, M, stream], unit columns.
-        receivers: V, [trial, user, N, stream], unit columns.
-        powers: p, [trial, user, stream]. By default each budget is split equally.
+        precoders: U, [trial, user, M, stream]. Its columns are scaled to unit length.
+        receivers: V, [trial, user, N, stream], likewise.
+        powers: p, [trial, user, stream]. By default each budget is split equally. Given powers
+            are multiplied by the squared lengths of U's columns, so that U √p is what is sent.
         snr_db: a transmitter's budget over the noise.
         system: by default read from the shapes, as equal users.
         budget_db: [transmitter], each one's offset from `snr_db`.
@@ -48,17 +51,27 @@ class Design:
         trials, K, M, d = U.shape
         system = system or System((User(M, V.shape[2], d),) * K)
         setting = Setting.checked(system, snr_db, budget_db, weights)
-        powers = setting.equal_split(trials) if powers is None else powers
-        self._hold(setting, U, V, p := as_array("powers", powers, "trial, user, stream", float))
-        K, M, N, d = self.system.K, self.system.M, self.system.N, self.system.d
-        require_shape("precoders", U, (trials, K, M, d), self.system)
-        require_shape("receivers", V, (trials, K, N, d), self.system)
-        require_shape("powers", p, (trials, K, d), self.system)
-        if (p < 0).any():
-            raise FairstreamError("powers cannot be negative")
+        system, p = setting.system, setting.equal_split(trials)
+        require_shape("precoders", U, (trials, system.K, system.M, system.d), system)
+        require_shape("receivers", V, (trials, system.K, system.N, system.d), system)
+        lengths = _lengths(U)
+        if powers is not None:
+            given = as_array("powers", powers, "trial, user, stream", float)
+            require_shape("powers", given, p.shape, system)
+            if (given < 0).any():
+                raise FairstreamError("powers cannot be negative")
+            p = given * lengths**2
+            if (setting.overspent(p) & ~setting.overspent(given)).any():
+                raise FairstreamError(
+                    "the columns of precoders are longer than 1, so these powers overspend a "
+                    "budget. Scale each column to unit length, or use Design.of(H, F)."
+                )
+        self._hold(setting, U / lengths[:, :, None], V / _lengths(V)[:, :, None], p)
         warn_of_overspending(self)
-        given = {"iterations": iterations, "converged": converged}
-        vars(self).update({name: np.asarray(x) for name, x in given.items() if x is not None})
+        if iterations is not None:
+            self.iterations[:] = _for_each_trial("iterations", iterations, trials)
+        if converged is not None:
+            self.converged[:] = _for_each_trial("converged", converged, trials)
 
     def _hold(self, setting: Setting, U: np.ndarray, V: np.ndarray, p: np.ndarray) -> None:
         self.setting, self.precoders, self.receivers, self.powers = setting, U, V, p
@@ -116,6 +129,18 @@ class Design:
 
     def __repr__(self) -> str:
         return f"<Design of {self.system} at {self.snr_db:g} dB, {len(self.powers)} trials>"
+
+
+def _lengths(filters: np.ndarray) -> np.ndarray:
+    """Of the columns, [trial, user, stream]. It is 1 for those that are to stay as they are."""
+    lengths = np.linalg.norm(filters, axis=2)
+    return np.where((lengths > 0) & (abs(lengths - 1) > 1e-12), lengths, 1)
+
+
+def _for_each_trial(name: str, value: Any, trials: int) -> np.ndarray:
+    if np.shape(value) not in ((), (trials,)):
+        raise FairstreamError(f"{name} needs one value for each of the {trials} trials")
+    return np.broadcast_to(value, trials)
 
 
 def warn_of_overspending(design: Design) -> None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from copy import copy
-from itertools import count as counter
 from typing import Any, Self
 
 import numpy as np
@@ -27,7 +25,7 @@ class Draw:
     def __init__(self, system: System, seed: int, first_trial: int, trials: int) -> None:
         self.system, self.trials = system, np.arange(first_trial, first_trial + trials)
         self.seed, self._purpose = seed, ""
-        self._calls: Iterator[int] = counter()
+        self._calls = 0
 
     def normal(self, *shape: int) -> np.ndarray:
         """CN(0, 1), [trial, *shape]."""
@@ -39,7 +37,8 @@ class Draw:
 
     def _next(self, distribution: Any, shape: tuple[Any, ...]) -> np.ndarray:
         sizes = tuple(count("a size", size, 0, 2**40) for size in np.ravel(shape))
-        purpose = f"{self._purpose} call {next(self._calls)} {sizes}"
+        purpose = f"{self._purpose} call {self._calls} {sizes}"
+        self._calls += 1
         numbers = distribution(self.seed, purpose, self.system, self.span, sizes)
         return numbers[self.trials - self.span.start]
 
@@ -50,7 +49,7 @@ class Draw:
 
     def _with(self, **fields: Any) -> Self:
         result = copy(self)
-        vars(result).update(fields, _calls=counter())
+        vars(result).update(fields, _calls=0)
         return result
 
     def drawing_for(self, purpose: str) -> Self:

@@ -1,5 +1,6 @@
 """What a user should hear of a study that can run."""
 
+import json
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,8 +10,10 @@ from typing import Any
 from fairstream.beamforming.alignment import MOST_JACOBIAN_ENTRIES, is_proper, jacobian_entries
 from fairstream.beamforming.feasibility import feasible
 from fairstream.errors import WARNING
+from fairstream.isolation import in_child
 from fairstream.model.system import System
 from fairstream.planning.channel_files import file_warnings
+from fairstream.planning.checks import known_warnings
 from fairstream.planning.neighbours import warn_of_takeover
 from fairstream.planning.plan import Plan
 from fairstream.planning.planner import make_plan
@@ -20,21 +23,28 @@ _LOUD_DB = 70
 
 
 def announced_plan(path: Path, config: dict[str, Any]) -> Plan:
-    """The plan, after its warnings."""
-    print_warnings(plan := make_plan(path, config))
-    warn_of_takeover(plan)
+    """The plan, after its warnings. Planning runs the user's files, so a child does it."""
+
+    def planned() -> tuple[dict[str, Any], Path, list[str]]:
+        plan = make_plan(path, config)
+        return json.loads(json.dumps(plan.to_json())), plan.folder, warnings_of(plan)
+
+    record, folder, warnings = in_child(planned)
+    for warning in warnings:
+        print(f"{WARNING}{warning}", file=sys.stderr)
+    warn_of_takeover(plan := Plan.from_json(record, folder))
     return plan
 
 
-def print_warnings(plan: Plan) -> None:
+def warnings_of(plan: Plan) -> list[str]:
     pairs = {(point.cell.source.shape, point.cell.algorithm): None for point in plan.points}
     infeasible = [
         f"alignment is infeasible on {system}, so {algorithm} will leave interference"
         for system, algorithm in pairs
         if plan.methods["algorithm"][algorithm]["aligns"] and _known_infeasible(system)
     ]
-    for warning in *infeasible, *file_warnings(plan), *dict.fromkeys(_unscaled(plan)):
-        print(f"{WARNING}{warning}", file=sys.stderr)
+    unscaled = dict.fromkeys(_unscaled(plan))
+    return [*infeasible, *file_warnings(plan), *unscaled, *known_warnings(plan)]
 
 
 def _unscaled(plan: Plan) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Which files each kind of job depends on: ours, users' code, and methods' data."""
 
 import inspect
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -9,6 +10,7 @@ from pathlib import Path
 from fairstream import _HOMES
 from fairstream.errors import FairstreamError
 from fairstream.methods import user_files
+from fairstream.methods.libraries import is_library, local_builds
 from fairstream.methods.record import Method
 from fairstream.model.system import System
 from fairstream.planning.digest import PACKAGE, files_of, modules_in, parsed
@@ -17,9 +19,24 @@ from fairstream.planning.digest import PACKAGE, files_of, modules_in, parsed
 _NOT_NUMERICAL = tuple(
     f"fairstream.{name}"
     for name in (
-        *("errors", "limits", "values", "locking", "model.arguments"),
+        *(
+            "errors",
+            "isolation",
+            "limits",
+            "values",
+            "methods.by_path",
+            "methods.libraries",
+            "locking",
+            "model.arguments",
+        ),
         *("methods.catalogue", "methods.parameters", "methods.record", "methods.text"),
-        *("methods.user_files", "storage.channel_files", "storage.files", "storage.hdf5"),
+        *(
+            "methods.user_files",
+            "simulation.check",
+            "storage.channel_files",
+            "storage.files",
+            "storage.hdf5",
+        ),
     )
 )
 # What public functions can reach by a name, which no import shows.
@@ -99,30 +116,56 @@ def _of_methods(methods: Iterable[Method], system: System) -> Files:
         found |= _ours(tuple(home.__name__ for home in homes if home and _is_ours(home.__name__)))
         found |= _users(method.file, method, system) if method.file else {}
         for path in method.paths():
-            found |= {file: False for file in [path, *sorted(path.rglob("*"))] if file.is_file()}
+            found |= dict.fromkeys(_files_under(path), False)
     return found
+
+
+def _files_under(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """By the names that a method finds them under, also behind links."""
+    if path.is_file():
+        yield path
+    elif path.is_dir() and path.resolve() not in above:
+        for inner in sorted(path.iterdir()):
+            yield from _files_under(inner, (*above, path.resolve()))
 
 
 def _users(file: Path, method: Method, system: System) -> Files:
     """What loading the file ran, and what its functions would import when they are called."""
     loaded = user_files.load(file)
-    if any(parsed(path).imports_by_hand() for path in list(loaded.ran)):
+    if any(parsed(path).imports_by_hand() for path in list(loaded.ran) if path.suffix == ".py"):
         from fairstream.simulation.check import exercise
 
         with suppress(FairstreamError):  # the job will say what is wrong, and on which trial
-            exercise(method, system, range(2))
-    roots = [Path(place).resolve() for place in loaded.search if not user_files.is_library(place)]
+            exercise(method, system)
+    search = [Path(place).resolve() for place in loaded.search]
     waiting, found = list(loaded.ran), {}
     while waiting:
-        if (path := waiting.pop()) not in found:
-            found[path] = True
-            with suppress(SyntaxError):
+        if (path := waiting.pop()) in found:
+            continue
+        found[path] = path.suffix == ".py"
+        with suppress(SyntaxError):
+            if found[path]:
                 found |= _ours(tuple(_reached(path)))
                 for name, level in parsed(path).imports:
-                    places = path.parents[level - 1 : level] if level else roots
-                    if level or not _is_ours(name):
-                        waiting += [each for root in places for each in files_of(name, root)]
+                    waiting += _imported_files(name, level, path, search)
+    user_files.require_current(list(found))
     return found
+
+
+def _imported_files(name: str, level: int, importer: Path, search: list[Path]) -> list[Path]:
+    if level:
+        return [
+            file for root in importer.parents[level - 1 : level] for file in files_of(name, root)
+        ]
+    if _is_ours(name):
+        return []
+    files = [file for root in search for file in files_of(name, root)]
+    # An editable installation is found by other means than the search path.
+    for module in name, name.rpartition(".")[0]:
+        if file := getattr(sys.modules.get(module), "__file__", None):
+            files.append(Path(file).resolve())
+    built = [record for root in search for record in local_builds(root, name.partition(".")[0])]
+    return built + [file for file in files if not is_library(str(file))]
 
 
 def _reached(path: Path) -> Iterator[str]:

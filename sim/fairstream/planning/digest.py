@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Iterator
 from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,10 @@ from fairstream.values import digest
 PACKAGE = Path(__file__).parents[1]
 _VERSION = Path(__file__).read_bytes()
 _SAYING = ("warn", "refuse", "fault")  # calls whose text is only read by people
-_IMPORTING = {"importlib", "import_module", "__import__", "exec", "runpy", "run_path", "sys"}
+_IMPORTING = {
+    *("importlib", "import_module", "__import__", "exec", "runpy", "run_path", "sys"),
+    *("ctypes", "CDLL", "ctypeslib", "load_library"),
+}
 
 
 class Parsed(NamedTuple):
@@ -34,7 +38,8 @@ class Parsed(NamedTuple):
         """Whether a function of it may load code that no import statement names."""
         functions = (node for node in ast.walk(self.tree) if isinstance(node, ast.FunctionDef))
         nodes = (node for function in functions for node in ast.walk(function))
-        return any(isinstance(node, ast.Name) and node.id in _IMPORTING for node in nodes)
+        names = {getattr(node, "id", None) or getattr(node, "attr", None) for node in nodes}
+        return bool(names & _IMPORTING)
 
 
 def parsed(path: Path) -> Parsed:
@@ -55,7 +60,8 @@ def files_of(name: str, root: Path) -> Iterator[Path]:
     """The files that importing the name from this folder runs."""
     for part in name.split("."):
         root /= part
-        files = root / "__init__.py", root.with_name(f"{root.name}.py")
+        files = [root / "__init__.py"]
+        files += [root.with_name(root.name + suffix) for suffix in (".py", *EXTENSION_SUFFIXES)]
         yield from (file for file in files if file.is_file())
         if not root.is_dir():
             return
@@ -93,8 +99,9 @@ def _plain(node: Any, imports: list) -> Any:
 
 def _wordless(node: ast.AST) -> ast.AST:
     match node:
-        case ast.Raise(exc=ast.Call(func=kind)):
-            return ast.Raise(kind)
+        case ast.Raise(exc=ast.Call(func=kind, args=given, keywords=named)):
+            # Whatever is not text may be a result on its way to an `except`.
+            return ast.Raise(ast.Call(kind, [x for x in given if not _is_text(x)], named))
         case ast.Assert(test=test):
             return ast.Assert(test)
         case ast.Call(func=ast.Name(id=name) | ast.Attribute(attr=name)) if name in _SAYING:
@@ -115,5 +122,7 @@ def _is_inert(node: Any, after: Any) -> bool:
 
 
 def _is_text(node: ast.AST) -> bool:
+    if isinstance(node, ast.BinOp):
+        return _is_text(node.left) or _is_text(node.right)
     is_constant = isinstance(node, ast.Constant) and isinstance(node.value, str)
     return is_constant or isinstance(node, ast.JoinedStr)

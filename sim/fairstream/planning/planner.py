@@ -13,7 +13,7 @@ from fairstream.channels.channel import Channel
 from fairstream.errors import FairstreamError, located
 from fairstream.methods.catalogue import resolve
 from fairstream.methods.record import Method
-from fairstream.methods.text import spell_value
+from fairstream.methods.text import plain_value, spell_value
 from fairstream.metrics.forms import column_of
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
@@ -78,8 +78,11 @@ def described(method: Method) -> dict[str, Any]:
     """What the tables and the planning need of a method, so that they need not load it."""
 
     def plain(value: Any) -> Any:
+        value = plain_value(value)
+        if isinstance(value, str):
+            return str(value)
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        return value if is_number or value is None or type(value) is str else spell_value(value)
+        return value if is_number or value is None else spell_value(value)
 
     return {
         "name": method.name,
@@ -126,7 +129,14 @@ class _Planner:
     def check_columns(self, systems: list[System]) -> None:
         """SQL ignores case, so columns may not differ in that alone."""
         tables = columns.tables(list(dict.fromkeys(systems)), self.methods | {"metrics": {}})
-        owners = {name.lower(): "a column" for table in tables.values() for name in table}
+        names: dict[str, str] = {}
+        for column in (name for table in tables.values() for name in table):
+            if (other := names.setdefault(column.lower(), column)) != column:
+                raise FairstreamError(
+                    f"{self.study.place('experiments')}: two parameters would give the columns "
+                    f"{other} and {column}, which SQL cannot tell apart. Rename one of them."
+                )
+        owners = dict.fromkeys(names, "a column")
         for name, experiment in self.study.experiments.items():
             for metric in experiment.metrics:
                 for column in (column_of(metric.method) + end for end in ("", "_se")):

@@ -33,9 +33,19 @@ class Versions:
             if name not in self.files:
                 state = {"mark": _mark(path), "digest": _digest(path, files[path])}
                 self.files[name] = state | {"is_code": files[path]}
-        group = digest(sorted((names[name].name, self.files[name]["digest"]) for name in names))
+        group = digest(sorted((self._label(name), self.files[name]["digest"]) for name in names))
         self.groups[group] = sorted(names)
         return group
+
+    def _label(self, name: str) -> str:
+        """What a file counts under. Code outside the study's folder may lie anywhere."""
+        if name.startswith("../") and (self.files[name]["is_code"] or name.endswith("/RECORD")):
+            return "/".join(name.split("/")[-2:])
+        return name
+
+    def users_code(self, *groups: str | None) -> frozenset[str]:
+        names = (name for group in groups if group for name in self.theirs(group))
+        return frozenset(name for name in names if self.files[name]["is_code"])
 
     def theirs(self, group: str) -> list[str]:
         """The user's files among them."""
@@ -83,7 +93,9 @@ class Versions:
 def _name(base: Path, path: Path) -> str:
     if path.is_relative_to(PACKAGE):
         return _OURS + path.relative_to(PACKAGE).as_posix()
-    return Path(os.path.relpath(path, base)).as_posix()
+    if path.is_relative_to(base):  # as it was typed, so that a link that is moved shows
+        return path.relative_to(base).as_posix()
+    return Path(os.path.relpath(path.parent.resolve() / path.name, base)).as_posix()
 
 
 def _path(base: Path, name: str) -> Path:

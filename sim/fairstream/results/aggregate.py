@@ -8,17 +8,41 @@ from fairstream.planning.plan import Plan, Point
 from fairstream.planning.stock import Stock
 from fairstream.results.means import Rows, Totals, mean_rows
 from fairstream.simulation import columns
+from fairstream.simulation.cell import Source
 from fairstream.simulation.parts import Part
 from fairstream.simulation.samples import BY_USER
 from fairstream.storage import shards
+from fairstream.storage.inputs import WHY_INPUTS_DIFFER, Fingerprint
 
 Holders = dict[Part, shards.Shard]
 
 
-def rows_of(plan: Plan, stock: Stock, point: Point, trials: int) -> Rows:
+class SameInputs:
+    """Refuses shards that should have had the same channels and did not, since rows are paired."""
+
+    def __init__(self) -> None:
+        self._seen: dict[tuple[str, int], tuple[Fingerprint, str]] = {}
+
+    def add(
+        self, source: Source, before: Fingerprint, trials: range, holders: Holders
+    ) -> Fingerprint:
+        """Gives the fingerprint of all trials up to the end of this range."""
+        for shard in holders.values():
+            total = before + Fingerprint.stored(shard.facts, len(trials))
+            known, name = self._seen.setdefault((source.name, trials.stop), (total, shard.name))
+            if not total.agrees_with(known):
+                raise FairstreamError(
+                    f"{name} and {shard.name} ran on different channels. {WHY_INPUTS_DIFFER}"
+                )
+        return total
+
+
+def rows_of(plan: Plan, stock: Stock, point: Point, trials: int, inputs: SameInputs) -> Rows:
     totals: Totals = {}
+    fingerprint = Fingerprint()
     keys = {rule: plan.row_keys(point, rule) for rule in ("none", *point.rules)}
     for some, holders in opened(stock, point, trials):
+        fingerprint = inputs.add(point.cell.source, fingerprint, some, holders)
         add(totals, holders)
         for part in sorted(holders, key=lambda part: part.rule or ""):
             for table, row in _kept_rows(plan, point, part, holders):

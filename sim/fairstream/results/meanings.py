@@ -145,6 +145,8 @@ OTHERS = {
                               "rule for one trial. It depends on the machine and its load.", "low"),
     "first_trial": Term("first trial", "", "The shard's first trial."),
     "inputs_digest": Term("digest of the inputs", "", "A checksum of the channels and starts."),
+    "inputs_projection": Term("projection of the inputs", "", "A weighted sum of the channels' "
+                              "values. Unlike the checksum, it ignores rounding."),
     "shard": Term("shard", "", "The shard's path in the results folder."),
     "finished": Term("finished", "UTC", "When the shard was finished."),
     "host": Term("host", "", "The machine that made the shard."),

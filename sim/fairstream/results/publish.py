@@ -17,7 +17,7 @@ from fairstream.planning.plan import Plan
 from fairstream.planning.schedule import Schedule
 from fairstream.planning.stock import Stock
 from fairstream.results import changes
-from fairstream.results.aggregate import rows_of
+from fairstream.results.aggregate import SameInputs, rows_of
 from fairstream.results.glossary import Glossary
 from fairstream.simulation import columns
 from fairstream.simulation.cell import file_name
@@ -44,7 +44,7 @@ def publish(plan: Plan) -> None:
     provenance, texts = _provenance(plan), _text_types(plan, tables)
     # Left untagged, or a symbol in a metric's docstring would keep Octave from the whole file.
     texts |= {x: np.dtype(f"S{text_type([e[x] for e in entries]).itemsize}") for x in entries[0]}
-    stock = Stock(plan.folder)
+    stock, inputs = Stock(plan.folder), SameInputs()
     with replacing(plan.folder, layout.PROVENANCE, provenance) as staging:
         with ExitStack() as stack:
             file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
@@ -56,7 +56,7 @@ def publish(plan: Plan) -> None:
                 writer = TableWriter(path, group, names, texts, plan.tables_digest, notes)
                 writers[name] = stack.enter_context(closing(writer))
             for point, count in zip(plan.points, trials, strict=True):
-                for name, values in rows_of(plan, stock, point, count):
+                for name, values in rows_of(plan, stock, point, count, inputs):
                     writers[name].append(**values)
             for entry in entries:
                 writers["glossary"].append(**entry, study=plan.name, seed=plan.study["seed"])

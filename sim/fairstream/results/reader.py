@@ -192,6 +192,10 @@ class Results:
         return Grid(self.study, self.provenance["plan"]["methods"], self.summary)
 
     @cached_property
+    def inputs_by_cell(self) -> dict[tuple, paired.Given]:
+        return paired.inputs_by_cell(self)
+
+    @cached_property
     def _plan(self) -> Plan:
         return Plan.from_json(self.provenance["plan"], self.path)
 

@@ -17,7 +17,7 @@ from fairstream.simulation.cell import Cell, pieces
 from fairstream.simulation.evaluation import Block
 from fairstream.simulation.shard import Simulation
 from fairstream.simulation.sources import drawn, inputs_of
-from fairstream.storage.inputs import checksum
+from fairstream.storage.inputs import Fingerprint
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def stored_inputs(
         shard = range(job.first_trial, job.first_trial + job.trials)
         if shard.start < trials.stop and trials.start < shard.stop:
             parts = pieces(shard, source.block)
-            total = sum(checksum(drawn(site, source, part), part) for part in parts)
-            if total % 2**64 != int(job.inputs_digest, 16):
+            redrawn = (Fingerprint.of(drawn(site, source, part), part) for part in parts)
+            if not sum(redrawn, Fingerprint()).agrees_with(Fingerprint.stored(job._asdict(), 0)):
                 raise FairstreamError(
                     f"the inputs of {job.shard} were not saved, and redrawing gives others. "
                     f"{_why_draws_differ(versions)} Replay where the study ran, or run it again."

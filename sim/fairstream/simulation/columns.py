@@ -117,6 +117,7 @@ def tables(
         columns |= {"power_dbm": float} | RUN
         for key in "algorithm", "fairness":
             columns |= {f"{key}_name": str} | parameters(key) if key in columns else {}
+    found["jobs"] |= floats("inputs_projection")
     return found | {
         "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN
     }

@@ -55,8 +55,9 @@ class Evaluation:
         )
 
     def metric(self, metric: Method) -> Found:
-        values = evaluate(metric, self.block.true, self.design, sound := self.metrics.sound)
-        return Found({"metric": Moments.of(values[None, None, sound])}, lambda: {"trials": values})
+        values = evaluate(metric, self.block.true, self.design, self.metrics.sound)
+        moments = Moments.of(values[None, None, ~np.isnan(values)])
+        return Found({"metric": moments}, lambda: {"trials": values})
 
     def curve(self, curve: Curve, detector: Method, symbols: int) -> Found:
         """Groups are the streams and then their total; variables are the errors and the bits."""

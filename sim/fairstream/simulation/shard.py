@@ -10,9 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from fairstream.beamforming.beamform import best_start, run_from
+from fairstream.errors import FairstreamError
+from fairstream.fairness.equalize import apply_rule
 from fairstream.methods.catalogue import resolve
 from fairstream.methods.record import Method
 from fairstream.model.design import Design, taken
+from fairstream.simulation import check
 from fairstream.simulation.cell import Cell, Site, pieces
 from fairstream.simulation.evaluation import Block, Evaluation, Found
 from fairstream.simulation.parts import DESIGN, Order, Part
@@ -21,6 +24,7 @@ from fairstream.simulation.stopwatch import timed
 from fairstream.simulation.trace import Trace
 from fairstream.storage import shards
 from fairstream.storage.designs import read_designs, write_designs
+from fairstream.storage.inputs import WHY_INPUTS_DIFFER, Fingerprint
 from fairstream.storage.moments import Moments
 
 
@@ -30,24 +34,48 @@ class Simulation:
     def __init__(self, base: Path) -> None:
         self.method, self._supply = cache(partial(_loaded, base)), Supply()
 
+    def load(self, order: Order) -> None:
+        """Ahead of the work: it is no part of a method's time, and it may set global state."""
+        self.method("algorithm", order.cell.algorithm)
+        for part in order.parts:
+            for role, method in ("rule", part.rule), ("metric", part.metric):
+                if method:
+                    self.method(role, method)
+
     def design(self, cell: Cell, block: Block) -> tuple[Design, np.ndarray]:
         """The design, which sees only the estimate, and the start that gave it."""
         algorithm = self.method("algorithm", cell.algorithm)
         return best_start(algorithm, block.seen, block.U0, cell.ending)
 
+    def sample(self, site: Site, order: Order, role: str, rule: str | None) -> check.Sample:
+        """The shard's first few trials, as a method of this role gets them."""
+        cell, trials = order.cell, order.trials[: check.TRIALS]
+        block = Block(cell, self._supply.get(site, cell.source, trials)[0], trials)
+        if role == "algorithm":
+            return check.Sample(block.seen, cell.ending)
+        if order.designs:
+            with shards.reading(site.folder, order.designs) as kept:
+                design, _ = read_designs(kept, cell.setting, slice(len(trials)))
+        else:
+            design, _ = self.design(cell, block)
+        if role == "rule":
+            return check.Sample(block.seen, cell.ending, design)
+        fair = apply_rule(self.method("rule", rule), block.seen, design)
+        return check.Sample(block.true, cell.ending, fair)
+
     def run(self, site: Site, order: Order, sign_off: Callable[[], dict]) -> None:
         """`sign_off` gives facts to record. If it raises, the shard is not kept."""
         cell, began = order.cell, time.process_time()
         totals: dict[str, dict[str, Moments]] = {part.name: {} for part in order.parts}
-        inputs_sum, beamforming = 0, 0.0
-        self.method("algorithm", cell.algorithm)  # loading it is no part of its time
+        fingerprint, beamforming = Fingerprint(), 0.0
+        self.load(order)
         with ExitStack() as stack:
             kept = order.designs and stack.enter_context(shards.reading(site.folder, order.designs))
             described = {part.name: part.to_json() for part in order.parts}
             shard = stack.enter_context(shards.writing(site.folder, order.name, described))
             for trials in pieces(order.trials, max(cell.source.block, 8)):
-                inputs, checksum = self._supply.get(site, cell.source, trials)
-                block, inputs_sum = Block(cell, inputs, trials), inputs_sum + checksum
+                inputs, of_block = self._supply.get(site, cell.source, trials)
+                block, fingerprint = Block(cell, inputs, trials), fingerprint + of_block
                 if kept:
                     first = trials.start - order.trials.start
                     designed = read_designs(kept, cell.setting, slice(first, first + len(trials)))
@@ -63,6 +91,10 @@ class Simulation:
                 for part in order.parts:
                     for rows in self._traces(cell, part, block, *designed):
                         shard.append(f"{part.name}/traces", rows)
+            if kept and not fingerprint.agrees_with(Fingerprint.stored(kept.facts, 0)):
+                raise FairstreamError(
+                    f"the kept designs were made for other channels than these. {WHY_INPUTS_DIFFER}"
+                )
             cost = (
                 kept.moments(DESIGN.name) if kept else {"design_seconds": Moments.one(beamforming)}
             )
@@ -70,8 +102,7 @@ class Simulation:
                 is_timed = part.kind in ("design", "measures")
                 shard.keep_moments(part.name, totals[part.name] | (cost if is_timed else {}))
             shard.facts.update(
-                sign_off(),
-                inputs_digest=f"{inputs_sum % 2**64:016x}",
+                sign_off() | fingerprint.facts(),
                 seconds=time.process_time() - began,
                 beamforming_seconds=beamforming,
             )

@@ -7,7 +7,7 @@ from pathlib import Path
 from fairstream.channels.inputs import Inputs, draw_inputs
 from fairstream.model.problem import Draw
 from fairstream.simulation.cell import Site, Source, file_name, parse_file_name
-from fairstream.storage.inputs import checksum, read_inputs, write_inputs
+from fairstream.storage.inputs import Fingerprint, read_inputs, write_inputs
 from fairstream.values import beside
 
 
@@ -35,12 +35,12 @@ class Supply:
     """Remembers a few blocks, since a job's shards ask for the same ones in turn."""
 
     def __init__(self) -> None:
-        self.get = lru_cache(maxsize=4)(self._with_checksum)
+        self.get = lru_cache(maxsize=4)(self._with_fingerprint)
 
     @staticmethod
-    def _with_checksum(site: Site, source: Source, trials: range) -> tuple[Inputs, int]:
+    def _with_fingerprint(site: Site, source: Source, trials: range) -> tuple[Inputs, Fingerprint]:
         inputs = inputs_of(site, source, trials)
-        return inputs, checksum(inputs, trials)
+        return inputs, Fingerprint.of(inputs, trials)
 
 
 def save_inputs(site: Site, source: Source, trials: range, verify: Callable[[], None]) -> None:

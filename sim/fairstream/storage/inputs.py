@@ -1,13 +1,22 @@
 """Saved inputs: one HDF5 file for a block of trials."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fairstream.channels.inputs import Inputs
 from fairstream.storage import hdf5
 from fairstream.storage.files import DamagedFile
+
+_ROUNDING = 1e-5
+
+WHY_INPUTS_DIFFER = (
+    "The channel model is not a function of the seed and the trial alone: it has random numbers "
+    "of its own, or reads a file that is no Path parameter. Fix that, or choose another `results`."
+)
 
 
 def write_inputs(path: Path, inputs: Inputs, trials: range, **description: object) -> None:
@@ -40,8 +49,44 @@ def read_inputs(paths: Iterable[Path], trials: range) -> Inputs:
     return Inputs(true, np.concatenate(estimate) if estimate else true, np.concatenate(U0, axis=1))
 
 
-def checksum(inputs: Inputs, trials: range) -> int:
-    """A 64-bit sum of the inputs' bits, weighted by trial. It adds over parts, modulo 2^64."""
-    arrays = [inputs.H, *inputs.U0] + [inputs.estimate] * (inputs.estimate is not inputs.H)
-    words = sum(array.reshape(len(trials), -1).view(np.uint64).sum(1) for array in arrays)
-    return int((words * (2 * np.arange(trials.start, trials.stop, dtype=np.uint64) + 1)).sum())
+@dataclass(frozen=True)
+class Fingerprint:
+    """What shows whether two jobs had the same inputs. It adds over ranges of trials."""
+
+    checksum: int = 0  # a 64-bit sum of all bits
+    projection: float = 0.0  # a sum over the channels' values, which rounding hardly moves
+    trials: int = 0
+
+    @classmethod
+    def of(cls, inputs: Inputs, trials: range) -> "Fingerprint":
+        channels = [inputs.H] if inputs.estimate is inputs.H else [inputs.H, inputs.estimate]
+        index = np.arange(trials.start, trials.stop, dtype=np.uint64)
+        words = sum(
+            x.reshape(len(trials), -1).view(np.uint64).sum(1) for x in (*channels, *inputs.U0)
+        )
+        projection = 0.0
+        for H in channels:
+            values = H.reshape(len(trials), -1).view(float)
+            with np.errstate(all="ignore"):
+                norms = np.sqrt(np.vecdot(values, values))
+                by_trial = values @ np.cos(np.arange(values.shape[1])) / norms + np.log(norms)
+            projection += np.where(np.isfinite(by_trial), by_trial, 0) @ np.cos(index)
+        return cls(int((words * (2 * index + 1)).sum()), float(projection), len(trials))
+
+    @classmethod
+    def stored(cls, facts: Mapping[str, Any], trials: int) -> "Fingerprint":
+        """From a shard's facts or a row of `jobs`. Earlier releases kept no projection."""
+        return cls(int(facts["inputs_digest"], 16), facts.get("inputs_projection", np.nan), trials)
+
+    def facts(self) -> dict[str, Any]:
+        return {"inputs_digest": f"{self.checksum:016x}", "inputs_projection": self.projection}
+
+    def __add__(self, other: "Fingerprint") -> "Fingerprint":
+        checksum = (self.checksum + other.checksum) % 2**64
+        return Fingerprint(checksum, self.projection + other.projection, self.trials + other.trials)
+
+    def agrees_with(self, other: "Fingerprint") -> bool:
+        """Another processor or another batch may round a channel model's values otherwise."""
+        if np.isnan(gap := abs(self.projection - other.projection)):
+            return self.checksum == other.checksum
+        return gap <= _ROUNDING * self.trials**0.5

@@ -42,6 +42,7 @@ REVIEW = f"{BOOKKEEPING}/{{digest}}.{{round}}.review"
 JOB_STAMP, JOB_LOG = f"{BOOKKEEPING}/{{name}}.done", f"{BOOKKEEPING}/logs/{{name}}.log"
 BATCH = f"{BOOKKEEPING}/{{name}}.batch"
 JOB_JOURNAL = f"{BOOKKEEPING}/{{name}}.made"  # the files that it has finished, for its retry
+CHECK = f"{BOOKKEEPING}/checks/{{digest}}.json"  # the warnings about one of the user's methods
 EARLIER = f"{BOOKKEEPING}/earlier"
 STEADY = f"{BOOKKEEPING}/numbers/{{table}}.parquet"
 CHANNEL_COPY = f"{BOOKKEEPING}/{{digest}}.channels"  # of use only until its run ends

@@ -110,7 +110,7 @@ def _swept(role: str, item: Any, context: dict[str, Any]) -> list[Method]:
     for key in (key for key in item if key not in ("name", "label")):
         with refusing_at(key):
             require_known(method.name, key, method.parameters)
-            if key in method.arguments:
+            if key in method.arguments and key not in method.preset:
                 raise Refusal(f"{key} is given twice, here and in the name")
             inner = method.parameters[key].role
             values = listed(item[key], context, ranges=not inner)
