@@ -4,16 +4,16 @@ python benchmarks/ber_model.py
 """
 
 import fairstream as fs
-from fairstream.link.detectors.hard import hard
-from fairstream.link.transmission import count_errors
-from fairstream.model.problem import Problem
+from fairstream.methods.detectors.hard import hard
+from fairstream.methods.transmission import count_errors
+from fairstream.model.design import problem_of
 
 H, U0 = fs.draw("(4x4,2)^3", trials=200_000, seed=1)
 print("| SNR | symbols | gain, stream 1 | gain, stream 2 |\n|---|---|---|---|")
 for snr_db, symbols in (0, 1), (10, 1), (15, 1), (15, 20):
     design = fs.beamform(H, U0, algorithm="max_sinr", snr_db=snr_db, stop="iter=16")
     counts = count_errors(
-        Problem.of(H, design), design, modulation="qpsk", detector=hard, symbols=symbols
+        problem_of(H, design), design, modulation="qpsk", detector=hard, symbols=symbols
     )
     assert counts.expected is not None
     weak, strong = counts.errors.sum(1).var(0) / counts.expected.sum(1).var(0)

@@ -11,8 +11,8 @@ from peers import running
 from runners import ITERATIONS, PAPER, SNR_DB, Work
 
 import fairstream as fs
-from fairstream.beamforming import lane_loop
 from fairstream.lanes.compiler import AVX512, WIDTH
+from fairstream.methods import lane_loop
 from fairstream.model.network import network_kernel
 
 MULTIPLY_ADDS = 4900  # real ones, in the textbook's count of one max_sinr iteration on PAPER

@@ -16,11 +16,11 @@ from pathlib import Path
 
 from measure import Usage, measured
 
-from fairstream.planning.batches import LOCAL
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
+from fairstream.engine.planner import make_plan
+from fairstream.engine.schedule import Schedule
+from fairstream.engine.tasks import LOCAL
 from fairstream.storage import layout
-from fairstream.storage.locks import claim
+from fairstream.storage.folder import claim
 from fairstream.workflow.dispatch import Dispatch
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -57,7 +57,7 @@ def run_jobs(
     schedule.freeze()
     names = (dispatch := Dispatch(plan)).add(schedule.state(), cores, LOCAL)
     dispatch.write()
-    job = "-m", "fairstream.jobs", schedule.plan_file
+    job = "-m", "fairstream.engine.job", schedule.plan_file
     return dispatch, {
         name: measured(*job, layout.JOB_STAMP.format(name=name), folder=plan.folder)
         for name in [*names, "tables", *["report"] * report]

@@ -14,13 +14,13 @@ from measure import Row, Usage, figure, measured, one_core, race
 from runners import PAPER
 
 import fairstream as fs
+from fairstream.engine.identity import Shard
+from fairstream.engine.planner import make_plan
+from fairstream.engine.schedule import Schedule
+from fairstream.engine.tasks import Batch
+from fairstream.engine.work import work_through
 from fairstream.lanes.kernel import Kernel
-from fairstream.planning.batches import Batch
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
-from fairstream.simulation.parts import Order
 from fairstream.storage import layout
-from fairstream.work import work_through
 
 ROOT = Path(__file__).parents[1]
 CHANNELS, ITERATIONS = 10**6, 16
@@ -66,9 +66,9 @@ def start_up(study: Path, repeats: int) -> Iterator[Row]:
     schedule.freeze()
     point, seconds = plan.points[0], []
     for trial in range(repeats):
-        order = Order(point.cell, range(trial, trial + 1), point.parts)
+        order = Shard(point.cell, range(trial, trial + 1), point.parts)
         Batch(orders=(order,)).write(plan.folder / layout.BATCH.format(name="one"))
-        job = "-m", "fairstream.jobs", schedule.plan_file, layout.JOB_STAMP.format(name="one")
+        job = "-m", "fairstream.engine.job", schedule.plan_file, layout.JOB_STAMP.format(name="one")
         seconds.append(measured(*job, folder=plan.folder).elapsed)
     yield Row("a job's start-up", min(seconds), " s", "a job of one trial, warm cache")
 
@@ -79,7 +79,7 @@ def compile_seconds(study: Path, cache: Path) -> float:
     plan = make_plan(study)
     points = [replace(point, save_inputs=False) for point in plan.points]
     plan = replace(plan, points=points, folder=plan.folder.with_name("compiling"))
-    orders = tuple(Order(point.cell, range(1), point.parts) for point in points)
+    orders = tuple(Shard(point.cell, range(1), point.parts) for point in points)
     work_through(plan, Batch(orders=orders))
     return Kernel.compile_seconds
 

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
 import reference
-from fairstream.link import transmission
+from fairstream.methods import transmission
 from fairstream.methods.catalogue import modules, resolve
-from fairstream.model.problem import Problem
+from fairstream.model.design import problem_of
 from fairstream.model.system import System
 
 SQUARE = "(4x4,2)^3"
@@ -53,7 +53,7 @@ def reference_rule(H, design, text):
 
 def count_errors(H, design, *, detector, seed, **link):
     """With the bits sent and the model's errors."""
-    problem = Problem.of(H, design, seed)
+    problem = problem_of(H, design, seed)
     return transmission.count_errors(
         problem, design, detector=resolve("detector", detector), **link
     )

@@ -7,12 +7,12 @@ from textwrap import dedent
 from click.testing import CliRunner
 
 import fairstream as fs
-from fairstream import jobs
 from fairstream.cli.main import main
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
-from fairstream.storage.locks import claim
-from fairstream.work import work_through
+from fairstream.engine import job
+from fairstream.engine.planner import make_plan
+from fairstream.engine.schedule import Schedule
+from fairstream.engine.work import work_through
+from fairstream.storage.folder import claim
 
 CONFIG = Path(__file__).parents[1] / "config"
 SMALL = """\
@@ -41,11 +41,11 @@ def run_in_process(study_text, folder, report=False, name="study"):
             worked |= not state.is_complete
             if (round_ := schedule.progress()[0]) is None:
                 break
-            jobs.make(plan, schedule.review_file.format(round=round_))
+            job.make(plan, schedule.review_file.format(round=round_))
         if worked or not schedule.has_tables():
-            jobs.make(plan, schedule.tables_stamp)
+            job.make(plan, schedule.tables_stamp)
         if report and not schedule.has_report():
-            jobs.make(plan, schedule.report_stamp)
+            job.make(plan, schedule.report_stamp)
     finally:
         lock.release()
     return fs.open_results(plan.folder)

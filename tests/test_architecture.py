@@ -9,11 +9,9 @@ import fairstream as fs
 
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
-    *("errors", "limits", "values", "startup", "locking", "lifetime", "isolation"),
-    *("lanes", "model", "methods", "channels", "fairness", "beamforming", "link", "metrics"),
-    *("storage", "simulation", "study", "views", "planning", "results"),
-    *("figures", "report", "paper"),
-    *("work", "jobs", "workflow", "cli", "__main__"),
+    *("errors", "limits", "values", "startup", "locking", "processes"),
+    *("lanes", "model", "methods", "storage", "study", "views", "engine", "results"),
+    *("figures", "report", "paper", "workflow", "cli", "__main__"),
 ]
 NUMERICAL = LAYERS[: LAYERS.index("storage")]
 FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]

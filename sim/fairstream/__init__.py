@@ -8,48 +8,48 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fairstream.beamforming.beamform import beamform as beamform
-    from fairstream.beamforming.feasibility import feasible as feasible
-    from fairstream.beamforming.own import algorithm as algorithm
-    from fairstream.channels.forms import channel as channel
-    from fairstream.channels.forms import layout as layout
-    from fairstream.channels.forms import path_loss as path_loss
     from fairstream.errors import FairstreamError as FairstreamError
-    from fairstream.fairness.equalize import equalize as equalize
-    from fairstream.fairness.own import rule as rule
-    from fairstream.link.transmission import bit_errors as bit_errors
-    from fairstream.metrics.forms import metric as metric
+    from fairstream.methods.alignment import feasible as feasible
+    from fairstream.methods.channel_forms import channel as channel
+    from fairstream.methods.channel_forms import layout as layout
+    from fairstream.methods.channel_forms import path_loss as path_loss
+    from fairstream.methods.check import check as check
+    from fairstream.methods.solve import beamform as beamform
+    from fairstream.methods.solve import equalize as equalize
+    from fairstream.methods.transmission import bit_errors as bit_errors
+    from fairstream.methods.user_forms import algorithm as algorithm
+    from fairstream.methods.user_forms import metric as metric
+    from fairstream.methods.user_forms import rule as rule
     from fairstream.model.design import Design as Design
-    from fairstream.model.metrics import leakage as leakage
-    from fairstream.model.metrics import sinr as sinr
-    from fairstream.model.metrics import sum_rate as sum_rate
-    from fairstream.model.metrics import user_rates as user_rates
+    from fairstream.model.measures import leakage as leakage
+    from fairstream.model.measures import sinr as sinr
+    from fairstream.model.measures import sum_rate as sum_rate
+    from fairstream.model.measures import user_rates as user_rates
     from fairstream.results.reader import open_results as open_results
-    from fairstream.simulation.check import check as check
     from fairstream.storage.channel_files import load_channels as load_channels
-    from fairstream.study.draw import draw as draw
+    from fairstream.study.channel import draw as draw
 
 _HOMES = {
     "Design": "model.design",
     "FairstreamError": "errors",
-    "algorithm": "beamforming.own",
-    "beamform": "beamforming.beamform",
-    "bit_errors": "link.transmission",
-    "channel": "channels.forms",
-    "check": "simulation.check",
-    "draw": "study.draw",
-    "equalize": "fairness.equalize",
-    "feasible": "beamforming.feasibility",
-    "layout": "channels.forms",
-    "leakage": "model.metrics",
+    "algorithm": "methods.user_forms",
+    "beamform": "methods.solve",
+    "bit_errors": "methods.transmission",
+    "channel": "methods.channel_forms",
+    "check": "methods.check",
+    "draw": "study.channel",
+    "equalize": "methods.solve",
+    "feasible": "methods.alignment",
+    "layout": "methods.channel_forms",
+    "leakage": "model.measures",
     "load_channels": "storage.channel_files",
-    "metric": "metrics.forms",
+    "metric": "methods.user_forms",
     "open_results": "results.reader",
-    "path_loss": "channels.forms",
-    "rule": "fairness.own",
-    "sinr": "model.metrics",
-    "sum_rate": "model.metrics",
-    "user_rates": "model.metrics",
+    "path_loss": "methods.channel_forms",
+    "rule": "methods.user_forms",
+    "sinr": "model.measures",
+    "sum_rate": "model.measures",
+    "user_rates": "model.measures",
 }
 __all__ = list(_HOMES)
 

@@ -1,8 +1,9 @@
-"""Settings for our own short processes, to be made before NumPy is imported."""
+"""What our own processes take from their environment, and set in it before NumPy is imported."""
 
 import atexit
 import gc
 import os
+from pathlib import Path
 
 
 def lean() -> None:
@@ -17,3 +18,9 @@ def lean() -> None:
 def draw_to_files() -> None:
     """A notebook passes on its MPLBACKEND. Where that is not installed, Matplotlib cannot load."""
     os.environ["MPLBACKEND"] = "agg"
+
+
+def cache_folder() -> Path:
+    """Where things are kept that can always be made again."""
+    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "fairstream")
+    return Path(os.path.expanduser(os.environ.get("FAIRSTREAM_CACHE") or default))  # noqa: PTH111

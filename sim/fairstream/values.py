@@ -85,3 +85,13 @@ def digest(*content: Any) -> str:
 def beside(base: Path, typed: str | Path) -> Path:
     """A path as typed in a study that lies in `base`."""
     return (base / Path(typed).expanduser()).resolve()
+
+
+def as_text(value: Any) -> Any:
+    """Put an apostrophe before text that would be taken for a formula.
+
+    >>> as_text("=cmd.py:f"), as_text(-2.5)
+    ("'=cmd.py:f", -2.5)
+    """
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

@@ -5,11 +5,10 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.channels.channel import Channel
-from fairstream.channels.inputs import draw_inputs
+from fairstream.engine.planner import make_plan
+from fairstream.methods.inputs import Channel, draw_inputs
 from fairstream.model.problem import Draw
 from fairstream.model.system import System
-from fairstream.planning.planner import make_plan
 from studies import run_in_process
 
 TRIALS = 20_000

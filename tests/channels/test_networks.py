@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import kstest
 
 import fairstream as fs
-from fairstream.channels.forms import place
 from fairstream.methods.catalogue import resolve
+from fairstream.methods.channel_forms import place
 from fairstream.model.problem import Draw
 from fairstream.model.system import System
 from numerics import assert_mean

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import fairstream as fs
-from fairstream.planning.planner import make_plan
+from fairstream.engine.planner import make_plan
 from studies import invoke, run_in_process
 
 STUDY = """

@@ -3,7 +3,7 @@
 import pytest
 
 import fairstream as fs
-from fairstream.planning.planner import make_plan
+from fairstream.engine.planner import make_plan
 
 STUDY = """\
 experiments:

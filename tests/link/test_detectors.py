@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import fairstream as fs
 import reference
-from fairstream.link.transmission import draw_burst
+from fairstream.methods.transmission import draw_burst
 from numerics import (
     ALONE,
     DETECTORS,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from fairstream.planning.planner import make_plan
+from fairstream.engine.planner import make_plan
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fairstream as fs
 import reference
 from fairstream.methods.catalogue import ROLES, modules, resolve
-from fairstream.model.problem import Problem
+from fairstream.model.design import problem_of
 from fairstream.model.system import System
 from numerics import CELLS, SQUARE, UNEQUAL, UNEQUAL_CELLS, assert_same_design, terms_of
 from reference.baselines import METRICS
@@ -110,4 +110,4 @@ def test_metric(method, values, system):
     H, U0 = fs.draw(system, trials=11, seed=1)
     design = fs.beamform(H, U0, algorithm="random", system=system, **setting(system))
     expected = METRICS[method.name](scene_of(H, 2, **setting(system), **terms_of(system)))
-    assert_allclose(method(Problem.of(H, design), design), expected, rtol=1e-10)
+    assert_allclose(method(problem_of(H, design), design), expected, rtol=1e-10)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fairstream as fs
-from fairstream.planning.planner import make_plan
+from fairstream.engine.planner import make_plan
 from released.release_0_1 import DATA
 from studies import run_in_process
 

@@ -61,7 +61,7 @@ def test_kernels_are_cached_without_flock(tmp_path):
 def test_nodes_without_flock_make_shards_and_say_why_they_cannot_publish(tmp_path, shell):
     (tmp_path / "site").mkdir()
     (tmp_path / "site/sitecustomize.py").write_text(
-        f"import sys\nif 'fairstream.jobs' in sys.orig_argv:\n    exec({NO_FLOCK!r})\n"
+        f"import sys\nif 'fairstream.engine.job' in sys.orig_argv:\n    exec({NO_FLOCK!r})\n"
     )
     # Large and compressed, so that the first job leaves a copy for the others.
     H = np.random.default_rng(0).integers(1, 9, (4000, 3, 3, 2, 2)) + 1j

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fairstream as fs
-from fairstream.methods.text import parse_call
+from fairstream.methods.spec import parse_call
 from studies import run_methods
 
 SOURCE = """

@@ -13,11 +13,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fairstream as fs
+from fairstream.engine.estimates import ber_interval
 from fairstream.results.crossing import snr_at
-from fairstream.results.intervals import ber_interval
-from fairstream.simulation.columns import CURVE, KEYS
 from fairstream.storage import layout
 from fairstream.storage.moments import Moments
+from fairstream.storage.schema import CURVE, KEYS
 from studies import SMALL, contents, invoke, run_in_process
 
 STUDY = """
@@ -175,7 +175,7 @@ def test_merge_takes_sound_files_and_replaces_nothing(tmp_path, monkeypatch):
         (tmp_path / name).mkdir()
     mine = run_in_process(SMALL, tmp_path / "mine").path
     with monkeypatch.context() as patch:
-        patch.setattr("fairstream.planning.origin._machine", lambda: {"processor": "theirs"})
+        patch.setattr("fairstream.engine.origin._machine", lambda: {"processor": "theirs"})
         theirs = run_in_process(whole, tmp_path / "theirs")
     new, had, cut, misnamed = (theirs.path / name for name in theirs.jobs.shard)
     os.truncate(cut, 900)

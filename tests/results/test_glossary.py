@@ -6,8 +6,8 @@ import h5py
 import pyarrow.parquet as pq
 import pytest
 
-from fairstream.results.glossary import Glossary, manual
 from fairstream.storage import layout
+from fairstream.storage.glossary import Glossary, manual
 from studies import SMALL, invoke, run_in_process
 
 MINE = '''
@@ -101,4 +101,4 @@ def test_only_our_own_readme_is_replaced(tmp_path):
 
 def test_the_manual_is_current():
     page = Path(__file__).parents[2] / "docs/glossary.md"
-    assert page.read_text(encoding="utf-8") == manual(), "python -m fairstream.results.glossary"
+    assert page.read_text(encoding="utf-8") == manual(), "python -m fairstream.storage.glossary"

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.channels.models import rayleigh
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
+from fairstream.engine.planner import make_plan
+from fairstream.engine.schedule import Schedule
+from fairstream.methods.channels import rayleigh
 from studies import run_in_process
 
 STUDY = """

@@ -11,14 +11,14 @@ import pytest
 from scipy.io import savemat
 
 import fairstream as fs
+from fairstream.engine.advice import warnings_of
+from fairstream.engine.planner import make_plan
+from fairstream.engine.schedule import Schedule
+from fairstream.engine.tasks import Batch
+from fairstream.engine.work import work_through
 from fairstream.model.system import System
-from fairstream.planning.announcing import warnings_of
-from fairstream.planning.batches import Batch
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
 from fairstream.storage import channel_files
-from fairstream.storage.locks import claim
-from fairstream.work import work_through
+from fairstream.storage.folder import claim
 from studies import run_in_process
 
 DATA = Path(__file__).parents[1] / "data" / "channel-files" / "kinds"

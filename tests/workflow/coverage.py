@@ -11,12 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fairstream.planning.planner import make_plan
-from fairstream.results.intervals import ber_interval
-from fairstream.results.review import has_enough
-from fairstream.simulation.evaluation import Block
-from fairstream.simulation.shard import Simulation
-from fairstream.simulation.sources import drawn
+from fairstream.engine.aggregate import has_enough
+from fairstream.engine.estimates import ber_interval
+from fairstream.engine.evaluation import Block
+from fairstream.engine.planner import make_plan
+from fairstream.engine.simulation import Simulation, drawn
 from fairstream.storage.moments import Moments
 from fairstream.storage.shards import added
 
@@ -43,7 +42,7 @@ def coverage(folder, snr_db, symbols, min_errors, seeds):
     for seed in range(seeds):
         source, totals = replace(point.cell.source, seed=seed), {}
         cell = replace(point.cell, source=source)
-        for trials in map(range, [0, *point.looks], point.looks):
+        for trials in map(range, [0, *point.trial_counts], point.trial_counts):
             block = Block(cell, drawn(plan.site(source, trials), source, trials), trials)
             for part, found in simulation.evaluate(
                 point.parts, block, simulation.design(cell, block)[0]

@@ -7,12 +7,11 @@ import pytest
 
 from fairstream import FairstreamError
 from fairstream.cli.log import Log
-from fairstream.planning import cost
-from fairstream.planning.batches import LOCAL, QUEUED, batched
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
-from fairstream.simulation import sources
-from fairstream.work import work_through
+from fairstream.engine import cost, simulation
+from fairstream.engine.planner import make_plan
+from fairstream.engine.schedule import Schedule
+from fairstream.engine.tasks import LOCAL, QUEUED, batched
+from fairstream.engine.work import work_through
 from fairstream.workflow.dispatch import Dispatch
 from studies import SMALL
 from workflow.lab import EXPERIMENT, HERE
@@ -38,8 +37,8 @@ def test_the_papers_jobs_fill_the_cores_and_cost_alike(tmp_path, cores):
 
 def test_a_job_reads_its_inputs_once(tmp_path, monkeypatch):
     plan, state = planned(tmp_path, SMALL.replace("snr_db: 10", "snr_db: [0, 5, 10]"))
-    read, calls = sources.read_inputs, []
-    monkeypatch.setattr(sources, "read_inputs", lambda *x: calls.append(x) or read(*x))
+    read, calls = simulation.read_inputs, []
+    monkeypatch.setattr(simulation, "read_inputs", lambda *x: calls.append(x) or read(*x))
     work_through(plan, state)
     assert len(calls) == 1 and Schedule(plan).state().done == 3
 

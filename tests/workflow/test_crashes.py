@@ -11,11 +11,12 @@ import psutil
 import pyarrow.parquet as pq
 import pytest
 
-from fairstream import FairstreamError, jobs
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
+from fairstream import FairstreamError
+from fairstream.engine import job
+from fairstream.engine.planner import make_plan
+from fairstream.engine.schedule import Schedule
 from fairstream.storage import hdf5
-from fairstream.storage.locks import claim
+from fairstream.storage.folder import claim
 from studies import SMALL, run_in_process
 from workflow.lab import assert_same_answer
 
@@ -115,7 +116,7 @@ def test_a_full_disk(base, lab, resize):
     )
     bookkeeping = sum(path.stat().st_blocks * 512 for path in base.results.glob(".run/*.*"))
     for free, shards in (
-        (bookkeeping + inputs + 2.5 * shard, (1, 2)),
+        (bookkeeping + inputs + 2.5 * shard, (1, 2, 3)),
         (4 * shard + tables / 2, (4,)),
     ):
         resize(free)
@@ -163,10 +164,10 @@ def test_a_second_run_on_the_folder_is_refused(base, lab):
 
 
 def test_an_edit_during_a_run_makes_no_shard_under_the_old_name(lab):
-    lab.write(algorithm="dia").edit("beamforming/algorithms/dia.py", "", "")
+    lab.write(algorithm="dia").edit("methods/algorithms/dia.py", "", "")
     with lab.started(env={"TRAP": "SIGSTOP */inputs/*"}) as run:
         await_stop(run)
-        lab.edit("beamforming/algorithms/dia.py", "_NULL = 1e-10", "_NULL = 0.3")
+        lab.edit("methods/algorithms/dia.py", "_NULL = 1e-10", "_NULL = 0.3")
         os.killpg(run.pid, signal.SIGCONT)
         assert "the code has changed since this run began" in run.communicate()[0]
     assert run.returncode and not lab.shards()
@@ -178,7 +179,7 @@ def test_a_report_is_never_of_another_plans_tables(tmp_path):
     late = make_plan(tmp_path / "late.yaml")
     run_in_process(SMALL, tmp_path)
     with pytest.raises(FairstreamError, match="another run has replaced the tables"):
-        jobs.make(late, Schedule.report_stamp)
+        job.make(late, Schedule.report_stamp)
     assert not (late.folder / "report.html").exists()
 
 

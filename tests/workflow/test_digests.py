@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fairstream.planning.digest import parsed
+from fairstream.engine.digests import parsed
 
 SAMPLE = '''\
 """Text."""
@@ -27,7 +27,7 @@ class Filter(dict, total=False):
 '''
 PRINT = """\
 import pathlib, sys
-from fairstream.planning.digest import PACKAGE, parsed
+from fairstream.engine.digests import PACKAGE, parsed
 print([parsed(path).digest for path in [pathlib.Path(sys.argv[1]), *sorted(PACKAGE.rglob("*.py"))]])
 """
 

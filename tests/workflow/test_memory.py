@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from fairstream.planning import cost
-from fairstream.planning.planner import make_plan
+from fairstream.engine import cost
+from fairstream.engine.planner import make_plan
 
 
 @pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs Linux")

@@ -8,9 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import fairstream as fs
-from fairstream.simulation import columns
-from fairstream.storage import layout
-from fairstream.storage.locks import claim
+from fairstream.storage import layout, schema
+from fairstream.storage.folder import claim
 from fairstream.storage.tables import TableWriter
 from released.release_0_1 import DATA
 from studies import SMALL, contents, invoke, run_in_process
@@ -138,7 +137,7 @@ def test_format_1_is_checked_as_far_as_it_can_be(tmp_path, other, damage):
 
 def test_a_column_that_format_1_lacks_is_null(tmp_path, monkeypatch):
     out = shutil.copytree(DATA / "folder", tmp_path / "out")
-    monkeypatch.setitem(columns.CELL, "added", float)
+    monkeypatch.setitem(schema.CELL, "added", float)
     jobs = fs.open_results(out).jobs
     assert len(jobs) == 6 and jobs.added.isna().all()
     assert invoke("query", out, "select count(*), count(added) from jobs").split()[-2:] == [

@@ -35,7 +35,7 @@ def test_more_trials_keep_every_full_shard(base, done):
 
 
 def test_an_edit_of_dia_reruns_only_dia(base, done):
-    done.edit("beamforming/algorithms/dia.py", "_NULL = 1e-10", "_NULL = 0.3")
+    done.edit("methods/algorithms/dia.py", "_NULL = 1e-10", "_NULL = 0.3")
     made = done.run()
     assert len(made) == 2 and all(name.startswith("shards/dia/") for name in made)
     assert_same_answer(done.open(), base.open(), algorithm="max_sinr")
@@ -64,7 +64,7 @@ def test_an_edit_of_the_report_reruns_only_the_report(done):
 
 def test_comments_docstrings_touch_and_a_fresh_clone_rerun_no_shard(done):
     done.project = copy_project(done.project, done.folder / "project")
-    done.edit("beamforming/algorithms/dia.py", '"""Distributed', '# A note.\n\n"""Iterative')
+    done.edit("methods/algorithms/dia.py", '"""Distributed', '# A note.\n\n"""Iterative')
     done.edit(
         "lanes/orthogonal.py", "def gram_schmidt(X: Matrix)", "def gram_schmidt(\nX: Matrix,)"
     )

@@ -6,9 +6,9 @@ import yaml
 from pandas.testing import assert_frame_equal
 
 import fairstream as fs
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
-from fairstream.simulation import shard
+from fairstream.engine import simulation
+from fairstream.engine.planner import make_plan
+from fairstream.engine.schedule import Schedule
 from studies import invoke, run_in_process
 
 pytestmark = pytest.mark.usefixtures("bare_report")
@@ -81,8 +81,9 @@ def bench(tmp_path):
 )
 def test_removing_simulates_nothing(bench, less):
     bench.run()
-    assert not bench.write(**less).pending()
-    assert "no shard" in invoke("clean", bench.path)
+    bench.write(**less)
+    invoke("clean", bench.path, "--yes")
+    assert not bench.pending()
     bench.assert_as_fresh(bench.run())
 
 
@@ -103,7 +104,7 @@ def test_kept_designs_spare_the_beamforming(bench, monkeypatch, edit, why, parts
     assert [len(order.parts) for order in bench.pending()] == [parts] * 2
     assert f"2 shards: {why}\n" in invoke("status", bench.path)
     with monkeypatch.context() as patch:
-        patch.delattr(shard, "best_start")
+        patch.delattr(simulation, "best_start")
         results = bench.run()
     assert set(results.timing.beamforming_seconds) == {before}
     assert results.jobs.beamforming_seconds.sum() == pytest.approx(before)

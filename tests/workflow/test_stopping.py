@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import fairstream as fs
-from fairstream.storage.locks import claim
+from fairstream.storage.folder import claim
 from studies import SMALL
 
 # Deaf to Ctrl-C, as a job is inside a kernel.

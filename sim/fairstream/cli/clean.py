@@ -5,16 +5,15 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from fairstream.cli.text import size
+from fairstream.engine.identity import parse_file_name
+from fairstream.engine.plan import Plan
+from fairstream.engine.planner import make_plan
+from fairstream.engine.reasons import earlier_runs
+from fairstream.engine.schedule import Schedule
 from fairstream.errors import FairstreamError
-from fairstream.planning.neighbours import earlier_runs
-from fairstream.planning.plan import Plan
-from fairstream.planning.planner import make_plan
-from fairstream.planning.schedule import Schedule
-from fairstream.simulation.cell import parse_file_name
 from fairstream.storage import hdf5, layout
-from fairstream.storage.earlier import drop_earlier
-from fairstream.storage.folder import remove_channel_copies
-from fairstream.storage.locks import claim
+from fairstream.storage.folder import claim, remove_channel_copies
+from fairstream.storage.published import drop_earlier
 
 
 def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:

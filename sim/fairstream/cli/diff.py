@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fairstream.cli.output import show_rows
 from fairstream.results.reader import open_results
-from fairstream.simulation.columns import CURVE, KEYS
+from fairstream.storage.schema import CURVE, KEYS
 
 
 def show_diff(folder: Path, before: Path | None, form: str) -> None:

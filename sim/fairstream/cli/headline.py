@@ -4,8 +4,8 @@ from pathlib import Path
 
 from fairstream.cli.query import connect
 from fairstream.cli.text import print_table
-from fairstream.simulation.columns import CURVE, KEYS
 from fairstream.storage.layout import REPORT
+from fairstream.storage.schema import CURVE, KEYS
 
 _ROWS = 24
 _NUMBERS = {

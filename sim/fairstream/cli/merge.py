@@ -10,8 +10,8 @@ from fairstream.cli.text import size
 from fairstream.errors import FairstreamError
 from fairstream.storage import folder, formats, layout, shards
 from fairstream.storage.files import DamagedFile, atomically
+from fairstream.storage.folder import claim
 from fairstream.storage.inputs import check_inputs
-from fairstream.storage.locks import claim
 
 
 def merge(source: Path, target: Path, *, dry_run: bool) -> None:

@@ -1,7 +1,6 @@
 """`fairstream methods`."""
 
-from fairstream.methods.catalogue import ROLES, built_in, identify
-from fairstream.methods.listing import as_text
+from fairstream.methods.catalogue import ROLES, as_text, built_in, identify
 
 
 def show_methods(names: tuple[str, ...]) -> None:

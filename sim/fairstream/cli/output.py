@@ -10,7 +10,7 @@ from typing import Any
 
 from fairstream.cli.text import print_table
 from fairstream.errors import FairstreamError
-from fairstream.storage.spreadsheet import as_text
+from fairstream.values import as_text
 
 _TABLE_ROWS = 10_000
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from fairstream.cli.output import show_rows
 from fairstream.errors import FairstreamError
-from fairstream.simulation.columns import tables
 from fairstream.storage import formats, layout
-from fairstream.storage.edition import Edition
+from fairstream.storage.published import Edition
+from fairstream.storage.schema import tables
 
 _SQL_TYPES = {str: "varchar", float: "double", int: "bigint", np.uint64: "ubigint", bool: "boolean"}
 _HINT = "For every column and its meaning: select * from glossary"

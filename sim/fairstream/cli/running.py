@@ -11,13 +11,13 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-from fairstream import lifetime
+from fairstream import processes
 from fairstream.cli.log import Log
 from fairstream.cli.text import duration
+from fairstream.engine import cost
+from fairstream.engine.advice import announced_plan
+from fairstream.engine.schedule import Schedule
 from fairstream.errors import NOTE, FairstreamError
-from fairstream.planning import cost
-from fairstream.planning.announcing import announced_plan
-from fairstream.planning.schedule import Schedule
 from fairstream.values import count
 from fairstream.workflow import ROOT, SNAKEFILE, plan_environment
 
@@ -39,7 +39,7 @@ def run_study(
     schedule.freeze()
     # The plan goes by name, so Snakemake's own YAML reader never sees the study.
     plan_file = plan_environment(folder / schedule.plan_file)
-    environment, log = os.environ | lifetime.as_parent() | plan_file, Log(folder)
+    environment, log = os.environ | processes.as_parent() | plan_file, Log(folder)
     with (
         log.path.open("ab") as output,
         subprocess.Popen(command, env=environment, stdout=output, stderr=output) as snakemake,

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from fairstream.cli.text import duration, print_table, size
-from fairstream.planning import cost
-from fairstream.planning.announcing import announced_plan
-from fairstream.planning.plan import Plan
-from fairstream.planning.reasons import reasons
-from fairstream.planning.schedule import Schedule, State
-from fairstream.simulation.parts import Order
+from fairstream.engine import cost
+from fairstream.engine.advice import announced_plan
+from fairstream.engine.identity import Shard
+from fairstream.engine.plan import Plan
+from fairstream.engine.reasons import reasons
+from fairstream.engine.schedule import Schedule, State
 from fairstream.storage.layout import REPORT
 
 
@@ -23,9 +23,9 @@ def show_status(study: Path, config: dict[str, str]) -> None:
     print("\nTime and disk are rough estimates.", *reasons(plan, state), sep="\n")
     if unreviewed is not None:
         most = sum(
-            cost.seconds(Order(point.cell, range(count, point.trials), point.parts))
+            cost.seconds(Shard(point.cell, range(count, point.trials), point.parts))
             for point, count in zip(plan.points, trials, strict=True)
-            if point.is_at_look(unreviewed, count) and count < point.trials
+            if point.has_reached(unreviewed, count) and count < point.trials
         )
         print(f"Points short of their min_errors or precision can add up to {duration(most)}.")
     if not (state.is_complete and schedule.has_tables()):

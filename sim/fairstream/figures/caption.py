@@ -5,7 +5,7 @@ import pandas as pd
 
 from fairstream.figures.source import Source
 from fairstream.figures.words import Words
-from fairstream.simulation.columns import CELL, KEYS
+from fairstream.storage.schema import CELL, KEYS
 from fairstream.views.arrangement import Arrangement
 from fairstream.views.grid import ALL_KEYS, REST
 from fairstream.views.selection import TRACED

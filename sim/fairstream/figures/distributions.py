@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from fairstream.results.intervals import CONFIDENCE, ber_interval, reach
+from fairstream.engine.estimates import CONFIDENCE, ber_interval, reach
 from fairstream.storage.moments import Moments
 
 _MOST_STEPS = 200

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairstream.engine.estimates import reach
+from fairstream.engine.publish import RELATIVE_ROUNDING
 from fairstream.figures import distributions
 from fairstream.model.system import System
-from fairstream.results.changes import RELATIVE_ROUNDING
-from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
 from fairstream.results.samples import Row, between, difference, sample_of
-from fairstream.simulation.columns import KEYS
+from fairstream.storage.schema import KEYS
 from fairstream.views.grid import FINER
 from fairstream.views.selection import USER_RATE, Selection
 

@@ -12,7 +12,7 @@ from fairstream.figures.histories import histories
 from fairstream.figures.source import Source
 from fairstream.figures.style import FEW_DASHES
 from fairstream.figures.words import with_unit
-from fairstream.results.meanings import RATE
+from fairstream.storage.schema import RATE
 from fairstream.study.views import FigureKeys
 from fairstream.views.arrangement import Arrangement
 from fairstream.views.grid import METHODS

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from fairstream.results.glossary import Glossary
-from fairstream.results.meanings import Term
+from fairstream.storage.glossary import Glossary
+from fairstream.storage.schema import Term
 from fairstream.views.arrangement import Arrangement
 from fairstream.views.grid import OF_CHANNEL, REST, Grid
 from fairstream.views.selection import USER_RATE

@@ -21,6 +21,7 @@ import llvmlite.binding as llvm
 
 from fairstream.errors import FairstreamError
 from fairstream.locking import lock_if_possible
+from fairstream.startup import cache_folder
 
 TRIPLE = llvm.get_process_triple()
 _HOST, _HOST_FEATURES = llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
@@ -113,9 +114,3 @@ def _machine() -> Any:
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(TRIPLE)
     return target.create_target_machine(cpu=NAME, features=FEATURES, opt=2, jit=True)
-
-
-def cache_folder() -> Path:
-    """Where things are kept that can always be made again."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "fairstream")
-    return Path(os.path.expanduser(os.environ.get("FAIRSTREAM_CACHE") or default))  # noqa: PTH111

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -11,40 +12,37 @@ from typing import Any, NamedTuple
 
 from fairstream.errors import FairstreamError
 from fairstream.methods import user_files
-from fairstream.methods.parameters import literal
+from fairstream.methods.parameters import REQUIRED, Parameter, literal
 from fairstream.methods.record import Method
-from fairstream.methods.text import parse_call, spell_call
-from fairstream.values import beside, choice
+from fairstream.methods.spec import parse_call, spell_call, spell_value
+from fairstream.values import beside, choice, spell
 
 
 class Role(NamedTuple):
     noun: str
-    folders: tuple[str, ...]  # each file in them defines the method of its own name
+    folder: str  # each file in it defines the method of its own name
     undecorated: str | None  # `module:function` that makes a method of a user's plain function
 
 
 ROLES = {
-    "algorithm": Role(
-        "algorithm", ("beamforming.algorithms", "storage.algorithms"), "beamforming.plain:adapt"
-    ),
-    "rule": Role("fairness rule", ("fairness.rules",), "fairness.plain:adapt"),
-    "detector": Role("detector", ("link.detectors",), None),
-    "metric": Role("metric", ("metrics.bounds",), "metrics.forms:metric"),
-    "channel": Role("channel model", ("channels.models",), "channels.forms:channel"),
-    "layout": Role("layout", ("channels.layouts",), "channels.forms:layout"),
-    "path_loss": Role("path loss", ("channels.path_losses",), "channels.forms:path_loss"),
+    "algorithm": Role("algorithm", "algorithms", "user_forms:plain_algorithm"),
+    "rule": Role("fairness rule", "rules", "user_forms:plain_rule"),
+    "detector": Role("detector", "detectors", None),
+    "metric": Role("metric", "metrics", "user_forms:metric"),
+    "channel": Role("channel model", "channels", "channel_forms:channel"),
+    "layout": Role("layout", "layouts", "channel_forms:layout"),
+    "path_loss": Role("path loss", "path_losses", "channel_forms:path_loss"),
 }
 
 
 @cache
 def modules(role: str) -> dict[str, str]:
     """The built-in methods' names, and where each is defined."""
-    root = Path(__file__).parents[1]
-    found = {
-        path.stem: f"fairstream.{folder}.{path.stem}"
-        for folder in ROLES[role].folders
-        for path in root.joinpath(*folder.split(".")).glob("[a-z]*.py")
-    }
+    folder = ROLES[role].folder
+    files = Path(__file__).with_name(folder).glob("[a-z]*.py")
+    found = {path.stem: f"fairstream.methods.{folder}.{path.stem}" for path in files}
+    if role == "algorithm":
+        found["from_file"] = "fairstream.storage.from_file"
     return dict(sorted(found.items()))
 
 
@@ -96,7 +94,9 @@ def _as_method(role: str, given: Any) -> Method:
     if not undecorated:
         raise FairstreamError(f"a {noun} is one of {', '.join(modules(role))}, not {given!r}")
     module, _, function = undecorated.partition(":")
-    adapt: Callable[[Any], Method] = getattr(import_module(f"fairstream.{module}"), function)
+    adapt: Callable[[Any], Method] = getattr(
+        import_module(f"fairstream.methods.{module}"), function
+    )
     return adapt(given)
 
 
@@ -120,3 +120,77 @@ def spelling(role: str, text: Any) -> str:
     if ".py:" not in name:
         return str(resolve(role, str(text)))
     return spell_call(name, {key or name: literal(value) for key, value in arguments.items()})
+
+
+_KINDS = {
+    float: "a number",
+    int: "a whole number",
+    bool: "true or false",
+    str: "text",
+    Path: "a path",
+}
+
+
+def equation(method: Method) -> str:
+    """The first paragraph of its docstring."""
+    return " ".join(inspect.cleandoc(method.function.__doc__ or "").partition("\n\n")[0].split())
+
+
+def signature(method: Method) -> str:
+    """With each parameter's default."""
+    defaults = {name: each.default for name, each in method.parameters.items()} | dict(
+        method.preset
+    )
+    parts = (
+        f"{name}={'…' if default is REQUIRED else spell_value(default)}"
+        for name, default in defaults.items()
+    )
+    inside = ", ".join(parts)
+    return (
+        inside
+        if list(method.parameters) == [method.name]
+        else method.name + f"({inside})" * bool(inside)
+    )
+
+
+def takes(parameter: Parameter) -> str:
+    if parameter.role:
+        return f"the name of {'an' if parameter.role[0] == 'a' else 'a'} {parameter.role}"
+    if parameter.options:
+        return " or ".join(map(spell_value, parameter.options))
+    if parameter.bounds:
+        return f"{spell(parameter.bounds.low)} to {spell(parameter.bounds.high)}"
+    return _KINDS.get(parameter.kinds[0], "a value")
+
+
+def traits(method: Method) -> list[str]:
+    found = {
+        "does not iterate": method.role == "algorithm" and not method.iterates,
+        "aligns interference": method.aligns,
+        "uses the weights": method.weighted,
+    }
+    return [trait for trait, holds in found.items() if holds]
+
+
+def as_text(method: Method) -> str:
+    notes = [f"{name}: {takes(each)}" for name, each in method.parameters.items()] + traits(method)
+    summary = "" if method.file else str(sys.modules[method.function.__module__].__doc__)
+    lines = summary.partition("\n")[0], equation(method), "; ".join(notes)
+    return "\n    ".join([signature(method), *filter(None, lines)])
+
+
+def as_markdown() -> str:
+    lines = []
+    for role, (noun, *_) in ROLES.items():
+        lines += [
+            "",
+            f"## {noun.capitalize()}",
+            "",
+            "| method | computes | notes |",
+            "|---|---|---|",
+        ]
+        for method in built_in(role):
+            notes = [f"`{name}`: {takes(each)}" for name, each in method.own_parameters.items()]
+            cells = f"`{signature(method)}`", equation(method), "; ".join(notes + traits(method))
+            lines.append("| {} | {} | {} |".format(*(x.replace("|", r"\|") for x in cells)))
+    return "\n".join(lines) + "\n"

@@ -8,13 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fairstream.errors import FairstreamError, TrialError
-from fairstream.isolation import doing
 from fairstream.methods.record import Method
 from fairstream.methods.user_files import describe
-from fairstream.model.design import STATUS, Design, changed
-from fairstream.model.precoding import design_of, fills_padding
+from fairstream.model.design import STATUS, Design, changed, design_of, fills_padding
 from fairstream.model.problem import Draw, Problem
 from fairstream.model.system import System
+from fairstream.processes import doing
 
 Result = TypeVar("Result")
 Trials = np.ndarray  # positions in a batch

@@ -21,7 +21,7 @@ from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal
 
 from fairstream.errors import FairstreamError
-from fairstream.methods.text import Quoted, plain_value, spell_value
+from fairstream.methods.spec import Quoted, plain_value, spell_value
 from fairstream.values import NO, YES, choice, count, nearest, number
 
 REQUIRED = inspect.Parameter.empty

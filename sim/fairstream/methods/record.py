@@ -20,7 +20,7 @@ from fairstream.methods.parameters import (
     require_known,
     with_paths,
 )
-from fairstream.methods.text import spell_call, spell_value
+from fairstream.methods.spec import spell_call, spell_value
 from fairstream.model.system import System
 from fairstream.values import beside
 
@@ -41,7 +41,7 @@ class Method(Generic[Form]):
     # Functions whose keyword-only arguments it takes too: those that its whole form has.
     shares: tuple[Callable[..., Any], ...] = ()
     # Each raises unless the method can serve so many trials of the system.
-    demands: tuple[Callable[[Method, System, int], None], ...] = ()
+    requires: tuple[Callable[[Method, System, int], None], ...] = ()
     iterates: bool = False
     aligns: bool = False
     weighted: bool = False  # it aims at the users' weights
@@ -152,8 +152,8 @@ class Method(Generic[Form]):
             for path in method.paths():
                 if not path.exists():
                     raise FairstreamError(f"{method.name} needs {path}, which does not exist")
-            for demand in method.demands:
-                demand(method, system, trials)
+            for requirement in method.requires:
+                requirement(method, system, trials)
 
     def __str__(self) -> str:
         return spell_call(self.name, dict(self.arguments))
@@ -177,3 +177,28 @@ def declares(role: str, form: Form, **abilities: Any) -> Callable[[Callable], Me
         return Method(role=role, name=name, function=function, form=form, **abilities)
 
     return decorate
+
+
+_PREFIX = "parameter_"
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """The function with those of its parameters that shape the code."""
+
+    function: Callable[..., Any]
+    fixed: tuple[tuple[str, Any], ...]
+
+    def bound(self, arguments: dict[str, Any]) -> Callable[..., Any]:
+        """Takes its numbers out of a kernel's arguments."""
+        names = [name for name in arguments if name.startswith(_PREFIX)]
+        numbers = {name.removeprefix(_PREFIX): arguments.pop(name) for name in names}
+        return lambda *given: self.function(*given, **dict(self.fixed), **numbers)
+
+
+def for_kernel(method: Method) -> tuple[Compiled, dict[str, Any]]:
+    """A constant and keyword arguments for the kernel."""
+    values, kinds = method.own_values, method.own_parameters
+    numbers = {key: value for key, value in values.items() if kinds[key].kinds == (float,)}
+    fixed = tuple((key, value) for key, value in values.items() if key not in numbers)
+    return Compiled(method.function, fixed), {_PREFIX + key: x for key, x in numbers.items()}

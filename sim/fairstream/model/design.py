@@ -9,8 +9,18 @@ from typing import Any
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.model.arguments import as_array, as_precoders, require_shape
-from fairstream.model.setting import Setting
+from fairstream.lanes.matrix import normalised
+from fairstream.model.network import Network, launch
+from fairstream.model.problem import Problem
+from fairstream.model.setting import (
+    Setting,
+    as_array,
+    as_channels,
+    as_precoders,
+    require_finite,
+    require_shape,
+    system_of,
+)
 from fairstream.model.system import System, User
 
 STATUS = "iterations", "converged", "fairness_rounds", "fairness_converged"
@@ -97,7 +107,6 @@ class Design:
         >>> Design.of(ones[None], 3 * ones, snr_db=10).powers
         array([[[9.]]])
         """
-        from fairstream.model.precoding import design_from_arguments
 
         return design_from_arguments(H, F, system, snr_db, budget_db, weights)
 
@@ -187,3 +196,49 @@ def put(design: Design, trials: Any, part: Design) -> None:
     """Make `part` the design of these trials."""
     for name, values in per_trial(design).items():
         values[trials] = getattr(part, name)
+
+
+def receive_mmse(network: Network) -> None:
+    for link in network.links():
+        link.V.assign(normalised(link.mmse_filter))
+
+
+def design_of(problem: Problem, F: np.ndarray) -> Design:
+    """With MMSE receivers. A stream without power points as in the start."""
+    F = np.ascontiguousarray(F)
+    p = (F.real**2 + F.imag**2).cumsum(2)[:, :, -1].copy()  # in one order for any shape
+    lengths = np.sqrt(p)[:, :, None, :]
+    U = F / np.where(lengths > 0, lengths, 1)
+    if (silent := (lengths == 0) & problem.system.precoder_mask).any():
+        U = np.where(silent, problem.U0, U)
+    design = assembled(problem.setting, U, p=p)
+    launch(receive_mmse, problem, design, updates=("V",))
+    return design
+
+
+def design_from_arguments(H: Any, F: Any, system: Any, *terms: Any) -> Design:
+    H, F = as_channels(H), as_precoders("F", F)
+    system = system_of(H, F.shape[-1], system)
+    problem = Problem.checked(H, Setting.checked(system, *terms))
+    require_shape("F", F, (len(H), *system.precoder_mask.shape), system)
+    require_finite("F", F)
+    if fills_padding(problem.setting, F).any():
+        raise FairstreamError(f"F must be zero where a user of {system} has no antenna or stream")
+    design = design_of(problem, F * system.precoder_mask)
+    warn_of_overspending(design)
+    return design
+
+
+def fills_padding(setting: Setting, F: np.ndarray) -> np.ndarray:
+    """[trial]: whether more than rounding stands where a user has no antenna or stream."""
+    stray = abs(F[:, ~setting.system.precoder_mask]) ** 2
+    return stray.sum(1) > 1e-9 * setting.budgets.min()
+
+
+def problem_of(H: Any, design: Design, seed: Any = 1, first_trial: Any = 0) -> Problem:
+    """The problem that a user's design is for, on these channels."""
+    if not isinstance(design, Design):
+        raise FairstreamError(f"expected a Design, not {type(design).__name__}")
+    shape = len(design.powers), *design.system.channel_shape
+    require_shape("H", as_channels(H), shape, design.system)
+    return Problem.checked(H, design.setting, seed, first_trial)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from fairstream.lanes.array import Array, Term, variable, vector
-from fairstream.lanes.index import Size, each, size_at
+from fairstream.lanes.code import only_if
+from fairstream.lanes.index import Size, capacity, each, size_at
 from fairstream.lanes.matrix import Stored
-from fairstream.lanes.numbers import Real
+from fairstream.lanes.numbers import Mask, Real, fma, where
 from fairstream.model.system import System
 
 # Beyond this, writing out each interferer costs more in compiling than it gains.
@@ -83,3 +84,35 @@ def neighbours(
     places = each(count - 1, unroll=False)
     most = system.K if everywhere else max(system.served)
     return most - 1, ((i, first + (k - first + 1 + i) % count) for i in places)
+
+
+_CHAINS = 4  # sums that run side by side, so that none waits for its last addition
+
+
+def cross_gains(system: System, H: Array, is_new: Mask) -> Array | None:
+    """|h_kj|² between users, with zeros on the diagonal: no signal is ever subtracted."""
+    if system.M * system.N > 1:
+        return None
+    gains = Array.lasting(2, system.K, system.K)
+    with only_if(is_new.any()):
+        for k in each(system.K, unroll=False):
+            for j in each(system.K, unroll=False):
+                gain = H[k, transmitter(system, j), 0, 0].abs2()
+                gains[0, k, j] = gains[1, j, k] = where(j == k, 0, gain)
+    return gains
+
+
+def gathered(gains: Array, k: Size, is_reversed: bool, powers: Term) -> Real:
+    """Σ_j |h_kj|² powers_j over the other users, or with |h_jk|²."""
+    K = capacity(gains.shape[1])
+    sums = vector(_CHAINS, lambda _: -0.0)
+
+    def add(chain: Size, j: Size) -> None:
+        sums[chain] = fma(gains[int(is_reversed), k, j], powers(j), sums[chain])
+
+    for group in each(K // _CHAINS):
+        for chain in each(_CHAINS):
+            add(chain, group * _CHAINS + chain)
+    for chain in each(K % _CHAINS):
+        add(chain, K - 1 - chain)
+    return (sums[0] + sums[1]) + (sums[2] + sums[3])

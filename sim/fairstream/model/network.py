@@ -5,21 +5,120 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from fairstream.lanes.array import Array, vector
-from fairstream.lanes.functions import TINY, sqrt
+from fairstream.lanes.array import Array, total, vector
+from fairstream.lanes.code import cached
+from fairstream.lanes.eigen import eigh
+from fairstream.lanes.functions import TINY, ratio, sqrt
+from fairstream.lanes.hermitian import Hermitian, IdentityPlus, Updated, add_gram, gram
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.kernel import Kernel, kernel
-from fairstream.lanes.matrix import Matrix, Stored
-from fairstream.lanes.numbers import ALL, Mask, Real, where
+from fairstream.lanes.matrix import Matrix, Stored, normalised
+from fairstream.lanes.numbers import ALL, Mask, Real, real, where
+from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.model import indices
-from fairstream.model.design import Design
-from fairstream.model.link import Link
+from fairstream.model.indices import gathered
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
+
+
+class Link:
+    """Receiver k, optionally behind a filter with orthonormal columns."""
+
+    def __init__(self, network: Network, k: Size, behind: Matrix | None = None) -> None:
+        self.network, self.k, self.behind = network, k, behind
+        self.d, self.p = indices.streams(network.system, k), network.p[k]
+        self.U, self.V = network.precoders(k), network.receivers(k)
+        self.size = self.V.rows if behind is None else behind.columns
+
+    def others(self) -> Iterator[Size]:
+        return indices.others(self.network.system, self.k)
+
+    def heard(self, j: Size) -> Stored:
+        """H_kj U_j."""
+        signal = self.network.channel(self.k, j) @ self.network.precoders(j)
+        return signal if self.behind is None else self.behind.H @ signal
+
+    def send(self, F: Matrix, only: Mask = ALL) -> None:
+        """Change the user's own precoders. What it hears of the others stays."""
+        self.network.send(self.k, F, only)
+        cached.forget(self, "A", "signal", "B_plus_R", "gain", "W", "mmse_filter")
+
+    @property
+    def weight(self) -> Real:
+        return self.network.weights[self.k]
+
+    @property
+    def direct(self) -> Matrix:
+        return self.network.channel(self.k, self.k)
+
+    @cached
+    def A(self) -> Stored:
+        return self.heard(self.k)
+
+    @cached
+    def signal(self) -> Stored:
+        """A √P."""
+        return (self.A * self.network.amplitudes(self.k)).stored()
+
+    @cached
+    def interference(self) -> Hermitian:
+        """B − I."""
+        network, covariance = self.network, Hermitian.zeros(self.size)
+        if network.gains is not None and self.behind is None:
+            power = gathered(network.gains, self.k, network.is_reversed, lambda j: network.p[j, 0])
+            covariance[0, 0] = power
+            return covariance
+        for j in self.others():
+            add_gram(covariance, self.heard(j), network.p[j])
+        return covariance
+
+    @cached
+    def B(self) -> IdentityPlus:
+        if not self.network.is_stiff:
+            return IdentityPlus(self.interference)
+        B = Updated(self.size)
+        for j in self.others():
+            B.add(self.heard(j), self.network.p[j])
+        return B
+
+    @cached
+    def B_plus_R(self) -> IdentityPlus:
+        if self.network.is_stiff:
+            return Updated(self.size, self.B).add(self.A, self.p)
+        return IdentityPlus(self.interference + gram(self.A, self.p))
+
+    @cached
+    def gain(self) -> Matrix:
+        """√P Aᴴ B⁻¹ A √P, whose eigenvalues are the SINRs of the link's eigenmodes."""
+        return self.B.inverse_form(self.signal)
+
+    @cached
+    def W(self) -> IdentityPlus:
+        """I + gain: the inverse of the errors' covariance behind MMSE filters."""
+        if self.network.is_stiff:
+            return Updated(self.d).add(self.B.forward(self.signal).H, self.B.D_inverse)
+        return IdentityPlus(self.gain)
+
+    def modes(self) -> Stored:
+        """Q: the eigenvectors of `gain`, strongest first."""
+        return fixed_phase(eigh(self.gain).largest(self.d))
+
+    def rate(self) -> Real:
+        """log2 det(I + B⁻¹ R)."""
+        return self.W.log2_det()
+
+    @cached
+    def mmse_filter(self) -> Stored:
+        """(B + R)⁻¹ A."""
+        return self.B_plus_R.solve(self.A)
+
+    def direct_energy(self) -> Real:
+        return total(self.direct.columns, self.direct.norm2)
+
 
 # Above this received energy, rounding in a sum of covariances begins to hide the noise.
 _STIFF = 1e10
@@ -85,10 +184,18 @@ class Network:
                 U[i, l] = where(stays, U[i, l], F[i, l] * scale)
 
 
+class Transceivers(Protocol):
+    """What a kernel needs of a design."""
+
+    precoders: np.ndarray
+    receivers: np.ndarray
+    powers: np.ndarray
+
+
 def launch(
     body: Callable[..., Mask | None],
     problem: Problem,
-    design: Design,
+    design: Transceivers,
     *constants: Hashable,
     updates: tuple[str, ...],
     observe: Callable[[], None] | None = None,
@@ -123,3 +230,51 @@ def network_kernel(body: Callable[..., Mask | None], updates: tuple[str, ...]) -
         return body(Network(system, is_stiff, *arrays), *constants, **rest)
 
     return kernel(*updates)(on_network)
+
+
+_DEAD_POWER = 1e-9  # of the budget
+_DEAD_SINR = 0.01
+_DEAD_GAIN = 1e-26  # of the direct channel's energy: rounding error
+KINDS = ("sf_prime", "sf", "gf")
+
+
+class Reception:
+    def __init__(self, link: Link) -> None:
+        self.link, self.V = link, normalised(link.V)
+        self.own = self.V.H @ link.A
+        self.energy = link.direct_energy()
+        self.leakage = vector(link.d, lambda l: real(0))
+        for j in link.others():
+            coupled, p = self.V.H @ link.heard(j), link.network.p[j]
+            for l in each(link.d):
+                self.leakage[l] += _power(coupled, p, l)
+
+    def signal(self, l: Size) -> Real:
+        return self.link.p[l] * self.own[l, l].abs2()
+
+    def is_alive(self, l: Size) -> Mask:
+        # Written as a negation, so that a NaN stays a NaN and does not pass for a dead stream.
+        no_power = self.link.p[l] < _DEAD_POWER * self.link.network.budget(self.link.k)
+        unheard = self.signal(l) < _DEAD_SINR * (1 + self.leakage[l])
+        return ~((no_power & unheard) | (self.own[l, l].abs2() <= _DEAD_GAIN * self.energy))
+
+    def sinr(self, l: Size, kind: str = "sf_prime") -> Real:
+        p, own = self.link.p, self.own
+        signal, noise = self.signal(l), 1 + self.leakage[l]
+        if kind == "gf":
+            signal = _power(own, p, l)
+        elif kind == "sf":
+            siblings = vector(self.link.d, lambda m: p[m])
+            siblings[l] = 0
+            noise += _power(own, siblings, l)
+        return where(self.is_alive(l), ratio(signal, noise), 0)
+
+    def sum_sinr(self) -> Real:
+        return total(self.link.d, self.sinr)
+
+    def sum_leakage(self) -> Real:
+        return total(self.link.d, lambda l: self.leakage[l])
+
+
+def _power(coupled: Matrix, p: Array, l: Size) -> Real:
+    return total(coupled.columns, lambda m: p[m] * coupled[l, m].abs2())

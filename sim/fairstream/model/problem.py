@@ -8,11 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from fairstream import limits
-from fairstream.errors import FairstreamError
 from fairstream.model import random_numbers
-from fairstream.model.arguments import as_channels, require_finite, require_shape
-from fairstream.model.design import Design
-from fairstream.model.setting import Setting
+from fairstream.model.setting import Setting, as_channels, require_finite, require_shape
 from fairstream.model.system import System
 from fairstream.values import count
 
@@ -98,15 +95,6 @@ class Problem(Draw):
         require_finite("H", H, problem.energy.sum())
         return problem
 
-    @classmethod
-    def of(cls, H: Any, design: Design, seed: Any = 1, first_trial: Any = 0) -> Problem:
-        """The problem that a user's design is for, on these channels."""
-        if not isinstance(design, Design):
-            raise FairstreamError(f"expected a Design, not {type(design).__name__}")
-        shape = len(design.powers), *design.system.channel_shape
-        require_shape("H", as_channels(H), shape, design.system)
-        return cls.checked(H, design.setting, seed, first_trial)
-
     def starting_from(self, U0: np.ndarray, number: int, powers: Any = None) -> Problem:
         return self._with(_U0=U0, start_number=number, _powers=powers)
 
@@ -117,10 +105,9 @@ class Problem(Draw):
     def U0(self) -> np.ndarray:
         """The start's directions. Where none were given, those of a study with this seed."""
         if self._U0 is None:
-            from fairstream.model.starts import random_starts
-
             span = self.span
-            self._U0 = random_starts(self.system, self.seed, span, 1)[0, self.trials - span.start]
+            starts = random_numbers.random_starts(self.system, self.seed, span, 1)
+            self._U0 = starts[0, self.trials - span.start]
         return self._U0
 
     @property

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fairstream.engine.estimates import reach
 from fairstream.errors import FairstreamError
 from fairstream.paper.contraction import last_round
 from fairstream.paper.curves import spread_gradient
 from fairstream.paper.rows import first_trials, rows
 from fairstream.paper.trials import Run, Trials
-from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
-from fairstream.simulation.columns import CURVE, KEYS
+from fairstream.storage.schema import CURVE, KEYS
 
 SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "inconclusive"
 # What "fair", "nearly the same" and "linear" allow.

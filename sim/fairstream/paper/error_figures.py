@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairstream.engine.estimates import reach
 from fairstream.figures.chart import Chart
 from fairstream.figures.style import Style
 from fairstream.figures.text import shown
@@ -21,7 +22,6 @@ from fairstream.paper.curves import (
     top,
 )
 from fairstream.paper.rows import rows
-from fairstream.results.intervals import reach
 from fairstream.results.reader import Results
 
 _SNR, _BOUNDS = "SNR (dB)", "An open triangle is the 95% upper bound where no error was counted."

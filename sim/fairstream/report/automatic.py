@@ -12,7 +12,7 @@ from fairstream.report.entries import add_entry
 from fairstream.report.findings import MOST_EXPERIMENTS
 from fairstream.report.layout import axes_of, layout, level_of
 from fairstream.report.page import Page
-from fairstream.simulation.columns import CURVE
+from fairstream.storage.schema import CURVE
 from fairstream.views.grid import Grid, varied
 
 Keys = dict[str, Any]

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from fairstream.engine.digests import PACKAGE
 from fairstream.errors import FairstreamError
 from fairstream.figures.plot import plot
 from fairstream.figures.source import Source
 from fairstream.figures.table import table
-from fairstream.planning.digest import PACKAGE
 from fairstream.report.page import Page
 from fairstream.study.yaml_text import read_yaml
 

@@ -1,11 +1,11 @@
 """Put a new report into the results folder."""
 
+from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
-from fairstream.planning.plan import Plan
 from fairstream.report.build import write_report
 from fairstream.results.reader import open_results
 from fairstream.storage import layout
-from fairstream.storage.exchange import replacing
+from fairstream.storage.folder import replacing
 
 
 def install_report(plan: Plan) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fairstream.simulation.columns import CURVE, KEYS
+from fairstream.storage.schema import CURVE, KEYS
 
 
 class ByTrial:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fairstream.errors import FairstreamError
 from fairstream.results.selection import with_power
-from fairstream.simulation.columns import CURVE, KEYS
+from fairstream.storage.schema import CURVE, KEYS
 
 
 def snr_at(table: pd.DataFrame, target: float) -> pd.DataFrame:

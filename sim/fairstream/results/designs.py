@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fairstream.engine.identity import DESIGN, pieces
+from fairstream.engine.plan import Plan, Point
+from fairstream.engine.schedule import Stock
 from fairstream.errors import FairstreamError
 from fairstream.model.design import Design, put, taken
-from fairstream.planning.plan import Plan, Point
-from fairstream.planning.stock import Stock
-from fairstream.simulation.cell import pieces
-from fairstream.simulation.parts import DESIGN
 from fairstream.storage import shards
-from fairstream.storage.designs import read_designs
+from fairstream.storage.shards import read_designs
 
 _TRIALS_AT_ONCE = 2**13
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fairstream.results.changes import TABLES, Row, changes, keys_of
+from fairstream.engine.publish import TABLES, Row, changes, keys_of
 from fairstream.results.paired import have_same_channels, paired_difference
 from fairstream.results.samples import between
-from fairstream.simulation.columns import CURVE, KEYS
+from fairstream.storage.schema import CURVE, KEYS
 
 if TYPE_CHECKING:
     from fairstream.results.reader import Results

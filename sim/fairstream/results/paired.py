@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fairstream.engine.identity import parse_file_name
 from fairstream.errors import FairstreamError
 from fairstream.results.resampling import RESAMPLED, Side, resampled_difference
 from fairstream.results.samples import difference, sample_of
 from fairstream.results.selection import only_row, select, with_power
-from fairstream.simulation.cell import parse_file_name
-from fairstream.simulation.columns import CELL, CURVE, KEYS
 from fairstream.storage.inputs import Fingerprint
+from fairstream.storage.schema import CELL, CURVE, KEYS
 
 if TYPE_CHECKING:
     from fairstream.results.reader import Results

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from fairstream.engine.estimates import CONFIDENCE
+from fairstream.engine.publish import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING
 from fairstream.errors import FairstreamError
-from fairstream.results.changes import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING
-from fairstream.results.intervals import CONFIDENCE
 from fairstream.results.samples import Row, difference, sample_of
 from fairstream.results.selection import select, with_power
-from fairstream.simulation.columns import CURVE, KEYS
+from fairstream.storage.schema import CURVE, KEYS
 from fairstream.values import choice, nearest
 
 if TYPE_CHECKING:

@@ -12,17 +12,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fairstream.engine.identity import Cell, parse_file_name
+from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
-from fairstream.planning.plan import Plan
 from fairstream.results import crossing, diff, paired, ranking, replay
 from fairstream.results.by_trial import ByTrial
 from fairstream.results.designs import kept_designs
-from fairstream.results.glossary import Glossary
 from fairstream.results.selection import named_row, only_row, select, wanted_trials
-from fairstream.simulation.cell import Cell, parse_file_name
-from fairstream.simulation.columns import CELL, KEYS, tables
 from fairstream.storage import formats, layout
-from fairstream.storage.edition import Edition
+from fairstream.storage.glossary import Glossary
+from fairstream.storage.published import Edition
+from fairstream.storage.schema import CELL, KEYS, tables
 from fairstream.storage.tables import ARROW, empty_table
 from fairstream.values import choice, count, number
 from fairstream.views.grid import Grid
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from fairstream.channels.inputs import Inputs
+    from fairstream.methods.inputs import Inputs
     from fairstream.model.design import Design
 
 

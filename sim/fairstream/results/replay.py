@@ -7,16 +7,15 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
-from fairstream.channels.inputs import Inputs
+from fairstream.engine.evaluation import Block
+from fairstream.engine.identity import Cell, pieces
+from fairstream.engine.plan import Plan
+from fairstream.engine.simulation import Simulation, drawn, inputs_of
 from fairstream.errors import FairstreamError
-from fairstream.fairness.equalize import apply_rule, target_met
+from fairstream.methods.inputs import Inputs
+from fairstream.methods.solve import apply_rule, target_met
 from fairstream.model.design import Design, changed
-from fairstream.model.metrics import measure
-from fairstream.planning.plan import Plan
-from fairstream.simulation.cell import Cell, pieces
-from fairstream.simulation.evaluation import Block
-from fairstream.simulation.shard import Simulation
-from fairstream.simulation.sources import drawn, inputs_of
+from fairstream.model.measures import measure
 from fairstream.storage.inputs import Fingerprint
 
 

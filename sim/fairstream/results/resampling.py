@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fairstream.engine.estimates import CONFIDENCE, mean_ratio
 from fairstream.model.system import System
-from fairstream.results.intervals import CONFIDENCE, mean_ratio
 from fairstream.results.samples import Row, sample_of
 from fairstream.results.selection import select
-from fairstream.simulation.columns import CURVE, KEYS
-from fairstream.simulation.samples import compared
+from fairstream.storage.columns import compared
+from fairstream.storage.schema import CURVE, KEYS
 
 if TYPE_CHECKING:
     from fairstream.results.reader import Results

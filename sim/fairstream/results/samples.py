@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fairstream.engine.estimates import reach
 from fairstream.errors import FairstreamError
-from fairstream.link.modulation import Modulation
+from fairstream.methods.modulation import Modulation
 from fairstream.model.system import System
-from fairstream.results.intervals import reach
-from fairstream.simulation.columns import KEYS
 from fairstream.storage.moments import Moments
+from fairstream.storage.schema import KEYS
 from fairstream.values import nearest
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fairstream.errors import FairstreamError
-from fairstream.simulation.columns import KEYS
+from fairstream.storage.schema import KEYS
 from fairstream.study.views import conditions, is_several
 from fairstream.values import count, nearest
 from fairstream.views.where import matching

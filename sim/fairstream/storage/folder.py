@@ -1,14 +1,27 @@
-"""Whose a results folder is, and taking it for a run."""
+"""A results folder: whose it is, its locks, and replacing its tables without losing anything.
+
+    staging → incoming → the folder → outgoing → deleted, or set aside
+
+Renaming `staging` commits its files: from then on readers find them, and `settle` finishes what
+a killed job began. All old files leave before a new one arrives, so two runs never mix.
+"""
 
 import os
+import shutil
+import socket
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from fairstream.errors import WARNING, FairstreamError
+from fairstream.locking import why_no_flock
 from fairstream.storage import formats, layout
-from fairstream.storage.files import move, partial_glob
+from fairstream.storage.files import atomically, checksum, files_in, move, partial_glob, sync
+from fairstream.values import digest
 
 
 def check(folder: Path) -> None:
@@ -92,3 +105,138 @@ def _taken(folder: Path, names: Iterable[str]) -> str:
 
 def _some(names: list[str]) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
+
+
+_RECORDS = {layout.PROVENANCE: formats.provenance, layout.REPORT_RECORD: formats.report}
+
+
+@contextmanager
+def replacing(folder: Path, record_name: str, record: formats.Record) -> Iterator[Path]:
+    """Yield an empty folder to write in, and put its files in place if the block succeeds.
+
+    The record goes with them, and lists them. The old report leaves in any case.
+    """
+    staging = folder / layout.STAGING
+    staging.mkdir()
+    try:
+        yield staging
+        names = files_in(staging)
+        for name in names:
+            sync(staging / name)
+        checksums = {name: checksum(staging / name) for name in names}
+        formats.write_record(staging / record_name, record | {"files": checksums})
+
+        check(folder)  # a user's file may have come since the run was planned
+        report = (formats.report(folder) or {}).get("files", {})
+        refuse_if_taken(folder, sorted({*names} - {*report, *layout.PUBLISHED}))
+        mark(folder, with_tables=True)
+        _move(_in_order([*report, layout.REPORT_RECORD]), folder, folder / layout.OUTGOING)
+        staging.rename(folder / layout.INCOMING)
+    finally:
+        settle(folder)
+
+
+def settle(folder: Path) -> None:
+    """Finish an exchange that was committed, and drop one that was not."""
+    incoming, outgoing = folder / layout.INCOMING, folder / layout.OUTGOING
+    names = _in_order(files_in(incoming))
+    _move(names, folder, outgoing)
+    _move(names, incoming, folder)
+    _discard(folder, outgoing)
+    for emptied in incoming, outgoing, folder / layout.STAGING:
+        if emptied.exists():
+            shutil.rmtree(emptied)
+
+
+def _discard(folder: Path, outgoing: Path) -> None:
+    """Delete the files that their checksums prove to be ours, and set the rest aside."""
+    if not (names := _in_order(files_in(outgoing))):
+        return
+    known: dict[str, str | None] = {}
+    for name, read in _RECORDS.items():
+        has_left = (outgoing / name).exists()  # a kill can part a record from its files
+        record = read(outgoing if has_left else folder) or {"files": {}}
+        known |= record["files"]
+        if has_left and any(record["files"].values()):
+            known[name] = checksum(outgoing / name)
+    ours = [name for name in names if known.get(name) and known[name] == checksum(outgoing / name)]
+    if doubtful := [name for name in names if name not in ours]:
+        set_aside(folder, outgoing, doubtful)
+    for name in ours:
+        (outgoing / name).unlink()
+
+
+def _in_order(names: Iterable[str]) -> list[str]:
+    """The page goes first. A record goes last, as it vouches for the rest."""
+    return sorted(names, key=lambda name: (name in _RECORDS, name != layout.REPORT, name))
+
+
+def _move(names: list[str], source: Path, target: Path) -> None:
+    for name in names:
+        if os.path.lexists(source / name):
+            move(source / name, target / name)
+
+
+_SECONDS_TO_END = 1  # for a run that has just been stopped
+
+
+def claim(folder: Path, process: int | None = None) -> FileLock:
+    """Take the folder for one run, in the name of the process that the user started."""
+    check(folder)
+    _require_flock(folder)
+    lock, holder = (
+        FileLock(folder / layout.RUN_LOCK, thread_local=False),
+        folder / layout.RUN_HOLDER,
+    )
+    try:
+        lock.acquire(timeout=_SECONDS_TO_END)
+    except Timeout:
+        who = ""
+        with suppress(OSError, ValueError):
+            who = f" ({holder.read_text(encoding='utf-8')})"
+        raise FairstreamError(
+            f"another run is using {folder}{who}. Wait for it, or choose another `results`."
+        ) from None
+    remove_leftovers(folder)
+    with publishing(folder):
+        mark(folder)
+    holder.write_text(f"process {process or os.getpid()} on {socket.gethostname()}", "utf-8")
+    return lock
+
+
+@contextmanager
+def publishing(folder: Path) -> Iterator[None]:
+    """The right to replace the tables or the report. On a cluster, a job can outlive its run."""
+    _require_flock(folder)  # a node may mount the folder differently
+    with FileLock(folder / layout.PUBLISHING_LOCK):
+        settle(folder)
+        yield
+
+
+def _require_flock(folder: Path) -> None:
+    if reason := why_no_flock(folder / layout.BOOKKEEPING):
+        raise FairstreamError(
+            f"the file system of {folder} has no flock ({reason}), which keeps two runs apart. "
+            "Choose a `results` on another one, or have it mounted with flock."
+        )
+
+
+_MARK = "<!-- Written by fairstream, which leaves this file alone once it is edited. {} -->\n"
+
+
+def write_readme(folder: Path, text: str) -> None:
+    path = folder / layout.README
+    if not os.path.lexists(path) or _is_ours(path):
+        with atomically(path) as temporary:
+            temporary.write_bytes(_signed(text).encode())
+
+
+def _signed(text: str) -> str:
+    return f"{text}\n{_MARK.format(digest(text))}"
+
+
+def _is_ours(path: Path) -> bool:
+    if path.is_symlink() or not path.is_file():
+        return False
+    content = path.read_bytes().decode(errors="replace")
+    return content == _signed(content.rpartition("\n<!--")[0])

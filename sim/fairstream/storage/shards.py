@@ -13,6 +13,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fairstream.model.design import Design, assembled, changed, per_trial
+from fairstream.model.setting import Setting
 from fairstream.storage import hdf5
 from fairstream.storage.files import DamagedFile
 from fairstream.storage.moments import Moments
@@ -21,7 +23,7 @@ _ROWS_AT_ONCE = 2**13
 _CHUNK_BYTES = 2**18
 
 
-class Shard:
+class ShardFile:
     def __init__(self, file: h5py.File, record: dict[str, Any]) -> None:
         self._file, self._first_rows = file, dict[str, np.ndarray]()
         self.name: str = record["name"]
@@ -70,20 +72,20 @@ def added(total: dict[str, Moments], more: dict[str, Moments]) -> dict[str, Mome
 
 
 @contextmanager
-def writing(folder: Path, name: str, parts: dict[str, Any]) -> Iterator[Shard]:
+def writing(folder: Path, name: str, parts: dict[str, Any]) -> Iterator[ShardFile]:
     with hdf5.writing(folder / name) as file:
         record = {"name": name, "parts": parts, "facts": {}, "moments": {}}
-        yield (shard := Shard(file, record))
+        yield (shard := ShardFile(file, record))
         file.update(shard._first_rows, record=np.bytes_(json.dumps(record) + "\0"))
 
 
 @contextmanager
-def reading(folder: Path, name: str) -> Iterator[Shard]:
+def reading(folder: Path, name: str) -> Iterator[ShardFile]:
     with hdf5.reading(folder / name) as file:
         record = json.loads(file["record"][()]) if "record" in file else {}
         if record.get("name") != name:  # a whole file, but copied from another name
             raise DamagedFile(folder / name)
-        yield Shard(file, record)
+        yield ShardFile(file, record)
 
 
 def damage(folder: Path, names: Iterable[str]) -> Iterator[DamagedFile]:
@@ -94,3 +96,18 @@ def damage(folder: Path, names: Iterable[str]) -> Iterator[DamagedFile]:
                 pass
         except DamagedFile as error:
             yield error
+
+
+_GROUP = "design"
+_SYMBOLS = {"precoders": "U", "receivers": "V", "powers": "p"}
+
+
+def write_designs(shard: ShardFile, design: Design, starts: np.ndarray) -> None:
+    for name, array in (per_trial(design) | {"start": starts}).items():
+        shard.append(f"{_GROUP}/{_SYMBOLS.get(name, name)}", array)
+
+
+def read_designs(shard: ShardFile, setting: Setting, positions: Any) -> tuple[Design, np.ndarray]:
+    arrays = shard.arrays(_GROUP, positions)
+    design, starts = assembled(setting, *map(arrays.pop, _SYMBOLS.values())), arrays.pop("start")
+    return changed(design, **arrays), starts

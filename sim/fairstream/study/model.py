@@ -1,5 +1,6 @@
 """What a study may say. The schema for editors and the reference page are made from this."""
 
+import math
 import re
 from functools import lru_cache
 from itertools import product
@@ -10,45 +11,118 @@ from typing import Annotated, Any, Self
 from pydantic import (
     Field,
     PrivateAttr,
+    ValidationError,
     field_validator,
     model_serializer,
     model_validator,
 )
 
 from fairstream import limits
-from fairstream.beamforming.stop import MAX_ITERATIONS, NO_STOP, Stop
-from fairstream.channels.channel import Channel
 from fairstream.errors import FairstreamError, located
-from fairstream.link.detection import check_candidates
-from fairstream.link.modulation import MODULATIONS, Modulation
+from fairstream.methods.inputs import Channel
+from fairstream.methods.modulation import MODULATIONS, Modulation
+from fairstream.methods.stops import MAX_ITERATIONS, NO_STOP, Stop
+from fairstream.methods.transmission import check_candidates
+from fairstream.methods.user_forms import column_of
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
-from fairstream.study.channel_sweep import ChannelSweep
+from fairstream.storage.columns import NETWORK, QUALITY, STATUS
+from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import (
     NULL,
     OFF,
+    Chosen,
     Flag,
+    Methods,
     Read,
     Refusal,
     Section,
     Several,
     check_keys,
+    describe,
     flag,
     one_of,
     optional,
     real,
+    refusal_of,
+    refusing_at,
+    require_all,
     says,
     text,
     validated,
     vector,
     whole,
 )
-from fairstream.study.method_lists import Chosen, Methods, refusing_at, require_all
-from fairstream.study.power import DBM, NOISE
-from fairstream.study.precision import PRECISION, check_precision
 from fairstream.study.views import FigureKeys, TableKeys
 from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.values import YES, nearest, number, spell
+
+DBM = real("a power", -300, 300, "dBm")
+
+
+class Noise(Section):
+    """The noise power is density + 10 log10(bandwidth_hz) + figure_db."""
+
+    density: Annotated[float, real("density", -300, 300, "dBm/Hz")] = Field(
+        -174.0, description="In dBm/Hz."
+    )
+    bandwidth_hz: Annotated[float, real("bandwidth_hz", 1, 10**12)] = Field(
+        description="The width of the channel."
+    )
+    figure_db: Annotated[float, real("figure_db", 0, 100, "dB")] = Field(
+        0.0, description="The receivers' noise figure."
+    )
+
+    @property
+    def dbm(self) -> float:
+        return self.density + 10 * math.log10(self.bandwidth_hz) + self.figure_db
+
+
+def _noise(value: Any) -> float:
+    if not isinstance(value, dict):
+        return DBM.convert(value)
+    try:
+        return Noise.model_validate(value).dbm
+    except ValidationError as errors:
+        raise refusal_of(errors) from None
+
+
+_KEYS = {"properties": dict.fromkeys(Noise.model_fields, {"type": ["number", "string"]})}  # noqa: RUF024
+NOISE = Read(
+    _noise, {"anyOf": [DBM.schema, {"type": "object", "additionalProperties": False, **_KEYS}]}
+)
+
+
+_SHARE = real("a precision", 1e-9, 1)
+
+
+def _shares(value: Any) -> dict[str, float] | None:
+    if says(value, OFF):
+        return None
+    if not isinstance(value, dict):
+        raise Refusal(
+            f"expected columns with shares, as in {{sum_rate: 0.01}}, not {describe(value)}"
+        )
+    shares = {}
+    for column, share in value.items():
+        with refusing_at(column):
+            shares[column] = _SHARE.convert(share)
+    return shares
+
+
+PRECISION = Read(_shares, {"type": ["object", "null"], "additionalProperties": _SHARE.schema})
+
+
+def check_precision(shares: dict[str, float], metrics: list[Chosen], *, counts_bits: bool) -> None:
+    own = [column_of(metric.method) for metric in metrics]
+    means = [*QUALITY, *NETWORK, *STATUS, "sinr_ratio", *own]
+    for column in shares:
+        if column == "ber" and not counts_bits:
+            raise Refusal("the experiment counts no bit errors: add `ber:`", "precision", column)
+        if column not in (*means, "ber"):
+            message = f"no mean is named {column!r}. {nearest(column, [*means, 'ber'])}"
+            raise Refusal(message, "precision", column)
+
 
 CELLS = 100_000
 EXPERIMENTS = 1000

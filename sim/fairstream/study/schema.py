@@ -10,8 +10,8 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema
 
-from fairstream.methods.listing import as_markdown
-from fairstream.study.channel_sweep import ChannelSweep
+from fairstream.methods.catalogue import as_markdown
+from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import Section
 from fairstream.study.model import Ber, Experiment, Study
 from fairstream.study.views import FigureKeys, TableKeys

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fairstream.simulation.columns import SIZES
+from fairstream.storage.schema import SIZES
 from fairstream.study.fields import Refusal
 from fairstream.study.views import FigureKeys, TableKeys, View
 from fairstream.views.grid import ALL_KEYS, METHODS, REST, Grid, varied

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fairstream.model.system import System
-from fairstream.simulation import columns
-from fairstream.simulation.columns import CHANNEL, CURVE, GAINS, KEYS, SIZES, STREAM
+from fairstream.storage import schema
+from fairstream.storage.schema import CHANNEL, CURVE, GAINS, KEYS, SIZES, STREAM
 
 # The tables of means, the coarsest first, with the keys that each has beyond KEYS.
 FINER: dict[str, tuple[str, ...]] = {
@@ -30,7 +30,7 @@ class Grid:
         """`cells` has a row for each row of `summary`, and at least its keys."""
         self.experiments: Mapping[str, Any] = study["experiments"]
         self.methods = methods
-        self.tables = columns.tables([*map(System.parse, cells.system.unique())], dict(methods))
+        self.tables = schema.tables([*map(System.parse, cells.system.unique())], dict(methods))
         # Each column that follows from a key: that key, and its name within the key's text.
         self.parents = {name: ("channel", name) for name in (*CHANNEL, *GAINS)}
         self.parents |= {name: ("system", name) for name in SIZES}

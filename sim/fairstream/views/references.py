@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairstream.beamforming.stop import NO_STOP
-from fairstream.study.fields import Refusal
-from fairstream.study.method_lists import refusing_at
+from fairstream.methods.stops import NO_STOP
+from fairstream.study.fields import Refusal, refusing_at
 from fairstream.values import spell
 from fairstream.views.grid import ALL_KEYS
 from fairstream.views.rests import rests

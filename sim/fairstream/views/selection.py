@@ -4,9 +4,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 import pandas as pd
 
-from fairstream.simulation.columns import CURVE, KEYS
-from fairstream.study.fields import Refusal
-from fairstream.study.method_lists import refusing_at
+from fairstream.storage.schema import CURVE, KEYS
+from fairstream.study.fields import Refusal, refusing_at
 from fairstream.study.views import View
 from fairstream.values import nearest
 from fairstream.views.grid import FINER, Grid

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairstream.beamforming.stop import Stop
 from fairstream.errors import FairstreamError
-from fairstream.link.modulation import Modulation
 from fairstream.methods.catalogue import spelling
-from fairstream.methods.text import parse_call, spell_value
+from fairstream.methods.modulation import Modulation
+from fairstream.methods.spec import parse_call, spell_value
+from fairstream.methods.stops import Stop
 from fairstream.model.system import System
-from fairstream.study.fields import flag, real
-from fairstream.study.method_lists import refusing_at
+from fairstream.study.fields import flag, real, refusing_at
 from fairstream.values import nearest
 from fairstream.views.grid import Grid
 

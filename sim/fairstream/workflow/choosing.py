@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote_to_bytes
 
+from fairstream.engine.plan import Plan
 from fairstream.errors import PREFIX, FairstreamError
-from fairstream.planning.plan import Plan
 from fairstream.workflow import PLAN_VARIABLE
 
 
@@ -30,7 +30,7 @@ def plan_of(workflow: Any, is_included: bool) -> Plan:
             "Have the scheduler export the environment, as `qsub -V` does."
         )
 
-    from fairstream.planning.announcing import announced_plan
+    from fairstream.engine.advice import announced_plan
     from fairstream.study.model import SETTABLE
 
     config = workflow.config_settings.config

@@ -3,9 +3,9 @@
 import math
 import os
 
-from fairstream.planning import cost
-from fairstream.planning.batches import Batch, Pace, batched
-from fairstream.planning.plan import Plan
+from fairstream.engine import cost
+from fairstream.engine.plan import Plan
+from fairstream.engine.tasks import Batch, Pace, batched
 from fairstream.storage import layout
 
 _UNKNOWN_SECONDS = 260  # so that three attempts reach four hours

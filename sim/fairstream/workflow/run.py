@@ -12,12 +12,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from fairstream import lifetime
+from fairstream import processes
+from fairstream.engine import cost
+from fairstream.engine.identity import Shard
+from fairstream.engine.schedule import Schedule, State
+from fairstream.engine.tasks import LOCAL, QUEUED
 from fairstream.errors import FairstreamError
-from fairstream.planning import cost
-from fairstream.planning.batches import LOCAL, QUEUED
-from fairstream.planning.schedule import Schedule, State
-from fairstream.simulation.parts import Order
 from fairstream.startup import draw_to_files
 from fairstream.storage import layout
 from fairstream.workflow import plan_environment
@@ -42,8 +42,8 @@ class Run:
         self._plan_path, self._dispatch = str(plan.folder / schedule.plan_file), Dispatch(plan)
         self._stamps: dict[int | None, list[str]] = {}  # by the round that awaits them
         self._lock: Any = None
-        self._command = lifetime.parent()  # `fairstream run`, if that started us
-        os.environ.update(lifetime.as_parent())
+        self._command = processes.parent()  # `fairstream run`, if that started us
+        os.environ.update(processes.as_parent())
 
         self.tables_stamp = self.path(layout.TABLES_STAMP)
         self.report_stamp = self.path(layout.REPORT_STAMP)
@@ -61,10 +61,10 @@ class Run:
         return self.path(layout.JOB_LOG.format(name=name))
 
     def begin(self) -> None:
-        from fairstream.storage.locks import claim
+        from fairstream.storage.folder import claim
 
-        lifetime.stop_on_signals(with_children=self._workflow.local_exec)
-        lifetime.end_with(self._command)
+        processes.stop_on_signals(with_children=self._workflow.local_exec)
+        processes.end_with(self._command)
         with without_traceback():
             self._lock = claim(self._schedule.plan.folder, self._command)
             self._schedule.freeze()
@@ -76,7 +76,7 @@ class Run:
 
     def job(self, _: Any) -> list[str]:
         keep_going = ["--keep-going"] * self._workflow.execution_settings.keep_going
-        return [sys.executable, "-P", "-m", "fairstream.jobs", *keep_going, self._plan_path]
+        return [sys.executable, "-P", "-m", "fairstream.engine.job", *keep_going, self._plan_path]
 
     def if_pending(self, *files: str) -> list[str]:
         """Without our profile, Snakemake's records would find reasons to redo finished work."""
@@ -95,7 +95,7 @@ class Run:
         """For a user's rule: an input that changes only when this table's numbers do."""
 
         def copy(_: Any) -> str:
-            from fairstream.storage.steady import steady_copy
+            from fairstream.storage.published import steady_copy
 
             if not (self._schedule.has_tables() and self._schedule.state().is_complete):
                 checkpoints.published.get(run=self._dispatch.run)
@@ -142,7 +142,7 @@ class Run:
     def reading_minutes(self, wildcards: Any, attempt: int) -> int:
         """For a job that reads every shard."""
         pairs = zip(self._schedule.plan.points, self._schedule.progress()[1], strict=True)
-        orders = (Order(x.cell, some, x.parts) for x, count in pairs for some in x.shards(count))
+        orders = (Shard(x.cell, some, x.parts) for x, count in pairs for some in x.shards(count))
         seconds = 60 + sum(0.02 + cost.disk_bytes(order) / 2e7 for order in orders)
         return self._dispatch.minutes(seconds, attempt)
 
@@ -153,7 +153,7 @@ class Run:
         if settings.forceall or not {"inputs", "shard"}.isdisjoint(settings.forcerun):
             return self._schedule.state(anew=True)
         if self._workflow.dryrun:
-            from fairstream.planning.reasons import reasons
+            from fairstream.engine.reasons import reasons
 
             for reason in reasons(self._schedule.plan, self._first_state):
                 print(reason, flush=True)

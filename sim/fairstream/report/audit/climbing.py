@@ -14,7 +14,7 @@ from fairstream.figures.estimates import Estimates, means
 from fairstream.figures.source import Source
 from fairstream.report.audit.doubt import MATTERS, Doubt, algorithms_in, counted
 from fairstream.results.ranking import LEVEL, p_value, points
-from fairstream.simulation.columns import CELL
+from fairstream.storage.schema import CELL
 
 _RUN = [key for key in list(CELL)[1:] if key != "stop"]
 

@@ -10,7 +10,7 @@ from fairstream.figures.estimates import Estimates
 from fairstream.figures.words import Words
 from fairstream.report.audit.doubt import Doubt, counted
 from fairstream.results.ranking import LEVEL, p_value, pairs, points
-from fairstream.simulation.columns import KEYS
+from fairstream.storage.schema import KEYS
 
 _REMEDIES = {
     "stop": "State the stop with any ranking, and compare at convergence or at equal cost.",

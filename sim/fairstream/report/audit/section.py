@@ -9,7 +9,7 @@ from fairstream.report.audit.order import changes_of_order
 from fairstream.report.audit.precision import open_differences, rough_error_rates
 from fairstream.report.contests import Contest, estimated
 from fairstream.report.page import Page
-from fairstream.simulation.columns import CURVE, KEYS
+from fairstream.storage.schema import CURVE, KEYS
 from fairstream.views.grid import varied
 
 _MOST_LISTED, _MOST_ROWS = 100, 5000

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from fairstream.channels.channel import Channel
 from fairstream.errors import FairstreamError
 from fairstream.locking import lock_if_possible
+from fairstream.methods.inputs import Channel
 from fairstream.storage.channel_files.formats import naming
 from fairstream.storage.channel_files.load import TrialFile, ValueCheck, open_channels
 from fairstream.storage.files import atomically

@@ -1,1 +1,0 @@
-"""The algorithms, and the loops that run them to a stop."""

@@ -1,0 +1,189 @@
+"""Sources, cells and parts: all that determines a result, and the names that follow from it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from fairstream.methods.inputs import Channel
+from fairstream.methods.stops import NO_STOP, ONCE, Stop
+from fairstream.model.setting import Setting
+from fairstream.model.system import System
+from fairstream.values import digest, spell
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A sequence of inputs."""
+
+    seed: int
+    system: str
+    channel: Channel
+    starts: int
+    content: str  # the digest of a channel file's values
+    code: str
+
+    @cached_property
+    def shape(self) -> System:
+        return System.parse(self.system)
+
+    @cached_property
+    def trial_bytes(self) -> int:
+        channels = self.shape.channel_mask.size * (2 if self.channel.csi_error else 1)
+        return 16 * (channels + self.starts * self.shape.precoder_mask.size)
+
+    @property
+    def block(self) -> int:
+        """Trials in one input file, and in one step of a shard: a power of two, up to 16 MiB."""
+        return min(1 << max((2**24 // self.trial_bytes).bit_length() - 1, 0), 2**13)
+
+    @cached_property
+    def name(self) -> str:
+        return f"inputs/{_readable(self.system, self.channel)}_{digest(self.to_json())}"
+
+    def to_json(self) -> dict[str, Any]:
+        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        return plain | {"channel": self.channel.to_json()}
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Source:
+        gains = record["channel"]["gain_db"]
+        channel = record["channel"] | {"gain_db": gains and tuple(map(tuple, gains))}
+        return replace(cls(**record), channel=Channel(**channel))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """One design problem."""
+
+    source: Source
+    snr_db: float
+    algorithm: str
+    stop: str
+    max_iterations: int
+    code: str
+    budget_db: tuple[float, ...] = ()
+    weights: tuple[float, ...] = ()
+    cost: float = 1  # with `steps`, the algorithm's, and only for planning
+    steps: int = 1
+
+    @cached_property
+    def setting(self) -> Setting:
+        return Setting(self.source.shape, self.snr_db, self.budget_db, self.weights)
+
+    @cached_property
+    def ending(self) -> Stop:
+        return ONCE if self.stop == NO_STOP else Stop.parse(self.stop, self.max_iterations)
+
+    @cached_property
+    def name(self) -> str:
+        keys = _readable(self.source.system, f"{spell(self.snr_db)}dB", self.stop)
+        identity = digest(self.to_json() | {"cost": None, "steps": None})
+        return f"shards/{_readable(self.algorithm)}/{keys}_{identity}"
+
+    def to_json(self) -> dict[str, Any]:
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        return own | {"source": self.source.name}
+
+
+class Site(NamedTuple):
+    """Where a shard finds things. None of it bears on the numbers."""
+
+    folder: Path  # of the results
+    base: Path  # that the study's paths start from
+    inputs: tuple[str, ...] = ()  # the files that hold its trials, unless they are redrawn
+
+
+def file_name(owner: Source | Cell, trials: range, bundle: str | None = None) -> str:
+    return f"{owner.name}/{trials.start}-{trials.stop}{f'.{bundle}' if bundle else ''}.h5"
+
+
+def parse_file_name(name: str) -> tuple[str, range]:
+    owner, _, file = name.rpartition("/")
+    if not (match := re.fullmatch(r"(\d+)-(\d+)(\.[0-9a-f]{16})?\.h5", file)):
+        raise ValueError(f"{name} is not the name of inputs or of a shard")
+    return owner, range(int(match[1]), int(match[2]))
+
+
+def bundle_of(shard: str) -> str:
+    """Empty for a shard of format 1."""
+    return shard.rpartition("/")[2].removesuffix(".h5").partition(".")[2]
+
+
+def pieces(trials: range, size: int) -> list[range]:
+    """The range, cut at the multiples of `size`."""
+    firsts = range(trials.start - trials.start % size, trials.stop, size)
+    return [range(max(first, trials.start), min(first + size, trials.stop)) for first in firsts]
+
+
+def _readable(*keys: object) -> str:
+    """Short and safe in any file system or shell. Only the digest makes a name unique."""
+    parts = (re.sub(r"[^A-Za-z0-9_.-]+", "-", str(key).strip("(./"))[:40] for key in keys)
+    return "_".join(parts)
+
+
+class Curve(NamedTuple):
+    modulation: str
+    detector: str
+    interference: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """The unit of reuse. With its cell and its trials, this record determines its numbers."""
+
+    kind: Literal["design", "trace", "measures", "metric", "curve"]
+    rule: str | None = None  # the algorithm's own design and trace have none
+    metric: str | None = None
+    curve: Curve | None = None
+    symbols: int = 0
+    traced: int = 0
+    save_trials: bool = False
+    code: str | None = None  # beyond that of the cell
+    cost: float = 0  # of its rule or metric, only for planning
+
+    @cached_property
+    def name(self) -> str:
+        return self.kind if self.kind == "design" else digest(self.to_json() | {"cost": None})
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """Those that its rows have beyond the point's and the rule."""
+        return self.curve._asdict() if self.curve else {}
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.__dataclass_fields__}
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Part:
+        return replace(cls(**record), curve=record["curve"] and Curve(*record["curve"]))
+
+
+DESIGN = Part(kind="design")
+
+
+class Shard(NamedTuple):
+    """A shard that is to be made: the parts that these trials still lack."""
+
+    cell: Cell
+    trials: range
+    parts: tuple[Part, ...]
+    designs: str | None = None  # a shard that has kept them
+
+    @property
+    def name(self) -> str:
+        return file_name(self.cell, self.trials, bundle(self.parts))
+
+    @property
+    def codes(self) -> list[str]:
+        own = (part.code for part in self.parts if part.code)
+        return [self.cell.source.code, self.cell.code, *dict.fromkeys(own)]
+
+
+def bundle(parts: Iterable[Part]) -> str:
+    """The digest by which a shard's name says which parts it holds."""
+    return digest(sorted(part.name for part in parts))

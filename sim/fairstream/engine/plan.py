@@ -1,0 +1,206 @@
+"""A study resolved into cells and files. It is frozen as JSON, which is all that jobs read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from fairstream.engine.code import Versions
+from fairstream.engine.identity import Cell, Part, Site, Source, file_name, parse_file_name, pieces
+from fairstream.storage.files import read_json
+from fairstream.storage.schema import channel_numbers
+from fairstream.values import digest
+
+_FIRST_COUNT = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """A cell as one experiment wants it."""
+
+    experiment: str
+    cell: Cell
+    stop: str  # the cell has none if its algorithm does not iterate
+    power_dbm: float | None
+    rules: tuple[str, ...]  # in the study's order
+    parts: tuple[Part, ...]
+    trials: int
+    shard_trials: int
+    min_errors: int | None
+    precision: tuple[tuple[str, float], ...]
+    save_inputs: bool
+
+    @property
+    def may_end_early(self) -> bool:
+        return bool(self.min_errors or self.precision)
+
+    def parts_of(self, kind: str, rule: str | None) -> list[Part]:
+        return [part for part in self.parts if (part.kind, part.rule) == (kind, rule)]
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"cell": self.cell.name, "parts": [part.name for part in self.parts]}
+
+    @property
+    def trial_counts(self) -> list[int]:
+        """The trial counts at which the point may end: 1,000 × 2^k if it may end early."""
+        doublings = ((self.trials - 1) // _FIRST_COUNT).bit_length() * self.may_end_early
+        return [*(_FIRST_COUNT << k for k in range(doublings)), self.trials]
+
+    def has_reached(self, round_: int, trials: int) -> bool:
+        """Whether the point, at so many trials, has grown as far as this round."""
+        return self.trial_counts[round_ : round_ + 1] == [trials]
+
+    def shards(self, trials: int) -> list[range]:
+        """The shards of the first `trials` trials, which is one of the looks."""
+        stops = [look for look in self.trial_counts if look <= trials]
+        stages = map(range, [0, *stops], stops)
+        return [piece for stage in stages for piece in pieces(stage, self.shard_trials)]
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        cell, source = self.cell, self.cell.source
+        return {
+            "experiment": self.experiment,
+            "system": source.system,
+            "channel": str(source.channel),
+            "snr_db": cell.snr_db,
+            "algorithm": cell.algorithm,
+            "stop": self.stop,
+            "starts": source.starts,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    folder: Path  # of the results
+    study_folder: str  # relative to `folder`, so that the two can move together
+    name: str
+    study: dict[str, Any]
+    points: list[Point]
+    code: dict[str, str]  # digests of aggregation and of the report
+    methods: dict[str, dict[str, Any]]  # descriptions, by the study's key and then by their own
+    versions: Versions
+    repository: dict[str, Any]  # its commit, which is only recorded
+
+    @cached_property
+    def tables_digest(self) -> str:
+        """The study counts by its points, so that labels and figures redo no table."""
+        points = [point.to_json() for point in self.points]
+        return digest(points, self.name, self.study_folder, self.methods, self.code["tables"])
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.tables_digest, self.study, self.code["report"])
+
+    @cached_property
+    def cells(self) -> dict[str, Cell]:
+        return {point.cell.name: point.cell for point in self.points}
+
+    @cached_property
+    def sources(self) -> dict[str, Source]:
+        return {point.cell.source.name: point.cell.source for point in self.points}
+
+    @cached_property
+    def parts(self) -> dict[str, Part]:
+        return {part.name: part for point in self.points for part in point.parts}
+
+    def owner_of(self, inputs: str) -> tuple[Source, range]:
+        source, trials = parse_file_name(inputs)
+        return self.sources[source], trials
+
+    @cached_property
+    def _saved_trials(self) -> dict[str, int]:
+        saving = sorted(
+            (point for point in self.points if point.save_inputs), key=lambda p: p.trials
+        )
+        return {point.cell.source.name: point.trials for point in saving}
+
+    def input_files(self, source: Source, trials: range) -> list[str]:
+        """The saved inputs that hold these trials, or none if they are to be redrawn."""
+        saved, block = self._saved_trials.get(source.name, 0), source.block
+        firsts = range(trials.start - trials.start % block, trials.stop, block)
+        files = (file_name(source, range(first, min(first + block, saved))) for first in firsts)
+        return list(files) if trials.stop <= saved else []
+
+    def row_keys(self, point: Point, rule: str | None = None) -> dict[str, Any]:
+        """A row's keys, and the columns that follow from them."""
+        keys = point.keys | ({"fairness": rule} if rule else {})
+        for key in ("algorithm", "fairness") if rule else ("algorithm",):
+            keys |= {f"{key}_name": self.methods[key][keys[key]]["name"]}
+            keys |= self._parameters(key, keys[key])
+        return keys | {"power_dbm": point.power_dbm, "study": self.name, "seed": self.study["seed"]}
+
+    def channel_columns(self, source: Source) -> dict[str, Any]:
+        found = channel_numbers(source.channel, source.shape)
+        for key, method in source.channel.method_keys().items():
+            found |= self._parameters(key, method)
+        return found
+
+    def column_of(self, part: Part) -> str:
+        return self.methods["metrics"][str(part.metric)]["column"]
+
+    def _parameters(self, key: str, method: str) -> dict[str, Any]:
+        return {f"{key}_{name}": x for name, x in self.methods[key][method]["settings"].items()}
+
+    def changes(self, code: str) -> list[str]:
+        """The files behind this digest that have changed since the plan was made."""
+        return self.versions.changed(self.base, code)
+
+    def require_unchanged(self, *codes: str) -> None:
+        for code in codes:
+            self.versions.require(self.base, code)
+
+    def site(self, source: Source, trials: range) -> Site:
+        return Site(self.folder, self.base, tuple(self.input_files(source, trials)))
+
+    @cached_property
+    def base(self) -> Path:
+        """The folder that the study's paths start from."""
+        return (self.folder / self.study_folder).resolve()
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "study_folder": self.study_folder,
+            "study": self.study,
+            "code": self.code,
+            "sources": {name: source.to_json() for name, source in self.sources.items()},
+            "cells": {name: cell.to_json() for name, cell in self.cells.items()},
+            "methods": self.methods,
+            "versions": {"files": self.versions.files, "groups": self.versions.groups},
+            "repository": self.repository,
+            "parts": {name: part.to_json() for name, part in self.parts.items()},
+            "points": [point.to_json() for point in self.points],
+        }
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any], folder: Path) -> Plan:
+        sources = {name: Source.from_json(each) for name, each in record["sources"].items()}
+        cells = {
+            name: Cell(**_frozen(each, source=sources[each["source"]]))
+            for name, each in record["cells"].items()
+        }
+        parts = {name: Part.from_json(each) for name, each in record["parts"].items()}
+        for name, owner in (parts | sources | cells).items():
+            vars(owner)["name"] = name  # as stored, whatever later versions would call it
+        points = [
+            Point(**_frozen(each, cell=cells[each["cell"]], parts=[*map(parts.get, each["parts"])]))
+            for each in record["points"]
+        ]
+        keys = "name", "study_folder", "study", "code", "methods", "repository"
+        plain = {key: record[key] for key in keys}
+        return cls(folder=folder, points=points, versions=Versions(**record["versions"]), **plain)
+
+    @classmethod
+    def read(cls, path: Path) -> Plan:
+        """From its file in the results folder's bookkeeping."""
+        return cls.from_json(read_json(path), path.absolute().parents[1])
+
+
+def _frozen(record: dict[str, Any], **replaced: Any) -> dict[str, Any]:
+    record = record | replaced
+    return {
+        key: tuple(value) if isinstance(value, list) else value for key, value in record.items()
+    }

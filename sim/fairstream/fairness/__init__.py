@@ -1,1 +1,0 @@
-"""Rules that make a finished design fair."""

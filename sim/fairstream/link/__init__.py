@@ -1,1 +1,0 @@
-"""Modulation, detectors and bit errors."""

@@ -1,0 +1,37 @@
+"""Alignment by the Gauss-Newton method (González, Lameiro and Santamaría, 2014)."""
+
+import numpy as np
+
+from fairstream.methods.algorithms.dia import dia
+from fairstream.methods.alignment import check_size, linearised
+from fairstream.methods.numpy_loop import stepping_algorithm
+from fairstream.methods.record import Method
+from fairstream.model.design import Design, changed
+from fairstream.model.problem import Problem
+from fairstream.model.system import System
+
+_DAMPING = 1e-13  # of the mean of diag(J Jᴴ), which is singular where alignment is infeasible
+_BATCH_ENTRIES = 2**21
+
+
+def _small_enough(method: Method, system: System, trials: int) -> None:
+    system.require_own_transmitters(method.name)
+    check_size(system, method.name)
+
+
+@stepping_algorithm(dia, requires=(_small_enough,), aligns=True, cost=250, steps=50)
+def gauss_newton(problem: Problem, design: Design) -> Design:
+    """The least (ΔU, ΔV) with Vᴴ H U + ΔVᴴ H U + Vᴴ H ΔU = 0 on every cross link."""
+    system, H, U, V = design.system, problem.H, design.precoders.copy(), design.receivers
+    batch = max(1, _BATCH_ENTRIES // (U[0].size + V[0].size) ** 2)
+    for first in range(0, len(H), batch):
+        part = slice(first, first + batch)
+        J, residual = linearised(system, H[part], U[part], V[part])
+        normal = J @ J.conj().mT
+        level = np.linalg.trace(normal).real / max(normal.shape[1], 1)
+        normal += (_DAMPING * level + 1e-300)[:, None, None] * np.eye(normal.shape[1])
+        change = J.conj().mT @ np.linalg.solve(normal, residual[..., None])
+        U[part] -= change[:, : U[0].size].reshape(-1, *U.shape[1:])
+    for k, (M, _, d) in enumerate(system.users):
+        U[:, k, :M, :d] = np.linalg.qr(U[:, k, :M, :d]).Q
+    return changed(design, precoders=U)

@@ -1,0 +1,12 @@
+"""Max-SINR that ignores a user's own other streams (the paper's eq. 4), orthonormalised."""
+
+from fairstream.lanes.matrix import Matrix
+from fairstream.lanes.orthogonal import gram_schmidt
+from fairstream.methods.filters import filter_algorithm
+from fairstream.model.network import Link
+
+
+@filter_algorithm()
+def max_sinr_modified(link: Link) -> Matrix:
+    """V = GS(B⁻¹ A)."""
+    return gram_schmidt(link.B.solve(link.A))

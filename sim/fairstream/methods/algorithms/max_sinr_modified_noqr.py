@@ -1,0 +1,11 @@
+"""Max-SINR that ignores a user's own other streams (the paper's eq. 4)."""
+
+from fairstream.lanes.matrix import Matrix, normalised
+from fairstream.methods.filters import filter_algorithm
+from fairstream.model.network import Link
+
+
+@filter_algorithm()
+def max_sinr_modified_noqr(link: Link) -> Matrix:
+    """V = the normalised columns of B⁻¹ A."""
+    return normalised(link.B.solve(link.A))

@@ -1,0 +1,22 @@
+"""The least largest of the users' mean square errors."""
+
+from fairstream.lanes.array import Array, largest
+from fairstream.lanes.functions import log2, power, ratio
+from fairstream.lanes.matrix import identity, inner_product
+from fairstream.lanes.numbers import Real, real, where
+from fairstream.methods.mse import Past, Weighting, plain_errors, reweighting_algorithm
+from fairstream.model.network import Link, Network
+
+
+def _least(network: Network, scores: Array) -> Real:
+    return -log2(largest(network.system.K, lambda k: ratio(1, scores[k])))
+
+
+@reweighting_algorithm(_least, cost=5, steps=15_000)
+def min_max_mse(link: Link, past: Past) -> tuple[Weighting, Real]:
+    """`min_sum_mse` with W_k = w_k I, and w_k ← w_k MSE_k^0.3 for the mean MSE of k's streams."""
+    errors = link.W.solve(identity(link.d))
+    # The score is 1 − MSE, in a form that does not cancel.
+    mse, score = (inner_product(errors, X) / real(link.d) for X in (identity(link.d), link.gain))
+    cautious = power(ratio(mse, score), 0.1) * power(ratio(past.score, score), 1.3)
+    return plain_errors(link, past.w * where(past.is_cautious, cautious, power(mse, 0.3))), score

@@ -1,0 +1,34 @@
+"""Iterative water-filling (Yu, Ginis and Cioffi, 2002): each user serves only itself."""
+
+import numpy as np
+
+from fairstream.lanes.array import Array, vector
+from fairstream.lanes.eigen import strongest_modes, water_filled
+from fairstream.lanes.functions import sqrt
+from fairstream.lanes.index import each
+from fairstream.lanes.matrix import Matrix
+from fairstream.lanes.numbers import Real, where
+from fairstream.methods.lane_loop import Iteration, OnLanes
+from fairstream.methods.solver import algorithm_of
+from fairstream.model.design import Design
+from fairstream.model.network import Link
+
+
+class _InTurn(OnLanes):
+    def memory(self, design: Design) -> dict[str, np.ndarray]:
+        return {"shares": design.setting.equal_split(len(design.powers)).sum(-1)}
+
+    def transmit(self, now: Iteration) -> None:
+        for link in now.network.links():
+            U, powers = now.function(link, now.memory["shares"][link.k])
+            link.U.assign(U, now.has_begun)
+            for l in each(link.d):
+                link.p[l] = where(now.has_begun, powers[l], link.p[l])
+
+
+@algorithm_of(_InTurn(), cost=8, steps=2000)
+def waterfilling(link: Link, share: Real) -> tuple[Matrix, Array]:
+    """Each user in turn water-fills its share of the budget over d modes of B_k^(-1/2) H_kk."""
+    roots = vector(link.size, lambda i: sqrt(link.B.D_inverse[i]))
+    U, gains = strongest_modes((link.B.forward(link.direct).H * roots).H, link.d)
+    return U, water_filled(link.d, gains, share)

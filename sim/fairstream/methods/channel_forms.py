@@ -1,0 +1,104 @@
+"""Channel models, layouts and path losses: how they are declared, run and checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from fairstream.methods.guard import Guard
+from fairstream.methods.parameters import Between
+from fairstream.methods.record import Method, declares
+from fairstream.model.problem import Draw
+
+
+@dataclass(frozen=True)
+class Fading:
+    is_standard: bool = False  # it gives CN(0, 1), and needs no checks
+
+    def run(self, method: Method, draw: Draw) -> np.ndarray:
+        if self.is_standard:
+            return method(draw)
+        guard, draw = Guard(method, draw), draw.drawing_for("channel")
+        H = guard.call(lambda some: method(draw.part(some)))
+        return guard.array("H", H, draw.system.channel_shape, complex)
+
+
+def channel(function: Callable) -> Method[Fading]:
+    """Declare `f(draw, *, parameters)` a channel model, which gives H [trial, rx, tx, N, M].
+
+    >>> @channel
+    ... def keyhole(draw, *, rank: int = 1):
+    ...     K, C, N, M = draw.system.channel_shape
+    ...     return draw.normal(K, C, N, rank) @ draw.normal(K, C, rank, M) / rank**0.5
+    """
+    return declares("channel", Fading())(function)
+
+
+class Places(NamedTuple):
+    """In metres."""
+
+    transmitters: np.ndarray  # [trial, transmitter, 2]
+    users: np.ndarray  # [trial, user, 2]
+    distances: np.ndarray  # [trial, user, transmitter]
+
+
+def layout(function: Callable, **abilities: Any) -> Method:
+    """Declare `f(draw, *, parameters)` a layout.
+
+    It gives the positions of the transmitters [trial, transmitter, 2] and of the users
+    [trial, user, 2] in metres, and may add distances [trial, user, transmitter] of its own.
+
+    >>> @layout
+    ... def scattered(draw, *, side_m: float = 100.0):
+    ...     return side_m * draw.uniform(draw.system.C, 2), side_m * draw.uniform(draw.system.K, 2)
+    """
+    return declares("layout", place, **abilities)(function)
+
+
+def place(method: Method, draw: Draw) -> Places:
+    guard, draw, system = Guard(method, draw), draw.drawing_for("layout"), draw.system
+    given = guard.call(lambda some: method(draw.part(some)))
+    if not isinstance(given, tuple) or len(given) != 3:
+        given = *guard.parts(given, "transmitters", "users"), None
+    transmitters = guard.array("transmitters", given[0], (system.C, 2), float)
+    users = guard.array("users", given[1], (system.K, 2), float)
+    if (distances := given[2]) is None:
+        distances = np.linalg.norm(users[:, :, None] - transmitters[:, None], axis=-1)
+    return Places(
+        transmitters, users, guard.array("distances", distances, (system.K, system.C), float)
+    )
+
+
+def path_loss(function: Callable) -> Method:
+    """Declare `f(distance_m, *, parameters)` a path loss. It gives decibels, for each distance.
+
+    >>> @path_loss
+    ... def free_space(distance_m, *, carrier_ghz: float = 2.4):
+    ...     return 32.45 + 20 * np.log10(carrier_ghz * distance_m)
+    """
+    return declares("path_loss", loss_db)(function)
+
+
+def loss_db(method: Method, draw: Draw, distances: np.ndarray) -> np.ndarray:
+    """Distances count as at least 1 m."""
+    guard = Guard(method, draw)
+    loss = guard.call(lambda some: method(np.maximum(distances[some], 1)))
+    return guard.array("the loss", loss, distances.shape[1:], float)
+
+
+Metres = Annotated[float, Between(0, 10**8)]
+
+
+def redrawn_until(
+    propose: Callable[[], np.ndarray], is_inside: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Each position is its first proposal that lies inside, however long the others take."""
+    positions = propose()
+    while not (inside := is_inside(positions)).all():
+        positions = np.where(inside, positions, propose())
+    return positions
+
+
+def coordinates(positions: np.ndarray) -> np.ndarray:
+    return np.stack([positions.real, positions.imag], axis=-1)

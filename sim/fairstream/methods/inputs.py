@@ -1,0 +1,179 @@
+"""The inputs of some trials. Each channel key changes the same numbers, so sweeps are paired."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairstream.methods.catalogue import resolve
+from fairstream.methods.channel_forms import Fading, loss_db, place
+from fairstream.methods.record import Method
+from fairstream.model.problem import Draw
+from fairstream.model.random_numbers import gaussian, random_starts, uniform
+from fairstream.model.system import System
+from fairstream.values import spell
+
+# The keys that name a method: its role, and the one that is meant if none is named.
+METHODS = {
+    "model": ("channel", "rayleigh"),
+    "layout": ("layout", None),
+    "path_loss": ("path_loss", "log_distance"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """Where channels come from. The defaults are i.i.d. Rayleigh fading, known perfectly.
+
+    >>> str(Channel()), str(Channel(rician_k=5, csi_error=0.01))
+    ('rayleigh', 'rician_k=5,csi_error=0.01')
+    """
+
+    file: str | None = None  # as typed in the study
+    variable: str | tuple[str, ...] | None = None  # two are the real and imaginary parts
+    axes: str | None = None
+    values: str | None = None  # amplitude, power or db
+    allow_zeros: bool = False  # the file's trials of zeros are meant
+    rician_k: float = 0.0  # line-of-sight over scattered power
+    tx_correlation: float = 0.0  # between neighbouring antennas
+    rx_correlation: float = 0.0
+    gain_db: tuple[tuple[float, ...], ...] | None = None  # [user][transmitter]
+    cross_gain_db: float = 0.0  # of every interfering link
+    csi_error: float = 0.0  # the share of the estimate's power that is error
+    model: str | None = None
+    layout: str | None = None
+    path_loss: str | None = None
+    shadowing_db: float = 0.0  # the deviation of a link's gain
+    direct_gain_db: float = 0.0  # of each user's own link
+
+    def __post_init__(self) -> None:
+        if isinstance(self.variable, list):  # as JSON gives it back
+            object.__setattr__(self, "variable", tuple(self.variable))
+        for key, (_, default) in METHODS.items():
+            if getattr(self, key) == default:
+                object.__setattr__(self, key, None)
+
+    def method_keys(self) -> dict[str, str]:
+        used = ["model", "layout", "path_loss"] if self.layout else ["model"]
+        return {key: getattr(self, key) or str(METHODS[key][1]) for key in used}
+
+    def methods(self, base: Path) -> dict[str, Method]:
+        """`fs.draw` may have been given the methods themselves, which the keys then carry."""
+        given = {key: getattr(text, "method", text) for key, text in self.method_keys().items()}
+        return {key: resolve(METHODS[key][0], method, base) for key, method in given.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        """Stored files are named by this record, so a key that their release lacked is left out."""
+        record = dict(vars(self))
+        if not self.allow_zeros:
+            del record["allow_zeros"]
+        return record
+
+    def __str__(self) -> str:
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return ",".join(f"{name}={_text(value)}" for name, value in values if value) or "rayleigh"
+
+
+def _text(value: str | float | tuple) -> str:
+    if isinstance(value, tuple):
+        return f"[{' '.join(map(_text, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, str) else spell(value)
+
+
+def fade(
+    channel: Channel,
+    model: Method[Fading],
+    draw: Draw,
+    gain_db: np.ndarray,
+    measured: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The true channel and its estimate, which is the same array under perfect knowledge."""
+    system = draw.system
+
+    def correlated(W: np.ndarray) -> np.ndarray:
+        _correlate(W.swapaxes(0, -1), channel.tx_correlation)
+        _correlate(W.swapaxes(0, -2), channel.rx_correlation)
+        return W
+
+    def finished(H: np.ndarray) -> np.ndarray:
+        if K := channel.rician_k:
+            H = math.sqrt(K / (K + 1)) * _line_of_sight(draw) + H / math.sqrt(K + 1)
+        if gain_db.any():
+            H = H * 10 ** (gain_db[..., None, None] / 20)
+        return H if system.has_equal_users else np.where(system.channel_mask, H, 0)
+
+    scattered = correlated(model.form.run(model, draw)) if measured is None else measured
+    H = finished(scattered)
+    if not channel.csi_error:
+        return H, H
+    error = correlated(gaussian(draw.seed, "estimate", system, draw.span, system.channel_shape))
+    if measured is not None or not model.form.is_standard:
+        error *= _link_rms(scattered * system.channel_mask, system)
+    return H, finished(
+        math.sqrt(1 - channel.csi_error) * scattered + math.sqrt(channel.csi_error) * error
+    )
+
+
+def _correlate(W: np.ndarray, rho: float) -> None:
+    """Give the first axis the correlation ρ^|i − j|, in place."""
+    if rho:
+        for i in range(1, len(W)):
+            W[i] = rho * W[i - 1] + math.sqrt(1 - rho**2) * W[i]
+
+
+def _line_of_sight(draw: Draw) -> np.ndarray:
+    """A plane wave between half-wavelength linear arrays, at random angles and phase."""
+    system = draw.system
+    turns = uniform(draw.seed, "angles", system, draw.span, (system.K, system.C, 3, 1, 1))
+    arrival, departure, phase = np.moveaxis(2 * np.pi * turns, 3, 0)
+    n, m = np.ogrid[: system.N, : system.M]
+    return np.exp(1j * (phase + np.pi * (n * np.sin(arrival) - m * np.sin(departure))))
+
+
+def _link_rms(H: np.ndarray, system: System) -> np.ndarray:
+    energy = (H.real**2 + H.imag**2).sum((-2, -1), keepdims=True)
+    return np.sqrt(energy / system.channel_mask.sum((-2, -1), keepdims=True))
+
+
+def gains_db(
+    channel: Channel, methods: dict[str, Method], draw: Draw
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """[user, transmitter], with an axis of trials if they differ, and the positions by name."""
+    system, positions = draw.system, {}
+    by_kind = np.where(system.direct_mask, channel.direct_gain_db, channel.cross_gain_db)
+    gain_db = np.add(channel.gain_db or 0, by_kind)
+    if channel.layout:
+        places = place(methods["layout"], draw)
+        gain_db = gain_db - loss_db(methods["path_loss"], draw, places.distances)
+        positions = {"transmitter_positions": places.transmitters, "user_positions": places.users}
+    if channel.shadowing_db:
+        normal = gaussian(draw.seed, "shadowing", system, draw.span, system.direct_mask.shape)
+        gain_db = gain_db + channel.shadowing_db * math.sqrt(2) * normal.real
+    return gain_db, positions
+
+
+@dataclass(frozen=True)
+class Inputs:
+    H: np.ndarray
+    estimate: np.ndarray  # what the design sees
+    U0: np.ndarray  # [start, trial, user, M, stream]
+    positions: dict[str, np.ndarray] = field(default_factory=dict)  # only for the record
+
+
+def draw_inputs(
+    draw: Draw,
+    channel: Channel,
+    starts: int,
+    base: Path = Path(),
+    measured: np.ndarray | None = None,
+) -> Inputs:
+    methods = channel.methods(base)
+    gain_db, positions = gains_db(channel, methods, draw)
+    H, estimate = fade(channel, methods["model"], draw, gain_db, measured)
+    return Inputs(H, estimate, random_starts(draw.system, draw.seed, draw.span, starts), positions)

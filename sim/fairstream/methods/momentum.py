@@ -1,0 +1,106 @@
+"""Nesterov's extrapolation around an algorithm on lanes, with restarts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fairstream.lanes.array import largest, variable, vector
+from fairstream.lanes.eigen import eigh
+from fairstream.lanes.functions import ratio, sqrt
+from fairstream.lanes.hermitian import gram
+from fairstream.lanes.index import Size
+from fairstream.lanes.matrix import Stored, inner_product
+from fairstream.lanes.numbers import Mask, Real, where
+from fairstream.methods.lane_loop import Iteration, OnLanes
+from fairstream.methods.record import Method
+from fairstream.model import indices
+from fairstream.model.design import Design
+from fairstream.model.network import Link
+from fairstream.model.problem import Problem
+
+_N, _AIM, _LAST_AIM, _RESTARTS = range(4)
+_MOST_RESTARTS = 50  # a trial that needs more is going round in circles
+_SILENT = 1e-13  # the squared power of a mode, over the user's strongest
+
+
+@dataclass(frozen=True)
+class Momentum(OnLanes):
+    inner: OnLanes
+    aim: Callable[[Link], Real] | None  # a user's share of what the plain iteration never lowers
+    turns: bool  # whether a user's columns may turn among themselves
+
+    def configured(self, method: Method) -> OnLanes:
+        inner = self.inner.configured(method)
+        return replace(self, inner=inner) if method.values["momentum"] else inner
+
+    def memory(self, design: Design) -> dict[str, np.ndarray]:
+        own = {"before": design.F, "ahead": design.F, "pace": np.zeros((len(design.powers), 4))}
+        return self.inner.memory(design) | own
+
+    def first_powers(self, problem: Problem) -> np.ndarray:
+        return self.inner.first_powers(problem)
+
+    def finished(self, problem: Problem, design: Design) -> Design:
+        return self.inner.finished(problem, design)
+
+    def transmit(self, now: Iteration) -> None:
+        network, n = now.network, now.memory["pace"][_N]
+        for link in network.links():
+            F, before = network.sent(link.k).stored(), _kept(now, "before", link.k)
+            _kept(now, "ahead", link.k).assign(F + self._step(before, F) * (n / (n + 3)))
+            before.assign(F, now.has_begun)
+        self.inner.go_to(now, lambda k: _kept(now, "ahead", k), now.has_begun & (n > 0))
+        for link in network.links():
+            _kept(now, "ahead", link.k).assign(network.sent(link.k))
+            self.inner.receive(now, link)
+        self.inner.transmit(now)
+
+    def receive(self, now: Iteration, link: Link) -> None:
+        self.inner.receive(now, link)
+        if self.aim:
+            now.memory["pace"][_AIM] += self.aim(link)
+
+    def may_stop(self, now: Iteration, has_settled: Mask) -> Mask:
+        pace, agreement = now.memory["pace"], variable(0)
+        for link in now.network.links():
+            F = now.network.sent(link.k).stored()
+            step, correction = (self._step(_kept(now, x, link.k), F) for x in ("before", "ahead"))
+            agreement.set(agreement.value + inner_product(step, correction))
+        n, has_failed = pace[_N], (agreement.value < 0) | (pace[_AIM] < pace[_LAST_AIM])
+        pace[_RESTARTS] += where(now.has_begun & has_failed, 1, 0)
+        has_given_up = pace[_RESTARTS] > _MOST_RESTARTS
+        pace[_N] = where(~now.has_begun | has_failed | has_settled | has_given_up, 0, n + 1)
+        pace[_LAST_AIM], pace[_AIM] = pace[_AIM], 0
+        return has_settled & n.equals(0)
+
+    def _step(self, before: Stored, F: Stored) -> Stored:
+        """F − before, with `before` first turned onto F by the nearest unitary matrix."""
+        if not self.turns:
+            return (F - before).stored()
+        overlap = before.H @ F
+        spectrum, d = eigh(gram(overlap.H)), F.columns
+        floor = _SILENT * largest(d, lambda l: spectrum.values[l])
+        kept = vector(d, lambda l: where(spectrum.values[l] > floor, 1, 0))
+        scale = vector(d, lambda l: ratio(1, sqrt(kept[l] * abs(spectrum.values[l]))))
+        E = spectrum.vectors()
+        return (F @ (E * kept) - before @ (overlap @ (E * scale))) @ E.H
+
+
+def _kept(now: Iteration, name: str, k: Size) -> Stored:
+    return indices.precoders(now.network.system, now.memory[name], k)
+
+
+def with_momentum(
+    aim: Callable[[Link], Real] | None = None, turns: bool = False
+) -> Callable[[Method], Method]:
+    """Gives an algorithm on lanes the parameter `momentum`."""
+    return lambda method: replace(
+        method, form=Momentum(method.form, aim, turns), shares=(*method.shares, _momentum)
+    )
+
+
+def _momentum(*, momentum: bool = False) -> None:
+    """Each iteration starts from F + n/(n+3) (F − F_before), n steps after the last restart."""

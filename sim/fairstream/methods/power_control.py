@@ -1,0 +1,228 @@
+"""Power control on fixed filters, in a kernel: the budgets, and the gains between streams."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fairstream.lanes.array import Array, Term, largest, total, variable, vector
+from fairstream.lanes.code import only_if
+from fairstream.lanes.functions import is_finite, maximum, ratio, sqrt
+from fairstream.lanes.index import Size, each
+from fairstream.lanes.kernel import kernel
+from fairstream.lanes.numbers import Mask, Real, fma, real, where
+from fairstream.methods.record import Compiled, Method, declares, for_kernel
+from fairstream.methods.solver import RuleForm, RuleObserver, with_verdict
+from fairstream.model.design import Design, changed
+from fairstream.model.indices import loads, others, streams, transmitter
+from fairstream.model.network import Network, Reception, launch
+from fairstream.model.problem import Problem
+from fairstream.model.system import System
+
+TARGET_SLACK = 1e-6
+_STEPS = 10_000
+_SETTLED = 1e-10  # relative change of any stream's power
+
+
+@dataclass(frozen=True)
+class Spending:
+    system: System
+    p: Array
+    budgets: Array  # [transmitter]
+    memory: Array  # what the rule keeps between steps, zero at first
+    rounds: Array
+
+    def users(self) -> Iterator[tuple[Size, Size]]:
+        """Each user's index and number of streams."""
+        for k in each(self.system.K):
+            yield k, streams(self.system, k)
+
+    def table(self) -> Array:
+        return Array.empty(self.system.K, self.system.d)
+
+    def sum_by_user(self, term: Callable[[Size, Size], Real]) -> Array:
+        return vector(self.system.K, lambda k: total(streams(self.system, k), lambda l: term(k, l)))
+
+    def spent(self) -> Array:
+        return self.sum_by_user(lambda k, l: self.p[k, l])
+
+    def load(self, by_user: Term) -> Array:
+        return loads(self.system, self.budgets, by_user)
+
+    def highest_load(self, by_user: Term) -> Real:
+        load = self.load(by_user)
+        return largest(self.system.C, lambda c: load[c])
+
+    def largest_budget(self) -> Real:
+        return largest(self.system.C, lambda c: self.budgets[c])
+
+    def scale_within_budgets(self, factors: Array) -> tuple[Mask, Mask]:
+        """A step p_k ← factor_k p_k. A transmitter that cannot pay scales all its users down."""
+        spent = self.spent()
+        load = self.load(lambda k: factors[k] * spent[k])
+        return self.settle(
+            self.p, lambda k: factors[k] / maximum(load[transmitter(self.system, k)], 1)
+        )
+
+    def settle(self, shape: Array, scale: Term) -> tuple[Mask, Mask]:
+        """A step p_kl ← shape_kl scale_k of a fixed-point iteration, and its verdict.
+
+        Whole steps can swing for ever between two users who disturb each other. A trial that they
+        have not settled goes on by half steps in decibels, which have the same fixed point.
+        """
+        change, is_damped = variable(0), self.rounds.value >= _STEPS
+        for k, d in self.users():
+            factor = scale(k)
+            for l in each(d):
+                before, power = self.p[k, l], shape[k, l] * factor
+                step = ratio(abs(power - before), power)
+                change.set(maximum(change.value, step) + 0 * step)  # keeps a NaN
+                self.p[k, l] = power
+                with only_if(is_damped.any()):
+                    self.p[k, l] = where(is_damped, sqrt(before * power), power)
+        return self.verdict(change.value, _SETTLED, at_most=2 * _STEPS)
+
+    def verdict(self, change: Real, settled: float, at_most: int = _STEPS) -> tuple[Mask, Mask]:
+        """Counts a step. Gives whether the rule ends, and whether it has converged."""
+        self.rounds.set(self.rounds.value + 1)
+        converged = change <= settled
+        return converged | ~is_finite(change) | (self.rounds.value >= at_most), converged
+
+
+def couple(network: Network, noise: Array, coupling: Array) -> None:
+    """The terms of δ = noise + coupling · p, which are zero for dead streams."""
+    for link in network.links():
+        reception, k = Reception(link), link.k
+        for l in each(link.d):
+            noise[k, l] = where(reception.is_alive(l), 1 / reception.own[l, l].abs2(), 0)
+        for j in link.others():
+            coupled = reception.V.H @ link.heard(j)
+            for l in each(link.d):
+                for m in each(coupled.columns):
+                    coupling[k, l, j, m] = coupled[l, m].abs2() * noise[k, l]
+
+
+@dataclass(frozen=True)
+class Control(Spending):
+    """One trial's power control, as a rule sees it."""
+
+    noise: Array
+    coupling: Array
+    allowances: Array  # [user]: the budget, or the user's own total where it shares one
+    scale: Real  # of the channels' power
+    steps_at_once: Real  # that one pass may take: 1 for an observer, who sees each pass
+
+    @classmethod
+    def of(cls, network: Network, allowances: Array) -> Control:
+        """For a single step within an algorithm, on a copy of the powers."""
+        K, d = network.system.K, network.system.d
+        noise, coupling = Array.empty(K, d), Array.empty(K, d, K, d)
+        couple(network, noise, coupling)
+        p, unused = vector(K * d, lambda s: network.p.flat[s]).reshaped(K, d), variable(0)
+        spending = network.system, p, network.budgets, unused, unused
+        return cls(*spending, noise, coupling, allowances, real(1), real(1))
+
+    def deltas(self) -> Array:
+        """δ: the power that each stream needs for an SINR of 1, and 0 for dead streams."""
+        delta = self.table()
+        for k, _ in self.users():
+            self.update_delta(delta, k)
+        return delta
+
+    def update_delta(self, delta: Array, k: Size) -> None:
+        d = streams(self.system, k)
+        for l in each(d):
+            delta[k, l] = self.noise[k, l]
+        for j in others(self.system, k):
+            for l in each(d):
+                for m in each(streams(self.system, j)):
+                    delta[k, l] = fma(self.coupling[k, l, j, m], self.p[j, m], delta[k, l])
+
+    def live(self, k: Size, l: Size) -> Real:
+        return where(self.noise[k, l] > 0, 1, 0)
+
+    def sum_sinr(self, delta: Array) -> Array:
+        return self.sum_by_user(lambda k, l: ratio(self.p[k, l], delta[k, l]))
+
+    def mean_sinr(self, delta: Array) -> Array:
+        sums, live = self.sum_sinr(delta), self.sum_by_user(self.live)
+        return vector(self.system.K, lambda k: ratio(sums[k], live[k]))
+
+
+def power_rule(
+    memory: int = 1,
+    constants: Callable | None = None,
+    met: Callable | None = None,
+    is_a_step: bool = False,
+    after: Method | None = None,
+    **abilities: Any,
+) -> Callable[[Callable], Method]:
+    """For `f(control)`, which makes one step and gives the masks (done, converged)."""
+    return declares("rule", PowerRule(met, is_a_step, memory, constants, after), **abilities)
+
+
+@kernel("p", "memory", "rounds", "converged")
+def iterate(system: System, rule: Compiled, converged: Array, scale: Array, **state: Any) -> Mask:
+    step = rule.bound(state)
+    done, met = step(Control(system, scale=scale.value, **state))
+    converged.set(where(met, 1, 0))
+    return done
+
+
+def allowances(design: Design) -> np.ndarray:
+    """[trial, user]: what a rule that works within each user may give it."""
+    transmitter = design.system.transmitter
+    is_alone = np.array(design.system.served)[transmitter] == 1
+    return np.where(
+        is_alone, design.setting.budgets[transmitter], design.powers.cumsum(-1)[..., -1]
+    )
+
+
+@dataclass(frozen=True)
+class PowerRule(RuleForm):
+    memory: int = 1  # numbers that it keeps for each user between steps
+    constants: Callable | None = None  # of a round's contraction, from the coupling and the memory
+    after: Method | None = None  # the rule whose powers it begins from
+
+    def run(
+        self, method: Method, problem: Problem, design: Design, observe: RuleObserver | None = None
+    ) -> Design:
+        if self.after:
+            design = self.after.form.run(self.after, problem, design)
+        noise = np.zeros_like(design.powers)
+        coupling = np.zeros(noise.shape + noise.shape[1:])
+        gains: dict[str, Any] = {"noise": noise, "coupling": coupling}
+        launch(couple, problem, design, updates=tuple(gains), **gains)
+        p = np.where(noise == 0, 0, design.powers + 0 * noise)  # a failed trial stays NaN
+        memory = np.zeros((len(p), self.memory, design.system.K))
+        rounds, converged = np.zeros((2, len(p)))
+        by_round: dict[float, tuple[float, ...]] = {}
+
+        def current() -> Design:
+            return with_verdict(changed(design, powers=p), rounds, converged)
+
+        def report(observe: RuleObserver) -> None:
+            if self.constants and rounds[0] not in by_round:
+                by_round[rounds[0]] = tuple(np.ravel(self.constants(coupling, memory)))
+            observe(current(), by_round.get(rounds[0]))
+
+        rule, numbers = for_kernel(method)
+        iterate(
+            design.system,
+            rule,
+            observe=observe and (lambda: report(observe)),
+            p=p,
+            memory=memory,
+            rounds=rounds,
+            converged=converged,
+            budgets=np.tile(problem.budgets, (len(p), 1)),
+            allowances=allowances(design),
+            scale=problem.scale(),
+            steps_at_once=1.0 if observe else 32.0,
+            **gains,
+            **numbers,
+        )
+        return current()

@@ -1,0 +1,37 @@
+"""The paper's joint max-min problem (eq. 9), by cyclic coordinate ascent from a finished design."""
+
+from fairstream.lanes.array import Array, total
+from fairstream.lanes.code import only_if
+from fairstream.lanes.functions import ratio
+from fairstream.lanes.index import each
+from fairstream.lanes.numbers import ALL, Mask, where
+from fairstream.methods.ascent import ascend
+from fairstream.methods.lane_loop import network_rule
+from fairstream.methods.power_control import Spending
+from fairstream.model.design import receive_mmse
+from fairstream.model.network import Network, Reception
+
+_SETTLED = 1e-5  # relative gain of a round
+
+
+@network_rule(memory=4, cost=30_000)
+def cca(network: Network, spending: Spending) -> tuple[Mask, Mask]:
+    """U, V and p with the largest least sinr_sf_kl / Γ_k, Γ_k being user k's mean at the start."""
+    targets, uplink, prices, last = (spending.memory[slot] for slot in range(4))
+    is_new = spending.rounds.value.equals(0)
+    with only_if(is_new.any()):
+        _set_targets(network, targets, is_new)
+    reached = ascend(network, targets, uplink, prices.reshaped(network.system.C), ALL)
+    receive_mmse(network)
+    gain, last[0] = ratio(reached - last[0], reached), reached
+    return spending.verdict(gain + 0 * network.receivers(0)[0, 0].re, _SETTLED)
+
+
+def _set_targets(network: Network, targets: Array, only: Mask) -> None:
+    for link in network.links():
+        reception = Reception(link)
+        live = total(link.d, lambda l: where(reception.is_alive(l), 1, 0))
+        mean = ratio(total(link.d, lambda l: reception.sinr(l, "sf")), live)
+        for l in each(link.d):
+            s = link.k * network.system.d + l
+            targets[s] = where(only, where(reception.is_alive(l), mean, 0), targets[s])

@@ -1,0 +1,14 @@
+"""One SINR for all streams in the system."""
+
+from fairstream.lanes.functions import ratio
+from fairstream.lanes.numbers import Mask
+from fairstream.methods.power_control import Control, power_rule
+
+
+@power_rule(cost=10)
+def stream(control: Control) -> tuple[Mask, Mask]:
+    """p_kl ← Γ δ_kl, with the Γ at which the neediest transmitter spends its budget."""
+    delta = control.deltas()
+    need = control.sum_by_user(lambda k, l: delta[k, l])
+    sinr = ratio(1, control.highest_load(lambda k: need[k]))
+    return control.settle(delta, lambda k: sinr)

@@ -1,0 +1,13 @@
+"""One sum-SINR for all users, each keeping its split between streams."""
+
+from fairstream.lanes.functions import ratio
+from fairstream.lanes.numbers import Mask
+from fairstream.methods.power_control import Control, power_rule
+
+
+@power_rule(cost=10)
+def user(control: Control) -> tuple[Mask, Mask]:
+    """p_kl ← p_kl Γ / Σ_m SINR_km, with the Γ at which the neediest transmitter spends all."""
+    sum_sinr, spent = control.sum_sinr(control.deltas()), control.spent()
+    load = control.highest_load(lambda k: ratio(spent[k], sum_sinr[k]))
+    return control.settle(control.p, lambda k: ratio(1, load * sum_sinr[k]))

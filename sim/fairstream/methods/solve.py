@@ -1,0 +1,144 @@
+"""Run an algorithm from one or more starts, and a rule on its design."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fairstream import limits
+from fairstream.errors import FairstreamError
+from fairstream.methods.catalogue import resolve
+from fairstream.methods.record import Method
+from fairstream.methods.solver import AlgorithmForm, Observer, RuleForm, RuleObserver
+from fairstream.methods.stops import MAX_ITERATIONS, ONCE, Stop
+from fairstream.model.design import Design, changed, problem_of, put, taken
+from fairstream.model.measures import Metrics, measure
+from fairstream.model.problem import Problem
+from fairstream.model.random_numbers import unit_columns
+from fairstream.model.setting import (
+    Setting,
+    as_channels,
+    as_precoders,
+    require_finite,
+    require_shape,
+    system_of,
+)
+from fairstream.model.system import System
+from fairstream.values import count
+
+
+def beamform(
+    H: np.ndarray,
+    U0: np.ndarray,
+    *,
+    algorithm: str | Any,
+    snr_db: float,
+    stop: str | None = None,
+    system: System | str | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    budget_db: Any = None,
+    weights: Any = None,
+    seed: int = 1,
+    first_trial: int = 0,
+) -> Design:
+    """Run an algorithm, by name or your own, from U0 until the stop.
+
+    Where U0 has a leading axis of starts, each trial keeps the start with the best sum-rate.
+    `system` is needed for unequal users and shared transmitters. `seed` and `first_trial` give
+    an algorithm that draws random numbers those of a study.
+
+    >>> import fairstream as fs
+    >>> H, U0 = fs.draw("(2x2,1)^3", trials=5)
+    >>> design = fs.beamform(H, U0, algorithm="dia", snr_db=0, stop="leakage=1e-8")
+    >>> bool(design.converged.all() and fs.leakage(H, design).max() <= 1e-8)
+    True
+    """
+    H, starts = as_channels(H), [U0] if np.ndim(U0) != 5 else list(U0)
+    starts = [as_precoders("U0", U) for U in starts or [U0]]
+    system = system_of(H, starts[0].shape[-1], system)
+    setting = Setting.checked(system, snr_db, budget_db, weights)
+    problem = Problem.checked(H, setting, seed, first_trial)
+    for U in starts:
+        require_shape("U0", U, (len(H), *system.precoder_mask.shape), system)
+        require_finite("U0", U)
+    method = resolve("algorithm", algorithm)
+    method.require(system, problem.trials.max(initial=-1) + 1)
+    if stop is None and method.iterates:
+        raise FairstreamError(f'{method.name} iterates, so it needs a stop, such as stop="iter=50"')
+    cap = count("max_iterations", max_iterations, 1, limits.ITERATIONS)
+    ending = ONCE if stop is None else Stop.parse(stop, cap)
+    if ending.kind == "iter" and ending.value > cap:
+        raise FairstreamError(f"{ending} needs max_iterations above {cap}")
+    return best_start(method, problem, starts, ending)[0]
+
+
+def run_from(
+    method: Method[AlgorithmForm],
+    problem: Problem,
+    U0: np.ndarray,
+    number: int,
+    stop: Stop,
+    observe: Observer | None = None,
+) -> Design:
+    """From the start with this number."""
+    problem = problem.starting_from(unit_columns(U0, problem.system), number)
+    if method.iterates:
+        start = method.values["start"]
+        first = start.form.transmitters(start, problem)
+        problem = problem.starting_from(first.precoders, number, first.powers)
+    return method.form.run(method, problem, stop, observe)
+
+
+def best_start(
+    method: Method[AlgorithmForm], problem: Problem, starts: Any, stop: Stop
+) -> tuple[Design, np.ndarray]:
+    """Each trial's design with the best sum-rate, weighted if the method is, and its start."""
+
+    def rate_of(design: Design) -> np.ndarray:
+        metrics = measure(problem, design)
+        return metrics.weighted_sum_rate if method.weighted else metrics.sum_rate
+
+    designs = (run_from(method, problem, U0, number, stop) for number, U0 in enumerate(starts))
+    best, chosen = next(designs), np.zeros(len(problem.H), int)
+    if len(starts) == 1:
+        return best, chosen
+    best_rate = rate_of(best)
+    for start, design in enumerate(designs, start=1):
+        rate = rate_of(design)
+        better = np.isfinite(rate) & ~(rate <= best_rate)
+        chosen[better], best_rate[better] = start, rate[better]
+        put(best, better, taken(design, better))
+    return best, chosen
+
+
+def apply_rule(
+    rule: Method[RuleForm], problem: Problem, design: Design, observe: RuleObserver | None = None
+) -> Design:
+    return rule.form.run(rule, problem, changed(design, target_met=None), observe)
+
+
+def target_met(rule: Method[RuleForm], metrics: Metrics) -> np.ndarray | None:
+    """[trial, user], for a rule that has a target."""
+    return rule.form.met(metrics, **rule.own_values) if rule.form.met else None
+
+
+def equalize(
+    H: np.ndarray, design: Design, *, rule: str | Callable, seed: int = 1, first_trial: int = 0
+) -> Design:
+    """The design after a fairness rule: a name, or your own.
+
+    `seed` and `first_trial` give a rule that draws random numbers those of a study.
+
+    >>> import fairstream as fs
+    >>> H, U0 = fs.draw("(4x4,2)^3", trials=5)
+    >>> design = fs.beamform(H, U0, algorithm="max_sinr", snr_db=10, stop="iter=16")
+    >>> sinr = fs.sinr(H, fs.equalize(H, design, rule="dpca"))
+    >>> np.allclose(sinr[..., 0], sinr[..., 1])
+    True
+    """
+    problem, method = problem_of(H, design, seed, first_trial), resolve("rule", rule)
+    method.require(problem.system)
+    fair = apply_rule(method, problem, design)
+    if not method.form.met:
+        return fair
+    return changed(fair, target_met=target_met(method, measure(problem, fair)))

@@ -1,1 +1,0 @@
-"""Further measures of a design, each a column of the results."""

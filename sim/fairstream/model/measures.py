@@ -1,0 +1,109 @@
+"""Rates, SINRs and leakage of a design."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fairstream.lanes.array import Array, total
+from fairstream.lanes.index import each
+from fairstream.lanes.numbers import where
+from fairstream.lanes.orthogonal import range_basis
+from fairstream.model.design import Design, problem_of
+from fairstream.model.network import KINDS, Network, Reception, launch
+from fairstream.model.problem import Problem
+from fairstream.values import choice
+
+
+@dataclass(frozen=True)
+class Metrics:
+    sum_rate: np.ndarray  # [trial]
+    weighted_sum_rate: np.ndarray
+    sum_rate_filtered: np.ndarray
+    leakage: np.ndarray
+    signal_power: np.ndarray
+    user_rates: np.ndarray  # [trial, user]
+    alive: np.ndarray  # [trial, user, stream]
+    sinr: dict[str, np.ndarray]  # the same, by kind
+
+    @cached_property
+    def sound(self) -> np.ndarray:
+        """[trial]: false where the arithmetic failed."""
+        sums = self.sum_rate + self.sum_rate_filtered + self.leakage
+        return np.isfinite(sums + self.sinr["gf"].sum((1, 2)))
+
+    @cached_property
+    def stream_rates(self) -> np.ndarray:
+        return np.log1p(self.sinr["sf_prime"]) / np.log(2)
+
+
+def _measure(network: Network, sums: Array, rates: Array, by_stream: Array) -> None:
+    for link in network.links():
+        reception = Reception(link)
+        rates[link.k] = rate = link.rate()
+        sums[0] += rate
+        sums[1] += rate * link.weight
+        sums[2] += network.link(link.k, behind=range_basis(link.V)).rate()
+        sums[3] += reception.sum_leakage()
+        sums[4] += total(link.d, reception.signal)
+        for l in each(link.d):
+            by_stream[0, link.k, l] = where(reception.is_alive(l), 1, 0)
+            for row, kind in enumerate(KINDS, start=1):
+                by_stream[row, link.k, l] = reception.sinr(l, kind)
+
+
+def measure(problem: Problem, design: Design) -> Metrics:
+    trials, K, d = design.powers.shape
+    sums, rates = np.zeros((trials, 5)), np.zeros((trials, K))
+    by_stream = np.zeros((trials, 1 + len(KINDS), K, d))
+    results = {"sums": sums, "rates": rates, "by_stream": by_stream}
+    launch(_measure, problem, design, updates=tuple(results), observe=None, **results)
+    rate, weighted, filtered, leaked, signal = np.ascontiguousarray(sums.T)
+    alive, *sinrs = np.ascontiguousarray(by_stream.swapaxes(0, 1))
+    by_kind = dict(zip(KINDS, sinrs, strict=True))
+    return Metrics(rate, weighted, filtered, leaked, signal, rates, alive > 0, by_kind)
+
+
+def sum_rate(H: np.ndarray, design: Design, *, kind: str = "shannon") -> np.ndarray:
+    """Σ_k log2 det(I + B_k⁻¹ R_k) of each trial, in bits per channel use.
+
+    `kind="filtered"` is the same after the receive filters, and `kind="streams"` the sum of
+    log2(1 + SINR).
+
+    >>> ones = np.ones((1, 1, 1, 1))
+    >>> sum_rate(ones[None], Design(ones, ones, 7 * ones[0], snr_db=10))
+    array([3.])
+    """
+    kind = choice("kind of sum-rate", kind, ("shannon", "filtered", "streams"))
+    metrics = measure(problem_of(H, design), design)
+    if kind == "streams":
+        return metrics.stream_rates.sum((1, 2))
+    return metrics.sum_rate if kind == "shannon" else metrics.sum_rate_filtered
+
+
+def user_rates(H: np.ndarray, design: Design) -> np.ndarray:
+    """log2 det(I + B_k⁻¹ R_k) of each user, [trial, user].
+
+    >>> ones = np.ones((1, 1, 1, 1))
+    >>> user_rates(ones[None], Design(ones, ones, 7 * ones[0], snr_db=10))
+    array([[3.]])
+    """
+    return measure(problem_of(H, design), design).user_rates
+
+
+def sinr(H: np.ndarray, design: Design, *, kind: str = "sf_prime") -> np.ndarray:
+    """Each stream's SINR, [trial, user, stream]; 0 for dead streams and padding.
+
+    A user's other streams are ignored (`sf_prime`), interference (`sf`) or signal (`gf`).
+
+    >>> ones = np.ones((1, 1, 1, 1))
+    >>> sinr(ones[None], Design(ones, ones, snr_db=10))
+    array([[[10.]]])
+    """
+    kind = choice("kind of SINR", kind, KINDS)
+    return measure(problem_of(H, design), design).sinr[kind]
+
+
+def leakage(H: np.ndarray, design: Design) -> np.ndarray:
+    """The interference power behind all receive filters, Σ p_jm |v_klᴴ H_kj u_jm|², [trial]."""
+    return measure(problem_of(H, design), design).leakage

@@ -1,0 +1,149 @@
+"""Child processes: jobs end with their run, and users' code runs apart to name a crash."""
+
+import faulthandler
+import mmap
+import multiprocessing
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain, repeat
+from multiprocessing.connection import Connection
+from threading import Thread
+from typing import Any, TypeVar
+
+import psutil
+
+from fairstream.errors import FairstreamError
+
+_VARIABLE = "FAIRSTREAM_PARENT"
+_POLL_SECONDS, _TIDYING_SECONDS = 0.1, 0.5
+
+
+def parent() -> int | None:
+    return int(os.environ[_VARIABLE]) if _VARIABLE in os.environ else None
+
+
+def as_parent() -> dict[str, str]:
+    """The environment in which a process, however many shells lie between, knows this one."""
+    return {_VARIABLE: str(os.getpid())}
+
+
+def end_with(process: int | None) -> None:
+    """Send this process SIGTERM once that one has ended, which also covers its `kill -9`."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            watched = psutil.Process(process)
+            while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_POLL_SECONDS)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    if process:
+        Thread(target=watch, daemon=True).start()
+
+
+def stop_on_signals(*, with_children: bool) -> None:
+    """Make SIGTERM act as Ctrl-C, on which Snakemake cancels a cluster's jobs.
+
+    It only waits for local ones, so those are ended here.
+    """
+
+    def stop(*_: object) -> None:
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, lambda *_: None)  # a second one would cut the cancelling short
+        if with_children:
+            Thread(target=_end_children, daemon=True).start()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, stop)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, stop)
+
+
+def _end_children() -> None:
+    """First they may tidy up. But a job inside a kernel cannot, and one may yet be starting."""
+    for number in chain([signal.SIGINT], repeat(signal.SIGKILL)):
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                child.send_signal(number)
+        time.sleep(_TIDYING_SECONDS)
+
+
+Result = TypeVar("Result")
+
+_NOTE_BYTES = 2000
+_notes: list[mmap.mmap] = []  # memory that a child shares with its parent: what it is doing
+
+
+@contextmanager
+def doing(activity: str) -> Iterator[None]:
+    """Say what to blame if the process ends within the block. Blocks nest."""
+    if not _notes:
+        yield
+        return
+    note = _notes[-1]
+    before = note[:]
+    outer = before.rstrip(b"\0")
+    text = b": ".join(filter(None, [outer, activity.encode(errors="replace")]))
+    note[:] = text[:_NOTE_BYTES].ljust(_NOTE_BYTES, b"\0")
+    try:
+        yield
+    finally:
+        note[:] = before
+
+
+def in_child(function: Callable[[], Result]) -> Result:
+    """Call it in a fork of this process, and pass on its result or its refusal."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    with receiver, mmap.mmap(-1, _NOTE_BYTES) as note:
+        child = context.Process(target=_serve, args=(function, sender, note))
+        child.start()
+        sender.close()
+        try:
+            outcome = _outcome(child, receiver)
+        except BaseException:
+            child.kill()
+            raise
+        finally:
+            child.join()
+        if outcome is None:
+            activity = note[:].rstrip(b"\0").decode(errors="replace") or "a job"
+            raise FairstreamError(f"{activity} {_how_it_ended(child.exitcode or 0)}")
+    result, error = outcome
+    if error:
+        raise error
+    return result
+
+
+def _outcome(child: Any, receiver: Connection) -> tuple | None:
+    """The child's own workers may hold the pipe open after its end, so that is no sign of it."""
+    while not receiver.poll(0.2) and child.is_alive():
+        pass
+    with suppress(EOFError):
+        if receiver.poll():
+            return receiver.recv()
+    return None
+
+
+def _serve(function: Callable[[], Any], sender: Connection, note: mmap.mmap) -> None:
+    _notes.append(note)
+    end_with(multiprocessing.parent_process().pid)  # type: ignore[union-attr]
+    # A forked process would fork its own workers too, whatever this Python's default is.
+    multiprocessing.set_start_method(None, force=True)
+    faulthandler.enable(sys.__stderr__ or sys.stderr, all_threads=False)
+    try:
+        sender.send((function(), None))
+    except (FairstreamError, OSError) as error:
+        sender.send((None, error))
+
+
+def _how_it_ended(code: int) -> str:
+    if code == -signal.SIGKILL:
+        return "was killed, most likely for using too much memory. Use less, or give the job more."
+    if code < 0:
+        return f"crashed: {signal.strsignal(-code)}."
+    return f"ended its process with the exit code {code}."

@@ -1,0 +1,36 @@
+"""Precoders that were made elsewhere, as by a trained network."""
+
+from pathlib import Path
+
+from fairstream.errors import FairstreamError
+from fairstream.methods.guard import Guard
+from fairstream.methods.lane_loop import one_shot
+from fairstream.methods.record import Method
+from fairstream.model.design import Design
+from fairstream.model.problem import Problem
+from fairstream.model.system import System
+
+
+def _enough_trials(method: Method, system: System, trials: int) -> None:
+    from fairstream.storage.channel_files import open_precoders
+
+    if (found := len(open_precoders(system=system, **method.values))) < trials:
+        path = method.settings["path"]
+        raise FairstreamError(f"{path} has the precoders of {found:,} trials, not of {trials:,}")
+
+
+@one_shot(requires=(_enough_trials,))
+def from_file(
+    problem: Problem,
+    *,
+    path: Path,
+    variable: str | None = None,
+    axes: str | None = None,
+    allow_zeros: bool = False,
+) -> Design:
+    """F[trial, user, M, stream] is read from a file. A column's squared length is its power."""
+    from fairstream.storage.channel_files import open_precoders
+
+    F = open_precoders(path, problem.system, variable, axes, allow_zeros).read(problem.span)
+    guard = Guard(from_file, problem, f"from_file({path.name})")
+    return guard.design(F[problem.trials - problem.span.start], problem)

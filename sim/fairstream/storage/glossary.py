@@ -1,0 +1,145 @@
+"""The meaning of any column of a study's tables, and the glossary as text."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fairstream.model.system import System
+from fairstream.storage.schema import (
+    IN_TABLE,
+    MEASURES,
+    OTHERS,
+    SETTINGS,
+    STATES,
+    TABLES,
+    Term,
+    tables,
+)
+
+_FIXED = SETTINGS | MEASURES | STATES | OTHERS
+_BY_TRIAL = "trials", "user_trials", "traces"
+_OWNERS = {
+    "algorithm": "algorithm",
+    "fairness": "fairness rule",
+    "model": "channel model",
+    "layout": "layout",
+    "path_loss": "path loss",
+}
+_SUFFIXES = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "hz": "Hz"}
+_README = """# Results of a fairstream study
+
+`report.html` says what the study found, and `provenance.json` holds the study and all versions.
+Each table below is `NAME.parquet` or a folder `NAME/` of Parquet, and a group in `results.h5`.
+A value that does not exist is null in Parquet and NaN in HDF5.
+"""
+_MANUAL = """# Glossary
+
+<!-- This page is written by `python -m fairstream.storage.glossary`. -->
+
+Every results folder has this text for its own columns: in `README.md`, in the table `glossary`, in
+Parquet's field metadata and in HDF5's attributes (`unit` and `meaning`). [The model](model.md) has
+the formulas.
+
+A study adds a column for each parameter of its methods, such as `algorithm_step`, and for each of
+its `metrics`. A metric's meaning is the first paragraph of its docstring, and parentheses at its
+end give the unit, as in `Rate over power (bit/J).` A name that ends in `_1_1` stands for one column
+for each user and stream.
+"""
+
+
+class Glossary:
+    def __init__(self, methods: Mapping[str, Mapping[str, Any]]) -> None:
+        """`methods` describes the study's methods, by the key that they stand under."""
+        self._metrics = {x["column"]: _metric(x) for x in methods.get("metrics", {}).values()}
+        self._parameters = {
+            f"{key}_{name}": _parameter(name, owner)
+            for key, owner in _OWNERS.items()
+            for each in methods.get(key, {}).values()
+            for name in each["settings"]
+        }
+
+    def term(self, column: str, table: str = "summary") -> Term:
+        """Raises a KeyError for a column without a meaning."""
+        known = self._parameters | self._metrics | _FIXED
+        if term := IN_TABLE.get((table, column)) or known.get(column):
+            if table in _BY_TRIAL or column not in MEASURES | STATES | self._metrics:
+                return term
+            over = "all trials" if column in STATES else "the trials that did not fail"
+            return term._replace(meaning=f"{term.meaning} The mean over {over}.")
+        if of_stream := re.fullmatch(r"(.+)_(\d+)_(\d+)", column):
+            name, user, stream = of_stream.groups()
+            where = f"of user {user}'s stream {stream}"
+            term = _FIXED[name]
+            meaning = f"`{name}` {where}. Null if the system has no such stream."
+            return term._replace(label=f"{term.label} {where}", meaning=meaning)
+        label, unit, *_ = known[name := column.removesuffix("_se")]
+        return Term(f"standard error of the {label}", unit, f"The standard error of `{name}`.")
+
+    def notes(self, table: str, columns: Iterable[str]) -> dict[str, dict[str, str]]:
+        terms = {column: self.term(column, table) for column in columns}
+        return {column: {"unit": x.unit, "meaning": x.meaning} for column, x in terms.items()}
+
+    def rows(self, tables: Mapping[str, Iterable[str]]) -> list[dict[str, str]]:
+        """Of the table `glossary`."""
+        return [
+            {"table_name": table, "column_name": column} | note
+            for table, columns in tables.items()
+            for column, note in self.notes(table, columns).items()
+        ]
+
+    def readme(self, tables: Mapping[str, Iterable[str]]) -> str:
+        return _README + self.as_markdown(tables)
+
+    def as_markdown(self, tables: Mapping[str, Iterable[str]]) -> str:
+        """The columns that tell rows apart stand once, and the others under each table."""
+        rows, settings = self.rows(tables), SETTINGS | self._parameters
+        keys = {x["column_name"]: x for x in rows if x["column_name"] in settings}
+        lines = ["", "## Keys and parameters", "", *_listed(keys.values())]
+        for table, columns in tables.items():
+            names = set(columns)
+            errors = {f"{name}_se" for name in names} & names
+            own = [x for x in rows if x["table_name"] == table and x["column_name"] not in keys]
+            note = " A column ending in `_se` is a standard error." * bool(errors)
+            lines += ["", f"## `{table}`", "", TABLES[table] + note, ""]
+            lines += _listed(x for x in own if x["column_name"] not in errors)
+        return "\n".join(lines) + "\n"
+
+
+def _listed(rows: Iterable[dict[str, str]]) -> list[str]:
+    cells = ((f"`{x['column_name']}`", _plain(x["unit"]), _plain(x["meaning"])) for x in rows)
+    body = ("| {} | {} | {} |".format(*(x.replace("|", r"\|") for x in row)) for row in cells)
+    return ["| column | unit | meaning |", "|---|---|---|", *body]
+
+
+def _plain(text: str) -> str:
+    return text.replace("<", r"\<")
+
+
+def _metric(described: Mapping[str, Any]) -> Term:
+    """The first paragraph of the docstring is the meaning, and a closing `(unit)` the unit.
+
+    >>> _metric({"column": "ee", "name": "my.py:ee", "meaning": "Rate per watt (bit/J)."})[:3]
+    ('ee', 'bit/J', 'Rate per watt (bit/J).')
+    """
+    text = " ".join(described["meaning"].partition("\n\n")[0].split())
+    unit = re.search(r" \(([^()\s]{1,16})\)\.?$", text)
+    meaning = text.removesuffix(".") or f"The metric `{described['name']}`, which has no docstring"
+    label = described["column"].replace("_", " ")
+    return Term(label, unit[1] if unit else "", f"{meaning}.", "high")
+
+
+def _parameter(name: str, owner: str) -> Term:
+    stem, _, suffix = name.rpartition("_")
+    label, unit = (stem, _SUFFIXES[suffix]) if stem and suffix in _SUFFIXES else (name, "")
+    meaning = f"The parameter `{name}` of the {owner}. Null where that has none."
+    return Term(label.replace("_", " "), unit, meaning)
+
+
+def manual() -> str:
+    """The page docs/glossary.md."""
+    return _MANUAL + Glossary({}).as_markdown(tables([System.parse("(1x1,1)")]))
+
+
+if __name__ == "__main__":
+    Path("docs/glossary.md").write_text(manual(), encoding="utf-8")

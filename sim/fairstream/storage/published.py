@@ -1,0 +1,141 @@
+"""The files of a folder's last finished run. Every reader gets them here, checked."""
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fairstream.errors import FairstreamError
+from fairstream.storage import formats, layout
+from fairstream.storage.files import atomically, checksum
+from fairstream.values import choice
+
+
+class Edition:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._checked = folder, set[tuple]()
+        if not folder.is_dir():
+            raise FairstreamError(
+                f"there is no folder {folder}, so no finished results. Give the study's `results`, "
+                "by default results/NAME beside NAME.yaml, once it has run."
+            )
+        is_ours = formats.marker(folder)
+        record = formats.provenance(folder / layout.INCOMING) or formats.provenance(folder)
+        if not record and is_ours and (folder / layout.PROVENANCE).exists():
+            raise FairstreamError(
+                f"{folder / layout.PROVENANCE} is damaged. Run the study again to remake it."
+            )
+        if not record:
+            raise FairstreamError(
+                f"{folder} holds no finished results. Run the study to its end first."
+            )
+        self.provenance = record
+        # Format 1 lacks these columns, but its record knows their values.
+        self.constants = {"study": record["plan"]["name"], "seed": record["seed"]}
+
+    def has(self, name: str) -> bool:
+        """Whether its format has the table. One that it lacks reads as empty."""
+        return layout.TABLES[name] in self.provenance["files"]
+
+    def table(self, name: str) -> Path:
+        return self._file(layout.TABLES[name])
+
+    def check(self) -> None:
+        for name in self.provenance["files"]:
+            self._file(name)
+
+    def _file(self, name: str) -> Path:
+        arriving = self.folder / layout.INCOMING / name  # if a run was killed as it moved them
+        path = arriving if arriving.exists() else self.folder / name
+        if not path.is_file():
+            raise FairstreamError(f"{path} is missing. Run the study again to remake it.")
+        stat = path.stat()
+        if (state := (name, stat.st_ino, stat.st_size, stat.st_ctime_ns)) not in self._checked:
+            if not self._is_sound(path, self.provenance["files"][name]):
+                raise FairstreamError(
+                    f"{path} is damaged, or from another run than the rest. If a run has ended "
+                    "meanwhile, open the folder again. If not, run the study again to remake it."
+                )
+            self._checked.add(state)
+        return path
+
+    def _is_sound(self, path: Path, expected: str | None) -> bool:
+        if expected:
+            return checksum(path) == expected
+        # Format 1 has no checksums, but a table's footer names its run.
+        from fairstream.storage.tables import tag_of
+
+        return path.suffix != ".parquet" or tag_of(path) == self.provenance["digest"]
+
+
+def has_tables(folder: Path, digest: str) -> bool:
+    """Whether the tables of this plan are in place and sound."""
+    try:
+        edition = Edition(folder)
+        if edition.provenance["digest"] != digest or (folder / layout.INCOMING).exists():
+            return False
+        edition.check()
+    except FairstreamError:
+        return False
+    return True
+
+
+def restate(folder: Path, digest: str, study: formats.Record) -> None:
+    """Labels and figures bear on no table, so an edit of them only has to be recorded."""
+    record = formats.provenance(folder)
+    if record and record["digest"] == digest and record["study"] != study:
+        formats.write_record(folder / layout.PROVENANCE, record | {"study": study})
+
+
+def has_report(folder: Path, digest: str) -> bool:
+    """Whether the report of this plan is in place, with every file as it was made."""
+    record = formats.report(folder)
+    if not record or record["digest"] != digest:
+        return False
+    files = {folder / name: expected for name, expected in record["files"].items()}
+    return all(path.is_file() and checksum(path) == expected for path, expected in files.items())
+
+
+_TABLES = "summary", "ber", "ber_summary", "trials", "errors", "jobs"
+
+
+def keep_as_earlier(edition: Edition) -> None:
+    """As links where the disk has them, so that nothing is copied."""
+    kept = edition.folder / layout.EARLIER
+    names = [edition.table(table).relative_to(edition.folder) for table in _TABLES]
+    _remove(arriving := kept.with_suffix(".arriving"))
+    for name in (*names, Path(layout.PROVENANCE)):
+        (arriving / name).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(edition.folder / name, arriving / name)
+        except OSError:
+            shutil.copyfile(edition.folder / name, arriving / name)
+    drop_earlier(edition.folder)
+    arriving.rename(kept)
+
+
+def drop_earlier(folder: Path) -> None:
+    """It leaves at one stroke, so that no reader finds half of it."""
+    kept = folder / layout.EARLIER
+    _remove(leaving := kept.with_suffix(".leaving"))
+    if kept.exists():
+        _remove(kept.rename(leaving))
+
+
+def _remove(folder: Path) -> None:
+    if folder.exists():
+        shutil.rmtree(folder)
+
+
+def steady_copy(folder: Path, table: str) -> str:
+    name = layout.STEADY.format(table=(table := choice("table", table, layout.MEANS)))
+    published, copy = Edition(folder).table(table), folder / name
+    with suppress(OSError, pa.ArrowException):
+        if pq.ParquetFile(copy).read().equals(pq.ParquetFile(published).read()):
+            return name
+    with atomically(copy) as temporary:
+        shutil.copyfile(published, temporary)
+    return name

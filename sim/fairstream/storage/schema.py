@@ -1,0 +1,289 @@
+"""The columns of each table. Their names are a promise: add to them, never rename."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairstream.engine import evaluation
+from fairstream.methods.inputs import Channel
+from fairstream.model.system import System
+from fairstream.storage.columns import BY_STREAM, BY_USER, NETWORK, QUALITY, SINRS, STATUS
+
+Columns = dict[str, type]
+
+CELL: Columns = {
+    "experiment": str,
+    "system": str,
+    "channel": str,
+    "snr_db": float,
+    "algorithm": str,
+    "stop": str,
+    "starts": int,
+}
+KEYS = CELL | {"fairness": str}
+CURVE: Columns = {"modulation": str, "detector": str, "interference": bool}
+STREAM: Columns = {"user": int, "stream": int}
+CHANNEL = ("rician_k", "tx_correlation", "rx_correlation", "gain_db", "cross_gain_db", "csi_error")
+RUN: Columns = {"study": str, "seed": np.uint64}
+ORIGIN = ("finished", "host", "processor", "version", "commit")
+GAINS = ("shadowing_db", "direct_gain_db")
+SIZES = {
+    "users": "K",
+    "transmitters": "C",
+    "tx_antennas": "M",
+    "rx_antennas": "N",
+    "user_streams": "d",
+}
+
+
+def channel_numbers(channel: Channel, system: System) -> dict[str, float]:
+    """The parameters, to plot against. A matrix of gains shows as its mean in dB."""
+    numbers = {name: float(np.mean(getattr(channel, name) or 0)) for name in (*CHANNEL, *GAINS)}
+    return numbers | {name: getattr(system, size) for name, size in SIZES.items()}
+
+
+def stream_columns(prefix: str, systems: list[System]) -> list[str]:
+    """`prefix_user_stream` for every stream of any of the systems."""
+    streams = {(k + 1, l + 1) for system in systems for k, l in np.argwhere(system.stream_mask)}
+    return [f"{prefix}_{k}_{l}" for k, l in sorted(streams)]
+
+
+def trial_columns(systems: list[System]) -> list[str]:
+    sinrs = (column for name in SINRS for column in stream_columns(name, systems))
+    return ["trial", *STATUS, *QUALITY, *sinrs, *NETWORK]
+
+
+def trace_columns(systems: list[System]) -> list[str]:
+    return [*evaluation.COLUMNS, *stream_columns("power", systems)]
+
+
+def parameter_columns(key: str, described: list[dict[str, Any]]) -> Columns:
+    """For the methods under a key, such as `algorithm`: a number where all of them have one."""
+    texts = {
+        name for each in described for name, x in each["settings"].items() if isinstance(x, str)
+    }
+    names = sorted({name for each in described for name in each["settings"]})
+    return {f"{key}_{name}": str if name in texts else float for name in names}
+
+
+def tables(
+    systems: list[System], methods: dict[str, dict[str, Any]] | None = None
+) -> dict[str, Columns]:
+    """`methods` describes the study's methods, by the key that they stand under."""
+    described = methods or {}
+
+    def floats(*names: str) -> Columns:
+        return dict.fromkeys(names, float)
+
+    def means(*names: str) -> Columns:
+        return floats(*(name + suffix for name in names for suffix in ("", "_se")))
+
+    def ints(*names: str) -> Columns:
+        return dict.fromkeys(names, int)
+
+    def parameters(key: str) -> Columns:
+        return parameter_columns(key, list(described.get(key, {}).values()))
+
+    ber = ints("trials", "bits", "errors") | means("ber") | floats("ber_low", "ber_high")
+    ber |= means("ber_model")
+    flags = dict.fromkeys(("converged", "fairness_converged", "failed"), bool)
+    counters = ints("trial", "iterations", "fairness_rounds")
+    channel = floats(*CHANNEL, *GAINS) | ints(*SIZES)
+    channel |= parameters("model") | parameters("layout") | parameters("path_loss")
+    own = [each["column"] for each in described.get("metrics", {}).values()]
+    summary = ints("trials") | means(*QUALITY, "sinr_ratio", *STATUS) | channel
+    found = {
+        "summary": KEYS | summary | means(*NETWORK, *own),
+        "streams": KEYS | STREAM | means(*BY_STREAM) | channel,
+        "ber": KEYS | CURVE | STREAM | ber | channel,
+        "ber_summary": KEYS | CURVE | ber | floats("errors_std") | channel,
+        "trials": KEYS | floats(*trial_columns(systems), *own) | counters | flags,
+        "errors": KEYS | CURVE | ints("trial") | STREAM | ints("errors"),
+        "traces": KEYS | floats(*trace_columns(systems)) | ints("trial", "step", "round"),
+        "jobs": CELL
+        | ints("first_trial", "trials")
+        | floats("seconds", "beamforming_seconds")
+        | {"inputs_digest": str, "shard": str}
+        | dict.fromkeys(ORIGIN, str)
+        | {"dirty": bool},
+        "users": KEYS | ints("user") | means(*BY_USER) | channel,
+        "user_trials": KEYS | ints("trial", "user") | floats(*BY_USER),
+        "timing": KEYS
+        | ints("trials")
+        | floats("beamforming_seconds", "rule_seconds", "seconds_per_trial")
+        | channel,
+    }
+    for columns in found.values():
+        columns |= {"power_dbm": float} | RUN
+        for key in "algorithm", "fairness":
+            columns |= {f"{key}_name": str} | parameters(key) if key in columns else {}
+    found["jobs"] |= floats("inputs_projection")
+    return found | {
+        "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN
+    }
+
+
+class Term(NamedTuple):
+    label: str  # for an axis or a heading
+    unit: str
+    meaning: str
+    best: str = ""  # "high" or "low", if one end is better
+
+
+RATE, POWER = "bit/s/Hz", "over noise"
+
+TABLES = {
+    "summary": "One row for each combination of the keys, with means over its trials.",
+    "streams": "One row for each combination of the keys, user and stream.",
+    "users": "One row for each combination of the keys and user.",
+    "ber": "Bit errors by keys, modulation, detector, interference, user and stream.",
+    "ber_summary": "Bit errors of all streams together.",
+    "trials": "One row for each trial. Empty under `save_trials: false`.",
+    "user_trials": "One row for each trial and user. Empty under `save_trials: false`.",
+    "errors": "One row for each trial and stream that had bit errors. Error-free trials are left "
+    "out, so a mean of this table is too high. Empty under `save_trials: false`.",
+    "traces": "One row for each step of the first `trace` trials. Rows of the rule `none` are the "
+    "algorithm's iterations, and those of another rule are its steps.",
+    "timing": "Processor time for each combination of the keys.",
+    "jobs": "One row for each shard. A range of trials has several if parts were added later.",
+    "glossary": "One row for each column of each table.",
+}
+
+# What tells rows apart.
+SETTINGS = {
+    "study": Term("study", "", "The study file's name without its suffix."),
+    "seed": Term("seed", "", "The seed of every random draw."),
+    "experiment": Term("experiment", "", "The experiment's name in the study."),
+    "system": Term("system", "", "`(MxN,d)^K`: K users, M transmit and N receive antennas, d "
+                   "streams. `(Mx(N,d)^K)^C`: C transmitters with K users each."),
+    "channel": Term("channel", "", "The channel's model or file, with its parameters."),
+    "snr_db": Term("SNR", "dB", "A transmitter's power budget over the noise power."),
+    "power_dbm": Term("transmit power", "dBm", "A transmitter's budget, if the study gave it so."),
+    "algorithm": Term("algorithm", "", "The beamforming algorithm, with its parameters."),
+    "algorithm_name": Term("algorithm", "", "The algorithm without its parameters."),
+    "stop": Term("stop", "", "When the algorithm ends."),
+    "starts": Term("starts", "", "Random starts, of which the best by sum-rate is kept."),
+    "fairness": Term("fairness rule", "", "The rule applied to the algorithm's design."),
+    "fairness_name": Term("fairness rule", "", "The rule without its parameters."),
+    "modulation": Term("modulation", "", "The Gray-mapped constellation."),
+    "detector": Term("detector", "", "How a receiver decides."),
+    "interference": Term("interference", "", "Whether other users' signals reach the receiver."),
+    "user": Term("user", "", "The user, counted from 1."),
+    "stream": Term("stream", "", "The user's stream, counted from 1."),
+    "rician_k": Term("Rician factor", "", "Line-of-sight over scattered power, linear."),
+    "tx_correlation": Term("transmit correlation", "", "Of neighbouring transmit antennas."),
+    "rx_correlation": Term("receive correlation", "", "Of neighbouring receive antennas."),
+    "gain_db": Term("mean link gain", "dB", "The mean of the study's matrix of link gains."),
+    "cross_gain_db": Term("cross gain", "dB", "The gain of every interfering link."),
+    "direct_gain_db": Term("direct gain", "dB", "The gain of each user's own link."),
+    "shadowing_db": Term("shadowing", "dB", "The deviation of log-normal shadowing."),
+    "csi_error": Term("CSI error", "", "The share of the channel estimate's power that is error."),
+    "users": Term("users", "", "The number of users."),
+    "transmitters": Term("transmitters", "", "The number of transmitters."),
+    "tx_antennas": Term("transmit antennas", "", "The most antennas of a transmitter."),
+    "rx_antennas": Term("receive antennas", "", "The most antennas of a user."),
+    "user_streams": Term("streams per user", "", "The most streams of a user."),
+}  # fmt: skip
+
+# Of one trial. In tables without a column `trial`, these are means over the trials.
+MEASURES = {
+    "sum_rate": Term("sum-rate", RATE, "The sum of the users' Shannon rates.", "high"),
+    "sum_rate_filtered": Term("filtered sum-rate", RATE, "The sum of the users' Shannon rates "
+                              "behind their receive filters.", "high"),
+    "sum_rate_streams": Term("sum of stream rates", RATE, "The sum of log2(1 + `sinr`) over all "
+                             "streams. It can exceed `sum_rate`.", "high"),
+    "weighted_sum_rate": Term("weighted sum-rate", RATE, "The sum of the users' Shannon rates "
+                              "times their weights.", "high"),
+    "min_rate": Term("least user rate", RATE, "The lowest Shannon rate of a user.", "high"),
+    "sum_sinr": Term("sum of SINRs", "linear", "The sum of `sinr` over all streams.", "high"),
+    "min_sinr": Term("least live SINR", "linear", "The lowest `sinr` of a live stream, or 0 if "
+                     "none lives. It skips dead streams; `weakest_sinr` does not.", "high"),
+    "weakest_sinr": Term("weakest stream's SINR", "linear", "The lowest `sinr` of a stream, with "
+                         "a dead one counted as 0.", "high"),
+    "sinr_spread_db": Term("SINR spread", "dB", "A user's highest over its lowest live `sinr` "
+                           "within the trial, in dB, averaged over users.", "low"),
+    "jain": Term("Jain's index of SINRs", "", "Jain's index of the live streams' `sinr`.", "high"),
+    "jain_rates": Term("Jain's index of rates", "", "Jain's index of all users' rates.", "high"),
+    "leakage": Term("leakage", POWER, "Other users' power behind all receive filters.", "low"),
+    "signal_power": Term("signal power", POWER, "The streams' own power behind their receive "
+                         "filters, summed.", "high"),
+    "total_power": Term("total power", POWER, "The power that all transmitters spend.", "low"),
+    "dead_streams": Term("share of dead streams", "", "The share of streams that carry no "
+                         "signal.", "low"),
+    "sinr": Term("SINR", "linear", "A stream's signal over noise and other users' interference. "
+                 "The user's other streams are ignored. A dead stream has 0.", "high"),
+    "sinr_sf": Term("SINR, own streams as interference", "linear", "As `sinr`, with the user's "
+                    "other streams as interference.", "high"),
+    "sinr_gf": Term("SINR, own streams as signal", "linear", "As `sinr`, with the user's other "
+                    "streams as signal.", "high"),
+    "rate": Term("user rate", RATE, "The user's Shannon rate.", "high"),
+    "power": Term("power", POWER, "The transmit power spent on the user or stream."),
+    "target_met": Term("share at target", "", "1 if the user reached its rule's target. Null "
+                       "under a rule without one.", "high"),
+}  # fmt: skip
+
+# The same, but their means count failed trials too.
+STATES = {
+    "iterations": Term("iterations", "", "The iterations that the algorithm ran.", "low"),
+    "fairness_rounds": Term("rounds of the rule", "", "The rounds that the rule ran.", "low"),
+    "converged": Term("share converged", "", "1 if the algorithm met its stop before "
+                      "`max_iterations` and the trial did not fail.", "high"),
+    "fairness_converged": Term("share converged in the rule", "", "1 if the rule converged and "
+                               "the trial did not fail.", "high"),
+    "failed": Term("share failed", "", "1 if the trial's arithmetic failed. Its measures are "
+                   "then null, and it sends no bits.", "low"),
+}  # fmt: skip
+
+OTHERS = {
+    "trials": Term("trials", "", "The number of trials, failed ones included."),
+    "trial": Term("trial", "", "The trial, counted from 0. Within a system and a channel, equal "
+                  "numbers mean equal draws."),
+    "sinr_ratio": Term("SINR ratio", "linear", "A user's highest over its lowest mean `sinr`, "
+                       "averaged over users. It can be 1 although every trial is unfair: read it "
+                       "beside `sinr_spread_db`.", "low"),
+    "bits": Term("bits", "", "The bits sent in all trials."),
+    "errors": Term("bit errors", "", "The wrong bits in all trials.", "low"),
+    "ber": Term("bit error rate", "", "`errors` over `bits`.", "low"),
+    "ber_low": Term("lower bound of the BER", "", "The lower end of the 95% interval of `ber`."),
+    "ber_high": Term("upper bound of the BER", "", "The upper end of the 95% interval of `ber`. "
+                     "Without errors, this is all that is known."),
+    "ber_model": Term("modelled bit error rate", "", "The BER that a sum of Q-functions predicts "
+                      "on the same channels. Only for the detector `hard`.", "low"),
+    "errors_std": Term("spread of the streams' errors", "bit errors", "The standard deviation of "
+                       "the streams' error totals. Compare it only at equal `trials`.", "low"),
+    "step": Term("iteration", "", "The iteration or the rule's step. 0 is the start, and the "
+                 "first 100,000 are kept."),
+    "round": Term("round", "", "The rule's round that the step belongs to."),
+    "contraction": Term("contraction constant", "", "For `dpca`, the maximum norm of the matrix "
+                        "of its power update."),
+    "spectral_radius": Term("spectral radius", "", "For `dpca`, that matrix's spectral radius."),
+    "seconds": Term("time", "s", "The processor time of the shard."),
+    "beamforming_seconds": Term("time of the algorithm", "s", "The algorithm's processor time "
+                                "for all trials, without compiling.", "low"),
+    "rule_seconds": Term("time of the rule", "s", "The same for the fairness rule.", "low"),
+    "seconds_per_trial": Term("time per trial", "s", "The processor time of the algorithm and the "
+                              "rule for one trial. It depends on the machine and its load.", "low"),
+    "first_trial": Term("first trial", "", "The shard's first trial."),
+    "inputs_digest": Term("digest of the inputs", "", "A checksum of the channels and starts."),
+    "inputs_projection": Term("projection of the inputs", "", "A weighted sum of the channels' "
+                              "values. Unlike the checksum, it ignores rounding."),
+    "shard": Term("shard", "", "The shard's path in the results folder."),
+    "finished": Term("finished", "UTC", "When the shard was finished."),
+    "host": Term("host", "", "The machine that made the shard."),
+    "processor": Term("processor", "", "That machine's processor."),
+    "version": Term("version", "", "The version of fairstream that made the shard."),
+    "commit": Term("commit", "", "The Git commit of the repository that held the study, if any."),
+    "dirty": Term("dirty", "", "Whether that repository had uncommitted changes."),
+    "table_name": Term("table", "", "The table."),
+    "column_name": Term("column", "", "The column."),
+    "unit": Term("unit", "", "Its unit, if it has one. The noise power is 1."),
+    "meaning": Term("meaning", "", "What it holds."),
+}  # fmt: skip
+
+# Where a name means something else in one table.
+IN_TABLE = {
+    ("streams", "rate"): Term("stream rate", RATE, "log2(1 + `sinr`).", "high"),
+    ("errors", "errors"): Term("bit errors", "", "The wrong bits of this stream in this trial. "
+                               "Error-free trials are left out, so avg(errors) is too high: divide "
+                               "sum(errors) by `trials` of the table `ber`.", "low"),
+}  # fmt: skip
