@@ -4,7 +4,6 @@ import json
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from fairstream.engine.checks import known_warnings
 from fairstream.engine.plan import Plan
-from fairstream.engine.planner import make_plan
+from fairstream.engine.planner import make_plan, survey_of
 from fairstream.engine.reasons import warn_of_takeover
 from fairstream.errors import WARNING
 from fairstream.methods.alignment import (
@@ -24,17 +23,10 @@ from fairstream.methods.alignment import (
 from fairstream.methods.inputs import Channel
 from fairstream.model.system import System
 from fairstream.processes import in_child
-from fairstream.storage.channel_files.planned import Measured, Survey
-from fairstream.values import beside
+from fairstream.storage.channel_files.planned import Survey
 
 _FAINT_DB, _LOUD_DB = -20, 70  # received SNRs that are hardly ever meant
 _UNSCALED_DB = 15  # so far from a mean power of 1, values are in units of their own
-
-surveys = cache(Measured.survey)
-
-
-def survey_of(base: Path, system: str, channel: Channel) -> Survey:
-    return surveys(Measured.of(beside(base, str(channel.file)), system, channel))
 
 
 def file_warnings(plan: Plan) -> list[str]:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from fairstream.engine import code
-from fairstream.engine.advice import survey_of, surveys
 from fairstream.engine.code import Versions
 from fairstream.engine.cost import default_shard_trials
 from fairstream.engine.identity import DESIGN, Cell, Curve, Part, Source
@@ -26,6 +25,7 @@ from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.storage import folder as results_folder
 from fairstream.storage import schema
+from fairstream.storage.channel_files.planned import Measured, Survey
 from fairstream.study.fields import Chosen
 from fairstream.study.model import Experiment, Study, read_study
 from fairstream.values import beside
@@ -67,6 +67,12 @@ def evaluations(
 
 
 _MOST_FILES = 10**6
+
+surveys = cache(Measured.survey)
+
+
+def survey_of(base: Path, system: str, channel: Channel) -> Survey:
+    return surveys(Measured.of(beside(base, str(channel.file)), system, channel))
 
 
 def make_plan(path: Path, config: dict[str, Any] | None = None) -> Plan:
