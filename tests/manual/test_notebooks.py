@@ -12,6 +12,7 @@ def test_a_notebook_is_stored_without_outputs_and_runs(name, quick, tmp_path, mo
     notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs for cell in cells)
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # a command in this process may have set it
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     (folder := quick.path.parents[1] / "notebooks").mkdir(exist_ok=True)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": folder}}).execute()

@@ -189,7 +189,7 @@ OF_A_FILE = {"file": "other.npy", "axes": "trial tx rx N M", "values": "power", 
 # They hold other keys, stand for other keys, or say how much to run and what to keep.
 WITHOUT_NUMBERS = {
     *("ber", "channel", "snr_db", "min_errors", "precision", "shard_trials"),
-    *("save_inputs", "save_trials", "save_designs"),
+    *("allow_zeros", "save_inputs", "save_trials", "save_designs"),
 }
 
 

@@ -31,7 +31,6 @@ def _now() -> float:
     return time.process_time() - Kernel.compile_seconds
 
 
-COLUMNS = ("trial", "step", "round", "sum_rate", "leakage", "contraction", "spectral_radius")
 _MOST_STEPS = 100_000
 
 

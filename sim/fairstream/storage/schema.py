@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairstream.engine import evaluation
 from fairstream.methods.inputs import Channel
 from fairstream.model.system import System
 from fairstream.storage.columns import BY_STREAM, BY_USER, NETWORK, QUALITY, SINRS, STATUS
@@ -25,6 +24,7 @@ CURVE: Columns = {"modulation": str, "detector": str, "interference": bool}
 STREAM: Columns = {"user": int, "stream": int}
 CHANNEL = ("rician_k", "tx_correlation", "rx_correlation", "gain_db", "cross_gain_db", "csi_error")
 RUN: Columns = {"study": str, "seed": np.uint64}
+TRACE = ("trial", "step", "round", "sum_rate", "leakage", "contraction", "spectral_radius")
 ORIGIN = ("finished", "host", "processor", "version", "commit")
 GAINS = ("shadowing_db", "direct_gain_db")
 SIZES = {
@@ -54,7 +54,7 @@ def trial_columns(systems: list[System]) -> list[str]:
 
 
 def trace_columns(systems: list[System]) -> list[str]:
-    return [*evaluation.COLUMNS, *stream_columns("power", systems)]
+    return [*TRACE, *stream_columns("power", systems)]
 
 
 def parameter_columns(key: str, described: list[dict[str, Any]]) -> Columns:
