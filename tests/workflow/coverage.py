@@ -38,7 +38,7 @@ def coverage(folder, snr_db, symbols, min_errors, seeds):
     plan = make_plan(folder / "study.yaml")
     (point,), snr_per_bit = plan.points, 10 ** (snr_db / 10) / 2
     truth = (1 - np.sqrt(snr_per_bit / (1 + snr_per_bit))) / 2
-    covered, lengths, simulation = [], [], Simulation(plan.base)
+    covered, lengths, simulation = [], [], Simulation(plan.loaded)
     for seed in range(seeds):
         source, totals = replace(point.cell.source, seed=seed), {}
         cell = replace(point.cell, source=source)

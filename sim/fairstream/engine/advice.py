@@ -3,7 +3,7 @@
 import json
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -66,17 +66,19 @@ _LOSS_AT_10_M_DB = 53  # under the default path loss
 _LOUD_POWER_DB = 70
 
 
-def announced_plan(path: Path, config: dict[str, Any]) -> Plan:
-    """The plan, after its warnings. Planning runs the user's files, so a child does it."""
+def announced_plan(
+    study: Path | Mapping[str, Any], config: dict[str, Any], in_this_process: bool = False
+) -> Plan:
+    """The plan, after its warnings. Planning runs the user's files, so a child may do it."""
 
-    def planned() -> tuple[dict[str, Any], Path, list[str]]:
-        plan = make_plan(path, config)
-        return json.loads(json.dumps(plan.to_json())), plan.folder, warnings_of(plan)
+    def planned() -> tuple[str, Path, list[str]]:
+        plan = make_plan(study, config)
+        return json.dumps(plan.to_json()), plan.folder, warnings_of(plan)
 
-    record, folder, warnings = in_child(planned)
+    record, folder, warnings = planned() if in_this_process else in_child(planned)
     for warning in warnings:
         print(f"{WARNING}{warning}", file=sys.stderr)
-    warn_of_takeover(plan := Plan.from_json(record, folder))
+    warn_of_takeover(plan := Plan.from_json(json.loads(record), folder))
     return plan
 
 

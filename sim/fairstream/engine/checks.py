@@ -20,38 +20,34 @@ class Check(NamedTuple):
     rule: str | None = None  # whose designs a metric gets
 
 
-def of_source(source: Source) -> Iterator[Check]:
+def of_source(plan: Plan, source: Source) -> Iterator[Check]:
     for key, method in source.channel.method_keys().items():
-        if _is_users(method):
+        if plan.is_users(METHODS[key][0], method):
             yield Check(METHODS[key][0], method, _name(method, source.code, source.system))
 
 
-def of_shard(cell: Cell, parts: tuple[Part, ...]) -> Iterator[Check]:
+def of_shard(plan: Plan, cell: Cell, parts: tuple[Part, ...]) -> Iterator[Check]:
     system = cell.source.system
-    if _is_users(cell.algorithm):
+    if plan.is_users("algorithm", cell.algorithm):
         yield Check(
             "algorithm", cell.algorithm, _name(cell.algorithm, cell.code, system, cell.stop)
         )
     for part in parts:
-        if part.kind == "measures" and part.rule and _is_users(part.rule):
+        if part.kind == "measures" and part.rule and plan.is_users("rule", part.rule):
             yield Check("rule", part.rule, _name(part.rule, part.code, system))
-        if part.metric and _is_users(part.metric):
+        if part.metric and plan.is_users("metric", part.metric):
             yield Check("metric", part.metric, _name(part.metric, part.code, system), part.rule)
 
 
 def known_warnings(plan: Plan) -> list[str]:
     """What the checks of earlier runs found in the methods as they still are."""
-    checks = {check for source in plan.sources.values() for check in of_source(source)}
-    checks |= {check for point in plan.points for check in of_shard(point.cell, point.parts)}
+    checks = {check for source in plan.sources.values() for check in of_source(plan, source)}
+    checks |= {check for point in plan.points for check in of_shard(plan, point.cell, point.parts)}
     found = set()
     for check in checks:
         with suppress(OSError, FairstreamError):
             found.update(read_json(plan.folder / check.name))
     return sorted(found)
-
-
-def _is_users(method: str) -> bool:
-    return ".py:" in method
 
 
 def _name(*identity: str | None) -> str:

@@ -26,7 +26,7 @@ _NOT_NUMERICAL = tuple(
         *("errors", "limits", "locking", "processes", "startup", "values"),
         *("methods.by_path", "methods.catalogue", "methods.check", "methods.parameters"),
         *("methods.record", "methods.spec", "methods.user_files"),
-        *("storage.channel_files", "storage.files", "storage.hdf5"),
+        *("engine.identity", "storage.channel_files", "storage.files", "storage.hdf5"),
     )
 )
 # What public functions can reach by a name, which no import shows.
@@ -45,13 +45,13 @@ def of_inputs(methods: Iterable[Method], system: System) -> Files:
 
 
 def of_cell(algorithm: Method, system: System) -> Files:
-    shared = _ours(("fairstream.engine.simulation",), unused=("fairstream.methods.transmission",))
-    return shared | _of_methods([algorithm], system)
+    """Only what a design depends on, so that kept designs outlive a change of anything else."""
+    return _ours(("fairstream.methods.solve",)) | _of_methods([algorithm], system)
 
 
 def of_part(methods: Iterable[Method], system: System, counts_bits: bool) -> Files:
-    link = _ours(("fairstream.methods.transmission",)) if counts_bits else {}
-    return link | _of_methods(methods, system)
+    unused = () if counts_bits else ("fairstream.methods.transmission",)
+    return _ours(("fairstream.engine.simulation",), unused) | _of_methods(methods, system)
 
 
 def of_tables() -> Files:
@@ -102,9 +102,11 @@ def _module(name: str) -> list[tuple[Path, list[str]]]:
 def _of_methods(methods: Iterable[Method], system: System) -> Files:
     found: Files = {}
     for method in (member for each in methods for member in each.family()):
-        homes = (inspect.getmodule(part) for part in (method.function, method.form))
+        parts = [method.function, method.form] if method.is_built_in else [method.form]
+        homes = (inspect.getmodule(part) for part in parts)
         found |= _ours(tuple(home.__name__ for home in homes if home and _is_ours(home.__name__)))
-        found |= _users(method.file, method, system) if method.file else {}
+        if method.file:
+            found |= _users(method.file, method, system)
         for path in method.paths():
             found |= dict.fromkeys(_files_under(path), False)
     return found
@@ -165,10 +167,12 @@ def _reached(path: Path) -> Iterator[str]:
     used = parsed(path).mentions() if imported else set()
     yield from inner
     for name, home in _HOMES.items():
-        yield from [f"fairstream.{home}"] * (name in used and name != "check")
+        if name in used and name not in ("check", "run", "open_results"):
+            yield f"fairstream.{home}"
     for name, packages in _BY_NAME.items():
-        for package in packages if inner or name in used else ():
-            yield from modules_in(f"fairstream.{package}")
+        if inner or name in used:
+            for package in packages:
+                yield from modules_in(f"fairstream.{package}")
 
 
 def _is_ours(name: str) -> bool:
@@ -189,14 +193,16 @@ class Versions:
         default_factory=dict
     )  # how many were loaded at a group's check
 
-    def add(self, base: Path, files: dict[Path, bool]) -> str:
+    def add(self, base: Path, files: Files, run: str = "") -> str:
         """Gives the digest of the files together. Each is code, or else data."""
         names = {_name(base, path): path for path in files}
         for name, path in names.items():
             if name not in self.files:
                 state = {"mark": _mark(path), "digest": _digest(path, files[path])}
                 self.files[name] = state | {"is_code": files[path]}
-        group = digest(sorted((self._label(name), self.files[name]["digest"]) for name in names))
+        group = digest(
+            sorted((self._label(name), self.files[name]["digest"]) for name in names), run
+        )
         self.groups[group] = sorted(names)
         return group
 

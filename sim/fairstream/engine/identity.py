@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from fairstream.methods.inputs import Channel
+from fairstream.methods.record import Method
 from fairstream.methods.stops import NO_STOP, ONCE, Stop
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
@@ -95,6 +96,7 @@ class Site(NamedTuple):
 
     folder: Path  # of the results
     base: Path  # that the study's paths start from
+    method: Callable[[str, str], Method]  # by its role and its key
     inputs: tuple[str, ...] = ()  # the files that hold its trials, unless they are redrawn
 
 

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from fairstream.engine.code import Versions
 from fairstream.engine.identity import Cell, Part, Site, Source, file_name, parse_file_name, pieces
+from fairstream.methods.catalogue import from_specification, resolve
+from fairstream.methods.record import Method
 from fairstream.storage.files import read_json
 from fairstream.storage.schema import channel_numbers
 from fairstream.values import digest
 
 _FIRST_COUNT = 1000
+STUDY_KEYS = {"rule": "fairness", "metric": "metrics", "channel": "model"}  # else as the role
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,6 +142,22 @@ class Plan:
             found |= self._parameters(key, method)
         return found
 
+    def method(self, role: str, key: str) -> Method:
+        """Loaded from its specification. Earlier releases kept only the key."""
+        described = self.methods.get(STUDY_KEYS.get(role, role), {}).get(key, {})
+        if "specification" in described:
+            return from_specification(role, described["specification"], self.base)
+        return resolve(role, key, self.base)
+
+    def is_users(self, role: str, key: str) -> bool:
+        return self.methods[STUDY_KEYS.get(role, role)][key].get("is_users", False)
+
+    @property
+    def needs_this_process(self) -> bool:
+        """Whether a method has no source file, so that no other process could load it."""
+        described = (each for methods in self.methods.values() for each in methods.values())
+        return any(_is_in_memory(each.get("specification")) for each in described)
+
     def column_of(self, part: Part) -> str:
         return self.methods["metrics"][str(part.metric)]["column"]
 
@@ -152,8 +172,13 @@ class Plan:
         for code in codes:
             self.versions.require(self.base, code)
 
+    @cached_property
+    def loaded(self) -> Callable[[str, str], Method]:
+        """As `method`, but each is loaded once."""
+        return cache(self.method)
+
     def site(self, source: Source, trials: range) -> Site:
-        return Site(self.folder, self.base, tuple(self.input_files(source, trials)))
+        return Site(self.folder, self.base, self.loaded, tuple(self.input_files(source, trials)))
 
     @cached_property
     def base(self) -> Path:
@@ -197,6 +222,13 @@ class Plan:
     def read(cls, path: Path) -> Plan:
         """From its file in the results folder's bookkeeping."""
         return cls.from_json(read_json(path), path.absolute().parents[1])
+
+
+def _is_in_memory(specification: Any) -> bool:
+    if not isinstance(specification, dict):
+        return False
+    inner = specification.get("arguments", {}).values()
+    return "in_memory" in specification or any(map(_is_in_memory, inner))
 
 
 def _frozen(record: dict[str, Any], **replaced: Any) -> dict[str, Any]:

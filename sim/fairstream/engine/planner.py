@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterator
+import secrets
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -15,7 +16,7 @@ from fairstream.engine.identity import DESIGN, Cell, Curve, Part, Source
 from fairstream.engine.origin import repository
 from fairstream.engine.plan import Plan, Point
 from fairstream.errors import FairstreamError, located
-from fairstream.methods.catalogue import resolve
+from fairstream.methods.catalogue import resolve, specification
 from fairstream.methods.inputs import Channel
 from fairstream.methods.record import Method
 from fairstream.methods.spec import plain_value, spell_value
@@ -27,14 +28,14 @@ from fairstream.storage import folder as results_folder
 from fairstream.storage import schema
 from fairstream.storage.channel_files.planned import Measured, Survey
 from fairstream.study.fields import Chosen
-from fairstream.study.model import Experiment, Study, read_study
+from fairstream.study.model import Experiment, Study, folder_of, read_study
 from fairstream.values import beside
 
 
 def keeps_designs(experiment: Experiment, cell: Cell, algorithm: Method) -> bool:
     if experiment.save_designs is not None:
         return experiment.save_designs
-    is_own = any(method.file for method in algorithm.family())
+    is_own = not all(method.is_built_in for method in algorithm.family())
     is_dear = cell.ending.kind != "iter" or cell.source.starts > 1 or is_own
     return is_dear and experiment.save_trials
 
@@ -51,7 +52,7 @@ def evaluations(
 
     ber, kept = experiment.ber, {"save_trials": experiment.save_trials}
     if experiment.trace:
-        yield Part(kind="trace", traced=experiment.trace)
+        yield Part(kind="trace", traced=experiment.trace, code=code_of([], False))
     for rule in experiment.fairness:
         yield part(rule, kind="measures", **kept)
         if experiment.trace:
@@ -75,9 +76,10 @@ def survey_of(base: Path, system: str, channel: Channel) -> Survey:
     return surveys(Measured.of(beside(base, str(channel.file)), system, channel))
 
 
-def make_plan(path: Path, config: dict[str, Any] | None = None) -> Plan:
+def make_plan(given: Path | Mapping[str, Any], config: dict[str, Any] | None = None) -> Plan:
     """`config` sets top-level keys, as `--config` does."""
-    study, base = read_study(path, config), path.absolute().parent.resolve()
+    study, base = read_study(given, config), folder_of(given)
+    path = Path("study") if isinstance(given, Mapping) else given
     folder = beside(base, study.results or f"results/{path.stem}")
     results_folder.check(folder)
     surveys.cache_clear()  # a file may have changed since an earlier plan
@@ -131,6 +133,8 @@ def described(method: Method) -> dict[str, Any]:
         "meaning": inspect.cleandoc(method.function.__doc__ or ""),
         "iterates": method.iterates,
         "aligns": method.aligns,
+        "is_users": not all(each.is_built_in for each in method.family()),
+        "specification": specification(method),
     }
 
 
@@ -138,6 +142,7 @@ class _Planner:
     def __init__(self, study: Study, base: Path) -> None:
         self.study, self.base, self.files, self.versions = study, base, 0, Versions()
         self.methods: dict[str, dict[str, Any]] = {}
+        self.run = secrets.token_hex(8)
         self._note("fairness", resolve("rule", "none"))  # an algorithm's trace stands under it
         self._cell_code, self._parts = cache(self._code_of_cell), cache(self._parts_of)
 
@@ -146,12 +151,15 @@ class _Planner:
         for key in "algorithm", "fairness", "metrics":
             for chosen in getattr(experiment, key):
                 self._note(key, chosen.method)
+        for detector in experiment.ber.detector if experiment.ber else []:
+            self._note("detector", detector.method)
         for system, channel in product(experiment.system, experiment.channels()):
             with located(self.study.place("experiments", name, "channel")):
                 content = self._content(experiment, system, channel)
-            for key, method in (methods := channel.methods(self.base)).items():
+            for key, method in (methods := channel.methods()).items():
                 self._note(key, method)
             files = code.of_inputs(methods.values(), System.parse(system))
+            code_digest = self._digest(files, list(methods.values()))
             for starts in experiment.starts:
                 source = Source(
                     seed=self.study.seed,
@@ -159,7 +167,7 @@ class _Planner:
                     channel=channel,
                     starts=starts,
                     content=content,
-                    code=self.versions.add(self.base, files),
+                    code=code_digest,
                 )
                 for keys in product(
                     experiment.algorithm, experiment.stop, experiment.levels().items()
@@ -187,7 +195,8 @@ class _Planner:
                         )
 
     def _note(self, key: str, method: Method) -> None:
-        self.methods.setdefault(key, {})[str(method)] = described(method)
+        if str(method) not in self.methods.setdefault(key, {}):
+            self.methods[key][str(method)] = described(method)
 
     def _content(self, experiment: Experiment, system: str, channel: Channel) -> str:
         if channel.file is None:
@@ -200,12 +209,17 @@ class _Planner:
             )
         return found.content
 
+    def _digest(self, files: code.Files, methods: list[Method]) -> str:
+        """Nothing shows whether a method in memory has changed, so each run counts it as new."""
+        is_new = any(each.is_in_memory for method in methods for each in method.family())
+        return self.versions.add(self.base, files, self.run if is_new else "")
+
     def _code_of_cell(self, algorithm: Method, system: System) -> str:
-        return self.versions.add(self.base, code.of_cell(algorithm, system))
+        return self._digest(code.of_cell(algorithm, system), [algorithm])
 
     def _parts_of(self, name: str, system: System) -> tuple[Part, ...]:
         def code_of(methods: list[Method], counts_bits: bool) -> str:
-            return self.versions.add(self.base, code.of_part(methods, system, counts_bits))
+            return self._digest(code.of_part(methods, system, counts_bits), methods)
 
         return tuple(evaluations(self.study.experiments[name], code_of))
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 
@@ -23,7 +23,6 @@ from fairstream.engine.identity import (
 )
 from fairstream.errors import FairstreamError
 from fairstream.methods import check
-from fairstream.methods.catalogue import resolve
 from fairstream.methods.inputs import Inputs, draw_inputs
 from fairstream.methods.record import Method
 from fairstream.methods.solve import apply_rule, best_start, run_from
@@ -45,7 +44,7 @@ def drawn(site: Site, source: Source, trials: range, results: Path | None = None
         file = Measured.of(beside(site.base, source.channel.file), source.system, source.channel)
         H = file.read(source.content, trials, results)
     draw = Draw(source.shape, source.seed, trials.start, len(trials))
-    return draw_inputs(draw, source.channel, source.starts, site.base, H)
+    return draw_inputs(draw, source.channel, source.starts, site.method, H)
 
 
 def inputs_of(site: Site, source: Source, trials: range) -> Inputs:
@@ -80,8 +79,8 @@ def save_inputs(site: Site, source: Source, trials: range, verify: Callable[[], 
 class Simulation:
     """What the shards of one job share: the methods, loaded, and the latest inputs."""
 
-    def __init__(self, base: Path) -> None:
-        self.method, self._supply = cache(partial(_loaded, base)), Supply()
+    def __init__(self, method: Callable[[str, str], Method]) -> None:
+        self.method, self._supply = method, Supply()
 
     def load(self, order: Shard) -> None:
         """Ahead of the work: it is no part of a method's time, and it may set global state."""
@@ -109,7 +108,7 @@ class Simulation:
             design, _ = self.design(cell, block)
         if role == "rule":
             return check.Sample(block.seen, cell.ending, design)
-        fair = apply_rule(self.method("rule", rule), block.seen, design)
+        fair = apply_rule(self.method("rule", str(rule)), block.seen, design)
         return check.Sample(block.true, cell.ending, fair)
 
     def run(self, site: Site, order: Shard, sign_off: Callable[[], dict]) -> None:
@@ -184,12 +183,6 @@ class Simulation:
                 yield trace.rows()
             elif trace.follow(self.method("rule", part.rule), seen, taken(design, one)):
                 yield trace.rows()
-
-
-def _loaded(base: Path, role: str, text: str) -> Method:
-    method = resolve(role, text, base)
-    list(method.family())  # loads the methods among its parameters
-    return method
 
 
 def _rule_of(part: Part) -> str:

@@ -76,7 +76,7 @@ def work_through(
 
 class _Steps:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.simulation = plan, Simulation(plan.base)
+        self.plan, self.simulation = plan, Simulation(plan.loaded)
         self.users_code = plan.versions.users_code
 
     def of(self, batch: Batch) -> Iterator[Step]:
@@ -125,14 +125,14 @@ class _Steps:
             self.simulation.load(order)
             if not site.inputs:
                 self._check_channel(cell.source, order.trials)
-            for each in checks.of_shard(cell, order.parts):
+            for each in checks.of_shard(self.plan, cell, order.parts):
                 sample = partial(self.simulation.sample, site, order, each.role, each.rule)
                 self._check(each, sample)
             self.simulation.run(site, order, sign_off)
 
     def _check_channel(self, source: Source, trials: range) -> None:
         few = trials[: check.TRIALS]
-        for each in checks.of_source(source):
+        for each in checks.of_source(self.plan, source):
             self._check(each, partial(check.Sample.usual, source.shape, few, source.seed))
 
     def _check(self, wanted: checks.Check, sample: Callable[[], check.Sample]) -> None:

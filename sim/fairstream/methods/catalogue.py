@@ -1,20 +1,29 @@
 """Methods by name: a file in their role's folder, or a user's `file.py:name`."""
 
 import inspect
+import os
 import re
+import secrets
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairstream.errors import FairstreamError
 from fairstream.methods import user_files
-from fairstream.methods.parameters import REQUIRED, Parameter, literal
+from fairstream.methods.parameters import (
+    REQUIRED,
+    Another,
+    Parameter,
+    is_plain,
+    literal,
+    require_known,
+)
 from fairstream.methods.record import Method
-from fairstream.methods.spec import parse_call, spell_call, spell_value
+from fairstream.methods.spec import Quoted, parse_call, plain_value, spell_call, spell_value
 from fairstream.values import beside, choice, spell
 
 
@@ -33,6 +42,8 @@ ROLES = {
     "layout": Role("layout", "layouts", "channel_forms:layout"),
     "path_loss": Role("path loss", "path_losses", "channel_forms:path_loss"),
 }
+
+_in_memory: dict[str, Method] = {}  # those that studies have used, by their tokens
 
 
 @cache
@@ -63,6 +74,67 @@ def resolve(role: str, given: Any, base: Path = Path()) -> Method:
     return method.using(**{key or method.name: value for key, value in arguments.items()})
 
 
+def another(role: str) -> Another:
+    return Another(role, partial(resolve, role))
+
+
+def for_study(role: str, given: Any, base: Path) -> Method:
+    """A method from Python is named by its file, if that file would give the same method."""
+    method = resolve(role, given, base)
+    if not method.is_in_memory:
+        return method
+    plain = all(is_plain(x) or isinstance(x, Method) for x in method.arguments.values())
+    if plain and (found := user_files.home_of(method.function)):
+        file, member = found
+        named = _named(role, f"{os.path.relpath(file, base)}:{member}", base)
+        arguments = dict(method.arguments)
+        for key, value in arguments.items():
+            if isinstance(value, Method):
+                arguments[key] = for_study(value.role, value, base)
+        if not named.preset:
+            return replace(named, base=base).using(**arguments)
+    return method.as_preset(base=base)
+
+
+def specification(method: Method) -> dict[str, Any]:
+    """Its name and typed values as JSON, from which `from_specification` makes it again."""
+    if method.is_in_memory:
+        _in_memory[token := secrets.token_hex(8)] = method
+        return {"name": method.name, "in_memory": token}
+
+    def stored(value: Any) -> Any:
+        if isinstance(value, Method):
+            return specification(value)
+        if isinstance(value, list | tuple):
+            return [stored(item) for item in value]
+        # As its key does, it tells no whole number from an integer.
+        return literal(spell_value(value)) if type(value) is float else plain_value(value)
+
+    arguments = {key: stored(value) for key, value in method.arguments.items()}
+    return {"name": method.name, "arguments": arguments}
+
+
+def from_specification(role: str, given: dict[str, Any], base: Path) -> Method:
+    if "in_memory" in given:
+        if given["in_memory"] not in _in_memory:
+            raise FairstreamError(
+                f"{given['name']} has no source file, so only the Python that ran it still has it"
+            )
+        return _in_memory[given["in_memory"]]
+    method = replace(_named(role, given["name"], base), base=base)
+
+    def loaded(key: str, value: Any) -> Any:
+        if inner := method.parameters[key].another:
+            return from_specification(inner.role, value, base)
+        if isinstance(value, list):
+            return [loaded(key, item) for item in value]
+        return Quoted(value) if isinstance(value, str) else value
+
+    for key in given["arguments"]:
+        require_known(method.name, key, method.parameters)
+    return method.using(**{key: loaded(key, x) for key, x in given["arguments"].items()})
+
+
 def _named(role: str, name: str, base: Path) -> Method:
     noun, _, undecorated = ROLES[role]
     if undecorated and re.fullmatch(r".+\.py:\w+", name):
@@ -70,7 +142,7 @@ def _named(role: str, name: str, base: Path) -> Method:
         loaded = user_files.load(beside(base, file))
         with loaded.scope():
             method = _as_method(role, loaded.member(member))
-        return method.found_in(loaded.path, name, loaded.scope)
+        return method.as_preset(name=name, file=loaded.path, scope=loaded.scope)
     if undecorated and ".py" in name:
         raise FairstreamError(f"write your own {noun} as file.py:name, not as {name!r}")
     for other in ROLES if name not in modules(role) else ():
@@ -154,8 +226,8 @@ def signature(method: Method) -> str:
 
 
 def takes(parameter: Parameter) -> str:
-    if parameter.role:
-        return f"the name of {'an' if parameter.role[0] == 'a' else 'a'} {parameter.role}"
+    if parameter.another:
+        return f"the name of one of the {ROLES[parameter.another.role].noun}s"
     if parameter.options:
         return " or ".join(map(spell_value, parameter.options))
     if parameter.bounds:

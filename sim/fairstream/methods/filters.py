@@ -11,8 +11,8 @@ from fairstream.lanes.index import Size
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Mask
 from fairstream.lanes.orthogonal import gram_schmidt
+from fairstream.methods.catalogue import another
 from fairstream.methods.lane_loop import Iteration, OnLanes
-from fairstream.methods.parameters import Another
 from fairstream.methods.power_control import Control, allowances
 from fairstream.methods.record import Method
 from fairstream.methods.solver import AlgorithmForm, algorithm_of
@@ -66,7 +66,7 @@ def filter_algorithm(**abilities: Any) -> Callable[[Callable], Method[AlgorithmF
     return algorithm_of(Filter(), shares=(_power,), requires=(_power_has_steps,), **abilities)
 
 
-def _power(*, power: Annotated[Any, Another("rule")] = "none") -> None:
+def _power(*, power: Annotated[Any, another("rule")] = "none") -> None:
     """A rule that makes a step after each iteration's receivers, and at last runs to its end."""
 
 

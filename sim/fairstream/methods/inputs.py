@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ METHODS = {
     "layout": ("layout", None),
     "path_loss": ("path_loss", "log_distance"),
 }
+
+Loader = Callable[[str, str], Method]  # from a role and a key
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,10 +63,13 @@ class Channel:
         used = ["model", "layout", "path_loss"] if self.layout else ["model"]
         return {key: getattr(self, key) or str(METHODS[key][1]) for key in used}
 
-    def methods(self, base: Path) -> dict[str, Method]:
-        """`fs.draw` may have been given the methods themselves, which the keys then carry."""
-        given = {key: getattr(text, "method", text) for key, text in self.method_keys().items()}
-        return {key: resolve(METHODS[key][0], method, base) for key, method in given.items()}
+    def methods(self, load: Loader | None = None) -> dict[str, Method]:
+        """By key. Where they come straight from a study, the keys carry their methods."""
+        found = {}
+        for key, text in self.method_keys().items():
+            role = METHODS[key][0]
+            found[key] = load(role, text) if load else resolve(role, getattr(text, "method", text))
+        return found
 
     def to_json(self) -> dict[str, Any]:
         """Stored files are named by this record, so a key that their release lacked is left out."""
@@ -170,10 +175,10 @@ def draw_inputs(
     draw: Draw,
     channel: Channel,
     starts: int,
-    base: Path = Path(),
+    load: Loader | None = None,
     measured: np.ndarray | None = None,
 ) -> Inputs:
-    methods = channel.methods(base)
+    methods = channel.methods(load)
     gain_db, positions = gains_db(channel, methods, draw)
     H, estimate = fade(channel, methods["model"], draw, gain_db, measured)
     return Inputs(H, estimate, random_starts(draw.system, draw.seed, draw.span, starts), positions)

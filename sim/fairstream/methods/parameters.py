@@ -42,6 +42,7 @@ class Another:
     """Annotates a parameter that is itself a method, of this role."""
 
     role: str
+    find: Callable[[Any, Path], Any]  # from what names it, and the study's folder
 
 
 class PathText(str):
@@ -64,8 +65,8 @@ class Parameter:
         return tuple(_kinds(self.annotation))
 
     @property
-    def role(self) -> str | None:
-        return next((note.role for note in self.notes if isinstance(note, Another)), None)
+    def another(self) -> Another | None:
+        return next((note for note in self.notes if isinstance(note, Another)), None)
 
     @property
     def bounds(self) -> Between | None:
@@ -106,7 +107,7 @@ class Parameter:
     def is_default(self, value: Any) -> bool:
         if self.default is REQUIRED:
             return False
-        if self.role:
+        if self.another:
             return str(value) == self.default
         return is_plain(value) and _is_same(self.typed(value), self.default)
 

@@ -77,7 +77,9 @@ class Method(Generic[Form]):
         for key, value in arguments.items():
             require_known(self.name, key, self.parameters)
             parameter = self.parameters[key]
-            given[key] = self._nested(parameter, value) if parameter.role else parameter.read(value)
+            given[key] = (
+                self._nested(parameter, value) if parameter.another else parameter.read(value)
+            )
             if key in self.preset:
                 # Text cannot tell 2 from 2.0, or a list from a tuple.
                 if spell_value(given[key]) == spell_value(self.preset[key]):
@@ -86,22 +88,25 @@ class Method(Generic[Form]):
                 del given[key]
         return replace(self, arguments=given)
 
-    def found_in(self, file: Path, name: str, scope: Scope) -> Method[Form]:
+    def as_preset(self, **fields: Any) -> Method[Form]:
         """As a study names it. Its key shows a preset value even where that is the default."""
         preset, shown = dict(self.arguments), {}
         for key, value in self.arguments.items():
-            if isinstance(value, Method) and not value.can_be_named:
-                preset[key] = replace(value, file=file, scope=scope)
+            if isinstance(value, Method) and value.is_in_memory and "file" in fields:
+                preset[key] = replace(value, file=fields["file"], scope=fields["scope"])
             elif isinstance(value, Method) or is_plain(value):
                 shown[key] = value
-        return replace(self, name=name, file=file, scope=scope, preset=preset, arguments=shown)
+        return replace(self, preset=preset, arguments=shown, **fields)
 
     @property
-    def can_be_named(self) -> bool:
-        """Whether its key finds it again: it is built in, or was loaded by `file.py:name`."""
-        module = str(self.function.__module__)
-        is_built_in = module.startswith("fairstream.") and not module.startswith(by_path.__name__)
-        return is_built_in or bool(self.file)
+    def is_built_in(self) -> bool:
+        module = str(getattr(self.function, "__module__", ""))
+        return module.startswith("fairstream.") and not module.startswith(by_path.__name__)
+
+    @property
+    def is_in_memory(self) -> bool:
+        """Whether no file gives it again, as for a function of a notebook."""
+        return not self.is_built_in and not self.file
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -111,14 +116,14 @@ class Method(Generic[Form]):
             if (value := given.get(key, parameter.default)) is REQUIRED:
                 example = spell_call(self.name, {key: 10 if key == self.name else "…"})
                 raise FairstreamError(f"{self.name} needs a value for {key}, as in {example}")
-            found[key] = self._nested(parameter, value) if parameter.role else value
+            found[key] = self._nested(parameter, value) if parameter.another else value
         return found
 
     @cached_property
     def _typed(self) -> dict[str, Any]:
         found = dict(self.settings)
         for key in {**self.preset, **self.arguments}:
-            if not self.parameters[key].role:
+            if not self.parameters[key].another:
                 found[key] = self.parameters[key].typed(found[key])
         return found
 
@@ -162,9 +167,8 @@ class Method(Generic[Form]):
         return f"<{self.role} {self}>"
 
     def _nested(self, parameter: Parameter, value: Any) -> Method:
-        from fairstream.methods.catalogue import resolve
-
-        return resolve(str(parameter.role), value, self.base)
+        assert parameter.another
+        return parameter.another.find(value, self.base)
 
 
 def declares(role: str, form: Form, **abilities: Any) -> Callable[[Callable], Method[Form]]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.methods.parameters import Another
+from fairstream.methods.catalogue import another
 from fairstream.methods.record import Method, declares
 from fairstream.methods.stops import ONCE, Stop
 from fairstream.model.design import Design, changed
@@ -45,7 +45,7 @@ def algorithm_of(
     )
 
 
-def _start(*, start: Annotated[Any, Another("algorithm")] = "random") -> None:
+def _start(*, start: Annotated[Any, another("algorithm")] = "random") -> None:
     """An algorithm that does not iterate gives the first precoders."""
 
 

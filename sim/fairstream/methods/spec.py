@@ -1,4 +1,7 @@
-"""A method as text: `name(key=value, …)`."""
+"""A method's name and values as text, `name(key=value, …)`, which is only for input and display.
+
+Everywhere else a method is its `Method` record, and in a plan its specification: see `catalogue`.
+"""
 
 import re
 from collections.abc import Iterator

@@ -13,8 +13,10 @@ from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import find_spec
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
+
+import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.methods.by_path import module_name
@@ -101,6 +103,38 @@ def require_current(paths: list[Path]) -> None:
 def run_by(paths: set[Path]) -> set[Path]:
     """All that those of these files that are loaded have run so far."""
     return {ran for path in paths & set(_loaded) for ran in _loaded[path].ran}
+
+
+def home_of(function: Any) -> tuple[Path, str] | None:
+    """The file and name of an imported function, if its module is still as the file makes it."""
+    module = sys.modules.get(getattr(function, "__module__", "__main__"))
+    file, name = getattr(module, "__file__", None) or "", getattr(function, "__qualname__", "")
+    if not module or module.__name__ == "__main__" or not file.endswith(".py"):
+        return None
+    member = vars(module).get(name)
+    if getattr(member, "function", member) is not function:
+        return None
+    try:
+        fresh = vars(load(path := Path(file).resolve())._module)
+    except FairstreamError:
+        return None
+    names = (key for key in fresh.keys() | vars(module) if key.isidentifier() and key[:2] != "__")
+    is_same = all(_is_like(fresh.get(key), vars(module).get(key)) for key in names)
+    return (path, name) if is_same else None
+
+
+def _is_like(first: Any, second: Any) -> bool:
+    """For a global of a file that has been loaded twice. In doubt, it is not."""
+    first, second = (getattr(each, "function", each) for each in (first, second))
+    if first is second:
+        return True
+    if isinstance(first, FunctionType) and isinstance(second, FunctionType):
+        defaults = (repr((each.__defaults__, each.__kwdefaults__)) for each in (first, second))
+        return first.__code__ == second.__code__ and len(set(defaults)) == 1
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second)
+    is_plain = isinstance(first, int | float | complex | str | tuple | list | dict | Path)
+    return is_plain and repr(first) == repr(second)
 
 
 class UserFile:

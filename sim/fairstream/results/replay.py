@@ -58,7 +58,7 @@ def _why_draws_differ(versions: dict[str, str]) -> str:
 
 
 def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -> Replay:
-    simulation, block = Simulation(plan.base), Block(cell, inputs, range(trial, trial + 1))
+    simulation, block = Simulation(plan.method), Block(cell, inputs, range(trial, trial + 1))
     parts = (part for part in plan.parts.values() if part.kind == "measures")
     codes = [cell.code, *(str(part.code) for part in parts if part.rule == rule_name)]
     if any(map(plan.changes, codes)):

@@ -24,10 +24,12 @@ from fairstream.study.fields import (
     Refusal,
     Section,
     Several,
+    as_study_values,
     real,
     require_all,
     says,
     text,
+    validated,
 )
 from fairstream.values import choice, count
 
@@ -232,11 +234,9 @@ def draw(
 
 
 def _channel(mapping: Any, system: System) -> Channel:
-    from fairstream.study.fields import validated
-
     sweep = validated(
         ChannelSweep,
-        _as_lists(mapping),
+        as_study_values(mapping),
         Path(),
         lambda *keys: ".".join(["channel", *(k for k in keys if isinstance(k, str))]),
     )
@@ -246,13 +246,6 @@ def _channel(mapping: Any, system: System) -> Channel:
         raise FairstreamError("fs.draw gives the true channels, so it takes no csi_error")
     sweep.require(system)
     return sweep.channels()[0]
-
-
-def _as_lists(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _as_lists(each) for key, each in value.items()}
-    is_sequence = isinstance(value, list | tuple) or np.ndim(value)
-    return [_as_lists(each) for each in value] if is_sequence else value
 
 
 def _measured(channel: Channel, system: System, trials: range) -> np.ndarray | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, mod
 from pydantic_core import CoreSchema, core_schema
 
 from fairstream.errors import FairstreamError
-from fairstream.methods.catalogue import built_in, modules, resolve
+from fairstream.methods.catalogue import built_in, for_study, modules
 from fairstream.methods.parameters import require_known
 from fairstream.methods.record import Method
 from fairstream.model.system import System
@@ -289,9 +289,21 @@ class Methods:
                 label = _label(item)
                 for method in _swept(self.role, "none" if says(item, self.off) else item, context):
                     method.settings  # noqa: B018  (refuses a missing value)
+                    if method.is_in_memory:
+                        _require_own_key(method, context.setdefault(self.role, {}))
                     if label or str(method) not in found:
                         found[str(method)] = Chosen.of(method, label, *at)
         return list(found.values())
+
+
+def _require_own_key(method: Method, known: dict[str, Method]) -> None:
+    """Two functions of a notebook may have one name, and rows are told apart by that."""
+    other = known.setdefault(str(method), method)
+    hidden = method.preset.keys() - method.arguments.keys()
+    is_same = other.function is method.function
+    is_same = is_same and all(other.settings[key] is method.settings[key] for key in hidden)
+    if not is_same or method.name in modules(method.role):
+        raise Refusal(f"two different methods are named {method}. Rename one of the functions.")
 
 
 def _typed(keys: list[str]) -> list[Any]:
@@ -313,7 +325,8 @@ def _label(item: Any) -> str | None:
 def _swept(role: str, item: Any, context: dict[str, Any]) -> list[Method]:
     base = context.get("base", Path())
     if not isinstance(item, dict):
-        return [resolve(role, item if isinstance(item, Method) else str(single(item)), base)]
+        is_object = callable(item) or hasattr(item, "receive")
+        return [for_study(role, item if is_object else str(single(item)), base)]
     if "name" not in item:
         raise Refusal("missing key: name. Write {name: NAME, key: value} or NAME(key=value).")
     with refusing_at("name"):
@@ -324,10 +337,10 @@ def _swept(role: str, item: Any, context: dict[str, Any]) -> list[Method]:
             require_known(method.name, key, method.parameters)
             if key in method.arguments and key not in method.preset:
                 raise Refusal(f"{key} is given twice, here and in the name")
-            inner = method.parameters[key].role
+            inner = method.parameters[key].another
             values = listed(item[key], context, ranges=not inner)
             if inner:
-                values = [each for value in values for each in _swept(inner, value, context)]
+                values = [each for value in values for each in _swept(inner.role, value, context)]
             for value in values:
                 method.using(**{key: value})  # so that a refusal names this key's line
             sweeps[key] = values
@@ -344,3 +357,14 @@ def refusing_at(*keys: str | int) -> Iterator[None]:
         yield
     except FairstreamError as error:
         raise Refusal(str(error), *keys, *getattr(error, "keys", ())) from None
+
+
+def as_study_values(value: Any) -> Any:
+    """What Python may hold in place of YAML's lists and text."""
+    if isinstance(value, Mapping):
+        return {key: as_study_values(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [as_study_values(each) for each in value]
+    if hasattr(value, "tolist"):
+        return as_study_values(value.tolist())
+    return str(value) if isinstance(value, Path) else value

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import product
 from math import prod
@@ -38,6 +39,7 @@ from fairstream.study.fields import (
     Refusal,
     Section,
     Several,
+    as_study_values,
     check_keys,
     describe,
     flag,
@@ -436,9 +438,13 @@ def _with_file_names(named: dict[str, Any]) -> dict[str, Any]:
     return named
 
 
-def read_study(path: Path, config: dict[str, Any] | None = None) -> Study:
+def read_study(study: Path | Mapping[str, Any], config: dict[str, Any] | None = None) -> Study:
     """`config` replaces top-level keys. Its `only` names the experiments to keep."""
-    (data, source), given = read_yaml(Path(path)), dict(config or {})
+    if isinstance(study, Mapping):
+        data, source = as_study_values(study), Places()
+    else:
+        data, source = read_yaml(Path(study))
+    given = dict(config or {})
     with located("--config"):
         check_keys(given, SETTABLE, ())
     only = given.pop("only", None)
@@ -448,11 +454,16 @@ def read_study(path: Path, config: dict[str, Any] | None = None) -> Study:
 
     typed = {key: str(value) for key, value in given.items()}
     data = data | typed if isinstance(data, dict) else data
-    study = validated(Study, data, Path(path).absolute().parent.resolve(), place)
+    checked = validated(Study, data, folder_of(study), place)
     if only is not None:
-        study = study.model_copy(update={"experiments": _chosen(study.experiments, only)})
-    study._source = source
-    return study
+        checked = checked.model_copy(update={"experiments": _chosen(checked.experiments, only)})
+    checked._source = source
+    return checked
+
+
+def folder_of(study: Path | Mapping[str, Any]) -> Path:
+    """Where its paths start from."""
+    return (Path() if isinstance(study, Mapping) else Path(study).absolute().parent).resolve()
 
 
 def _chosen(experiments: dict[str, Experiment], only: Any) -> dict[str, Experiment]:

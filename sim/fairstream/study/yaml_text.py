@@ -34,7 +34,7 @@ _PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map|me
 class Places:
     """Where the keys of a file stand."""
 
-    name: str = "study"
+    name: str = "the study"  # as for a mapping, which has no lines
     lines: dict[Keys, int] = field(default_factory=dict)
 
     def place(self, *keys: str | int) -> str:
@@ -42,7 +42,8 @@ class Places:
         parents = (keys[:length] for length in range(len(keys), 0, -1))
         line = next((self.lines[parent] for parent in parents if parent in self.lines), 1)
         path = ".".join(key for key in keys if isinstance(key, str))
-        return f"{self.name}:{line}" + f": {path}" * bool(path)
+        where = self.name if self.name == Places.name else f"{self.name}:{line}"
+        return f"{where}: {path}" if path else where
 
 
 def read_yaml(path: Path) -> tuple[Any, Places]:
