@@ -10,9 +10,11 @@ import fairstream as fs
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
     *("errors", "limits", "values", "startup", "locking", "processes"),
-    *("lanes", "model", "methods", "storage", "study", "views", "engine", "results"),
-    *("figures", "report", "paper", "workflow", "cli", "__main__"),
+    *("lanes", "model", "methods", "storage", "study", "engine", "results"),
+    *("report", "paper", "workflow", "cli", "__main__"),
 ]
+# For the job that draws the report, for results.plot, and for `report: paper`.
+UPWARD = {"engine": "report", "results": "report", "report": "paper"}
 NUMERICAL = LAYERS[: LAYERS.index("storage")]
 FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
 
@@ -32,8 +34,7 @@ def test_imports_point_one_way(layer):
     names = [name for path in files for name in imports(path)]
     ours = {name[1] for name in names if name[0] == "fairstream"}
     assert files
-    ours -= {"report"} if layer == "engine" else set()  # for the job that draws it
-    ours -= {"_HOMES", "figures"} if layer == "results" else {"_HOMES"}  # for results.plot
+    ours -= {"_HOMES", UPWARD.get(layer)}
     assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     if layer in NUMERICAL:
         assert not {name[0] for name in names} & {"h5py", "pandas", "pyarrow", "snakemake"}

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.paper.contraction import last_round, power_traces
+from fairstream.paper.figures import last_round, power_traces
 from fairstream.report.build import write_report
 from typesetting import needs_latex, typeset
 

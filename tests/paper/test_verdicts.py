@@ -5,11 +5,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fairstream.paper.claims import Check, mean_of, verdict_of
-from fairstream.paper.contraction import LastRound
-from fairstream.paper.printed import printed_numbers
-from fairstream.paper.ranges import counted, resampled
-from fairstream.paper.verdicts import verdicts
+from fairstream.paper.claims import Claim, mean_of, verdict_of
+from fairstream.paper.data import printed_numbers
+from fairstream.paper.figures import LastRound
+from fairstream.paper.readings import counted, resampled, verdicts
 
 
 def test_a_means_range_is_that_of_the_smaller_experiment():
@@ -88,7 +87,7 @@ def test_one_reading_must_serve_a_whole_group(fits, expected):
 
 def test_a_claim_needs_its_whole_interval_on_one_side():
     def check(low, high):
-        return Check("", (low + high) / 2, low, high, 10, least=0, most=1)
+        return Claim("", (low + high) / 2, low, high, 10, least=0, most=1)
 
     good, wide, bad = check(0.1, 0.9), check(-0.1, 0.5), check(1.1, 2)
     assert verdict_of([good, good]) == "supported"

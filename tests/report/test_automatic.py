@@ -10,8 +10,7 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.figures.source import Source
-from fairstream.report.layout import axes_of, layout
+from fairstream.report.automatic import axes_of, layout
 from pages import run, text_of
 from typesetting import needs_latex, typeset
 
@@ -28,7 +27,7 @@ def drawn(results, name):
 
 
 def placed(results):
-    grid = Source(results).grid
+    grid = results.grid
     return [{"x": x} | layout(grid, grid.cells, x) for x in axes_of(grid, grid.cells)]
 
 
@@ -127,7 +126,7 @@ def test_failed_trials_are_counted(tmp_path):
     assert "Left out of these rows, as failed: 40 trials" in text_of(results, "e")
 
 
-LABELS = r"=$\a <b>50%_x$ & ε", "_#{" + "long" * 20
+LABELS = r"=$\a <b>50%_x$ & ε ℓ₁₂ ∞ √ ≈ ′", "_#{" + "long" * 20
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +149,8 @@ def test_labels_stay_text(labelled):
     text = labelled.plot(x="snr_db", y="sum_rate").legends[0].get_texts()[0]
     assert text.get_text() == LABELS[0] and not text.get_parse_math()
     latex = (labelled.path / "tables/t.tex").read_text(encoding="utf-8")
-    assert r"=\$\textbackslash{}a \textless{}b\textgreater{}50\%\_x\$ \& $\varepsilon$" in latex
+    assert r"=\${\textbackslash}a \ensuremath{<}b" in latex
+    assert r"50\%\_x\$ \& \ensuremath{\varepsilon}" in latex
 
 
 @needs_latex

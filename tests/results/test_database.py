@@ -14,7 +14,7 @@ from scipy import stats
 
 import fairstream as fs
 from fairstream.engine.estimates import ber_interval
-from fairstream.results.crossing import snr_at
+from fairstream.results.statistics import snr_at
 from fairstream.storage import layout
 from fairstream.storage.moments import Moments
 from fairstream.storage.schema import CURVE, KEYS

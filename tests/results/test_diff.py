@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fairstream as fs
-from fairstream.results.diff import unpaired
+from fairstream.results.comparison import unpaired
 from released.release_0_1 import DATA
 from studies import contents, invoke, run_in_process
 

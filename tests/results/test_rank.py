@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.results.ranking import standings
-from fairstream.results.samples import difference
+from fairstream.results.comparison import standings
+from fairstream.results.statistics import difference
 from fairstream.storage import tables
 from studies import SMALL, run_in_process
 

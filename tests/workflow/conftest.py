@@ -45,4 +45,4 @@ def bare_report(monkeypatch):
         for name in "report.html", "figures/rate.png":
             (folder / name).write_text(str(results.provenance["seed"]))
 
-    monkeypatch.setattr("fairstream.report.install.write_report", write_report)
+    monkeypatch.setattr("fairstream.report.build.write_report", write_report)

@@ -1,98 +1,74 @@
 """`fairstream plot` and `fairstream table`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 import click
 
 from fairstream.errors import FairstreamError
 
-# Each key of a study's entry: what it takes, and its help.
-_SHARED = {
-    "from": ("NAME...", "Experiments to overlay."),
-    "where": ("COLUMN=VALUE...", "The rows that count. Repeat a column for several values."),
-    "relative_to": ("COLUMN=VALUE...", "Show the paired difference from this row."),
-    "percentile": ("P", "This percentile over trials, in place of the mean."),
-    "below": ("VALUE", "The share of trials below this value."),
-    "width": ("column|page", "3.5 or 7.16 inches."),
-    "caption": ("TEXT", "Your words, before the caption."),
-}
-FIGURE = {
-    "x": ("COLUMN...", "Along the x axis: a column, iteration or time."),
-    "y": ("COLUMN...", "A measured column, or user_rate."),
-    "cdf": ("COLUMN...", "In place of x and y: the distribution of this."),
-    "curves": ("COLUMN...", "What tells curves apart.  [default: whatever else varies]"),
-    "panels": ("COLUMN...", "What tells panels apart."),
-    **_SHARED,
-    "scale": ("NAME", "linear, log, logx, logy or loglog."),
-    "xlabel": ("TEXT", ""),
-    "ylabel": ("TEXT", ""),
-    "xlim": ("LOW HIGH", ""),
-    "ylim": ("LOW HIGH", ""),
-    "title": ("TEXT", ""),
-}
-TABLE = {
-    "value": ("COLUMN...", "A measured column, or user_rate."),
-    "rows": ("COLUMN...", "What tells rows apart.  [default: whatever else varies]"),
-    "columns": ("COLUMN...", "What tells columns apart."),
-    **_SHARED,
-    "best": ("high|low|none", "Which end is bold."),
-}
 _results = click.argument("results", type=click.Path(exists=True, file_okay=False, path_type=Path))
 
 
-def _options(keys: dict[str, tuple[str, str]]) -> Callable:
-    def decorate(command: Callable) -> Callable:
-        for key, (takes, text) in reversed(keys.items()):
-            names = dict.fromkeys([f"--{key.replace('_', '-')}", f"--{key}"])
-            counts: dict[str, Any] = {
-                "multiple": takes.endswith("..."),
-                "nargs": len(takes.split()),
-            }
-            command = click.option(*names, metavar=takes, help=text, **counts)(command)
-        return command
+class _CommandWithKeys(click.Command):
+    """Has an option for each key of a figure or a table. Their model is slow to import."""
 
-    return decorate
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        from fairstream.study.figure_keys import FigureKeys, TableKeys
+
+        keys = FigureKeys if self.name == "plot" else TableKeys
+        fields = {field.alias or name: field for name, field in keys.model_fields.items()}
+        known = {parameter.name for parameter in self.params}
+        self.params += [_option(key, field) for key, field in fields.items() if key not in known]
+        return super().parse_args(ctx, args)
 
 
-@click.command()
+def _option(key: str, field: Any) -> click.Option:
+    names = list(dict.fromkeys([f"--{key.replace('_', '-')}", f"--{key}"]))
+    text = field.description.replace("`", "")
+    if get_origin(field.annotation) is dict:
+        return click.Option(names, help=text, metavar="COLUMN=VALUE...", multiple=True)
+    if get_origin(field.annotation) is list:
+        return click.Option(names, help=text, metavar="NAME...", multiple=True)
+    if field.annotation == list[float] | None:
+        return click.Option(names, help=text, metavar="LOW HIGH", nargs=2)
+    return click.Option(names, help=text, metavar="VALUE")
+
+
+@click.command(cls=_CommandWithKeys)
 @_results
 @click.option(
     "-o", "--output", metavar="NAME", required=True, help="Writes NAME.pdf, .png and .csv."
 )
-@_options(FIGURE)
 def plot(results: Path, output: str, **options: Any) -> None:
     """Draw a figure from a results folder.
 
     The options are the keys of an entry under `figures:`. Those with ... may be repeated.
     """
-    from fairstream.figures.plot import plot
-    from fairstream.figures.source import Source
+    from fairstream.report.figure import plot
     from fairstream.results.reader import open_results
 
-    chart, caption = plot(Source(open_results(results)), _keys(options))
+    chart, caption = plot(open_results(results), _keys(options))
     print(caption)
     _write(output, chart.files())
 
 
-@click.command()
+@click.command(cls=_CommandWithKeys)
 @_results
 @click.option("-o", "--output", metavar="NAME", help="Also writes NAME.tex and .csv.")
-@_options(TABLE)
 def table(results: Path, output: str | None, **options: Any) -> None:
     """Make a table from a results folder.
 
     The options are the keys of an entry under `tables:`. Those with ... may be repeated.
     """
     from fairstream.cli.text import print_table
-    from fairstream.figures.source import Source
-    from fairstream.figures.table import table
+    from fairstream.report.table import table
     from fairstream.results.reader import open_results
 
-    made = table(Source(open_results(results)), _keys(options))
+    made = table(open_results(results), _keys(options))
     heads, rows = made.sheets[0].as_lines()
-    lines = [[text + " *" * is_bold for text, is_bold in row] for row in rows]
+    lines = [[f"{text} *" if is_bold else text for text, is_bold in row] for row in rows]
     print_table([", ".join(filter(None, parts)) for parts in zip(*heads, strict=True)], lines)
     print(f"\n{made.caption.replace('are bold', 'have a star')}")
     if output:

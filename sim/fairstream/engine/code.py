@@ -36,7 +36,7 @@ _BY_NAME = {
     "bit_errors": ("methods.detectors",),
     "draw": ("methods.channels", "methods.layouts", "methods.path_losses"),
 }
-_REPORTING = ("figures", "report", "paper")
+_REPORTING = ("report", "paper")
 Files = dict[Path, bool]  # whether each is code, and else data
 
 

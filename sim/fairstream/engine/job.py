@@ -49,7 +49,7 @@ def _finish(plan: Plan, stamp: str) -> None:
 
     with publishing(plan.folder):
         if stamp == layout.REPORT_STAMP:
-            from fairstream.report.install import install_report
+            from fairstream.report.build import install_report
 
             plan.require_unchanged(plan.code["report"])
             restate(plan.folder, plan.tables_digest, plan.study)

@@ -106,14 +106,18 @@ def make_plan(given: Path | Mapping[str, Any], config: dict[str, Any] | None = N
 
 
 def _check_views(study: Study, plan: Plan) -> None:
-    from fairstream.views.checking import check_views  # pandas is slow to import
+    import pandas as pd  # slow to import
+
+    from fairstream.study.grid import Grid
+    from fairstream.study.selection import check_views
 
     rows = (
         plan.row_keys(point, rule) | plan.channel_columns(point.cell.source)
         for point in plan.points
         for rule in point.rules
     )
-    check_views(study, plan.methods, rows)
+    channels = (source.channel for source in plan.sources.values())
+    check_views(study, Grid(plan.study, plan.methods, channels, pd.DataFrame(rows)))
 
 
 def described(method: Method) -> dict[str, Any]:

@@ -9,10 +9,8 @@ import pandas as pd
 
 from fairstream.engine.estimates import reach
 from fairstream.errors import FairstreamError
-from fairstream.paper.contraction import last_round
-from fairstream.paper.curves import spread_gradient
-from fairstream.paper.rows import first_trials, rows
-from fairstream.paper.trials import Run, Trials
+from fairstream.paper.data import Trials, Variant, first_trials, rows
+from fairstream.paper.figures import last_round, spread_gradient
 from fairstream.results.reader import Results
 from fairstream.storage.schema import CURVE, KEYS
 
@@ -22,7 +20,7 @@ _FAIR_DB, _SAME_PERCENT, _STEADY = 1, 2, 0.1
 _MOST_COUNTED = 10**6
 
 
-class Check(NamedTuple):
+class Claim(NamedTuple):
     """The claim holds if the quantity lies between `least` and `most`."""
 
     quantity: str
@@ -40,19 +38,19 @@ class Check(NamedTuple):
         return CONTRADICTED if self.high < self.least or self.most < self.low else OPEN
 
 
-def mean_of(quantity: str, values: np.ndarray, least: float = 0, most: float = inf) -> Check:
+def mean_of(quantity: str, values: np.ndarray, least: float = 0, most: float = inf) -> Claim:
     """Of one value for each channel."""
     sound = pd.Series(values).replace([inf, -inf], np.nan).dropna()
     mean, half = sound.mean(), reach(sound.sem(), len(sound))
-    return Check(quantity, mean, mean - half, mean + half, len(sound), least, most)
+    return Claim(quantity, mean, mean - half, mean + half, len(sound), least, most)
 
 
-def verdict_of(checks: list[Check]) -> str:
+def verdict_of(checks: list[Claim]) -> str:
     found = {check.verdict for check in checks}
     return next(verdict for verdict in (CONTRADICTED, OPEN, SUPPORTED) if verdict in found)
 
 
-def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict[str, list[Check]]:
+def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict[str, list[Claim]]:
     filters = Trials(results, ["filters"])
     checks = {
         "More starts narrow the gap between DIA and max-SINR": _starts(Trials(results, ["starts"])),
@@ -70,18 +68,18 @@ def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict
     return {claim: list(each) for claim, each in checks.items()}
 
 
-def _starts(trials: Trials) -> Iterator[Check]:
+def _starts(trials: Trials) -> Iterator[Claim]:
     for snr in 0, 10:
-        runs = (Run(a, "rate=1e-6", snr, n) for n in (1, 10) for a in ("max_sinr", "dia"))
+        runs = (Variant(a, "rate=1e-6", snr, n) for n in (1, 10) for a in ("max_sinr", "dia"))
         rates = [trials.values(run, "sum_rate") for run in runs]
         quantity = f"fall of the gap in sum-rate from 1 start to 10, at {snr} dB"
         yield mean_of(quantity, (rates[0] - rates[1]) - (rates[2] - rates[3]))
 
 
-def _dia_fairness(trials: Trials) -> Iterator[Check]:
+def _dia_fairness(trials: Trials) -> Iterator[Claim]:
     def lead(stop: str, snr: int) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):
-            decibels = 10 * np.log10(trials.sinrs(Run("dia", stop, snr)))
+            decibels = 10 * np.log10(trials.sinrs(Variant("dia", stop, snr)))
             return (decibels[:, 0] - decibels[:, 1]).mean(0)
 
     for snr in 30, 60:
@@ -92,24 +90,24 @@ def _dia_fairness(trials: Trials) -> Iterator[Check]:
 
 
 def _rates(trials: Trials, snr: int, *algorithms: str) -> list[np.ndarray]:
-    runs = (Run(algorithm, "iter=1000", snr) for algorithm in algorithms)
+    runs = (Variant(algorithm, "iter=1000", snr) for algorithm in algorithms)
     return [trials.values(run, "sum_rate") for run in runs]
 
 
-def _gram_schmidt(trials: Trials) -> Iterator[Check]:
+def _gram_schmidt(trials: Trials) -> Iterator[Claim]:
     for snr in 40, 60:
         with_, without = _rates(trials, snr, "max_sinr", "max_sinr_noqr")
         yield mean_of(f"gain in sum-rate from Gram-Schmidt, at {snr} dB", with_ - without)
 
 
-def _two_filters(trials: Trials) -> Iterator[Check]:
+def _two_filters(trials: Trials) -> Iterator[Claim]:
     for snr in 0, 30, 60:
         modified, conventional = _rates(trials, snr, "max_sinr_modified", "max_sinr")
         quantity = f"sum-rate with eq. 4, in % above the conventional filter's, at {snr} dB"
         yield mean_of(quantity, 100 * (modified / conventional - 1), -_SAME_PERCENT, _SAME_PERCENT)
 
 
-def _imbalance(results: Results) -> Iterator[Check]:
+def _imbalance(results: Results) -> Iterator[Claim]:
     """The one unpaired test: systems of different sizes cannot share channels."""
     keys = {"algorithm": "max_sinr", "stop": "iter=16", "snr_db": 15}
     two = rows(results.summary, experiment="ber", **keys).iloc[0]
@@ -117,10 +115,10 @@ def _imbalance(results: Results) -> Iterator[Check]:
     count, gap = min(two.trials, three.trials), three.sinr_ratio - two.sinr_ratio
     half = reach(np.hypot(two.sinr_ratio_se, three.sinr_ratio_se), count)
     quantity = "rise of sinr_ratio from (4x4,2)^3 to (6x6,3)^3, at 15 dB (unpaired)"
-    yield Check(quantity, gap, gap - half, gap + half, count)
+    yield Claim(quantity, gap, gap - half, gap + half, count)
 
 
-def _even_errors(results: Results) -> Iterator[Check]:
+def _even_errors(results: Results) -> Iterator[Claim]:
     """By the delta method, each channel has a share in the spread of the streams' totals."""
     keys = {"experiment": "ber_paired", "algorithm": "max_sinr", "stop": "iter=16", "snr_db": 10}
     shares = []
@@ -138,32 +136,32 @@ def _even_errors(results: Results) -> Iterator[Check]:
     yield mean_of(quantity, 1000 * (shares[0] - shares[1]))
 
 
-def _signal_power(trials: Trials) -> Iterator[Check]:
+def _signal_power(trials: Trials) -> Iterator[Claim]:
     for snr in 0, 30, 60:
-        runs = (Run(algorithm, "sinr=1e-6", snr) for algorithm in ("dia", "max_sinr"))
+        runs = (Variant(algorithm, "sinr=1e-6", snr) for algorithm in ("dia", "max_sinr"))
         dia, max_sinr = (trials.values(run, "signal_power") for run in runs)
         yield mean_of(
             f"DIA*'s lead in signal power over P, at {snr} dB", (dia - max_sinr) / 10 ** (snr / 10)
         )
 
 
-def _attached_spread(results: Results) -> Iterator[Check]:
+def _attached_spread(results: Results) -> Iterator[Claim]:
     for row in rows(results.summary, experiment="attached", fairness="dpca").itertuples():
         spread, half = row.sinr_spread_db, reach(row.sinr_spread_db_se, row.trials)
         quantity = f"SINR spread in dB after {row.algorithm} and dpca, at {row.snr_db:g} dB"
-        yield Check(quantity, spread, spread - half, spread + half, row.trials, -_FAIR_DB, _FAIR_DB)
+        yield Claim(quantity, spread, spread - half, spread + half, row.trials, -_FAIR_DB, _FAIR_DB)
 
 
-def _attached_ber(results: Results) -> Iterator[Check]:
+def _attached_ber(results: Results) -> Iterator[Claim]:
     falls = results.compare(
         "ber", {"fairness": "none"}, {"fairness": "dpca"}, experiment="attached"
     )
     for row in falls.itertuples():
         quantity = f"fall of the BER with dpca after {row.algorithm}, at {row.snr_db:g} dB"
-        yield Check(quantity, row.difference, row.low, row.high, row.trials)
+        yield Claim(quantity, row.difference, row.low, row.high, row.trials)
 
 
-def _linear(traces: list[pd.DataFrame]) -> Iterator[Check]:
+def _linear(traces: list[pd.DataFrame]) -> Iterator[Claim]:
     rounds = [last_round(trace) for trace in traces]
     whole, early, late = np.transpose([each.rates() for each in rounds])
     radius = np.array([each.spectral_radius for each in rounds])

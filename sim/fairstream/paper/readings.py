@@ -1,18 +1,79 @@
-"""The ways to read each of the paper's numbers, starting with what its text says."""
+"""Each of the paper's numbers under each way to read it, and a verdict on it."""
 
+import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import nbdtrik
 
 from fairstream.errors import FairstreamError
-from fairstream.paper.printed import Printed, snr_of
-from fairstream.paper.ranges import Range, Sample, counted, resampled
-from fairstream.paper.rows import rows
-from fairstream.paper.trials import Run, Trials
+from fairstream.paper.data import Printed, Trials, Variant, printed_numbers, rows, snr_of
 from fairstream.results.reader import Results
+
+_TAILS = np.array([0.005, 0.995])
+_DRAWS = 10_000
+
+
+class Range(NamedTuple):
+    ours: float
+    low: float
+    high: float
+
+
+class Averages(NamedTuple):
+    """How to sum up values by channel, on their last axis."""
+
+    mean: Callable[[np.ndarray], np.ndarray]
+    one: Callable[[np.ndarray], np.ndarray]  # a single trial's value
+
+
+def resampled(statistic: Callable[[Averages], np.ndarray], available: int, size: int) -> Range:
+    """A statistic of all available channels, and its range over draws of `size` of them.
+
+    A draw takes the same channels from every run, as the paper does. Over all channels, the
+    median stands for a single trial.
+    """
+    weights, last = _draws(available, size)
+
+    def drawn_mean(values: np.ndarray) -> np.ndarray:
+        flat = values.reshape(-1, available).T
+        sound = np.isfinite(flat)
+        share = 1 if sound.all() else weights @ sound
+        return ((weights @ np.where(sound, flat, 0)) / share).T.reshape(*values.shape[:-1], -1)
+
+    whole = Averages(lambda x: np.nanmean(x, axis=-1), lambda x: np.nanmedian(x, axis=-1))
+    # Failed trials and equal iteration counts give NaN or infinity, which fits no number.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        draws = statistic(Averages(drawn_mean, lambda x: x[..., last]))
+        low, high = np.nanquantile(draws, _TAILS, method="inverted_cdf")
+        return Range(float(statistic(whole)), float(low), float(high))
+
+
+@cache
+def _draws(available: int, size: int) -> tuple[csr_array, np.ndarray]:
+    """A matrix whose rows average each draw's channels, and each draw's last channel."""
+    chosen = np.random.default_rng(0).integers(available, size=(_DRAWS, size))
+    starts = size * np.arange(_DRAWS + 1)
+    entries = np.full(chosen.size, 1 / size), chosen.ravel(), starts
+    return csr_array(entries, shape=(_DRAWS, available)), chosen[:, -1]
+
+
+def counted(errors: float, error_se: float, trials: int, size: int) -> Range:
+    """The errors in `size` channels, from our count in `trials` and that count's standard error.
+
+    Errors come in clumps, of a size that the variance gives. The clumps are Poisson, at a rate
+    that we know only from our own count, which makes the prediction negative binomial.
+    """
+    clump = max(1.0, error_se**2 / errors) if errors and np.isfinite(error_se) else 1.0
+    clumps = nbdtrik(_TAILS, errors / clump + 0.5, trials / (trials + size))
+    low, high = clump * np.ceil(clumps)
+    return Range(errors * size / trials, float(low), float(high))
+
 
 STATED = "as stated"
 CONVENTIONAL, NO_INTERFERENCE = "conventional filter", "without interference"
@@ -30,7 +91,7 @@ _ALGORITHMS = {
 _KINDS = {"": "sinr", "SINR of eq. 3": "sinr_gf", "SINR of eq. 2": "sinr_sf"}
 _TIGHT, _LOOSE = "rate=1e-6", "rate=1e-2"
 
-Statistic = Callable[[Sample], np.ndarray]
+Statistic = Callable[[Averages], np.ndarray]
 
 
 class Reading(NamedTuple):
@@ -59,14 +120,14 @@ def _ratios(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
     top, bottom = (0, 1) if number.row == "DIA" else (1, 0)
     stop = _TIGHT if number.row == "Max-SINR" else "iter=50"
 
-    def ratio(sinrs: np.ndarray, over_users: Callable, sample: Sample) -> np.ndarray:
+    def ratio(sinrs: np.ndarray, over_users: Callable, sample: Averages) -> np.ndarray:
         means = sample.mean(sinrs)
         return over_users(means[:, top] / means[:, bottom], axis=0)
 
     totals: dict[str, Callable] = {"": np.sum, "mean over users": np.mean}
     options = product(_ALGORITHMS[number.row].items(), totals.items(), _KINDS.items())
     for (filter_, algorithm), (total, over_users), (kind, column) in options:
-        sinrs = trials.sinrs(Run(algorithm, stop, snr_of(number.column)), column)
+        sinrs = trials.sinrs(Variant(algorithm, stop, snr_of(number.column)), column)
         yield _name(filter_, total, kind), partial(ratio, sinrs, over_users)
 
 
@@ -74,7 +135,7 @@ def _rates(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
     """Table II. Iterations and speed are at 40 dB."""
     scheme, epsilon = number.row.split(", ")
     snr = snr_of(number.column) if number.column.endswith("dB") else 40
-    formulas: dict[str, Callable[[Run], np.ndarray]] = {
+    formulas: dict[str, Callable[[Variant], np.ndarray]] = {
         "": lambda run: trials.values(run, "sum_rate"),
         "rate after the receive filter": lambda run: trials.values(run, "sum_rate_filtered"),
     } | {
@@ -82,8 +143,8 @@ def _rates(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
         for kind, column in _KINDS.items()
     }
 
-    def cell(algorithm: str, rate: Callable[[Run], np.ndarray], sample: Sample) -> np.ndarray:
-        tight, loose = (Run(algorithm, stop, snr) for stop in (_TIGHT, _LOOSE))
+    def cell(algorithm: str, rate: Callable[[Variant], np.ndarray], sample: Averages) -> np.ndarray:
+        tight, loose = (Variant(algorithm, stop, snr) for stop in (_TIGHT, _LOOSE))
         run = tight if epsilon == "1e-6" else loose
         if number.column == "Iter.":
             return sample.one(trials.values(run, "iterations"))
@@ -98,7 +159,7 @@ def _rates(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
         yield _name(filter_, formula), partial(cell, algorithm, rate)
 
 
-def _stream_rates(trials: Trials, kind: str, run: Run) -> np.ndarray:
+def _stream_rates(trials: Trials, kind: str, run: Variant) -> np.ndarray:
     return np.log2(1 + trials.sinrs(run, kind)).sum((0, 1))
 
 
@@ -108,7 +169,7 @@ def _sum_sinrs(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic
     scheme = number.row.rstrip("*")
 
     def total(algorithm: str, kind: str, stop: str = stop) -> np.ndarray:
-        return trials.sinrs(Run(algorithm, stop, snr), kind).sum((0, 1))
+        return trials.sinrs(Variant(algorithm, stop, snr), kind).sum((0, 1))
 
     def over(ours: np.ndarray, gevd: np.ndarray) -> Statistic:
         return lambda sample: sample.mean(ours) / sample.mean(gevd)
@@ -158,3 +219,67 @@ def _bit_errors(number: Printed, results: Results) -> Iterator[Reading]:
         errors = counted(row.errors, row.ber_se * row.bits, row.trials, number.channels)
         per = 1 if quantity == "total" else row.bits / row.trials * number.channels
         yield Reading(_name(filter_, signal, detector), Range(*np.divide(errors, per)))
+
+
+REPRODUCED, OTHERWISE, NOT_REPRODUCED = VERDICTS = (
+    "reproduced",
+    "reproduced under another reading",
+    "not reproduced",
+)
+COLUMNS = ["table", "row", "column", "paper", "ours", "low", "high", "verdict", "reading"]
+
+
+def evidence(results: Results, trials: Trials) -> pd.DataFrame:
+    """Every number under every reading, with the range widened by the paper's rounding."""
+    table = pd.DataFrame(
+        {
+            "table": number.table,
+            "row": number.row,
+            "column": number.column,
+            "paper": number.value,
+            "ours": reading.range.ours,
+            "low": max(reading.range.low - number.rounding, min(reading.range.low, 0)),
+            "high": reading.range.high + number.rounding,
+            "reading": reading.name,
+            "probe": reading.is_probe,
+        }
+        for number in printed_numbers()
+        for reading in readings(number, results, trials)
+    )
+    return table.assign(fits=table.paper.between(table.low, table.high))
+
+
+def groups(tried: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The rows that one program of the authors' made: one algorithm's, or one BER run's."""
+    stems = tried.row.str.partition(",")[0]
+    return (group for _, group in tried.groupby([tried.table, stems], sort=False))
+
+
+def credible_readings(group: pd.DataFrame) -> list[str]:
+    """The stated reading, and the one that fits most numbers, in the order of trying them.
+
+    Some reading or other fits almost any single number. So another reading counts only if it fits
+    over half of the group, and it goes first if the stated one does not. Of equals the first wins,
+    which departs least from the paper.
+    """
+    shares = group[~group.probe].groupby("reading", sort=False).fits.mean()
+    if (best := shares.idxmax()) == STATED or shares[best] <= 0.5:
+        return [STATED]
+    return [STATED, best] if shares[STATED] > 0.5 else [best, STATED]
+
+
+def verdicts(tried: pd.DataFrame) -> pd.DataFrame:
+    """A number that fits no reading is shown under its group's best."""
+    judged = []
+    for group in groups(tried):
+        names = credible_readings(group)
+        for options in zip(
+            *(group[group.reading == n].to_dict("records") for n in names), strict=True
+        ):
+            if fitting := next((option for option in options if option["fits"]), None):
+                verdict = REPRODUCED if fitting["reading"] == STATED else OTHERWISE
+                judged.append(fitting | {"verdict": verdict})
+            else:
+                best = max(options, key=lambda option: option["reading"] != STATED)
+                judged.append(best | {"verdict": NOT_REPRODUCED})
+    return pd.DataFrame(judged)[COLUMNS]

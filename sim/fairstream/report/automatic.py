@@ -5,22 +5,78 @@ from typing import Any
 
 import pandas as pd
 
-from fairstream.figures.digits import NOISE
-from fairstream.figures.source import Source
-from fairstream.report.contests import spread_over
-from fairstream.report.entries import add_entry
-from fairstream.report.findings import MOST_EXPERIMENTS
-from fairstream.report.layout import axes_of, layout, level_of
-from fairstream.report.page import Page
+from fairstream.report.findings import MOST_EXPERIMENTS, spread_over
+from fairstream.report.formatting import NOISE
+from fairstream.report.page import Page, add_entry
+from fairstream.report.style import FEW_DASHES
+from fairstream.results.reader import Results
 from fairstream.storage.schema import CURVE
-from fairstream.views.grid import Grid, varied
+from fairstream.study.grid import METHODS, Grid, varied
+
+_KEYS = *METHODS, "stop", "starts", "system", "channel", "snr_db", "modulation", "interference"
+_CHOICES = *METHODS, "channel", "modulation", "interference"  # whose first value is the usual one
+_COLOURS, _FEW_CURVES, _PANELS, _POINTS = 12, 6, 6, 200
+
+
+def level_of(rows: pd.DataFrame) -> str:
+    return "power_dbm" if rows.power_dbm.notna().all() else "snr_db"
+
+
+def axes_of(grid: Grid, rows: pd.DataFrame) -> list[str]:
+    """The number with the most values and the next that makes a curve, or else a key of text."""
+    # A matrix of gains is no number, so it stays a name.
+    numbers = [level_of(rows), *(x for x in grid.parents if x != "gain_db"), "starts"]
+    numbers = [x for x in varied(rows, numbers) if pd.api.types.is_numeric_dtype(rows[x])]
+    lengths = {x: _longest_curve(grid, rows, x) for x in numbers}
+    swept = sorted((x for x in lengths if lengths[x] > 1), key=lambda x: -lengths[x])
+    others = [x for x in swept if lengths[x] > 2 and grid.key_of(x) != grid.key_of(swept[0])]
+    others += [x for x in swept[1:] if lengths[x] > 2 and grid.key_of(x) != "system"]
+    return [*swept[:1], *others[:1]] or varied(rows, _KEYS)[:1] or ["algorithm"]
+
+
+def layout(grid: Grid, rows: pd.DataFrame, x: str | None) -> dict[str, Any]:
+    """The `panels` and the `where` that keep a figure legible. The rest tells curves apart."""
+    where: dict[str, list] = {}
+    panels: list[str] = []
+
+    def keep(key: str, most: int) -> int:
+        values = rows[key].dropna().unique().tolist()
+        if len(values) > most:
+            kept = spread_over(len(values), most)
+            where[key] = [values[n] for n in ([0] if most == 1 and key in _CHOICES else kept)]
+        return min(len(values), most)
+
+    if x:
+        keep(x, _COLOURS if x in _KEYS[:4] else _POINTS)
+    bases = grid.bases(rows, [x] if x else []).values()
+    curves = [count for each in bases if (count := each.nunique()) > 1]
+    # One algorithm of several keeps its colour, which leaves the dashes for a few rules.
+    is_alone = rows.algorithm.nunique() == 1 < grid.cells.algorithm.nunique()
+    if is_alone and not curves and 1 < rows.fairness.nunique() <= FEW_DASHES:
+        curves.append(1)
+    count = 1
+    for key in varied(rows, (key for key in _KEYS if key != grid.key_of(x or ""))):
+        key, size = level_of(rows) if key == "snr_db" else key, rows[key].nunique()
+        fits = len(curves) == 1 and size <= FEW_DASHES
+        if not curves or (fits and (key in METHODS or curves[0] * size <= _FEW_CURVES)):
+            curves.append(keep(key, _COLOURS))
+        elif (kept := keep(key, _PANELS // count)) > 1:
+            panels, count = [*panels, key], count * kept
+    return {key: value for key, value in {"panels": panels, "where": where}.items() if value}
+
+
+def _longest_curve(grid: Grid, rows: pd.DataFrame, x: str) -> int:
+    """In a list of unrelated channels or methods, a parameter may differ without being swept."""
+    bases = list(grid.bases(rows, [x]).values())
+    return rows[x].groupby(bases).nunique().max() if bases else rows[x].nunique()
+
 
 Keys = dict[str, Any]
 _MOST_CELLS, _MOST_COLUMNS = 600, 8
 
 
-def add_experiments(page: Page, source: Source, but: Collection[str]) -> None:
-    names = [name for name in source.grid.experiments if name not in but]
+def add_experiments(page: Page, results: Results, but: Collection[str]) -> None:
+    names = [name for name in results.grid.experiments if name not in but]
     if len(names) > MOST_EXPERIMENTS:
         page.warning(
             f"Only the first {MOST_EXPERIMENTS} of {len(names):,} experiments are shown. "
@@ -28,12 +84,12 @@ def add_experiments(page: Page, source: Source, but: Collection[str]) -> None:
         )
     for name in names[:MOST_EXPERIMENTS]:
         page.heading(name)
-        _add_experiment(page, source, name)
+        _add_experiment(page, results, name)
 
 
-def _add_experiment(page: Page, source: Source, name: str) -> None:
-    grid, summary = source.grid, source.results.summary
-    experiment, rows = grid.experiments[name], grid.rows([name], ())
+def _add_experiment(page: Page, results: Results, name: str) -> None:
+    grid, summary = results.grid, results.summary
+    experiment, rows = grid.experiments[name], grid.rows([name])
     summary = summary[summary.experiment == name]
     quantities = _quantities(grid, name, summary)
     figures = {"means": list(_means(grid, rows, quantities, experiment["save_trials"]))}
@@ -58,16 +114,19 @@ def _add_experiment(page: Page, source: Source, name: str) -> None:
         page.warning("The figures show only some of the rows. The CSV files in tables/ have all.")
     for stem, each in figures.items():
         for number, keys in enumerate(each, start=1):
-            add_entry(page, source, "figures", f"{stem}-{name}-{number}", {"from": name} | keys)
+            add_entry(page, results, "figures", f"{stem}-{name}-{number}", {"from": name} | keys)
     for stem, keys in tables.items():
-        add_entry(page, source, "tables", f"{stem}-{name}", {"from": name} | keys)
+        add_entry(page, results, "tables", f"{stem}-{name}", {"from": name} | keys)
 
 
 def _quantities(grid: Grid, name: str, summary: pd.DataFrame) -> list[str]:
     """Without what is constant, or what a stop such as iter=50 fixes."""
     names = [*grid.metrics_of(name), "weakest_sinr", "sinr_spread_db"]
-    names += ["iterations"] * bool((summary.iterations_se > 0).any())
-    names += ["leakage"] * all(grid.methods["algorithm"][x]["aligns"] for x in summary.algorithm)
+    if (summary.iterations_se > 0).any():
+        names.append("iterations")
+    described = grid.methods.get("algorithm")  # which format 1 lacks
+    if described and all(described[x]["aligns"] for x in summary.algorithm):
+        names.append("leakage")
     ranges = summary[names].max() - summary[names].min()
     return ["sum_rate", *ranges.index[ranges > NOISE * summary[names].abs().max().clip(lower=1)]]
 
@@ -79,10 +138,9 @@ def _means(
     placed = layout(grid, rows, x)
     yield {"x": x, "y": "sum_rate"} | placed
     # Curves that lie close show their differences only when paired.
-    for subject in varied(rows, ["algorithm", "fairness"])[:1] if is_paired else ():
-        base = {"relative_to": {subject: rows[subject].iloc[0]}}
-        if grid.key_of(x) != subject:
-            yield {"x": x, "y": "sum_rate"} | base | placed
+    subject = next(iter(varied(rows, ["algorithm", "fairness"])), None)
+    if is_paired and subject and grid.key_of(x) != subject:
+        yield {"x": x, "y": "sum_rate", "relative_to": {subject: rows[subject].iloc[0]}} | placed
     for other in others:
         yield {"x": other, "y": "sum_rate"} | layout(grid, rows, other)
     for quantity in quantities[1:]:
@@ -106,7 +164,8 @@ def _traces(grid: Grid, rows: pd.DataFrame) -> Iterator[Keys]:
 
 def _table(grid: Grid, rows: pd.DataFrame, quantities: list[str]) -> Keys:
     """The first quantity by SNR, or all of them at the only one."""
-    levels = rows[level := level_of(rows)].unique().tolist()
+    level = level_of(rows)
+    levels = rows[level].unique().tolist()
     keys: Keys = {"value": quantities[0], "columns": level} if levels[1:] else {"value": quantities}
     if len(rows) > _MOST_CELLS:
         keys["where"] = layout(grid, rows, level).get("where", {})

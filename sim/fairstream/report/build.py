@@ -1,45 +1,53 @@
 """The report of a run."""
 
-from importlib import import_module
 from pathlib import Path
 
+from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
-from fairstream.figures.source import Source
-from fairstream.figures.style import theme
-from fairstream.report.audit.section import add_audit
+from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
-from fairstream.report.contests import contests
-from fairstream.report.entries import add_entries, drawn_experiments
-from fairstream.report.findings import add_findings
-from fairstream.report.page import Page
-from fairstream.results.reader import Results
+from fairstream.report.findings import add_findings, comparisons
+from fairstream.report.page import Page, add_entries, drawn_experiments
+from fairstream.report.style import theme
+from fairstream.results.reader import Results, open_results
+from fairstream.storage import layout
+from fairstream.storage.folder import replacing
 
 
 def write_report(results: Results, folder: Path) -> None:
     """Write report.html, figures/ and tables/ into an empty folder."""
     with theme():
-        page = _page(Source(results))
+        page = _page(results)
     for name in "summary", "streams", "ber_summary", "ber":
         if len(table := getattr(results, name)):
             page.attach_csv(name, table)
     page.write(folder, results.provenance)
 
 
-def _page(source: Source) -> Page:
-    results = source.results
+def _page(results: Results) -> Page:
     page = Page(f"Results of {results.provenance['plan']['name']}")
     if results.study["report"] == "paper":
+        from fairstream.paper.reproduction import page_of
+
         try:
-            return import_module("fairstream.paper.view").page_of(source)
+            return page_of(results)
         except FairstreamError as error:
             page.warning(
                 "This is the plain report, because report: paper needs the experiments of "
                 f"config/paper.yaml. What is missing: {error}"
             )
-    held = contests(source)
-    add_findings(page, source, held)
-    add_audit(page, source, held)
+    held = comparisons(results)
+    add_findings(page, results, held)
+    add_audit(page, results, held)
     for kind in "figures", "tables":
-        add_entries(page, source, kind)
-    add_experiments(page, source, but=drawn_experiments(source))
+        add_entries(page, results, kind)
+    add_experiments(page, results, but=drawn_experiments(results))
     return page
+
+
+def install_report(plan: Plan) -> None:
+    results = open_results(plan.folder)
+    if results.provenance["digest"] != plan.tables_digest:
+        raise FairstreamError("another run has replaced the tables. Run the study again.")
+    with replacing(plan.folder, layout.REPORT_RECORD, {"digest": plan.digest}) as staging:
+        write_report(results, staging)

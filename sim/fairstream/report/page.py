@@ -1,4 +1,4 @@
-"""The page and its files, held in memory so that a view that gives up leaves nothing behind."""
+"""The page and its files, with the figures and tables that the study asks for."""
 
 import json
 import re
@@ -10,10 +10,15 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from fairstream.figures.chart import Chart
-from fairstream.figures.latex import Sheet
-from fairstream.figures.table import Table
-from fairstream.figures.text import as_csv, shown
+from fairstream.engine.digests import PACKAGE
+from fairstream.errors import FairstreamError
+from fairstream.report.chart import Chart
+from fairstream.report.figure import plot
+from fairstream.report.formatting import as_csv, shown
+from fairstream.report.latex import Sheet
+from fairstream.report.table import Table, table
+from fairstream.results.reader import Results
+from fairstream.study.yaml_text import read_yaml
 from fairstream.values import spell
 
 _PIXELS, _UNFOLDED_ROWS = 130, 30  # to an inch of a figure; of a table
@@ -91,3 +96,45 @@ def _typed(value: Any) -> str:
     text = spell(value) if isinstance(value, float) else str(value)
     is_plain = re.fullmatch(r"[\w(-](?:[\w.=^/()-]|:\w|,(?=[^()]*\)))*", text)
     return text if is_plain else json.dumps(text, ensure_ascii=False)
+
+
+# A wheel carries the studies inside the package; a checkout has them at its root.
+_CONFIGS = PACKAGE / "packaged/config", PACKAGE.parents[1] / "config"
+
+
+def add_entries(page: Page, results: Results, kind: str) -> None:
+    """`kind` is `figures` or `tables`."""
+    if entries := _entries(results, kind):
+        page.heading(kind.title())
+    for name, keys in entries.items():
+        add_entry(page, results, kind, name, keys)
+
+
+def add_entry(page: Page, results: Results, kind: str, name: str, keys: dict[str, Any]) -> None:
+    try:
+        if kind == "figures":
+            page.figure(name, *plot(results, keys), keys)
+        else:
+            page.made_table(name, table(results, keys), keys)
+    except FairstreamError as error:  # as when a run was told to leave an experiment out
+        page.warning(f"{kind}/{name} is left out: {error}")
+
+
+def drawn_experiments(results: Results) -> set[str]:
+    """Those that the study's own figures draw from."""
+    every = list(results.grid.experiments)
+    return {x for keys in _entries(results, "figures").values() for x in _origins(keys) or every}
+
+
+def _entries(results: Results, kind: str) -> dict[str, dict[str, Any]]:
+    """Under `report: NAME`, a study without any takes those of config/NAME.yaml that it can."""
+    study = results.study
+    if study["report"] == "plain" or study.get("figures") or study.get("tables"):
+        return study.get(kind, {})
+    config = next(folder for folder in _CONFIGS if folder.is_dir())
+    shipped = read_yaml(config / f"{study['report']}.yaml")[0].get(kind, {})
+    return {name: x for name, x in shipped.items() if {*_origins(x)} <= study["experiments"].keys()}
+
+
+def _origins(keys: dict[str, Any]) -> list[str]:
+    return [names] if isinstance(names := keys.get("from", []), str) else names

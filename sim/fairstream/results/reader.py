@@ -9,23 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from fairstream.engine.identity import Cell, parse_file_name
-from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
-from fairstream.results import crossing, diff, paired, ranking, replay
-from fairstream.results.by_trial import ByTrial
-from fairstream.results.designs import kept_designs
-from fairstream.results.selection import named_row, only_row, select, wanted_trials
-from fairstream.storage import formats, layout
-from fairstream.storage.glossary import Glossary
-from fairstream.storage.published import Edition
-from fairstream.storage.schema import CELL, KEYS, tables
-from fairstream.storage.tables import ARROW, empty_table
-from fairstream.values import choice, count, number
-from fairstream.views.grid import Grid
+from fairstream.results import comparison, replay, statistics
+from fairstream.results.replay import kept_designs
+from fairstream.results.stored import StoredResults, named_row, wanted_trials
+from fairstream.storage import layout
+from fairstream.storage.schema import CELL, KEYS
+from fairstream.study.selection import only_row, select
+from fairstream.values import count, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,48 +28,11 @@ if TYPE_CHECKING:
     from fairstream.model.design import Design
 
 
-def _frame(name: str) -> Any:
-    return cached_property(lambda results: results.table(name))
-
-
-class Results:
-    """The tables of a finished run, as pandas frames that load on first use."""
-
-    summary, streams = _frame("summary"), _frame("streams")
-    ber, ber_summary = _frame("ber"), _frame("ber_summary")
-    trials, errors = _frame("trials"), _frame("errors")
-    traces, jobs = _frame("traces"), _frame("jobs")
-    users, user_trials = _frame("users"), _frame("user_trials")
-    glossary = _frame("glossary")
-    timing = _frame("timing")
-
-    def __init__(self, path: str | Path) -> None:
-        self.path = Path(path).expanduser().resolve()
-        self.edition = Edition(self.path)
-        self.provenance = self.edition.provenance
-        self.study: dict[str, Any] = self.provenance["study"]
-        self.terms = Glossary(self.provenance["plan"]["methods"])
-        self._by_trial: dict[str, ByTrial] = {}
+class Results(StoredResults):
+    """A finished run: its tables as pandas frames, and the questions to ask of them."""
 
     def __repr__(self) -> str:
         return f"<Results of {', '.join(self.study['experiments'])} in {self.path}>"
-
-    def table(self, name: str, **keys: Any) -> pd.DataFrame:
-        """A table, or only its rows with exactly these values, which need not load it all."""
-        if not self.edition.has(name := choice("table", name, layout.TABLES)):
-            return empty_table(tables([])[name]).to_pandas()
-        path = self.edition.table(name)
-        try:
-            schema = pq.read_schema(path)
-            lacking = formats.null_columns(schema.names, tables([])[name])
-            for column, kind in lacking.items():
-                schema = schema.append(pa.field(column, ARROW[kind]))
-            filters = [(choice("key", key, schema.names), "==", x) for key, x in keys.items()]
-            table = pq.read_table(path, schema=schema, filters=filters or None, partitioning=None)
-        except (OSError, pa.ArrowException) as error:
-            raise FairstreamError(f"cannot read {path}: {error}") from None
-        known = {key: x for key, x in self.edition.constants.items() if key in lacking}
-        return table.to_pandas().assign(**known)
 
     def inputs(
         self,
@@ -89,7 +45,12 @@ class Results:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The true channels H and the starts U0 of some trials; a count means the first so many."""
         rows = select(
-            self, self.summary, experiment=experiment, system=system, channel=channel, starts=starts
+            self.grid,
+            self.summary,
+            experiment=experiment,
+            system=system,
+            channel=channel,
+            starts=starts,
         )
         row = only_row(rows.sort_values("trials", ascending=False), ["system", "channel", "starts"])
         wanted = wanted_trials(row, trials)
@@ -107,7 +68,7 @@ class Results:
             raise FairstreamError(f"give trial=, from 0 to {chosen.trials - 1}")
         trial = count("trial", own_trial if trial is None else trial, 0, chosen.trials - 1)
         cell, inputs = self._stored(chosen, range(trial, trial + 1))
-        return replay.replay(self._plan, cell, chosen.fairness, inputs, trial)
+        return replay.replay(self.plan, cell, chosen.fairness, inputs, trial)
 
     def designs(
         self, row: Any = None, /, trials: int | Iterable[int] | None = None, **keys: Any
@@ -118,8 +79,8 @@ class Results:
         """
         chosen, trial = named_row(self, row, keys, CELL)
         wanted = wanted_trials(chosen, [trial] if trials is None and trial is not None else trials)
-        [point] = (x for x in self._plan.points if x.keys == chosen[list(CELL)].to_dict())
-        return kept_designs(self._plan, point, chosen.trials, wanted)
+        [point] = (x for x in self.plan.points if x.keys == chosen[list(CELL)].to_dict())
+        return kept_designs(self.plan, point, chosen.trials, wanted)
 
     def compare(
         self,
@@ -137,14 +98,14 @@ class Results:
         that folder.
         """
         second = self if other is None else _opened(other)
-        return paired.compare(metric, (self, a or {}), (second, b or {}), keys)
+        return comparison.compare(metric, (self, a or {}), (second, b or {}), keys)
 
     def diff(self, before: Results | str | Path | None = None) -> pd.DataFrame:
         """A line for each row and metric that moved, and for each row that came or went.
 
         The other side is `before`, or else this folder's last run with other numbers.
         """
-        return diff.diff(self, (self.earlier or self) if before is None else _opened(before))
+        return comparison.diff(self, (self.earlier or self) if before is None else _opened(before))
 
     @cached_property
     def earlier(self) -> Results | None:
@@ -153,8 +114,8 @@ class Results:
 
     def snr_at(self, ber: float = 1e-3, **keys: Any) -> pd.DataFrame:
         """For each curve, the `snr_db` at which its BER falls to this, with `low` and `high`."""
-        return crossing.snr_at(
-            select(self, self.ber_summary, **keys), number("ber", ber, 1e-300, 1)
+        return statistics.snr_at(
+            select(self.grid, self.ber_summary, **keys), number("ber", ber, 1e-300, 1)
         )
 
     def rank(
@@ -170,40 +131,19 @@ class Results:
         Ties are by Holm's correction at 5%. `best` is "high" or "low", by default what suits the
         metric, and high for your own. Further keys narrow the rows.
         """
-        return ranking.rank(self, metric, by, best, keys)
+        return comparison.rank(self, metric, by, best, keys)
 
     def plot(self, *, ax: Axes | None = None, **keys: Any) -> Figure:
         """A Matplotlib figure from the keys of an entry under `figures`; `from_` is `from`."""
-        from fairstream.figures.plot import plot
-        from fairstream.figures.source import Source
+        from fairstream.report.figure import plot
 
-        return plot(Source(self), keys, ax).chart.figure
-
-    def by_trial(self, name: str) -> ByTrial:
-        """One of the large tables, to read a row's trials at a time."""
-        if not self.edition.has(name):
-            raise FairstreamError(f"{self.path} has no table {name}. Run the study again.")
-        if name not in self._by_trial:
-            self._by_trial[name] = ByTrial(self.edition.table(name))
-        return self._by_trial[name]
-
-    @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.study, self.provenance["plan"]["methods"], self.summary)
-
-    @cached_property
-    def inputs_by_cell(self) -> dict[tuple, paired.Given]:
-        return paired.inputs_by_cell(self)
-
-    @cached_property
-    def _plan(self) -> Plan:
-        return Plan.from_json(self.provenance["plan"], self.path)
+        return plot(self, keys, ax).chart.figure
 
     def _stored(self, row: pd.Series, trials: range) -> tuple[Cell, Inputs]:
-        jobs = select(self, self.jobs, **row[list(CELL)])
-        cell = self._plan.cells[parse_file_name(jobs.shard.iloc[0])[0]]
+        jobs = select(self.grid, self.jobs, **row[list(CELL)])
+        cell = self.plan.cells[parse_file_name(jobs.shard.iloc[0])[0]]
         return cell, replay.stored_inputs(
-            self._plan, cell, jobs, trials, self.provenance["versions"]
+            self.plan, cell, jobs, trials, self.provenance["versions"]
         )
 
 

@@ -1,6 +1,7 @@
-"""The inputs of stored trials, and the whole of one trial again."""
+"""The inputs and designs of stored trials, and the whole of one trial again."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -8,15 +9,53 @@ import numpy as np
 import pandas as pd
 
 from fairstream.engine.evaluation import Block
-from fairstream.engine.identity import Cell, pieces
-from fairstream.engine.plan import Plan
+from fairstream.engine.identity import DESIGN, Cell, pieces
+from fairstream.engine.plan import Plan, Point
+from fairstream.engine.schedule import Stock
 from fairstream.engine.simulation import Simulation, drawn, inputs_of
 from fairstream.errors import FairstreamError
 from fairstream.methods.inputs import Inputs
 from fairstream.methods.solve import apply_rule, target_met
-from fairstream.model.design import Design, changed
+from fairstream.model.design import Design, changed, put, taken
 from fairstream.model.measures import measure
+from fairstream.storage import shards
 from fairstream.storage.inputs import Fingerprint
+from fairstream.storage.shards import read_designs
+
+_TRIALS_AT_ONCE = 2**13
+
+
+def kept_designs(plan: Plan, point: Point, count: int, wanted: np.ndarray) -> Design:
+    """Of these among the `count` trials that the point ran. Only their shards are read."""
+    parts = _parts(plan, point, count, wanted)
+    places, part = next(parts)
+    put(design := taken(part, np.zeros(len(wanted), int)), places, part)
+    for places, part in parts:
+        put(design, places, part)
+    return design
+
+
+def _parts(
+    plan: Plan, point: Point, count: int, wanted: np.ndarray
+) -> Iterator[tuple[np.ndarray, Design]]:
+    """Some of the designs at a time, with their places in `wanted`."""
+
+    def within(trials: range) -> np.ndarray:
+        return np.flatnonzero((trials.start <= wanted) & (wanted < trials.stop))
+
+    stock = Stock(plan.folder)
+    for trials in (each for each in point.shards(count) if len(within(each))):
+        if not (name := stock.holders(point.cell, trials, [DESIGN]).get(DESIGN)):
+            raise FairstreamError(
+                f"{plan.folder} has no designs of this row. Run {point.experiment} with "
+                "save_designs: true, or compute one trial again by replay()."
+            )
+        with shards.reading(plan.folder, name) as shard:
+            for some in pieces(trials, _TRIALS_AT_ONCE):
+                if len(places := within(some)):
+                    rows = slice(some.start - trials.start, some.stop - trials.start)
+                    read, _ = read_designs(shard, point.cell.setting, rows)
+                    yield places, taken(read, wanted[places] - some.start)
 
 
 @dataclass(frozen=True)

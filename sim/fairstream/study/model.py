@@ -55,7 +55,7 @@ from fairstream.study.fields import (
     vector,
     whole,
 )
-from fairstream.study.views import FigureKeys, TableKeys
+from fairstream.study.figure_keys import FigureKeys, TableKeys
 from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.values import YES, nearest, number, spell
 

@@ -13,8 +13,8 @@ from pydantic.json_schema import GenerateJsonSchema
 from fairstream.methods.catalogue import as_markdown
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import Section
+from fairstream.study.figure_keys import FigureKeys, TableKeys
 from fairstream.study.model import Ber, Experiment, Study
-from fairstream.study.views import FigureKeys, TableKeys
 from fairstream.values import spell
 
 SCHEMA = Path("config/study.schema.json")

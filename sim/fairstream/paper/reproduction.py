@@ -1,0 +1,194 @@
+"""The page for config/paper.yaml: verdicts first, then figures, tables and evidence."""
+
+from math import inf
+from string import ascii_lowercase
+
+import pandas as pd
+
+from fairstream.paper import figures
+from fairstream.paper.claims import Claim, claims, verdict_of
+from fairstream.paper.data import Trials, printed_numbers, rows, snr_of
+from fairstream.paper.figures import error_figures
+from fairstream.paper.readings import (
+    CONVENTIONAL,
+    NO_INTERFERENCE,
+    NOT_REPRODUCED,
+    RESAMPLED,
+    STATED,
+    VERDICTS,
+    credible_readings,
+    evidence,
+    groups,
+    verdicts,
+)
+from fairstream.report.audit import add_audit
+from fairstream.report.automatic import add_experiments
+from fairstream.report.findings import comparisons
+from fairstream.report.formatting import shown, with_range
+from fairstream.report.latex import Sheet
+from fairstream.report.page import Page, add_entries, drawn_experiments
+from fairstream.report.table import Table
+from fairstream.results.reader import Results
+
+_CAPTIONS = {
+    "I": "SINR ratios: the sum over users as the paper states it, or their mean.",
+    "II": "Sum-rates by ε. Iter. is one trial's iterations at 40 dB, and ours is their median. "
+    "Conv. is the gain in sum-rate from the smaller ε for each further iteration.",
+    "III": "Sum-SINRs over GEVD's. A star is the stop on the sum of SINRs.",
+    "IV": "Bit errors by user and stream, with (w/) and without (w/o) dpca.",
+}
+# Shown even if they do not fit: the sum over users, one SINR for all, and the receiver's BER.
+_ALSO = {"I": CONVENTIONAL, "III": "all in eq. 3", "IV": CONVENTIONAL}
+
+
+def add_tables(page: Page, tried: pd.DataFrame) -> None:
+    for number, (name, caption) in enumerate(_CAPTIONS.items(), start=1):
+        lines = []
+        for group in groups(tried[tried.table == name]):
+            wanted = [*credible_readings(group), _ALSO.get(name)]
+            for label, row in group.groupby("row", sort=False):
+                lines.append(_line(label, "paper", row, row.paper))
+                for reading, ours in row[row.reading.isin(wanted)].groupby("reading", sort=False):
+                    lines.append(_line(label, f"ours, {reading}", ours, ours.ours))
+        cells = pd.DataFrame(lines)
+        page.made_table(
+            f"table{number}", Table(cells, [_sheet(cells)], "column", f"Table {name}. {caption}")
+        )
+
+
+def _sheet(lines: pd.DataFrame) -> Sheet:
+    """A reading is too long for a row's label, so a letter stands for it."""
+    readings = [x for x in lines.source.unique() if x not in ("paper", f"ours, {STATED}")]
+    letters = dict(zip(readings, ascii_lowercase, strict=False))
+    names = {"paper": "paper", f"ours, {STATED}": "ours"} | {
+        x: f"({y})" for x, y in letters.items()
+    }
+    rows = [(row, names[source]) for row, source in zip(lines.row, lines.source, strict=True)]
+    columns = [(name,) for name in lines.columns[2:]]
+    cells: dict = {
+        (row, column): (shown(value, 4 if row[1] == "paper" else 3), False)
+        for column in columns
+        for row, value in zip(rows, lines[column[0]], strict=True)
+    }
+    return Sheet(("", ""), rows, columns, cells, [f"({y}) {x}." for x, y in letters.items()])
+
+
+def add_evidence(page: Page, tried: pd.DataFrame, judged: pd.DataFrame) -> None:
+    missed = judged[judged.verdict == NOT_REPRODUCED]
+    page.text(
+        "For each row with a number that is not reproduced, this is every reading that was tried: "
+        "our value, its range, and a ✓ where the paper's value lies inside. A probe is a guess "
+        "with no ground in the paper's text, so it earns no verdict."
+    )
+    for (name, label), numbers in missed.groupby(["table", "row"], sort=False):
+        row = tried[(tried.table == name) & (tried.row == label)]
+        cells = [
+            f"{shown(x.ours)}{' ✓' * x.fits}\n{shown(x.low)} to {shown(x.high)}"
+            for x in row.itertuples()
+        ]
+        lines = [_line(label, "paper", row, row.paper.map(shown))]
+        for reading, ours in row.assign(cell=cells).groupby("reading", sort=False):
+            lines.append(_line(label, reading, ours, ours.cell))
+        caption = f"Table {name}, {label}. Not reproduced: {', '.join(numbers.column)}."
+        page.table(pd.DataFrame(lines).drop(columns="row"), caption)
+
+
+def _line(label: str, source: str, row: pd.DataFrame, values: pd.Series) -> dict[str, object]:
+    return {"row": label, "source": source} | dict(zip(row.column, values, strict=True))
+
+
+EXPERIMENTS = [*RESAMPLED, "filters", "starts", "ber", "ber_large", "ber_paired", "power_trace"]
+_ENOUGH_CHANNELS = 400
+
+
+def page_of(results: Results) -> Page:
+    trials, traces = Trials(results, RESAMPLED), figures.power_traces(results)
+    tried = evidence(results, trials)
+    judged = verdicts(tried)
+
+    page = Page("Sub-Stream Fairness and Numerical Correctness in MIMO Interference Channels")
+    page.heading("Verdicts")
+    _add_verdicts(page, judged, trials.count)
+    page.text(
+        "As stated, max-SINR has the filter of the paper's eq. 4, which leaves a user's own "
+        "streams out of the covariance. The conventional filter keeps them in. In an SINR, the "
+        "user's other streams are interference (eq. 2), signal (eq. 3) or ignored (eq. 5)."
+    )
+    _add_interference(page, tried)
+    counted = rows(results.summary, experiment="ber").groupby("snr_db").trials.min()
+    in_table_4 = (number for number in printed_numbers() if number.table == "IV")
+    if any(counted[snr_of(number.row)] < number.channels for number in in_table_4):
+        page.warning("Table IV's ranges are wide: this run has fewer channels than the paper.")
+    _add_claims(page, claims(results, trials, traces))
+    add_audit(page, results, comparisons(results))
+
+    add_entries(page, results, "figures")
+    for number, (chart, caption) in enumerate(error_figures(results), start=6):
+        page.figure(f"fig{number}", chart, f"Figure {number}. {caption} Bands are 95% intervals.")
+    figures.add_figure(page, traces)
+
+    add_entries(page, results, "tables")
+    page.heading("Tables I to IV")
+    add_tables(page, tried)
+    page.table(judged, f"All {len(judged)} numbers with their verdicts.", folded=True)
+    page.attach_csv("paper_comparison", judged)
+    page.attach_csv("paper_readings", tried)
+    if (judged.verdict == NOT_REPRODUCED).any():
+        page.heading("What does not reproduce")
+        add_evidence(page, tried, judged)
+    add_experiments(page, results, but={*EXPERIMENTS, "attached", *drawn_experiments(results)})
+    return page
+
+
+def _add_verdicts(page: Page, judged: pd.DataFrame, channels: int) -> None:
+    counts = pd.crosstab(judged.table, judged.verdict).reindex(columns=VERDICTS, fill_value=0)
+    totals = ", ".join(f"{count} {verdict}" for verdict, count in counts.sum().items())
+    page.text(
+        f"The {len(judged)} numbers in the four tables of Yetis, Zeng, Anand, Guan and Gunawan: "
+        f"{totals}. A number fits if it lies in the range that 99% of experiments of the paper's "
+        "size would give, widened by its rounding. Another reading counts only if it fits over "
+        f"half of that algorithm's numbers. Tables I to III are judged on {channels:,} channels."
+    )
+    if channels < _ENOUGH_CHANNELS:
+        page.warning(f"These verdicts are rough: they need at least {_ENOUGH_CHANNELS} channels.")
+    others = judged[judged.verdict == VERDICTS[1]].groupby("table").reading.unique()
+    counts["other readings"] = others.map("; ".join).reindex(counts.index, fill_value="")
+    page.table(counts.reset_index(), "The numbers in each table.")
+
+
+def _add_interference(page: Page, tried: pd.DataFrame) -> None:
+    fits = tried[tried.table == "IV"].groupby("reading").fits
+    with_, without = fits.sum()[[CONVENTIONAL, f"{CONVENTIONAL}, {NO_INTERFERENCE}"]]
+    total = fits.size().max()
+    if abs(with_ - without) <= total / 2:
+        finding = "This run cannot tell whether the paper's bit errors include interference."
+    else:
+        which = "with" if with_ > without else "without"
+        finding = f"The paper's bit errors match a simulation {which} interference."
+    page.warning(
+        f"{finding} With the conventional filter, {without} of the {total} numbers in Table IV fit "
+        f"when the other users' signals are left out of what is received, and {with_} fit when "
+        "they are in it. The BER with interference is what a receiver would see."
+    )
+
+
+def _add_claims(page: Page, found: dict[str, list[Claim]]) -> None:
+    overall = [{"claim": claim, "verdict": verdict_of(checks)} for claim, checks in found.items()]
+    page.table(pd.DataFrame(overall), "What the paper says in words.")
+    table = pd.DataFrame(
+        {"claim": claim} | check._asdict() | {"verdict": check.verdict}
+        for claim, checks in found.items()
+        for check in checks
+    )
+    page.attach_csv("paper_claims", table)
+    readable = table[["claim", "quantity", "channels"]].assign(
+        found=list(map(with_range, table.estimate, table.low, table.high)),
+        needed=list(map(_needed, table.least, table.most)),
+        verdict=table.verdict,
+    )
+    caption = "The tests of these claims, paired by channel, with 95% intervals."
+    page.table(readable, caption, folded=True)
+
+
+def _needed(least: float, most: float) -> str:
+    return f"above {least:g}" if most == inf else f"{least:g} to {most:g}"

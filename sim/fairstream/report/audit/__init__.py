@@ -1,1 +1,0 @@
-"""The ways in which a study's numbers may mislead."""

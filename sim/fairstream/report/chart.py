@@ -1,0 +1,266 @@
+"""Panels above one legend, and the points on them.
+
+Points are frames of `curve`, `x`, `y` and the interval `low`, `high`. A column `line` names each
+point's style, where its curve does not.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from io import BytesIO
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.ticker import Formatter, LogLocator, NullLocator
+
+from fairstream.report.formatting import as_csv, times_ten_to
+from fairstream.report.style import WIDTHS, Style, theme, wrapped
+
+COLUMNS = ["curve", "panel", "x", "y", "low", "high"]
+DPI = 200
+_PANEL_HEIGHT, _LABELS = 1.75, 0.55  # inches: of the axes, and roughly of what stands around them
+_FEW_POINTS, _BAND = 25, 0.15
+Entries = Sequence[tuple[str, Line2D]]  # of a legend
+
+
+class ThemedFigure(Figure):
+    """Keeps its theme and its fonts wherever it is saved, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with theme():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return _saved(self, "png")
+
+
+def _saved(figure: Any, suffix: str) -> bytes:
+    metadata = {"CreationDate": None} if suffix == "pdf" else None  # equal results, equal files
+    figure.savefig(file := BytesIO(), format=suffix, metadata=metadata)
+    return file.getvalue()
+
+
+def new_panels(
+    titles: Sequence[str],
+    entries: Entries,
+    width: str,
+    *,
+    title: str | None = None,
+    has_one_y: bool = False,
+    below: float = 0,
+) -> list[Axes]:
+    """In a figure of exactly this width. `below` is the room for long ticks, in inches."""
+    inches, count = WIDTHS[width], len(titles)
+    if width == "column":
+        across = 1
+    elif has_one_y and count % 3 == 0:
+        across = 3
+    else:
+        across = min(count, 2)
+    down = ceil(count / across)
+    figure = ThemedFigure(figsize=(inches, 1), dpi=DPI, layout="constrained")
+    around: list[Any] = []
+    if title:
+        around.append(figure.suptitle(wrapped(title, inches - 0.2)))
+    if entries:
+        around.append(add_legend(figure, entries, inches, loc="outside lower center"))
+    height = sum(each.get_window_extent().height for each in around) / DPI
+    figure.set_figheight(height + down * (_PANEL_HEIGHT + _LABELS + below))
+    room, places = inches / across - _LABELS, figure.add_gridspec(down, across)
+    return [figure.add_subplot(places[n], title=wrapped(x, room)) for n, x in enumerate(titles)]
+
+
+def legend_of(styles: Mapping[str, Style], *, bounds: bool = False, lines: bool = True) -> Entries:
+    """With `bounds`, it explains the mark of a count of zero."""
+
+    def handle(style: Style) -> Line2D:
+        if lines:
+            return Line2D([], [], color=style.colour, marker=style.marker, dashes=style.dashes)
+        return Line2D([], [], ls="", **style.as_marks())
+
+    entries = [(name, handle(style)) for name, style in styles.items() if name]
+    if bounds:
+        triangle = Line2D([], [], c="k", marker="v", mfc="none", ls="")
+        entries.append(("none counted: 95% upper bound", triangle))
+    return entries
+
+
+def add_legend(parent: Figure | Axes, entries: Entries, room: float, **place: Any) -> Legend:
+    """In the fewest lines that fit so many inches. Matplotlib measures, but does not choose."""
+    labels = [wrapped(label, room - 0.75, size=7.5) for label, _ in entries]
+    for columns in sorted({ceil(len(labels) / (n + 1)) for n in range(len(labels))}, reverse=True):
+        legend = parent.legend([x for _, x in entries], [""] * len(labels), ncols=columns, **place)
+        # Set afterwards, since a legend may skip a label that starts with an underscore.
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+        if columns == 1 or legend.get_window_extent().width <= (room - 0.1) * legend.figure.dpi:
+            break
+        legend.remove()
+    return legend
+
+
+def is_bound(points: pd.DataFrame) -> pd.Series:
+    return (points.y == 0) & (points.high > 0)
+
+
+class Chart:
+    def __init__(self, panels: Sequence[Axes], styles: Mapping[str, Style]) -> None:
+        self.panels, self.styles = panels, styles
+        self.figure: Any = panels[0].figure
+        self.left_out = 0  # points that have no place on their axes
+        self._drawn: list[pd.DataFrame] = []
+
+    def lines(self, panel: int, points: pd.DataFrame, log: str = "", steps: bool = False) -> None:
+        """Curves in their bands. `log` names the logarithmic axes. A null `x` is a level."""
+        import seaborn as sns  # a second of start-up, which a study without curves is spared
+
+        axes = self.panels[panel]
+        placed = self._placed(panel, points, log).sort_values("x", kind="stable")
+        for level in placed[placed.x.isna()].itertuples():
+            colour, marker, dashes, _ = self.styles[level.line]
+            style: dict[str, Any] = {"color": colour, "marker": marker, "dashes": dashes}
+            across = axes.get_yaxis_transform()
+            axes.plot([0, 0.5, 1], [level.y] * 3, markevery=[1], transform=across, **style)
+            if np.isfinite([level.low, level.high]).all():
+                axes.axhspan(level.low, level.high, color=colour, alpha=_BAND, lw=0)
+        curves = placed.dropna(subset="x")
+        if len(curves):
+            sns.lineplot(
+                curves.reset_index(drop=True),
+                x="x",
+                y="y",
+                hue="line",
+                style="line",
+                palette={name: style.colour for name, style in self.styles.items()},
+                dashes={name: style.dashes for name, style in self.styles.items()},
+                markers={name: style.marker for name, style in self.styles.items()},
+                markeredgewidth=0,
+                markersize=4.5,
+                drawstyle="steps-post" if steps else "default",
+                estimator=None,
+                legend=False,
+                ax=axes,
+            )
+        for number, line in enumerate(axes.lines):
+            line.set_zorder(2.4 - number / 1000)  # the first, often the author's own, on top
+            if np.size(line.get_xdata()) > _FEW_POINTS:  # staggered, so that equal curves all show
+                line.set_markevery((0.03 * (number % 6), 0.18))
+        for name, curve in curves.groupby("line", sort=False):
+            band: dict[str, Any] = {"color": self.styles[name].colour, "alpha": _BAND, "lw": 0}
+            if len(curve) == 1:
+                axes.vlines(curve.x, curve.low, curve.high, color=band["color"])
+            axes.fill_between(
+                curve.x, curve.low, curve.high, step="post" if steps else None, **band
+            )
+        ticks = np.unique(points.x.dropna())
+        if "x" not in log and 0 < len(ticks) <= 8 and (np.diff(ticks) > np.ptp(ticks) / 9).all():
+            axes.set_xticks(ticks)
+        _set_scales(axes, log)
+
+    def dots(self, panel: int, points: pd.DataFrame, log: str = "") -> None:
+        """Marks on their error bars. Where `x` is text, the column `at` has its place."""
+        axes = self.panels[panel]
+        for name, dots in self._placed(panel, points, log).groupby("line", sort=False):
+            style = self.styles[name]
+            axes.vlines(dots.x, dots.low, dots.high, color=style.colour)
+            axes.plot(dots.x, dots.y, ls="", markersize=5.5, **style.as_marks())
+        axes.margins(0.1)
+        _set_scales(axes, log)
+
+    def label(self, panel: int, x: str, y: str) -> None:
+        """Constrained layout makes room across a label, but not along it."""
+        axes = self.panels[panel]
+        width = axes.bbox.width / self.figure.dpi
+        axes.set(xlabel=wrapped(x, width + 0.2, lines=1), ylabel=wrapped(y, _PANEL_HEIGHT + 0.1))
+
+    def share(self, axis: str, *groups: Sequence[int]) -> None:
+        """Give each group of drawn panels one range along `x` or `y`."""
+        for group in groups:
+            panels = [self.panels[number] for number in group if self.panels[number].lines]
+            limits = [getattr(axes, f"get_{axis}lim")() for axes in panels]
+            for axes in panels:
+                axes.set(**{f"{axis}lim": (np.min(limits), np.max(limits))})
+
+    @property
+    def points(self) -> pd.DataFrame:
+        return pd.concat(self._drawn, ignore_index=True)
+
+    @theme()
+    def files(self) -> dict[str, bytes]:
+        """By suffix."""
+        if engine := self.figure.get_layout_engine():  # once, and not twice for each file
+            engine.execute(self.figure)
+            self.figure.set_layout_engine(None)
+        images = {suffix: _saved(self.figure, suffix) for suffix in ("png", "pdf")}
+        return images | {"csv": as_csv(self.points).encode()}
+
+    def _placed(self, panel: int, points: pd.DataFrame, log: str) -> pd.DataFrame:
+        """What is left to draw. On a log axis a zero has no place, so its bound is marked."""
+        axes = self.panels[panel]
+        title = points.get("panel", axes.get_title())
+        points = points.assign(panel=title).reindex(columns=[*dict.fromkeys([*COLUMNS, *points])])
+        fits = np.isfinite(points.y)
+        if "y" in log:
+            fits &= (points.y > 0) | is_bound(points)
+        if "x" in log:
+            fits &= ~(points.x <= 0)
+        self.left_out += int((~fits).sum())
+        points = points[fits].assign(line=lambda each: each.get("line", each.curve))
+        self._drawn.append(points[COLUMNS])
+        points = points.assign(x=points.get("at", points.x))
+        if "y" not in log:
+            return points
+        for zero in points[is_bound(points)].itertuples():
+            mark: dict[str, Any] = {"color": self.styles[zero.line].colour, "mfc": "none", "ms": 6}
+            if np.isnan(zero.x):
+                axes.plot(0.5, zero.high, "v", transform=axes.get_yaxis_transform(), **mark)
+            else:
+                axes.plot(zero.x, zero.high, "v", **mark)
+        return points.assign(low=points.low.clip(lower=points.y / 100))[points.y > 0]
+
+
+def _set_scales(axes: Axes, log: str) -> None:
+    """Of axes that have been drawn on. `log` names the logarithmic ones, as in "xy"."""
+    if not axes.lines:
+        axes.text(0.5, 0.5, "no values to draw", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    for name in log:
+        if getattr(axes.dataLim, f"{name}1") <= 0:
+            continue
+        with warnings.catch_warnings():  # of a single value, for which the axis is then widened
+            warnings.filterwarnings("ignore", "Attempting to set identical")
+            axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        axis.set(major_locator=_Decades(), major_formatter=_Powers(), minor_locator=NullLocator())
+
+
+class _Decades(LogLocator):
+    """With ticks within the decades, if there are few."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        low, high = sorted((vmin, vmax))
+        if high > 300 * low:
+            steps = [1]
+        elif high > 5 * low:
+            steps = [1, 2, 5]
+        else:
+            steps = list(range(1, 10))
+        self.set_params(subs=steps, numticks=8)
+        return super().tick_values(vmin, vmax)
+
+
+class _Powers(Formatter):
+    """Decimals if they are all short, and else powers of ten in plain text."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        low, high = sorted(self.axis.get_view_interval()) if self.axis else (x, x)
+        if (low > 0.005 and high < 5000) or 1 <= x <= 10:
+            return f"{x:g}"
+        mantissa, _, exponent = f"{x:.2e}".partition("e")
+        return f"{float(mantissa):g}{times_ten_to(int(exponent))}".removeprefix("1×")

@@ -1,0 +1,247 @@
+"""A figure from its keys."""
+
+from collections.abc import Iterator, Mapping
+from itertools import cycle
+from string import ascii_lowercase
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fairstream.errors import FairstreamError
+from fairstream.report.caption import caption_of
+from fairstream.report.chart import Chart, add_legend, is_bound, legend_of, new_panels
+from fairstream.report.labels import Labels, with_unit
+from fairstream.report.style import FEW_DASHES, Style, Styles, inches, shortened, theme
+from fairstream.results.estimator import Estimator, histories, means
+from fairstream.results.reader import Results
+from fairstream.results.statistics import cdf
+from fairstream.storage.schema import RATE
+from fairstream.study.figure_keys import FigureKeys
+from fairstream.study.grid import METHODS
+from fairstream.study.selection import TRACED, Selection, from_keys
+
+_WIDE = 30  # a range that calls for a log axis
+_SLANT, _TICK_SIZE, _MOST_NAMED = 35, 7, 8
+
+
+class Plot(NamedTuple):
+    chart: Chart
+    caption: str
+
+
+class Panel(NamedTuple):
+    points: pd.DataFrame
+    title: str
+    xlabel: str
+    ylabel: str
+    what: str  # for the caption
+    log: str  # the logarithmic axes
+    has_lines: bool
+    ticks: list[str]  # where x is text
+
+
+@theme()
+def plot(results: Results, keys: Mapping[str, Any], axes: Axes | None = None) -> Plot:
+    view, selections = from_keys(results.grid, FigureKeys, keys)
+    panels = [panel for each in selections for panel in _panels(results, view, each)]
+    if len({(panel.title, panel.xlabel) for panel in panels}) > len({x.title for x in panels}):
+        panels = [_named_by_x(panel) for panel in panels]
+    points = pd.concat([panel.points for panel in panels], ignore_index=True)
+    bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)
+    legend = legend_of(_legend_styles(points), bounds=bounds > 0, lines=panels[0].has_lines)
+    slanted = max(_slanted(each.ticks, 2.7 if len(panels) % 3 else 1.8) for each in panels)
+    has_one_y = axes is None and len({panel.ylabel for panel in panels}) == 1
+    if axes is None:
+        width = view.width or ("page" if len(panels) > 1 else "column")
+        frames = new_panels(
+            _titles(panels), legend, width, title=view.title, has_one_y=has_one_y, below=slanted
+        )
+    elif len(panels) > 1:
+        raise FairstreamError(f"ax holds one panel, not {len(panels)}. Add a where.")
+    else:
+        frames = [axes]
+        axes.set_title(view.title or panels[0].title)
+        if legend:
+            room = axes.bbox.width / axes.figure.dpi
+            add_legend(axes, legend, room, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+
+    chart = Chart(frames, dict(zip(points.line, points["style"], strict=True)))
+    for number, (frame, panel) in enumerate(zip(frames, panels, strict=True)):
+        _draw(chart, number, panel, view, slanted > 0)
+        is_inner = has_one_y and frame.bbox.x0 > frames[0].bbox.x1
+        frame.tick_params(labelleft=not is_inner)
+        ylabel = "" if is_inner else view.ylabel or panel.ylabel
+        chart.label(number, view.xlabel or panel.xlabel, ylabel)
+    for axis, texts in ("x", [x.xlabel for x in panels]), ("y", [x.ylabel for x in panels]):
+        chart.share(axis, *(np.flatnonzero(np.equal(texts, each)).tolist() for each in set(texts)))
+    for frame in frames:
+        _limit(frame, view)
+    return Plot(chart, _caption(results, selections[0], panels, bounds, chart.left_out))
+
+
+def _panels(results: Results, view: FigureKeys, selection: Selection) -> Iterator[Panel]:
+    labels, x = Labels(results), selection.x
+    points = _points(results, selection, _named_rows(results, selection))
+    ticks = list(points.x.unique()) if "at" in points else []
+    are_single = points.is_measured.any() and not points.duplicated(["panel", "curve"]).any()
+    for title, part in points.groupby("panel", sort=False):
+        quantity = part.quantity.iloc[0]
+        term = labels.quantity(selection, quantity)
+        if x is None:
+            xlabel, ylabel, what = with_unit(term), "CDF", f"the distribution of {term.label}"
+        else:
+            along = labels.term(x, selection.table_of(x))
+            if x == "iteration" and (part.fairness != "none").all():
+                along = along._replace(label="step of the rule")
+            xlabel, ylabel = with_unit(along), with_unit(term)
+            what = f"{term.label} against {along.label}"
+        values = points[points.quantity == quantity]["y" if x else "x"]
+        is_wide = values.min() >= 0 and _WIDE * values[values > 0].min() < values.max()
+        is_log = quantity.startswith("ber") or (is_wide and term.unit not in (RATE, "dB", ""))
+        scale = view.scale or ("log" if is_log and not view.relative_to else "linear")
+        log = {"log": "y" if x else "x", "logx": "x", "logy": "y", "loglog": "xy"}.get(scale, "")
+        if ticks:
+            log = log.replace("x", "")
+        if x in TRACED and "x" in log:
+            part = part[part.x != 0]  # the start
+        yield Panel(part, title, xlabel, ylabel, what, log, not ticks and not are_single, ticks)
+
+
+def _named_rows(results: Results, selection: Selection) -> pd.DataFrame:
+    """The rows with their panel, curve and style."""
+    rows, x, labels = selection.rows, selection.x, Labels(results)
+    unnamed = _colour_key(selection)
+    keys = unnamed + selection.inner
+    return rows.assign(
+        panel=labels.names(rows, selection.outer),
+        curve=labels.names(rows, selection.inner),
+        line=labels.names(rows, keys),
+        first=labels.names(rows, keys[:1]),
+        second=labels.names(rows, keys[1:]),
+        style=Styles(results.grid).of(rows, keys, selection.shown),
+        has_unnamed_colours=any(rows[key].nunique() > 1 for key in unnamed),
+        is_measured=bool(x) and x not in rows and x not in TRACED,
+    )
+
+
+def _colour_key(selection: Selection) -> list[str]:
+    """A key that sets the colour, although it does not tell curves apart."""
+    rows, inner, x = selection.rows, selection.inner, selection.x
+    if x in METHODS and x not in inner:
+        return [x]
+    per_panel = rows.groupby(selection.outer or "quantity", dropna=False).algorithm.nunique()
+    are_few = not inner or len(rows[inner].drop_duplicates()) <= FEW_DASHES
+    has_rivals = selection.grid.cells.algorithm.nunique() > 1
+    return ["algorithm"] if are_few and has_rivals and per_panel.max() == 1 else []
+
+
+def _points(results: Results, selection: Selection, rows: pd.DataFrame) -> pd.DataFrame:
+    estimator, x = Estimator(results, selection), selection.x
+    if x is None or x in TRACED:
+        if x is None:
+            curves = [cdf(estimator.values(row)) for row in rows.to_dict("records")]
+        else:
+            curves = histories(results, rows, x, selection.view.percentile)
+        along = pd.concat(curves, keys=rows.index).droplevel(1)
+        return rows.join(along.reindex(columns=["x", "y", "low", "high"])).reset_index(drop=True)
+    points = estimator.of(rows)
+    if x not in rows:
+        places = means(results, rows, x, selection.table_of(x)).y
+        return points.assign(x=places, y=points.y.mask(places.isna()))
+    values = rows[x].infer_objects()
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return points.assign(x=values)
+    names = pd.Series(Labels(results).values(rows, x))
+    side, curves = pd.factorize(rows.curve)
+    shift = (side - (len(curves) - 1) / 2) * min(0.2, 0.7 / len(curves))
+    return points.assign(x=names, at=np.add(pd.factorize(names)[0], shift))
+
+
+def _named_by_x(panel: Panel) -> Panel:
+    """Where only their x tells panels apart, which the CSV does not say."""
+    title = ", ".join(filter(None, [panel.title, f"by {panel.xlabel}"]))
+    return panel._replace(title=title, points=panel.points.assign(panel=title))
+
+
+def _titles(panels: list[Panel]) -> list[str]:
+    if len(panels) == 1:
+        return [panels[0].title]
+    return [f"({letter}) {panel.title}" for letter, panel in zip(cycle(ascii_lowercase), panels)]
+
+
+def _legend_styles(points: pd.DataFrame) -> dict[str, Style]:
+    """Each curve, or if that is shorter, each colour and then each dash."""
+    curves, firsts, seconds = (
+        dict(zip(points[name], points["style"], strict=True))
+        for name in ("curve", "first", "second")
+    )
+    if len(firsts) + len(seconds) >= len(curves) and not points.has_unnamed_colours.any():
+        return curves if any(curves) else firsts
+    plain = Style.number(0)
+    colours = {x: plain._replace(colour=y.colour, marker=y.marker) for x, y in firsts.items()}
+    marker = "o" if "at" in points or points.is_measured.any() else ""
+    dashes = {x: style._replace(colour="#555555", marker=marker) for x, style in seconds.items()}
+    return dashes if points.has_unnamed_colours.any() else colours | dashes
+
+
+def _limit(axes: Axes, view: FigureKeys) -> None:
+    for axis in "xy":
+        if ends := getattr(view, f"{axis}lim"):
+            if min(ends) <= 0 and getattr(axes, f"get_{axis}scale")() == "log":
+                ends = [end if end > 0 else None for end in ends]
+            axes.set(**{f"{axis}lim": ends})
+
+
+def _slanted(ticks: list[str], room: float) -> float:
+    """The inches that ticks of text need, if they do not fit side by side."""
+    widest = max((inches(shortened(name, 26), _TICK_SIZE) for name in ticks), default=0)
+    if len(ticks) * (widest + 0.08) <= room:
+        return 0
+    return widest * np.sin(np.radians(_SLANT))
+
+
+def _draw(chart: Chart, number: int, panel: Panel, view: FigureKeys, is_slanted: bool) -> None:
+    axes, points = chart.panels[number], panel.points
+    if panel.has_lines:
+        chart.lines(number, points, panel.log, steps=bool(view.cdf))
+    else:
+        chart.dots(number, points, panel.log)
+        if not panel.ticks and len(points) <= _MOST_NAMED:
+            _name_dots(axes, points)
+    if panel.ticks:
+        names = [shortened(name, 26) for name in panel.ticks]
+        slant = {"rotation": _SLANT, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
+        axes.set_xticks(range(len(names)), names, **slant)  # type: ignore[arg-type]
+        axes.set_xlim(-0.6, len(names) - 0.4)
+    if "y" in panel.log:
+        return
+    if view.relative_to:
+        axes.axhline(0, color="#555555", lw=0.6, zorder=1)
+    elif (points.y >= 0).all() and (points.low < 0).any():
+        axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])  # a wide interval is no negative rate
+
+
+def _name_dots(axes: Axes, points: pd.DataFrame) -> None:
+    """Neighbours in the study are often neighbours in the figure, so their names alternate."""
+    axes.margins(0.2)
+    for dot, rise in zip(points.itertuples(), cycle((6, -11))):
+        place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": _TICK_SIZE}
+        axes.annotate(shortened(dot.curve, 18), (dot.x, dot.y), (0, rise), **place)
+
+
+def _caption(
+    results: Results, selection: Selection, panels: list[Panel], bounds: int, left_out: int
+) -> str:
+    notes = []
+    if any(panel.points.low.notna().any() for panel in panels):
+        notes.append(f"{'Bands' if panels[0].has_lines else 'Bars'} are 95% intervals.")
+    if bounds:
+        notes.append(
+            f"At {bounds:,} of the points nothing was counted: an open triangle marks the 95% "
+            "upper bound, and the true value may lie far below it."
+        )
+    if left_out:
+        notes.append(f"Points that are null, or 0 on a log axis, and so not drawn: {left_out:,}.")
+    return caption_of(results, selection, "; ".join(dict.fromkeys(x.what for x in panels)), *notes)

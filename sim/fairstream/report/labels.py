@@ -1,0 +1,202 @@
+"""Columns, their values and sets of points in words, from the glossary and the study's labels."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fairstream.results.reader import Results
+from fairstream.storage.schema import Term
+from fairstream.study.grid import BASE, CHANNEL_METHODS, varied
+from fairstream.study.selection import USER_RATE, Selection
+
+_NO_COLUMNS = {
+    "iteration": Term("iteration", "", ""),
+    "time": Term("processor time per trial", "s", ""),
+    "quantity": Term("", "", ""),
+}
+_SPECIAL = {
+    ("fairness", "none"): "no rule",
+    ("stop", "none"): "no stop",
+    ("channel", ""): "rayleigh",
+    ("starts", 1): "1 start",
+    ("interference", True): "with interference",
+    ("interference", False): "without interference",
+}
+_COUNTED = "starts", "users", "transmitters", "tx_antennas", "rx_antennas", "user_streams"
+_LEVELS = "snr_db", "power_dbm"
+_MOST_PARTS, _MOST_LETTERS = 2, 90  # of the description of some points
+_PREPOSITIONS = {
+    "system": "on ",
+    "channel": "on ",
+    "stop": "under ",
+    "interference": "",
+    "algorithm": "for ",
+}
+
+
+class Labels:
+    def __init__(self, results: Results) -> None:
+        self._grid, self._glossary = results.grid, results.terms
+
+    def term(self, column: str, table: str = "summary") -> Term:
+        column = column.removesuffix(BASE)
+        if column == USER_RATE:
+            column, table = "rate", "users"
+        term = _NO_COLUMNS.get(column) or self._glossary.term(column, table)
+        for key, metric in self._grid.methods.get("metrics", {}).items():
+            if metric["column"] == column:
+                term = term._replace(label=self._grid.labels("metrics").get(key, term.label))
+        return term
+
+    def quantity(self, selection: Selection, column: str) -> Term:
+        """As the figure or table sums it up."""
+        view, term = selection.view, self.term(column, selection.table_of(column))
+        if view.percentile == 50:
+            term = term._replace(label=f"median {term.label}")
+        elif view.percentile is not None:
+            term = term._replace(label=f"{_ordinal(view.percentile)} percentile of {term.label}")
+        if view.below is not None:
+            limit = f"{view.below:g} {term.unit.removesuffix('linear')}".rstrip()
+            best = "high" if term.best == "low" else "low"
+            term = Term(f"share with {term.label} below {limit}", "", "", best)
+        if view.relative_to:
+            reference = pd.DataFrame([selection.rows.reference.iloc[0]])
+            reference = reference.merge(self._grid.cells, "left").head(1)
+            [name] = self.names(reference, list(view.relative_to))
+            term = term._replace(label=f"{term.label} minus that of {name}")
+        return term
+
+    def values(self, rows: pd.DataFrame, column: str) -> list[str]:
+        """Each row's value. Different values have different texts."""
+        key = column.removesuffix(BASE)
+        if column == "quantity":
+            table = "streams" if "stream" in rows else "summary"
+            return [self.term(name, table).label for name in rows[column]]
+        given = self._grid.labels(key)
+        wholes = dict(zip(rows[column].tolist(), rows[key].tolist(), strict=True))
+        texts = {x: given.get(whole) or self.value(key, x) for x, whole in wholes.items()}
+        repeated = list(texts.values())
+        for value, text in texts.items():
+            if isinstance(value, str) and repeated.count(text) > 1:
+                texts[value] = f"{text} ({self._what_differs(key, wholes, value)})"
+        return ["" if pd.isna(value) else texts[value] for value in rows[column].tolist()]
+
+    def names(self, rows: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+        parts = zip([""] * len(rows), *(self.values(rows, x) for x in columns), strict=True)
+        return [", ".join(filter(None, each)) for each in parts]
+
+    def as_typed(self, rows: pd.DataFrame, keys: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
+        """The rows and the keys, with `power_dbm` for `snr_db` where all rows were given by it."""
+        if "snr_db" in keys and "experiment" in rows:
+            levels = self._grid.cells[["experiment", "snr_db", "power_dbm"]].drop_duplicates()
+            found = rows[["experiment", "snr_db"]].merge(levels, "left").power_dbm
+            if found.notna().all():
+                typed = ["power_dbm" if key == "snr_db" else key for key in keys]
+                return rows.assign(power_dbm=found.to_numpy()), typed
+        return rows, list(keys)
+
+    def value(self, column: str, value: Any) -> str:
+        if pd.isna(value):
+            return ""
+        if special := _SPECIAL.get((column, value)):
+            return special
+        label, unit, *_ = self.term(column)
+        if column == "channel":
+            text = f",{value},"
+            for key in CHANNEL_METHODS:
+                for method, given in self._grid.labels(key).items():
+                    text = text.replace(f",{key}={method},", f",{given},")
+            return text[1:-1]
+        if isinstance(value, str):
+            is_parameter = column in self._grid.parents and not column.endswith("_name")
+            return f"{label} {value}" if is_parameter else value
+        if column in (*_LEVELS, *_COUNTED):
+            return f"{value:.12g} {unit or label}"
+        return f"{label} {value:.12g} {unit}".rstrip()
+
+    def _what_differs(self, key: str, wholes: dict, value: str) -> str:
+        """Of methods with one label."""
+        described, given = self._grid.methods.get(key, {}), self._grid.labels(key)
+        alike = [x for x in wholes.values() if given.get(x) == given.get(wholes[value])]
+        if len(alike) < 2 or len({described.get(x, {"name": x})["name"] for x in alike}) > 1:
+            return value
+        settings = pd.DataFrame([described[x]["settings"] for x in alike], alike)
+        own = settings.loc[wholes[value], settings.nunique(dropna=False) > 1]
+        return ", ".join(self.value(f"{key}_{name}", x) for name, x in own.items())
+
+    def where(self, points: pd.DataFrame, chosen: np.ndarray, keys: Sequence[str]) -> str:
+        """Such as " at 0 dB to 20 dB with iter=50". It is empty if there is only one point."""
+        if len(points) == 1:
+            return ""
+        if chosen.all():
+            return f" at all {len(points):,} points" if len(points) > 2 else " at both points"
+        points, keys = self.as_typed(points, keys)
+        keys = sorted(keys, key=lambda key: key not in _LEVELS)
+        text = self._exactly(points.assign(chosen=chosen), keys)
+        if text is not None and len(text) <= _MOST_LETTERS:
+            return f" {text}"
+        counted = f" at {chosen.sum():,} of {len(points):,} points"
+        common = self._in_common(points, points[chosen], keys)
+        return f"{counted}, all {common}" if 0 < len(common) <= _MOST_LETTERS else counted
+
+    def _exactly(self, points: pd.DataFrame, keys: list[str]) -> str | None:
+        """The chosen points and no others, if a few phrases can say that."""
+        chosen = points[points.chosen]
+        if points[keys].isin(chosen[keys].to_dict("list")).all(axis=1).sum() == len(chosen):
+            return self._in_common(points, chosen, keys)
+        key = min(reversed(varied(chosen, keys)), key=lambda key: points[key].nunique())
+        others, parts = [each for each in keys if each != key], dict[str, list]()
+        for value in chosen[key].unique():
+            text = self._exactly(points[points[key] == value], others)
+            if text is None:
+                return None
+            parts.setdefault(text, []).append(value)
+            if len(parts) > _MOST_PARTS:
+                return None
+        phrases = (
+            f"{text} {self._phrase(points, chosen[chosen[key].isin(values)], key)}".strip()
+            for text, values in parts.items()
+        )
+        return ", and ".join(phrases)
+
+    def _in_common(self, points: pd.DataFrame, chosen: pd.DataFrame, keys: list[str]) -> str:
+        return " ".join(filter(None, (self._phrase(points, chosen, key) for key in keys)))
+
+    def _phrase(self, points: pd.DataFrame, chosen: pd.DataFrame, key: str) -> str:
+        if chosen[key].nunique() == points[key].nunique():
+            return ""
+        values = chosen.drop_duplicates(key)
+        if key not in _LEVELS:
+            return _PREPOSITIONS.get(key, "with ") + listed(self.values(values, key), "or", 100)
+        values = values.sort_values(key)
+        names = self.values(values, key)
+        within = points[key][points[key].between(values[key].min(), values[key].max())]
+        if len(names) > 2 and within.nunique() == len(names):
+            return f"from {names[0]} to {names[-1]}"
+        return f"at {listed(names, most=100)}"
+
+
+def with_unit(term: Term) -> str:
+    return f"{term.label} ({term.unit})" if term.unit else term.label
+
+
+def listed(names: Iterable[str], word: str = "and", most: int = 4) -> str:
+    """
+    >>> listed("a"), listed("abc"), listed("abcdef", "or")
+    ('a', 'a, b and c', 'a, b, c or 3 others')
+    """
+    items = list(dict.fromkeys(names))
+    if len(items) > most:
+        items[most - 1 :] = [f"{len(items) - most + 1} others"]
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _ordinal(number: float) -> str:
+    """
+    >>> [_ordinal(x) for x in (1, 2, 5, 12, 0.1)]
+    ['1st', '2nd', '5th', '12th', '0.1th']
+    """
+    endings = {} if 10 < number < 14 else {1.0: "st", 2.0: "nd", 3.0: "rd"}
+    return f"{number:g}{endings.get(number % 10, 'th')}"

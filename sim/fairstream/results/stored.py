@@ -1,0 +1,182 @@
+"""The tables of a results folder, and the rows that keys pick from them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fairstream.engine.identity import parse_file_name
+from fairstream.engine.plan import Plan
+from fairstream.errors import FairstreamError
+from fairstream.storage import formats, layout
+from fairstream.storage.glossary import Glossary
+from fairstream.storage.inputs import Fingerprint
+from fairstream.storage.published import Edition
+from fairstream.storage.schema import CELL, CURVE, KEYS, tables
+from fairstream.storage.tables import ARROW, empty_table
+from fairstream.study.grid import Grid
+from fairstream.study.selection import only_row, select
+from fairstream.values import choice, count
+
+
+class ByTrial:
+    """A large table, with the stretches of rows that each combination of keys has in it."""
+
+    def __init__(self, path: Path) -> None:
+        self.columns: list[str] = pq.read_schema(path).names
+        self._keys = [key for key in KEYS | CURVE if key in self.columns]
+        self._file = pq.ParquetFile(path, read_dictionary=self._keys)
+        self._column = lru_cache(maxsize=16)(self._read_column)
+        self._stretches = defaultdict(list)
+        for group in range(self._file.num_row_groups):
+            for keys, stretch in self._stretches_of(group):
+                self._stretches[keys].append((group, stretch))
+
+    def read(self, row: Mapping[str, Any], *columns: str) -> np.ndarray:
+        """[column, line] for the lines with the row's keys. Null is NaN."""
+        stretches = self._stretches.get(tuple(row[key] for key in self._keys), [])
+        parts = [[self._column(group, name)[part] for name in columns] for group, part in stretches]
+        return np.concatenate([np.empty((len(columns), 0)), *parts], axis=1)
+
+    def _read_column(self, group: int, name: str) -> np.ndarray:
+        if name not in self.columns:  # it came after this table's format
+            return np.full(self._file.metadata.row_group(group).num_rows, np.nan)
+        return self._group(group, [name])[0].cast(pa.float64()).to_numpy()
+
+    def _stretches_of(self, group: int) -> Iterator[tuple[tuple, slice]]:
+        table = self._group(group, self._keys)
+        is_first = np.arange(len(table)) == 0
+        for column in (each.combine_chunks() for each in table.columns):
+            codes = np.asarray(getattr(column, "indices", column))
+            is_first[1:] |= codes[1:] != codes[:-1]
+        firsts = np.flatnonzero(is_first)
+        ends = [*firsts[1:], len(table)]
+        for keys, first, end in zip(table.take(firsts).to_pylist(), firsts, ends, strict=False):
+            yield tuple(keys[key] for key in self._keys), slice(first, end)
+
+    def _group(self, group: int, columns: Sequence[str]) -> pa.Table:
+        return self._file.read_row_group(group, columns=columns, use_threads=False)
+
+
+class RecordedInputs(NamedTuple):
+    """The inputs that a row's jobs had."""
+
+    source: dict[str, Any]  # what they were drawn from
+    fingerprints: dict[int, Fingerprint]  # of the first so many trials
+    processors: set[str]
+
+
+def _frame(name: str) -> Any:
+    return cached_property(lambda results: results.table(name))
+
+
+class StoredResults:
+    """The tables of a finished run, as pandas frames that load on first use."""
+
+    summary, streams = _frame("summary"), _frame("streams")
+    ber, ber_summary = _frame("ber"), _frame("ber_summary")
+    trials, errors = _frame("trials"), _frame("errors")
+    traces, jobs = _frame("traces"), _frame("jobs")
+    users, user_trials = _frame("users"), _frame("user_trials")
+    glossary = _frame("glossary")
+    timing = _frame("timing")
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser().resolve()
+        self.edition = Edition(self.path)
+        self.provenance = self.edition.provenance
+        self.study: dict[str, Any] = self.provenance["study"]
+        self.terms = Glossary(self.provenance["plan"]["methods"])
+        self._by_trial: dict[str, ByTrial] = {}
+
+    def table(self, name: str, **keys: Any) -> pd.DataFrame:
+        """A table, or only its rows with exactly these values, which need not load it all."""
+        if not self.edition.has(name := choice("table", name, layout.TABLES)):
+            return empty_table(tables([])[name]).to_pandas()
+        path = self.edition.table(name)
+        try:
+            schema = pq.read_schema(path)
+            lacking = formats.null_columns(schema.names, tables([])[name])
+            for column, kind in lacking.items():
+                schema = schema.append(pa.field(column, ARROW[kind]))
+            filters = [(choice("key", key, schema.names), "==", x) for key, x in keys.items()]
+            table = pq.read_table(path, schema=schema, filters=filters or None, partitioning=None)
+        except (OSError, pa.ArrowException) as error:
+            raise FairstreamError(f"cannot read {path}: {error}") from None
+        known = {key: x for key, x in self.edition.constants.items() if key in lacking}
+        return table.to_pandas().assign(**known)
+
+    def by_trial(self, name: str) -> ByTrial:
+        """One of the large tables, to read a row's trials at a time."""
+        if not self.edition.has(name):
+            raise FairstreamError(f"{self.path} has no table {name}. Run the study again.")
+        if name not in self._by_trial:
+            self._by_trial[name] = ByTrial(self.edition.table(name))
+        return self._by_trial[name]
+
+    @cached_property
+    def grid(self) -> Grid:
+        channels = (source.channel for source in self.plan.sources.values())
+        return Grid(self.study, self.plan.methods, channels, self.summary)
+
+    @cached_property
+    def recorded_inputs(self) -> dict[tuple, RecordedInputs]:
+        """By the keys CELL."""
+        plan, found = self.provenance["plan"], {}
+        for keys, jobs in self.jobs.drop_duplicates([*CELL, "first_trial"]).groupby([*CELL]):
+            cell = plan["cells"][parse_file_name(jobs.shard.iloc[0])[0]]
+            sums = accumulate(Fingerprint.stored(x, x["trials"]) for x in jobs.to_dict("records"))
+            source, processors = plan["sources"][cell["source"]], set(jobs.processor.dropna())
+            found[keys] = RecordedInputs(source, {x.trials: x for x in sums}, processors)
+        return found
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan.from_json(self.provenance["plan"], self.path)
+
+
+def with_power(keys: list[str], table: pd.DataFrame) -> list[str]:
+    """With `power_dbm`, where the rows' SNR was given as that."""
+    return [*keys, "power_dbm"] if "snr_db" in keys and table.power_dbm.notna().any() else keys
+
+
+def named_row(
+    results: StoredResults, row: Any, keys: dict[str, Any], distinct: Iterable[str]
+) -> tuple[pd.Series, Any]:
+    """By a row of any table or an experiment's name, and by keys. Also that row's trial, if any."""
+    given = {} if row is None else _as_mapping({"experiment": row} if isinstance(row, str) else row)
+    keys = {key: given[key] for key in KEYS if key in given} | keys
+    return only_row(select(results.grid, results.summary, **keys), list(distinct)), given.get(
+        "trial"
+    )
+
+
+def wanted_trials(row: pd.Series, trials: int | Iterable[int] | None) -> np.ndarray:
+    """A count means the first so many."""
+    if not isinstance(trials, Iterable):
+        trials = range(count("trials", row.trials if trials is None else trials, 1, row.trials))
+    wanted = np.fromiter(trials, int)
+    if not len(wanted) or wanted.min() < 0 or wanted.max() >= row.trials:
+        raise FairstreamError(f"{row.experiment} has the trials 0 to {row.trials - 1}")
+    return wanted
+
+
+def _as_mapping(row: Any) -> Mapping[str, Any]:
+    if isinstance(row, pd.DataFrame):
+        if len(row) != 1:
+            raise FairstreamError(
+                f"give one row, and this frame has {len(row):,}. Pick one, as in .iloc[0]"
+            )
+        return row.to_dict("records")[0]
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    if not isinstance(row, Mapping | pd.Series):
+        raise FairstreamError(f"give a row of a table or an experiment's name, not {row!r}")
+    return dict(row)

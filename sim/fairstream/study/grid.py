@@ -1,0 +1,160 @@
+"""The rows that a study has or will have, without their numbers."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fairstream.methods.inputs import Channel
+from fairstream.methods.spec import spell_value
+from fairstream.model.system import System
+from fairstream.storage import schema
+from fairstream.storage.schema import CHANNEL, CURVE, GAINS, KEYS, SIZES, STREAM
+from fairstream.values import spell
+
+# The tables of means, the coarsest first, with the keys that each has beyond KEYS.
+EXTRA_KEYS: dict[str, tuple[str, ...]] = {
+    "summary": (),
+    "timing": (),
+    "ber_summary": (*CURVE,),
+    "users": ("user",),
+    "streams": (*STREAM,),
+    "ber": (*CURVE, *STREAM),
+}
+ALL_KEYS = (*KEYS, *CURVE, *STREAM)
+METHODS = "algorithm", "fairness", "detector"
+CHANNEL_METHODS = "model", "layout", "path_loss"
+BASE = " base"  # ends the name of a column of `Grid.bases`
+
+
+class Grid:
+    def __init__(
+        self,
+        study: Mapping[str, Any],
+        methods: Mapping[str, Any],
+        channels: Iterable[Channel],
+        cells: pd.DataFrame,
+    ) -> None:
+        """`cells` has a row for each row of `summary`, and at least its keys."""
+        self.experiments: Mapping[str, Any] = study["experiments"]
+        self.methods = methods
+        self.channels = {str(channel): channel for channel in channels}
+        self.tables = schema.tables([*map(System.parse, cells.system.unique())], dict(methods))
+        # Each column that follows from a key, such as `algorithm_step`, with that key.
+        self.parents = dict.fromkeys([*CHANNEL, *GAINS], "channel")
+        self.parents |= dict.fromkeys(SIZES, "system") | {"power_dbm": "snr_db"}
+        for key in "algorithm", "fairness", *CHANNEL_METHODS:
+            if key in KEYS:
+                self.parents[f"{key}_name"] = key
+            for method in methods.get(key, {}).values():
+                for name in method["settings"]:
+                    self.parents[f"{key}_{name}"] = key if key in KEYS else "channel"
+        self.cells = cells.reindex(columns=[*KEYS, *self.parents])
+        self.settings = [*ALL_KEYS, *self.parents]
+
+    def key_of(self, column: str) -> str:
+        """The key that a column follows from, or else the column itself."""
+        return self.parents.get(column, column.removesuffix(BASE))
+
+    def measured(self, *tables: str) -> list[str]:
+        """The columns of numbers that are no setting."""
+        found = {x: kind for table in tables for x, kind in self.tables[table].items()}
+        skipped = {*self.settings, "seed", "trial", "step"}
+        return [name for name, kind in found.items() if kind is not str and name not in skipped]
+
+    def table_of(self, quantity: str, keys: Collection[str] = ()) -> str:
+        """The quantity's finest table that needs no further keys, or else its coarsest."""
+        tables = [name for name in EXTRA_KEYS if quantity in self.tables[name]] or ["summary"]
+        given = {*keys, *EXTRA_KEYS[tables[0]]}
+        within = [name for name in tables if given.issuperset(EXTRA_KEYS[name])]
+        return max(within, key=lambda name: len(EXTRA_KEYS[name]))
+
+    def metrics_of(self, experiment: str) -> list[str]:
+        keys = _unlabelled(self.experiments[experiment].get("metrics", []))
+        return [self.methods["metrics"][key]["column"] for key in keys]
+
+    def rows(self, experiments: Iterable[str], keys: Collection[str] = ()) -> pd.DataFrame:
+        """Of these experiments, with a row for each value of the further keys."""
+        parts = []
+        for name in experiments:
+            rows = self.cells[self.cells.experiment == name]
+            if "detector" in keys:
+                for key in CURVE:
+                    values = _unlabelled(self.experiments[name]["ber"][key])
+                    rows = rows.merge(pd.Series(values, name=key), how="cross")
+            parts.append(rows)
+        rows = pd.concat(parts, ignore_index=True)
+        if of_streams := [key for key in STREAM if key in keys]:
+            streams = pd.DataFrame(
+                (system, *place)
+                for system in rows.system.unique()
+                for place in np.argwhere(System.parse(system).stream_mask) + 1
+            ).set_axis(["system", *STREAM], axis=1)
+            rows = rows.merge(streams[["system", *of_streams]].drop_duplicates(), on="system")
+        return rows
+
+    def labels(self, key: str) -> dict[str, str]:
+        """Of the methods under a key, where the study gives one."""
+        if key not in (*METHODS, "metrics", *CHANNEL_METHODS):
+            return {}
+        sections = (
+            section
+            for each in self.experiments.values()
+            for section in (each, each.get("ber") or {}, *each.get("channel", []))
+        )
+        methods = (each for section in sections for each in section.get(key, []))
+        return {x["name"]: x["label"] for x in methods if isinstance(x, dict)}
+
+    def bases(self, rows: pd.DataFrame, shown: Collection[str]) -> dict[str, pd.Series]:
+        """For each key with a parameter among the shown columns, its text without those.
+
+        Along the axis `algorithm_step`, `f(a=1,step=2)` and `f(a=1,step=3)` are the curve `f(a=1)`.
+        """
+        found = {}
+        for key in dict.fromkeys(self.parents[x] for x in shown if x in self.parents):
+            texts = {value: self._base(key, value, shown) for value in rows[key].unique()}
+            found[key] = rows[key].map(texts)
+        return found
+
+    def _base(self, key: str, value: Any, shown: Collection[str]) -> str:
+        if key in METHODS:
+            return self._method_without(key, value, shown)
+        if key != "channel":
+            return ""
+        channel = self.channels[value]
+        changes: dict[str, Any] = {x: None for x in (*CHANNEL, *GAINS) if x in shown}
+        for name, method in channel.method_keys().items():
+            changes[name] = self._method_without(name, method, shown)
+        base = str(replace(channel, **changes))
+        return "" if base == str(Channel()) else base
+
+    def _method_without(self, key: str, text: str, shown: Collection[str]) -> str:
+        method = self.methods.get(key, {}).get(text, {"settings": {}})
+        if not any(f"{key}_{name}" in shown for name in method["settings"]):
+            return text
+        # As in the key's own text, a parameter that was left at its default is not listed.
+        kept = [
+            f"{name}={value if isinstance(value, str) else spell_value(value)}"
+            for name, value in sorted(method["settings"].items())
+            if f"{key}_{name}" not in shown and (f"({name}=" in text or f",{name}=" in text)
+        ]
+        return f"{method['name']}({','.join(kept)})" if kept else method["name"]
+
+
+def _unlabelled(values: Iterable[Any]) -> list[Any]:
+    return [each["name"] if isinstance(each, dict) else each for each in values]
+
+
+def varied(rows: pd.DataFrame, keys: Iterable[str]) -> list[str]:
+    return [key for key in keys if key in rows and rows[key].nunique() > 1]
+
+
+def described(row: Mapping[str, Any]) -> str:
+    """
+    >>> described({"snr_db": 10.0, "stop": "iter=5", "user": None})
+    '{snr_db: 10, stop: iter=5}'
+    """
+    given = {key: spell(x) if isinstance(x, float) else x for key, x in row.items() if pd.notna(x)}
+    return "{" + ", ".join(f"{key}: {value}" for key, value in given.items()) + "}"

@@ -1,0 +1,368 @@
+"""Which rows a figure, a table or a call selects, and where each of them stands.
+
+This needs no results, so a study's figures and tables are checked before any job.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from fairstream.errors import FairstreamError
+from fairstream.methods.catalogue import spelling
+from fairstream.methods.modulation import Modulation
+from fairstream.methods.spec import parse_call, spell_value
+from fairstream.methods.stops import NO_STOP, Stop
+from fairstream.model.system import System
+from fairstream.storage.schema import CURVE, KEYS, SIZES
+from fairstream.study.fields import Refusal, flag, real, refusing_at
+from fairstream.study.figure_keys import TableKeys, View, conditions, is_several, place_of
+from fairstream.study.grid import ALL_KEYS, BASE, EXTRA_KEYS, METHODS, Grid, described, varied
+from fairstream.study.model import Study
+from fairstream.values import nearest
+
+TRACED = "iteration", "time"
+USER_RATE = "user_rate"
+Keys = TypeVar("Keys", bound=View)
+
+_SPELLINGS: dict[str, Callable[[Any], Any]] = {
+    "system": lambda text: str(System.parse(text)),
+    "stop": lambda text: str(Stop.parse(text)),
+    "algorithm": lambda text: spelling("algorithm", text),
+    "fairness": lambda text: spelling("rule", text),
+    "detector": lambda text: spelling("detector", text),
+    "modulation": lambda text: Modulation.parse(text).name,
+}
+_MOST = {"curves": 100, "panels": 24, "rows": 2000, "columns": 200}
+_ORDER = (*METHODS, "stop", "starts", "system", "channel", "snr_db", "stream", *ALL_KEYS[1:])
+# All else that sets rows of two experiments apart, but for their number of trials.
+_UNKEYED = "weights", "budget_db", "max_iterations"
+# The files of the report itself, and of `report: paper`. EXPERIMENT stands for any of the study's.
+_TAKEN = {
+    "figures": (r"(means|ber|weakest|trace)-EXPERIMENT-\d+", "fig[6-9]"),
+    "tables": (
+        r"summary|streams|ber|ber_summary|findings|audit|(means|ber)-EXPERIMENT",
+        "table[1-4]|paper_(comparison|readings|claims)",
+    ),
+}
+
+
+def select(grid: Grid, table: pd.DataFrame, /, **keys: Any) -> pd.DataFrame:
+    """The rows with these values, as under a figure's `where`. A value of None selects all."""
+    for key, value in keys.items():
+        if key not in table:
+            raise FairstreamError(f"unknown key {key!r}. {nearest(key, table.columns)}")
+        if not is_several(value) and value in table[key].unique().tolist():
+            table = table[table[key] == value]
+        elif value is not None:
+            table = _matching(grid, table, conditions({key: value}))
+    return table
+
+
+def only_row(table: pd.DataFrame, distinct: Sequence[str]) -> pd.Series:
+    """The first row, if all agree in the `distinct` keys."""
+    for key in distinct:
+        if len(values := table[key].unique().tolist()) > 1:
+            raise FairstreamError(f"there are several rows: choose {key}= from {values}")
+    return table.iloc[0]
+
+
+def _matching(grid: Grid, rows: pd.DataFrame, wanted: Mapping[str, list[str]]) -> pd.DataFrame:
+    """In the order of the values that are listed. A value that no row has is refused."""
+    applied: list[str] = []
+    for key, values in reversed([*wanted.items()]):
+        parts = [rows[_has(grid, rows, key, value)] for value in values]
+        for value, part in zip(values, parts, strict=True):
+            if part.empty:
+                held = rows[key].dropna().unique().tolist()
+                labels = (label for method, label in grid.labels(key).items() if method in held)
+                present = dict.fromkeys([*(spell_value(x).strip('"') for x in held), *labels])
+                others = f" with this {' and '.join(applied)}" if applied else ""
+                raise Refusal(f"no row has {key}={value}{others}. {nearest(value, present)}", key)
+        rows = pd.concat(parts)
+        rows = rows[~rows.index.duplicated()]
+        applied.insert(0, key)
+    return rows
+
+
+def _has(grid: Grid, rows: pd.DataFrame, key: str, value: str) -> np.ndarray:
+    """`value` is as a user typed it. A method may also go by its label, or by its name alone."""
+    column = rows[key]
+    labelled = [method for method, label in grid.labels(key).items() if label == value]
+    with suppress(FairstreamError):
+        if pd.api.types.is_bool_dtype(column):
+            return np.asarray(column == flag(value))
+        if pd.api.types.is_numeric_dtype(column):
+            unit = "dBm" if key == "power_dbm" else "dB"
+            return np.asarray(column == real(key, -1e300, 1e300, unit).convert(value))
+        for options in [value], labelled:
+            if (found := column.isin(options)).any():
+                return np.asarray(found)
+        spelt = _SPELLINGS.get(key, str)(value)
+        if (found := column == spelt).any() or f"{key}_name" not in rows:
+            return np.asarray(found)
+        name, arguments = parse_call(spelt)
+        arguments = parse_call(value)[1] | arguments  # a default that was typed counts too
+        wanted = {f"{key}_{x or name}": str(text) for x, text in arguments.items()}
+        if wanted.keys() <= {*rows}:
+            parts = (_has(grid, rows, *pair) for pair in wanted.items())
+            return np.all([rows[f"{key}_name"] == name, *parts], axis=0)
+    return np.zeros(len(rows), bool)
+
+
+class Selection:
+    """The rows of a figure against one `x`, or of a table.
+
+    `rows` has the keys, null where the row's `quantity` does not depend on one, and under
+    `relative_to` the `reference` that the row is set against. The columns `inner` tell curves
+    apart, or a table's rows. The columns `outer` tell panels apart, or a table's columns.
+    """
+
+    def __init__(self, grid: Grid, view: View, x: str | None = None) -> None:
+        self.grid, self.view, self.x = grid, view, x
+        self.inner, self.outer = (list(getattr(view, group)) for group in view.groups)
+        self._along = [x] if x else []
+        named = {*self.inner, *self.outer, *view.where, *view.relative_to, *self._along}
+        self._check_names(named)
+        self._keys = set(named)
+        if "stream" in named:
+            self._keys.add("user")
+        if named & {*CURVE}:
+            self._keys.update(CURVE)
+        for table in [self.table_of(name) for name in view.quantities + self._along]:
+            self._keys.update(EXTRA_KEYS[table])
+        pool = grid.rows(self._usable_experiments(), self._keys)
+        if x in TRACED and "fairness" not in named:  # the algorithm's own iterations
+            pool = pool.assign(fairness="none").drop_duplicates(list(KEYS))
+        self.rows = self._selected(pool)
+        if view.relative_to:
+            self.rows = self._with_references(pool)
+
+    def table_of(self, quantity: str) -> str:
+        if quantity == USER_RATE:
+            return "users" if "user" in self._keys else "summary"
+        if quantity in self.grid.settings:
+            return "summary"
+        return self.grid.table_of(quantity, self._keys)
+
+    @property
+    def shown(self) -> list[str]:
+        """The columns that a reader is told."""
+        return self.inner + self.outer + self._along
+
+    def _check_names(self, named: set[str]) -> None:
+        grid, view, key = self.grid, self.view, self.view.quantity_key
+        for group in view.groups:
+            _require(group, getattr(view, group), [*grid.settings, "quantity"], "key or parameter")
+        _require("from", view.experiments, grid.experiments, "experiment")
+        for name in "where", "relative_to":
+            _require(name, list(getattr(view, name)), grid.settings, "key or parameter")
+        if self.x in TRACED:
+            _require(key, view.quantities, grid.measured("traces"), "column of the traces")
+            for name in "below", "relative_to":
+                if name in view.typed():
+                    raise Refusal(f"x: {self.x} cannot go with {name}", name)
+        elif view.is_distribution or view.relative_to:
+            by_trial = [USER_RATE, *grid.measured("trials")]
+            if not view.is_distribution and not named & {"user", "stream"}:
+                by_trial.append("ber")
+            _require(key, view.quantities, by_trial, "column with a value for each trial")
+        else:
+            measured = [USER_RATE, *grid.measured(*EXTRA_KEYS)]
+            _require(key, view.quantities, measured, "measured column")
+        _require("x", self._along, [*TRACED, *grid.settings, *grid.measured(*EXTRA_KEYS)], "column")
+
+    def _usable_experiments(self) -> list[str]:
+        """Those that have the data. One that the view names must have it."""
+        lacking = {name: self._lacks(name) for name in self.grid.experiments}
+        usable = [name for name, need in lacking.items() if not need]
+        for name in self.view.experiments:
+            if lacking[name]:
+                raise Refusal(f"this needs {lacking[name]} in the experiment {name}", "from")
+        if not usable:
+            name, need = next(iter(lacking.items()))
+            raise Refusal(f"this needs {need} in the experiment {name}")
+        return usable
+
+    def _lacks(self, name: str) -> str | None:
+        view, experiment = self.view, self.grid.experiments[name]
+        needs_trials = view.is_distribution or view.relative_to or USER_RATE in view.quantities
+        if "detector" in self._keys and not experiment.get("ber"):
+            return "ber: true"
+        if self.x in TRACED and not experiment["trace"]:
+            return "trace: 10, or another count,"
+        if self.x not in TRACED and needs_trials and not experiment["save_trials"]:
+            return "save_trials: true"
+        for key, metric in self.grid.methods.get("metrics", {}).items():
+            is_wanted = metric["column"] in view.quantities + self._along
+            if is_wanted and metric["column"] not in self.grid.metrics_of(name):
+                return f"metrics: {key}"
+        return None
+
+    def _selected(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if self.view.experiments:
+            rows = rows[rows.experiment.isin(self.view.experiments)]
+        with refusing_at("where"):
+            rows = _matching(self.grid, rows, self.view.where)
+        if self.x in rows and rows[self.x].isna().all():
+            raise Refusal(f"none of these rows has a value of {self.x}", "x")
+        parts = []
+        for quantity in self.view.quantities:
+            used = {key for x in [quantity, *self._along] for key in EXTRA_KEYS[self.table_of(x)]}
+            unused = {key: None for key in EXTRA_KEYS["ber"] if key in rows and key not in used}
+            parts.append(rows.assign(quantity=quantity, **unused).drop_duplicates())
+        return pd.concat(parts, ignore_index=True)
+
+    def _with_references(self, pool: pd.DataFrame) -> pd.DataFrame:
+        """A reference agrees in all other keys. A row that is its own reference is left out."""
+        wanted, rows = self.view.relative_to, self.rows
+        with refusing_at("relative_to"):
+            pool = _matching(self.grid, pool, wanted)
+        keys = [key for key in ALL_KEYS if key in rows]
+        shared = [key for key in keys[1:] if key not in wanted]
+
+        def with_bases(table: pd.DataFrame) -> zip:
+            bases = table.assign(**self.grid.bases(table, wanted))
+            return zip(table[keys].to_dict("records"), bases[keys].to_dict("records"), strict=True)
+
+        @cache
+        def candidates(used: tuple[str, ...]) -> dict[tuple, list[dict]]:
+            found, unused = defaultdict(list), dict.fromkeys(set(shared) - set(used), np.nan)
+            for row, base in with_bases(pool):
+                found[tuple(base[key] for key in used)].append(row | unused)
+            return found
+
+        references = []
+        for row, base in with_bases(rows):
+            # Keys that the quantity lacks may be any. A baseline that does not iterate has no stop.
+            place = {key: base[key] for key in shared if not pd.isna(row[key])}
+            found = candidates(tuple(place))[tuple(place.values())]
+            if "stop" in place:
+                found = found + candidates(tuple(place))[(*(place | {"stop": NO_STOP}).values(),)]
+            reference = self._only_reference(row, found)
+            is_own = all(reference[key] == row[key] for key in keys if not pd.isna(row[key]))
+            references.append(None if is_own else reference)
+        if not any(references):
+            raise Refusal("there is no other row to set against this one", "relative_to")
+        return rows.assign(reference=references).dropna(subset="reference").reset_index(drop=True)
+
+    def _only_reference(self, row: Mapping[str, Any], found: list[dict]) -> dict[str, Any]:
+        """It is from the row's own experiment if it can be."""
+
+        def unkeyed(each: Mapping[str, Any]) -> list[Any]:
+            return [self.grid.experiments[each["experiment"]].get(key) for key in _UNKEYED]
+
+        for among in [row["experiment"]], self.view.experiments:
+            found = [each for each in found if each["experiment"] in among] or found
+        found = [each for each in found if unkeyed(each) == unkeyed(row)] or found
+        if len({repr([each | {"experiment": None}, unkeyed(each)]) for each in found}) != 1:
+            problem = "several rows fit" if found else "no such row agrees in the other keys with"
+            message = f"{problem} {described(row)}. Narrow where or relative_to."
+            raise Refusal(message, "relative_to")
+        return found[0]
+
+    def arrange(self) -> None:
+        """Complete `inner` and `outer`, so that every row has a place of its own."""
+        if len(self.view.quantities) > 1 and "quantity" not in self.shown:
+            self.outer.insert(0, "quantity")
+        along = [name for name in self._along if name in self.grid.settings]
+        bases = self.grid.bases(self.rows, [*along, *self.inner, *self.outer])
+        rows = self.rows = self.rows.assign(**{key + BASE: x for key, x in bases.items()})
+        if not self.inner:
+            self.inner = _whatever_varies(rows, self.outer, along, list(bases))
+            if isinstance(self.view, TableKeys):  # so that rivals stand together
+                self.inner.sort(key=lambda name: name.removesuffix(BASE) in METHODS)
+        elif self.x and not along:  # a curve against a measured column may run along the SNR
+            along = ["snr_db"]
+        self._refuse_shared_places(
+            list(dict.fromkeys(["quantity", *self.outer, *self.inner, *along]))
+        )
+        for group, names in zip(self.view.groups, (self.inner, self.outer), strict=True):
+            if (count := _count(rows, names)) > _MOST[group]:
+                limit = _MOST[group]
+                raise Refusal(f"there would be {count:,} {group}, over {limit}. Add a where.")
+
+    def _refuse_shared_places(self, columns: list[str]) -> None:
+        places = self.rows.groupby(columns, dropna=False, sort=False).ngroup()
+        if places.is_unique:
+            return
+        pair = self.rows[places == places[places.duplicated()].iloc[0]].head(2)
+        differing = varied(pair, ALL_KEYS)
+        first, second = (described(row) for row in pair[differing].to_dict("records"))
+        raise Refusal(
+            f"the rows {first} and {second} would share a point. Name {' or '.join(differing)} in "
+            f"{', '.join(self.view.groups)} or where."
+        )
+
+
+def from_keys(
+    grid: Grid, kind: type[Keys], keys: Mapping[str, Any]
+) -> tuple[Keys, list[Selection]]:
+    """The checked keys of a figure or a table, and its rows against each `x`."""
+    view = kind.of(keys)
+    try:
+        return view, _arranged(grid, view)
+    except Refusal as error:
+        raise FairstreamError(f"{place_of(*error.keys)}: {error}") from None
+
+
+def _arranged(grid: Grid, view: View) -> list[Selection]:
+    selections = [Selection(grid, view, x) for x in getattr(view, "x", None) or [None]]
+    for selection in selections:
+        selection.arrange()
+    return selections
+
+
+def _require(key: str, names: Sequence[str], known: Collection[str], what: str) -> None:
+    for name in names:
+        if name not in known:
+            offered = [each for each in known if not each.endswith("_se")]
+            alike = (x for x in offered if x.startswith(name) or x.endswith(f"_{name}"))
+            raise Refusal(f"{name!r} is no {what}. {nearest(next(alike, name), offered)}", key)
+
+
+def _whatever_varies(
+    rows: pd.DataFrame, outer: list[str], along: list[str], with_base: list[str]
+) -> list[str]:
+    """But not what follows from the rest, as the stop may from the algorithm."""
+    columns = {key: key + BASE for key in with_base}
+    columns.setdefault("snr_db", "power_dbm" if rows.power_dbm.notna().all() else "snr_db")
+    keys = [columns.get(key, key) for key in _ORDER]
+    # These differ along a curve, or not at all, unless two rows would share a point.
+    lesser = ["system", "snr_db", "experiment"]
+    if "system" in with_base:
+        lesser = [*SIZES, *lesser]
+    is_curve = bool(along) and pd.api.types.is_numeric_dtype(rows[along[0]].infer_objects())
+    found: list[str] = []
+    for names, known in (keys, [] if is_curve else along), (lesser, along):
+        for name in varied(rows, dict.fromkeys(names)):
+            told = [*outer, *found, *known]
+            is_needed = _count(rows, [*told, name]) > _count(rows, told)
+            if name not in outer + found + along and (is_needed or name == "algorithm"):
+                found.append(name)
+    return found
+
+
+def _count(rows: pd.DataFrame, names: list[str]) -> int:
+    return len(rows[list(dict.fromkeys(names))].drop_duplicates()) if names else 1
+
+
+def check_views(study: Study, grid: Grid) -> None:
+    """Refuse a study's figures and tables before any job, each at its line."""
+    experiments = f"({'|'.join(map(re.escape, study.experiments))})"
+    for kind, (always, of_paper) in _TAKEN.items():
+        taken = always.replace("EXPERIMENT", experiments)
+        if study.report == "paper":
+            taken += f"|{of_paper}"
+        for name, view in getattr(study, kind).items():
+            try:
+                if re.fullmatch(taken, name, re.IGNORECASE):
+                    raise Refusal("the report has a file of this name already. Choose another.")
+                _arranged(grid, view)
+            except Refusal as error:
+                raise FairstreamError(f"{study.place(kind, name, *error.keys)}: {error}") from None
