@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from fairstream.model.measures import user_rates as user_rates
     from fairstream.results.reader import open_results as open_results
     from fairstream.storage.channel_files import load_channels as load_channels
-    from fairstream.study.channel import draw as draw
+    from fairstream.study.drawing import draw as draw
+    from fairstream.study.drawing import problem as problem
 
 _HOMES = {
     "Design": "model.design",
@@ -37,7 +38,7 @@ _HOMES = {
     "bit_errors": "methods.transmission",
     "channel": "methods.channel_forms",
     "check": "methods.check",
-    "draw": "study.channel",
+    "draw": "study.drawing",
     "equalize": "methods.solve",
     "feasible": "methods.alignment",
     "layout": "methods.channel_forms",
@@ -46,6 +47,7 @@ _HOMES = {
     "metric": "methods.user_forms",
     "open_results": "results.reader",
     "path_loss": "methods.channel_forms",
+    "problem": "study.drawing",
     "rule": "methods.user_forms",
     "sinr": "model.measures",
     "sum_rate": "model.measures",

@@ -185,7 +185,15 @@ CHANGES = {
         "path_loss": "itu1411",
     },
 }
-OF_A_FILE = {"file": "other.npy", "axes": "trial tx rx N M", "values": "power", "variable": "G"}
+OF_A_FILE = {
+    "conjugate": True,
+    "estimate": "other.npy",
+    "side": {"G": "H.npy"},
+    "file": "other.npy",
+    "axes": "trial tx rx N M",
+    "values": "power",
+    "variable": "G",
+}
 # They hold other keys, stand for other keys, or say how much to run and what to keep.
 WITHOUT_NUMBERS = {
     *("ber", "channel", "snr_db", "min_errors", "precision", "shard_trials"),

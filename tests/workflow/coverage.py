@@ -13,7 +13,6 @@ import numpy as np
 
 from fairstream.engine.aggregate import has_enough
 from fairstream.engine.estimates import ber_interval
-from fairstream.engine.evaluation import Block
 from fairstream.engine.planner import make_plan
 from fairstream.engine.simulation import Simulation, drawn
 from fairstream.storage.moments import Moments
@@ -38,13 +37,13 @@ def coverage(folder, snr_db, symbols, min_errors, seeds):
     plan = make_plan(folder / "study.yaml")
     (point,), snr_per_bit = plan.points, 10 ** (snr_db / 10) / 2
     truth = (1 - np.sqrt(snr_per_bit / (1 + snr_per_bit))) / 2
-    covered, lengths, simulation = [], [], Simulation(plan.loaded)
+    covered, lengths, simulation = [], [], Simulation(plan)
     for seed in range(seeds):
         source, totals = replace(point.cell.source, seed=seed), {}
         cell = replace(point.cell, source=source)
         for trials in map(range, [0, *point.trial_counts], point.trial_counts):
-            block = Block(cell, drawn(plan.site(source, trials), source, trials), trials)
-            for part, found in simulation.evaluate(
+            block = simulation.block(cell, drawn(plan, source, trials), trials)
+            for part, found in simulation._evaluate(
                 point.parts, block, simulation.design(cell, block)[0]
             ):
                 untimed = found.moments | {"design_seconds": Moments.one(0)}

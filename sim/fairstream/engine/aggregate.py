@@ -1,6 +1,6 @@
 """Add up a point's shards into rows of the tables, and decide whether it has enough trials."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -12,7 +12,7 @@ from fairstream.engine.plan import Plan, Point
 from fairstream.engine.schedule import Schedule, Stock
 from fairstream.errors import FairstreamError
 from fairstream.storage import schema, shards
-from fairstream.storage.columns import BY_STREAM, BY_USER, NETWORK, QUALITY, STATUS
+from fairstream.storage.columns import BY_STREAM, BY_TRIAL, BY_USER, STATUS
 from fairstream.storage.files import write_json
 from fairstream.storage.inputs import WHY_INPUTS_DIFFER, Fingerprint
 from fairstream.storage.moments import Moments
@@ -30,12 +30,16 @@ def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
 
     by_stream = _means(BY_STREAM, moments["streams"])
     ratio, ratio_error = sinr_ratio(moments["ratio"], by_stream["sinr"], system)
-    summary = _means(STATUS, moments["status"]) | _means((*QUALITY, *NETWORK), moments["quality"])
+    summary = _means(STATUS, moments["status"]) | _means(BY_TRIAL, moments["trials"])
+    by_user = _means(BY_USER, moments["users"])
     for part in point.parts_of("metric", rule):
-        summary |= _means([plan.column_of(part)], totals[part]["metric"])
+        column, own = [plan.column_of(part)], totals[part]
+        summary |= _means(column, own["metric"])
+        if users := [_means(column, own[name]) for name in own if name.startswith("user ")]:
+            by_user |= {name: np.concatenate([x[name] for x in users]) for name in users[0]}
     yield "summary", trials | summary | {"sinr_ratio": ratio, "sinr_ratio_se": ratio_error}
     yield "streams", streams | by_stream
-    yield "users", {"user": np.arange(system.K) + 1} | _means(BY_USER, moments["users"])
+    yield "users", {"user": np.arange(system.K) + 1} | by_user
 
     beamforming, ruling = (moments[name].sums.item() for name in ("design_seconds", "seconds"))
     times = {"beamforming_seconds": beamforming, "rule_seconds": ruling}
@@ -57,7 +61,7 @@ def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
         yield "ber_summary", trials | part.keys | in_all | {"errors_std": spread}
 
 
-def _means(names: Sequence[str], moments: Moments) -> dict[str, np.ndarray]:
+def _means(names: Collection[str], moments: Moments) -> dict[str, np.ndarray]:
     means, errors = (x.reshape(len(names), -1) for x in (moments.means, moments.standard_errors))
     return dict(zip([*names, *(f"{name}_se" for name in names)], [*means, *errors], strict=True))
 
@@ -131,18 +135,24 @@ def _kept_rows(plan: Plan, point: Point, part: Part, holders: Holders) -> Iterat
         for rows in holders[part].rows(f"{part.name}/{name}"):
             yield part.keys | dict(zip(names, rows.reshape(len(rows), -1).T, strict=True))
 
+    def with_metrics(name: str, names: Sequence[str], kind: str) -> Iterator[dict]:
+        metrics = [each for each in point.parts_of(kind, part.rule) if each.metric]
+        own = (copied(name, [plan.column_of(each)], each) for each in metrics)
+        for pieces in zip(copied(name, names), *own, strict=True):
+            yield {column: values for piece in pieces for column, values in piece.items()}
+
     systems = [point.cell.source.shape]
-    if part.kind == "trace":
-        yield from (("traces", row) for row in copied("traces", schema.trace_columns(systems)))
+    if part.kind == "trace" and not part.metric:
+        for row in with_metrics("traces", schema.trace_columns(systems), "trace"):
+            yield "traces", row
     elif part.kind == "curve":
-        names = "trial", "user", "stream", "errors"
-        yield from (("errors", row) for row in copied("errors", names))
+        for row in copied("errors", ("trial", "user", "stream", "errors")):
+            yield "errors", row
     elif part.kind == "measures":
-        metrics = point.parts_of("metric", part.rule)
-        own = (copied("trials", [plan.column_of(each)], each) for each in metrics)
-        for pieces in zip(copied("trials", schema.trial_columns(systems)), *own, strict=True):
-            yield "trials", {name: x for piece in pieces for name, x in piece.items()}
-        yield from (("user_trials", row) for row in copied("users", ("trial", "user", *BY_USER)))
+        for row in with_metrics("trials", schema.trial_columns(systems), "metric"):
+            yield "trials", row
+        for row in with_metrics("users", ("trial", "user", *BY_USER), "metric"):
+            yield "user_trials", row
 
 
 def review(plan: Plan, round_: int) -> None:

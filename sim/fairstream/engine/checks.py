@@ -35,7 +35,7 @@ def of_shard(plan: Plan, cell: Cell, parts: tuple[Part, ...]) -> Iterator[Check]
     for part in parts:
         if part.kind == "measures" and part.rule and plan.is_users("rule", part.rule):
             yield Check("rule", part.rule, _name(part.rule, part.code, system))
-        if part.metric and plan.is_users("metric", part.metric):
+        if part.kind == "metric" and part.metric and plan.is_users("metric", part.metric):
             yield Check("metric", part.metric, _name(part.metric, part.code, system), part.rule)
 
 

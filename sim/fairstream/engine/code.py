@@ -26,7 +26,14 @@ _NOT_NUMERICAL = tuple(
         *("errors", "limits", "locking", "processes", "startup", "values"),
         *("methods.by_path", "methods.catalogue", "methods.check", "methods.parameters"),
         *("methods.record", "methods.spec", "methods.user_files"),
-        *("engine.identity", "storage.channel_files", "storage.files", "storage.hdf5"),
+        *(
+            "engine.identity",
+            "engine.plan",
+            "engine.timing",
+            "storage.channel_files",
+            "storage.files",
+            "storage.hdf5",
+        ),
     )
 )
 # What public functions can reach by a name, which no import shows.
@@ -34,6 +41,7 @@ _BY_NAME = {
     "beamform": ("methods.algorithms", "methods.rules"),
     "equalize": ("methods.rules",),
     "bit_errors": ("methods.detectors",),
+    "problem": ("methods.channels", "methods.layouts", "methods.path_losses"),
     "draw": ("methods.channels", "methods.layouts", "methods.path_losses"),
 }
 _REPORTING = ("report", "paper")
@@ -102,7 +110,7 @@ def _module(name: str) -> list[tuple[Path, list[str]]]:
 def _of_methods(methods: Iterable[Method], system: System) -> Files:
     found: Files = {}
     for method in (member for each in methods for member in each.family()):
-        parts = [method.function, method.form] if method.is_built_in else [method.form]
+        parts = [method.function, method.runner] if method.is_built_in else [method.runner]
         homes = (inspect.getmodule(part) for part in parts)
         found |= _ours(tuple(home.__name__ for home in homes if home and _is_ours(home.__name__)))
         if method.file:

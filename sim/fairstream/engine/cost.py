@@ -66,7 +66,7 @@ def _part_seconds(system: System, part: Part) -> float:
     if not part.curve:
         return _pass_seconds(system) * (part.cost + _MEASURING_PASSES)
     size = Modulation(part.curve.modulation).size
-    is_joint = resolve("detector", part.curve.detector).form.is_joint
+    is_joint = resolve("detector", part.curve.detector).runner.is_joint
     candidates = size ** (system.d - 1) if is_joint else 10 * size**0.5
     return part.symbols * system.K * system.d * (5e-8 + 2e-9 * system.d * candidates)
 

@@ -1,97 +1,25 @@
-"""One rule's design on a block of trials, and the parts that come from it."""
+"""What is computed from a design: a rule's measures, metrics and bit errors, and traces."""
 
-import time
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from fairstream.engine.identity import Cell, Curve
-from fairstream.lanes.kernel import Kernel
-from fairstream.methods.inputs import Inputs
+from fairstream.engine.identity import Curve
+from fairstream.engine.timing import timed
+from fairstream.methods.inputs import Block
 from fairstream.methods.record import Method
 from fairstream.methods.solve import apply_rule, target_met
 from fairstream.methods.transmission import count_errors
 from fairstream.methods.user_forms import evaluate
-from fairstream.model.design import Design, changed, taken
+from fairstream.model.design import Design, joined, taken
 from fairstream.model.measures import measure
 from fairstream.model.problem import Problem
-from fairstream.storage.columns import Samples
+from fairstream.storage.columns import BY_TRIAL, TRACED, Outcome
 from fairstream.storage.moments import Moments
 
-Result = TypeVar("Result")
-
-
-def timed(function: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
-    began = _now()
-    return function(*arguments), max(_now() - began, 0)
-
-
-def _now() -> float:
-    return time.process_time() - Kernel.compile_seconds
-
-
-_MOST_STEPS = 100_000
-
-
-class Trace:
-    """Collects rows of COLUMNS followed by each stream's power. Arrays hold one trial."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._rows: list[np.ndarray] = []
-        self._waiting: list[tuple[Design, tuple[float, ...]]] = []
-        self._steps = 0
-
-    def observe(self, design: Design, constants: tuple[float, ...] | None = None) -> None:
-        if self._steps < _MOST_STEPS:
-            self._waiting.append((taken(design, [0]), constants or (np.nan, np.nan)))
-            self._steps += 1
-        if len(self._waiting) * self.problem.H.nbytes > 2**23:
-            self._measure()
-
-    def follow(self, rule: Method, seen: Problem, design: Design) -> bool:
-        """Record a rule from the design that it starts with. False if it does nothing."""
-        self.observe(design)
-        result = apply_rule(rule, seen, design, self.observe)
-        if self._steps == 1:
-            self.observe(result)
-        return result.powers is not design.powers
-
-    def rows(self) -> np.ndarray:
-        self._measure()
-        return np.concatenate(self._rows)
-
-    def _measure(self) -> None:
-        if not self._waiting:
-            return
-        designs, constants = zip(*self._waiting, strict=True)
-        fields = "precoders", "receivers", "powers", "fairness_rounds"
-        stacked = {
-            name: np.concatenate([getattr(each, name) for each in designs]) for name in fields
-        }
-        design, count = changed(designs[0], **stacked), len(designs)
-        metrics = measure(self.problem.part([0] * count), design)
-        steps = np.arange(self._steps - count, self._steps)
-        columns = [self.problem.trials.repeat(count), steps, design.fairness_rounds]
-        columns += [metrics.sum_rate, metrics.leakage, np.array(constants)]
-        self._rows.append(np.column_stack([*columns, design.powers[:, design.system.stream_mask]]))
-        self._waiting = []
-
-
-class Block:
-    """Some trials of a cell: the problem as it is, and as a design sees it."""
-
-    def __init__(self, cell: Cell, inputs: Inputs, trials: range) -> None:
-        def problem(H: np.ndarray) -> Problem:
-            seed, csi_error = cell.source.seed, cell.source.channel.csi_error
-            made = Problem(
-                H, cell.setting, seed=seed, first_trial=trials.start, csi_error=csi_error
-            )
-            return made.starting_from(inputs.U0[0], 0)
-
-        self.trials, self.U0, self.true = trials, inputs.U0, problem(inputs.H)
-        self.seen = self.true if inputs.estimate is inputs.H else problem(inputs.estimate)
+_MOST_STEPS = 100_000  # of a trace
+_WAITING_BYTES = 2**23
 
 
 class Found(NamedTuple):
@@ -100,23 +28,33 @@ class Found(NamedTuple):
 
 
 class Evaluation:
+    """One rule's design on a block of trials."""
+
     def __init__(self, rule: Method, block: Block, design: Design) -> None:
         self.rule, self.block = rule, block
-        self.design, self.seconds = timed(apply_rule, rule, block.seen, design)
+        self.design, self.seconds = timed(rule, apply_rule, rule, block.seen, design)
         self.metrics = measure(block.true, self.design)
 
     def measures(self) -> Found:
-        samples = Samples(self.design, self.metrics, target_met(self.rule, self.metrics))
-        trials = self.block.trials
+        met, trials = target_met(self.rule, self.metrics), self.block.trials
+        outcome = Outcome(self.block.seen, self.design, self.metrics, met)
         return Found(
-            samples.moments() | {"seconds": Moments.one(self.seconds)},
-            lambda: {"trials": samples.rows(trials), "users": samples.user_rows(trials)},
+            outcome.moments() | {"seconds": Moments.one(self.seconds)},
+            lambda: {"trials": outcome.rows(trials), "users": outcome.user_rows(trials)},
         )
 
     def metric(self, metric: Method) -> Found:
+        """Its rows have the trial's value, and then each user's or NaN."""
         values = evaluate(metric, self.block.true, self.design, self.metrics.sound)
-        moments = Moments.of(values[None, None, ~np.isnan(values)])
-        return Found({"metric": moments}, lambda: {"trials": values})
+        by_user = values if values.ndim == 2 else np.empty((len(values), 0))
+        moments = {
+            name: Moments.of(column[None, None, ~np.isnan(column)])
+            for name, column in enumerate([_by_trial(values), *by_user.T])
+        }
+        named = {f"user {k}" if k else "metric": each for k, each in moments.items()}
+        if values.ndim == 1:
+            by_user = np.full((len(values), self.design.system.K), np.nan)
+        return Found(named, lambda: {"trials": _by_trial(values), "users": by_user.ravel()})
 
     def curve(self, curve: Curve, detector: Method, symbols: int) -> Found:
         """Groups are the streams and then their total; variables are the errors and the bits."""
@@ -141,3 +79,67 @@ class Evaluation:
         )
         model = {} if counts.expected is None else {"model": moments(counts.expected)}
         return Found({"errors": moments(counts.errors)} | model, rows)
+
+
+def _by_trial(values: np.ndarray) -> np.ndarray:
+    """A metric's mean over the users that have a value."""
+    if values.ndim == 1:
+        return values
+    with np.errstate(invalid="ignore"):
+        return np.divide(sum(np.nan_to_num(values.T)), sum(~np.isnan(values.T)))
+
+
+class Trace:
+    """The history of some trials, step by step, as an observer collects it."""
+
+    def __init__(self, problem: Problem, metrics: list[Method]) -> None:
+        self.problem, self.metrics = problem, metrics
+        self._steps = np.zeros(len(problem.H), int)
+        self._waiting: list[tuple[Design, np.ndarray]] = []
+        self._waiting_trials = 0
+        self._rows: list[np.ndarray] = []
+
+    def observe(
+        self, design: Design, trials: np.ndarray | None = None, constants: tuple | None = None
+    ) -> None:
+        positions = np.arange(len(self._steps)) if trials is None else trials
+        if self._steps[positions[0]] >= _MOST_STEPS:
+            return
+        step = np.empty((len(positions), 5))
+        step[:, 0], step[:, 1], step[:, 2] = (
+            positions,
+            self._steps[positions],
+            design.fairness_rounds,
+        )
+        step[:, 3:] = constants or np.nan
+        self._waiting.append((taken(design, np.arange(len(positions))), step))
+        self._steps[positions] += 1
+        self._waiting_trials += len(positions)
+        if self._waiting_trials * self.problem.H[0].nbytes > _WAITING_BYTES:
+            self._measure()
+
+    def follow(self, rule: Method, seen: Problem, design: Design) -> bool:
+        """Record a rule from the design that it starts with. False if it does nothing."""
+        self.observe(design)
+        result = apply_rule(rule, seen, design, self.observe)
+        if self._steps[0] == 1:
+            self.observe(result)
+        return result.powers is not design.powers
+
+    def rows(self) -> np.ndarray:
+        """TRACE_STEP, TRACED, each stream's power, and the metrics."""
+        self._measure()
+        return np.concatenate(self._rows)
+
+    def _measure(self) -> None:
+        if not self._waiting:
+            return
+        designs, steps = zip(*self._waiting, strict=True)
+        design, step = joined(designs), np.concatenate(steps)
+        problem = self.problem.part(step[:, 0].astype(int))
+        outcome = Outcome(problem, design, measure(problem, design), None)
+        columns = [BY_TRIAL[name].formula(outcome) for name in TRACED]
+        columns.append(design.powers[:, design.system.stream_mask])
+        columns += [_by_trial(evaluate(x, problem, design, outcome.sound)) for x in self.metrics]
+        self._rows.append(np.column_stack([problem.trials, step[:, 1:], *columns]))
+        self._waiting, self._waiting_trials = [], 0

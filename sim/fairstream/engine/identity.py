@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from fairstream.methods.inputs import Channel
-from fairstream.methods.record import Method
 from fairstream.methods.stops import NO_STOP, ONCE, Stop
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
@@ -34,7 +32,8 @@ class Source:
 
     @cached_property
     def trial_bytes(self) -> int:
-        channels = self.shape.channel_mask.size * (2 if self.channel.csi_error else 1)
+        has_estimate = self.channel.csi_error or self.channel.estimate
+        channels = self.shape.channel_mask.size * (2 if has_estimate else 1)
         return 16 * (channels + self.starts * self.shape.precoder_mask.size)
 
     @property
@@ -89,15 +88,6 @@ class Cell:
     def to_json(self) -> dict[str, Any]:
         own = {field.name: getattr(self, field.name) for field in fields(self)}
         return own | {"source": self.source.name}
-
-
-class Site(NamedTuple):
-    """Where a shard finds things. None of it bears on the numbers."""
-
-    folder: Path  # of the results
-    base: Path  # that the study's paths start from
-    method: Callable[[str, str], Method]  # by its role and its key
-    inputs: tuple[str, ...] = ()  # the files that hold its trials, unless they are redrawn
 
 
 def file_name(owner: Source | Cell, trials: range, bundle: str | None = None) -> str:

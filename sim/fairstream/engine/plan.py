@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fairstream.engine.code import Versions
-from fairstream.engine.identity import Cell, Part, Site, Source, file_name, parse_file_name, pieces
+from fairstream.engine.identity import Cell, Part, Shard, Source, file_name, parse_file_name, pieces
 from fairstream.methods.catalogue import from_specification, resolve
 from fairstream.methods.record import Method
 from fairstream.storage.files import read_json
@@ -177,8 +177,11 @@ class Plan:
         """As `method`, but each is loaded once."""
         return cache(self.method)
 
-    def site(self, source: Source, trials: range) -> Site:
-        return Site(self.folder, self.base, self.loaded, tuple(self.input_files(source, trials)))
+    def needs_channel_model(self, shard: Shard) -> bool:
+        """To draw its inputs, or to apply design variables to them."""
+        source = shard.cell.source
+        model = self.methods["model"][source.channel.method_keys()["model"]]
+        return model["has_effective"] or not self.input_files(source, shard.trials)
 
     @cached_property
     def base(self) -> Path:

@@ -26,7 +26,7 @@ from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.storage import folder as results_folder
 from fairstream.storage import schema
-from fairstream.storage.channel_files.planned import Measured, Survey
+from fairstream.storage.channel_files.planned import Measured, Survey, read_files
 from fairstream.study.fields import Chosen
 from fairstream.study.model import Experiment, Study, folder_of, read_study
 from fairstream.values import beside
@@ -51,12 +51,18 @@ def evaluations(
         return Part(rule=str(rule), code=code, cost=methods[-1].cost, **fields)
 
     ber, kept = experiment.ber, {"save_trials": experiment.save_trials}
-    if experiment.trace:
-        yield Part(kind="trace", traced=experiment.trace, code=code_of([], False))
+
+    def traces(rule: Chosen | None) -> Iterator[Part]:
+        """Without a rule they are the algorithm's."""
+        for metric in [None, *experiment.metrics] if experiment.trace else []:
+            code = code_of([each.method for each in (rule, metric) if each], False)
+            keys: dict[str, Any] = {"rule": rule and str(rule), "metric": metric and str(metric)}
+            yield Part(kind="trace", traced=experiment.trace, code=code, **keys)
+
+    yield from traces(None)
     for rule in experiment.fairness:
         yield part(rule, kind="measures", **kept)
-        if experiment.trace:
-            yield part(rule, kind="trace", traced=experiment.trace)
+        yield from traces(rule)
         for metric in experiment.metrics:
             yield part(rule, metric, kind="metric", metric=str(metric), **kept)
         if ber:
@@ -137,6 +143,7 @@ def described(method: Method) -> dict[str, Any]:
         "meaning": inspect.cleandoc(method.function.__doc__ or ""),
         "iterates": method.iterates,
         "aligns": method.aligns,
+        "has_effective": bool(getattr(method.runner, "effective", None)),
         "is_users": not all(each.is_built_in for each in method.family()),
         "specification": specification(method),
     }
@@ -163,6 +170,7 @@ class _Planner:
             for key, method in (methods := channel.methods()).items():
                 self._note(key, method)
             files = code.of_inputs(methods.values(), System.parse(system))
+            files |= {self.base / Path(x).expanduser(): False for x in channel.further_files()}
             code_digest = self._digest(files, list(methods.values()))
             for starts in experiment.starts:
                 source = Source(
@@ -189,6 +197,8 @@ class _Planner:
                     f"{other} and {column}, which SQL cannot tell apart. Rename one of them."
                 )
         owners = dict.fromkeys(names, "a column")
+        for name in schema.LATER_MEASURES:  # a study from before these columns keeps its own metric
+            del owners[name], owners[f"{name}_se"]
         for name, experiment in self.study.experiments.items():
             for metric in experiment.metrics:
                 for column in (column_of(metric.method) + end for end in ("", "_se")):
@@ -211,6 +221,8 @@ class _Planner:
                 f"{channel.file} has {found.trials:,} channels, fewer than the {trials:,} of "
                 "`trials`"
             )
+        if channel.further_files():
+            read_files(self.base, system, channel, range(trials - 1, trials))
         return found.content
 
     def _digest(self, files: code.Files, methods: list[Method]) -> str:

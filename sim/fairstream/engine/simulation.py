@@ -3,28 +3,28 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import lru_cache
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from fairstream.engine.evaluation import Block, Evaluation, Found, Trace, timed
+from fairstream.engine.evaluation import Evaluation, Found, Trace
 from fairstream.engine.identity import (
     DESIGN,
     Cell,
     Part,
     Shard,
-    Site,
     Source,
     file_name,
     parse_file_name,
     pieces,
 )
+from fairstream.engine.plan import Plan
+from fairstream.engine.timing import WarmUp, timed
 from fairstream.errors import FairstreamError
 from fairstream.methods import check
-from fairstream.methods.inputs import Inputs, draw_inputs
-from fairstream.methods.record import Method
+from fairstream.methods.inputs import Block, Inputs, draw_inputs
 from fairstream.methods.solve import apply_rule, best_start, run_from
 from fairstream.model.design import Design, taken
 from fairstream.model.problem import Draw
@@ -32,77 +32,71 @@ from fairstream.storage import shards
 from fairstream.storage.inputs import WHY_INPUTS_DIFFER, Fingerprint, read_inputs, write_inputs
 from fairstream.storage.moments import Moments
 from fairstream.storage.shards import read_designs, write_designs
-from fairstream.values import beside
+
+Totals = dict[Part, dict[str, Moments]]
 
 
-def drawn(site: Site, source: Source, trials: range, results: Path | None = None) -> Inputs:
+def drawn(plan: Plan, source: Source, trials: range, results: Path | None = None) -> Inputs:
     """In the folder `results`, a job may keep a channel file's values for the others."""
-    H = None
+    measured = None
     if source.channel.file is not None:
-        from fairstream.storage.channel_files.planned import Measured
+        from fairstream.storage.channel_files.planned import read_files
 
-        file = Measured.of(beside(site.base, source.channel.file), source.system, source.channel)
-        H = file.read(source.content, trials, results)
+        measured = read_files(
+            plan.base, source.system, source.channel, trials, source.content, results
+        )
     draw = Draw(source.shape, source.seed, trials.start, len(trials))
-    return draw_inputs(draw, source.channel, source.starts, site.method, H)
+    return draw_inputs(draw, source.channel, source.starts, plan.loaded, measured)
 
 
-def inputs_of(site: Site, source: Source, trials: range) -> Inputs:
-    held = ((site.folder / name, parse_file_name(name)[1]) for name in site.inputs)
-    files = [path for path, part in held if part.start < trials.stop and trials.start < part.stop]
-    if files:
-        return read_inputs(files, trials)
-    return drawn(site, source, trials, site.folder)
+def inputs_of(plan: Plan, source: Source, trials: range, files: list[str]) -> Inputs:
+    """From those of the files that hold them, or else drawn."""
+    held = ((plan.folder / name, parse_file_name(name)[1]) for name in files)
+    paths = [path for path, part in held if part.start < trials.stop and trials.start < part.stop]
+    return read_inputs(paths, trials) if paths else drawn(plan, source, trials, plan.folder)
 
 
-class Supply:
-    """Remembers a few blocks, since a job's shards ask for the same ones in turn."""
-
-    def __init__(self) -> None:
-        self.get = lru_cache(maxsize=4)(self._with_fingerprint)
-
-    @staticmethod
-    def _with_fingerprint(site: Site, source: Source, trials: range) -> tuple[Inputs, Fingerprint]:
-        inputs = inputs_of(site, source, trials)
-        return inputs, Fingerprint.of(inputs, trials)
-
-
-def save_inputs(site: Site, source: Source, trials: range, verify: Callable[[], None]) -> None:
-    """`verify` raises if the code has changed, and the inputs are then not kept."""
-    name = file_name(source, trials)
-    inputs = drawn(site, source, trials, site.folder)
-    verify()
+def save_inputs(plan: Plan, source: Source, trials: range) -> None:
+    inputs, name = drawn(plan, source, trials, plan.folder), file_name(source, trials)
+    plan.require_unchanged(source.code)
     described = {"seed": source.seed, "system": source.system, "channel": str(source.channel)}
-    write_inputs(site.folder / name, inputs, trials, name=name, **described)
+    write_inputs(plan.folder / name, inputs, trials, name=name, **described)
 
 
 class Simulation:
     """What the shards of one job share: the methods, loaded, and the latest inputs."""
 
-    def __init__(self, method: Callable[[str, str], Method]) -> None:
-        self.method, self._supply = method, Supply()
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.method, self._warm_up = plan, plan.loaded, WarmUp()
+        self._inputs = lru_cache(maxsize=4)(self._read_inputs)
 
-    def load(self, order: Shard) -> None:
-        """Ahead of the work: it is no part of a method's time, and it may set global state."""
-        self.method("algorithm", order.cell.algorithm)
-        for part in order.parts:
+    def load(self, shard: Shard) -> None:
+        """Ahead of the work, so that whatever global state a file sets holds for all of it."""
+        if self.plan.needs_channel_model(shard):
+            shard.cell.source.channel.methods(self.method)
+        self.method("algorithm", shard.cell.algorithm)
+        for part in shard.parts:
             for role, method in ("rule", part.rule), ("metric", part.metric):
                 if method:
                     self.method(role, method)
+
+    def block(self, cell: Cell, inputs: Inputs, trials: range) -> Block:
+        source = cell.source
+        return Block(inputs, trials, cell.setting, source.seed, source.channel, self.method)
 
     def design(self, cell: Cell, block: Block) -> tuple[Design, np.ndarray]:
         """The design, which sees only the estimate, and the start that gave it."""
         algorithm = self.method("algorithm", cell.algorithm)
         return best_start(algorithm, block.seen, block.U0, cell.ending)
 
-    def sample(self, site: Site, order: Shard, role: str, rule: str | None) -> check.Sample:
+    def sample(self, shard: Shard, role: str, rule: str | None) -> check.Sample:
         """The shard's first few trials, as a method of this role gets them."""
-        cell, trials = order.cell, order.trials[: check.TRIALS]
-        block = Block(cell, self._supply.get(site, cell.source, trials)[0], trials)
+        cell, trials = shard.cell, shard.trials[: check.TRIALS]
+        block, _ = self._block_of(shard, trials)
         if role == "algorithm":
             return check.Sample(block.seen, cell.ending)
-        if order.designs:
-            with shards.reading(site.folder, order.designs) as kept:
+        if shard.designs:
+            with shards.reading(self.plan.folder, shard.designs) as kept:
                 design, _ = read_designs(kept, cell.setting, slice(len(trials)))
         else:
             design, _ = self.design(cell, block)
@@ -111,56 +105,97 @@ class Simulation:
         fair = apply_rule(self.method("rule", str(rule)), block.seen, design)
         return check.Sample(block.true, cell.ending, fair)
 
-    def run(self, site: Site, order: Shard, sign_off: Callable[[], dict]) -> None:
+    def totals(self, cell: Cell, parts: tuple[Part, ...], trials: range) -> Totals:
+        """Of a few trials, without reading or writing a file of the results."""
+        block = self.block(cell, drawn(self.plan, cell.source, trials), trials)
+        design, _ = self.design(cell, block)
+        untimed = {"design_seconds": Moments.one(np.nan)}
+        return {
+            part: found.moments | untimed for part, found in self._evaluate(parts, block, design)
+        }
+
+    def run(self, shard: Shard, sign_off: Callable[[], dict]) -> None:
         """`sign_off` gives facts to record. If it raises, the shard is not kept."""
-        cell, began = order.cell, time.process_time()
-        totals: dict[str, dict[str, Moments]] = {part.name: {} for part in order.parts}
+        cell, folder, began = shard.cell, self.plan.folder, time.process_time()
+        totals: Totals = {part: {} for part in shard.parts}
         fingerprint, beamforming = Fingerprint(), 0.0
-        self.load(order)
+        self.load(shard)
         with ExitStack() as stack:
-            kept = order.designs and stack.enter_context(shards.reading(site.folder, order.designs))
-            described = {part.name: part.to_json() for part in order.parts}
-            shard = stack.enter_context(shards.writing(site.folder, order.name, described))
-            for trials in pieces(order.trials, max(cell.source.block, 8)):
-                inputs, of_block = self._supply.get(site, cell.source, trials)
-                block, fingerprint = Block(cell, inputs, trials), fingerprint + of_block
+            kept = shard.designs and stack.enter_context(shards.reading(folder, shard.designs))
+            described = {part.name: part.to_json() for part in shard.parts}
+            file = stack.enter_context(shards.writing(folder, shard.name, described))
+            for trials in pieces(shard.trials, max(cell.source.block, 8)):
+                block, of_block = self._block_of(shard, trials)
+                fingerprint += of_block
                 if kept:
-                    first = trials.start - order.trials.start
-                    designed = read_designs(kept, cell.setting, slice(first, first + len(trials)))
+                    first = trials.start - shard.trials.start
+                    rows = slice(first, first + len(trials))
+                    design, starts = read_designs(kept, cell.setting, rows)
                 else:
-                    designed, seconds = timed(self.design, cell, block)
+                    (design, starts), seconds = self._timed_design(cell, block)
                     beamforming += seconds
-                if DESIGN in order.parts:
-                    write_designs(shard, *designed)
-                for part, found in self.evaluate(order.parts, block, designed[0]):
-                    totals[part.name] = shards.added(totals[part.name], found.moments)
-                    for name, rows in found.rows().items() if part.save_trials else ():
-                        shard.append(f"{part.name}/{name}", rows)
-                for part in order.parts:
-                    for rows in self._traces(cell, part, block, *designed):
-                        shard.append(f"{part.name}/traces", rows)
-            if kept and not fingerprint.agrees_with(Fingerprint.stored(kept.facts, 0)):
-                raise FairstreamError(
-                    f"the kept designs were made for other channels than these. {WHY_INPUTS_DIFFER}"
-                )
-            cost = (
-                kept.moments(DESIGN.name) if kept else {"design_seconds": Moments.one(beamforming)}
-            )
-            for part in order.parts:
+                if DESIGN in shard.parts:
+                    write_designs(file, design, starts)
+                self._warm_rules(shard.parts, block, design)
+                for part, found in self._evaluate(shard.parts, block, design):
+                    totals[part] = shards.added(totals[part], found.moments)
+                    if part.save_trials:
+                        for name, values in found.rows().items():
+                            file.append(f"{part.name}/{name}", values)
+                for part, values in self._traces(shard, block, design, starts):
+                    file.append(f"{part.name}/traces", values)
+
+            cost = {"design_seconds": Moments.one(beamforming)}
+            if kept:
+                cost = kept.moments(DESIGN.name)
+                if not fingerprint.agrees_with(Fingerprint.stored(kept.facts, len(shard.trials))):
+                    raise FairstreamError(
+                        f"the kept designs were made for other channels. {WHY_INPUTS_DIFFER}"
+                    )
+            for part, moments in totals.items():
                 is_timed = part.kind in ("design", "measures")
-                shard.keep_moments(part.name, totals[part.name] | (cost if is_timed else {}))
-            shard.facts.update(
+                file.keep_moments(part.name, moments | cost if is_timed else moments)
+            file.facts.update(
                 sign_off() | fingerprint.facts(),
                 seconds=time.process_time() - began,
                 beamforming_seconds=beamforming,
             )
 
-    def evaluate(
+    def _block_of(self, shard: Shard, trials: range) -> tuple[Block, Fingerprint]:
+        inputs, fingerprint = self._inputs(shard.cell.source, shard.trials, trials)
+        return self.block(shard.cell, inputs, trials), fingerprint
+
+    def _read_inputs(
+        self, source: Source, whole: range, trials: range
+    ) -> tuple[Inputs, Fingerprint]:
+        inputs = inputs_of(self.plan, source, trials, self.plan.input_files(source, whole))
+        return inputs, Fingerprint.of(inputs, trials)
+
+    def _timed_design(self, cell: Cell, block: Block) -> tuple[tuple[Design, np.ndarray], float]:
+        def two_iterations(some: slice) -> None:
+            stop = replace(cell.ending, cap=2)
+            best_start(algorithm, block.seen.part(some), block.U0[:1, some], stop)
+
+        algorithm = self.method("algorithm", cell.algorithm)
+        self._warm_up(algorithm, cell.setting.system, len(block.trials), two_iterations)
+        return timed(algorithm, self.design, cell, block)
+
+    def _warm_rules(self, parts: tuple[Part, ...], block: Block, design: Design) -> None:
+        for part in parts:
+            if part.kind == "measures":
+                rule = self.method("rule", str(part.rule))
+                self._warm_up(
+                    rule,
+                    design.system,
+                    len(block.trials),
+                    lambda some: apply_rule(rule, block.seen.part(some), taken(design, some)),
+                )
+
+    def _evaluate(
         self, parts: tuple[Part, ...], block: Block, design: Design
     ) -> Iterator[tuple[Part, Found]]:
-        measured = (part for part in parts if part.kind in ("measures", "metric", "curve"))
-        for rule, group in groupby(sorted(measured, key=_rule_of), _rule_of):
-            evaluation = Evaluation(self.method("rule", rule), block, design)
+        for rule, group in _by_rule(parts, "measures", "metric", "curve").items():
+            evaluation = Evaluation(self.method("rule", str(rule)), block, design)
             for part in group:
                 if part.curve:
                     detector = self.method("detector", part.curve.detector)
@@ -171,19 +206,43 @@ class Simulation:
                     yield part, evaluation.measures()
 
     def _traces(
-        self, cell: Cell, part: Part, block: Block, design: Design, starts: np.ndarray
-    ) -> Iterator[np.ndarray]:
-        """Run the traced trials again, one by one."""
-        for index in range(min(block.trials.stop, part.traced) - block.trials.start):
-            one, start = [index], int(starts[index])
-            seen, trace = block.seen.part(one), Trace(block.true.part(one))
-            if not part.rule:
-                algorithm = self.method("algorithm", cell.algorithm)
-                run_from(algorithm, seen, block.U0[start, one], start, cell.ending, trace.observe)
-                yield trace.rows()
-            elif trace.follow(self.method("rule", part.rule), seen, taken(design, one)):
-                yield trace.rows()
+        self, shard: Shard, block: Block, design: Design, starts: np.ndarray
+    ) -> Iterator[tuple[Part, np.ndarray]]:
+        """Run the traced trials again under an observer. A metric's part has one column."""
+        cell = shard.cell
+        for rule, group in _by_rule(shard.parts, "trace").items():
+            method = self.method("rule", rule) if rule else self.method("algorithm", cell.algorithm)
+            of_metrics = [part for part in group if part.metric]
+            metrics = [self.method("metric", str(part.metric)) for part in of_metrics]
+            traced = max(part.traced for part in group) - block.trials.start
+            found = []
+            for some in _together(starts[: max(traced, 0)], method.runner.observes_batches):
+                seen, trace = block.seen.part(some), Trace(block.true.part(some), metrics)
+                if not rule:
+                    start = int(starts[some[0]])
+                    run_from(method, seen, block.U0[start, some], start, cell.ending, trace.observe)
+                if not rule or trace.follow(method, seen, taken(design, some)):
+                    found.append(trace.rows())
+            if not found:
+                continue
+            rows = np.concatenate(found)
+            rows = rows[np.argsort(rows[:, 0], kind="stable")]
+            width = rows.shape[1] - len(metrics)
+            for part in group:
+                columns = width + of_metrics.index(part) if part.metric else slice(width)
+                yield part, rows[rows[:, 0] < part.traced, columns]
 
 
-def _rule_of(part: Part) -> str:
-    return str(part.rule)
+def _by_rule(parts: tuple[Part, ...], *kinds: str) -> dict[str | None, list[Part]]:
+    groups: dict[str | None, list[Part]] = {}
+    for part in parts:
+        if part.kind in kinds:
+            groups.setdefault(part.rule, []).append(part)
+    return groups
+
+
+def _together(starts: np.ndarray, in_batches: bool) -> list[np.ndarray]:
+    """The positions that can be traced at once: one each, or all that have the same start."""
+    if not in_batches:
+        return list(np.arange(len(starts))[:, None])
+    return [np.flatnonzero(starts == start) for start in np.unique(starts)]

@@ -19,6 +19,7 @@ from fairstream.engine.simulation import Simulation, save_inputs
 from fairstream.engine.tasks import Batch
 from fairstream.errors import PREFIX, WARNING, FairstreamError, located
 from fairstream.methods import check
+from fairstream.methods.guard import quietly
 from fairstream.processes import doing, in_child
 from fairstream.storage.files import write_json
 
@@ -76,7 +77,7 @@ def work_through(
 
 class _Steps:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.simulation = plan, Simulation(plan.loaded)
+        self.plan, self.simulation = plan, Simulation(plan)
         self.users_code = plan.versions.users_code
 
     def of(self, batch: Batch) -> Iterator[Step]:
@@ -86,7 +87,7 @@ class _Steps:
             yield Step(name, partial(self._inputs, source, trials), files)
         for whole in batch.orders:
             source = whole.cell.source
-            is_drawn_here = not self.plan.input_files(source, whole.trials)
+            is_drawn_here = self.plan.needs_channel_model(whole)
             of_channel = self.users_code(source.code if is_drawn_here else None)
             for of_parts, order in self._split(whole):
                 files = of_channel, self.users_code(order.cell.code), of_parts
@@ -110,25 +111,24 @@ class _Steps:
 
     def _inputs(self, source: Source, trials: range) -> None:
         self._check_channel(source, trials)
-        verify = partial(self.plan.require_unchanged, source.code)
-        save_inputs(self.plan.site(source, trials), source, trials, verify)
+        save_inputs(self.plan, source, trials)
 
     def _shard(self, order: Shard) -> None:
         def sign_off() -> dict:
             self.plan.require_unchanged(*order.codes)
             return signature() | self.plan.repository
 
-        cell, site = order.cell, self.plan.site(order.cell.source, order.trials)
+        cell = order.cell
         self.plan.require_unchanged(*order.codes)
         place = f"{cell.algorithm} on {cell.source.system} at {cell.snr_db:g} dB, {cell.stop}"
         with located(place), doing(place):
             self.simulation.load(order)
-            if not site.inputs:
+            if not self.plan.input_files(cell.source, order.trials):
                 self._check_channel(cell.source, order.trials)
             for each in checks.of_shard(self.plan, cell, order.parts):
-                sample = partial(self.simulation.sample, site, order, each.role, each.rule)
+                sample = partial(self.simulation.sample, order, each.role, each.rule)
                 self._check(each, sample)
-            self.simulation.run(site, order, sign_off)
+            self.simulation.run(order, sign_off)
 
     def _check_channel(self, source: Source, trials: range) -> None:
         few = trials[: check.TRIALS]
@@ -140,7 +140,7 @@ class _Steps:
             return
         warning = None
         # If the method fails, the work itself will say how.
-        with check.quietly(), suppress(FairstreamError):
+        with quietly(), suppress(FairstreamError):
             method = self.simulation.method(wanted.role, wanted.method)
             if len((trials := sample()).problem.trials) > 1:
                 warning = check.warning_for(method, trials)

@@ -1,6 +1,6 @@
 """Channel models, layouts and path losses: how they are declared, run and checked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -9,33 +9,74 @@ import numpy as np
 from fairstream.methods.guard import Guard
 from fairstream.methods.parameters import Between
 from fairstream.methods.record import Method, declares
-from fairstream.model.problem import Draw
+from fairstream.model.problem import Draw, NamedArrays, Problem
+
+_RESERVED = "U0", "H_estimate"  # in a file of inputs
 
 
 @dataclass(frozen=True)
 class Fading:
     is_standard: bool = False  # it gives CN(0, 1), and needs no checks
+    effective: Callable | None = None
 
-    def run(self, method: Method, draw: Draw) -> np.ndarray:
+    def run(self, method: Method, draw: Draw) -> dict[str, np.ndarray]:
+        """H, and whatever else the model gives."""
         if self.is_standard:
-            return method(draw)
+            return {"H": method(draw)}
         guard, draw = Guard(method, draw), draw.drawing_for("channel")
-        H = guard.call(lambda some: method(draw.part(some)))
-        return guard.array("H", H, draw.system.channel_shape, complex)
+        given = guard.call(lambda some: method(draw.part(some)))
+        return checked_inputs(guard, given if isinstance(given, Mapping) else {"H": given}, draw)
+
+    def changed_by(self, method: Method, problem: Problem, arrays: NamedArrays) -> np.ndarray:
+        """The channels under a design's variables."""
+        if not (effective := self.effective):
+            return problem.H
+
+        def attempt(some: np.ndarray) -> Any:
+            part = problem.part(some)
+            return effective(part.H, part.side, arrays.map(lambda array: array[some]))
+
+        guard = Guard(method, problem, f"the effective channel of {method.name}")
+        H = guard.array("H", guard.call(attempt), problem.system.channel_shape, complex)
+        return H * problem.system.channel_mask
 
 
-def channel(function: Callable) -> Method[Fading]:
+def checked_inputs(guard: Guard, given: Mapping, draw: Draw) -> dict[str, np.ndarray]:
+    system, found = draw.system, {}
+    if "H" not in given:
+        raise guard.fault(f"its mapping needs the key H, and has {', '.join(map(str, given))}")
+    if "error_variance" in given and "estimate" not in given:
+        raise guard.fault("it gives an error_variance, but no estimate")
+    for name, value in given.items():
+        if name in ("H", "estimate"):
+            found[name] = guard.array(name, value, system.channel_shape, complex)
+        elif name == "error_variance":
+            found[name] = guard.array(name, value, (system.K, system.C), float)
+            guard.refuse(found[name] < 0, "error_variance is negative")
+        elif name in _RESERVED:
+            raise guard.fault(f"{name} is the name of another input. Rename that side array.")
+        else:
+            found[name] = guard.further_array(name, value)
+    return found
+
+
+def channel(function: Callable | None = None, *, effective: Callable | None = None) -> Any:
     """Declare `f(draw, *, parameters)` a channel model, which gives H [trial, rx, tx, N, M].
+
+    It may give a mapping instead, with `H`, optionally an `estimate` and its `error_variance`,
+    and any side arrays. `effective(H, side, arrays)` gives the channels under a design that has
+    further arrays, such as a surface's phases.
 
     >>> @channel
     ... def keyhole(draw, *, rank: int = 1):
     ...     K, C, N, M = draw.system.channel_shape
     ...     return draw.normal(K, C, N, rank) @ draw.normal(K, C, rank, M) / rank**0.5
     """
-    return declares("channel", Fading())(function)
+    declare = declares("channel", Fading(effective=effective))
+    return declare if function is None else declare(function)
 
 
-class Places(NamedTuple):
+class Positions(NamedTuple):
     """In metres."""
 
     transmitters: np.ndarray  # [trial, transmitter, 2]
@@ -56,7 +97,7 @@ def layout(function: Callable, **abilities: Any) -> Method:
     return declares("layout", place, **abilities)(function)
 
 
-def place(method: Method, draw: Draw) -> Places:
+def place(method: Method, draw: Draw) -> Positions:
     guard, draw, system = Guard(method, draw), draw.drawing_for("layout"), draw.system
     given = guard.call(lambda some: method(draw.part(some)))
     if not isinstance(given, tuple) or len(given) != 3:
@@ -65,7 +106,7 @@ def place(method: Method, draw: Draw) -> Places:
     users = guard.array("users", given[1], (system.K, 2), float)
     if (distances := given[2]) is None:
         distances = np.linalg.norm(users[:, :, None] - transmitters[:, None], axis=-1)
-    return Places(
+    return Positions(
         transmitters, users, guard.array("distances", distances, (system.K, system.C), float)
     )
 

@@ -2,11 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +10,7 @@ import numpy as np
 from fairstream.errors import FairstreamError, TrialError
 from fairstream.methods.catalogue import identify, resolve
 from fairstream.methods.channel_forms import loss_db, place
+from fairstream.methods.guard import quietly
 from fairstream.methods.record import Method
 from fairstream.methods.solve import apply_rule, best_start
 from fairstream.methods.stops import ONCE, Stop
@@ -37,7 +33,8 @@ _NOT_REPEATABLE = (
 )
 _DEPENDS_ON_BATCH = (
     "its result depends on the other trials of the batch, and so on shard_trials. Sum and scale "
-    "by trial, put a network in eval mode, leave the end of a generator to the study's stop, "
+    "by trial, put a network in eval mode, "
+    "end trials with problem.design(F, converged=…) and not with `break`, "
     f"and {_RANDOM_NUMBERS}."
 )
 
@@ -93,7 +90,7 @@ def check(method: Any, *, system: System | str = "(4x4,2)^3") -> None:
     for iterations in (4, 200) if method.iterates else (4,):
         sample = _sample_for(method, system, TRIALS, Stop("iter", iterations))
         whole = outputs(method, sample)
-        if method.role != "metric" and not np.isfinite(np.hstack(whole)).all():
+        if method.is_built_in and not np.isfinite(np.hstack(whole)).all():
             raise FairstreamError(f"{method} gives a NaN or an infinity")
         if fault := _dependence(method, sample, whole):
             raise TrialError(str(method), *fault)
@@ -121,14 +118,14 @@ def outputs(method: Method, sample: Sample) -> list[np.ndarray]:
     system = problem.system
     draw = Draw(system, problem.seed, int(problem.trials[0]), len(problem.trials))
     if method.role == "channel":
-        arrays = [method.form.run(method, draw)]
+        arrays = list(method.runner.run(method, draw).values())
     elif method.role == "layout":
         arrays = list(place(method, draw))
     elif method.role == "path_loss":
         arrays = [loss_db(method, draw, 1000 * draw.uniform(system.K, system.C))]
     else:
         arrays = _outputs_on_channels(method, sample)
-    return [array.reshape(len(problem.trials), -1) for array in arrays]
+    return [array.reshape(len(problem.trials), -1) * 1.0 for array in arrays if array.size]
 
 
 def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
@@ -149,7 +146,7 @@ def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
     sent = np.einsum(
         "tkml,tkl,tknl->tkmn", design.precoders, design.powers, design.precoders.conj()
     )
-    return [sent, design.powers, measure(problem, design).stream_rates]
+    return [sent, design.powers, measure(problem, design).stream_rates, design.objective]
 
 
 def _sample_for(method: Method, system: System, trials: int, stop: Stop) -> Sample:
@@ -185,21 +182,3 @@ def _gaps(whole: list[np.ndarray], found: list[np.ndarray], part: slice) -> np.n
         expected, other = np.nan_to_num(expected), np.nan_to_num(other)
         gaps.append(abs(other - expected[part]).max(1) / (abs(expected).max() or 1))
     return np.max(gaps, axis=0)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For calls of our own, whose prints, warnings and breakpoints would only confuse."""
-
-    class Discarding(io.TextIOBase):
-        def write(self, text: str) -> int:
-            return len(text)
-
-    breakpointhook, sys.breakpointhook = sys.breakpointhook, lambda *_, **__: None
-    nowhere: Any = Discarding()
-    try:
-        with redirect_stdout(nowhere), redirect_stderr(nowhere), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        sys.breakpointhook = breakpointhook

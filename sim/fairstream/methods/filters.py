@@ -12,10 +12,9 @@ from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Mask
 from fairstream.lanes.orthogonal import gram_schmidt
 from fairstream.methods.catalogue import another
-from fairstream.methods.lane_loop import Iteration, OnLanes
+from fairstream.methods.lane_loop import Alternating, Iteration
 from fairstream.methods.power_control import Control, allowances
 from fairstream.methods.record import Method
-from fairstream.methods.solver import AlgorithmForm, algorithm_of
 from fairstream.model.design import Design, changed
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
@@ -23,11 +22,22 @@ from fairstream.model.system import System
 
 
 @dataclass(frozen=True)
-class Filter(OnLanes):
+class Filter(Alternating):
+    """For `f(link)`, which gives the link's receive filters."""
+
     power_step: Callable[[Control], Any] | None = None
     power_rule: Method | None = field(default=None, compare=False)
 
-    def configured(self, method: Method) -> OnLanes:
+    def parameters(self) -> tuple[Callable, ...]:
+        return _power, *super().parameters()
+
+    def require(self, method: Method, system: System, trials: int) -> None:
+        super().require(method, system, trials)
+        rule = method.arguments.get("power")
+        if rule and not getattr(rule.runner, "is_a_step", False):
+            raise FairstreamError(f"power= takes balance or none, not {rule.name}")
+
+    def with_parameters(self, method: Method) -> Alternating:
         if "power" not in method.arguments:
             return self
         rule = method.values["power"]
@@ -36,8 +46,8 @@ class Filter(OnLanes):
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         return {"allowances": allowances(design)} if self.power_step else {}
 
-    def first_powers(self, problem: Problem) -> np.ndarray:
-        return problem.setting.equal_split(len(problem.H))
+    def first_powers(self, design: Design) -> np.ndarray:
+        return design.setting.equal_split(len(design.powers))
 
     def transmit(self, now: Iteration) -> None:
         if self.power_step:
@@ -53,23 +63,13 @@ class Filter(OnLanes):
         for link in now.network.links():
             link.U.assign(gram_schmidt(F(link.k)), only)
 
-    def finished(self, problem: Problem, design: Design) -> Design:
+    def afterwards(self, problem: Problem, design: Design) -> Design:
         if not (rule := self.power_rule):
             return design
-        fair = rule.form.run(rule, problem, design)
+        fair = rule.runner.run(rule, problem, design)
         converged = design.converged & fair.fairness_converged
         return changed(design, powers=fair.powers, converged=converged)
 
 
-def filter_algorithm(**abilities: Any) -> Callable[[Callable], Method[AlgorithmForm]]:
-    """For `f(link)`, which gives the link's receive filters."""
-    return algorithm_of(Filter(), shares=(_power,), requires=(_power_has_steps,), **abilities)
-
-
 def _power(*, power: Annotated[Any, another("rule")] = "none") -> None:
     """A rule that makes a step after each iteration's receivers, and at last runs to its end."""
-
-
-def _power_has_steps(method: Method, system: System, trials: int) -> None:
-    if (rule := method.arguments.get("power")) and not rule.form.is_a_step:
-        raise FairstreamError(f"power= takes balance or none, not {rule.name}")

@@ -1,47 +1,55 @@
 """Call a method that we did not write, and check what it gives. A fault names it and the trial."""
 
-import inspect
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from bdb import BdbQuit
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
 
-from fairstream.errors import FairstreamError, TrialError
+from fairstream.errors import TrialError
 from fairstream.methods.record import Method
 from fairstream.methods.user_files import describe
-from fairstream.model.design import STATUS, Design, changed, design_of, fills_padding
+from fairstream.model.design import STATUS, Design, changed, design_of, fills_padding, split
 from fairstream.model.problem import Draw, Problem
-from fairstream.model.system import System
+from fairstream.model.setting import SLACK
 from fairstream.processes import doing
 
 Result = TypeVar("Result")
 Trials = np.ndarray  # positions in a batch
 
-
-def require_plain_system(method: Method, system: System, trials: int) -> None:
-    if system.shares_transmitters or not system.has_equal_users:
-        raise FairstreamError(
-            f"{method.name} is undecorated, and such functions need equal users with a transmitter "
-            f"each, unlike {system}. Declare it with @fs.{method.role}."
-        )
+_FORGIVEN = 1e-3  # of a budget: what a solver's tolerance or half precision may overspend
 
 
-def require_plain_call(method: Method, function: Callable, *arguments: str) -> None:
-    try:
-        inspect.signature(function).bind_partial(*arguments)
-    except TypeError:
-        raise FairstreamError(
-            f"{method.name} must take ({', '.join(arguments)}), or be declared with "
-            f"@fs.{method.role}"
-        ) from None
-    except ValueError:  # compiled functions have no signature
-        pass
+class Reported(Design):
+    """What `problem.design` makes: a design, with what its method said of each trial."""
+
+    given: np.ndarray  # F, with whatever stands in the padding
+    failed: np.ndarray
+    ends: np.ndarray
+    has_objective: bool
+
+    @classmethod
+    def of_design(
+        cls, design: Design, F: np.ndarray, failed: Trials, ends: Trials, has_objective: bool
+    ) -> Reported:
+        result: Any = copy(design)
+        result.__class__ = cls
+        vars(result).update(given=F, failed=failed, ends=ends, has_objective=has_objective)
+        return result
 
 
 class Guard:
-    def __init__(self, method: Method, batch: Draw, name: str | None = None) -> None:
-        self.method, self.trials, self.name = method, batch.trials, name or str(method)
+    def __init__(self, method: Method | str, batch: Draw, name: str | None = None) -> None:
+        self.trials, self.name = batch.trials, name or str(method)
+        self.scope = nullcontext if isinstance(method, str) else method.scope
+        self.iteration: int | None = None
 
     def call(self, attempt: Callable[[Trials], Result]) -> Result:
         """`attempt` runs the method on some trials. It must copy what it hands over."""
@@ -50,47 +58,86 @@ class Guard:
 
     @contextmanager
     def blaming(self, attempt: Callable[[Trials], Any]) -> Iterator[None]:
-        """If the block raises, find by bisection the first trial on which `attempt` does."""
-        with self.method.scope(), doing(self.name):
+        """If the block raises, find the first trial on which `attempt` does."""
+        with self.scope(), doing(self.name):
             try:
                 yield
+            except BdbQuit:
+                raise
             except (Exception, SystemExit) as error:
-                low, high = 0, len(self.trials)
-                while high - low > 1:
-                    middle = (low + high) // 2
-                    try:
-                        attempt(np.arange(low, middle))
-                        low = middle
-                    except (Exception, SystemExit):
-                        high = middle
-                raise self.fault(describe(error), low) from error
+                if isinstance(error, TrialError) and error.args[0] == self.name:
+                    raise  # from problem.design, which has named the trial
+                raise self.fault(describe(error), self._first_to_fail(attempt)) from error
+
+    def _first_to_fail(self, attempt: Callable[[Trials], Any]) -> int:
+        low, high = 0, len(self.trials)
+        with quietly():
+            while high - low > 1:
+                middle = (low + high) // 2
+                try:
+                    attempt(np.arange(low, middle))
+                    low = middle
+                except (Exception, SystemExit):
+                    high = middle
+        return low
 
     def fault(self, problem: str, position: int = 0) -> TrialError:
-        return TrialError(self.name, int(self.trials[position]) if len(self.trials) else 0, problem)
+        trial = int(self.trials[position]) if len(self.trials) else 0
+        if self.iteration is not None:
+            problem = f"{problem}, in iteration {self.iteration}"
+        return TrialError(self.name, trial, problem)
 
     def refuse(self, wrong: np.ndarray, problem: str) -> None:
         if wrong.any():
             raise self.fault(problem, int(np.argwhere(wrong)[0, 0]))
 
-    def shaped(self, what: str, value: Any, shape: tuple[int, ...], kind: type) -> np.ndarray:
-        """A copy of the value, which is an array of NumPy or of another library."""
+    def as_array(self, what: str, value: Any) -> np.ndarray:
+        """The value is an array of NumPy or of another library."""
         if np.ma.is_masked(value):
             raise self.fault(f"{what} has masked entries, which only a metric may have")
         try:
-            array = np.asarray(value) if np.ndim(value) else None
+            return np.asarray(value)
         except Exception as error:
             raise self.fault(f"{what} is no array: {describe(error)}") from error
-        if array is None or array.shape != shape:
-            found = type(value).__name__ if array is None else f"the shape {array.shape}"
+
+    def shaped(self, what: str, value: Any, shape: tuple[int, ...], kind: type) -> np.ndarray:
+        """A copy of the value."""
+        array = self.as_array(what, value)
+        if array.shape != shape:
+            found = f"the shape {array.shape}" if array.ndim else type(value).__name__
             raise self.fault(f"{what} must be an array of the shape {shape}, but it gave {found}")
         if not np.can_cast(array.dtype, kind, "same_kind"):
             raise self.fault(f"{what} must be {kind.__name__}, not {array.dtype}")
         return np.array(array, kind, order="C")
 
     def array(self, what: str, value: Any, shape: tuple[int, ...], kind: type) -> np.ndarray:
+        """[trial, *shape], and finite."""
         array = self.shaped(what, value, (len(self.trials), *shape), kind)
         self.refuse(~np.isfinite(array), f"{what} has a NaN or an infinity")
         return array
+
+    def by_trial(self, what: str, value: Any, kind: type, default: Any) -> np.ndarray:
+        """One value may stand for all trials."""
+        array = self.as_array(what, default if value is None else value)
+        if not array.ndim:
+            array = np.full(len(self.trials), array)
+        if kind is int and array.dtype.kind == "f" and (array == array.round()).all():
+            array = array.astype(int)
+        return self.shaped(what, array, (len(self.trials),), kind)
+
+    def further_array(self, name: Any, value: Any) -> np.ndarray:
+        """A copy of a side array or a design variable. It may have any shape within a trial."""
+        if not isinstance(name, str) or not name.isidentifier():
+            raise self.fault(f"{name!r} cannot name an array. Use letters, digits and _.")
+        array = self.as_array(name, value)
+        if array.shape[:1] != self.trials.shape:
+            raise self.fault(
+                f"the first axis of {name} must be the {len(self.trials)} trials, but it has the "
+                f"shape {array.shape}"
+            )
+        if array.dtype.kind not in "biufc":
+            raise self.fault(f"{name} must hold numbers, not {array.dtype}")
+        return np.array(array, order="C")
 
     def parts(self, value: Any, *names: str) -> Any:
         if not isinstance(value, tuple | list) or len(value) != len(names):
@@ -103,28 +150,98 @@ class Guard:
         norms = np.linalg.norm(filters, axis=-2, keepdims=True)
         return filters / np.where(norms > 0, norms, 1)
 
-    def powers(self, value: Any, problem: Problem, what: str = "p") -> np.ndarray:
-        powers = self.array(what, value, problem.system.stream_mask.shape, float)
-        self.refuse(powers < 0, f"{what} has a negative power")
-        for t, c in np.argwhere(problem.setting.overspent(powers))[:1]:
-            spent = problem.system.by_transmitter(powers[t].sum(-1))[c]
-            raise self.fault(
-                f"{what} overspends: transmitter {c + 1} sends {spent:.7g}, and its budget is "
-                f"{problem.budgets[c]:.7g}",
-                t,
+    def powers(self, value: Any, problem: Problem) -> np.ndarray:
+        powers = self.array("p", value, problem.system.stream_mask.shape, float)
+        self.refuse(powers < 0, "p has a negative power")
+        loads = problem.setting.loads(powers.sum(-1))
+        self._refuse_overspending("p", loads, problem)
+        return powers / self._excess(loads, problem)[:, :, None]
+
+    def scale_to_budgets(self, F: np.ndarray, problem: Problem) -> np.ndarray:
+        """In place, where F overspends only a little. Gives the share of each budget it had."""
+        entries = F.reshape(*F.shape[:2], -1).view(float)
+        with np.errstate(all="ignore"):
+            loads = problem.setting.loads(np.einsum("tki,tki->tk", entries, entries))
+        if not loads.max(initial=0) <= 1 + SLACK:
+            F /= np.sqrt(self._excess(loads, problem))[:, :, None, None]
+        return loads
+
+    def _excess(self, loads: np.ndarray, problem: Problem) -> np.ndarray:
+        """[trial, user]: what to divide powers by."""
+        is_slight = (loads > 1 + SLACK) & (loads <= 1 + _FORGIVEN)
+        if is_slight.any():
+            name = self.name.partition("(")[0]
+            message = (
+                f"{name} exceeds a budget by at most {_FORGIVEN:.1%}, and is scaled down to it"
             )
-        return powers
+            warnings.warn(message, stacklevel=1)
+        return np.where(is_slight, loads, 1)[:, problem.transmitter]
+
+    def _refuse_overspending(self, what: str, loads: np.ndarray, problem: Problem) -> None:
+        if (over := loads > 1 + _FORGIVEN).any():
+            trial, c = np.argwhere(over)[0]
+            budget = problem.budgets[c]
+            raise self.fault(
+                f"{what} overspends: transmitter {c + 1} sends {loads[trial, c] * budget:.7g}, and "
+                f"its budget is {budget:.7g}",
+                trial,
+            )
+
+    def precoders(self, F: np.ndarray, problem: Problem) -> np.ndarray:
+        """Checks a copy of F that `shaped` has made, and returns it within the budgets."""
+        system, loads = problem.system, self.scale_to_budgets(F, problem)
+        if not loads.max(initial=0) <= 1 + _FORGIVEN:  # a NaN ends here too
+            self.refuse(~np.isfinite(F), "F has a NaN or an infinity")
+            self._refuse_overspending("F", loads, problem)
+        if system.has_equal_users:
+            return F
+        stray = fills_padding(problem.setting, F)
+        self.refuse(stray, f"F must be zero where a user of {system} has no antenna or stream")
+        return F * system.precoder_mask
 
     def design(self, value: Any, problem: Problem) -> Design:
         """From F or from a Design."""
-        system, is_whole = problem.system, isinstance(value, Design)
-        F = self.array("F", value.F if is_whole else value, system.precoder_mask.shape, complex)
-        stray = fills_padding(problem.setting, F)
-        self.refuse(stray, f"F must be zero where a user of {system} has no antenna or stream")
-        design = design_of(problem, F * system.precoder_mask)
-        self.powers(design.powers, problem, "F")
-        if not is_whole:
-            return design
-        V = self.filters("V", value.receivers, design.receivers)
-        status = {name: np.array(getattr(value, name)) for name in STATUS}
-        return changed(design, receivers=V, **status)
+        shape = len(self.trials), *problem.system.precoder_mask.shape
+        if not isinstance(value, Design):
+            F = self.precoders(self.shaped("F", value, shape, complex), problem)
+            return design_of(problem, F)
+
+        F, failed = self.shaped("F", value.F, shape, complex), np.zeros(len(self.trials), bool)
+        if isinstance(value, Reported):
+            F, failed = np.where(problem.system.precoder_mask, F, value.given), value.failed
+            if value.has_objective:
+                self.refuse(~np.isfinite(value.objective) & ~failed, "objective is not finite")
+        F[failed] = 0
+        design = split(problem, self.precoders(F, problem))
+        V = np.where(failed[:, None, None, None], 0, value.receivers)
+        for name, array in value.arrays.items():
+            self.refuse(~np.isfinite(array) & _along(~failed, array), f"{name} is not finite")
+        names = *STATUS, "objective", "has_arrays"
+        design = changed(design, **{name: np.array(getattr(value, name)) for name in names})
+        design.receivers = self.filters("V", V, design.receivers)
+        design.arrays = value.arrays.map(np.array)
+        for array in design.precoders, design.receivers, design.powers:
+            array[failed] = np.nan
+        return design
+
+
+def _along(by_trial: np.ndarray, array: np.ndarray) -> np.ndarray:
+    return by_trial.reshape(-1, *[1] * (array.ndim - 1))
+
+
+class _Discarding(io.TextIOBase):
+    def write(self, text: str) -> int:
+        return len(text)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For calls of our own, whose prints, warnings and breakpoints would only confuse."""
+    breakpointhook, sys.breakpointhook = sys.breakpointhook, lambda *_, **__: None
+    nowhere: Any = _Discarding()
+    try:
+        with redirect_stdout(nowhere), redirect_stderr(nowhere), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        sys.breakpointhook = breakpointhook

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from fairstream.errors import FairstreamError
 from fairstream.methods.catalogue import resolve
 from fairstream.methods.channel_forms import Fading, loss_db, place
 from fairstream.methods.record import Method
-from fairstream.model.problem import Draw
+from fairstream.model.problem import Draw, NamedArrays, Problem
 from fairstream.model.random_numbers import gaussian, random_starts, uniform
+from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.values import spell
 
@@ -51,10 +53,14 @@ class Channel:
     path_loss: str | None = None
     shadowing_db: float = 0.0  # the deviation of a link's gain
     direct_gain_db: float = 0.0  # of each user's own link
+    estimate: str | None = None  # a second file, laid out as the first
+    side: tuple[tuple[str, str], ...] = ()  # names, each with its file
+    conjugate: bool = False  # the files were written for y = hᴴ x
 
     def __post_init__(self) -> None:
         if isinstance(self.variable, list):  # as JSON gives it back
             object.__setattr__(self, "variable", tuple(self.variable))
+        object.__setattr__(self, "side", tuple(sorted(dict(self.side).items())))
         for key, (_, default) in METHODS.items():
             if getattr(self, key) == default:
                 object.__setattr__(self, key, None)
@@ -72,11 +78,12 @@ class Channel:
         return found
 
     def to_json(self) -> dict[str, Any]:
-        """Stored files are named by this record, so a key that their release lacked is left out."""
-        record = dict(vars(self))
-        if not self.allow_zeros:
-            del record["allow_zeros"]
-        return record
+        """Stored files are named by this record, so keys that a release lacked are left out."""
+        later = "allow_zeros", "estimate", "side", "conjugate"
+        return {key: value for key, value in vars(self).items() if value or key not in later}
+
+    def further_files(self) -> list[str]:
+        return [*filter(None, [self.estimate]), *dict(self.side).values()]
 
     def __str__(self) -> str:
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
@@ -96,9 +103,9 @@ def fade(
     model: Method[Fading],
     draw: Draw,
     gain_db: np.ndarray,
-    measured: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The true channel and its estimate, which is the same array under perfect knowledge."""
+    measured: dict[str, np.ndarray] | None = None,
+) -> dict[str, np.ndarray]:
+    """The model's or the files' arrays. The channel's keys have acted on H and on its estimate."""
     system = draw.system
 
     def correlated(W: np.ndarray) -> np.ndarray:
@@ -113,16 +120,21 @@ def fade(
             H = H * 10 ** (gain_db[..., None, None] / 20)
         return H if system.has_equal_users else np.where(system.channel_mask, H, 0)
 
-    scattered = correlated(model.form.run(model, draw)) if measured is None else measured
-    H = finished(scattered)
-    if not channel.csi_error:
-        return H, H
-    error = correlated(gaussian(draw.seed, "estimate", system, draw.span, system.channel_shape))
-    if measured is not None or not model.form.is_standard:
-        error *= _link_rms(scattered * system.channel_mask, system)
-    return H, finished(
-        math.sqrt(1 - channel.csi_error) * scattered + math.sqrt(channel.csi_error) * error
-    )
+    arrays = dict(measured or model.runner.run(model, draw))
+    scattered = correlated(arrays["H"])
+    arrays["H"] = finished(scattered)
+    if "estimate" in arrays:
+        if channel.csi_error:
+            raise FairstreamError(f"{model.name} gives an estimate, so it cannot go with csi_error")
+        arrays["estimate"] = finished(correlated(arrays["estimate"]))
+        if "error_variance" in arrays:
+            arrays["error_variance"] *= 10 ** (gain_db / 10) / (channel.rician_k + 1)
+    elif e := channel.csi_error:
+        error = correlated(gaussian(draw.seed, "estimate", system, draw.span, system.channel_shape))
+        if measured or not model.runner.is_standard:
+            error *= _link_rms(scattered * system.channel_mask, system)
+        arrays["estimate"] = finished(math.sqrt(1 - e) * scattered + math.sqrt(e) * error)
+    return arrays
 
 
 def _correlate(W: np.ndarray, rho: float) -> None:
@@ -168,7 +180,8 @@ class Inputs:
     H: np.ndarray
     estimate: np.ndarray  # what the design sees
     U0: np.ndarray  # [start, trial, user, M, stream]
-    positions: dict[str, np.ndarray] = field(default_factory=dict)  # only for the record
+    side: dict[str, np.ndarray] = field(default_factory=dict)
+    error_variance: np.ndarray | None = None  # [trial, user, transmitter]
 
 
 def draw_inputs(
@@ -176,9 +189,51 @@ def draw_inputs(
     channel: Channel,
     starts: int,
     load: Loader | None = None,
-    measured: np.ndarray | None = None,
+    measured: dict[str, np.ndarray] | None = None,
 ) -> Inputs:
     methods = channel.methods(load)
-    gain_db, positions = gains_db(channel, methods, draw)
-    H, estimate = fade(channel, methods["model"], draw, gain_db, measured)
-    return Inputs(H, estimate, random_starts(draw.system, draw.seed, draw.span, starts), positions)
+    gain_db, side = gains_db(channel, methods, draw)
+    arrays = fade(channel, methods["model"], draw, gain_db, measured)
+    H = arrays.pop("H")
+    estimate, error_variance = arrays.pop("estimate", H), arrays.pop("error_variance", None)
+    if channel.layout:
+        side["gains"] = 10 ** (gain_db / 10)
+    if clashes := sorted(side.keys() & arrays.keys()):
+        raise FairstreamError(
+            f"{channel.file or methods['model'].name} gives the side array {clashes[0]}, and so "
+            "does the layout. Rename it."
+        )
+    U0 = random_starts(draw.system, draw.seed, draw.span, starts)
+    return Inputs(H, estimate, U0, side | arrays, error_variance)
+
+
+class Block:
+    """Some trials under one setting: the problem as it is, and as a design sees it."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        trials: range,
+        setting: Setting,
+        seed: int,
+        channel: Channel,
+        load: Loader | None = None,
+    ) -> None:
+        def effective(problem: Problem, arrays: NamedArrays) -> np.ndarray:
+            model = channel.methods(load)["model"]
+            return model.runner.changed_by(model, problem, arrays)
+
+        def problem(H: np.ndarray) -> Problem:
+            made = Problem(
+                H,
+                setting,
+                seed=seed,
+                first_trial=trials.start,
+                csi_error=channel.csi_error,
+                side=inputs.side,
+                effective=effective if channel.model else None,
+            )
+            return made.starting_from(inputs.U0[0], 0)
+
+        self.trials, self.U0, self.true = trials, inputs.U0, problem(inputs.H)
+        self.seen = self.true if inputs.estimate is inputs.H else problem(inputs.estimate)

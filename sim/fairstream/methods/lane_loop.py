@@ -1,36 +1,99 @@
-"""The loop of the algorithms that iterate on lanes."""
+"""The loop of the solvers that step in a kernel, with one trial in each lane."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fairstream.lanes.array import Array, total, variable
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite
-from fairstream.lanes.index import Size
+from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, normalised
-from fairstream.lanes.numbers import Mask, Real, real, where
-from fairstream.methods.power_control import Spending
-from fairstream.methods.record import Compiled, Method, declares, for_kernel
-from fairstream.methods.solver import (
-    AlgorithmForm,
-    Observer,
-    RuleForm,
-    RuleObserver,
-    algorithm_of,
-    with_verdict,
-)
-from fairstream.methods.stops import Stop, reached
-from fairstream.model.design import Design, assembled, changed, copied, receive_mmse
+from fairstream.lanes.numbers import Mask, where
+from fairstream.methods.record import Compiled, Method, for_kernel
+from fairstream.methods.solver import Observer, Precoding, Solver
+from fairstream.methods.stops import ONCE, WATCHED, Stop, aim_of, merit, reached
+from fairstream.model.design import Design, changed, copied
 from fairstream.model.indices import cross_gains
-from fairstream.model.network import Link, Network, Reception, launch
+from fairstream.model.network import Link, Network, launch
 from fairstream.model.problem import Problem
 
-_PASSES, _PROGRESS, _CONVERGED = range(3)
+Arrays = dict[str, Any]  # by name; in a kernel, those of one trial
+
+
+class Status(NamedTuple):
+    done: Mask
+    converged: Mask
+
+
+@dataclass(frozen=True)
+class LaneSolver(Solver):
+    """`start` and `finish` run in Python on all trials, and `step` in a kernel on one."""
+
+    def configured(self, method: Method, stop: Stop) -> Solver:
+        """The solver for the method's shared parameters and the stop. Its fields shape the code."""
+        return self
+
+    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
+        """What a trial keeps between steps, and what it only reads. It may change the design."""
+        raise NotImplementedError
+
+    def step(self, network: Any, function: Callable, state: Arrays) -> Status:
+        """`state` has both of those, and `steps`, which it counts."""
+        raise NotImplementedError
+
+    def current(self, design: Design, state: Arrays) -> Design:
+        """The design with its status."""
+        rounds, converged = state["steps"].astype(int), state["converged"] > 0
+        return changed(design, fairness_rounds=rounds, fairness_converged=converged)
+
+    def constants(self, state: Arrays) -> tuple | None:
+        """For an observer."""
+        return None
+
+    def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
+        return self.current(design, state)
+
+    def launch(
+        self, problem: Problem, design: Design, function: Compiled, kept: tuple, **arguments: Any
+    ) -> None:
+        updates = "U", "V", "p", *kept
+        launch(take_step, problem, design, self, function, updates=updates, **arguments)
+
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        solver, design = self.configured(method, stop), copied(design)
+        assert isinstance(solver, LaneSolver)
+        kept, given = solver.start(problem, design, stop)
+        kept |= {name: np.zeros(len(problem.H)) for name in ("steps", "converged")}
+        function, numbers = for_kernel(method)
+        state = kept | given
+        if observe and "steps_at_once" in state:
+            state["steps_at_once"] = 1.0
+
+        def report() -> None:
+            assert observe
+            observe(solver.current(design, state), constants=solver.constants(state))
+
+        arguments = state | numbers | {"observe": report if observe else None}
+        solver.launch(problem, design, function, tuple(kept), **arguments)
+        return solver.finish(problem, design, state)
+
+
+def take_step(network: Any, solver: LaneSolver, function: Compiled, **state: Any) -> Mask:
+    status = solver.step(network, function.bound(state), state)
+    state["converged"].set(where(status.converged, 1, 0))
+    return status.done
 
 
 @dataclass(frozen=True)
@@ -43,20 +106,24 @@ class Iteration:
     has_begun: Mask  # false for a trial that has just come in, which only gets its receivers
 
 
-@dataclass(frozen=True)
-class OnLanes(AlgorithmForm):
-    """An iteration is `transmit`, and then `receive` for each link."""
+@dataclass(frozen=True, kw_only=True)
+class Alternating(LaneSolver):
+    """An algorithm whose iteration is `transmit`, and then `receive` for each link."""
 
-    def configured(self, method: Method) -> OnLanes:
-        """The form for these values of its own parameters."""
-        return self
+    stop_kind: str = "iter"
+    watches: str | None = None
+    keeps_best: bool = False
+
+    @property
+    def iterates(self) -> bool:
+        return True
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         """What a trial keeps from one pass to the next, as it is at first."""
         return {}
 
-    def first_powers(self, problem: Problem) -> np.ndarray:
-        return problem.start_powers
+    def first_powers(self, design: Design) -> np.ndarray:
+        return design.powers
 
     def transmit(self, now: Iteration) -> None:
         """It must leave the trials that have not begun as they are."""
@@ -73,144 +140,83 @@ class OnLanes(AlgorithmForm):
         """Ends a pass. It can overrule an ε stop."""
         return has_settled
 
-    def finished(self, problem: Problem, design: Design) -> Design:
+    def afterwards(self, problem: Problem, design: Design) -> Design:
         """What follows the last iteration."""
         return design
 
-    def run(
-        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
-    ) -> Design:
-        form = self.configured(method)
-        return form.finished(problem, form.loop(method, problem, stop, observe))
+    def with_parameters(self, method: Method) -> Alternating:
+        """The solver for these values of its shared parameters."""
+        return self
 
-    def loop(
-        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
-    ) -> Design:
-        design = assembled(problem.setting, problem.U0.copy(), p=self.first_powers(problem).copy())
-        state, memory = np.zeros((len(problem.H), 3)), self.memory(design)
-        function, numbers = for_kernel(method)
+    def configured(self, method: Method, stop: Stop) -> Alternating:
+        return self.with_parameters(method).following(stop, aim_of(method.weighted))
 
-        def current() -> Design:
-            iterations = state[:, _PASSES].astype(int) - 1
-            return changed(design, iterations=iterations, converged=state[:, _CONVERGED] > 0)
+    def following(self, stop: Stop, aim: str) -> Self:
+        watches = stop.watches(aim)
+        return replace(self, stop_kind=stop.kind, watches=watches, keeps_best=stop.keeps_best)
 
-        launch(
-            iterate,
-            problem,
-            design,
-            self,
-            function,
-            stop.kind,
-            updates=("U", "V", "p", "state", *memory),
-            observe=observe and (lambda: observe(current())),
-            state=state,
-            value=stop.threshold(problem),
-            cap=stop.cap,
-            **memory,
-            **numbers,
-        )
-        return current()
+    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
+        design.powers = self.first_powers(design)
+        kept = self.memory(design) | {"before": np.zeros(len(problem.H))}
+        if self.keeps_best:
+            kept["best"] = np.full(len(problem.H), -np.inf)
+            kept |= {f"best_{x}": getattr(design, name).copy() for x, name in _SENT.items()}
+        return kept, {"threshold": stop.threshold(problem), "cap": stop.cap}
 
+    def step(self, network: Network, function: Callable, state: Arrays) -> Status:
+        n = state["steps"].value
+        network = replace(network, gains=cross_gains(network.system, network.H, n.equals(0)))
+        now = Iteration(network, function, state, n > 0)
+        with only_if(now.has_begun.any()):
+            self.transmit(now)
 
-def iterate(
-    network: Network,
-    form: OnLanes,
-    function: Compiled,
-    kind: str,
-    state: Array,
-    value: Array,
-    cap: Real,
-    **memory: Any,
-) -> Mask:
-    n = state[_PASSES]
-    network = replace(network, gains=cross_gains(network.system, network.H, n.equals(0)))
-    now = Iteration(network, function.bound(memory), memory, n > 0)
-    with only_if(now.has_begun.any()):
-        form.transmit(now)
+        progress, health = variable(0), variable(0)
+        for link in network.links():
+            self.receive(now, link)
+            if self.watches:
+                progress.set(progress.value + WATCHED[self.watches](link))
+            health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
+        sound = is_finite(progress.value + health.value)
+        if self.keeps_best:
+            _keep_if_best(network, state, merit(str(self.watches), progress.value), sound)
+        threshold, before = state["threshold"].value, state["before"].value
+        ends = reached(self.stop_kind, threshold, n, progress.value, before)
+        allowed = self.may_stop(now, ends)
+        converged = sound & (ends if self.stop_kind == "iter" else allowed)
+        state["steps"].set(n + 1)
+        state["before"].set(progress.value)
+        return Status(converged | ~sound | (n >= state["cap"]), converged)
 
-    progress, health = variable(0), variable(0)
-    for link in network.links():
-        form.receive(now, link)
-        progress.set(progress.value + watched(kind, link))
-        health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
+    def current(self, design: Design, state: Arrays) -> Design:
+        iterations = state["steps"].astype(int) - 1
+        return changed(design, iterations=iterations, converged=state["converged"] > 0)
 
-    sound = is_finite(progress.value + health.value)
-    ends = reached(kind, value.value, n, progress.value, state[_PROGRESS])
-    allowed = form.may_stop(now, ends)
-    converged = sound & (ends if kind == "iter" else allowed)
-    state[_PASSES], state[_PROGRESS] = n + 1, progress.value
-    state[_CONVERGED] = where(converged, 1, 0)
-    return converged | ~sound | (n >= cap)
+    def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
+        if self.keeps_best:
+            design = changed(design, **{name: state[f"best_{x}"] for x, name in _SENT.items()})
+        return self.afterwards(problem, self.current(design, state))
 
 
-def watched(kind: str, link: Link) -> Real:
-    """The user's share of what a stop watches."""
-    if kind == "rate":
-        return link.rate()
-    if kind == "sinr":
-        return Reception(link).sum_sinr()
-    return Reception(link).sum_leakage() if kind == "leakage" else real(0)
+_SENT = {"U": "precoders", "V": "receivers", "p": "powers"}
+
+
+def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> None:
+    is_best = sound & (value > state["best"].value)
+    state["best"].set(where(is_best, value, state["best"].value))
+    with only_if(is_best.any()):
+        for name in _SENT:
+            best, now = state[f"best_{name}"].flat, getattr(network, name).flat
+            for i in each(best.shape[0], unroll=False):
+                best[i] = where(is_best, now[i], best[i])
 
 
 @dataclass(frozen=True)
-class OnNetwork(RuleForm):
-    memory: int = 1  # numbers that it keeps for each stream between steps
+class Directions(Precoding):
+    """For `f(link)` in a kernel, which gives a user's U. Each budget is split equally."""
 
-    def run(
-        self, method: Method, problem: Problem, design: Design, observe: RuleObserver | None = None
-    ) -> Design:
-        design, (rule, numbers) = copied(design), for_kernel(method)
-        rounds, converged = np.zeros((2, len(problem.H)))
-        launch(
-            _iterate,
-            problem,
-            design,
-            rule,
-            updates=("U", "V", "p", "memory", "rounds", "converged"),
-            observe=observe and (lambda: observe(with_verdict(design, rounds, converged), None)),
-            memory=np.zeros((len(rounds), self.memory, design.system.stream_mask.size)),
-            rounds=rounds,
-            converged=converged,
-            **numbers,
-        )
-        return with_verdict(design, rounds, converged)
-
-
-def _iterate(network: Network, rule: Compiled, converged: Array, **state: Any) -> Mask:
-    step = rule.bound(state)
-    done, met = step(network, Spending(network.system, network.p, network.budgets, **state))
-    converged.set(where(met, 1, 0))
-    return done
-
-
-def network_rule(
-    memory: int = 1, met: Callable | None = None, **abilities: Any
-) -> Callable[[Callable], Method]:
-    """For `f(network, spending)`, which makes one step and gives the masks (done, converged)."""
-    return declares("rule", OnNetwork(met, memory=memory), **abilities)
-
-
-class OneShot(AlgorithmForm):
-    def run(
-        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
-    ) -> Design:
-        design = copied(self.transmitters(method, problem))
-        launch(receive_mmse, problem, design, updates=("V",))
-        design.converged = np.isfinite(design.receivers).all((1, 2, 3))
-        if observe:
-            observe(design)
-        return design
-
-    def transmitters(self, method: Method, problem: Problem) -> Design:
-        return method(problem)
-
-
-class Directions(OneShot):
-    def transmitters(self, method: Method, problem: Problem) -> Design:
-        design, (function, numbers) = (
-            assembled(problem.setting, problem.U0.copy()),
-            for_kernel(method),
-        )
+    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+        design = changed(design, precoders=design.precoders.copy())
+        function, numbers = for_kernel(method)
         launch(_point, problem, design, function, updates=("U",), **numbers)
         return design
 
@@ -219,13 +225,3 @@ def _point(network: Network, function: Compiled, **numbers: Any) -> None:
     directions = function.bound(numbers)
     for link in network.links():
         link.U.assign(directions(link))
-
-
-def one_shot(**abilities: Any) -> Callable[[Callable], Method[AlgorithmForm]]:
-    """For `f(problem)`, which gives a design without receivers."""
-    return algorithm_of(OneShot(), iterates=False, **abilities)
-
-
-def directions(**abilities: Any) -> Callable[[Callable], Method[AlgorithmForm]]:
-    """For `f(link)` on lanes, which gives a user's U. Each budget is split equally."""
-    return algorithm_of(Directions(), iterates=False, **abilities)

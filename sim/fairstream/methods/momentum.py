@@ -14,12 +14,13 @@ from fairstream.lanes.hermitian import gram
 from fairstream.lanes.index import Size
 from fairstream.lanes.matrix import Stored, inner_product
 from fairstream.lanes.numbers import Mask, Real, where
-from fairstream.methods.lane_loop import Iteration, OnLanes
+from fairstream.methods.lane_loop import Alternating, Iteration
 from fairstream.methods.record import Method
 from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
+from fairstream.model.system import System
 
 _N, _AIM, _LAST_AIM, _RESTARTS = range(4)
 _MOST_RESTARTS = 50  # a trial that needs more is going round in circles
@@ -27,29 +28,37 @@ _SILENT = 1e-13  # the squared power of a mode, over the user's strongest
 
 
 @dataclass(frozen=True)
-class Momentum(OnLanes):
-    inner: OnLanes
-    aim: Callable[[Link], Real] | None  # a user's share of what the plain iteration never lowers
-    turns: bool  # whether a user's columns may turn among themselves
+class Momentum(Alternating):
+    """Gives another solver the parameter `momentum`."""
 
-    def configured(self, method: Method) -> OnLanes:
-        inner = self.inner.configured(method)
+    inner: Alternating
+    aim: Callable[[Link], Real] | None = None  # a user's share of what plain steps never lower
+    turns: bool = False  # whether a user's columns may turn among themselves
+
+    def parameters(self) -> tuple[Callable, ...]:
+        return *self.inner.parameters(), _momentum
+
+    def require(self, method: Method, system: System, trials: int) -> None:
+        self.inner.require(method, system, trials)
+
+    def with_parameters(self, method: Method) -> Alternating:
+        inner = self.inner.with_parameters(method)
         return replace(self, inner=inner) if method.values["momentum"] else inner
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
-        own = {"before": design.F, "ahead": design.F, "pace": np.zeros((len(design.powers), 4))}
+        own = {"behind": design.F, "ahead": design.F, "pace": np.zeros((len(design.powers), 4))}
         return self.inner.memory(design) | own
 
-    def first_powers(self, problem: Problem) -> np.ndarray:
-        return self.inner.first_powers(problem)
+    def first_powers(self, design: Design) -> np.ndarray:
+        return self.inner.first_powers(design)
 
-    def finished(self, problem: Problem, design: Design) -> Design:
-        return self.inner.finished(problem, design)
+    def afterwards(self, problem: Problem, design: Design) -> Design:
+        return self.inner.afterwards(problem, design)
 
     def transmit(self, now: Iteration) -> None:
         network, n = now.network, now.memory["pace"][_N]
         for link in network.links():
-            F, before = network.sent(link.k).stored(), _kept(now, "before", link.k)
+            F, before = network.sent(link.k).stored(), _kept(now, "behind", link.k)
             _kept(now, "ahead", link.k).assign(F + self._step(before, F) * (n / (n + 3)))
             before.assign(F, now.has_begun)
         self.inner.go_to(now, lambda k: _kept(now, "ahead", k), now.has_begun & (n > 0))
@@ -67,7 +76,7 @@ class Momentum(OnLanes):
         pace, agreement = now.memory["pace"], variable(0)
         for link in now.network.links():
             F = now.network.sent(link.k).stored()
-            step, correction = (self._step(_kept(now, x, link.k), F) for x in ("before", "ahead"))
+            step, correction = (self._step(_kept(now, x, link.k), F) for x in ("behind", "ahead"))
             agreement.set(agreement.value + inner_product(step, correction))
         n, has_failed = pace[_N], (agreement.value < 0) | (pace[_AIM] < pace[_LAST_AIM])
         pace[_RESTARTS] += where(now.has_begun & has_failed, 1, 0)
@@ -91,15 +100,6 @@ class Momentum(OnLanes):
 
 def _kept(now: Iteration, name: str, k: Size) -> Stored:
     return indices.precoders(now.network.system, now.memory[name], k)
-
-
-def with_momentum(
-    aim: Callable[[Link], Real] | None = None, turns: bool = False
-) -> Callable[[Method], Method]:
-    """Gives an algorithm on lanes the parameter `momentum`."""
-    return lambda method: replace(
-        method, form=Momentum(method.form, aim, turns), shares=(*method.shares, _momentum)
-    )
 
 
 def _momentum(*, momentum: bool = False) -> None:

@@ -8,7 +8,7 @@ weights react at once, and its precoders go only half of the way.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,7 @@ from fairstream.lanes.index import Size, each, known
 from fairstream.lanes.matrix import Matrix, Stored, identity, zeros
 from fairstream.lanes.numbers import Mask, Real, where
 from fairstream.lanes.orthogonal import qr
-from fairstream.methods.lane_loop import Iteration, OnLanes
-from fairstream.methods.record import Method
-from fairstream.methods.solver import AlgorithmForm, algorithm_of
+from fairstream.methods.lane_loop import Alternating, Iteration
 from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.indices import gathered, loads, transmitter
@@ -174,9 +172,11 @@ def inverse_errors(link: Link, weight: Real) -> Weighting:
 
 
 @dataclass(frozen=True)
-class Mse(OnLanes):
+class Mse(Alternating):
+    """For `f(link)`, which gives a user's weighting."""
+
     # F loses rank without zeroing a column; on its modes a lost rank shows as a dead stream.
-    onto_modes: bool
+    onto_modes: bool = False
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         trials, K, d = design.powers.shape
@@ -213,13 +213,6 @@ def _feedback(now: Iteration) -> Feedback:
     return Feedback(now.network, now.memory["filters"], now.memory["roots"])
 
 
-def mse_algorithm(
-    onto_modes: bool = False, **abilities: Any
-) -> Callable[[Callable], Method[AlgorithmForm]]:
-    """For `f(link)`, which gives a user's weighting."""
-    return algorithm_of(Mse(onto_modes), **abilities)
-
-
 _FALL = math.log2(1.01)
 Aim = Callable[[Network, Array], Real]
 
@@ -232,14 +225,16 @@ class Past(NamedTuple):
     is_cautious: Mask
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Reweighting(Mse):
+    """For `f(link, past)`, which gives a user's weighting and its score."""
+
     aim: Aim  # from the users' scores, the base-2 logarithm of what should rise
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         trials, K, _ = design.powers.shape
         own: dict[str, np.ndarray] = {"w": np.ones((trials, K)), "scores": np.zeros((trials, K))}
-        own |= {"best": np.full(trials, -np.inf), "cautious": np.zeros(trials)}
+        own |= {"highest": np.full(trials, -np.inf), "cautious": np.zeros(trials)}
         return super().memory(design) | own
 
     def weighting(self, now: Iteration, link: Link) -> Weighting:
@@ -252,7 +247,7 @@ class Reweighting(Mse):
     def transmit(self, now: Iteration) -> None:
         network, system, w = now.network, now.network.system, now.memory["w"]
         before = Array.empty(system.K, system.M, system.d, is_complex=True)
-        best, cautious = now.memory["best"], now.memory["cautious"]
+        best, cautious = now.memory["highest"], now.memory["cautious"]
         halved = cautious.value > 0
         with only_if(halved.any()):
             for k in each(system.K, unroll=False):
@@ -269,10 +264,3 @@ class Reweighting(Mse):
         # Only the weights' ratios matter, and this keeps them from drifting.
         scale = ratio(system.K, total(system.K, lambda k: w[k]))
         w.assign(lambda k: w[k] * scale, now.has_begun)
-
-
-def reweighting_algorithm(
-    aim: Aim, onto_modes: bool = False, **abilities: Any
-) -> Callable[[Callable], Method[AlgorithmForm]]:
-    """For `f(link, past)`, which gives a user's weighting and its score."""
-    return algorithm_of(Reweighting(onto_modes, aim), **abilities)

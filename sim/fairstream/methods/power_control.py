@@ -14,9 +14,10 @@ from fairstream.lanes.functions import is_finite, maximum, ratio, sqrt
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.kernel import kernel
 from fairstream.lanes.numbers import Mask, Real, fma, real, where
-from fairstream.methods.record import Compiled, Method, declares, for_kernel
-from fairstream.methods.solver import RuleForm, RuleObserver, with_verdict
-from fairstream.model.design import Design, changed
+from fairstream.methods.lane_loop import Arrays, LaneSolver, Status, take_step
+from fairstream.methods.record import Compiled, Method
+from fairstream.methods.stops import Stop
+from fairstream.model.design import Design
 from fairstream.model.indices import loads, others, streams, transmitter
 from fairstream.model.network import Network, Reception, launch
 from fairstream.model.problem import Problem
@@ -152,26 +153,6 @@ class Control(Spending):
         return vector(self.system.K, lambda k: ratio(sums[k], live[k]))
 
 
-def power_rule(
-    memory: int = 1,
-    constants: Callable | None = None,
-    met: Callable | None = None,
-    is_a_step: bool = False,
-    after: Method | None = None,
-    **abilities: Any,
-) -> Callable[[Callable], Method]:
-    """For `f(control)`, which makes one step and gives the masks (done, converged)."""
-    return declares("rule", PowerRule(met, is_a_step, memory, constants, after), **abilities)
-
-
-@kernel("p", "memory", "rounds", "converged")
-def iterate(system: System, rule: Compiled, converged: Array, scale: Array, **state: Any) -> Mask:
-    step = rule.bound(state)
-    done, met = step(Control(system, scale=scale.value, **state))
-    converged.set(where(met, 1, 0))
-    return done
-
-
 def allowances(design: Design) -> np.ndarray:
     """[trial, user]: what a rule that works within each user may give it."""
     transmitter = design.system.transmitter
@@ -182,47 +163,65 @@ def allowances(design: Design) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class PowerRule(RuleForm):
+class NetworkRule(LaneSolver):
+    """For `f(network, spending)`, which makes one step and gives the masks (done, converged)."""
+
+    role = "rule"
+
+    memory: int = 1  # numbers that it keeps for each stream between steps
+
+    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
+        return {
+            "memory": np.zeros((len(problem.H), self.memory, design.system.stream_mask.size))
+        }, {}
+
+    def step(self, network: Network, function: Callable, state: Arrays) -> Status:
+        given = network.system, network.p, network.budgets, state["memory"], state["steps"]
+        return Status(*function(network, Spending(*given)))
+
+
+@dataclass(frozen=True)
+class PowerControl(LaneSolver):
+    """For `f(control)`, which makes one step and gives the masks (done, converged).
+
+    The filters are fixed, so its kernel gets the gains between streams in place of the channels.
+    """
+
+    role = "rule"
+
     memory: int = 1  # numbers that it keeps for each user between steps
-    constants: Callable | None = None  # of a round's contraction, from the coupling and the memory
+    contraction: Callable | None = None  # a round's constants, from the coupling and the memory
     after: Method | None = None  # the rule whose powers it begins from
+    is_a_step: bool = False  # it keeps nothing between steps, so an algorithm can interleave them
 
-    def run(
-        self, method: Method, problem: Problem, design: Design, observe: RuleObserver | None = None
-    ) -> Design:
+    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
         if self.after:
-            design = self.after.form.run(self.after, problem, design)
-        noise = np.zeros_like(design.powers)
-        coupling = np.zeros(noise.shape + noise.shape[1:])
-        gains: dict[str, Any] = {"noise": noise, "coupling": coupling}
-        launch(couple, problem, design, updates=tuple(gains), **gains)
-        p = np.where(noise == 0, 0, design.powers + 0 * noise)  # a failed trial stays NaN
-        memory = np.zeros((len(p), self.memory, design.system.K))
-        rounds, converged = np.zeros((2, len(p)))
-        by_round: dict[float, tuple[float, ...]] = {}
+            design.powers = self.after.runner.run(self.after, problem, design).powers
+        trials, noise = len(problem.H), np.zeros_like(design.powers)
+        given: Arrays = {"noise": noise, "coupling": np.zeros(noise.shape + noise.shape[1:])}
+        launch(couple, problem, design, updates=tuple(given), **given)
+        given |= {"budgets": np.tile(problem.budgets, (trials, 1)), "scale": problem.scale()}
+        given |= {"allowances": allowances(design), "steps_at_once": 32.0}
+        design.powers = np.where(noise == 0, 0, design.powers + 0 * noise)  # a failure stays NaN
+        return {"memory": np.zeros((trials, self.memory, design.system.K))}, given
 
-        def current() -> Design:
-            return with_verdict(changed(design, powers=p), rounds, converged)
+    def launch(
+        self, problem: Problem, design: Design, function: Compiled, kept: tuple, **arguments: Any
+    ) -> None:
+        _without_channels(design.system, self, function, p=design.powers, **arguments)
 
-        def report(observe: RuleObserver) -> None:
-            if self.constants and rounds[0] not in by_round:
-                by_round[rounds[0]] = tuple(np.ravel(self.constants(coupling, memory)))
-            observe(current(), by_round.get(rounds[0]))
+    def step(self, system: System, function: Callable, state: Arrays) -> Status:
+        spending = system, state["p"], state["budgets"], state["memory"], state["steps"]
+        gains = state["noise"], state["coupling"], state["allowances"], state["scale"].value
+        return Status(*function(Control(*spending, *gains, state["steps_at_once"])))
 
-        rule, numbers = for_kernel(method)
-        iterate(
-            design.system,
-            rule,
-            observe=observe and (lambda: report(observe)),
-            p=p,
-            memory=memory,
-            rounds=rounds,
-            converged=converged,
-            budgets=np.tile(problem.budgets, (len(p), 1)),
-            allowances=allowances(design),
-            scale=problem.scale(),
-            steps_at_once=1.0 if observe else 32.0,
-            **gains,
-            **numbers,
-        )
-        return current()
+    def constants(self, state: Arrays) -> tuple | None:
+        if not self.contraction:
+            return None
+        by_round = state.setdefault("constants", {})
+        if (round_ := state["steps"][0]) not in by_round:
+            by_round[round_] = tuple(np.ravel(self.contraction(state["coupling"], state["memory"])))
+        return by_round[round_]
+
+
+_without_channels = kernel("p", "memory", "steps", "converged")(take_step)

@@ -24,21 +24,21 @@ from fairstream.methods.spec import spell_call, spell_value
 from fairstream.model.system import System
 from fairstream.values import beside
 
-Form = TypeVar("Form")
+Runner = TypeVar("Runner")
 Scope = Callable[[], AbstractContextManager]
 # They are keys of a study, or would give a column the name of another.
 _RESERVED = ("name", "label", "start", "rounds", "converged")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Method(Generic[Form]):
+class Method(Generic[Runner]):
     """A function, how its role runs it, what it can do, and the values of its parameters."""
 
     role: str
     name: str
     function: Callable[..., Any]
-    form: Form
-    # Functions whose keyword-only arguments it takes too: those that its whole form has.
+    runner: Runner  # how its role calls the function: for an algorithm or a rule, a `Solver`
+    # Functions whose keyword-only arguments it takes too: those of its solver.
     shares: tuple[Callable[..., Any], ...] = ()
     # Each raises unless the method can serve so many trials of the system.
     requires: tuple[Callable[[Method, System, int], None], ...] = ()
@@ -71,7 +71,7 @@ class Method(Generic[Form]):
         shared = (each for function in self.shares for each in parameters_of(function).items())
         return self.own_parameters | dict(shared)
 
-    def using(self, **arguments: Any) -> Method[Form]:
+    def using(self, **arguments: Any) -> Method[Runner]:
         """The method with these values of its parameters."""
         given = dict(self.arguments)
         for key, value in arguments.items():
@@ -88,7 +88,7 @@ class Method(Generic[Form]):
                 del given[key]
         return replace(self, arguments=given)
 
-    def as_preset(self, **fields: Any) -> Method[Form]:
+    def as_preset(self, **fields: Any) -> Method[Runner]:
         """As a study names it. Its key shows a preset value even where that is the default."""
         preset, shown = dict(self.arguments), {}
         for key, value in self.arguments.items():
@@ -161,6 +161,10 @@ class Method(Generic[Form]):
                 requirement(method, system, trials)
 
     def __str__(self) -> str:
+        return self._key
+
+    @cached_property
+    def _key(self) -> str:
         return spell_call(self.name, dict(self.arguments))
 
     def __repr__(self) -> str:
@@ -171,14 +175,14 @@ class Method(Generic[Form]):
         return parameter.another.find(value, self.base)
 
 
-def declares(role: str, form: Form, **abilities: Any) -> Callable[[Callable], Method[Form]]:
+def declares(role: str, runner: Runner, **abilities: Any) -> Callable[[Callable], Method[Runner]]:
     """A decorator that makes a function a method, named as the function is."""
 
-    def decorate(function: Callable) -> Method[Form]:
+    def decorate(function: Callable) -> Method[Runner]:
         if not callable(function):
             raise FairstreamError(f"{function!r} is not a function")
         name = getattr(function, "__qualname__", type(function).__name__).split(">.")[-1]
-        return Method(role=role, name=name, function=function, form=form, **abilities)
+        return Method(role=role, name=name, function=function, runner=runner, **abilities)
 
     return decorate
 

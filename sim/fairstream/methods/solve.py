@@ -9,9 +9,9 @@ from fairstream import limits
 from fairstream.errors import FairstreamError
 from fairstream.methods.catalogue import resolve
 from fairstream.methods.record import Method
-from fairstream.methods.solver import AlgorithmForm, Observer, RuleForm, RuleObserver
-from fairstream.methods.stops import MAX_ITERATIONS, ONCE, Stop
-from fairstream.model.design import Design, changed, problem_of, put, taken
+from fairstream.methods.solver import Observer, Solver
+from fairstream.methods.stops import MAX_ITERATIONS, ONCE, Stop, aim_of, merit, watched
+from fairstream.model.design import Design, assembled, changed, problem_of, put, taken
 from fairstream.model.measures import Metrics, measure
 from fairstream.model.problem import Problem
 from fairstream.model.random_numbers import unit_columns
@@ -69,11 +69,17 @@ def beamform(
     ending = ONCE if stop is None else Stop.parse(stop, cap)
     if ending.kind == "iter" and ending.value > cap:
         raise FairstreamError(f"{ending} needs max_iterations above {cap}")
+    require_stop(method, ending)
     return best_start(method, problem, starts, ending)[0]
 
 
+def require_stop(method: Method, stop: Stop) -> None:
+    if stop.kind == "objective" and method.iterates and method.is_built_in:
+        raise FairstreamError(f"{stop} needs a method that reports an objective, unlike {method}")
+
+
 def run_from(
-    method: Method[AlgorithmForm],
+    method: Method[Solver],
     problem: Problem,
     U0: np.ndarray,
     number: int,
@@ -82,44 +88,46 @@ def run_from(
 ) -> Design:
     """From the start with this number."""
     problem = problem.starting_from(unit_columns(U0, problem.system), number)
+    design = assembled(problem.setting, problem.U0)
     if method.iterates:
         start = method.values["start"]
-        first = start.form.transmitters(start, problem)
-        problem = problem.starting_from(first.precoders, number, first.powers)
-    return method.form.run(method, problem, stop, observe)
+        first = start.runner.as_start(start, problem, design)
+        design = assembled(problem.setting, first.precoders, p=first.powers)
+        design.arrays, design.has_arrays = first.arrays, first.has_arrays
+        problem = problem.starting_from(first.precoders, number, first.powers).under(design)
+    return method.runner.run(method, problem, design, stop, observe)
 
 
 def best_start(
-    method: Method[AlgorithmForm], problem: Problem, starts: Any, stop: Stop
+    method: Method[Solver], problem: Problem, starts: Any, stop: Stop
 ) -> tuple[Design, np.ndarray]:
-    """Each trial's design with the best sum-rate, weighted if the method is, and its start."""
-
-    def rate_of(design: Design) -> np.ndarray:
-        metrics = measure(problem, design)
-        return metrics.weighted_sum_rate if method.weighted else metrics.sum_rate
-
+    """Each trial's best design, and the number of the start that gave it."""
     designs = (run_from(method, problem, U0, number, stop) for number, U0 in enumerate(starts))
     best, chosen = next(designs), np.zeros(len(problem.H), int)
-    if len(starts) == 1:
-        return best, chosen
-    best_rate = rate_of(best)
-    for start, design in enumerate(designs, start=1):
-        rate = rate_of(design)
-        better = np.isfinite(rate) & ~(rate <= best_rate)
-        chosen[better], best_rate[better] = start, rate[better]
+    for number, design in enumerate(designs, start=1):
+        kind = aim_of(method.weighted, design)
+        if stop.keeps_best:
+            kind = str(stop.watches(kind))
+        new, old = (merit(kind, watched(kind, problem, each)) for each in (design, best))
+        better = np.isfinite(new) & ~(new <= old)
+        chosen[better] = number
         put(best, better, taken(design, better))
     return best, chosen
 
 
 def apply_rule(
-    rule: Method[RuleForm], problem: Problem, design: Design, observe: RuleObserver | None = None
+    rule: Method[Solver], problem: Problem, design: Design, observe: Observer | None = None
 ) -> Design:
-    return rule.form.run(rule, problem, changed(design, target_met=None), observe)
+    """The algorithm's objective is that of its own design, so a rule that acts leaves none."""
+    design = changed(design, target_met=None)
+    if rule.name != "none":
+        design.objective = np.full(len(problem.H), np.nan)
+    return rule.runner.run(rule, problem.under(design), design, ONCE, observe)
 
 
-def target_met(rule: Method[RuleForm], metrics: Metrics) -> np.ndarray | None:
+def target_met(rule: Method[Solver], metrics: Metrics) -> np.ndarray | None:
     """[trial, user], for a rule that has a target."""
-    return rule.form.met(metrics, **rule.own_values) if rule.form.met else None
+    return rule.runner.met(metrics, **rule.own_values) if rule.runner.met else None
 
 
 def equalize(
@@ -139,6 +147,6 @@ def equalize(
     problem, method = problem_of(H, design, seed, first_trial), resolve("rule", rule)
     method.require(problem.system)
     fair = apply_rule(method, problem, design)
-    if not method.form.met:
+    if not method.runner.met:
         return fair
     return changed(fair, target_met=target_met(method, measure(problem, fair)))

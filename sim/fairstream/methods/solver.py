@@ -1,8 +1,15 @@
-"""How algorithms are run, and what all that iterate have in common."""
+"""A solver says how the function of an algorithm or a rule is run.
+
+Every solver takes a design to begin from, which is the start for an algorithm and the algorithm's
+design for a rule, and gives a design with its status. One that takes steps does so in one of two
+loops: `lane_loop` or `numpy_loop`.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol
 
 import numpy as np
 
@@ -10,38 +17,76 @@ from fairstream.errors import FairstreamError
 from fairstream.methods.catalogue import another
 from fairstream.methods.record import Method, declares
 from fairstream.methods.stops import ONCE, Stop
-from fairstream.model.design import Design, changed
+from fairstream.model.design import Design, copied, receive_mmse
+from fairstream.model.network import launch
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
 
-Observer = Callable[[Design], None]
+
+class Observer(Protocol):
+    """Sees the design at the beginning, and after each step."""
+
+    def __call__(
+        self, design: Design, trials: np.ndarray | None = None, constants: tuple | None = None
+    ) -> None:
+        """`trials` are the positions of the design's trials, where some have ended.
+
+        `constants` are those of a rule's contraction, where the rule knows them.
+        """
 
 
-@dataclass(frozen=True)
-class AlgorithmForm:
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    role = "algorithm"
+    observes_batches = False  # else an observer can follow only one trial at a time
+
+    # For a rule with a target: from the measures and its parameters, which users have reached it.
+    met: Callable[..., np.ndarray] | None = None
+
+    @property
+    def iterates(self) -> bool:
+        """Whether it is an algorithm that runs until a study's stop."""
+        return False
+
+    def parameters(self) -> tuple[Callable, ...]:
+        """Functions whose keyword-only arguments are parameters of all its methods."""
+        return (_start,) if self.iterates else ()
+
+    def require(self, method: Method, system: System, trials: int) -> None:
+        """Refuse values of those parameters that it cannot serve."""
+        if self.iterates and (start := method.values["start"]).iterates:
+            raise FairstreamError(
+                "start= takes an algorithm that does not iterate, such as eigen, unlike "
+                f"{start.name}"
+            )
+
     def run(
-        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
     ) -> Design:
-        """From the problem's start to the stop. The observer sees the start and each iteration."""
+        """It leaves the given design as it is."""
         raise NotImplementedError
 
-    def transmitters(self, method: Method, problem: Problem) -> Design:
-        """As the start of another algorithm, which needs no receivers."""
-        return self.run(method, problem, ONCE)
+    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+        """For another algorithm, which needs no receivers."""
+        return self.run(method, problem, design)
 
 
-def algorithm_of(
-    form: AlgorithmForm,
-    *,
-    iterates: bool = True,
-    shares: tuple[Callable, ...] = (),
-    requires: tuple[Callable, ...] = (),
-    **abilities: Any,
-) -> Callable[[Callable], Method[AlgorithmForm]]:
-    if iterates:
-        shares, requires = (*shares, _start), (*requires, _start_does_not_iterate)
+def solved_by(
+    solver: Solver, requires: tuple[Callable, ...] = (), **abilities: Any
+) -> Callable[[Callable], Method[Solver]]:
+    """Declare a function an algorithm or a rule. The solver's class says what it is given."""
     return declares(
-        "algorithm", form, iterates=iterates, shares=shares, requires=requires, **abilities
+        solver.role,
+        solver,
+        iterates=solver.iterates,
+        shares=solver.parameters(),
+        requires=(*requires, solver.require),
+        **abilities,
     )
 
 
@@ -49,34 +94,44 @@ def _start(*, start: Annotated[Any, another("algorithm")] = "random") -> None:
     """An algorithm that does not iterate gives the first precoders."""
 
 
-def _start_does_not_iterate(method: Method, system: System, trials: int) -> None:
-    if (start := method.values["start"]).iterates:
-        raise FairstreamError(
-            f"start= takes an algorithm that does not iterate, such as eigen, unlike {start.name}"
-        )
+@dataclass(frozen=True)
+class Precoding(Solver):
+    """For `f(problem, start)`, which gives a design without receivers. Those are MMSE."""
 
+    observes_batches = True
 
-# Is given each step's design, and the constants of its contraction where the rule knows them.
-RuleObserver = Callable[[Design, tuple[float, ...] | None], None]
+    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+        return method(problem, design)
+
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        design = copied(self.as_start(method, problem, design))
+        launch(receive_mmse, problem, design, updates=("V",))
+        design.converged = np.isfinite(design.receivers).all((1, 2, 3))
+        if observe:
+            observe(design)
+        return design
 
 
 @dataclass(frozen=True)
-class RuleForm:
-    # From the metrics and the rule's parameters, which users have reached its target.
-    met: Callable[..., np.ndarray] | None = None
-    is_a_step: bool = False  # it keeps nothing between steps, so an algorithm can interleave them
+class DirectRule(Solver):
+    """For `f(problem, design)`, which gives the new design."""
+
+    role = "rule"
+    observes_batches = True
 
     def run(
-        self, method: Method, problem: Problem, design: Design, observe: RuleObserver | None = None
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
     ) -> Design:
         return method(problem, design)
-
-
-def with_verdict(design: Design, rounds: np.ndarray, converged: np.ndarray) -> Design:
-    """From a kernel's counters."""
-    return changed(design, fairness_rounds=rounds.astype(int), fairness_converged=converged > 0)
-
-
-def direct_rule(**abilities: Any) -> Callable[[Callable], Method[RuleForm]]:
-    """For `f(problem, design)`, which gives the new design."""
-    return declares("rule", RuleForm(), **abilities)

@@ -53,7 +53,7 @@ def detector(**form: Any) -> Callable[[Callable], Method[DetectorForm]]:
 
 def check_candidates(system: System, modulation: str, detector: Method[DetectorForm]) -> None:
     size = Modulation.parse(modulation).size
-    if detector.form.is_joint and size**system.d > limits.ML_CANDIDATES:
+    if detector.runner.is_joint and size**system.d > limits.ML_CANDIDATES:
         raise FairstreamError(
             f"ML detection of {modulation} in {system} has {size}^{system.d} candidates, and the "
             f"limit is {limits.ML_CANDIDATES:,}. Use the detector hard, fewer streams or a "
@@ -153,7 +153,7 @@ def count_errors(
 ) -> Counts:
     system, constellation = design.system, Modulation.parse(modulation)
     metrics = metrics or measure(problem, design)
-    has_model, (function, numbers) = not detector.form.is_joint, for_kernel(detector)
+    has_model, (function, numbers) = not detector.runner.is_joint, for_kernel(detector)
     sending = metrics.alive & metrics.sound[:, None, None]
     design = changed(design, powers=np.where(sending, design.powers, 0))
     errors, expected = np.zeros(sending.shape, np.int64), np.zeros(sending.shape)
@@ -175,7 +175,7 @@ def count_errors(
                 some,
                 taken(design, part),
                 constellation,
-                detector.form,
+                detector.runner,
                 function,
                 interference,
                 updates=("decided", "offsets", "deviations"),

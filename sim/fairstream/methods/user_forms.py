@@ -3,82 +3,40 @@
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.methods.guard import Guard, Trials, require_plain_call, require_plain_system
-from fairstream.methods.numpy_loop import Iterations, alternate, follow
+from fairstream.methods.guard import Guard, Reported, Trials
+from fairstream.methods.numpy_loop import (
+    Iterate,
+    Iterates,
+    NumpySolver,
+    alternate,
+    with_equal_powers,
+)
 from fairstream.methods.record import Method, declares
-from fairstream.methods.solver import AlgorithmForm, Observer, RuleForm, RuleObserver, algorithm_of
+from fairstream.methods.solver import DirectRule, Observer, Solver, solved_by
 from fairstream.methods.spec import spell_call
-from fairstream.methods.stops import Stop
-from fairstream.model.design import Design, changed, copied, design_of, put, taken
+from fairstream.methods.stops import ONCE, Stop
+from fairstream.methods.user_problem import UserProblem
+from fairstream.model.design import Design, changed, copied, design_of, put, receive_mmse, taken
+from fairstream.model.network import launch
 from fairstream.model.problem import Problem
+from fairstream.model.system import System
+
+_COST: dict[str, Any] = {"cost": 200, "steps": 2000}
 
 
-class Returning(AlgorithmForm):
-    def run(
-        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
-    ) -> Design:
-        guard, problem = Guard(method, problem), problem.drawing_for("algorithm")
-        design = guard.design(guard.call(lambda some: method(problem.part(some))), problem)
-        if observe:
-            observe(design)
-        return design
-
-
-class Yielding(AlgorithmForm):
-    def run(
-        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
-    ) -> Design:
-        # A user's start has drawn an algorithm's numbers already.
-        has_own_start = isinstance(method.values["start"].form, Returning)
-        purpose = "algorithm after its start" if has_own_start else "algorithm"
-        iterations = _iterations(method, problem.drawing_for(purpose))
-        return follow(iterations, problem, stop, observe)
-
-
-def _iterations(method: Method, problem: Problem) -> Iterations:
-    """The generator works on the whole batch, but only trials that still count are checked."""
-
-    def generator(some: Trials) -> Iterator[Any]:
-        return method(problem.part(some))
-
-    def replay(some: Trials) -> None:
-        for _ in islice(generator(some), n):
-            pass
-
-    def design_from(value: Any) -> Design:
-        guard.shaped("F", value.precoders if isinstance(value, Design) else value, shape, complex)
-        value = taken(value, active) if isinstance(value, Design) else np.asarray(value)[active]
-        return Guard(method, going).design(value, going)
-
-    guard, n, going = Guard(method, problem), 0, problem
-    values, shape = guard.call(generator), (len(problem.H), *problem.system.precoder_mask.shape)
-    active = yield design_of(problem, problem.start)
-    while True:
-        n += 1
-        if len(going.H) != len(active):
-            going = problem.part(active)
-        with guard.blaming(replay):
-            try:
-                value, has_ended = next(values), False
-            except StopIteration as end:
-                value, has_ended = end.value, True
-        if has_ended:
-            return None if value is None else design_from(value)
-        active = yield design_from(value)
-
-
-def algorithm(function: Callable) -> Method[AlgorithmForm]:
+def algorithm(function: Callable) -> Method[Solver]:
     """Declare `f(problem, *, parameters)` an algorithm.
 
     It returns F [trial, user, M, stream], or yields it once for each iteration; a generator may
     also return its last F. A column's squared length is its power, and the receivers are MMSE.
-    It may give a design instead.
+    To report more, it gives `problem.design(F, …)` instead.
 
     >>> @algorithm
     ... def fade_out(problem, *, step: float = 0.5):
@@ -89,82 +47,10 @@ def algorithm(function: Callable) -> Method[AlgorithmForm]:
     'fade_out(start=eigen,step=0.1)'
     """
     iterates = inspect.isgeneratorfunction(inspect.unwrap(function))
-    form = Yielding() if iterates else Returning()
-    return algorithm_of(form, iterates=iterates, cost=200, steps=2000)(function)
+    return solved_by(Yielding() if iterates else Returning(), **_COST)(function)
 
 
-@dataclass(frozen=True)
-class Plain(AlgorithmForm):
-    transmit: Callable | None
-
-    def run(
-        self, method: Method, problem: Problem, stop: Stop, observe: Observer | None = None
-    ) -> Design:
-        def filtered(guard: Guard, what: str, like: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
-            return guard.filters(
-                what, guard.call(lambda some: method(*(x[some] for x in arrays))), like
-            )
-
-        def receive(problem: Problem, design: Design) -> Design:
-            given = problem.H, design.precoders, design.powers
-            V = filtered(Guard(method, problem), "V", design.receivers, *given)
-            return changed(design, receivers=V)
-
-        def by_reciprocity(problem: Problem, design: Design) -> Design:
-            given = problem.H.conj().transpose(0, 2, 1, 4, 3), design.receivers, design.powers
-            U = filtered(Guard(method, problem), "V (reverse)", design.precoders, *given)
-            return changed(design, precoders=U)
-
-        def by_own_step(problem: Problem, design: Design) -> Design:
-            guard = Guard(method, problem, f"{method.name}.transmit")
-            given = problem.H, design.precoders, design.receivers, design.powers
-            step: Any = self.transmit
-            U, p = guard.parts(
-                guard.call(lambda some: step(*(x[some] for x in given), design.budget)), "U", "p"
-            )
-            U = guard.filters("U", U, design.precoders)
-            return changed(design, precoders=U, powers=guard.powers(p, problem))
-
-        transmit = by_own_step if self.transmit else by_reciprocity
-        powers = (
-            problem.start_powers if self.transmit else problem.setting.equal_split(len(problem.H))
-        )
-        return follow(alternate(receive, transmit, problem, powers), problem, stop, observe)
-
-
-def plain_algorithm(given: Any) -> Method:
-    if isinstance(given, type):
-        try:
-            given = given()
-        except Exception as error:
-            raise FairstreamError(f"cannot make a {given.__name__}(): {error}") from error
-    receive, form = getattr(given, "receive", given), Plain(getattr(given, "transmit", None))
-    method = algorithm_of(form, requires=(require_plain_system,), cost=200, steps=2000)(receive)
-    require_plain_call(method, receive, "H", "U", "p")
-    return method if receive is given else replace(method, name=type(given).__name__)
-
-
-class OwnRule(RuleForm):
-    def run(
-        self, method: Method, problem: Problem, design: Design, observe: RuleObserver | None = None
-    ) -> Design:
-        """It is spared the failed trials."""
-        result, sound = copied(design), np.isfinite(design.precoders.sum((1, 2, 3)))
-        if sound.any():
-            given = taken(design, sound)
-            new = self.apply(method, problem.part(sound).drawing_for("rule"), given)
-            names = "precoders", "receivers", "powers", "fairness_rounds", "fairness_converged"
-            arrays = {name: getattr(new, name) for name in names}
-            put(result, sound, changed(given, **arrays))
-        return result
-
-    def apply(self, method: Method, problem: Problem, design: Design) -> Design:
-        guard = Guard(method, problem)
-        F = guard.call(lambda some: method(problem.part(some), taken(design, some)))
-        return guard.design(F, problem)
-
-
-def rule(function: Callable) -> Method[RuleForm]:
+def rule(function: Callable) -> Method[Solver]:
     """Declare `f(problem, design, *, parameters)` a fairness rule. It gives F, or a design.
 
     >>> @rule
@@ -173,29 +59,13 @@ def rule(function: Callable) -> Method[RuleForm]:
     >>> str(back_off.using(share=0.25))
     'back_off(share=0.25)'
     """
-    form: RuleForm = OwnRule()
-    return declares("rule", form, cost=200)(function)
-
-
-class PlainRule(OwnRule):
-    def apply(self, method: Method, problem: Problem, design: Design) -> Design:
-        guard, arrays = Guard(method, problem), (design.precoders, design.receivers, design.powers)
-        p = guard.call(lambda some: method(*(x[some] for x in (problem.H, *arrays)), design.budget))
-        if isinstance(p, tuple):
-            U, V, p = guard.parts(p, "U", "V", "p")
-            U, V = guard.filters("U", U, design.precoders), guard.filters("V", V, design.receivers)
-            design = changed(design, precoders=U, receivers=V)
-        return changed(design, powers=guard.powers(p, problem))
-
-
-def plain_rule(function: Callable) -> Method:
-    method = declares("rule", PlainRule(), cost=200, requires=(require_plain_system,))(function)
-    require_plain_call(method, function, "H", "U", "V", "p", "P")
-    return method
+    return solved_by(UserRule(), **_COST)(function)
 
 
 def metric(function: Callable) -> Method:
     """Declare `f(problem, design, *, parameters)` a metric. Its docstring says what it means.
+
+    It gives [trial], or [trial, user].
 
     >>> @metric
     ... def spent(problem, design, *, circuit: float = 1.0):
@@ -206,20 +76,226 @@ def metric(function: Callable) -> Method:
     return declares("metric", evaluate, cost=50)(function)
 
 
-def evaluate(method: Method, problem: Problem, design: Design, sound: np.ndarray) -> np.ndarray:
-    """[trial]. The metric is spared the failed trials, which get NaN, as do those it masks."""
-    values = np.full(len(sound), np.nan)
-    if sound.any():
-        problem, design = problem.part(sound).drawing_for("metric"), taken(design, sound)
+def _for(method: Method, problem: Problem, purpose: str) -> UserProblem:
+    return UserProblem.of(problem.drawing_for(purpose), str(method), method.role)
+
+
+@dataclass(frozen=True)
+class Returning(Solver):
+    observes_batches = True
+
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        guard, given = Guard(method, problem), _for(method, problem, "algorithm")
+        design = guard.design(guard.call(lambda some: method(given.part(some))), problem)
+        if observe:
+            observe(design)
+        return design
+
+
+@dataclass(frozen=True)
+class Yielding(NumpySolver):
+    def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
+        """The generator works on the whole batch, but only trials that still count are checked."""
+
+        def generator(some: Trials) -> Iterator[Any]:
+            return method(given.part(some))
+
+        def replay(some: Trials) -> None:
+            for _ in islice(generator(some), guard.iteration):
+                pass
+
+        # A user's start has drawn an algorithm's numbers already.
+        has_own_start = isinstance(method.values["start"].runner, Returning)
+        problem = problem.plain()
+        given = _for(method, problem, "algorithm after its start" if has_own_start else "algorithm")
+        failed = ~np.isfinite(design.powers).all((1, 2))
+        if failed.any():  # they end at once, but must not upset the method's other trials
+            U0 = np.where(failed[:, None, None, None], problem.usual_start(), design.precoders)
+            given = given.starting_from(U0, given.start_number, np.nan_to_num(design.powers))
+
+        guard, running = Guard(method, problem), problem
+        values = guard.call(generator)
+        iterate = Iterate(cache(partial(_with_receivers, problem, design)), failed)
+        held, guard.iteration = np.arange(len(failed)), 0
+        while True:
+            active = yield iterate
+            guard.iteration += 1
+            with guard.blaming(replay):
+                try:
+                    value, has_ended = next(values), False
+                except StopIteration as end:
+                    value, has_ended = end.value, True
+            if len(active) < len(running.H):
+                running = problem.part(active)
+            if has_ended and value is None:
+                iterate = Iterate.of(taken(iterate.design(), np.isin(held, active)))
+            else:
+                iterate = _iterate(guard, value, running, active)
+            if has_ended:
+                yield iterate._replace(converged=np.ones(len(active), bool), is_iteration=False)
+            held = active
+
+
+def _with_receivers(problem: Problem, design: Design) -> Design:
+    design = changed(design, receivers=design.receivers.copy())
+    launch(receive_mmse, problem, design, updates=("V",))
+    return design
+
+
+def _iterate(whole: Guard, value: Any, running: Problem, active: Trials) -> Iterate:
+    guard = Guard(whole.name, running)
+    guard.iteration = whole.iteration
+    shape = len(whole.trials), *running.system.precoder_mask.shape
+    if isinstance(value, Design):
+        whole.shaped("F", value.precoders, shape, complex)
+        iterate = Iterate.of(guard.design(taken(value, active), running))
+        return iterate._replace(
+            converged=value.ends[active] if isinstance(value, Reported) else None
+        )
+    F = whole.shaped("F", value, shape, complex)
+    F = guard.precoders(F if len(active) == len(F) else F[active], running)
+    return Iterate(cache(partial(design_of, running, F)), np.zeros(len(active), bool))
+
+
+@dataclass(frozen=True)
+class UserRule(DirectRule):
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        """It is spared the failed trials. Design variables that it does not give stay."""
+        result, sound = copied(design), np.isfinite(design.precoders.sum((1, 2, 3)))
+        if sound.any():
+            given = taken(design, sound)
+            new = self.apply(method, _for(method, problem.part(sound), "rule"), given)
+            if not new.arrays:
+                new.arrays, new.has_arrays = given.arrays, given.has_arrays
+            put(result, sound, changed(new, iterations=given.iterations, converged=given.converged))
+        return result
+
+    def apply(self, method: Method, problem: Problem, design: Design) -> Design:
         guard = Guard(method, problem)
-        given = guard.call(lambda some: method(problem.part(some), taken(design, some)))
-        masked = np.zeros(sound.sum(), bool)
-        if np.ma.isMaskedArray(given):
-            given, masked = given.filled(0), np.ma.getmaskarray(given)
-        values[sound] = np.where(masked, np.nan, guard.array("the metric", given, (), float))
+        F = guard.call(lambda some: method(problem.part(some), taken(design, some)))
+        return guard.design(F, problem)
+
+
+def evaluate(method: Method, problem: Problem, design: Design, sound: np.ndarray) -> np.ndarray:
+    """[trial] or [trial, user]. It is spared the failed trials, which get NaN as masked ones do."""
+    if not sound.any():
+        return np.full(len(sound), np.nan)
+    design = taken(design, sound)
+    problem = _for(method, problem.part(sound).under(design), "metric")
+    guard = Guard(method, problem)
+    given = guard.call(lambda some: method(problem.part(some), taken(design, some)))
+    masked = np.zeros((), bool)
+    if np.ma.isMaskedArray(given):
+        given, masked = given.filled(0), np.ma.getmaskarray(given)
+    shape = (problem.system.K,) if guard.as_array("the metric", given).ndim == 2 else ()
+    values = np.full((len(sound), *shape), np.nan)
+    values[sound] = np.where(masked, np.nan, guard.array("the metric", given, shape, float))
     return values
 
 
 def column_of(method: Method) -> str:
-    """Its key without the file."""
+    """A metric's key without the file."""
     return spell_call(method.name.rpartition(":")[2], dict(method.arguments))
+
+
+@dataclass(frozen=True)
+class PlainFilter(NumpySolver):
+    """An undecorated filter `f(H, U, p)`, or a class or object with `receive` and `transmit`."""
+
+    transmit: Callable | None
+
+    def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
+        def filtered(problem: Problem, what: str, like: np.ndarray, *given: Any) -> np.ndarray:
+            guard = Guard(method, problem)
+            value = guard.call(lambda some: method(*(array[some] for array in given)))
+            return guard.filters(what, value, like)
+
+        def receive(problem: Problem, design: Design) -> Design:
+            given = problem.H, design.precoders, design.powers
+            return changed(design, receivers=filtered(problem, "V", design.receivers, *given))
+
+        def by_reciprocity(problem: Problem, design: Design) -> Design:
+            given = problem.H.conj().transpose(0, 2, 1, 4, 3), design.receivers, design.powers
+            U = filtered(problem, "V (reverse)", design.precoders, *given)
+            return changed(design, precoders=U)
+
+        def by_own_step(problem: Problem, design: Design) -> Design:
+            guard = Guard(method, problem, f"{method.name}.transmit")
+            given = problem.H, design.precoders, design.receivers, design.powers
+            step: Any = self.transmit
+            value = guard.call(lambda some: step(*(x[some] for x in given), design.budget))
+            U, p = guard.parts(value, "U", "p")
+            U = guard.filters("U", U, design.precoders)
+            return changed(design, precoders=U, powers=guard.powers(p, problem))
+
+        if self.transmit:
+            return alternate(receive, by_own_step, problem, design)
+        return alternate(receive, by_reciprocity, problem, with_equal_powers(design))
+
+
+@dataclass(frozen=True)
+class PlainRule(UserRule):
+    """An undecorated rule `f(H, U, V, p, P)`, which gives p or (U, V, p)."""
+
+    def apply(self, method: Method, problem: Problem, design: Design) -> Design:
+        guard = Guard(method, problem)
+        given = problem.H, design.precoders, design.receivers, design.powers
+        p = guard.call(lambda some: method(*(array[some] for array in given), design.budget))
+        if isinstance(p, tuple):
+            U, V, p = guard.parts(p, "U", "V", "p")
+            U, V = guard.filters("U", U, design.precoders), guard.filters("V", V, design.receivers)
+            design = changed(design, precoders=U, receivers=V)
+        return changed(design, powers=guard.powers(p, problem))
+
+
+def plain_algorithm(given: Any) -> Method:
+    if isinstance(given, type):
+        try:
+            given = given()
+        except Exception as error:
+            raise FairstreamError(f"cannot make a {given.__name__}(): {error}") from error
+    receive = getattr(given, "receive", given)
+    solver = PlainFilter(getattr(given, "transmit", None))
+    method = solved_by(solver, requires=(_equal_users,), **_COST)(receive)
+    _require_arguments(method, "H", "U", "p")
+    return method if receive is given else replace(method, name=type(given).__name__)
+
+
+def plain_rule(function: Callable) -> Method:
+    method = solved_by(PlainRule(), requires=(_equal_users,), **_COST)(function)
+    _require_arguments(method, "H", "U", "V", "p", "P")
+    return method
+
+
+def _equal_users(method: Method, system: System, trials: int) -> None:
+    if system.shares_transmitters or not system.has_equal_users:
+        raise FairstreamError(
+            f"{method.name} is undecorated, and such functions need equal users with a transmitter "
+            f"each, unlike {system}. Declare it with @fs.{method.role}."
+        )
+
+
+def _require_arguments(method: Method, *arguments: str) -> None:
+    try:
+        inspect.signature(method.function).bind_partial(*arguments)
+    except TypeError:
+        raise FairstreamError(
+            f"{method.name} must take ({', '.join(arguments)}), or be declared with "
+            f"@fs.{method.role}"
+        ) from None
+    except ValueError:  # compiled functions have no signature
+        pass

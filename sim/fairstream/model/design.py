@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from fairstream.errors import FairstreamError
 from fairstream.lanes.matrix import normalised
 from fairstream.model.network import Network, launch
-from fairstream.model.problem import Problem
+from fairstream.model.problem import NamedArrays, Problem
 from fairstream.model.setting import (
     Setting,
     as_array,
@@ -41,6 +42,8 @@ class Design:
         iterations, converged: of the algorithm, [trial].
         fairness_rounds, fairness_converged: of the rule, [trial].
         target_met: [trial, user] after a rule with a target, else None.
+        objective: [trial], as its method reported it, else NaN.
+        arrays: further design variables by name, such as a surface's phases.
     """
 
     def __init__(
@@ -90,6 +93,8 @@ class Design:
         self.fairness_rounds = np.zeros(len(U), int)
         self.fairness_converged = np.ones(len(U), bool)
         self.target_met: np.ndarray | None = None
+        self.objective = np.full(len(U), np.nan)
+        self.arrays, self.has_arrays = NamedArrays("design.arrays"), np.zeros(len(U), bool)
 
     @staticmethod
     def of(
@@ -183,19 +188,43 @@ def per_trial(design: Design) -> dict[str, np.ndarray]:
     return {name: value for name, value in vars(design).items() if isinstance(value, np.ndarray)}
 
 
+def _mapped(design: Design, change: Callable[[np.ndarray], np.ndarray]) -> Design:
+    fields = {name: change(value) for name, value in per_trial(design).items()}
+    return changed(design, arrays=design.arrays.map(change), **fields)
+
+
 def copied(design: Design) -> Design:
-    return changed(design, **{name: value.copy() for name, value in per_trial(design).items()})
+    return _mapped(design, np.array)
 
 
 def taken(design: Design, trials: Any) -> Design:
     """The design of some of the trials."""
-    return changed(design, **{name: value[trials] for name, value in per_trial(design).items()})
+    return _mapped(design, lambda values: values[trials])
 
 
 def put(design: Design, trials: Any, part: Design) -> None:
     """Make `part` the design of these trials."""
     for name, values in per_trial(design).items():
         values[trials] = getattr(part, name)
+    for name, values in part.arrays.items():
+        if name not in design.arrays:
+            design.arrays[name] = np.zeros((len(design.powers), *values.shape[1:]), values.dtype)
+        if (known := design.arrays[name]).shape[1:] != values.shape[1:]:
+            raise FairstreamError(
+                f"the design variable {name} changes its shape in a trial, from {known.shape[1:]} "
+                f"to {values.shape[1:]}"
+            )
+        design.arrays[name] = known.astype(np.result_type(known, values), copy=False)
+        design.arrays[name][trials] = values
+
+
+def joined(designs: Sequence[Design]) -> Design:
+    """Of all their trials, in turn."""
+    ends = np.cumsum([len(each.powers) for each in designs])
+    whole = taken(designs[0], np.zeros(ends[-1], int))
+    for end, part in zip(ends, designs, strict=True):
+        put(whole, slice(end - len(part.powers), end), part)
+    return whole
 
 
 def receive_mmse(network: Network) -> None:
@@ -204,16 +233,22 @@ def receive_mmse(network: Network) -> None:
 
 
 def design_of(problem: Problem, F: np.ndarray) -> Design:
-    """With MMSE receivers. A stream without power points as in the start."""
+    """With MMSE receivers."""
+    design = split(problem, F)
+    launch(receive_mmse, problem, design, updates=("V",))
+    return design
+
+
+def split(problem: Problem, F: np.ndarray) -> Design:
+    """F as U √P, without receivers. A stream without power points as in the start."""
     F = np.ascontiguousarray(F)
     p = (F.real**2 + F.imag**2).cumsum(2)[:, :, -1].copy()  # in one order for any shape
     lengths = np.sqrt(p)[:, :, None, :]
-    U = F / np.where(lengths > 0, lengths, 1)
+    with np.errstate(invalid="ignore"):  # in failed trials
+        U = F / np.where(lengths > 0, lengths, 1)
     if (silent := (lengths == 0) & problem.system.precoder_mask).any():
         U = np.where(silent, problem.U0, U)
-    design = assembled(problem.setting, U, p=p)
-    launch(receive_mmse, problem, design, updates=("V",))
-    return design
+    return assembled(problem.setting, U, p=p)
 
 
 def design_from_arguments(H: Any, F: Any, system: Any, *terms: Any) -> Design:

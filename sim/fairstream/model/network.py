@@ -21,7 +21,7 @@ from fairstream.lanes.numbers import ALL, Mask, Real, real, where
 from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.model import indices
 from fairstream.model.indices import gathered
-from fairstream.model.problem import Problem
+from fairstream.model.problem import DesignVariables, Problem
 from fairstream.model.system import System
 
 
@@ -184,7 +184,7 @@ class Network:
                 U[i, l] = where(stays, U[i, l], F[i, l] * scale)
 
 
-class Transceivers(Protocol):
+class Transceivers(DesignVariables, Protocol):
     """What a kernel needs of a design."""
 
     precoders: np.ndarray
@@ -205,6 +205,7 @@ def launch(
 
     Trials with very strong links get a kernel of their own, which is slower and keeps its digits.
     """
+    problem = problem.under(design)
     system, trials = problem.system, len(problem.H)
     arguments |= {"H": problem.H, "U": design.precoders, "V": design.receivers, "p": design.powers}
     arguments["budgets"] = np.tile(problem.budgets, (trials, 1))

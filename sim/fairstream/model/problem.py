@@ -2,18 +2,45 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from copy import copy
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from fairstream import limits
+from fairstream.errors import FairstreamError
 from fairstream.model import random_numbers
 from fairstream.model.setting import Setting, as_channels, require_finite, require_shape
 from fairstream.model.system import System
 from fairstream.values import count
 
 _ORDINARY_DECADES = 1.5  # of the direct links' mean power, on either side of 1
+
+
+class MissingArray(FairstreamError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class NamedArrays(dict[str, np.ndarray]):
+    """Arrays whose first axis is the trial. Asking for one that is missing says which there are."""
+
+    def __init__(self, title: str, arrays: Any = ()) -> None:
+        super().__init__(arrays)
+        self.title = title
+
+    def __missing__(self, name: str) -> np.ndarray:
+        raise MissingArray(f"{self.title} has no {name!r}. It has: {', '.join(self) or 'nothing'}")
+
+    def map(self, change: Callable[[np.ndarray], np.ndarray]) -> NamedArrays:
+        return NamedArrays(self.title, {name: change(array) for name, array in self.items()})
+
+
+class DesignVariables(Protocol):
+    arrays: NamedArrays
+    has_arrays: np.ndarray  # [trial]
 
 
 class Draw:
@@ -42,7 +69,7 @@ class Draw:
     @property
     def span(self) -> range:
         """From the first trial to the last."""
-        return range(self.trials[0], self.trials[-1] + 1) if len(self.trials) else range(0)
+        return range(self.trials.min(), self.trials.max() + 1) if len(self.trials) else range(0)
 
     def _with(self, **fields: Any) -> Self:
         result = copy(self)
@@ -55,18 +82,17 @@ class Draw:
 
     def part(self, trials: Any) -> Self:
         """A copy with some of the trials, whose random numbers begin again."""
-        arrays = ((name, x) for name, x in vars(self).items() if isinstance(x, np.ndarray))
-        return self._with(**{name: array[trials] for name, array in arrays})
+        fields: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                fields[name] = value[trials]
+            elif isinstance(value, NamedArrays):
+                fields[name] = value.map(lambda array: array[trials])
+        return self._with(**fields)
 
 
 class Problem(Draw):
-    """Attributes:
-    H: [trial, user, transmitter, N, M]. The noise power is 1.
-    start: the F to begin from, [trial, user, M, stream].
-    budgets, transmitter, weights: by transmitter, by user and by user.
-    system, snr_db, csi_error: as in the study.
-    trials: their indices.
-    """
+    """The channels of a batch of trials, and all else that a design may depend on."""
 
     def __init__(
         self,
@@ -76,13 +102,15 @@ class Problem(Draw):
         seed: int = 1,
         first_trial: int = 0,
         csi_error: float = 0.0,
+        side: dict[str, np.ndarray] | None = None,
+        effective: Callable[[Problem, NamedArrays], np.ndarray] | None = None,
     ) -> None:
+        """`effective` gives the channels that a design's further variables make of H."""
         super().__init__(setting.system, seed, first_trial, len(H))
-        self.H, self.setting, self.csi_error = H, setting, csi_error
-        entries = H.reshape(len(H), setting.system.channel_mask.size).view(float)
-        with np.errstate(all="ignore"):
-            self.energy = np.vecdot(entries, entries)  # [trial]
+        self.H, self.energy, self.setting, self.csi_error = H, _energy(H), setting, csi_error
+        self.side, self._effective = NamedArrays("problem.side", side or {}), effective
         self.start_number = 0
+        self._plain: np.ndarray | None = None  # H without any design variables, where it differs
         self._U0: np.ndarray | None = None
         self._powers: np.ndarray | None = None
 
@@ -95,7 +123,22 @@ class Problem(Draw):
         require_finite("H", H, problem.energy.sum())
         return problem
 
-    def starting_from(self, U0: np.ndarray, number: int, powers: Any = None) -> Problem:
+    def under(self, design: DesignVariables) -> Self:
+        """With the channels as this design's variables make them."""
+        if not self._effective or not design.has_arrays.any():
+            return self
+        plain, has = self.plain(), design.has_arrays
+        H = plain.H.copy()
+        H[has] = self._effective(plain.part(has), design.arrays.map(lambda array: array[has]))
+        return self._with(H=H, energy=_energy(H), _plain=plain.H)
+
+    def plain(self) -> Self:
+        """As no design has changed it."""
+        if self._plain is None:
+            return self
+        return self._with(H=self._plain, energy=_energy(self._plain), _plain=None)
+
+    def starting_from(self, U0: np.ndarray, number: int, powers: Any = None) -> Self:
         return self._with(_U0=U0, start_number=number, _powers=powers)
 
     def drawing_for(self, purpose: str) -> Self:
@@ -105,10 +148,12 @@ class Problem(Draw):
     def U0(self) -> np.ndarray:
         """The start's directions. Where none were given, those of a study with this seed."""
         if self._U0 is None:
-            span = self.span
-            starts = random_numbers.random_starts(self.system, self.seed, span, 1)
-            self._U0 = starts[0, self.trials - span.start]
+            self._U0 = self.usual_start()
         return self._U0
+
+    def usual_start(self) -> np.ndarray:
+        starts = random_numbers.random_starts(self.system, self.seed, self.span, 1)
+        return starts[0, self.trials - self.span.start]
 
     @property
     def start_powers(self) -> np.ndarray:
@@ -148,3 +193,10 @@ class Problem(Draw):
             decades = np.log10(energy / sum(user.M * user.N for user in system.users))
         is_far = np.isfinite(decades) & (abs(decades) > _ORDINARY_DECADES)
         return 10 ** np.where(is_far, np.rint(decades), 0)
+
+
+def _energy(H: np.ndarray) -> np.ndarray:
+    """[trial]."""
+    entries = H.reshape(len(H), math.prod(H.shape[1:])).view(float)
+    with np.errstate(all="ignore"):
+        return np.vecdot(entries, entries)

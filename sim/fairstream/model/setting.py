@@ -111,9 +111,15 @@ class Setting:
         each = self.budgets / system.by_transmitter(system.stream_mask.sum(1))
         return np.tile(each[system.transmitter, None] * system.stream_mask, (trials, 1, 1))
 
+    def loads(self, by_user: np.ndarray) -> np.ndarray:
+        """[trial, transmitter]: the share of each budget that these powers of users take."""
+        if self.system.shares_transmitters:
+            by_user = self.system.by_transmitter(by_user)
+        return by_user / self.budgets
+
     def overspent(self, powers: np.ndarray) -> np.ndarray:
         """[trial, transmitter], from powers [trial, user, stream]."""
-        return self.system.by_transmitter(powers.sum(-1)) > self.budgets * (1 + SLACK)
+        return self.loads(powers.sum(-1)) > 1 + SLACK
 
 
 def _vector(

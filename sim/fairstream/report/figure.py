@@ -17,7 +17,7 @@ from fairstream.report.style import FEW_DASHES, Style, Styles, inches, shortened
 from fairstream.results.estimator import Estimator, histories, means
 from fairstream.results.reader import Results
 from fairstream.results.statistics import cdf
-from fairstream.storage.schema import RATE
+from fairstream.storage.columns import RATE
 from fairstream.study.figure_keys import FigureKeys
 from fairstream.study.grid import METHODS
 from fairstream.study.selection import TRACED, Selection, from_keys

@@ -2,13 +2,12 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 
-from fairstream.engine.evaluation import Block
 from fairstream.engine.identity import DESIGN, Cell, pieces
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.schedule import Stock
@@ -62,7 +61,7 @@ def _parts(
 class Replay:
     """One trial. Every array keeps an axis of trials, so that it fits the other functions."""
 
-    H: np.ndarray
+    H: np.ndarray  # as the design's variables make it, if it has any
     H_estimate: np.ndarray  # what the design saw
     U0: np.ndarray
     design: Design  # after the fairness rule
@@ -73,20 +72,20 @@ def stored_inputs(
     plan: Plan, cell: Cell, jobs: pd.DataFrame, trials: range, versions: dict[str, str]
 ) -> Inputs:
     """As the cell's jobs saw them. Inputs that are not on disk are redrawn, and checked."""
-    source, site = cell.source, plan.site(cell.source, trials)
-    if site.inputs and all((site.folder / name).exists() for name in site.inputs):
-        return inputs_of(site, source, trials)
+    source, files = cell.source, plan.input_files(cell.source, trials)
+    if files and all((plan.folder / name).exists() for name in files):
+        return inputs_of(plan, source, trials, files)
     for job in jobs.drop_duplicates("first_trial").itertuples():
         shard = range(job.first_trial, job.first_trial + job.trials)
         if shard.start < trials.stop and trials.start < shard.stop:
             parts = pieces(shard, source.block)
-            redrawn = (Fingerprint.of(drawn(site, source, part), part) for part in parts)
+            redrawn = (Fingerprint.of(drawn(plan, source, part), part) for part in parts)
             if not sum(redrawn, Fingerprint()).agrees_with(Fingerprint.stored(job._asdict(), 0)):
                 raise FairstreamError(
                     f"the inputs of {job.shard} were not saved, and redrawing gives others. "
                     f"{_why_draws_differ(versions)} Replay where the study ran, or run it again."
                 )
-    return drawn(site, source, trials)
+    return drawn(plan, source, trials)
 
 
 def _why_draws_differ(versions: dict[str, str]) -> str:
@@ -97,7 +96,8 @@ def _why_draws_differ(versions: dict[str, str]) -> str:
 
 
 def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -> Replay:
-    simulation, block = Simulation(plan.method), Block(cell, inputs, range(trial, trial + 1))
+    simulation = Simulation(replace(plan))  # which loads the methods as they now are
+    block = simulation.block(cell, inputs, range(trial, trial + 1))
     parts = (part for part in plan.parts.values() if part.kind == "measures")
     codes = [cell.code, *(str(part.code) for part in parts if part.rule == rule_name)]
     if any(map(plan.changes, codes)):
@@ -106,7 +106,8 @@ def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -
     design = apply_rule(rule, block.seen, simulation.design(cell, block)[0])
     metrics = measure(block.true, design)
     design = changed(design, target_met=target_met(rule, metrics))
-    return Replay(inputs.H, inputs.estimate, starts_of(inputs), design, metrics.sinr["sf_prime"])
+    H, estimate = (problem.under(design).H for problem in (block.true, block.seen))
+    return Replay(H, estimate, starts_of(inputs), design, metrics.sinr["sf_prime"])
 
 
 def starts_of(inputs: Inputs) -> np.ndarray:

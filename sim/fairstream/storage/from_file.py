@@ -4,8 +4,8 @@ from pathlib import Path
 
 from fairstream.errors import FairstreamError
 from fairstream.methods.guard import Guard
-from fairstream.methods.lane_loop import one_shot
 from fairstream.methods.record import Method
+from fairstream.methods.solver import Precoding, solved_by
 from fairstream.model.design import Design
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
@@ -19,9 +19,10 @@ def _enough_trials(method: Method, system: System, trials: int) -> None:
         raise FairstreamError(f"{path} has the precoders of {found:,} trials, not of {trials:,}")
 
 
-@one_shot(requires=(_enough_trials,))
+@solved_by(Precoding(), requires=(_enough_trials,))
 def from_file(
     problem: Problem,
+    start: Design,
     *,
     path: Path,
     variable: str | None = None,
@@ -32,5 +33,5 @@ def from_file(
     from fairstream.storage.channel_files import open_precoders
 
     F = open_precoders(path, problem.system, variable, axes, allow_zeros).read(problem.span)
-    guard = Guard(from_file, problem, f"from_file({path.name})")
+    guard = Guard(f"from_file({path.name})", problem)
     return guard.design(F[problem.trials - problem.span.start], problem)

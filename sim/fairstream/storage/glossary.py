@@ -61,7 +61,7 @@ class Glossary:
 
     def term(self, column: str, table: str = "summary") -> Term:
         """Raises a KeyError for a column without a meaning."""
-        known = self._parameters | self._metrics | _FIXED
+        known = self._parameters | _FIXED | self._metrics
         if term := IN_TABLE.get((table, column)) or known.get(column):
             if table in _BY_TRIAL or column not in MEASURES | STATES | self._metrics:
                 return term

@@ -24,7 +24,10 @@ def write_inputs(path: Path, inputs: Inputs, trials: range, **description: objec
         file.attrs.update(description, first_trial=trials.start)
         file["H"], file["U0"] = inputs.H, inputs.U0
         file["H"].attrs["axes"] = "trial rx tx N M"
-        file.update(inputs.positions)
+        file["U0"].attrs["axes"] = "start trial user M stream"
+        file.update(inputs.side)
+        if inputs.error_variance is not None:
+            file["error_variance"] = inputs.error_variance
         if inputs.estimate is not inputs.H:
             file["H_estimate"] = inputs.estimate
 
@@ -37,16 +40,18 @@ def check_inputs(folder: Path, name: str) -> None:
 
 def read_inputs(paths: Iterable[Path], trials: range) -> Inputs:
     """The trials, from the files that hold them."""
-    H, estimate, U0 = [], [], []
+    pieces: dict[str, list[np.ndarray]] = {}
     for path in paths:
         with hdf5.reading(path) as file:
             first = int(file.attrs["first_trial"])
             part = slice(max(trials.start - first, 0), trials.stop - first)
-            H.append(file["H"][part])
-            U0.append(file["U0"][:, part])
-            estimate += [file["H_estimate"][part]] if "H_estimate" in file else []
-    true = np.concatenate(H)
-    return Inputs(true, np.concatenate(estimate) if estimate else true, np.concatenate(U0, axis=1))
+            for name, array in file.items():
+                pieces.setdefault(name, []).append(array[:, part] if name == "U0" else array[part])
+    U0 = np.concatenate(pieces.pop("U0"), axis=1)
+    side = {name: np.concatenate(arrays) for name, arrays in pieces.items()}
+    H = side.pop("H")
+    estimate, error_variance = side.pop("H_estimate", H), side.pop("error_variance", None)
+    return Inputs(H, estimate, U0, side, error_variance)
 
 
 @dataclass(frozen=True)
@@ -65,8 +70,8 @@ class Fingerprint:
             x.reshape(len(trials), -1).view(np.uint64).sum(1) for x in (*channels, *inputs.U0)
         )
         projection = 0.0
-        for H in channels:
-            values = H.reshape(len(trials), -1).view(float)
+        for array in (*channels, *inputs.side.values()):
+            values = array.reshape(len(trials), -1).astype(complex, copy=False).view(float)
             with np.errstate(all="ignore"):
                 norms = np.sqrt(np.vecdot(values, values))
                 by_trial = values @ np.cos(np.arange(values.shape[1])) / norms + np.log(norms)

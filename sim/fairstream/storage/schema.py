@@ -1,12 +1,22 @@
 """The columns of each table. Their names are a promise: add to them, never rename."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fairstream.methods.inputs import Channel
 from fairstream.model.system import System
-from fairstream.storage.columns import BY_STREAM, BY_USER, NETWORK, QUALITY, SINRS, STATUS
+from fairstream.storage.columns import (
+    BY_STREAM,
+    BY_TRIAL,
+    BY_USER,
+    SINRS,
+    STATUS,
+    TRACE_STEP,
+    TRACED,
+    Declared,
+    Term,
+)
 
 Columns = dict[str, type]
 
@@ -24,7 +34,6 @@ CURVE: Columns = {"modulation": str, "detector": str, "interference": bool}
 STREAM: Columns = {"user": int, "stream": int}
 CHANNEL = ("rician_k", "tx_correlation", "rx_correlation", "gain_db", "cross_gain_db", "csi_error")
 RUN: Columns = {"study": str, "seed": np.uint64}
-TRACE = ("trial", "step", "round", "sum_rate", "leakage", "contraction", "spectral_radius")
 ORIGIN = ("finished", "host", "processor", "version", "commit")
 GAINS = ("shadowing_db", "direct_gain_db")
 SIZES = {
@@ -34,6 +43,9 @@ SIZES = {
     "rx_antennas": "N",
     "user_streams": "d",
 }
+
+
+LATER_MEASURES = list(BY_TRIAL)[15:]  # than release 0.2
 
 
 def channel_numbers(channel: Channel, system: System) -> dict[str, float]:
@@ -49,12 +61,17 @@ def stream_columns(prefix: str, systems: list[System]) -> list[str]:
 
 
 def trial_columns(systems: list[System]) -> list[str]:
-    sinrs = (column for name in SINRS for column in stream_columns(name, systems))
-    return ["trial", *STATUS, *QUALITY, *sinrs, *NETWORK]
+    """In the order of a shard's rows."""
+    return ["trial", *STATUS, *BY_TRIAL, *_sinr_columns(systems)]
+
+
+def _sinr_columns(systems: list[System]) -> list[str]:
+    return [column for name in SINRS for column in stream_columns(name, systems)]
 
 
 def trace_columns(systems: list[System]) -> list[str]:
-    return [*TRACE, *stream_columns("power", systems)]
+    """In the order of a shard's rows."""
+    return [*TRACE_STEP, *TRACED, *stream_columns("power", systems)]
 
 
 def parameter_columns(key: str, described: list[dict[str, Any]]) -> Columns:
@@ -91,15 +108,19 @@ def tables(
     channel = floats(*CHANNEL, *GAINS) | ints(*SIZES)
     channel |= parameters("model") | parameters("layout") | parameters("path_loss")
     own = [each["column"] for each in described.get("metrics", {}).values()]
-    summary = ints("trials") | means(*QUALITY, "sinr_ratio", *STATUS) | channel
+    # Tables keep the order in which releases added their columns.
+    first, second = list(BY_TRIAL)[:9], list(BY_TRIAL)[9:15]
+    summary = ints("trials") | means(*first, "sinr_ratio", *STATUS) | channel
+    trials = floats("trial", *STATUS, *first, *_sinr_columns(systems), *second, *own)
+    traces = ints(*TRACE_STEP[:3]) | floats(*TRACED[:2], *TRACE_STEP[3:])
     found = {
-        "summary": KEYS | summary | means(*NETWORK, *own),
+        "summary": KEYS | summary | means(*second, *own),
         "streams": KEYS | STREAM | means(*BY_STREAM) | channel,
         "ber": KEYS | CURVE | STREAM | ber | channel,
         "ber_summary": KEYS | CURVE | ber | floats("errors_std") | channel,
-        "trials": KEYS | floats(*trial_columns(systems), *own) | counters | flags,
+        "trials": KEYS | trials | counters | flags,
         "errors": KEYS | CURVE | ints("trial") | STREAM | ints("errors"),
-        "traces": KEYS | floats(*trace_columns(systems)) | ints("trial", "step", "round"),
+        "traces": KEYS | traces | floats(*stream_columns("power", systems)),
         "jobs": CELL
         | ints("first_trial", "trials")
         | floats("seconds", "beamforming_seconds")
@@ -116,21 +137,18 @@ def tables(
     for columns in found.values():
         columns |= {"power_dbm": float} | RUN
         for key in "algorithm", "fairness":
-            columns |= {f"{key}_name": str} | parameters(key) if key in columns else {}
+            if key in columns:
+                columns |= {f"{key}_name": str} | parameters(key)
+    found["summary"] |= means(*BY_TRIAL)
+    found["trials"] |= floats(*BY_TRIAL)
+    found["traces"] |= floats(*TRACED, *own)
+    found["users"] |= means(*own)
+    found["user_trials"] |= floats(*own)
     found["jobs"] |= floats("inputs_projection")
     return found | {
         "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN
     }
 
-
-class Term(NamedTuple):
-    label: str  # for an axis or a heading
-    unit: str
-    meaning: str
-    best: str = ""  # "high" or "low", if one end is better
-
-
-RATE, POWER = "bit/s/Hz", "over noise"
 
 TABLES = {
     "summary": "One row for each combination of the keys, with means over its trials.",
@@ -162,7 +180,7 @@ SETTINGS = {
     "algorithm": Term("algorithm", "", "The beamforming algorithm, with its parameters."),
     "algorithm_name": Term("algorithm", "", "The algorithm without its parameters."),
     "stop": Term("stop", "", "When the algorithm ends."),
-    "starts": Term("starts", "", "Random starts, of which the best by sum-rate is kept."),
+    "starts": Term("starts", "", "Random starts, of which the best is kept."),
     "fairness": Term("fairness rule", "", "The rule applied to the algorithm's design."),
     "fairness_name": Term("fairness rule", "", "The rule without its parameters."),
     "modulation": Term("modulation", "", "The Gray-mapped constellation."),
@@ -185,54 +203,14 @@ SETTINGS = {
     "user_streams": Term("streams per user", "", "The most streams of a user."),
 }  # fmt: skip
 
-# Of one trial. In tables without a column `trial`, these are means over the trials.
-MEASURES = {
-    "sum_rate": Term("sum-rate", RATE, "The sum of the users' Shannon rates.", "high"),
-    "sum_rate_filtered": Term("filtered sum-rate", RATE, "The sum of the users' Shannon rates "
-                              "behind their receive filters.", "high"),
-    "sum_rate_streams": Term("sum of stream rates", RATE, "The sum of log2(1 + `sinr`) over all "
-                             "streams. It can exceed `sum_rate`.", "high"),
-    "weighted_sum_rate": Term("weighted sum-rate", RATE, "The sum of the users' Shannon rates "
-                              "times their weights.", "high"),
-    "min_rate": Term("least user rate", RATE, "The lowest Shannon rate of a user.", "high"),
-    "sum_sinr": Term("sum of SINRs", "linear", "The sum of `sinr` over all streams.", "high"),
-    "min_sinr": Term("least live SINR", "linear", "The lowest `sinr` of a live stream, or 0 if "
-                     "none lives. It skips dead streams; `weakest_sinr` does not.", "high"),
-    "weakest_sinr": Term("weakest stream's SINR", "linear", "The lowest `sinr` of a stream, with "
-                         "a dead one counted as 0.", "high"),
-    "sinr_spread_db": Term("SINR spread", "dB", "A user's highest over its lowest live `sinr` "
-                           "within the trial, in dB, averaged over users.", "low"),
-    "jain": Term("Jain's index of SINRs", "", "Jain's index of the live streams' `sinr`.", "high"),
-    "jain_rates": Term("Jain's index of rates", "", "Jain's index of all users' rates.", "high"),
-    "leakage": Term("leakage", POWER, "Other users' power behind all receive filters.", "low"),
-    "signal_power": Term("signal power", POWER, "The streams' own power behind their receive "
-                         "filters, summed.", "high"),
-    "total_power": Term("total power", POWER, "The power that all transmitters spend.", "low"),
-    "dead_streams": Term("share of dead streams", "", "The share of streams that carry no "
-                         "signal.", "low"),
-    "sinr": Term("SINR", "linear", "A stream's signal over noise and other users' interference. "
-                 "The user's other streams are ignored. A dead stream has 0.", "high"),
-    "sinr_sf": Term("SINR, own streams as interference", "linear", "As `sinr`, with the user's "
-                    "other streams as interference.", "high"),
-    "sinr_gf": Term("SINR, own streams as signal", "linear", "As `sinr`, with the user's other "
-                    "streams as signal.", "high"),
-    "rate": Term("user rate", RATE, "The user's Shannon rate.", "high"),
-    "power": Term("power", POWER, "The transmit power spent on the user or stream."),
-    "target_met": Term("share at target", "", "1 if the user reached its rule's target. Null "
-                       "under a rule without one.", "high"),
-}  # fmt: skip
 
-# The same, but their means count failed trials too.
-STATES = {
-    "iterations": Term("iterations", "", "The iterations that the algorithm ran.", "low"),
-    "fairness_rounds": Term("rounds of the rule", "", "The rounds that the rule ran.", "low"),
-    "converged": Term("share converged", "", "1 if the algorithm met its stop before "
-                      "`max_iterations` and the trial did not fail.", "high"),
-    "fairness_converged": Term("share converged in the rule", "", "1 if the rule converged and "
-                               "the trial did not fail.", "high"),
-    "failed": Term("share failed", "", "1 if the trial's arithmetic failed. Its measures are "
-                   "then null, and it sends no bits.", "low"),
-}  # fmt: skip
+def _terms(*groups: dict[str, Declared]) -> dict[str, Term]:
+    return {name: each.term for group in groups for name, each in group.items()}
+
+
+# Of one trial. In tables without a column `trial`, these are means over the trials.
+MEASURES = _terms(BY_TRIAL, BY_STREAM, BY_USER)
+STATES = _terms(STATUS)  # the same, but their means count failed trials too
 
 OTHERS = {
     "trials": Term("trials", "", "The number of trials, failed ones included."),
@@ -282,7 +260,7 @@ OTHERS = {
 
 # Where a name means something else in one table.
 IN_TABLE = {
-    ("streams", "rate"): Term("stream rate", RATE, "log2(1 + `sinr`).", "high"),
+    **{("streams", name): term for name, term in _terms(BY_STREAM).items()},
     ("errors", "errors"): Term("bit errors", "", "The wrong bits of this stream in this trial. "
                                "Error-free trials are left out, so avg(errors) is too high: divide "
                                "sum(errors) by `trials` of the table `ber`.", "low"),

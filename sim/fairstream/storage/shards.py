@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from fairstream.model.design import Design, assembled, changed, per_trial
+from fairstream.model.problem import NamedArrays
 from fairstream.model.setting import Setting
 from fairstream.storage import hdf5
 from fairstream.storage.files import DamagedFile
@@ -31,14 +32,22 @@ class ShardFile:
         self.facts: dict[str, Any] = record["facts"]
         self._moments: dict[str, dict[str, list]] = record["moments"]
 
-    def append(self, name: str, rows: np.ndarray) -> None:
-        """Most shards are written at one go, which needs no chunks. So the first rows wait."""
+    def length(self, name: str) -> int:
+        return len(self._first_rows[name] if name in self._first_rows else self._file.get(name, ()))
+
+    def append(self, name: str, rows: np.ndarray, first: int = 0) -> None:
+        """Zeros fill any gap before the row `first`.
+
+        Most shards are written at one go, which needs no chunks. So the first rows wait.
+        """
         if not len(rows):
             return
-        if (first := self._first_rows.pop(name, None)) is not None:
-            inner = first.shape[1:]
-            chunks = min(max(_CHUNK_BYTES // first[:1].nbytes, 1), max(len(first), 32)), *inner
-            self._file.create_dataset(name, data=first, maxshape=(None, *inner), chunks=chunks)
+        if first and (gap := first - self.length(name)):
+            rows = np.concatenate([np.zeros((gap, *rows.shape[1:]), rows.dtype), rows])
+        if (held := self._first_rows.pop(name, None)) is not None:
+            inner = held.shape[1:]
+            chunks = min(max(_CHUNK_BYTES // held[:1].nbytes, 1), max(len(held), 32)), *inner
+            self._file.create_dataset(name, data=held, maxshape=(None, *inner), chunks=chunks)
         if name in self._file:
             table = self._file[name]
             table.resize(len(table) + len(rows), axis=0)
@@ -52,7 +61,7 @@ class ShardFile:
             yield table[first : first + _ROWS_AT_ONCE]
 
     def arrays(self, part: str, positions: Any) -> dict[str, np.ndarray]:
-        return {name: table[positions] for name, table in self._file[part].items()}
+        return {name: table[positions] for name, table in self._file.get(part, {}).items()}
 
     def keep_moments(self, part: str, moments: dict[str, Moments]) -> None:
         self._moments[part] = {
@@ -98,16 +107,22 @@ def damage(folder: Path, names: Iterable[str]) -> Iterator[DamagedFile]:
             yield error
 
 
-_GROUP = "design"
+_GROUP, _VARIABLES = "design", "design_arrays"
 _SYMBOLS = {"precoders": "U", "receivers": "V", "powers": "p"}
 
 
 def write_designs(shard: ShardFile, design: Design, starts: np.ndarray) -> None:
     for name, array in (per_trial(design) | {"start": starts}).items():
         shard.append(f"{_GROUP}/{_SYMBOLS.get(name, name)}", array)
+    for name, array in design.arrays.items():
+        shard.append(f"{_VARIABLES}/{name}", array, first=shard.length(f"{_GROUP}/U") - len(array))
 
 
 def read_designs(shard: ShardFile, setting: Setting, positions: Any) -> tuple[Design, np.ndarray]:
     arrays = shard.arrays(_GROUP, positions)
     design, starts = assembled(setting, *map(arrays.pop, _SYMBOLS.values())), arrays.pop("start")
-    return changed(design, **arrays), starts
+    variables = NamedArrays(design.arrays.title, shard.arrays(_VARIABLES, positions))
+    for name, array in variables.items():  # the last trials may all have failed
+        missing = np.zeros((len(starts) - len(array), *array.shape[1:]), array.dtype)
+        variables[name] = np.concatenate([array, missing])
+    return changed(design, arrays=variables, **arrays), starts

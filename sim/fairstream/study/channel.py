@@ -2,16 +2,11 @@
 
 from itertools import product
 from math import prod
-from pathlib import Path
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
-from fairstream import limits
-from fairstream.errors import FairstreamError
-from fairstream.methods.inputs import METHODS, Channel, draw_inputs
-from fairstream.model.problem import Draw
+from fairstream.methods.inputs import METHODS, Channel
 from fairstream.model.system import System
 from fairstream.storage.channel_files.layouts import parse_axes
 from fairstream.storage.channel_files.load import MEANINGS
@@ -24,14 +19,12 @@ from fairstream.study.fields import (
     Refusal,
     Section,
     Several,
-    as_study_values,
     real,
     require_all,
     says,
     text,
-    validated,
 )
-from fairstream.values import choice, count
+from fairstream.values import choice
 
 _GAIN = real("a gain", -200, 100, "dB")
 _SHADOWING = real("shadowing_db", 0, 100, "dB")
@@ -74,7 +67,23 @@ def _variable(value: Any) -> str | tuple[str, ...]:
     return tuple(map(text().convert, value))
 
 
-_FILE_KEYS = ("variable", "axes", "values", "allow_zeros")
+def _side(value: Any) -> dict[str, str]:
+    if not isinstance(value, dict):
+        raise Refusal("expected names with their files, as in {angles: angles.npy}")
+    for name in value:
+        if not str(name).isidentifier() or name in (
+            "H",
+            "estimate",
+            "error_variance",
+            "U0",
+            "H_estimate",
+        ):
+            raise Refusal(f"{name!r} cannot name a side array", name)
+    return {name: text().convert(file) for name, file in value.items()}
+
+
+_FILE_KEYS = ("variable", "axes", "values", "allow_zeros", "estimate", "side", "conjugate")
+_SIDE = Read(_side, {"type": "object", "additionalProperties": {"type": "string"}})
 _VARIABLE = Read(_variable, {"type": ["string", "array"]})
 _MEANING = Read(
     lambda value: choice("values", value, MEANINGS), {"type": "string", "enum": list(MEANINGS)}
@@ -103,6 +112,13 @@ class ChannelSweep(Section):
     allow_zeros: Flag = Field(
         False, description="The file's trials of zeros are meant, as at blocked positions."
     )
+    estimate: Annotated[str | None, text()] = Field(
+        None, description="A second file, laid out as the first, of what algorithms see as `H`."
+    )
+    side: Annotated[dict[str, str], _SIDE] = Field(
+        {}, description="Further arrays for `problem.side`, as `{name: file}`. Trials come first."
+    )
+    conjugate: Flag = Field(False, description="The channel files were written for `y = hᴴx`.")
     rician_k: Annotated[list[Annotated[float, real("rician_k", 0, 10**6)]], _RANGES] = Field(
         [0.0], description="Line-of-sight over scattered power, linear. Not with `file`."
     )
@@ -158,6 +174,8 @@ class ChannelSweep(Section):
         for key in _FILE_KEYS:
             if getattr(self, key) and not self.file:
                 raise Refusal(f"{key} describes a file, but the key file is missing", key)
+        if self.estimate and any(self.csi_error):
+            raise Refusal("csi_error makes an estimate, so it cannot go with one", "csi_error")
         if self.path_loss and not self.layout:
             raise Refusal("path_loss needs distances, but the key layout is missing", "path_loss")
         return self
@@ -191,69 +209,3 @@ class ChannelSweep(Section):
 
     def _swept(self) -> dict[str, list[Any]]:
         return {key: values for key, values in self if isinstance(values, list) and values}
-
-
-_MOST_BYTES = 2**36
-
-
-def draw(
-    system: System | str,
-    trials: int | range,
-    *,
-    seed: int = 1,
-    starts: int | None = None,
-    channel: Any = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Channels H and orthonormal starts U0, as in a study with this seed.
-
-    With `starts`, U0 has a leading axis of that length. `channel` is a study's mapping, with one
-    value for each key; by default the fading is Rayleigh's.
-
-    >>> H, U0 = draw("(4x3,2)^3", trials=10)
-    >>> H.shape, U0.shape
-    ((10, 3, 3, 3, 4), (10, 3, 4, 2))
-    >>> draw("(4x(1,1)^2)^7", trials=10, channel={"layout": "cells", "shadowing_db": 8})[0].shape
-    (10, 14, 7, 1, 4)
-    """
-    system = System.parse(system)
-    if not isinstance(trials, range):
-        trials = range(count("trials", trials, 0, limits.TRIALS))
-    if trials.step != 1 or trials.start < 0:
-        raise FairstreamError(f"trials must count up by one from 0 or more, unlike {trials}")
-    several = count("starts", 1 if starts is None else starts, 1, limits.STARTS)
-    entries = system.channel_mask.size + several * system.precoder_mask.size
-    if 16 * entries * len(trials) > _MOST_BYTES:
-        raise FairstreamError(
-            f"{len(trials):,} trials of {system} take over {_MOST_BYTES >> 30} GiB. "
-            "Draw them in parts, with trials=range(first, stop), or run a study."
-        )
-    numbers = Draw(system, count("seed", seed, 0, limits.SEED), trials.start, len(trials))
-    chosen = Channel() if channel is None else _channel(channel, system)
-    inputs = draw_inputs(numbers, chosen, several, measured=_measured(chosen, system, trials))
-    return inputs.H, inputs.U0[0] if starts is None else inputs.U0
-
-
-def _channel(mapping: Any, system: System) -> Channel:
-    sweep = validated(
-        ChannelSweep,
-        as_study_values(mapping),
-        Path(),
-        lambda *keys: ".".join(["channel", *(k for k in keys if isinstance(k, str))]),
-    )
-    if sweep.size() > 1:
-        raise FairstreamError("fs.draw takes one value for each key of channel")
-    if any(sweep.csi_error):
-        raise FairstreamError("fs.draw gives the true channels, so it takes no csi_error")
-    sweep.require(system)
-    return sweep.channels()[0]
-
-
-def _measured(channel: Channel, system: System, trials: range) -> np.ndarray | None:
-    if channel.file is None:
-        return None
-    from fairstream.storage.channel_files import open_channels
-
-    file = open_channels(channel.file, system, channel.variable, channel.axes, channel.values)
-    if len(file) < trials.stop:
-        raise FairstreamError(f"{channel.file} has {len(file):,} channels, not {trials.stop:,}")
-    return file.read(trials)

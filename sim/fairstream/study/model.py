@@ -22,12 +22,13 @@ from fairstream import limits
 from fairstream.errors import FairstreamError, located
 from fairstream.methods.inputs import Channel
 from fairstream.methods.modulation import MODULATIONS, Modulation
+from fairstream.methods.solve import require_stop
 from fairstream.methods.stops import MAX_ITERATIONS, NO_STOP, Stop
 from fairstream.methods.transmission import check_candidates
 from fairstream.methods.user_forms import column_of
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
-from fairstream.storage.columns import NETWORK, QUALITY, STATUS
+from fairstream.storage.columns import BY_TRIAL, STATUS
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import (
     NULL,
@@ -117,7 +118,7 @@ PRECISION = Read(_shares, {"type": ["object", "null"], "additionalProperties": _
 
 def check_precision(shares: dict[str, float], metrics: list[Chosen], *, counts_bits: bool) -> None:
     own = [column_of(metric.method) for metric in metrics]
-    means = [*QUALITY, *NETWORK, *STATUS, "sinr_ratio", *own]
+    means = [*BY_TRIAL, *STATUS, "sinr_ratio", *own]
     for column in shares:
         if column == "ber" and not counts_bits:
             raise Refusal("the experiment counts no bit errors: add `ber:`", "precision", column)
@@ -138,7 +139,8 @@ _COUNT = whole("trials", 1, limits.TRIALS)
 # Cached, since aliases can repeat a system of 64 users many thousand times.
 _SYSTEM = text(lru_cache(lambda typed: str(System.parse(typed))), ["(4x4,2)^3"])
 _STOP = optional(
-    text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10"]), meaning=NO_STOP
+    text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10", "best(rate=1e-6)"]),
+    meaning=NO_STOP,
 )
 _OFFSETS = vector(real("an offset", *limits.BUDGET_DB, "dB"))
 _WEIGHTS = vector(real("a weight", 0, limits.WEIGHT))
@@ -227,7 +229,7 @@ class Experiment(Section):
     )
     starts: Annotated[
         list[Annotated[int, whole("starts", 1, limits.STARTS)]], Several(ranges=True)
-    ] = Field([1], description="Random starts, of which the best by sum-rate is kept.")
+    ] = Field([1], description="Random starts. The best is kept, by what the algorithm maximises.")
     fairness: Annotated[list[Chosen], Methods("rule", OFF)] = Field(
         ["none"],
         validate_default=True,
@@ -314,6 +316,9 @@ class Experiment(Section):
             if algorithm.method.iterates:
                 raise Refusal(f"missing key: stop, which {algorithm} needs as it iterates")
         for stop in (Stop.parse(stop) for stop in self.stop if stop != NO_STOP):
+            with refusing_at("stop"):
+                for algorithm in self.algorithm:
+                    require_stop(algorithm.method, stop)
             if stop.kind == "iter" and stop.value > self.max_iterations:
                 limit = f"max_iterations, which is {self.max_iterations}"
                 raise Refusal(f"{stop} is above {limit}. Raise max_iterations.", "stop")

@@ -6,13 +6,13 @@ from fairstream.lanes.array import vector
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import Real
 from fairstream.methods.ascent import ascend
-from fairstream.methods.lane_loop import Iteration, OnLanes
-from fairstream.methods.solver import algorithm_of
+from fairstream.methods.lane_loop import Alternating, Iteration
+from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design
 from fairstream.model.network import Link
 
 
-class _Ascent(OnLanes):
+class _Ascent(Alternating):
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         prices = np.zeros((len(design.powers), design.system.C))
         return {"uplink": np.zeros_like(design.powers), "prices": prices}
@@ -27,7 +27,7 @@ class _Ascent(OnLanes):
         ascend(now.network, targets, uplink, prices, now.has_begun)
 
 
-@algorithm_of(_Ascent(), cost=300, steps=2000)
+@solved_by(_Ascent(), cost=300, steps=2000)
 def cca(link: Link) -> Real:
     """MMSE receivers, then the U and p with the largest least sinr_sf_kl / weight_k."""
     return link.weight

@@ -6,8 +6,9 @@ import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.methods.algorithms.dia import dia
-from fairstream.methods.numpy_loop import stepping_algorithm
+from fairstream.methods.numpy_loop import Stepping
 from fairstream.methods.record import Method
+from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.measures import measure
 from fairstream.model.problem import Problem
@@ -26,7 +27,7 @@ def _three_square_users(method: Method, system: System, trials: int) -> None:
         )
 
 
-@stepping_algorithm(dia, requires=(_three_square_users,), iterates=False, cost=500)
+@solved_by(Stepping(dia, is_single_step=True), requires=(_three_square_users,), cost=500)
 def closed_form(problem: Problem, design: Design) -> Design:
     """U_1 = d eigenvectors of H31⁻¹ H32 H12⁻¹ H13 H23⁻¹ H21; the other users align with it."""
     (_, H12, H13), (H21, _, H23), (H31, H32, _) = np.moveaxis(H := problem.H, 0, 2)

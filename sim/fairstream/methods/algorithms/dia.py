@@ -8,16 +8,21 @@ from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
 from fairstream.lanes.numbers import Mask, real, where
 from fairstream.lanes.orthogonal import fixed_phase, put_column
-from fairstream.methods.filters import filter_algorithm
-from fairstream.methods.momentum import with_momentum
+from fairstream.methods.filters import Filter
+from fairstream.methods.momentum import Momentum
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link, Reception
 
 _NULL = 1e-10  # eigenvalue over trace
 _INDEPENDENT = 1e-8  # squared residual of a projector's column
 
 
-@with_momentum(aim=lambda link: -Reception(link).sum_leakage(), turns=True)
-@filter_algorithm(aligns=True, cost=6, steps=4000)
+@solved_by(
+    Momentum(Filter(), aim=lambda link: -Reception(link).sum_leakage(), turns=True),
+    aligns=True,
+    cost=6,
+    steps=4000,
+)
 def dia(link: Link) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I, smallest first."""
     spectrum, N = eigh(link.interference), link.V.rows

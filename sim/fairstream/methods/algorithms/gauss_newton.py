@@ -4,8 +4,9 @@ import numpy as np
 
 from fairstream.methods.algorithms.dia import dia
 from fairstream.methods.alignment import check_size, linearised
-from fairstream.methods.numpy_loop import stepping_algorithm
+from fairstream.methods.numpy_loop import Stepping
 from fairstream.methods.record import Method
+from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
@@ -19,7 +20,7 @@ def _small_enough(method: Method, system: System, trials: int) -> None:
     check_size(system, method.name)
 
 
-@stepping_algorithm(dia, requires=(_small_enough,), aligns=True, cost=250, steps=50)
+@solved_by(Stepping(dia), requires=(_small_enough,), aligns=True, cost=250, steps=50)
 def gauss_newton(problem: Problem, design: Design) -> Design:
     """The least (ΔU, ΔV) with Vᴴ H U + ΔVᴴ H U + Vᴴ H ΔU = 0 on every cross link."""
     system, H, U, V = design.system, problem.H, design.precoders.copy(), design.receivers

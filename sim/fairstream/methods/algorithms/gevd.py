@@ -3,11 +3,12 @@
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
 from fairstream.methods.algorithms.gevd_noqr import gevd_noqr
-from fairstream.methods.filters import filter_algorithm
+from fairstream.methods.filters import Filter
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@filter_algorithm(cost=2, steps=4000)
+@solved_by(Filter(), cost=2, steps=4000)
 def gevd(link: Link) -> Matrix:
     """V = GS(the generalised eigenvectors of (R, B), largest first)."""
     return gram_schmidt(gevd_noqr(link))

@@ -2,11 +2,12 @@
 
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import fixed_phase
-from fairstream.methods.filters import filter_algorithm
+from fairstream.methods.filters import Filter
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@filter_algorithm(cost=2, steps=4000)
+@solved_by(Filter(), cost=2, steps=4000)
 def gevd_noqr(link: Link) -> Matrix:
     """V = the generalised eigenvectors of (R, B), largest first, which are B⁻¹ A √P Q."""
     return fixed_phase(link.B.solve(link.signal) @ link.modes())

@@ -2,13 +2,13 @@
 
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
-from fairstream.methods.filters import filter_algorithm
-from fairstream.methods.momentum import with_momentum
+from fairstream.methods.filters import Filter
+from fairstream.methods.momentum import Momentum
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@with_momentum()
-@filter_algorithm()
+@solved_by(Momentum(Filter()))
 def max_sinr(link: Link) -> Matrix:
     """V = GS((B + R)⁻¹ A)."""
     return gram_schmidt(link.mmse_filter)

@@ -2,11 +2,12 @@
 
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
-from fairstream.methods.filters import filter_algorithm
+from fairstream.methods.filters import Filter
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@filter_algorithm()
+@solved_by(Filter())
 def max_sinr_modified(link: Link) -> Matrix:
     """V = GS(B⁻¹ A)."""
     return gram_schmidt(link.B.solve(link.A))

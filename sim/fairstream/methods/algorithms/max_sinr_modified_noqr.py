@@ -1,11 +1,12 @@
 """Max-SINR that ignores a user's own other streams (the paper's eq. 4)."""
 
 from fairstream.lanes.matrix import Matrix, normalised
-from fairstream.methods.filters import filter_algorithm
+from fairstream.methods.filters import Filter
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@filter_algorithm()
+@solved_by(Filter())
 def max_sinr_modified_noqr(link: Link) -> Matrix:
     """V = the normalised columns of B⁻¹ A."""
     return normalised(link.B.solve(link.A))

@@ -4,7 +4,8 @@ from fairstream.lanes.array import Array, largest
 from fairstream.lanes.functions import log2, power, ratio
 from fairstream.lanes.matrix import identity, inner_product
 from fairstream.lanes.numbers import Real, real, where
-from fairstream.methods.mse import Past, Weighting, plain_errors, reweighting_algorithm
+from fairstream.methods.mse import Past, Reweighting, Weighting, plain_errors
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link, Network
 
 
@@ -12,7 +13,7 @@ def _least(network: Network, scores: Array) -> Real:
     return -log2(largest(network.system.K, lambda k: ratio(1, scores[k])))
 
 
-@reweighting_algorithm(_least, cost=5, steps=15_000)
+@solved_by(Reweighting(aim=_least), cost=5, steps=15_000)
 def min_max_mse(link: Link, past: Past) -> tuple[Weighting, Real]:
     """`min_sum_mse` with W_k = w_k I, and w_k ← w_k MSE_k^0.3 for the mean MSE of k's streams."""
     errors = link.W.solve(identity(link.d))

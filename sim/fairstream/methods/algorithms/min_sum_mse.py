@@ -1,11 +1,12 @@
 """Minimum sum of mean square errors (Shen, Li, Tao and Wang, 2010)."""
 
 from fairstream.lanes.numbers import real
-from fairstream.methods.mse import Weighting, mse_algorithm, plain_errors
+from fairstream.methods.mse import Mse, Weighting, plain_errors
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@mse_algorithm(cost=4, steps=15_000)
+@solved_by(Mse(), cost=4, steps=15_000)
 def min_sum_mse(link: Link) -> Weighting:
     """F_k = (Σ_j H_jkᴴ G_j G_jᴴ H_jk + μ I)⁻¹ H_kkᴴ G_k, with the MMSE receivers G."""
     return plain_errors(link, real(1))

@@ -3,7 +3,8 @@
 from fairstream.lanes.array import Array, total
 from fairstream.lanes.functions import TINY, log2, maximum, power, ratio
 from fairstream.lanes.numbers import Real, where
-from fairstream.methods.mse import Past, Weighting, inverse_errors, reweighting_algorithm
+from fairstream.methods.mse import Past, Reweighting, Weighting, inverse_errors
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link, Network
 
 
@@ -13,7 +14,7 @@ def _mean_logarithm(network: Network, rates: Array) -> Real:
     return whole / total(K, lambda k: weights[k])
 
 
-@reweighting_algorithm(_mean_logarithm, onto_modes=True, cost=6, steps=15_000)
+@solved_by(Reweighting(aim=_mean_logarithm, onto_modes=True), cost=6, steps=15_000)
 def proportional(link: Link, past: Past) -> tuple[Weighting, Real]:
     """`wmmse` with the users' weights w_k ← w_k^0.7 (weight_k / rate_k)^0.3."""
     slope = ratio(link.weight, rate := link.rate())

@@ -1,11 +1,11 @@
 """No design at all."""
 
-from fairstream.methods.lane_loop import one_shot
-from fairstream.model.design import Design, assembled
+from fairstream.methods.solver import Precoding, solved_by
+from fairstream.model.design import Design
 from fairstream.model.problem import Problem
 
 
-@one_shot(cost=0)
-def random(problem: Problem) -> Design:
+@solved_by(Precoding(), cost=0)
+def random(problem: Problem, start: Design) -> Design:
     """U = U0. With one antenna, that is full power."""
-    return assembled(problem.setting, problem.U0)
+    return start

@@ -1,12 +1,12 @@
 """A start for power control."""
 
-from fairstream.methods.lane_loop import one_shot
-from fairstream.model.design import Design, assembled
+from fairstream.methods.solver import Precoding, solved_by
+from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
 
 
-@one_shot(cost=0)
-def random_powers(problem: Problem) -> Design:
+@solved_by(Precoding(), cost=0)
+def random_powers(problem: Problem, start: Design) -> Design:
     """U = U0, and each transmitter spends a uniformly drawn share of its budget."""
     shares = problem.drawing_for("powers").uniform(problem.system.C)[:, problem.transmitter, None]
-    return assembled(problem.setting, problem.U0, p=shares * problem.start_powers)
+    return changed(start, powers=shares * start.powers)

@@ -6,13 +6,14 @@ from fairstream.lanes.hermitian import gram
 from fairstream.lanes.matrix import Matrix, inner_product
 from fairstream.lanes.numbers import real, where
 from fairstream.lanes.orthogonal import fixed_phase, gram_schmidt
-from fairstream.methods.filters import filter_algorithm
+from fairstream.methods.filters import Filter
+from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 _STEPS, _SETTLED = 50, 1e-10
 
 
-@filter_algorithm(cost=25, steps=4000)
+@solved_by(Filter(), cost=25, steps=4000)
 def sdp(link: Link) -> Matrix:
     """V = the d leading eigenvectors of R − λB, at the largest λ = tr(Vᴴ R V) / tr(Vᴴ B V)."""
     R, V = gram(link.A, link.p).stored(), gram_schmidt(link.mmse_filter)

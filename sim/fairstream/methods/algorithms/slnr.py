@@ -6,12 +6,13 @@ from fairstream.lanes.hermitian import Updated
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import real
 from fairstream.lanes.orthogonal import fixed_phase
-from fairstream.methods.lane_loop import directions
+from fairstream.methods.lane_loop import Directions
+from fairstream.methods.solver import solved_by
 from fairstream.model import indices
 from fairstream.model.network import Link
 
 
-@directions(cost=10)
+@solved_by(Directions(), cost=10)
 def slnr(link: Link) -> Matrix:
     """U = the d leading generalised eigenvectors of (H_kᴴ H_k, (N/P_k) I + Σ_j≠k H_jᴴ H_j)."""
     return least_leaking(link, everywhere=True)

@@ -8,13 +8,13 @@ from fairstream.lanes.functions import sqrt
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Real, where
-from fairstream.methods.lane_loop import Iteration, OnLanes
-from fairstream.methods.solver import algorithm_of
+from fairstream.methods.lane_loop import Alternating, Iteration
+from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design
 from fairstream.model.network import Link
 
 
-class _InTurn(OnLanes):
+class _InTurn(Alternating):
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         return {"shares": design.setting.equal_split(len(design.powers)).sum(-1)}
 
@@ -26,7 +26,7 @@ class _InTurn(OnLanes):
                 link.p[l] = where(now.has_begun, powers[l], link.p[l])
 
 
-@algorithm_of(_InTurn(), cost=8, steps=2000)
+@solved_by(_InTurn(), cost=8, steps=2000)
 def waterfilling(link: Link, share: Real) -> tuple[Matrix, Array]:
     """Each user in turn water-fills its share of the budget over d modes of B_k^(-1/2) H_kk."""
     roots = vector(link.size, lambda i: sqrt(link.B.D_inverse[i]))

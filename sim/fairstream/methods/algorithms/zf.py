@@ -7,8 +7,9 @@ from fairstream.lanes.eigen import strongest_modes
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, zeros
 from fairstream.lanes.orthogonal import gram_schmidt, pivoted_basis
-from fairstream.methods.lane_loop import directions
+from fairstream.methods.lane_loop import Directions
 from fairstream.methods.record import Method
+from fairstream.methods.solver import solved_by
 from fairstream.model import indices
 from fairstream.model.network import Link
 from fairstream.model.system import System
@@ -30,7 +31,7 @@ def _enough_antennas(method: Method, system: System, trials: int) -> None:
             )
 
 
-@directions(requires=(_enough_antennas,), cost=10)
+@solved_by(Directions(), requires=(_enough_antennas,), cost=10)
 def zf(link: Link, *, scope: Literal["own", "all"] = "own") -> Matrix:
     """`eigen` in the null space of the channels to the transmitter's other users, or to all."""
     network, system, M = link.network, link.network.system, link.U.rows

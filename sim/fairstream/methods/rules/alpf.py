@@ -8,11 +8,12 @@ from fairstream.lanes.index import each
 from fairstream.lanes.numbers import Mask
 from fairstream.methods.lagrangian import Candidate, optimise
 from fairstream.methods.parameters import Between
-from fairstream.methods.power_control import Control, power_rule
+from fairstream.methods.power_control import Control, PowerControl
 from fairstream.methods.rules.dpca import dpca
+from fairstream.methods.solver import solved_by
 
 
-@power_rule(after=dpca, cost=300)
+@solved_by(PowerControl(after=dpca), cost=300)
 def alpf(control: Control, *, offset: Annotated[float, Between(0, 1e30)] = 0) -> tuple[Mask, Mask]:
     """The powers with the largest Σ log2(1 + SINR_kl) for which SINR_kl − SINR_km ≤ offset."""
 

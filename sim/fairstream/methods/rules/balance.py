@@ -2,10 +2,11 @@
 
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.numbers import Mask
-from fairstream.methods.power_control import Control, power_rule
+from fairstream.methods.power_control import Control, PowerControl
+from fairstream.methods.solver import solved_by
 
 
-@power_rule(is_a_step=True, cost=10)
+@solved_by(PowerControl(is_a_step=True), cost=10)
 def balance(control: Control) -> tuple[Mask, Mask]:
     """p_kl ← P_k δ_kl / Σ_m δ_km."""
     delta = control.deltas()

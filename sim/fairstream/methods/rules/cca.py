@@ -6,15 +6,15 @@ from fairstream.lanes.functions import ratio
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import ALL, Mask, where
 from fairstream.methods.ascent import ascend
-from fairstream.methods.lane_loop import network_rule
-from fairstream.methods.power_control import Spending
+from fairstream.methods.power_control import NetworkRule, Spending
+from fairstream.methods.solver import solved_by
 from fairstream.model.design import receive_mmse
 from fairstream.model.network import Network, Reception
 
 _SETTLED = 1e-5  # relative gain of a round
 
 
-@network_rule(memory=4, cost=30_000)
+@solved_by(NetworkRule(memory=4), cost=30_000)
 def cca(network: Network, spending: Spending) -> tuple[Mask, Mask]:
     """U, V and p with the largest least sinr_sf_kl / Γ_k, Γ_k being user k's mean at the start."""
     targets, uplink, prices, last = (spending.memory[slot] for slot in range(4))

@@ -13,7 +13,8 @@ from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite, maximum, minimum, ratio
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import Mask, Real, where
-from fairstream.methods.power_control import Control, power_rule
+from fairstream.methods.power_control import Control, PowerControl
+from fairstream.methods.solver import solved_by
 
 EPSILON = 1e-6
 _ROUNDING = 1e-12
@@ -28,7 +29,7 @@ def _contraction(coupling: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, 
     return T.sum(-1).max(-1), abs(np.linalg.eigvals(T)).max(-1)
 
 
-@power_rule(memory=4, constants=_contraction, cost=10)
+@solved_by(PowerControl(memory=4, contraction=_contraction), cost=10)
 def dpca(
     control: Control, *, updates: Literal["together", "in_turn"] = "together"
 ) -> tuple[Mask, Mask]:

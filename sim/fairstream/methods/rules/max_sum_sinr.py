@@ -5,11 +5,12 @@ from fairstream.lanes.functions import TINY, log2, ratio
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import Mask
 from fairstream.methods.lagrangian import Candidate, optimise
-from fairstream.methods.power_control import Control, power_rule
+from fairstream.methods.power_control import Control, PowerControl
 from fairstream.methods.rules.dpca import dpca
+from fairstream.methods.solver import solved_by
 
 
-@power_rule(after=dpca, cost=300)
+@solved_by(PowerControl(after=dpca), cost=300)
 def max_sum_sinr(control: Control) -> tuple[Mask, Mask]:
     """The powers with the largest Σ SINR_kl for which no stream falls below its SINR under dpca."""
     p, delta = control.p.flat, control.deltas().flat

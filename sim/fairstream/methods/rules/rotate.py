@@ -7,7 +7,7 @@ import numpy as np
 
 from fairstream.lanes.array import Array
 from fairstream.lanes.matrix import Stored
-from fairstream.methods.solver import direct_rule
+from fairstream.methods.solver import DirectRule, solved_by
 from fairstream.model.design import Design, copied, receive_mmse
 from fairstream.model.measures import measure
 from fairstream.model.network import Network, launch
@@ -21,7 +21,7 @@ def _rotate(network: Network, mixers: Array) -> None:
     receive_mmse(network)
 
 
-@direct_rule(cost=10)
+@solved_by(DirectRule(), cost=10)
 def rotate(problem: Problem, design: Design) -> Design:
     """F_k ← F_k Q_k W D, then MMSE receivers."""
     system = design.system

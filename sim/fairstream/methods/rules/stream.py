@@ -2,10 +2,11 @@
 
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.numbers import Mask
-from fairstream.methods.power_control import Control, power_rule
+from fairstream.methods.power_control import Control, PowerControl
+from fairstream.methods.solver import solved_by
 
 
-@power_rule(cost=10)
+@solved_by(PowerControl(), cost=10)
 def stream(control: Control) -> tuple[Mask, Mask]:
     """p_kl ← Γ δ_kl, with the Γ at which the neediest transmitter spends its budget."""
     delta = control.deltas()

@@ -9,7 +9,8 @@ from fairstream.lanes.array import vector
 from fairstream.lanes.functions import power, ratio
 from fairstream.lanes.numbers import Mask, real
 from fairstream.methods.parameters import Between
-from fairstream.methods.power_control import TARGET_SLACK, Control, power_rule
+from fairstream.methods.power_control import TARGET_SLACK, Control, PowerControl
+from fairstream.methods.solver import solved_by
 from fairstream.model.measures import Metrics
 
 _Decibels = Annotated[float, Between(limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB)]
@@ -20,7 +21,7 @@ def _met(metrics: Metrics, target_db: float) -> np.ndarray:
     return metrics.sinr["sf_prime"].sum(-1) / live >= 10 ** (target_db / 10) * (1 - TARGET_SLACK)
 
 
-@power_rule(met=_met, cost=10)
+@solved_by(PowerControl(met=_met), cost=10)
 def target_db(control: Control, *, target_db: _Decibels) -> tuple[Mask, Mask]:
     """P_k ← P_k Γ / SINR_k, scaled down to the budget. Each user keeps its split."""
     target = power(10, real(target_db) / 10)

@@ -8,9 +8,9 @@ from fairstream.lanes.array import Array, largest, repeat, total, variable, vect
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import exp2, log2, maximum, ratio
 from fairstream.lanes.numbers import Mask, Real, real, where
-from fairstream.methods.lane_loop import network_rule
 from fairstream.methods.parameters import Between
-from fairstream.methods.power_control import TARGET_SLACK, Spending
+from fairstream.methods.power_control import TARGET_SLACK, NetworkRule, Spending
+from fairstream.methods.solver import solved_by
 from fairstream.model.measures import Metrics
 from fairstream.model.network import Link, Network
 
@@ -21,7 +21,7 @@ def _met(metrics: Metrics, bits: float) -> np.ndarray:
     return metrics.user_rates >= bits - TARGET_SLACK * min(bits, 1)
 
 
-@network_rule(met=_met, cost=100)
+@solved_by(NetworkRule(met=_met), cost=100)
 def target_rate(
     network: Network, spending: Spending, *, bits: Annotated[float, Between(1e-6, 500)]
 ) -> tuple[Mask, Mask]:

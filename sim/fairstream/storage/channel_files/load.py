@@ -15,7 +15,7 @@ from fairstream.storage.channel_files.arrays import Arranged, from_array, from_c
 from fairstream.storage.channel_files.formats import UNNAMED, decoding, naming, variables_in
 from fairstream.storage.channel_files.layouts import CHANNELS, PRECODERS, Axes, Wanted, parse_axes
 from fairstream.storage.channel_files.long_csv import read_csv
-from fairstream.storage.channel_files.variables import choose, placeholders
+from fairstream.storage.channel_files.variables import FileArray, choose, placeholders
 from fairstream.values import choice
 
 MEANINGS = ("amplitude", "power", "db")
@@ -79,6 +79,15 @@ def open_precoders(
     )
     file.check_finished()
     return file
+
+
+def open_array(path: Path, name: str) -> FileArray:
+    """The variable of this name, or else the file's only array, with its axes as they are."""
+    variables = variables_in(path)
+    array = variables and choose(variables, None, name)
+    if not array or array.has_cells:
+        raise FairstreamError("expected an array in an .npy, .npz, HDF5 or MATLAB file")
+    return array
 
 
 def _open(

@@ -14,11 +14,11 @@ from numpy.lib import format as npy
 from fairstream.errors import FairstreamError
 from fairstream.locking import lock_if_possible
 from fairstream.methods.inputs import Channel
-from fairstream.storage.channel_files.formats import naming
-from fairstream.storage.channel_files.load import TrialFile, ValueCheck, open_channels
+from fairstream.storage.channel_files.formats import decoding, naming
+from fairstream.storage.channel_files.load import TrialFile, ValueCheck, open_array, open_channels
 from fairstream.storage.files import atomically
 from fairstream.storage.layout import CHANNEL_COPY
-from fairstream.values import digest
+from fairstream.values import beside, digest
 
 _QUICK_VALUES = 2**17  # so many may be decoded in vain
 _PIECE_VALUES = 2**16
@@ -83,7 +83,46 @@ class Measured:
         return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-@lru_cache(maxsize=1)
+def read_files(
+    base: Path,
+    system: str,
+    channel: Channel,
+    trials: range,
+    content: str = "",
+    results: Path | None = None,
+) -> dict[str, np.ndarray]:
+    """A channel's `H`, `estimate` and side arrays. `content` is what a survey found of `H`."""
+    found = {}
+    for name, file in ("H", channel.file), ("estimate", channel.estimate):
+        if file is None:
+            continue
+        measured = Measured.of(beside(base, file), system, channel)
+        if name == "H" and content:
+            found[name] = measured.read(content, trials, results)
+        else:
+            _require_trials(file, len(opened := _opened(measured, measured._stamp)), trials)
+            found[name] = opened.read(trials)
+        if channel.conjugate:
+            found[name] = found[name].conj()
+    for name, file in channel.side:
+        with naming(path := beside(base, file)), decoding():
+            array = open_array(path, name)
+            _require_trials("it", array.shape[0] if array.shape else 0, trials)
+            found[name] = np.array(
+                array.read(
+                    (slice(trials.start, trials.stop), *[slice(None)] * (len(array.shape) - 1))
+                ),
+                order="C",
+            )
+    return found
+
+
+def _require_trials(file: str, count: int, trials: range) -> None:
+    if count < trials.stop:
+        raise FairstreamError(f"{file} has {count:,} trials along its axis, not {trials.stop:,}")
+
+
+@lru_cache(maxsize=2)
 def _opened(measured: Measured, stamp: tuple[int, ...]) -> TrialFile:
     return measured.open()
 

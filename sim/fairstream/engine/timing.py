@@ -1,0 +1,62 @@
+"""The processor time of a method: with that of its workers, and without one-off compiling."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import psutil
+
+from fairstream.errors import FairstreamError
+from fairstream.lanes.kernel import Kernel
+from fairstream.methods.guard import quietly
+from fairstream.methods.record import Method
+
+Result = TypeVar("Result")
+
+# These compile again for each size of batch.
+_COMPILING_LIBRARIES = "jax", "tensorflow", "torch._dynamo"
+
+
+def timed(method: Method, function: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
+    has_workers = _is_users(method)
+    began = _now(has_workers)
+    result = function(*arguments)
+    return result, max(_now(has_workers) - began, 0)
+
+
+class WarmUp:
+    """Calls a user's method once outside its time, in which it may import, load and compile."""
+
+    def __init__(self) -> None:
+        self._done: set[tuple] = set()
+
+    def __call__(
+        self, method: Method, setting: object, trials: int, call: Callable[[slice], Any]
+    ) -> None:
+        if _is_users(method):
+            self._once((method, setting), call, slice(1))
+            if any(name in sys.modules for name in _COMPILING_LIBRARIES):
+                self._once((method, setting, trials), call, slice(None))
+
+    def _once(self, key: tuple, call: Callable[[slice], Any], trials: slice) -> None:
+        if key not in self._done:
+            self._done.add(key)
+            with quietly(), suppress(FairstreamError):  # the timed call will say what is wrong
+                call(trials)
+
+
+def _is_users(method: Method) -> bool:
+    return not all(each.is_built_in for each in method.family())
+
+
+def _now(with_workers: bool) -> float:
+    seconds = time.process_time() - Kernel.compile_seconds
+    if with_workers:
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                seconds += sum(child.cpu_times()[:4])
+        seconds += os.times().children_user + os.times().children_system  # of those that ended
+    return seconds

@@ -1,0 +1,104 @@
+"""A study's inputs from Python: `fs.draw` and `fs.problem`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairstream import limits
+from fairstream.errors import FairstreamError
+from fairstream.methods.inputs import Block, Channel, Inputs, draw_inputs
+from fairstream.methods.user_problem import UserProblem
+from fairstream.model.problem import Draw
+from fairstream.model.random_numbers import unit_columns
+from fairstream.model.setting import Setting
+from fairstream.model.system import System
+from fairstream.values import count
+
+_MOST_BYTES = 2**36
+
+
+def draw(
+    system: System | str,
+    trials: int | range,
+    *,
+    seed: int = 1,
+    starts: int | None = None,
+    channel: Any = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Channels H and orthonormal starts U0, as in a study with this seed.
+
+    With `starts`, U0 has a leading axis of that length. `channel` is a study's mapping, with one
+    value for each key; by default the fading is Rayleigh's.
+
+    >>> H, U0 = draw("(4x3,2)^3", trials=10)
+    >>> H.shape, U0.shape
+    ((10, 3, 3, 3, 4), (10, 3, 4, 2))
+    >>> draw("(4x(1,1)^2)^7", trials=10, channel={"layout": "cells", "shadowing_db": 8})[0].shape
+    (10, 14, 7, 1, 4)
+    """
+    inputs, *_ = _inputs(
+        System.parse(system), trials, seed, 1 if starts is None else starts, channel
+    )
+    return inputs.H, inputs.U0[0] if starts is None else inputs.U0
+
+
+def problem(
+    system: System | str,
+    trials: int | range,
+    *,
+    snr_db: float,
+    seed: int = 1,
+    channel: Any = None,
+    budget_db: Any = None,
+    weights: Any = None,
+) -> UserProblem:
+    """The `problem` that an algorithm would get in a study with these keys.
+
+    >>> given = problem("(2x2,1)^3", 5, snr_db=10, channel={"layout": "pairs"})
+    >>> given.start.shape, given.side["gains"].shape
+    ((5, 3, 2, 1), (5, 3, 3))
+    """
+    setting = Setting.checked(system, snr_db, budget_db, weights)
+    inputs, draw, chosen = _inputs(setting.system, trials, seed, 1, channel)
+    seen = Block(inputs, draw.span, setting, draw.seed, chosen).seen
+    seen = seen.starting_from(unit_columns(seen.U0, setting.system), 0).drawing_for("algorithm")
+    return UserProblem.of(seen, "problem.design", "algorithm")
+
+
+def _inputs(
+    system: System, trials: int | range, seed: int, starts: int, mapping: Any
+) -> tuple[Inputs, Draw, Channel]:
+    if not isinstance(trials, range):
+        trials = range(count("trials", trials, 0, limits.TRIALS))
+    if trials.step != 1 or trials.start < 0:
+        raise FairstreamError(f"trials must count up by one from 0 or more, unlike {trials}")
+    starts = count("starts", starts, 1, limits.STARTS)
+    entries = system.channel_mask.size + starts * system.precoder_mask.size
+    if 16 * entries * len(trials) > _MOST_BYTES:
+        raise FairstreamError(
+            f"{len(trials):,} trials of {system} take over {_MOST_BYTES >> 30} GiB. "
+            "Draw them in parts, with trials=range(first, stop), or run a study."
+        )
+    draw = Draw(system, count("seed", seed, 0, limits.SEED), trials.start, len(trials))
+    channel, measured = Channel() if mapping is None else _channel(mapping, system), None
+    if channel.file:
+        from fairstream.storage.channel_files.planned import read_files
+
+        measured = read_files(Path(), str(system), channel, trials)
+    return draw_inputs(draw, channel, starts, measured=measured), draw, channel
+
+
+def _channel(mapping: Any, system: System) -> Channel:
+    # pydantic is slow to import, and plain draws do not need it.
+    from fairstream.study.channel import ChannelSweep
+    from fairstream.study.fields import as_study_values, validated
+
+    def place(*keys: str | int) -> str:
+        return ".".join(["channel", *(key for key in keys if isinstance(key, str))])
+
+    sweep = validated(ChannelSweep, as_study_values(mapping), Path(), place)
+    if sweep.size() > 1:
+        raise FairstreamError("give one value for each key of channel")
+    sweep.require(system)
+    return sweep.channels()[0]
