@@ -36,7 +36,8 @@ class Fading:
             part = problem.part(some)
             return effective(part.H, part.side, arrays.map(lambda array: array[some]))
 
-        guard = Guard(method, problem, f"the effective channel of {method.name}")
+        shapes = ", ".join(f"{name} of the shape {array.shape}" for name, array in arrays.items())
+        guard = Guard(method, problem, f"the effective channel of {method.name}, for {shapes},")
         H = guard.array("H", guard.call(attempt), problem.system.channel_shape, complex)
         return H * problem.system.channel_mask
 

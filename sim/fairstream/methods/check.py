@@ -146,7 +146,8 @@ def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
     sent = np.einsum(
         "tkml,tkl,tknl->tkmn", design.precoders, design.powers, design.precoders.conj()
     )
-    return [sent, design.powers, measure(problem, design).stream_rates, design.objective]
+    rates = measure(problem, design).stream_rates
+    return [sent, design.powers, rates, np.nan_to_num(design.objective)]
 
 
 def _sample_for(method: Method, system: System, trials: int, stop: Stop) -> Sample:
