@@ -1,21 +1,20 @@
-"""What the workflow adds to the arithmetic: `python benchmarks/overhead.py [grid] [wide] [paper]`.
+"""What the workflow adds to the arithmetic: `python benchmarks/overhead.py [grid] [wide] [edit]`.
 
 Each figure is a ratio of processor times, with a warm kernel cache and two cores. The two sides
-take turns, and the least of each counts. `paper` needs the repository's history.
+take turns, and the least of each counts.
 """
 
+import itertools
 import os
 import shutil
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 from measure import Row, figure, measured
-from scaling import ROOT, compiled, in_a_copy
+from scaling import in_a_copy
 
-RELEASE = "7c17097"
 ALGORITHMS, STOPS = ["dia", "max_sinr", "gevd", "min_sum_mse"], ["iter=16", "iter=50", "iter=100"]
 GRID = """\
 results: results
@@ -31,13 +30,24 @@ for algorithm, stop, snr_db in itertools.product({algorithms}, {stops}, {snrs}):
     for rule in "none", "dpca":
         fs.bit_errors(H, fs.equalize(H, design, rule=rule))
 """
+EDITED = """\
+results: edited
+experiments:
+  mine: {system: "(4x4,2)^3", snr_db: [0, 10, 20], trials: 100, stop: iter=20,
+         algorithm: [wmmse, "mine.py:scaled"]}
+"""
+METHOD = """\
+import fairstream as fs
+
+@fs.algorithm
+def scaled(problem):
+    return problem.start / {divisor}
+"""
 
 
-def run(study: Path, *options: str, project: Path = Path()) -> Callable[[], float]:
+def run(study: Path, *options: str) -> Callable[[], float]:
     def seconds() -> float:
         shutil.rmtree("results", ignore_errors=True)
-        os.environ["PYTHONPATH"] = str(project.absolute() / "sim")
-        shutil.rmtree(project / "results", ignore_errors=True)
         command = "-m", "fairstream", "run", study, *options, "--cores", "2"
         return measured(*command, folder=Path.cwd()).seconds
 
@@ -56,7 +66,8 @@ def ratio(work: str, ours: float, theirs: float) -> Row:
 def sides_of(snrs: int, trials: int) -> tuple[Path, Callable[[], float]]:
     keys = {"snrs": np.linspace(0, 40, snrs).round(2).tolist(), "trials": trials}
     keys |= {"algorithms": ALGORITHMS, "stops": STOPS}
-    (study := Path("grid.yaml")).write_text(GRID.format(**keys))
+    study = Path("grid.yaml")
+    study.write_text(GRID.format(**keys))
     return study, lambda: measured("-c", IN_ONE_PROCESS.format(**keys), folder=Path.cwd()).seconds
 
 
@@ -74,21 +85,26 @@ def wide() -> Iterator[Row]:
     )
 
 
-def paper() -> Iterator[Row]:
-    """The first turn compiles the kernels."""
-    (release := Path("release")).mkdir()
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
-    compiled(release)
-    sides = (run(each / "config/paper.yaml", project=each) for each in (release, Path()))
-    before, now = least(2, *sides)
-    yield ratio(f"`config/paper.yaml`, over {RELEASE}", now, before)
+def edit() -> Iterator[Row]:
+    """From a one-line edit of a cheap method to its numbers. The first turn fills the caches."""
+    Path("edited.yaml").write_text(EDITED)
+    divisors = itertools.count(1)
+
+    def rerun() -> float:
+        Path("mine.py").write_text(METHOD.format(divisor=next(divisors)))
+        command = "-m", "fairstream", "run", "edited.yaml", "--cores", "1", "tables"
+        return measured(*command, folder=Path.cwd()).seconds
+
+    def imports() -> float:
+        return measured("-c", "import numpy, pandas, h5py, pyarrow", folder=Path.cwd()).seconds
+
+    yield ratio("an edit, to `tables` on one core, over the imports", *least(8, rerun, imports))
 
 
 if __name__ == "__main__":
     for library in "OMP", "OPENBLAS", "MKL":
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    sections = {section.__name__: section for section in (grid, wide, paper)}
+    sections = {section.__name__: section for section in (grid, wide, edit)}
     with in_a_copy():
         for name in sys.argv[1:] or sections:
             for row in sections[name]():

@@ -16,12 +16,12 @@ from pathlib import Path
 
 from measure import Usage, measured
 
+from fairstream.engine.inventory import Inventory, freeze
+from fairstream.engine.plan import Plan
 from fairstream.engine.planner import make_plan
-from fairstream.engine.schedule import Schedule
-from fairstream.engine.tasks import LOCAL
-from fairstream.storage import layout
+from fairstream.engine.tasks import Task, split
 from fairstream.storage.folder import claim
-from fairstream.workflow.dispatch import Dispatch
+from fairstream.workflow import PLAN_VARIABLE, plan_environment
 
 ROOT = Path(__file__).resolve().parents[1]
 STUDY = """\
@@ -42,26 +42,31 @@ def snakemake(study: Path, *options: str) -> Usage:
 
 
 def written(name: str, **keys: object) -> Path:
-    (study := Path(name, "study.yaml")).parent.mkdir()
+    study = Path(name, "study.yaml")
+    study.parent.mkdir()
     study.write_text(STUDY + "".join(f"    {key}: {value}\n" for key, value in keys.items()))
     return study
 
 
-def run_jobs(
-    study: Path, cores: int = 1, report: bool = False
-) -> tuple[Dispatch, dict[str, Usage]]:
-    """The jobs for so many cores, one at a time, each in its own process as under Snakemake."""
-    schedule = Schedule(plan := make_plan(study))
+def run_job(plan: Plan, rule: str, *which: str) -> Usage:
+    """In its own process, as under Snakemake."""
+    os.environ.update(plan_environment(freeze(plan)))
+    try:
+        return measured("-m", "fairstream.workflow.job", rule, *which, folder=plan.folder)
+    finally:
+        del os.environ[PLAN_VARIABLE]
+
+
+def run_tasks(study: Path, cores: int = 1) -> tuple[Plan, list[tuple[Task, Usage]]]:
+    """The tasks for so many cores, one at a time, in an empty folder."""
+    plan = make_plan(study)
     shutil.rmtree(plan.folder, ignore_errors=True)
     claim(plan.folder).release()
-    schedule.freeze()
-    names = (dispatch := Dispatch(plan)).add(schedule.state(), cores, LOCAL)
-    dispatch.write()
-    job = "-m", "fairstream.engine.job", schedule.plan_file
-    return dispatch, {
-        name: measured(*job, layout.JOB_STAMP.format(name=name), folder=plan.folder)
-        for name in [*names, "tables", *["report"] * report]
-    }
+    usages = []
+    for task in split(plan, Inventory(plan).missing(), cores):
+        task.write(plan.folder)
+        usages.append((task, run_job(plan, *task.name.split("/"))))
+    return plan, usages
 
 
 def planning() -> None:
@@ -70,15 +75,16 @@ def planning() -> None:
 
 
 def trials() -> None:
-    run_jobs(written("warm", trials=8))
+    run_tasks(written("warm", trials=8))
     for count in 10**4, 10**5, 10**6:
-        dispatch, jobs = run_jobs(written(f"trials-{count}", trials=count))
-        shutil.rmtree(dispatch.plan.folder)
-        shard = max(usage.megabytes for name, usage in jobs.items() if name.startswith("shard"))
-        tables = jobs["tables"].megabytes
+        plan, usages = run_tasks(written(f"trials-{count}", trials=count))
+        tables = run_job(plan, "aggregate")
+        shutil.rmtree(plan.folder)
+        shard = max(usage.megabytes for task, usage in usages if task.shards)
+        seconds = tables.seconds + sum(usage.seconds for _, usage in usages)
         print(
-            f"{count:>10,} trials: {sum(usage.seconds for usage in jobs.values()):6.1f} s;",
-            f"peak {shard:.0f} MB in a shard, {tables:.0f} MB in aggregation",
+            f"{count:>10,} trials: {seconds:6.1f} s;",
+            f"peak {shard:.0f} MB in a shard, {tables.megabytes:.0f} MB in aggregation",
         )
 
 
@@ -89,28 +95,27 @@ def cold() -> None:
     print(f"64 shards on 64 cores, on a cold cache: {usage.elapsed:.0f} s")
 
 
-def makespan(dispatch: Dispatch, seconds: dict[str, float], cores: int) -> float:
+def makespan(plan: Plan, usages: list[tuple[Task, Usage]], cores: int) -> float:
     """Of inputs and shards, in order. Snakemake starts a job every 15 ms."""
-    free, ends, started = [0.0] * cores, dict[str, float](), 0.0
-    for name in seconds:
-        inputs = (ends[each] for each in dispatch.before(name))
+    free, made, started = [0.0] * cores, dict[str, float](), 0.0
+    for task, usage in usages:
+        inputs = (made[name] for name in task.reads(plan))
         started = max(started + 0.015, heapq.heappop(free), *inputs)
-        ends[name] = started + seconds[name]
-        heapq.heappush(free, ends[name])
-    return max(ends.values())
+        made |= dict.fromkeys(task.files, started + usage.seconds)
+        heapq.heappush(free, started + usage.seconds)
+    return max(made.values())
 
 
 def cores() -> None:
     study = Path("config/paper.yaml")
-    run_jobs(study, 2)  # compiles the kernels
+    run_tasks(study, 2)  # compiles the kernels
     for count in 16, 64:
-        dispatch, jobs = run_jobs(study, count, report=True)
-        seconds = {name: usage.seconds for name, usage in jobs.items()}
-        report, tables = seconds.pop("report"), seconds.pop("tables")
+        plan, usages = run_tasks(study, count)
+        seconds = [usage.seconds for _, usage in usages]
+        tables, report = (run_job(plan, rule).seconds for rule in ("aggregate", "report"))
         print(
-            f"{count} cores: {len(seconds)} jobs of {sum(seconds.values()):.0f} s in all, and",
-            f"{max(seconds.values()):.1f} s at most,",
-            f"take {makespan(dispatch, seconds, count):.1f} s;",
+            f"{count} cores: {len(seconds)} jobs of {sum(seconds):.0f} s in all, and",
+            f"{max(seconds):.1f} s at most, take {makespan(plan, usages, count):.1f} s;",
             f"tables {tables:.1f} s, report {report:.1f} s",
         )
 

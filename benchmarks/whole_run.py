@@ -12,15 +12,14 @@ from tempfile import TemporaryDirectory
 from kernels import HEADLINE
 from measure import Row, Usage, figure, measured, one_core, race
 from runners import PAPER
+from scaling import run_job
 
 import fairstream as fs
 from fairstream.engine.identity import Shard
 from fairstream.engine.planner import make_plan
-from fairstream.engine.schedule import Schedule
-from fairstream.engine.tasks import Batch
-from fairstream.engine.work import work_through
+from fairstream.engine.tasks import Task
+from fairstream.engine.work import run_task
 from fairstream.lanes.kernel import Kernel
-from fairstream.storage import layout
 
 ROOT = Path(__file__).parents[1]
 CHANNELS, ITERATIONS = 10**6, 16
@@ -62,14 +61,12 @@ def ber_point(study: Path, repeats: int) -> Iterator[Row]:
 
 
 def start_up(study: Path, repeats: int) -> Iterator[Row]:
-    schedule = Schedule(plan := make_plan(study))
-    schedule.freeze()
+    plan = make_plan(study)
     point, seconds = plan.points[0], []
     for trial in range(repeats):
-        order = Shard(point.cell, range(trial, trial + 1), point.parts)
-        Batch(orders=(order,)).write(plan.folder / layout.BATCH.format(name="one"))
-        job = "-m", "fairstream.engine.job", schedule.plan_file, layout.JOB_STAMP.format(name="one")
-        seconds.append(measured(*job, folder=plan.folder).elapsed)
+        task = Task(shards=(Shard(point.cell, range(trial, trial + 1), point.parts),))
+        task.write(plan.folder)
+        seconds.append(run_job(plan, *task.name.split("/")).elapsed)
     yield Row("a job's start-up", min(seconds), " s", "a job of one trial, warm cache")
 
 
@@ -79,8 +76,8 @@ def compile_seconds(study: Path, cache: Path) -> float:
     plan = make_plan(study)
     points = [replace(point, save_inputs=False) for point in plan.points]
     plan = replace(plan, points=points, folder=plan.folder.with_name("compiling"))
-    orders = tuple(Shard(point.cell, range(1), point.parts) for point in points)
-    work_through(plan, Batch(orders=orders))
+    shards = tuple(Shard(point.cell, range(1), point.parts) for point in points)
+    run_task(plan, Task(shards=shards))
     return Kernel.compile_seconds
 
 
@@ -102,7 +99,8 @@ def paper(study: Path) -> Iterator[Row]:
 def rows(repeats: int) -> Iterator[Row]:
     with TemporaryDirectory() as scratch:
         config = Path(shutil.copytree(ROOT / "config", Path(scratch, "config")))
-        (point := config / "point.yaml").write_text(BER_POINT)
+        point = config / "point.yaml"
+        point.write_text(BER_POINT)
         yield from ber_point(point, repeats)
         yield from start_up(point, repeats)
         yield from paper(config / "paper.yaml")

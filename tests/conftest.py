@@ -1,10 +1,14 @@
+import compileall
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from fairstream.errors import IN_YOUR_CODE
+from lab import BARE_REPORT, ROOT, Lab, copy_project
 from studies import shrunk
 
 
@@ -21,7 +25,7 @@ def shell():
             capture_output=True,
             text=True,
         )
-        assert "Traceback" not in done.stderr, done.stderr
+        assert done.stderr.count("Traceback") == done.stderr.count(IN_YOUR_CODE), done.stderr
         assert (done.returncode == 0) == check, done.stdout + done.stderr
         return done
 
@@ -41,3 +45,46 @@ def beyond(tmp_path_factory):
 @pytest.fixture(scope="session")
 def quick(tmp_path_factory):
     return shrunk("quick", tmp_path_factory, 40, report=False)
+
+
+@pytest.fixture(scope="session")
+def project(tmp_path_factory):
+    """Private, so that edits of the checkout cannot disturb a run. Its report draws nothing."""
+    copy = copy_project(ROOT, tmp_path_factory.mktemp("shared") / "project")
+    with (copy / "sim/fairstream/report/build.py").open("a") as file:
+        file.write(BARE_REPORT)
+    compileall.compile_dir(copy / "sim", quiet=1)
+    return copy
+
+
+@pytest.fixture(scope="session")
+def base(project, tmp_path_factory):
+    """The whole run of lab.EXPERIMENT: four shards, by Snakemake. Only to be read."""
+    lab = Lab(project, tmp_path_factory.mktemp("base"), project.parent / "cache").write()
+    assert len(lab.launch(target="all", by="snakemake")) == 4
+    return lab
+
+
+@pytest.fixture
+def lab(project, tmp_path):
+    """The same study, not yet run."""
+    return Lab(project, tmp_path, project.parent / "cache").write()
+
+
+@pytest.fixture
+def done(base, lab):
+    """A copy of the base run."""
+    shutil.copytree(base.folder, lab.folder, dirs_exist_ok=True)
+    return lab
+
+
+@pytest.fixture
+def bare_report(monkeypatch):
+    """In this process, a report that shows only the seed."""
+
+    def write_report(results, folder):
+        (folder / "figures").mkdir()
+        for name in "report.html", "figures/rate.png":
+            (folder / name).write_text(str(results.provenance["seed"]))
+
+    monkeypatch.setattr("fairstream.report.build.write_report", write_report)

@@ -1,4 +1,4 @@
-"""Run a study's jobs, or a command, in this process, for tests that are not about Snakemake."""
+"""Write a study and run it, or a command, in this process."""
 
 import re
 from pathlib import Path
@@ -8,11 +8,6 @@ from click.testing import CliRunner
 
 import fairstream as fs
 from fairstream.cli.main import main
-from fairstream.engine import job
-from fairstream.engine.planner import make_plan
-from fairstream.engine.schedule import Schedule
-from fairstream.engine.work import work_through
-from fairstream.storage.folder import claim
 
 CONFIG = Path(__file__).parents[1] / "config"
 SMALL = """\
@@ -31,24 +26,7 @@ def run_in_process(study_text, folder, report=False, name="study"):
     """Write `folder/NAME.yaml`, run it up to the tables or the report, and open the results."""
     path = folder / f"{name}.yaml"
     path.write_text(dedent(study_text), encoding="utf-8")
-    plan = make_plan(path)
-    schedule, lock = Schedule(plan), claim(plan.folder)
-    try:
-        schedule.freeze()
-        worked = False
-        while True:
-            work_through(plan, state := schedule.state())
-            worked |= not state.is_complete
-            if (round_ := schedule.progress()[0]) is None:
-                break
-            job.make(plan, schedule.review_file.format(round=round_))
-        if worked or not schedule.has_tables():
-            job.make(plan, schedule.tables_stamp)
-        if report and not schedule.has_report():
-            job.make(plan, schedule.report_stamp)
-    finally:
-        lock.release()
-    return fs.open_results(plan.folder)
+    return fs.run(path, report=report)
 
 
 def study_of(**keys):

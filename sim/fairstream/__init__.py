@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from fairstream.model.measures import sum_rate as sum_rate
     from fairstream.model.measures import user_rates as user_rates
     from fairstream.results.reader import open_results as open_results
+    from fairstream.runner import run as run
     from fairstream.storage.channel_files import load_channels as load_channels
     from fairstream.study.drawing import draw as draw
     from fairstream.study.drawing import problem as problem
@@ -49,6 +50,7 @@ _HOMES = {
     "path_loss": "methods.channel_forms",
     "problem": "study.drawing",
     "rule": "methods.user_forms",
+    "run": "runner",
     "sinr": "model.measures",
     "sum_rate": "model.measures",
     "user_rates": "model.measures",

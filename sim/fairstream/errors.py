@@ -1,15 +1,18 @@
 """The exceptions that stand for bad input, as opposed to a fault in fairstream."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 PREFIX = "fairstream: error: "
 WARNING = "fairstream: warning: "
 NOTE = "fairstream: note: "
+IN_YOUR_CODE = "fairstream: in your code:\n"  # heads a traceback
 
 
 class FairstreamError(ValueError):
     """Input that cannot be used. The message names the cause and the place."""
+
+    traceback = ""  # of the user's exception behind it, as text, which can cross processes
 
 
 class TrialError(FairstreamError):
@@ -28,4 +31,18 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except FairstreamError as error:
-        raise FairstreamError(f"{place}: {error}") from None
+        raise FairstreamError(f"{place}: {error}") from error.__cause__
+
+
+def joined(errors: Sequence[FairstreamError]) -> FairstreamError:
+    """One error with every message, and with the first one's cause."""
+    error = FairstreamError(f"\n{PREFIX}".join(dict.fromkeys(map(str, errors))))
+    error.__cause__, error.traceback = errors[0].__cause__, errors[0].traceback
+    return error
+
+
+def as_printed(error: FairstreamError | OSError) -> str:
+    """What a process says as it ends with this error."""
+    if isinstance(error, FairstreamError) and error.traceback:
+        return f"{IN_YOUR_CODE}{error.traceback}{PREFIX}{error}"
+    return f"{PREFIX}{error}"

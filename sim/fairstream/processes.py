@@ -1,22 +1,28 @@
 """Child processes: jobs end with their run, and users' code runs apart to name a crash."""
 
 import faulthandler
+import gc
+import inspect
 import mmap
 import multiprocessing
 import os
 import signal
 import sys
+import sysconfig
 import time
+import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain, repeat
 from multiprocessing.connection import Connection
+from pathlib import Path
 from threading import Thread
 from typing import Any, TypeVar
 
 import psutil
 
-from fairstream.errors import FairstreamError
+from fairstream.errors import WARNING, FairstreamError
 
 _VARIABLE = "FAIRSTREAM_PARENT"
 _POLL_SECONDS, _TIDYING_SECONDS = 0.1, 0.5
@@ -130,15 +136,79 @@ def _outcome(child: Any, receiver: Connection) -> tuple | None:
 
 
 def _serve(function: Callable[[], Any], sender: Connection, note: mmap.mmap) -> None:
+    gc.freeze()  # the parent's garbage may own threads, and freeing it here would crash
     _notes.append(note)
     end_with(multiprocessing.parent_process().pid)  # type: ignore[union-attr]
     # A forked process would fork its own workers too, whatever this Python's default is.
     multiprocessing.set_start_method(None, force=True)
     faulthandler.enable(sys.__stderr__ or sys.stderr, all_threads=False)
+    if os.environ.get("PYTHONBREAKPOINT") != "0":
+        sys.breakpointhook = _refuse_breakpoint
+    warnings.showwarning = _warn_briefly
     try:
         sender.send((function(), None))
-    except (FairstreamError, OSError) as error:
+    except FairstreamError as error:
+        error.traceback = error.traceback or _users_traceback(error)
         sender.send((None, error))
+    except OSError as error:
+        sender.send((None, error))
+
+
+def _refuse_breakpoint(*arguments: object, **settings: object) -> None:
+    raise RuntimeError(
+        "breakpoint() has no terminal here. To debug, use `fairstream try STUDY`, or fs.run(STUDY) "
+        "in Python"
+    )
+
+
+_warned: set[tuple] = set()
+
+
+def _warn_briefly(
+    message: Warning | str,
+    category: type[Warning],
+    filename: str,
+    lineno: int,
+    file: Any = None,
+    line: Any = None,
+) -> None:
+    """One line for each place in the user's code, in the form that `fairstream run` passes on."""
+    for frame, number in traceback.walk_stack(inspect.currentframe()):
+        if frame.f_code is _serve.__code__:  # the rest is the parent's
+            break
+        if _is_users(frame.f_code.co_filename):
+            place = f"{Path(frame.f_code.co_filename).name}, line {number}"
+            if (place, category) not in _warned:
+                _warned.add((place, category))
+                text = " ".join(str(message).split())
+                print(f"{WARNING}{place}: {category.__name__}: {text}", file=sys.stderr)
+            return
+    if category is UserWarning and Path(filename).is_relative_to(Path(__file__).parent):
+        print(f"{WARNING}{message}", file=sys.stderr)
+    else:
+        sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
+
+
+def _users_traceback(error: FairstreamError) -> str:
+    """Of the exception that caused the error, from the user's first frame on."""
+    cause: BaseException | None = error
+    while cause:
+        frames = cause.__traceback__
+        while frames and not _is_users(frames.tb_frame.f_code.co_filename):
+            frames = frames.tb_next
+        if frames:
+            return "".join(traceback.format_exception(type(cause), cause, frames))
+        cause = cause.__cause__
+    return ""
+
+
+def _is_users(file: str) -> bool:
+    """Whether the code is neither Python's, nor ours, nor an installed package's."""
+    path = Path(file)
+    if file.startswith("<") or {"site-packages", "dist-packages"} & set(path.parts):
+        return False
+    libraries = sysconfig.get_path("stdlib"), str(Path(__file__).parent)
+    return not any(path.is_relative_to(folder) for folder in libraries)
 
 
 def _how_it_ended(code: int) -> str:

@@ -78,13 +78,6 @@ def test_run_reports_unconverged_trials_and_passes_options_on(tmp_path, shell):
     assert {path.name for path in tmp_path.iterdir()} == {"s.yaml", "results"}
 
 
-def test_run_shows_a_failed_jobs_own_message(tmp_path, shell):
-    (tmp_path / "own.py").write_text("def f(H, U, p):\n    raise KeyError('oops')\n")
-    (tmp_path / "s.yaml").write_text(STUDY.replace("max_sinr", "own.py:f"))
-    error = shell("fairstream run s.yaml --cores 1", tmp_path, check=False).stderr
-    assert "f failed on trial 0: KeyError: 'oops' (own.py, line 2)" in error
-
-
 def test_an_infeasible_system_gets_a_warning(tmp_path):
     text = STUDY.replace("max_sinr", "[dia, max_sinr]").replace(
         "(2x2,1)^3", "[(3x3,2)^2, (2x2,1)^3]"

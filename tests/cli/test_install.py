@@ -24,7 +24,8 @@ def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
         printf '%s\\n' 'from fairstream.workflow import SNAKEFILE' \\
             'config["study"] = "study.yaml"' 'include: SNAKEFILE' > Snakefile
         snakemake --cores 2 tables
-        fairstream run study.yaml --cores 2
+        fairstream run study.yaml --cores 2 tables --forcerun aggregate
+        fairstream run study.yaml
         fairstream query results/study "select count(*) || ' rows' from summary"
         """,
         work,

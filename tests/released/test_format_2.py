@@ -18,7 +18,7 @@ SNRS = 10 * np.array([0.25, 0.5, 1, 2]) ** 2
 def test_it_opens_queries_replays_and_diffs_and_is_left_as_it_was(tmp_path):
     copy = shutil.copytree(DATA, tmp_path / "copy")
     before, results = contents(copy / "folder"), fs.open_results(copy / "folder")
-    results.edition.check()
+    results.published.check()
     assert results.provenance["format_version"] == 2
     assert all(len(results.table(name)) for name in results.glossary.table_name.unique())
     assert_allclose(results.trials.sinr_1_1, [*SNRS, *np.minimum(SNRS, 10**0.3)], rtol=1e-5)

@@ -2,7 +2,6 @@
 
 import pytest
 
-from fairstream.cli.headline import show_headline
 from studies import invoke, run_in_process
 
 STUDY = """
@@ -37,7 +36,7 @@ def test_powers_stay_in_dbm(results, capsys):
     page = (results.path / "report.html").read_text(encoding="utf-8")
     assert "46 dBm" in page.partition("too few for a bit error rate")[2]
     assert "121 dB" not in page and "141 dB" not in page
-    show_headline(results.path)
+    print(results)
     shown = capsys.readouterr().out
     assert "power_dbm" in shown and "snr_db" not in shown
 

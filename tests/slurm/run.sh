@@ -106,7 +106,7 @@ drop_accounting() {
 run() {
     local folder=$1
     shift
-    mkdir "$folder"
+    mkdir -p "$folder"
     cp "$here"/{study.yaml,flaky.py} "$folder"
     timeout 900 fairstream run "$folder/study.yaml" "$@"
 }
@@ -135,7 +135,11 @@ grep -qi "error: in rule shard, SLURM-job.*exceeded memory" starved.out
 python "$here/compare.py" local/results/study "on slurm/results/study"
 
 drop_accounting
-run unaccounted "${slurm[@]}" --config only=rates
+# One core begins this run, Slurm continues it, and Python finishes it.
+run unaccounted --cores 1 --config only=retry
+run unaccounted "${slurm[@]}" --config only=rates,retry
+python -c 'import fairstream as fs; fs.run("unaccounted/study.yaml")'
+python "$here/compare.py" local/results/study unaccounted/results/study
 run "starved unaccounted" "${slurm[@]}" --retries 0 --config only=rates \
     --set-resources shard:mem_mb=30 &> unaccounted.out || true
 tail -n 4 unaccounted.out

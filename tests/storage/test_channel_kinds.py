@@ -12,10 +12,10 @@ from scipy.io import savemat
 
 import fairstream as fs
 from fairstream.engine.advice import warnings_of
+from fairstream.engine.inventory import Inventory
 from fairstream.engine.planner import make_plan
-from fairstream.engine.schedule import Schedule
-from fairstream.engine.tasks import Batch
-from fairstream.engine.work import work_through
+from fairstream.engine.tasks import Task
+from fairstream.engine.work import run_task
 from fairstream.model.system import System
 from fairstream.storage import channel_files
 from fairstream.storage.folder import claim
@@ -221,12 +221,12 @@ def test_a_job_reads_its_own_trials_and_notices_a_change(tmp_path, name):
     values = np.arange(1, 1 + 24 * 2**13)[:, None, None, None, None] * H[0, :, :, :1, :4]
     save_long(tmp_path / name, values)
     plan = plan_of(tmp_path, {"file": name}, "(4x1,1)^2", len(values))
-    first, second, *_, last = Schedule(plan).state().inputs
+    first, second, *_, last = Inventory(plan).missing().inputs
     claim(plan.folder).release()
-    work_through(plan, Batch((first,)))
+    run_task(plan, Task((first,)))
     make_plan(tmp_path / "study.yaml")  # forgets the open file, as a new process would
     tracemalloc.start()
-    work_through(plan, Batch((last,)))
+    run_task(plan, Task((last,)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.nbytes / 3
@@ -237,7 +237,7 @@ def test_a_job_reads_its_own_trials_and_notices_a_change(tmp_path, name):
     values[2**13 + 5] *= 2
     save_long(tmp_path / name, values)
     with pytest.raises(fs.FairstreamError, match="has changed since the run was planned"):
-        work_through(plan, Batch((second,)))
+        run_task(plan, Task((second,)))
 
 
 def test_precoder_files(tmp_path):

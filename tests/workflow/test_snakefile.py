@@ -2,10 +2,8 @@
 
 import re
 
+from lab import ROOT
 from studies import SMALL
-from workflow.lab import HERE
-
-ROOT = HERE.parents[1]
 
 
 def test_the_linter_only_misses_conda_environments(tmp_path, shell):

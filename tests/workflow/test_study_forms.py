@@ -2,7 +2,7 @@
 
 import pytest
 
-from workflow.lab import EXPERIMENT, assert_same_answer
+from lab import EXPERIMENT, assert_same_answer
 
 STUDY = """\
 experiments:
@@ -24,7 +24,7 @@ def test_the_same_study_typed_and_saved_differently_has_the_same_shards(done):
     (done.project / "config").mkdir()
     (done.project / "config/paper.yaml").write_text("seed: 7\n" + STUDY.replace("main", "paper"))
     (done.folder / "study.yaml").write_text(STUDY, encoding="utf-8-sig", newline="\r\n")
-    assert done.run() == []
+    assert done.launch(by="snakemake") == []
     summary = done.open().summary
     assert set(summary.experiment) == {"main"} and summary.trials.tolist() == [64] * 4
 
@@ -40,7 +40,7 @@ def test_the_same_study_typed_and_saved_differently_has_the_same_shards(done):
 )
 def test_a_bad_study_is_refused_without_a_traceback(lab, old, new, message):
     (lab.folder / "study.yaml").write_text(STUDY.replace(old, new))
-    output = lab.fail()
+    output = lab.fail(by="snakemake")
     assert "fairstream: error: " in output and message in output and "Traceback" not in output
     assert not lab.results.exists()
 
@@ -48,12 +48,12 @@ def test_a_bad_study_is_refused_without_a_traceback(lab, old, new, message):
 def test_config_sets_top_level_keys_and_picks_experiments(base, lab):
     lab.write(seed=7, others={"other": EXPERIMENT | {"snr_db": 0}})
     lab.results_name = "other"
-    assert len(lab.run("--config", "seed=1", "results=other", "only=main")) == 4
+    assert len(lab.launch("--config", "seed=1", "results=other", "only=main", by="snakemake")) == 4
     assert set(lab.open().summary.experiment) == {"main"}
     assert_same_answer(lab.open(), base.open())
-    assert "--config: unknown key 'sed'" in lab.fail("--config", "sed=2")
+    assert "--config: unknown key 'sed'" in lab.fail("--config", "sed=2", by="snakemake")
 
 
 def test_a_folder_of_other_files_is_not_written_over(lab):
     (lab.results / "figures").mkdir(parents=True)
-    assert "is not a results folder of fairstream" in lab.fail()
+    assert "is not a results folder of fairstream" in lab.fail(by="snakemake")

@@ -1,41 +1,46 @@
+# The comment in each command lets `--list-changes code` see an edit of the code that it runs.
+
+
 rule aggregate:
     """Add the shards up into Parquet and HDF5."""
     input:
-        lambda wildcards: study.inputs_of_aggregate(checkpoints.review),
+        lambda wildcards: study.tasks_after_reviews(checkpoints.review),
+        study.trigger("tables"),
     output:
-        study.tables_stamp,
+        study.stamp("tables"),
     log:
         study.log("aggregate"),
     resources:
         mem_mb=lambda wildcards, attempt: 2000 * attempt,
-        runtime=study.reading_minutes,
+        runtime=study.minutes("aggregate"),
     params:
-        job=study.job,
+        job=study.command,
     shell:
-        JOB
+        "{params.job} aggregate 2>&1 | tee {log:q} # code " + study.code_digest()
 
 
 rule report:
     """Make the page, the figures and the tables that a person reads."""
     input:
-        study.inputs_of_report,
+        study.stamp("tables"),
+        study.trigger("report"),
     output:
-        study.report_stamp,
+        study.stamp("report"),
     log:
         study.log("report"),
     resources:
         mem_mb=lambda wildcards, attempt: 2000 * attempt,
-        runtime=study.reading_minutes,
+        runtime=study.minutes("report"),
     params:
-        job=study.job,
+        job=study.command,
     shell:
-        JOB
+        "{params.job} report 2>&1 | tee {log:q} # code " + study.plan.code["report"]
 
 
 checkpoint published:
     """Let a user's rule wait for the tables, and only then ask whether their numbers moved."""
     localrule: True
     input:
-        study.tables_stamp,
+        study.stamp("tables"),
     output:
-        touch(study.stamp("published-{run}")),
+        touch(study.stamp("published")),

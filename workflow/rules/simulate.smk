@@ -1,19 +1,19 @@
-JOB = "{params.job:q} {output:q} 2>&1 | tee {log:q}"
+# A task is some files of similar cost. Its name says what they hold, and its output is a stamp.
 
 
 rule inputs:
     """Draw or load some blocks of channels and starts."""
     output:
-        study.stamp("{batch,inputs-[0-9a-f-]+}"),
+        study.stamp("inputs/{task}"),
     log:
-        study.log("{batch}"),
+        study.log("inputs/{task}"),
     resources:
-        mem_mb=study.batch_mb,
-        runtime=study.batch_minutes,
+        mem_mb=study.megabytes("inputs"),
+        runtime=study.minutes("inputs"),
     params:
-        job=study.job,
+        job=study.command,
     shell:
-        JOB
+        "{params.job} inputs {wildcards.task} 2>&1 | tee {log:q}"
 
 
 rule shard:
@@ -21,30 +21,31 @@ rule shard:
     input:
         study.inputs_of_shard,
     output:
-        study.stamp("{batch,shard-[0-9a-f-]+}"),
+        study.stamp("shard/{task}"),
     log:
-        study.log("{batch}"),
+        study.log("shard/{task}"),
     resources:
-        mem_mb=study.batch_mb,
-        runtime=study.batch_minutes,
+        mem_mb=study.megabytes("shard"),
+        runtime=study.minutes("shard"),
     params:
-        job=study.job,
+        job=study.command,
     shell:
-        JOB
+        "{params.job} shard {wildcards.task} 2>&1 | tee {log:q}"
 
 
 checkpoint review:
     """Decide which points have reached their `min_errors` and `precision`."""
     input:
-        study.to_make,
+        study.tasks,
+        study.trigger("tables"),
     output:
         study.review_file,
     log:
         study.log("review-{round}"),
     resources:
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
-        runtime=study.reading_minutes,
+        runtime=study.minutes("review"),
     params:
-        job=study.job,
+        job=study.command,
     shell:
-        JOB
+        "{params.job} review {wildcards.round} 2>&1 | tee {log:q}"

@@ -4,26 +4,28 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from fairstream.cli.text import size
 from fairstream.engine.identity import parse_file_name
+from fairstream.engine.inventory import Inventory, freeze
 from fairstream.engine.plan import Plan
 from fairstream.engine.planner import make_plan
 from fairstream.engine.reasons import earlier_runs
-from fairstream.engine.schedule import Schedule
+from fairstream.engine.tasks import finished_tasks, forget_tasks
 from fairstream.errors import FairstreamError
 from fairstream.storage import hdf5, layout
 from fairstream.storage.folder import claim, remove_channel_copies
 from fairstream.storage.published import drop_earlier
+from fairstream.text import size
 
 
 def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
     if "only" in config:
         raise FairstreamError("clean takes no only=, which would count the rest as unused")
-    schedule = Schedule(plan := make_plan(study, config))
+    plan = make_plan(study, config)
+    delete = delete and plan.folder.exists()
     with ExitStack() as stack:
-        if delete := delete and plan.folder.exists():
+        if delete:
             stack.callback(claim(plan.folder).release)
-        unused = _spare_other_studies(plan, sorted(_unused_files(schedule)))
+        unused = _spare_other_studies(plan, sorted(_unused_files(plan)))
         for path in unused:
             print(path)
         amount = f"{len(unused):,} files, {size(sum(path.stat().st_size for path in unused))}"
@@ -31,7 +33,7 @@ def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
             verdict = "Dropped" if delete else "--yes also drops"
             print(f"{verdict} the earlier run that `fairstream diff` compares with.")
         if delete:
-            _delete(schedule, unused)
+            _delete(plan, unused)
         if not unused:
             print("There is no shard or input to delete.")
         elif delete:
@@ -40,18 +42,20 @@ def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
             print(f"{amount}, that the study no longer uses. Add --yes to delete them.")
 
 
-def _unused_files(schedule: Schedule) -> Iterator[Path]:
+def _unused_files(plan: Plan) -> Iterator[Path]:
     """While a review is pending, any file of a point that is still growing may be needed."""
-    plan, state = schedule.plan, schedule.state()
-    needed = {*state.all_inputs, *state.shards, *(order.designs for order in state.orders)}
+    inventory = Inventory(plan)
+    designs = [shard.designs for shard in inventory.missing().shards]
+    needed = {*inventory.inputs_in_use(), *inventory.shards_in_use(), *designs}
     undecided = set()
-    if schedule.progress()[0] is not None:
+    if inventory.round is not None:
         growing = [point.cell for point in plan.points if point.may_end_early]
         undecided = {owner.name for cell in growing for owner in (cell, cell.source)}
     files = (source.channel.file for source in plan.sources.values())
     channel_files = {(plan.base / file).resolve() for file in files if file}
     for name in numbered_files(plan.folder):
-        path, is_used = plan.folder / name, name in needed or parse_file_name(name)[0] in undecided
+        path = plan.folder / name
+        is_used = name in needed or parse_file_name(name)[0] in undecided
         if not is_used and path.resolve() not in channel_files and hdf5.is_sealed(path):
             yield path
 
@@ -60,7 +64,8 @@ def numbered_files(folder: Path) -> Iterator[str]:
     """The files that are named as inputs and shards are."""
     for path in sorted(path for owner in layout.OWNERS for path in folder.glob(f"{owner}/*.h5")):
         with suppress(ValueError):
-            parse_file_name(name := path.relative_to(folder).as_posix())
+            name = path.relative_to(folder).as_posix()
+            parse_file_name(name)
             yield name
 
 
@@ -70,7 +75,9 @@ def _spare_other_studies(plan: Plan, files: list[Path]) -> list[Path]:
     for record, study, names in earlier_runs(plan):
         if study:
             owners.setdefault(study, set()).update(plan.folder / name for name in names)
-            records.setdefault(study, []).extend([str(record)] * (record.suffix == ".plan"))
+            records.setdefault(study, [])
+            if record.suffix == ".plan":
+                records[study].append(str(record))
     for study, folders in owners.items():
         left = [path for path in files if path.parent not in folders]
         if spared := len(files) - len(left):
@@ -81,16 +88,16 @@ def _spare_other_studies(plan: Plan, files: list[Path]) -> list[Path]:
     return files
 
 
-def _delete(schedule: Schedule, files: list[Path]) -> None:
+def _delete(plan: Plan, files: list[Path]) -> None:
     """The study's earlier plans go too, and with them its claim on what other studies share."""
     for path in files:
         path.unlink()
         with suppress(OSError):  # only empty folders go
             path.parent.rmdir()
-    drop_earlier(schedule.plan.folder)
-    remove_channel_copies(schedule.plan.folder)
-    schedule.freeze()
-    current = schedule.plan.folder / schedule.plan_file
-    for record, study, _ in earlier_runs(schedule.plan):
+    drop_earlier(plan.folder)
+    remove_channel_copies(plan.folder)
+    forget_tasks(plan.folder, keep=finished_tasks(plan))
+    current = freeze(plan)
+    for record, study, _ in earlier_runs(plan):
         if not study and record.suffix == ".plan" and record != current:
             record.unlink()

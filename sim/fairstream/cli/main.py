@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from fairstream.cli.views import plot, table
-from fairstream.errors import PREFIX, FairstreamError
+from fairstream.errors import FairstreamError, as_printed
 from fairstream.startup import draw_to_files, lean
 
 _study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
@@ -35,7 +35,9 @@ class _Configurable(click.Command):
         spread: list[str] = []
         for word in arguments:
             follows_a_pair = spread[-2:-1] in (["--config"], ["-C"])
-            spread += ["--config"] * bool(follows_a_pair and re.match(r"\w+=", word)) + [word]
+            if follows_a_pair and re.match(r"\w+=", word):
+                spread.append("--config")
+            spread.append(word)
         return super().parse_args(context, spread)
 
 
@@ -55,7 +57,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise  # click ends quietly
         except (FairstreamError, OSError) as error:
-            sys.exit(f"{PREFIX}{error}")
+            sys.exit(as_printed(error))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

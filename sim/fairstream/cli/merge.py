@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fairstream.cli.clean import numbered_files
-from fairstream.cli.text import size
 from fairstream.errors import FairstreamError
 from fairstream.storage import folder, formats, layout, shards
 from fairstream.storage.files import DamagedFile, atomically
 from fairstream.storage.folder import claim
 from fairstream.storage.inputs import check_inputs
+from fairstream.text import size
 
 
 def merge(source: Path, target: Path, *, dry_run: bool) -> None:
@@ -25,7 +25,7 @@ def merge(source: Path, target: Path, *, dry_run: bool) -> None:
         print(name)
     amount = f"{len(sound):,} files, {size(sum((source / x).stat().st_size for x in sound))}"
     shared = len(offered) - len(lacking)
-    had = f" {target} had another {shared:,} already." * bool(shared)
+    had = f" {target} had another {shared:,} already." if shared else ""
     if dry_run or not sound:
         print(f"There are {amount}, to take over.{had}")
         return

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from fairstream.cli.text import print_table
 from fairstream.errors import FairstreamError
+from fairstream.text import print_table
 from fairstream.values import as_text
 
 _TABLE_ROWS = 10_000
@@ -37,7 +37,7 @@ def _json(header: list[str], rows: Iterator[tuple]) -> None:
     print("[", end="")
     for number, row in enumerate(rows):
         record = json.dumps(_plain(dict(zip(header, row, strict=True))), default=str)
-        print(",\n " * bool(number) + record, end="")
+        print(f",\n {record}" if number else record, end="")
     print("]")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from fairstream.cli.output import show_rows
 from fairstream.errors import FairstreamError
 from fairstream.storage import formats, layout
-from fairstream.storage.published import Edition
+from fairstream.storage.published import Published
 from fairstream.storage.schema import tables
 
 _SQL_TYPES = {str: "varchar", float: "double", int: "bigint", np.uint64: "ubigint", bool: "boolean"}
@@ -21,30 +21,30 @@ _HINT = "For every column and its meaning: select * from glossary"
 def connect(results: Path | Sequence[Path], names: Iterable[str]) -> duckdb.DuckDBPyConnection:
     """A database in memory, with a view of each of these tables. Several folders are stacked."""
     folders = [results] if isinstance(results, Path) else results
-    editions = [Edition(folder.absolute()) for folder in folders]
+    runs = [Published(folder.absolute()) for folder in folders]
     database = duckdb.connect(config={"autoinstall_known_extensions": False})
     for name in names:
         views = [f"_{name}_{number}" for number in range(len(folders))]
-        for view, folder, edition in zip(views, folders, editions, strict=True):
+        for view, folder, finished in zip(views, folders, runs, strict=True):
             origin = {"folder": str(folder)} if len(folders) > 1 else {}
-            _as_today(database, edition, name, origin).create_view(view)
+            _as_today(database, finished, name, origin).create_view(view)
         stacked = " union all by name ".join(f"from {view}" for view in views)
         database.execute(f"create view {name} as {stacked}")
     return database
 
 
 def _as_today(
-    database: duckdb.DuckDBPyConnection, edition: Edition, name: str, origin: dict[str, str]
+    database: duckdb.DuckDBPyConnection, finished: Published, name: str, origin: dict[str, str]
 ) -> duckdb.DuckDBPyRelation:
     """With the columns that its format lacks."""
     today = tables([])[name] | dict.fromkeys(origin, str)
-    if edition.has(name):
+    if finished.has(name):
         stored = database.read_parquet(
-            glob.escape(str(edition.table(name))), hive_partitioning=False
+            glob.escape(str(finished.table(name))), hive_partitioning=False
         )
     else:
         stored = database.sql(f'select null::varchar as "{next(iter(today))}" where false')
-    known = edition.constants | origin
+    known = finished.constants | origin
     added = (
         duckdb.ConstantExpression(known.get(column))
         .cast(duckdb.sqltype(_SQL_TYPES[kind]))

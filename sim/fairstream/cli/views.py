@@ -62,9 +62,9 @@ def table(results: Path, output: str | None, **options: Any) -> None:
 
     The options are the keys of an entry under `tables:`. Those with ... may be repeated.
     """
-    from fairstream.cli.text import print_table
     from fairstream.report.table import table
     from fairstream.results.reader import open_results
+    from fairstream.text import print_table
 
     made = table(open_results(results), _keys(options))
     heads, rows = made.sheets[0].as_lines()

@@ -8,8 +8,8 @@ import numpy as np
 
 from fairstream.engine.estimates import ber_interval, ratio_of_means, reach, sinr_ratio
 from fairstream.engine.identity import Part, Source
+from fairstream.engine.inventory import Inventory, review_file
 from fairstream.engine.plan import Plan, Point
-from fairstream.engine.schedule import Schedule, Stock
 from fairstream.errors import FairstreamError
 from fairstream.storage import schema, shards
 from fairstream.storage.columns import BY_STREAM, BY_TRIAL, BY_USER, STATUS
@@ -89,11 +89,13 @@ class SameInputs:
         return total
 
 
-def rows_of(plan: Plan, stock: Stock, point: Point, trials: int, inputs: SameInputs) -> Rows:
+def rows_of(
+    plan: Plan, inventory: Inventory, point: Point, trials: int, inputs: SameInputs
+) -> Rows:
     totals: Totals = {}
     fingerprint = Fingerprint()
     keys = {rule: plan.row_keys(point, rule) for rule in ("none", *point.rules)}
-    for some, holders in opened(stock, point, trials):
+    for some, holders in opened(inventory, point, trials):
         fingerprint = inputs.add(point.cell.source, fingerprint, some, holders)
         add(totals, holders)
         for part in sorted(holders, key=lambda part: part.rule or ""):
@@ -108,18 +110,18 @@ def rows_of(plan: Plan, stock: Stock, point: Point, trials: int, inputs: SameInp
             yield table, keys[rule] | channel | row
 
 
-def opened(stock: Stock, point: Point, trials: int) -> Iterator[tuple[range, Holders]]:
+def opened(inventory: Inventory, point: Point, trials: int) -> Iterator[tuple[range, Holders]]:
     """Each range of trials, with the shard of each part."""
     for some in point.shards(trials):
-        names = stock.holders(point.cell, some, point.parts)
+        names = inventory.holders(point.cell, some, point.parts)
         if len(names) < len(point.parts):
             raise FairstreamError(
-                f"a shard in {stock.folder / point.cell.name} is missing. Run the study again to "
-                "remake it."
+                f"a shard in {inventory.plan.folder / point.cell.name} is missing. "
+                "Run the study again to remake it."
             )
         with ExitStack() as stack:
             files = {
-                name: stack.enter_context(shards.reading(stock.folder, name))
+                name: stack.enter_context(shards.reading(inventory.plan.folder, name))
                 for name in sorted({*names.values()})
             }
             yield some, {part: files[names[part]] for part in point.parts}
@@ -156,14 +158,14 @@ def _kept_rows(plan: Plan, point: Point, part: Part, holders: Holders) -> Iterat
 
 
 def review(plan: Plan, round_: int) -> None:
-    schedule, stock, enough = Schedule(plan), Stock(plan.folder), []
-    for number, (point, trials) in enumerate(zip(plan.points, schedule.progress()[1], strict=True)):
+    inventory, enough = Inventory(plan), []
+    for number, (point, trials) in enumerate(zip(plan.points, inventory.trials, strict=True)):
         if point.may_end_early and point.has_reached(round_, trials):
             totals: Totals = {}
-            for _, holders in opened(stock, point, trials):
+            for _, holders in opened(inventory, point, trials):
                 add(totals, holders)
             enough += [number] * has_enough(plan, point, totals)
-    write_json(plan.folder / schedule.review_file.format(round=round_), enough)
+    write_json(plan.folder / review_file(plan, round_), enough)
 
 
 def has_enough(plan: Plan, point: Point, totals: Totals) -> bool:

@@ -35,7 +35,8 @@ def _design_seconds(cell: Cell, iterations: float) -> float:
 
 def _iterations(cell: Cell) -> float:
     """At a high SNR."""
-    if (ending := cell.ending).kind == "iter":
+    ending = cell.ending
+    if ending.kind == "iter":
         return ending.value
     return cell.steps / (20 if ending.value >= 1e-3 else 1)
 
@@ -46,16 +47,16 @@ def default_shard_trials(cell: Cell) -> int:
     return min(max(8, 1 << int(_SHARD_SECONDS / seconds / 2).bit_length()), _MOST_SHARD_TRIALS)
 
 
-def seconds(order: Shard) -> float:
-    cell, trials = order.cell, len(order.trials)
+def seconds(shard: Shard) -> float:
+    cell, trials = shard.cell, len(shard.trials)
     iterations = _iterations(cell)
     if cell.ending.kind != "iter":
         iterations = min(iterations * 10 ** (min(cell.snr_db - 40, 0) / 30), cell.max_iterations)
-    each = 0 if order.designs else _design_seconds(cell, iterations)
-    each += sum(_part_seconds(cell.source.shape, part) for part in order.parts)
+    each = 0 if shard.designs else _design_seconds(cell, iterations)
+    each += sum(_part_seconds(cell.source.shape, part) for part in shard.parts)
     steps = sum(
-        max(min(part.traced - order.trials.start, trials), 0) * (300 if part.rule else iterations)
-        for part in order.parts
+        max(min(part.traced - shard.trials.start, trials), 0) * (300 if part.rule else iterations)
+        for part in shard.parts
     )
     return _FILE_SECONDS + max(trials, 8) * each + steps * _TRACED_STEP_SECONDS
 
@@ -90,12 +91,12 @@ def memory_mb(cell: Cell, base: Path) -> int:
     return inputs_mb(source, base) + working // 2**20
 
 
-def disk_bytes(order: Shard) -> int:
+def disk_bytes(shard: Shard) -> int:
     """Of a shard, and of its rows in the published tables."""
-    system = order.cell.source.shape
+    system = shard.cell.source.shape
     by_trial = {
         "measures": 3 * 8 * (22 + (4 + 3 * system.d) * system.K),
         "design": system.K * system.d * (16 * (system.M + system.N) + 8),
     }
-    kept = (part.kind for part in order.parts if part.save_trials or part.kind == "design")
-    return 4000 * len(order.parts) + len(order.trials) * sum(by_trial.get(x, 24) for x in kept)
+    kept = (part.kind for part in shard.parts if part.save_trials or part.kind == "design")
+    return 4000 * len(shard.parts) + len(shard.trials) * sum(by_trial.get(x, 24) for x in kept)

@@ -16,15 +16,15 @@ import pyarrow.parquet as pq
 
 from fairstream.engine.aggregate import SameInputs, rows_of
 from fairstream.engine.identity import bundle, file_name
+from fairstream.engine.inventory import Inventory
 from fairstream.engine.origin import now
 from fairstream.engine.plan import Plan
-from fairstream.engine.schedule import Schedule, Stock
 from fairstream.errors import NOTE, FairstreamError
 from fairstream.storage import hdf5, layout, schema
 from fairstream.storage.folder import replacing, write_readme
 from fairstream.storage.formats import FORMAT_VERSION
 from fairstream.storage.glossary import Glossary
-from fairstream.storage.published import Edition, keep_as_earlier
+from fairstream.storage.published import Published, keep_as_earlier
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.storage.tables import TableWriter, text_type
 
@@ -48,10 +48,11 @@ def changes(before: Mapping[str, Path], after: Mapping[str, Path]) -> Iterator[C
         for key in new | old:
             if key not in old or key not in new:
                 yield Change(old.get(key), new.get(key), [])
-            elif moved := [
-                x for x in _metrics(old[key], new[key]) if _moved(old[key][x], new[key][x])
-            ]:
-                yield Change(old[key], new[key], moved)
+                continue
+            was, now = old[key], new[key]
+            moved = [name for name in _metrics(was, now) if _moved(was[name], now[name])]
+            if moved:
+                yield Change(was, now, moved)
 
 
 def keys_of(row: Row) -> Row:
@@ -81,15 +82,15 @@ _LONGEST_FACT = 64  # a host's name, or a commit
 
 
 def publish(plan: Plan) -> None:
-    unreviewed, trials = Schedule(plan).progress()
-    assert unreviewed is None, "the points' trial counts are not settled"
+    inventory = Inventory(plan)
+    assert inventory.round is None, "the points' trial counts are not settled"
     tables = schema.tables([each.shape for each in plan.sources.values()], plan.methods)
     glossary = Glossary(plan.methods)
     entries = glossary.rows(tables)
     provenance, texts = _provenance(plan), _text_types(plan, tables)
     # Left untagged, or a symbol in a metric's docstring would keep Octave from the whole file.
     texts |= {x: np.dtype(f"S{text_type([e[x] for e in entries]).itemsize}") for x in entries[0]}
-    stock, inputs = Stock(plan.folder), SameInputs()
+    inputs = SameInputs()
     with replacing(plan.folder, layout.PROVENANCE, provenance) as staging:
         with ExitStack() as stack:
             file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
@@ -100,26 +101,26 @@ def publish(plan: Plan) -> None:
                 group, notes = file.create_group(name), glossary.notes(name, names)
                 writer = TableWriter(path, group, names, texts, plan.tables_digest, notes)
                 writers[name] = stack.enter_context(closing(writer))
-            for point, count in zip(plan.points, trials, strict=True):
-                for name, values in rows_of(plan, stock, point, count, inputs):
+            for point, count in zip(plan.points, inventory.trials, strict=True):
+                for name, values in rows_of(plan, inventory, point, count, inputs):
                     writers[name].append(**values)
             for entry in entries:
                 writers["glossary"].append(**entry, study=plan.name, seed=plan.study["seed"])
         moved = _keep_if_other(plan.folder, staging)
     write_readme(plan.folder, glossary.readme(tables))
     if moved:
-        rows = f"{moved:,} row{'s' * (moved > 1)} of summary and ber_summary"
+        rows = f"{moved:,} {'rows' if moved > 1 else 'row'} of summary and ber_summary"
         print(f"{NOTE}{rows} moved. To see how: fairstream diff {shlex.quote(str(plan.folder))}")
 
 
 def _keep_if_other(folder: Path, staging: Path) -> int:
     """Keep the run that is being replaced, if it has other numbers. Gives the rows that moved."""
     try:
-        edition = Edition(folder)
-        old = {name: edition.table(name) for name in TABLES}
+        finished = Published(folder)
+        old = {name: finished.table(name) for name in TABLES}
         found = [*changes(old, {name: staging / layout.TABLES[name] for name in old})]
         if found:
-            keep_as_earlier(edition)
+            keep_as_earlier(finished)
     except (FairstreamError, FileNotFoundError):  # there is none, or it is damaged
         return 0
     return sum(bool(change.metrics) for change in found)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fairstream.engine.identity import DESIGN, Part, Shard
 from fairstream.engine.plan import Plan, Point
-from fairstream.engine.schedule import State
+from fairstream.engine.tasks import Task
 from fairstream.errors import WARNING
 from fairstream.storage import folder, formats, layout
 from fairstream.storage.files import read_json
@@ -56,12 +56,12 @@ def _other_study(plan: Plan, stored: formats.Record) -> Path | None:
 _MOST_LINES = 12
 
 
-def reasons(plan: Plan, state: State) -> list[str]:
+def reasons(plan: Plan, missing: Task) -> list[str]:
     """Lines such as `11 shards: max_sinr.py changed`."""
-    if not state.orders:
+    if not missing.shards:
         return []
     comparison, points = _Comparison(plan, last_plan(plan)), {x.cell.name: x for x in plan.points}
-    counts = Counter(comparison.why(points[order.cell.name], order) for order in state.orders)
+    counts = Counter(comparison.why(points[order.cell.name], order) for order in missing.shards)
     common = counts.most_common(_MOST_LINES)
     if rest := counts.total() - sum(count for _, count in common):
         common.append(("other reasons", rest))

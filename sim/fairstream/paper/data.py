@@ -73,7 +73,7 @@ def first_trials(
         [("trial", "<", most), *((key, "==", value) for key, value in cell.items())]
         for cell in cells
     ]
-    path = results.edition.table(table)
+    path = results.published.table(table)
     return pq.read_table(path, columns=columns, filters=filters, partitioning=None).to_pandas()
 
 

@@ -11,7 +11,8 @@ from fairstream.report.page import Page, add_entries, drawn_experiments
 from fairstream.report.style import theme
 from fairstream.results.reader import Results, open_results
 from fairstream.storage import layout
-from fairstream.storage.folder import replacing
+from fairstream.storage.folder import publishing, replacing
+from fairstream.storage.published import restate
 
 
 def write_report(results: Results, folder: Path) -> None:
@@ -45,9 +46,14 @@ def _page(results: Results) -> Page:
     return page
 
 
-def install_report(plan: Plan) -> None:
-    results = open_results(plan.folder)
-    if results.provenance["digest"] != plan.tables_digest:
-        raise FairstreamError("another run has replaced the tables. Run the study again.")
-    with replacing(plan.folder, layout.REPORT_RECORD, {"digest": plan.digest}) as staging:
-        write_report(results, staging)
+def make_report(plan: Plan) -> None:
+    """Put a new report into the results folder."""
+    with publishing(plan.folder):
+        plan.require_unchanged(plan.code["report"])
+        restate(plan.folder, plan.tables_digest, plan.study)
+        results = open_results(plan.folder)
+        if results.provenance["digest"] != plan.tables_digest:
+            raise FairstreamError("another run has replaced the tables. Run the study again.")
+        with replacing(plan.folder, layout.REPORT_RECORD, {"digest": plan.digest}) as staging:
+            write_report(results, staging)
+        (plan.folder / layout.REPORT_STAMP).touch()

@@ -223,7 +223,7 @@ _NUMBERS = ["before", "after", "difference", "low", "high"]
 
 
 def diff(after: StoredResults, before: StoredResults) -> pd.DataFrame:
-    files = ({table: side.edition.table(table) for table in TABLES} for side in (before, after))
+    files = ({table: side.published.table(table) for table in TABLES} for side in (before, after))
     found, lines, moved = changes(*files), list[dict](), list[tuple[dict, Row, Row]]()
     for old, new, metrics in found:
         if not old or not new:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fairstream.engine.identity import Cell, parse_file_name
 from fairstream.errors import FairstreamError
-from fairstream.results import comparison, replay, statistics
+from fairstream.results import comparison, overview, replay, statistics
 from fairstream.results.replay import kept_designs
 from fairstream.results.stored import StoredResults, named_row, wanted_trials
 from fairstream.storage import layout
@@ -32,7 +32,10 @@ class Results(StoredResults):
     """A finished run: its tables as pandas frames, and the questions to ask of them."""
 
     def __repr__(self) -> str:
-        return f"<Results of {', '.join(self.study['experiments'])} in {self.path}>"
+        return overview.as_text(self.path, self.study)
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self.path, self.study)
 
     def inputs(
         self,

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fairstream.engine.identity import DESIGN, Cell, pieces
+from fairstream.engine.inventory import Inventory
 from fairstream.engine.plan import Plan, Point
-from fairstream.engine.schedule import Stock
 from fairstream.engine.simulation import Simulation, drawn, inputs_of
 from fairstream.errors import FairstreamError
 from fairstream.methods.inputs import Inputs
@@ -42,9 +42,9 @@ def _parts(
     def within(trials: range) -> np.ndarray:
         return np.flatnonzero((trials.start <= wanted) & (wanted < trials.stop))
 
-    stock = Stock(plan.folder)
+    inventory = Inventory(plan)
     for trials in (each for each in point.shards(count) if len(within(each))):
-        if not (name := stock.holders(point.cell, trials, [DESIGN]).get(DESIGN)):
+        if not (name := inventory.holders(point.cell, trials, [DESIGN]).get(DESIGN)):
             raise FairstreamError(
                 f"{plan.folder} has no designs of this row. Run {point.experiment} with "
                 "save_designs: true, or compute one trial again by replay()."

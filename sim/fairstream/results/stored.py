@@ -18,7 +18,7 @@ from fairstream.errors import FairstreamError
 from fairstream.storage import formats, layout
 from fairstream.storage.glossary import Glossary
 from fairstream.storage.inputs import Fingerprint
-from fairstream.storage.published import Edition
+from fairstream.storage.published import Published
 from fairstream.storage.schema import CELL, CURVE, KEYS, tables
 from fairstream.storage.tables import ARROW, empty_table
 from fairstream.study.grid import Grid
@@ -90,17 +90,17 @@ class StoredResults:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser().resolve()
-        self.edition = Edition(self.path)
-        self.provenance = self.edition.provenance
+        self.published = Published(self.path)
+        self.provenance = self.published.provenance
         self.study: dict[str, Any] = self.provenance["study"]
         self.terms = Glossary(self.provenance["plan"]["methods"])
         self._by_trial: dict[str, ByTrial] = {}
 
     def table(self, name: str, **keys: Any) -> pd.DataFrame:
         """A table, or only its rows with exactly these values, which need not load it all."""
-        if not self.edition.has(name := choice("table", name, layout.TABLES)):
+        if not self.published.has(name := choice("table", name, layout.TABLES)):
             return empty_table(tables([])[name]).to_pandas()
-        path = self.edition.table(name)
+        path = self.published.table(name)
         try:
             schema = pq.read_schema(path)
             lacking = formats.null_columns(schema.names, tables([])[name])
@@ -110,15 +110,15 @@ class StoredResults:
             table = pq.read_table(path, schema=schema, filters=filters or None, partitioning=None)
         except (OSError, pa.ArrowException) as error:
             raise FairstreamError(f"cannot read {path}: {error}") from None
-        known = {key: x for key, x in self.edition.constants.items() if key in lacking}
+        known = {key: x for key, x in self.published.constants.items() if key in lacking}
         return table.to_pandas().assign(**known)
 
     def by_trial(self, name: str) -> ByTrial:
         """One of the large tables, to read a row's trials at a time."""
-        if not self.edition.has(name):
+        if not self.published.has(name):
             raise FairstreamError(f"{self.path} has no table {name}. Run the study again.")
         if name not in self._by_trial:
-            self._by_trial[name] = ByTrial(self.edition.table(name))
+            self._by_trial[name] = ByTrial(self.published.table(name))
         return self._by_trial[name]
 
     @cached_property

@@ -76,9 +76,17 @@ def remove_leftovers(folder: Path) -> None:
     """Of earlier jobs. The folder may also hold a user's files, or another study's results."""
     patterns = [partial_glob(name) for name in (layout.MARKER, layout.README, *layout.PUBLISHED)]
     patterns += [partial_glob(f"{place}/*") for place in (layout.BOOKKEEPING, *layout.OWNERS)]
-    of_jobs = layout.BATCH, layout.JOB_JOURNAL, layout.JOB_STAMP, layout.JOB_LOG
-    patterns += [each.format(name=f"*-{layout.DIGEST}*") for each in of_jobs]
+    patterns.append(partial_glob(layout.TASK.format(name=layout.ANY_TASK)))
+    # Release 0.2 named its jobs anew in each run.
+    random_name = f"*-{layout.DIGEST}*"
+    patterns += [f"{layout.BOOKKEEPING}/{random_name}.{end}" for end in ("batch", "made", "done")]
+    patterns.append(layout.JOB_LOG.format(name=random_name))
     _remove(folder, patterns)
+    for task in folder.glob(layout.TASK.format(name=layout.ANY_TASK)):
+        name = f"{task.parent.name}/{task.stem}"
+        if not (folder / layout.STAMP.format(name=name)).exists():
+            (folder / layout.JOB_LOG.format(name=name)).unlink(missing_ok=True)
+            task.unlink()
 
 
 def remove_channel_copies(folder: Path) -> None:
@@ -184,10 +192,8 @@ def claim(folder: Path, process: int | None = None) -> FileLock:
     """Take the folder for one run, in the name of the process that the user started."""
     check(folder)
     _require_flock(folder)
-    lock, holder = (
-        FileLock(folder / layout.RUN_LOCK, thread_local=False),
-        folder / layout.RUN_HOLDER,
-    )
+    lock = FileLock(folder / layout.RUN_LOCK, thread_local=False)
+    holder = folder / layout.RUN_HOLDER
     try:
         lock.acquire(timeout=_SECONDS_TO_END)
     except Timeout:
@@ -197,10 +203,14 @@ def claim(folder: Path, process: int | None = None) -> FileLock:
         raise FairstreamError(
             f"another run is using {folder}{who}. Wait for it, or choose another `results`."
         ) from None
-    remove_leftovers(folder)
-    with publishing(folder):
-        mark(folder)
-    holder.write_text(f"process {process or os.getpid()} on {socket.gethostname()}", "utf-8")
+    try:
+        remove_leftovers(folder)
+        with publishing(folder):
+            mark(folder)
+        holder.write_text(f"process {process or os.getpid()} on {socket.gethostname()}", "utf-8")
+    except BaseException:
+        lock.release()  # a notebook keeps the exception, and with it the lock
+        raise
     return lock
 
 

@@ -45,7 +45,8 @@ class _PatientFile(io.FileIO):
 def writing(path: Path, *, sealed: bool = True) -> Iterator[h5py.File]:
     with atomically(path) as temporary, _PatientFile(temporary, "w+") as raw:
         try:
-            with h5py.File(raw, "w", userblock_size=_SEAL_BYTES * sealed, rdcc_nbytes=0) as file:
+            reserved = _SEAL_BYTES if sealed else 0
+            with h5py.File(raw, "w", userblock_size=reserved, rdcc_nbytes=0) as file:
                 yield file
             if sealed:
                 seal = _digest(raw)

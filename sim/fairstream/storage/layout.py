@@ -38,15 +38,16 @@ REPORT_RECORD = "fairstream-report.json"
 BOOKKEEPING = ".run"
 PLAN = f"{BOOKKEEPING}/{{digest}}.plan"
 REVIEW = f"{BOOKKEEPING}/{{digest}}.{{round}}.review"
-# A job's list of files, its sign of success and its log. They last until the next run begins.
-JOB_STAMP, JOB_LOG = f"{BOOKKEEPING}/{{name}}.done", f"{BOOKKEEPING}/logs/{{name}}.log"
-BATCH = f"{BOOKKEEPING}/{{name}}.batch"
-JOB_JOURNAL = f"{BOOKKEEPING}/{{name}}.made"  # the files that it has finished, for its retry
+# By a job's name, such as `tables` or a task's: its sign of success, and its log.
+STAMP, JOB_LOG = f"{BOOKKEEPING}/{{name}}.done", f"{BOOKKEEPING}/logs/{{name}}.log"
+TASK = f"{BOOKKEEPING}/{{name}}.task"  # the files that it makes
+ANY_TASK = f"*/*_{'[0-9a-f]' * 8}"  # as a glob
+TRIGGER = f"{BOOKKEEPING}/{{name}}.trigger"  # tells Snakemake that a stamp is outdated
 CHECK = f"{BOOKKEEPING}/checks/{{digest}}.json"  # the warnings about one of the user's methods
 EARLIER = f"{BOOKKEEPING}/earlier"
-STEADY = f"{BOOKKEEPING}/numbers/{{table}}.parquet"
+NUMBERS = f"{BOOKKEEPING}/numbers/{{table}}.parquet"
 CHANNEL_COPY = f"{BOOKKEEPING}/{{digest}}.channels"  # of use only until its run ends
-TABLES_STAMP, REPORT_STAMP = f"{BOOKKEEPING}/tables.done", f"{BOOKKEEPING}/report.done"
+TABLES_STAMP, REPORT_STAMP = STAMP.format(name="tables"), STAMP.format(name="report")
 RUN_LOCK, RUN_HOLDER = f"{BOOKKEEPING}/lock", f"{BOOKKEEPING}/holder"
 PUBLISHING_LOCK = f"{BOOKKEEPING}/publishing"
 STAGING, INCOMING, OUTGOING = (f"{BOOKKEEPING}/{x}" for x in ("staging", "incoming", "outgoing"))

@@ -14,7 +14,9 @@ from fairstream.storage.files import atomically, checksum
 from fairstream.values import choice
 
 
-class Edition:
+class Published:
+    """The tables of one finished run. A file is checked whenever it has changed."""
+
     def __init__(self, folder: Path) -> None:
         self.folder, self._checked = folder, set[tuple]()
         if not folder.is_dir():
@@ -53,7 +55,8 @@ class Edition:
         if not path.is_file():
             raise FairstreamError(f"{path} is missing. Run the study again to remake it.")
         stat = path.stat()
-        if (state := (name, stat.st_ino, stat.st_size, stat.st_ctime_ns)) not in self._checked:
+        state = name, stat.st_ino, stat.st_size, stat.st_ctime_ns
+        if state not in self._checked:
             if not self._is_sound(path, self.provenance["files"][name]):
                 raise FairstreamError(
                     f"{path} is damaged, or from another run than the rest. If a run has ended "
@@ -74,10 +77,10 @@ class Edition:
 def has_tables(folder: Path, digest: str) -> bool:
     """Whether the tables of this plan are in place and sound."""
     try:
-        edition = Edition(folder)
-        if edition.provenance["digest"] != digest or (folder / layout.INCOMING).exists():
+        finished = Published(folder)
+        if finished.provenance["digest"] != digest or (folder / layout.INCOMING).exists():
             return False
-        edition.check()
+        finished.check()
     except FairstreamError:
         return False
     return True
@@ -102,25 +105,27 @@ def has_report(folder: Path, digest: str) -> bool:
 _TABLES = "summary", "ber", "ber_summary", "trials", "errors", "jobs"
 
 
-def keep_as_earlier(edition: Edition) -> None:
+def keep_as_earlier(finished: Published) -> None:
     """As links where the disk has them, so that nothing is copied."""
-    kept = edition.folder / layout.EARLIER
-    names = [edition.table(table).relative_to(edition.folder) for table in _TABLES]
-    _remove(arriving := kept.with_suffix(".arriving"))
+    kept = finished.folder / layout.EARLIER
+    names = [finished.table(table).relative_to(finished.folder) for table in _TABLES]
+    arriving = kept.with_suffix(".arriving")
+    _remove(arriving)
     for name in (*names, Path(layout.PROVENANCE)):
         (arriving / name).parent.mkdir(parents=True, exist_ok=True)
         try:
-            os.link(edition.folder / name, arriving / name)
+            os.link(finished.folder / name, arriving / name)
         except OSError:
-            shutil.copyfile(edition.folder / name, arriving / name)
-    drop_earlier(edition.folder)
+            shutil.copyfile(finished.folder / name, arriving / name)
+    drop_earlier(finished.folder)
     arriving.rename(kept)
 
 
 def drop_earlier(folder: Path) -> None:
     """It leaves at one stroke, so that no reader finds half of it."""
     kept = folder / layout.EARLIER
-    _remove(leaving := kept.with_suffix(".leaving"))
+    leaving = kept.with_suffix(".leaving")
+    _remove(leaving)
     if kept.exists():
         _remove(kept.rename(leaving))
 
@@ -130,9 +135,11 @@ def _remove(folder: Path) -> None:
         shutil.rmtree(folder)
 
 
-def steady_copy(folder: Path, table: str) -> str:
-    name = layout.STEADY.format(table=(table := choice("table", table, layout.MEANS)))
-    published, copy = Edition(folder).table(table), folder / name
+def copy_if_changed(folder: Path, table: str) -> str:
+    """The name of a copy of the table, which keeps its file time while the numbers stay."""
+    table = choice("table", table, layout.MEANS)
+    name = layout.NUMBERS.format(table=table)
+    published, copy = Published(folder).table(table), folder / name
     with suppress(OSError, pa.ArrowException):
         if pq.ParquetFile(copy).read().equals(pq.ParquetFile(published).read()):
             return name

@@ -1,18 +1,46 @@
-"""What a run must arrange with a cluster before it submits a job."""
+"""What a run arranges with a cluster, and the time that its jobs ask for."""
 
+import math
 import os
 import re
 import subprocess
 from typing import Any
 
+from fairstream.engine import cost
+from fairstream.engine.identity import Shard
+from fairstream.engine.inventory import Inventory
+from fairstream.engine.plan import Plan
+from fairstream.engine.tasks import Task
 from fairstream.errors import FairstreamError
-from fairstream.workflow import PLAN_VARIABLE
+from fairstream.workflow import KEEP_GOING_VARIABLE, PLAN_VARIABLE
 
-_JOB_VARIABLES = PLAN_VARIABLE, "FAIRSTREAM_CACHE", "FAIRSTREAM_CPU", "PYTHONPATH"
+_JOB_VARIABLES = (
+    *(PLAN_VARIABLE, KEEP_GOING_VARIABLE),
+    *("FAIRSTREAM_CACHE", "FAIRSTREAM_CPU", "PYTHONPATH"),
+)
 _LONGEST_POLL_SECONDS = 180  # of the Slurm plug-in
+_UNKNOWN_SECONDS = 260  # so that three attempts reach four hours
 
 
-def prepare_cluster(workflow: Any) -> None:
+def task_seconds(plan: Plan, task: Task) -> float:
+    if task.runs_users_code(plan):
+        return max(task.seconds(plan), _UNKNOWN_SECONDS)
+    return task.seconds(plan)
+
+
+def reading_seconds(plan: Plan) -> float:
+    """For a job that reads every shard."""
+    shards = (Shard(point.cell, trials, point.parts) for point, trials in Inventory(plan).ranges())
+    return 60 + sum(0.02 + cost.disk_bytes(shard) / 2e7 for shard in shards)
+
+
+def minutes(plan: Plan, seconds: float, attempt: int) -> int:
+    """Three times the estimate, for slower processors, and four times that for each retry."""
+    wanted = (2 + math.ceil(3 * seconds / 60)) * 4 ** (attempt - 1)
+    return min(wanted, plan.study["max_job_minutes"])
+
+
+def prepare(workflow: Any) -> None:
     # PBS and SGE give a job none of our environment. Snakemake writes these into its script.
     workflow.register_envvars(*(name for name in _JOB_VARIABLES if name in os.environ))
     if workflow.executor_plugin.name == "slurm":

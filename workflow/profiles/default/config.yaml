@@ -2,10 +2,9 @@
 
 # The lock in the results folder replaces Snakemake's, which outlives a `kill -9`.
 nolock: true
-# Files are named by their content and appear whole, so Snakemake's records add nothing.
+# Files are named by their content and appear whole. Snakemake's records only inform its reports.
 rerun-triggers: mtime
 rerun-incomplete: true
-drop-metadata: true
 # A file that exists is whole, so a job that fails keeps what it finished.
 keep-incomplete: true
 # The default scheduler solves an integer program for each job.

@@ -1,0 +1,148 @@
+"""The few numbers that end a run, and that `Results` displays. It needs no pandas, to be quick."""
+
+from collections.abc import Callable, Iterator, Mapping
+from html import escape
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow.parquet as pq
+
+from fairstream.storage.published import Published
+from fairstream.storage.schema import CURVE, KEYS
+from fairstream.text import format_cell, format_table
+
+Row = dict[str, Any]
+Columns = dict[str, Callable[[Row], Any]]  # by their heading
+
+_MOST_ROWS = 24
+_TROUBLE = {
+    "converged": "did not converge",
+    "fairness_converged": "did not converge in their fairness rule",
+}
+
+
+class Overview(NamedTuple):
+    """A table at each experiment's highest SNR, without the columns that have one value."""
+
+    caption: str  # those values
+    header: list[str]
+    rows: list[list[Any]]
+    hidden_rows: int
+
+
+def as_text(folder: Path, study: Mapping[str, Any]) -> str:
+    tables, remarks = _overviews(folder, study)
+    blocks = []
+    for table in tables:
+        lines = [table.caption, format_table(table.header, table.rows), _rest(table)]
+        blocks.append("\n".join(line for line in lines if line))
+    if remarks:
+        blocks.append("\n".join(remarks))
+    return "\n\n".join(blocks)
+
+
+def as_html(folder: Path, study: Mapping[str, Any]) -> str:
+    def line(tag: str, values: list[Any]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(format_cell(x))}</{tag}>' for x in values)}</tr>"
+
+    tables, remarks = _overviews(folder, study)
+    pieces = []
+    for table in tables:
+        rows = [line("th", table.header), *(line("td", row) for row in table.rows)]
+        pieces += [f"<p>{escape(table.caption)}</p>", f"<table>{''.join(rows)}</table>"]
+        if table.hidden_rows:
+            pieces.append(f"<p>{_rest(table)}</p>")
+    return "\n".join(pieces + [f"<p>{remark}</p>" for remark in remarks])
+
+
+def _overviews(folder: Path, study: Mapping[str, Any]) -> tuple[list[Overview], list[str]]:
+    published, labels = Published(folder), _labels(study)
+    summary, curves = (_read(published, name) for name in ("summary", "ber_summary"))
+    means = {"sum_rate ± se": _with_error("sum_rate", "{:.2f}", "{:.2f}")}
+    for key, metric in published.provenance["plan"]["methods"].get("metrics", {}).items():
+        heading = labels.get(("metrics", key), metric["column"])
+        means[f"{heading} ± se"] = _with_error(metric["column"], "{:.4g}", "{:.2g}")
+    details = {name: _rounded(name) for name in ("weakest_sinr", "sinr_ratio")}
+    details = {"trials": lambda row: row["trials"]} | details
+    tables = [_overview(summary, labels, means, details)]
+    if curves:
+        rates: Columns = {
+            "errors": lambda row: row["errors"],
+            "ber": lambda row: _formatted("{:.2e}", row["ber"]),
+            "95% interval": lambda r: _formatted("{:.2e} to {:.2e}", r["ber_low"], r["ber_high"]),
+        }
+        tables.append(_overview(curves, labels, rates, {}))
+    return tables, list(_troubles(summary))
+
+
+def _overview(rows: list[Row], labels: dict, numbers: Columns, details: Columns) -> Overview:
+    """`numbers` are always shown, and keys and `details` only if they vary."""
+    ascending = sorted(rows, key=lambda row: row["snr_db"])
+    highest = {row["experiment"]: row["snr_db"] for row in ascending}
+    rows = [row for row in rows if row["snr_db"] == highest[row["experiment"]]]
+
+    keys = [key for key in KEYS | CURVE if key in rows[0]]
+    if all(row.get("power_dbm") is not None for row in rows):
+        keys[keys.index("snr_db")] = "power_dbm"
+    columns = {key: [labels.get((key, row[key]), row[key]) for row in rows] for key in keys}
+    for heading, value_of in (numbers | details).items():
+        columns[heading] = [value_of(row) for row in rows]
+    constant = {
+        heading: values[0]
+        for heading, values in columns.items()
+        if heading not in numbers and len(set(values)) == 1
+    }
+    named = "system", "snr_db", "power_dbm", "algorithm", "modulation", "trials"
+    caption = ", ".join(f"{x}: {format_cell(constant[x])}" for x in named if x in constant)
+    header = [heading for heading in columns if heading not in constant]
+    lines = [[columns[x][number] for x in header] for number in range(len(rows))]
+    return Overview(caption, header, lines[:_MOST_ROWS], len(lines[_MOST_ROWS:]))
+
+
+def _rest(table: Overview) -> str:
+    return f"… and {table.hidden_rows:,} more rows" if table.hidden_rows else ""
+
+
+def _troubles(summary: list[Row]) -> Iterator[str]:
+    def total(share: Callable[[Row], float]) -> int:
+        return round(sum(row["trials"] * share(row) for row in summary))
+
+    counts = {"failed": total(lambda row: row["failed"])}
+    for column, trouble in _TROUBLE.items():
+        counts[trouble] = total(lambda row: 1 - row[column] - row["failed"])
+    for trouble, count in counts.items():
+        if count > 0:
+            yield f"Over all rows, {count:,} of {total(lambda row: 1):,} trials {trouble}."
+
+
+def _labels(study: Mapping[str, Any]) -> dict[tuple[str, str], str]:
+    """By a key, such as algorithm, and a method's text."""
+    labels = {}
+    for experiment in study["experiments"].values():
+        lists = experiment | (experiment.get("ber") or {})
+        for key in "algorithm", "fairness", "metrics", "detector":
+            for method in lists.get(key, []):
+                if isinstance(method, dict):
+                    labels[key, method["name"]] = method["label"]
+    return labels
+
+
+def _read(published: Published, name: str) -> list[Row]:
+    with pq.ParquetFile(published.table(name)) as file:
+        return file.read(use_threads=False).to_pylist()
+
+
+def _with_error(column: str, of_mean: str, of_error: str) -> Callable[[Row], str]:
+    def text(row: Row) -> str:
+        mean, error = row[column], row[f"{column}_se"]
+        return _formatted(of_mean, mean) + _formatted(f" ± {of_error}", error)
+
+    return text
+
+
+def _rounded(column: str) -> Callable[[Row], float | None]:
+    return lambda row: None if row.get(column) is None else float(f"{row[column]:.4g}")
+
+
+def _formatted(form: str, *values: float | None) -> str:
+    return "" if None in values else form.format(*values)

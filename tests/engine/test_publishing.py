@@ -1,0 +1,156 @@
+"""Tables are whole, sound and of one run, or else refused."""
+
+import errno
+import os
+import shutil
+
+import pyarrow.parquet as pq
+import pytest
+
+import fairstream as fs
+from fairstream.storage import layout, schema
+from fairstream.storage.folder import claim
+from fairstream.storage.tables import TableWriter
+from released.release_0_1 import DATA
+from studies import SMALL, contents, invoke, run_in_process
+
+pytestmark = pytest.mark.usefixtures("bare_report")
+RERUN = f"seed: 2\n{SMALL}"
+
+
+def tables_of(folder):
+    results = fs.open_results(folder)
+    return [results.table(name).to_csv() for name in layout.TABLES]
+
+
+def test_a_kill_before_any_step_of_publishing(tmp_path, monkeypatch):
+    """A copy of the folder, taken before a rename or a deletion, is what a kill there leaves."""
+    (study := tmp_path / "study").mkdir()
+    out, kills = run_in_process(SMALL, study, report=True).path, []
+    answers = {1: tables_of(out)}
+
+    def after_a_copy(step):
+        def copy_and_step(*arguments, **more):
+            kills.append(shutil.copytree(study, tmp_path / str(len(kills))))
+            return step(*arguments, **more)
+
+        return copy_and_step
+
+    with monkeypatch.context() as patch:
+        for name in "rename", "replace", "unlink":
+            patch.setattr(os, name, after_a_copy(getattr(os, name)))
+        run_in_process(RERUN, study, report=True)
+    answers[2], seeds = tables_of(out), []
+
+    for kill in kills:
+        left = kill / "out"
+        seeds.append(seed := fs.open_results(left).provenance["seed"])
+        assert tables_of(left) == answers[seed]
+        in_place = (left / name for name in layout.TABLES.values() if (left / name).exists())
+        assert len({pq.read_schema(path).metadata[b"plan"] for path in in_place}) <= 1
+        for name in "report.html", "figures/rate.png":
+            assert not (left / name).exists() or (left / name).read_text() == str(seed)
+        assert run_in_process(RERUN, kill, report=True).trials.to_csv() == answers[2][4]
+        lacking = contents(out).keys() - contents(left).keys()
+        assert contents(left).keys() <= contents(out).keys()
+        assert all(name.startswith((".run/inputs/", ".run/shard/")) for name in lacking)  # records
+    assert seeds == sorted(seeds) and seeds.count(1) > 5 and seeds.count(2) > 30
+
+
+def test_a_full_disk_keeps_the_tables_and_their_report(tmp_path, monkeypatch):
+    def close(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    out = run_in_process(SMALL, tmp_path, report=True).path
+    before = tables_of(out)
+    monkeypatch.setattr(TableWriter, "close", close)
+    with pytest.raises(OSError, match="No space"):
+        run_in_process(RERUN, tmp_path)
+    assert tables_of(out) == before and (out / "report.html").read_text() == "1"
+    assert not (out / layout.STAGING).exists()
+
+
+def flip(path, other):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 7] ^= 1
+    path.write_bytes(content)
+
+
+DAMAGE = {
+    "flipped": flip,
+    "cut": lambda path, other: os.truncate(path, path.stat().st_size // 2),
+    "lost": lambda path, other: path.unlink(),
+    "of another run": lambda path, other: shutil.copy(other, path),
+}
+
+
+@pytest.fixture(scope="module")
+def other(tmp_path_factory):
+    return run_in_process(RERUN, tmp_path_factory.mktemp("other")).path
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("name", ["trials/part-0.parquet", "provenance.json"])
+def test_damage_is_refused_by_every_reader_and_mended(tmp_path, other, name, damage):
+    results = run_in_process(SMALL, tmp_path, report=True)
+    out, sound = results.path, tables_of(results.path)
+    DAMAGE[damage](out / name, other / name)
+    with pytest.raises(fs.FairstreamError, match=r"(?i)run the study"):
+        fs.open_results(out).table("trials")
+    assert "the study" in invoke("query", out, "select * from TRIALS", fails=True)
+    assert "still to be made" in invoke("status", tmp_path / "study.yaml")
+    run_in_process(SMALL, tmp_path, report=True)
+    assert tables_of(out) == sound and "up to date" in invoke("status", tmp_path / "study.yaml")
+
+
+@pytest.mark.parametrize("name", ["results.h5", "figures/rate.png", layout.REPORT_RECORD])
+def test_damage_to_what_others_read_is_mended_too(tmp_path, name):
+    out = run_in_process(SMALL, tmp_path, report=True).path
+    flip(out / name, None)
+    damaged = (out / name).read_bytes()
+    assert "still to be made" in invoke("status", tmp_path / "study.yaml")
+    run_in_process(SMALL, tmp_path, report=True)
+    assert (out / name).read_bytes() != damaged
+    assert "up to date" in invoke("status", tmp_path / "study.yaml")
+
+
+def test_a_damaged_marker_stops_nothing(tmp_path):
+    out = run_in_process(SMALL, tmp_path).path
+    (out / layout.MARKER).write_text("{")
+    assert len(fs.open_results(out).trials) == 20
+    claim(out).release()
+    assert '"format_version": 2' in (out / layout.MARKER).read_text()
+
+
+def test_open_results_notice_a_later_run(tmp_path):
+    results = run_in_process(SMALL, tmp_path)
+    results.table("summary")
+    run_in_process(RERUN, tmp_path)
+    with pytest.raises(fs.FairstreamError, match="open the folder again"):
+        results.table("summary")
+
+
+@pytest.mark.parametrize("damage", ["cut", "of another run"])
+def test_format_1_is_checked_as_far_as_it_can_be(tmp_path, other, damage):
+    out = shutil.copytree(DATA / "folder", tmp_path / "out")
+    DAMAGE[damage](out / "summary.parquet", other / "summary.parquet")
+    assert "is damaged" in invoke("query", out, "select * from summary", fails=True)
+
+
+def test_a_column_that_format_1_lacks_is_null(tmp_path, monkeypatch):
+    out = shutil.copytree(DATA / "folder", tmp_path / "out")
+    monkeypatch.setitem(schema.CELL, "added", float)
+    jobs = fs.open_results(out).jobs
+    assert len(jobs) == 6 and jobs.added.isna().all()
+    assert invoke("query", out, "select count(*), count(added) from jobs").split()[-2:] == [
+        "6",
+        "0",
+    ]
+
+
+def test_files_are_synced_through_a_handle_that_can_write(tmp_path, monkeypatch):
+    """Windows refuses any other. So does a write of no bytes."""
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda handle: synced.append(os.write(handle, b"")))
+    run_in_process(SMALL, tmp_path)
+    assert len(synced) > len(layout.PUBLISHED)
