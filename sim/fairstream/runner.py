@@ -81,7 +81,7 @@ def _run_here(plan: Plan, report: bool, progress: Progress) -> None:
             from fairstream.report.build import make_report
 
             make_report(plan)
-        restate(plan.folder, plan.tables_digest, plan.study)  # for new labels
+        restate(plan.folder, plan.tables_digest, plan.study)  # so that new labels show
     finally:
         lock.release()
 

@@ -158,7 +158,8 @@ def settle(folder: Path) -> None:
 
 def _discard(folder: Path, outgoing: Path) -> None:
     """Delete the files that their checksums prove to be ours, and set the rest aside."""
-    if not (names := _in_order(files_in(outgoing))):
+    names = _in_order(files_in(outgoing))
+    if not names:
         return
     known: dict[str, str | None] = {}
     for name, read in _RECORDS.items():

@@ -1,8 +1,10 @@
-"""A table written to Parquet and to HDF5 at once, a few rows at a time."""
+"""A table written to Parquet and to HDF5 at once, a few rows at a time.
 
-import zlib
+Arrow's arrays are built from buffers, since `pyarrow.array` imports pandas. That takes 0.3 s, or a
+fifth of a run after a small edit.
+"""
+
 from collections.abc import Collection
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -25,15 +27,13 @@ def text_type(texts: Collection[str]) -> np.dtype:
     return h5py.string_dtype(encoding, max((len(text.encode()) for text in texts), default=0) + 1)
 
 
-class Column:
-    """It packs its own chunks, since those of a key repeat and need only be packed once."""
+class Hdf5Column:
+    """A dataset that grows. Measured values hardly shrink, so they are not compressed."""
 
     def __init__(self, group: h5py.Group, name: str, kind: np.dtype, notes: dict[str, str]) -> None:
         self._group, self._name, self._kind, self._notes = group, name, kind, notes
         self._rest, self._written = np.empty(0, kind), 0
         self._dataset: h5py.Dataset | None = None
-        self._is_packed = kind.kind != "f"
-        self._packed = lru_cache(maxsize=4)(lambda chunk: zlib.compress(chunk, 1))
 
     def extend(self, values: np.ndarray) -> None:
         values = np.concatenate([self._rest, values])
@@ -55,16 +55,17 @@ class Column:
         if not len(values):
             return
         if self._dataset is None:
-            growing = {"maxshape": (None,), "chunks": (_CHUNK,)}
-            packing = {"compression": 1} if self._is_packed else {}
+            is_measured = self._kind.kind == "f" and len(np.unique(values[:_CHUNK])) > 1
             self._dataset = self._group.create_dataset(
-                self._name, 0, self._kind, **growing, **packing
+                self._name,
+                shape=0,
+                dtype=self._kind,
+                maxshape=(None,),
+                chunks=(_CHUNK,),
+                compression=None if is_measured else 1,
             )
         self._dataset.resize((self._written + len(values),))
-        for first in range(0, len(values), _CHUNK):
-            chunk = values[first : first + _CHUNK].tobytes().ljust(_CHUNK * values.itemsize, b"\0")
-            stored = self._packed(chunk) if self._is_packed else chunk
-            self._dataset.id.write_direct_chunk((self._written + first,), stored)
+        self._dataset[self._written :] = values
         self._written += len(values)
 
 
@@ -75,7 +76,7 @@ ARROW = {
     np.uint64: pa.uint64(),
     bool: pa.bool_(),
 }
-_BUFFERED_ROWS = 2**14
+_BUFFERED_ROWS = 2**15
 # Parquet's writer holds a record of every row group until the end, so they should be large.
 _ROW_GROUP_BYTES = 2**25
 
@@ -112,7 +113,7 @@ class TableWriter:
             name: text_types[name] if kind is str else np.dtype("u1" if kind is bool else kind)
             for name, kind in columns.items()
         }
-        self._hdf5 = {x: Column(group, x, self._types[x], notes.get(x, {})) for x in columns}
+        self._hdf5 = {x: Hdf5Column(group, x, self._types[x], notes.get(x, {})) for x in columns}
         self._waiting: list[dict[str, Any]] = []
         self._counts: list[int] = []
         self._rows = 0
@@ -141,10 +142,13 @@ class TableWriter:
         for name, kind in self._columns.items():
             given = [values.get(name) for values in self._waiting]
             valid = np.repeat([value is not None for value in given], self._counts)
-            column, *buffers = (self._texts if kind is str else self._numbers)(name, given)
-            valid &= ~np.isnan(column) if kind is float else True
+            if kind is str:
+                column, *buffers = self._texts(name, given)
+            else:
+                column, *buffers = self._numbers(name, given)
+            if kind is float:
+                valid &= ~np.isnan(column)
             self._hdf5[name].extend(column)
-            # From buffers, as pyarrow's other ways first import pandas.
             buffers = [
                 None if valid.all() else pa.py_buffer(_bits(valid)),
                 *map(pa.py_buffer, buffers),
@@ -157,25 +161,30 @@ class TableWriter:
 
     def _texts(self, name: str, given: list[Any]) -> tuple[Any, ...]:
         """The column for HDF5, and then Arrow's buffers."""
-        texts = [
-            (x if isinstance(x, str) else "" if x is None else spell(x)).encode() for x in given
-        ]
+        texts = [_as_text(value).encode() for value in given]
         offsets = np.zeros(self._rows + 1, np.int32)
         np.cumsum(np.repeat([*map(len, texts)], self._counts), out=offsets[1:])
         joined = b"".join(text * rows for text, rows in zip(texts, self._counts, strict=True))
         return np.repeat(np.array(texts, self._types[name]), self._counts), offsets, joined
 
     def _numbers(self, name: str, given: list[Any]) -> tuple[Any, ...]:
-        column, end = np.empty(self._rows, self._types[name]), 0
+        column, first = np.empty(self._rows, self._types[name]), 0
         nothing = np.nan if self._columns[name] is float else 0
         for rows, value in zip(self._counts, given, strict=True):
-            column[end : (end := end + rows)] = nothing if value is None else value
+            column[first : first + rows] = nothing if value is None else value
+            first += rows
         return column, _bits(column) if self._columns[name] is bool else column
 
     def _end_row_group(self) -> None:
         if self._row_group:
             self._parquet.write_table(pa.Table.from_batches(self._row_group))
         self._row_group = []
+
+
+def _as_text(value: str | float | None) -> str:
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else spell(value)
 
 
 def _bits(truths: np.ndarray) -> np.ndarray:
