@@ -155,9 +155,10 @@ def test_results_display_as_a_short_table(tmp_path):
         algorithm="[max_sinr, {name: dia, label: <Aligned>}]",
         metrics="{name: 'mine.py:first_power', label: Power}",
         snr_db=[0, 10],
+        trials=300,
     )
     caption, header, _, first, second = repr(results).splitlines()
-    assert caption == "system: (2x2,1)^3, snr_db: 10, trials: 12"
+    assert caption == "system: (2x2,1)^3, snr_db: 10, trials: 300"
     assert re.split("  +", header) == ["algorithm", "sum_rate ± se", "Power ± se", "weakest_sinr"]
     rate = results.table("summary", algorithm="dia", snr_db=10).sum_rate.item()
     assert second.split()[:2] == ["<Aligned>", f"{rate:.2f}"] and first.split()[4] == "10"

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fairstream.engine.aggregate import has_enough
-from fairstream.engine.estimates import ber_interval
+from fairstream.engine.estimates import share_interval
 from fairstream.engine.planner import make_plan
 from fairstream.engine.simulation import Simulation, drawn
 from fairstream.storage.moments import Moments
@@ -50,7 +50,7 @@ def coverage(folder, snr_db, symbols, min_errors, seeds):
                 totals[part] = added(totals.get(part, {}), untimed)
             if has_enough(plan, point, totals):
                 break
-        low, high = ber_interval(totals[point.parts[-1]]["errors"])
+        low, high = share_interval(totals[point.parts[-1]]["errors"])
         covered.append(low[-1] <= truth <= high[-1])
         lengths.append(trials.stop)
     return np.mean(covered), np.median(lengths)

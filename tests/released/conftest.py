@@ -30,6 +30,8 @@ def assert_released(release):
         assert names
         for name in names:
             expected = numbers[f"{call}: {name}"]
+            if name in release.CORRECTED_INTERVALS:  # which are the last two columns
+                found[name], expected = found[name][:, :-2], expected[:, :-2]
             assert_allclose(found[name], expected, tolerance, tolerance, strict=True, err_msg=name)
 
     return check

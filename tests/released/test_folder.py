@@ -14,6 +14,8 @@ from studies import contents, invoke, run_in_process
 
 # When, where and how fast a job ran, and the bits and code that it is named by.
 INCIDENTAL = "seconds|^(inputs_digest|shard|finished|host|processor|version|commit|dirty)$"
+# The released bound fell when a first error was counted, and held the truth too seldom.
+CORRECTED = "^ber_high$"
 
 pytestmark = pytest.mark.filterwarnings("ignore:the code has changed")
 
@@ -90,7 +92,7 @@ def test_its_study_gives_the_same_tables_and_figures(release, copy, in_place):
             assert len(expected[keys].merge(results.glossary[keys])) == len(expected)
             continue
         found = released_columns(results.table(name), expected)
-        incidental = expected.filter(regex=INCIDENTAL).columns
+        incidental = expected.filter(regex=f"{INCIDENTAL}|{CORRECTED}").columns
         found, expected = found.drop(columns=incidental), expected.drop(columns=incidental)
         assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9, obj=name)
     for kind in "figures", "tables":

@@ -13,7 +13,7 @@ experiments:
     channel:
       layout: [{name: cells, spacing_m: 200, near_m: 10, label: Urban}, cells]
       shadowing_db: 8
-    trials: 10
+    trials: 100
     algorithm: eigen
     metrics: {name: tdma, label: Taking turns}
     ber: true

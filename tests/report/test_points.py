@@ -11,7 +11,6 @@ from scipy import stats
 import fairstream as fs
 from fairstream.report.figure import plot
 from fairstream.report.formatting import as_csv
-from fairstream.results import statistics
 from released.release_0_1 import DATA
 from studies import run_methods
 
@@ -26,7 +25,10 @@ def points(results, experiment="main", **keys):
 
 def test_means_have_a_t_interval_and_are_what_is_drawn(results):
     found = points(results, x="snr_db", y="sum_rate")
-    assert list(found) == ["curve", "panel", "x", "y", "low", "high"] and len(found) == 18
+    assert (
+        list(found) == ["curve", "panel", "x", "y", "low", "high", "unreliable"]
+        and len(found) == 18
+    )
     curve = found[found.curve == "Max-SINR, dpca"]
     for point in curve.itertuples():
         rates = results.table("trials", algorithm="max_sinr", fairness="dpca", snr_db=point.x)
@@ -68,14 +70,6 @@ def test_distributions(results, column):
     limit = values.mean()
     [outage] = points(results, x="snr_db", y=column, below=limit, where=keys).itertuples()
     assert outage.low < outage.y == pytest.approx((values < limit).mean())
-
-
-def test_a_percentiles_interval_covers_although_a_trials_users_are_alike():
-    random, truth, runs = np.random.default_rng(0), stats.norm.ppf(0.1) * np.sqrt(1.25), 1000
-    draws = (random.normal(size=(400, 1)) + random.normal(0, 0.5, (400, 8)) for _ in range(runs))
-    found = (statistics.percentile(values, 10) for values in draws)
-    least, most = stats.binom.interval(0.999, runs, 0.95)
-    assert least <= sum(each.low < truth < each.high for each in found) <= most
 
 
 def test_a_paired_difference_along_a_parameter_with_a_baseline(results):

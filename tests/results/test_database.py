@@ -13,11 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fairstream as fs
-from fairstream.engine.estimates import ber_interval
-from fairstream.results.statistics import snr_at
 from fairstream.storage import layout
-from fairstream.storage.moments import Moments
-from fairstream.storage.schema import CURVE, KEYS
 from studies import SMALL, contents, invoke, run_in_process
 
 STUDY = """
@@ -107,7 +103,7 @@ def test_designs_are_the_algorithms_in_the_order_asked(results):
 
 
 @pytest.mark.parametrize("metric", ["sinr_ratio", "errors_std"])
-def test_resampled_differences_are_the_paired_bootstrap(results, metric):
+def test_differences_that_are_no_means_agree_with_the_paired_bootstrap(results, metric):
     [row] = results.compare(metric, *SIDES, snr_db=0).itertuples()
     published = results.table("summary" if metric == "sinr_ratio" else "ber_summary", snr_db=0.0)
     assert_allclose([row.a, row.b], published[metric])
@@ -127,10 +123,8 @@ def test_resampled_differences_are_the_paired_bootstrap(results, metric):
         return a - b
 
     scipys = stats.bootstrap([np.arange(200)], gap, method="percentile", rng=1)
-    # A 2.5% quantile of 2,000 resamples is off by 0.06 standard errors.
-    assert_allclose(
-        [row.low, row.high], scipys.confidence_interval, atol=0.3 * scipys.standard_error
-    )
+    assert row.difference_se == pytest.approx(scipys.standard_error, rel=0.25)
+    assert row.low < row.difference - 1.96 * row.difference_se < row.high
 
 
 def test_one_side_may_be_in_another_folder(results, tmp_path):
@@ -147,26 +141,6 @@ def test_snr_at_interpolates_in_log_ber(results):
     [row] = results.snr_at(ber=ber[0] ** 0.75 * ber[1] ** 0.25, fairness="none").itertuples()
     assert row.low < row.snr_db == pytest.approx(2.5) and row.snr_db < row.high
     assert results.snr_at(ber=0.4)[["snr_db", "low", "high"]].isna().all(axis=None)
-
-
-def test_snr_at_covers_the_closed_form_of_one_rayleigh_link():
-    target, covered, seeds = 1e-2, 0, 300
-    truth = 10 * np.log10(2 / ((1 - 2 * target) ** -2 - 1))  # QPSK
-    for seed in range(seeds):
-        (H, U0), rows = fs.draw("(1x1,1)", 2000, seed=seed), []
-        for snr_db in 13, 16, 19:
-            design = fs.beamform(H, U0, algorithm="random", snr_db=snr_db)
-            errors = fs.bit_errors(H, design, detector="hard", symbols=5, seed=seed).ravel()
-            low, high = ber_interval(Moments.of(np.array([[errors, np.full(2000, 10)]])))
-            rows.append([snr_db, errors.mean() / 10, *low, *high])
-        table = pd.DataFrame(rows, columns=["snr_db", "ber", "ber_low", "ber_high"]).assign(
-            power_dbm=np.nan
-        )
-        [row] = snr_at(
-            table.assign(**{x: "" for x in KEYS | CURVE if x != "snr_db"}), target
-        ).itertuples()
-        covered += row.low <= truth <= row.high
-    assert stats.binomtest(covered, seeds, 0.95).pvalue > 1e-3
 
 
 def test_merge_takes_sound_files_and_replaces_nothing(tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fairstream as fs
-from fairstream.results.comparison import unpaired
+from fairstream.results.statistics import unpaired
 from released.release_0_1 import DATA
 from studies import contents, invoke, run_in_process
 
@@ -109,9 +109,11 @@ def test_across_seeds_one_interval_in_twenty_leaves_out_zero():
     def row(seed):
         H, U0 = fs.draw("(1x1,1)", 100, seed=seed)
         rates = fs.sum_rate(H, fs.beamform(H, U0, algorithm="random", snr_db=10))
-        return {"x": rates.mean(), "x_se": stats.sem(rates), "trials": 100}
+        low, high = stats.ttest_1samp(rates, 0).confidence_interval()
+        found = {"y": rates.mean(), "se": stats.sem(rates), "low": low, "high": high}
+        return found | {"trials": 100, "unreliable": False}
 
-    gaps = [unpaired("x", row(seed), row(seed + 1)) for seed in range(0, 1000, 2)]
+    gaps = [unpaired(row(seed), row(seed + 1)) for seed in range(0, 1000, 2)]
     assert stats.binomtest(sum(not x["low"] < 0 < x["high"] for x in gaps), 500, 0.05).pvalue > 1e-3
 
 

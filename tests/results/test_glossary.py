@@ -57,7 +57,7 @@ def test_every_column_has_one_meaning_in_every_place(results, table):
             assert len(note["meaning"]) > 8
             assert {key.decode(): x.decode() for key, x in field.metadata.items()} == note
             assert dict(file[table][field.name].attrs) == note
-            assert f"| `{field.name.removesuffix('_se')}` |" in readme
+            assert f"| `{field.name.removesuffix('_se').removesuffix('_unreliable')}` |" in readme
 
 
 def test_a_column_without_a_meaning_is_a_fault():

@@ -1,12 +1,13 @@
 """Ranks and ties."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.results.comparison import standings
-from fairstream.results.statistics import difference
+from fairstream.results.statistics import Observations, difference, mean, standings
 from fairstream.storage import tables
 from studies import SMALL, run_in_process
 
@@ -58,18 +59,37 @@ def test_the_best_end_follows_the_metric(results):
 
 
 def tied(samples):
-    rows = [{"y": x.mean(), "sample": np.stack([x, np.ones_like(x)])} for x in samples]
+    rows = [{"y": x.mean(), "sample": Observations(x[:, None], mean)} for x in samples]
     found = standings(rows, lambda a, b: difference(a["sample"], b["sample"]), "high")
     return [row["tied"] for row in found]
 
 
-@pytest.mark.parametrize("count", [2, 6])
-def test_equals_are_told_apart_one_time_in_twenty_at_most(count):
+def test_two_equals_are_told_apart_one_time_in_twenty():
     random, runs = np.random.default_rng(0), 2000
-    draws = (random.normal(size=40) + random.normal(size=(count, 40)) for _ in range(runs))
+    draws = (random.normal(size=40) + random.normal(size=(2, 40)) for _ in range(runs))
     wrong = sum(not all(tied(each)) for each in draws)
     least, most = stats.binom.interval(0.999, runs, 0.05)
-    assert least / 2 < wrong <= most
+    assert least <= wrong <= most
+
+
+def holm_by_scipy(samples):
+    """Whether each, from the best down, is tied with the best: by all pairs' adjusted p-values."""
+    ordered = sorted(samples, key=lambda x: -x.mean())
+    p = np.array([stats.ttest_rel(a, b).pvalue for a, b in combinations(ordered, 2)])
+    order = np.argsort(p)
+    adjusted = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))[np.argsort(order)]
+    return [True, *(adjusted[: len(samples) - 1] > 0.05)]
+
+
+def test_ties_are_holms_over_all_pairs():
+    random, beyond_bonferroni = np.random.default_rng(0), 0
+    for _ in range(150):
+        samples = list(random.normal(size=(5, 50)) + random.uniform(0, 2.5, (5, 1)))
+        assert tied(samples) == holm_by_scipy(samples)
+        best = max(samples, key=np.mean)
+        beaten = sum(stats.ttest_rel(best, x).pvalue <= 0.005 for x in samples if x is not best)
+        beyond_bonferroni += tied(samples).count(False) > beaten
+    assert beyond_bonferroni  # or these cases could not tell the two apart
 
 
 def test_refusals_say_what_to_do(results, tmp_path):

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fairstream.engine.estimates import ber_interval, ratio_of_means, reach, sinr_ratio
+from fairstream.engine import estimates
 from fairstream.engine.identity import Part, Source
 from fairstream.engine.inventory import Inventory, review_file
 from fairstream.engine.plan import Plan, Point
 from fairstream.errors import FairstreamError
+from fairstream.model.system import System
 from fairstream.storage import schema, shards
-from fairstream.storage.columns import BY_STREAM, BY_TRIAL, BY_USER, STATUS
+from fairstream.storage.columns import BY_STREAM, BY_TRIAL, BY_USER, SHARES, STATUS
 from fairstream.storage.files import write_json
 from fairstream.storage.inputs import WHY_INPUTS_DIFFER, Fingerprint
 from fairstream.storage.moments import Moments
@@ -29,15 +30,16 @@ def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
     streams = {"user": user, "stream": stream}
 
     by_stream = _means(BY_STREAM, moments["streams"])
-    ratio, ratio_error = sinr_ratio(moments["ratio"], by_stream["sinr"], system)
     summary = _means(STATUS, moments["status"]) | _means(BY_TRIAL, moments["trials"])
     by_user = _means(BY_USER, moments["users"])
     for part in point.parts_of("metric", rule):
         column, own = [plan.column_of(part)], totals[part]
-        summary |= _means(column, own["metric"])
-        if users := [_means(column, own[name]) for name in own if name.startswith("user ")]:
+        summary |= _means(column, own["metric"], is_users=True)
+        if users := [
+            _means(column, own[name], is_users=True) for name in own if name.startswith("user ")
+        ]:
             by_user |= {name: np.concatenate([x[name] for x in users]) for name in users[0]}
-    yield "summary", trials | summary | {"sinr_ratio": ratio, "sinr_ratio_se": ratio_error}
+    yield "summary", trials | summary | _sinr_ratio(moments["ratio"], by_stream["sinr"], system)
     yield "streams", streams | by_stream
     yield "users", {"user": np.arange(system.K) + 1} | by_user
 
@@ -48,10 +50,11 @@ def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
     for part in point.parts_of("curve", rule):
         counts = totals[part]["errors"]
         ber = {"errors": counts.sums[:, 0], "bits": counts.sums[:, 1]}
-        ber["ber"], ber["ber_se"] = ratio_of_means(counts)
-        ber["ber_low"], ber["ber_high"] = ber_interval(counts)
+        ber["ber"], ber["ber_se"] = estimates.ratio_of_means(counts)
+        ber["ber_low"], ber["ber_high"] = estimates.share_interval(counts)
         if model := totals[part].get("model"):
-            ber["ber_model"], ber["ber_model_se"] = ratio_of_means(model)
+            ber["ber_model"], ber["ber_model_se"] = estimates.ratio_of_means(model)
+            ber["ber_model_unreliable"] = estimates.is_unreliable(model)[:, 0]
         by_stream, in_all = (
             {name: x[which] for name, x in ber.items()} for which in (slice(-1), -1)
         )
@@ -61,9 +64,26 @@ def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
         yield "ber_summary", trials | part.keys | in_all | {"errors_std": spread}
 
 
-def _means(names: Collection[str], moments: Moments) -> dict[str, np.ndarray]:
-    means, errors = (x.reshape(len(names), -1) for x in (moments.means, moments.standard_errors))
-    return dict(zip([*names, *(f"{name}_se" for name in names)], [*means, *errors], strict=True))
+def _means(
+    names: Collection[str], moments: Moments, is_users: bool = False
+) -> dict[str, np.ndarray]:
+    unreliable = estimates.is_unreliable(moments)
+    if is_users:  # a metric that is always 0, or always 1, may count an event that is yet to come
+        unreliable |= (moments.squares == 0) & np.isin(moments.mean, [0, 1])
+    ends = {"": moments.means, "_se": moments.standard_errors, "_unreliable": unreliable}
+    return {
+        name + end: own
+        for end, values in ends.items()
+        for name, own in zip(names, values.reshape(len(names), -1), strict=True)
+    }
+
+
+def _sinr_ratio(compared: Moments, sinrs: np.ndarray, system: System) -> dict[str, Any]:
+    ratio = estimates.sinr_ratio(compared, sinrs, system)
+    error = compared.standard_error(ratio.gradient[None])[0] if np.isfinite(ratio.value) else np.nan
+    values = ratio.value, error, *estimates.ratio_interval(ratio, compared)
+    ends = "", "_se", "_low", "_high", "_unreliable"
+    return {f"sinr_ratio{end}": value for end, value in zip(ends, values, strict=True)}
 
 
 Holders = dict[Part, shards.ShardFile]
@@ -181,8 +201,10 @@ def has_enough(plan: Plan, point: Point, totals: Totals) -> bool:
 
 
 def _is_precise(row: dict[str, Any], column: str, share: float) -> bool:
-    if column == "ber":
-        half = np.fmax(row["ber_high"] - row["ber"], row["ber"] - row["ber_low"])
+    if f"{column}_low" in row:
+        low, high = row[f"{column}_low"], row[f"{column}_high"]
     else:
-        half = reach(row[f"{column}_se"], row["trials"])
-    return bool(half <= share * abs(row[column]))
+        low, high = estimates.mean_interval(column, row[column], row[f"{column}_se"], row["trials"])
+    if column not in SHARES and row.get(f"{column}_unreliable"):
+        return False
+    return estimates.is_precise(row[column], low, high, share)

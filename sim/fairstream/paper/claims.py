@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fairstream.engine.estimates import reach
 from fairstream.errors import FairstreamError
-from fairstream.paper.data import Trials, Variant, first_trials, rows
-from fairstream.paper.figures import last_round, spread_gradient
+from fairstream.paper.data import Trials, Variant, rows
+from fairstream.paper.figures import last_round
+from fairstream.report.formatting import NOISE
+from fairstream.results import statistics
+from fairstream.results.estimator import means, sample_of
 from fairstream.results.reader import Results
-from fairstream.storage.schema import CURVE, KEYS
+from fairstream.results.statistics import Observations, Row
 
 SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "inconclusive"
 # What "fair", "nearly the same" and "linear" allow.
 _FAIR_DB, _SAME_PERCENT, _STEADY = 1, 2, 0.1
-_MOST_COUNTED = 10**6
 
 
 class Claim(NamedTuple):
@@ -30,6 +31,7 @@ class Claim(NamedTuple):
     channels: int
     least: float = 0
     most: float = inf
+    unreliable: bool = False
 
     @property
     def verdict(self) -> str:
@@ -40,9 +42,14 @@ class Claim(NamedTuple):
 
 def mean_of(quantity: str, values: np.ndarray, least: float = 0, most: float = inf) -> Claim:
     """Of one value for each channel."""
-    sound = pd.Series(values).replace([inf, -inf], np.nan).dropna()
-    mean, half = sound.mean(), reach(sound.sem(), len(sound))
-    return Claim(quantity, mean, mean - half, mean + half, len(sound), least, most)
+    sound = values[np.isfinite(values), None]
+    y, low, high, unreliable, *_ = Observations(sound, statistics.mean).estimate()
+    return Claim(quantity, y, low, high, len(sound), least, most, unreliable)
+
+
+def _of_gap(quantity: str, gap: Row) -> Claim:
+    numbers = gap["difference"], gap["low"], gap["high"], int(gap["trials"])
+    return Claim(quantity, *numbers, unreliable=gap["unreliable"])
 
 
 def verdict_of(checks: list[Claim]) -> str:
@@ -110,30 +117,24 @@ def _two_filters(trials: Trials) -> Iterator[Claim]:
 def _imbalance(results: Results) -> Iterator[Claim]:
     """The one unpaired test: systems of different sizes cannot share channels."""
     keys = {"algorithm": "max_sinr", "stop": "iter=16", "snr_db": 15}
-    two = rows(results.summary, experiment="ber", **keys).iloc[0]
-    three = rows(results.summary, experiment="ber_large", system="(6x6,3)^3", **keys).iloc[0]
-    count, gap = min(two.trials, three.trials), three.sinr_ratio - two.sinr_ratio
-    half = reach(np.hypot(two.sinr_ratio_se, three.sinr_ratio_se), count)
+    two = rows(results.summary, experiment="ber", **keys)
+    three = rows(results.summary, experiment="ber_large", system="(6x6,3)^3", **keys)
+    sides = (means(results, each, "sinr_ratio", "summary").iloc[0] for each in (three, two))
     quantity = "rise of sinr_ratio from (4x4,2)^3 to (6x6,3)^3, at 15 dB (unpaired)"
-    yield Claim(quantity, gap, gap - half, gap + half, count)
+    yield _of_gap(quantity, statistics.unpaired(*sides))
 
 
 def _even_errors(results: Results) -> Iterator[Claim]:
-    """By the delta method, each channel has a share in the spread of the streams' totals."""
     keys = {"experiment": "ber_paired", "algorithm": "max_sinr", "stop": "iter=16", "snr_db": 10}
-    shares = []
-    for rule in "none", "dpca":
-        row = rows(results.ber_summary, **keys, fairness=rule, detector="ml", interference=True)
-        count, cell = min(row.trials.iloc[0], _MOST_COUNTED), row[[*KEYS, *CURVE]]
-        wrong = first_trials(results, "errors", cell.to_dict("records"), None, count)
-        errors = np.zeros((count, 3, 2))
-        errors[wrong.trial, wrong.user - 1, wrong.stream - 1] = wrong.errors
-        errors = errors.reshape(count, -1)
-        shares.append(errors @ spread_gradient(errors.sum(0)))
-    if not results.study["experiments"]["ber_paired"]["save_trials"]:
+    if not results.study["experiments"].get("ber_paired", {}).get("save_trials"):
         raise FairstreamError("the saved trials of ber_paired.")
-    quantity = "fall of errors_std with dpca, per 1,000 channels, at 10 dB"
-    yield mean_of(quantity, 1000 * (shares[0] - shares[1]))
+    both = [
+        rows(results.ber_summary, **keys, fairness=rule, detector="ml", interference=True).iloc[0]
+        for rule in ("none", "dpca")
+    ]
+    gap = statistics.difference(*(sample_of(results, "errors_std", row) for row in both))
+    scaled = {name: 1000 * gap[name] / gap["trials"] for name in ("difference", "low", "high")}
+    yield _of_gap("fall of errors_std with dpca, per 1,000 channels, at 10 dB", gap | scaled)
 
 
 def _signal_power(trials: Trials) -> Iterator[Claim]:
@@ -146,10 +147,14 @@ def _signal_power(trials: Trials) -> Iterator[Claim]:
 
 
 def _attached_spread(results: Results) -> Iterator[Claim]:
-    for row in rows(results.summary, experiment="attached", fairness="dpca").itertuples():
-        spread, half = row.sinr_spread_db, reach(row.sinr_spread_db_se, row.trials)
+    chosen = rows(results.summary, experiment="attached", fairness="dpca")
+    spreads = means(results, chosen, "sinr_spread_db", "summary")
+    for row, found in zip(chosen.itertuples(), spreads.itertuples(), strict=True):
         quantity = f"SINR spread in dB after {row.algorithm} and dpca, at {row.snr_db:g} dB"
-        yield Claim(quantity, spread, spread - half, spread + half, row.trials, -_FAIR_DB, _FAIR_DB)
+        unreliable = found.unreliable and found.y >= NOISE
+        yield Claim(
+            quantity, found.y, found.low, found.high, row.trials, -_FAIR_DB, _FAIR_DB, unreliable
+        )
 
 
 def _attached_ber(results: Results) -> Iterator[Claim]:
@@ -158,7 +163,7 @@ def _attached_ber(results: Results) -> Iterator[Claim]:
     )
     for row in falls.itertuples():
         quantity = f"fall of the BER with dpca after {row.algorithm}, at {row.snr_db:g} dB"
-        yield Claim(quantity, row.difference, row.low, row.high, row.trials)
+        yield _of_gap(quantity, row._asdict())
 
 
 def _linear(traces: list[pd.DataFrame]) -> Iterator[Claim]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fairstream.engine.estimates import reach
+from fairstream.engine.estimates import errors_std, half_width
 from fairstream.paper.data import rows
 from fairstream.report.chart import Chart, legend_of, new_panels
 from fairstream.report.formatting import shown
@@ -43,12 +43,6 @@ def top(table: pd.DataFrame) -> pd.DataFrame:
 
 def at_top(table: pd.DataFrame) -> str:
     return f"{table.snr_db.max():g} dB"
-
-
-def spread_gradient(totals: np.ndarray) -> np.ndarray:
-    """Of `errors_std` by each stream's total of errors."""
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num((totals - totals.mean()) / ((len(totals) - 1) * totals.std(ddof=1)))
 
 
 _SNR, _BOUNDS = "SNR (dB)", "An open triangle is the 95% upper bound where no error was counted."
@@ -109,7 +103,7 @@ def _error_spreads(results: Results) -> tuple[Chart, str]:
         runs = {name: _spreads(results, rule, signals) for rule, name in RULES.items()}
         chart.lines(side, pd.concat(run.assign(curve=name) for name, run in runs.items()), "y")
         chart.label(side, _SNR, "standard deviation (bit errors)")
-        fair, plain = (top(run).errors_std.mean() for run in runs.values())
+        fair, plain = (top(run).y.mean() for run in runs.values())
         ends.append(f"from {shown(plain, 3)} to {shown(fair, 3)} {which}")
     chart.share("y", [0, 1])
     run = runs["with dpca"]
@@ -121,13 +115,14 @@ def _error_spreads(results: Results) -> tuple[Chart, str]:
 
 
 def _spreads(results: Results, rule: str, signals: bool) -> pd.DataFrame:
-    errors = {
-        snr: np.linalg.norm(spread_gradient(each.errors.to_numpy()) * each.ber_se * each.bits)
-        for snr, each in _counts(results.ber, BER_RUN, rule, signals).groupby("snr_db")
-    }
-    table = _counts(results.ber_summary, BER_RUN, rule, signals)
-    y, half = table.errors_std, reach(table.snr_db.map(errors), table.trials)
-    return table.assign(x=table.snr_db, y=y, low=y - half, high=y + half)
+    """No trials are kept, so the streams' totals are taken as independent."""
+    found = []
+    for snr, streams in _counts(results.ber, BER_RUN, rule, signals).groupby("snr_db"):
+        errors, trials = (streams.ber_se * streams.bits).to_numpy(), streams.trials.iloc[0]
+        y, gradient, bias = errors_std(streams.errors.to_numpy(), errors**2)
+        half = half_width(np.linalg.norm(gradient * errors), trials)
+        found.append((snr, trials, y, y - half - bias, y + half))
+    return pd.DataFrame(found, columns=["snr_db", "trials", "y", "low", "high"]).eval("x = snr_db")
 
 
 def _large_system(results: Results) -> tuple[Chart, str]:

@@ -3,6 +3,7 @@
 from math import inf
 from string import ascii_lowercase
 
+import numpy as np
 import pandas as pd
 
 from fairstream.paper import figures
@@ -23,7 +24,8 @@ from fairstream.paper.readings import (
 )
 from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
-from fairstream.report.findings import comparisons
+from fairstream.report.caption import UNRELIABLE
+from fairstream.report.findings import add_method_warnings, comparisons_of
 from fairstream.report.formatting import shown, with_range
 from fairstream.report.latex import Sheet
 from fairstream.report.page import Page, add_entries, drawn_experiments
@@ -83,7 +85,7 @@ def add_evidence(page: Page, tried: pd.DataFrame, judged: pd.DataFrame) -> None:
     for (name, label), numbers in missed.groupby(["table", "row"], sort=False):
         row = tried[(tried.table == name) & (tried.row == label)]
         cells = [
-            f"{shown(x.ours)}{' ✓' * x.fits}\n{shown(x.low)} to {shown(x.high)}"
+            f"{shown(x.ours)}{' ✓' if x.fits else ''}\n{shown(x.low)} to {shown(x.high)}"
             for x in row.itertuples()
         ]
         lines = [_line(label, "paper", row, row.paper.map(shown))]
@@ -108,6 +110,7 @@ def page_of(results: Results) -> Page:
 
     page = Page("Sub-Stream Fairness and Numerical Correctness in MIMO Interference Channels")
     page.heading("Verdicts")
+    add_method_warnings(page, results)
     _add_verdicts(page, judged, trials.count)
     page.text(
         "As stated, max-SINR has the filter of the paper's eq. 4, which leaves a user's own "
@@ -120,7 +123,7 @@ def page_of(results: Results) -> Page:
     if any(counted[snr_of(number.row)] < number.channels for number in in_table_4):
         page.warning("Table IV's ranges are wide: this run has fewer channels than the paper.")
     _add_claims(page, claims(results, trials, traces))
-    add_audit(page, results, comparisons(results))
+    add_audit(page, results, comparisons_of(results))
 
     add_entries(page, results, "figures")
     for number, (chart, caption) in enumerate(error_figures(results), start=6):
@@ -180,13 +183,16 @@ def _add_claims(page: Page, found: dict[str, list[Claim]]) -> None:
         for claim, checks in found.items()
         for check in checks
     )
-    page.attach_csv("paper_claims", table)
+    page.attach_csv("paper_claims", table[[*table.columns.drop("unreliable"), "unreliable"]])
     readable = table[["claim", "quantity", "channels"]].assign(
         found=list(map(with_range, table.estimate, table.low, table.high)),
         needed=list(map(_needed, table.least, table.most)),
         verdict=table.verdict,
     )
+    readable["found"] += np.where(table.unreliable, "†", "")
     caption = "The tests of these claims, paired by channel, with 95% intervals."
+    if table.unreliable.any():
+        caption += f" † marks an unreliable interval: {UNRELIABLE}"
     page.table(readable, caption, folded=True)
 
 

@@ -49,7 +49,7 @@ def layout(grid: Grid, rows: pd.DataFrame, x: str | None) -> dict[str, Any]:
     if x:
         keep(x, _COLOURS if x in _KEYS[:4] else _POINTS)
     bases = grid.bases(rows, [x] if x else []).values()
-    curves = [count for each in bases if (count := each.nunique()) > 1]
+    curves = [each.nunique() for each in bases if each.nunique() > 1]
     # One algorithm of several keeps its colour, which leaves the dashes for a few rules.
     is_alone = rows.algorithm.nunique() == 1 < grid.cells.algorithm.nunique()
     if is_alone and not curves and 1 < rows.fairness.nunique() <= FEW_DASHES:

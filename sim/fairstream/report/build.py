@@ -6,7 +6,7 @@ from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
 from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
-from fairstream.report.findings import add_findings, comparisons
+from fairstream.report.findings import add_findings, comparisons_of
 from fairstream.report.page import Page, add_entries, drawn_experiments
 from fairstream.report.style import theme
 from fairstream.results.reader import Results, open_results
@@ -37,7 +37,7 @@ def _page(results: Results) -> Page:
                 "This is the plain report, because report: paper needs the experiments of "
                 f"config/paper.yaml. What is missing: {error}"
             )
-    held = comparisons(results)
+    held = comparisons_of(results)
     add_findings(page, results, held)
     add_audit(page, results, held)
     for kind in "figures", "tables":

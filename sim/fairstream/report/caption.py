@@ -1,14 +1,21 @@
 """What a reader needs in order to trust a figure or a table."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from fairstream.report.labels import Labels
+from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.reader import Results
 from fairstream.storage.schema import CELL, KEYS
-from fairstream.study.grid import ALL_KEYS, BASE
+from fairstream.study.grid import ALL_KEYS, BASE, METHODS, points
 from fairstream.study.selection import TRACED, Selection
 
+UNRELIABLE = (
+    "the trials are too few, or a few of them weigh too much. Raise trials (for a trace, trace), "
+    "or show a median."
+)
 _GO_WITHOUT_SAYING = {"starts": 1, "fairness": "none", "stop": "none"}
 
 
@@ -24,6 +31,31 @@ def troubles(summary: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def rivals_of(selection: Selection, rows: pd.DataFrame) -> list[list[dict]]:
+    """The rows that differ only in a method: among the curves, or else in what else is shown."""
+    keys = [name for name in selection.shown if name in rows]
+    methods = [name for name in keys if selection.grid.key_of(name) in METHODS]
+    rivals = [name for name in methods if name in selection.inner] or methods
+    return points(rows, ["quantity", *(name for name in keys if name not in rivals)])
+
+
+def distinct(caveats: Iterable[Caveat]) -> list[str]:
+    """The text of the first of each kind."""
+    texts: dict[str, str] = {}
+    for caveat in caveats:
+        texts.setdefault(caveat.kind, caveat.text)
+    return list(texts.values())
+
+
+def _caveats(results: Results, selection: Selection) -> list[str]:
+    caveats, found, x = Caveats(results), list[Caveat](), selection.x
+    for rivals in rivals_of(selection, selection.rows):
+        references = [row | row["reference"] for row in rivals if "reference" in row]
+        for quantity in filter(None, [rivals[0]["quantity"], x]):
+            found += caveats.of(rivals + references, quantity, is_paired=bool(references))
+    return distinct(found)
+
+
 def caption_of(results: Results, selection: Selection, what: str, *notes: str) -> str:
     rows, view, x = selection.rows, selection.view, selection.x
     if view.relative_to:
@@ -36,7 +68,8 @@ def caption_of(results: Results, selection: Selection, what: str, *notes: str) -
         counts = counts.clip(upper=traced)
     span = " to ".join(f"{n:,}" for n in dict.fromkeys([counts.min(), counts.max()]))
     sentences = [view.caption, f"{what[0].upper()}{what[1:]}, on {span} channels."]
-    sentences += [settings(results, rows, selection.shown), *notes]
+    sentences += [_settings(results, rows, selection.shown), *notes]
+    sentences += _caveats(results, selection)
     failed, *unfinished = troubles(summary).sum()
     if failed:
         sentences.append(f"Left out of these rows, as failed: {failed:,} trials.")
@@ -45,7 +78,7 @@ def caption_of(results: Results, selection: Selection, what: str, *notes: str) -
     return " ".join(filter(None, sentences))
 
 
-def settings(results: Results, rows: pd.DataFrame, told: list[str]) -> str:
+def _settings(results: Results, rows: pd.DataFrame, told: list[str]) -> str:
     """The keys that the reader is not told otherwise."""
     shown = dict.fromkeys(map(results.grid.key_of, told))
     keys = [key for key in ALL_KEYS[1:] if key in rows and key not in shown]

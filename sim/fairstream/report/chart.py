@@ -16,15 +16,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
 from matplotlib.ticker import Formatter, LogLocator, NullLocator
 
 from fairstream.report.formatting import as_csv, times_ten_to
 from fairstream.report.style import WIDTHS, Style, theme, wrapped
 
-COLUMNS = ["curve", "panel", "x", "y", "low", "high"]
+COLUMNS = ["curve", "panel", "x", "y", "low", "high", "unreliable"]
 DPI = 200
 _PANEL_HEIGHT, _LABELS = 1.75, 0.55  # inches: of the axes, and roughly of what stands around them
 _FEW_POINTS, _BAND = 25, 0.15
+_DOTTED: dict[str, Any] = {"linestyles": [(0, (1, 1.5))], "lw": 0.8}
 Entries = Sequence[tuple[str, Line2D]]  # of a legend
 
 
@@ -41,7 +44,8 @@ class ThemedFigure(Figure):
 
 def _saved(figure: Any, suffix: str) -> bytes:
     metadata = {"CreationDate": None} if suffix == "pdf" else None  # equal results, equal files
-    figure.savefig(file := BytesIO(), format=suffix, metadata=metadata)
+    file = BytesIO()
+    figure.savefig(file, format=suffix, metadata=metadata)
     return file.getvalue()
 
 
@@ -75,8 +79,14 @@ def new_panels(
     return [figure.add_subplot(places[n], title=wrapped(x, room)) for n, x in enumerate(titles)]
 
 
-def legend_of(styles: Mapping[str, Style], *, bounds: bool = False, lines: bool = True) -> Entries:
-    """With `bounds`, it explains the mark of a count of zero."""
+def legend_of(
+    styles: Mapping[str, Style],
+    *,
+    lines: bool = True,
+    bounds: bool = False,
+    unreliable: bool = False,
+) -> Entries:
+    """It may also explain the marks of a count of zero, and of an unreliable interval."""
 
     def handle(style: Style) -> Line2D:
         if lines:
@@ -87,6 +97,10 @@ def legend_of(styles: Mapping[str, Style], *, bounds: bool = False, lines: bool 
     if bounds:
         triangle = Line2D([], [], c="k", marker="v", mfc="none", ls="")
         entries.append(("none counted: 95% upper bound", triangle))
+    if unreliable:
+        dots = Path([(0, y) for y in (-5, -3, -1, 1, 3, 5)], [Path.MOVETO, Path.LINETO] * 3)
+        bar = Line2D([], [], c="k", marker=MarkerStyle(dots), ms=6, mew=0.8, ls="")
+        entries.append(("unreliable interval", bar))
     return entries
 
 
@@ -108,6 +122,10 @@ def is_bound(points: pd.DataFrame) -> pd.Series:
     return (points.y == 0) & (points.high > 0)
 
 
+def is_unreliable(points: pd.DataFrame) -> pd.Series:
+    return points.unreliable.isin([True]) & np.isfinite(points.y)
+
+
 class Chart:
     def __init__(self, panels: Sequence[Axes], styles: Mapping[str, Style]) -> None:
         self.panels, self.styles = panels, styles
@@ -126,7 +144,10 @@ class Chart:
             style: dict[str, Any] = {"color": colour, "marker": marker, "dashes": dashes}
             across = axes.get_yaxis_transform()
             axes.plot([0, 0.5, 1], [level.y] * 3, markevery=[1], transform=across, **style)
-            if np.isfinite([level.low, level.high]).all():
+            if level.unreliable:
+                ends = np.where(np.isinf([level.low, level.high]), level.y, [level.low, level.high])
+                axes.vlines(0.5, *ends, color=colour, transform=across, **_DOTTED)
+            elif np.isfinite([level.low, level.high]).all():
                 axes.axhspan(level.low, level.high, color=colour, alpha=_BAND, lw=0)
         curves = placed.dropna(subset="x")
         if len(curves):
@@ -152,11 +173,12 @@ class Chart:
                 line.set_markevery((0.03 * (number % 6), 0.18))
         for name, curve in curves.groupby("line", sort=False):
             band: dict[str, Any] = {"color": self.styles[name].colour, "alpha": _BAND, "lw": 0}
-            if len(curve) == 1:
-                axes.vlines(curve.x, curve.low, curve.high, color=band["color"])
-            axes.fill_between(
-                curve.x, curve.low, curve.high, step="post" if steps else None, **band
-            )
+            step: Any = "post" if steps else None
+            axes.fill_between(curve.x, curve.low, curve.high, ~curve.unreliable, step=step, **band)
+            # A band needs a neighbour.
+            is_alone = curve.unreliable.shift(1, fill_value=True)
+            is_alone &= curve.unreliable.shift(-1, fill_value=True)
+            _bars(axes, curve[is_alone | curve.unreliable], band["color"])
         ticks = np.unique(points.x.dropna())
         if "x" not in log and 0 < len(ticks) <= 8 and (np.diff(ticks) > np.ptp(ticks) / 9).all():
             axes.set_xticks(ticks)
@@ -167,7 +189,7 @@ class Chart:
         axes = self.panels[panel]
         for name, dots in self._placed(panel, points, log).groupby("line", sort=False):
             style = self.styles[name]
-            axes.vlines(dots.x, dots.low, dots.high, color=style.colour)
+            _bars(axes, dots, style.colour)
             axes.plot(dots.x, dots.y, ls="", markersize=5.5, **style.as_marks())
         axes.margins(0.1)
         _set_scales(axes, log)
@@ -210,6 +232,7 @@ class Chart:
         if "x" in log:
             fits &= ~(points.x <= 0)
         self.left_out += int((~fits).sum())
+        points["unreliable"] = is_unreliable(points)
         points = points[fits].assign(line=lambda each: each.get("line", each.curve))
         self._drawn.append(points[COLUMNS])
         points = points.assign(x=points.get("at", points.x))
@@ -221,7 +244,20 @@ class Chart:
                 axes.plot(0.5, zero.high, "v", transform=axes.get_yaxis_transform(), **mark)
             else:
                 axes.plot(zero.x, zero.high, "v", **mark)
-        return points.assign(low=points.low.clip(lower=points.y / 100))[points.y > 0]
+        low = points.low.clip(lower=points.y / 100).mask(np.isinf(points.low), points.low)
+        return points.assign(low=low)[points.y > 0]
+
+
+def _bars(axes: Axes, points: pd.DataFrame, colour: str) -> None:
+    """An unreliable interval is dotted, and its open end is not drawn."""
+    sound, rough = points[~points.unreliable], points[points.unreliable]
+    if len(sound):
+        axes.vlines(sound.x, sound.low, sound.high, color=colour)
+    if len(rough):
+        if len(rough) > _FEW_POINTS:  # as along a trace
+            rough = rough.iloc[:: len(rough) // 6]
+        low, high = (end.mask(np.isinf(end), rough.y) for end in (rough.low, rough.high))
+        axes.vlines(rough.x, low, high, color=colour, **_DOTTED)
 
 
 def _set_scales(axes: Axes, log: str) -> None:

@@ -10,11 +10,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fairstream.errors import FairstreamError
-from fairstream.report.caption import caption_of
-from fairstream.report.chart import Chart, add_legend, is_bound, legend_of, new_panels
+from fairstream.report.caption import UNRELIABLE, caption_of
+from fairstream.report.chart import (
+    Chart,
+    add_legend,
+    is_bound,
+    is_unreliable,
+    legend_of,
+    new_panels,
+)
 from fairstream.report.labels import Labels, with_unit
 from fairstream.report.style import FEW_DASHES, Style, Styles, inches, shortened, theme
-from fairstream.results.estimator import Estimator, histories, means
+from fairstream.report.table import is_noise
+from fairstream.results.estimator import INTERVAL, Estimator, histories, means
 from fairstream.results.reader import Results
 from fairstream.results.statistics import cdf
 from fairstream.storage.columns import RATE
@@ -50,7 +58,8 @@ def plot(results: Results, keys: Mapping[str, Any], axes: Axes | None = None) ->
         panels = [_named_by_x(panel) for panel in panels]
     points = pd.concat([panel.points for panel in panels], ignore_index=True)
     bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)
-    legend = legend_of(_legend_styles(points), bounds=bounds > 0, lines=panels[0].has_lines)
+    marks = {"bounds": bounds > 0, "unreliable": is_unreliable(points).any()}
+    legend = legend_of(_legend_styles(points), lines=panels[0].has_lines, **marks)
     slanted = max(_slanted(each.ticks, 2.7 if len(panels) % 3 else 1.8) for each in panels)
     has_one_y = axes is None and len({panel.ylabel for panel in panels}) == 1
     if axes is None:
@@ -141,12 +150,13 @@ def _points(results: Results, selection: Selection, rows: pd.DataFrame) -> pd.Da
     estimator, x = Estimator(results, selection), selection.x
     if x is None or x in TRACED:
         if x is None:
-            curves = [cdf(estimator.values(row)) for row in rows.to_dict("records")]
+            curves = [cdf(estimator.sample(row).values) for row in rows.to_dict("records")]
         else:
             curves = histories(results, rows, x, selection.view.percentile)
         along = pd.concat(curves, keys=rows.index).droplevel(1)
-        return rows.join(along.reindex(columns=["x", "y", "low", "high"])).reset_index(drop=True)
+        return rows.join(along.reindex(columns=["x", *INTERVAL])).reset_index(drop=True)
     points = estimator.of(rows)
+    points["unreliable"] &= ~is_noise(results, points)
     if x not in rows:
         places = means(results, rows, x, selection.table_of(x)).y
         return points.assign(x=places, y=points.y.mask(places.isna()))
@@ -237,6 +247,11 @@ def _caption(
     notes = []
     if any(panel.points.low.notna().any() for panel in panels):
         notes.append(f"{'Bands' if panels[0].has_lines else 'Bars'} are 95% intervals.")
+    if rough := sum(is_unreliable(panel.points).sum() for panel in panels):
+        notes.append(
+            f"At {rough:,} of the points the interval is dotted, as it is unreliable or has an "
+            f"open end: {UNRELIABLE}"
+        )
     if bounds:
         notes.append(
             f"At {bounds:,} of the points nothing was counted: an open triangle marks the 95% "

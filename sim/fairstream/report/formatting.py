@@ -72,6 +72,8 @@ def with_intervals(
     for number, ((y, low, high), half) in enumerate(zip(estimates, halves, strict=True)):
         if y == low == 0 < high:
             texts.append(f"< {plain(high, 2)}")
+        elif low >= 0 and high > 4 * y > 0 and isfinite(high):  # too lopsided for ±
+            texts.append(f"{plain(y, 2)} (< {plain(high, 2)})")
         elif number in places:
             lines_up = number in in_full and floor(log10(half)) - 1 <= finest
             texts.append(_with_interval(y, half, finest if lines_up else places[number], compact))

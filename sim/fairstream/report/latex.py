@@ -6,6 +6,7 @@ booktabs too, but knows no width, so a table of many columns would run off the p
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import count, groupby, product
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
 
-from fairstream.report.style import WIDTHS, inches
+from fairstream.report.style import WIDTHS, inches, theme
 
 SIZE = 8  # points
 # In LaTeX's default encoding, | and " print as other signs. After a row, [ and * are options.
@@ -49,11 +50,14 @@ def points(text: str, is_bold: bool = False) -> float:
 
 
 @cache
+@theme()  # which is silent about a sign that the font lacks
 def _width(character: str, is_bold: bool) -> float:
     """STIX has the widths of Times. What stands in a formula is wider, by up to a third."""
+    plain = unicodedata.normalize("NFKC", character)  # a superscript counts as its digit
     font = {"family": "STIXGeneral", "weight": "bold" if is_bold else "normal"}
-    width = 72 * (inches(f"|{character}|", SIZE, **font) - inches("||", SIZE, **font))
-    return width * (1.35 if "ensuremath" in escaped(character) else 1.01)
+    width = 72 * (inches(f"|{plain}|", SIZE, **font) - inches("||", SIZE, **font))
+    is_wider = plain == character and "ensuremath" in escaped(character)
+    return width * (1.35 if is_wider else 1.01)
 
 
 Label = tuple[str, ...]

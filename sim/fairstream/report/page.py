@@ -25,6 +25,8 @@ _PIXELS, _UNFOLDED_ROWS = 130, 30  # to an inch of a figure; of a table
 
 
 class Page:
+    """Held in memory, so that a report that gives up leaves nothing behind."""
+
     def __init__(self, title: str) -> None:
         self.title = title
         self._blocks: list[dict[str, Any]] = []
@@ -137,4 +139,5 @@ def _entries(results: Results, kind: str) -> dict[str, dict[str, Any]]:
 
 
 def _origins(keys: dict[str, Any]) -> list[str]:
-    return [names] if isinstance(names := keys.get("from", []), str) else names
+    names = keys.get("from", [])
+    return [names] if isinstance(names, str) else names

@@ -135,10 +135,11 @@ class Styles:
         return [self._numbers[key, methods[value]] for value in rows[column]]
 
     def _seconds(self, rows: pd.DataFrame, columns: list[str]) -> list[int]:
-        if len(columns) == 1 and max(places := self._places(rows, columns[0])) < _DISTINCT_DASHES:
-            return places
         if not columns:
             return [0] * len(rows)
+        places = self._places(rows, columns[0])
+        if len(columns) == 1 and max(places) < _DISTINCT_DASHES:
+            return places
         return rows.groupby(columns, sort=False, dropna=False).ngroup().tolist()
 
     def _places(self, rows: pd.DataFrame, column: str) -> list[int]:

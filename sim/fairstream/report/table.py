@@ -5,44 +5,20 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fairstream.report.caption import caption_of
+from fairstream.report.caption import UNRELIABLE, caption_of, rivals_of
 from fairstream.report.formatting import NOISE, as_csv, with_intervals
 from fairstream.report.labels import Labels, with_unit
 from fairstream.report.latex import Sheet, as_latex
-from fairstream.results.comparison import points, standings
+from fairstream.results.caveats import Caveats
 from fairstream.results.estimator import Estimator
 from fairstream.results.reader import Results
+from fairstream.results.statistics import standings
 from fairstream.study.figure_keys import TableKeys
-from fairstream.study.grid import METHODS
 from fairstream.study.selection import Selection, from_keys
 
 
-def best_cells(
-    selection: Selection, estimator: Estimator, rows: pd.DataFrame
-) -> tuple[pd.Series, list[str]]:
-    """Down each column, or else along each row, at the `best` end. Also a note on the test."""
-    grid, view = selection.grid, selection.view
-    down, along = (
-        [column for column in columns if grid.key_of(column) in METHODS]
-        for columns in (selection.inner, selection.outer)
-    )
-    rivals = down or along
-    others = [x for x in ["quantity", *selection.inner, *selection.outer] if x not in rivals]
-    bold, is_paired = pd.Series(False, rows.index), True
-    judged = rows[rows.best.isin(["high", "low"]) & rows.low.notna()].reset_index()
-    for point in points(judged, others) if rivals and not view.relative_to else ():
-        if point[1:]:
-            found = standings(point, estimator.gap, point[0]["best"])
-            tied = (x for x in found if x["tied"] or (x["is_noise"] and found[0]["is_noise"]))
-            bold[[row["index"] for row in tied]] = True
-            is_paired &= all(map(estimator.is_paired, point))
-    test = "paired tests" if is_paired else "tests that are unpaired where trials were not kept"
-    note = f"The best and its ties are bold, by {test}, with Holm's correction at 5%."
-    return bold, [note] * bool(bold.any())
-
-
 class Table(NamedTuple):
-    cells: pd.DataFrame  # row, column, value, low, high, best
+    cells: pd.DataFrame  # row, column, value, low, high, best, unreliable
     sheets: list[Sheet]  # as it reads best, and then as it is narrowest
     width: str
     caption: str
@@ -55,14 +31,12 @@ class Table(NamedTuple):
 
 def table(results: Results, keys: Mapping[str, Any]) -> Table:
     view, [selection] = from_keys(results.grid, TableKeys, keys)
-    labels, inner = Labels(results), selection.inner
-    estimator = Estimator(results, selection)
+    labels, estimator, inner = Labels(results), Estimator(results, selection), selection.inner
+    terms = {name: labels.quantity(selection, name) for name in view.value}
     rows = estimator.of(selection.rows)
-    terms = {x: labels.quantity(selection, x) for x in view.value}
-    rows["best"] = rows.quantity.map(lambda name: view.best or terms[name].best)
-    are_decibels = rows.quantity.map(lambda name: terms[name].unit == "dB")
-    rows["is_noise"] = are_decibels & (rows.y.abs() < NOISE)
-    rows["bold"], notes = best_cells(selection, estimator, rows)
+    rows["best"] = [view.best or terms[name].best for name in rows.quantity]
+    rows["is_noise"] = is_noise(results, rows)
+    rows["unreliable"] &= ~rows.is_noise
 
     def texts(column: str) -> list[str]:
         if column == "quantity":
@@ -74,27 +48,81 @@ def table(results: Results, keys: Mapping[str, Any]) -> Table:
 
     outer = selection.outer if "quantity" in selection.shown else ["quantity", *selection.outer]
     rows = rows.assign(row=headings(inner), column=headings(outer))
+    rows = rows.assign(text=_texts(rows, compact=False), compact=_texts(rows, compact=True))
+    rows["bold"], notes = _best_cells(results, selection, estimator, rows)
     heads = tuple(labels.term(column).label for column in inner) or ("",)
-    sheets = [_sheet(rows, heads, compact) for compact in (False, True)]
-    cells = rows[["row", "column", "y", "low", "high", "bold"]].assign(
-        row=labels.names(rows, inner), column=labels.names(rows, selection.outer)
-    )
+    sheets = [_sheet(rows, heads, column) for column in ("text", "compact")]
+
     if rows.low.notna().any():
         notes.insert(0, "The 95% interval follows ±, or stands in parentheses in the last digits.")
-    if ((rows.y == 0) & (rows.low == 0) & (rows.high > 0)).any():
-        notes.append("After <, nothing was counted, and the number is the 95% upper bound.")
+    if rows.text.str.contains("<").any():
+        notes.append("After < stands the 95% upper bound, where little or nothing was counted.")
+    if rows.unreliable.any():
+        notes.append(f"† marks an interval that is unreliable or has an open end: {UNRELIABLE}")
     caption = caption_of(results, selection, "; ".join(x.label for x in terms.values()), *notes)
+    cells = rows[["row", "column", "y", "low", "high", "bold", "unreliable"]].assign(
+        row=labels.names(rows, inner), column=labels.names(rows, selection.outer)
+    )
     cells = cells.rename(columns={"y": "value", "bold": "best"})
     return Table(cells, sheets, view.width or "column", caption)
 
 
-def _sheet(rows: pd.DataFrame, heads: tuple[str, ...], compact: bool) -> Sheet:
-    cells = {}
-    for column, part in rows.groupby("column", sort=False):
+def is_noise(results: Results, rows: pd.DataFrame) -> pd.Series:
+    """Whether `y` is so few decibels that it is a solver's tolerance."""
+    units = {name: Labels(results).term(name).unit for name in rows.quantity.unique()}
+    return (rows.quantity.map(units) == "dB") & (rows.y.abs() < NOISE)
+
+
+def _texts(rows: pd.DataFrame, compact: bool) -> pd.Series:
+    texts = pd.Series("", rows.index)
+    for _, part in rows.groupby("column", sort=False):
         numbers = part[["y", "low", "high"]].astype(float).mask(part.is_noise, 0, axis=0)
-        texts = with_intervals(numbers.to_numpy().tolist(), compact=compact)
-        for row, text, is_bold in zip(part.row, texts, part.bold, strict=True):
-            cells[row, column] = text, is_bold
+        texts[part.index] = with_intervals(numbers.to_numpy().tolist(), compact=compact)
+    return texts.mask(rows.unreliable, texts + "†")
+
+
+def _best_cells(
+    results: Results, selection: Selection, estimator: Estimator, rows: pd.DataFrame
+) -> tuple[pd.Series, list[str]]:
+    """The best method and its ties, at the `best` end. Also the caption's notes on them."""
+    bold, is_paired, notes = pd.Series(False, rows.index), True, list[str]()
+    if selection.view.relative_to:
+        return bold, notes
+    caveats = Caveats(results)
+    judged = rows[rows.best.isin(["high", "low"])].reset_index()
+    for rivals in rivals_of(selection, judged):
+        if len(rivals) < 2:
+            continue
+        if any(each.forbids_ranking for each in caveats.of(rivals, rivals[0]["quantity"])):
+            continue
+        rivals = [row for row in rivals if pd.notna(row["low"])]
+        if len(rivals) < 2:
+            continue
+        found = standings(rivals, estimator.gap, rivals[0]["best"])
+        top = [x for x in found if x["tied"] or (x["is_noise"] and found[0]["is_noise"])]
+        if {*map(_value, top)} & {_value(x) for x in found if x not in top}:
+            notes = [
+                "Nothing is bold where the best reads the same as a method that it beats. "
+                "relative_to shows so small a difference."
+            ]
+            continue
+        bold[[row["index"] for row in top]] = True
+        is_paired &= all(map(estimator.is_paired, rivals))
+    if bold.any():
+        test = "paired tests" if is_paired else "tests that are unpaired where trials were not kept"
+        notes.insert(0, f"The best and its ties are bold, by {test}, with Holm's correction at 5%.")
+    return bold, notes
+
+
+def _value(row: Mapping[str, Any]) -> str:
+    """A cell as it reads without its interval."""
+    value, _, rest = row["compact"].removesuffix("†").partition("(")
+    return value + rest.partition(")")[2]
+
+
+def _sheet(rows: pd.DataFrame, heads: tuple[str, ...], texts: str) -> Sheet:
+    places = zip(rows.row, rows.column, strict=True)
+    cells = dict(zip(places, zip(rows[texts], rows.bold, strict=True), strict=True))
     return Sheet(heads, _grouped(rows.row), _grouped(rows.column), cells)
 
 

@@ -1,58 +1,116 @@
-"""The number that each row of a figure or a table stands for, with its 95% interval."""
+"""The number that a row stands for, with its 95% interval: from the tables, or from its trials."""
 
-from collections.abc import Mapping
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from fairstream.engine.estimates import reach
-from fairstream.engine.publish import RELATIVE_ROUNDING
+from fairstream.engine.estimates import FEWEST_TRIALS, mean_interval
+from fairstream.errors import FairstreamError
+from fairstream.methods.modulation import Modulation
 from fairstream.model.system import System
 from fairstream.results import statistics
-from fairstream.results.statistics import Row, between, difference, sample_of
+from fairstream.results.statistics import Gap, Observations, Row
 from fairstream.results.stored import StoredResults
-from fairstream.storage.schema import KEYS
+from fairstream.storage.columns import SHARES, STATUS, compared
+from fairstream.storage.schema import CURVE, KEYS
+from fairstream.study.figure_keys import TableKeys
 from fairstream.study.grid import EXTRA_KEYS
-from fairstream.study.selection import USER_RATE, Selection
+from fairstream.study.selection import USER_RATE, Selection, select
+from fairstream.values import nearest
+
+INTERVAL = ["y", "low", "high", "unreliable"]
+_MOST_STEPS = 100  # of a history
 
 
 def means(results: StoredResults, rows: pd.DataFrame, column: str, table: str) -> pd.DataFrame:
-    """`y`, its `se`, `low` and `high`, and the `sound` trials, from the tables alone."""
+    """INTERVAL, the `se` and the `trials` that count, from the tables alone."""
     keys = [*KEYS, *EXTRA_KEYS[table]]
-    names = {"": "y", "_se": "se", "_low": "low", "_high": "high"}
-    names = {column + end: name for end, name in names.items()}
+    names = {column: "y"} | {f"{column}_{end}": end for end in ("se", "low", "high", "unreliable")}
     stored = getattr(results, table).reindex(columns=[*keys, *names]).rename(columns=names)
     stored = stored.astype(dict.fromkeys(names.values(), float))
-    summary = results.summary
-    sound = summary[list(KEYS)].assign(sound=np.rint(summary.trials * (1 - summary.failed)))
-    found = rows[keys].infer_objects().merge(stored, "left", keys).merge(sound, "left", list(KEYS))
-    half = reach(found.se, found.sound)
-    ends = {"low": found.low.fillna(found.y - half), "high": found.high.fillna(found.y + half)}
-    return found.assign(**ends).drop(columns=keys).set_axis(rows.index)
+    counts = results.summary.trials
+    if column not in STATUS:
+        counts = np.rint(counts * (1 - results.summary.failed))
+    found = rows[keys].infer_objects().merge(stored, "left", keys)
+    found = found.merge(results.summary[list(KEYS)].assign(trials=counts), "left", list(KEYS))
+    low, high = map(pd.Series, mean_interval(column, found.y, found.se, found.trials))
+    if column not in ("ber", *SHARES):  # released formats have no skewness, and no bias of a ratio
+        is_rough = (found.trials < FEWEST_TRIALS) | (column == "sinr_ratio")
+        found = found.fillna({"unreliable": (is_rough & (found.se > 0)).astype(float)})
+    found = found.fillna({"low": low, "high": high}).assign(unreliable=found.unreliable == 1)
+    return found.drop(columns=keys).set_axis(rows.index)
 
 
-def unpaired(a: Row, b: Row) -> dict[str, float]:
-    """The gap of two means as if they were independent. Shared channels make that cautious."""
-    are_same = np.allclose([a["y"], a["se"]], [b["y"], b["se"]], RELATIVE_ROUNDING, 0)
-    error = 0 if are_same else np.hypot(a["se"], b["se"])
-    return between(a["y"], b["y"], error, min(a["sound"], b["sound"]))
+def sample_of(results: StoredResults, metric: str, row: Row) -> Observations:
+    """`metric` is `ber`, `sinr_ratio`, `errors_std` or a column of `trials`."""
+    trials = results.by_trial("trials")
+    derived = "ber", "sinr_ratio", "errors_std"
+    metrics = [*derived, *(name for name in trials.columns if name not in KEYS)]
+    if metric not in metrics:
+        raise FairstreamError(f"unknown metric {metric!r}. {nearest(metric, metrics)}")
+    [values] = trials.read(row, "dead_streams" if metric in derived else metric)
+    if not len(values):
+        raise FairstreamError(f"{row['experiment']} kept no trials: it needs save_trials: true")
+    if metric == "ber":
+        return Observations(_errors_and_bits(results, row, values), statistics.share)
+    if metric == "errors_std":
+        return Observations(
+            _errors_by_stream(results, row) + 0 * values[:, None], statistics.errors_std
+        )
+    if metric == "sinr_ratio":
+        system = System.parse(row["system"])
+        return Observations(
+            _sinrs(results, row, system), partial(statistics.sinr_ratio, system=system)
+        )
+    if metric in SHARES and metric in STATUS:  # each trial has 0 or 1
+        return Observations(1 - values[:, None], partial(statistics.share_below, limit=0.5))
+    return Observations(values[:, None], statistics.mean)
+
+
+def _errors_and_bits(results: StoredResults, row: Row, dead_streams: np.ndarray) -> np.ndarray:
+    live = np.rint((1 - dead_streams) * System.parse(row["system"]).stream_mask.sum())
+    symbols = results.study["experiments"][row["experiment"]]["ber"]["symbols"]
+    trial, errors = results.by_trial("errors").read(row, "trial", "errors")
+    bits = live * symbols * Modulation(row["modulation"]).bits
+    return np.stack([np.bincount(trial.astype(int), errors, len(bits)), bits], axis=1)
+
+
+def _errors_by_stream(results: StoredResults, row: Row) -> np.ndarray:
+    streams = select(results.grid, results.ber, **{key: row[key] for key in KEYS | CURVE})
+    columns = "trial", "user", "stream", "errors"
+    trial, user, stream, errors = results.by_trial("errors").read(row, *columns)
+    found = [np.empty((streams.trials.iloc[0], 0))]
+    for each in streams.query("bits > 0").itertuples():
+        own = (user == each.user) & (stream == each.stream)
+        found.append(np.bincount(trial[own].astype(int), errors[own], each.trials))
+    return np.column_stack(found)
+
+
+def _sinrs(results: StoredResults, row: Row, system: System) -> np.ndarray:
+    users = [
+        results.by_trial("trials").read(row, *(f"sinr_{k}_{l + 1}" for l in range(user.d)))
+        for k, user in enumerate(system.users, start=1)
+    ]
+    return np.concatenate([*users, *(compared(x, x > 0) for x in users if len(x) > 1)]).T
 
 
 class Estimator:
+    """Of the quantities of a figure or a table."""
+
     def __init__(self, results: StoredResults, selection: Selection) -> None:
         self._results, self._selection, self._view = results, selection, selection.view
 
     def of(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rows with `y`, `low` and `high`."""
+        """The rows with INTERVAL."""
         parts = []
         for quantity, part in rows.groupby("quantity", sort=False):
             if self._view.relative_to or self._view.is_distribution or quantity == USER_RATE:
-                parts.append(pd.DataFrame(map(self._by_trial, part.to_dict("records")), part.index))
+                found = map(self._from_trials, part.to_dict("records"))
+                parts.append(pd.DataFrame(found, part.index, INTERVAL))
             else:
-                parts.append(
-                    means(self._results, part, quantity, self._selection.table_of(quantity))
-                )
+                table = self._selection.table_of(quantity)
+                parts.append(means(self._results, part, quantity, table))
         return rows.join(pd.concat(parts))
 
     def is_paired(self, row: Row) -> bool:
@@ -63,40 +121,49 @@ class Estimator:
         is_kept = is_whole and quantity in ("ber", *grid.measured("trials"))
         return kept and (is_kept or quantity == USER_RATE)
 
-    def gap(self, a: Row, b: Row) -> Mapping[str, float]:
-        """a − b, paired if it can be."""
-        if not (self.is_paired(a) and self.is_paired(b)):
-            return unpaired(a, b)
-        return difference(self._sample(a), self._sample(b))
+    def gap(self, a: Row, b: Row) -> Gap:
+        """a − b, paired if it can be. Shared channels make the unpaired interval cautious."""
+        if self.is_paired(a) and self.is_paired(b):
+            return statistics.difference(self.sample(a), self.sample(b))
+        return statistics.unpaired(a, b)
 
-    def values(self, row: Row) -> np.ndarray:
-        """[trial, value]: one value, or one for each user."""
-        if row["quantity"] != USER_RATE:
-            return self._results.by_trial("trials").read(row, row["quantity"]).T
-        [rates] = self._results.by_trial("user_trials").read(row, "rate")
-        rates = rates.reshape(-1, System.parse(row["system"]).K)
-        return rates if pd.isna(row.get("user")) else rates[:, [int(row["user"]) - 1]]
+    def sample(self, row: Row) -> Observations:
+        if row["quantity"] == USER_RATE:
+            [values] = self._results.by_trial("user_trials").read(row, "rate")
+            values = values.reshape(-1, System.parse(row["system"]).K)
+            if pd.notna(row.get("user")):
+                values = values[:, [int(row["user"]) - 1]]
+        elif self._view.is_distribution:
+            values = self._results.by_trial("trials").read(row, row["quantity"]).T
+        else:
+            return sample_of(self._results, row["quantity"], row)
+        return _summed_up(values, self._view.percentile, self._view.below)
 
-    def _by_trial(self, row: Row) -> dict[str, Any]:
+    def _from_trials(self, row: Row) -> tuple:
         if not self._view.relative_to:
-            return self._summed_up(row)._asdict() | {"sample": None}
+            return self.sample(row).estimate()[: len(INTERVAL)]
         gap = self.gap(row, {**row, **row["reference"]})
-        return {"y": gap["difference"], "low": gap["low"], "high": gap["high"]}
-
-    def _sample(self, row: Row) -> np.ndarray:
-        if row["quantity"] == "ber":
-            return sample_of(self._results, "ber", row)
-        return self._summed_up(row).sample
-
-    def _summed_up(self, row: Row) -> statistics.Estimate:
-        if self._view.percentile is not None:
-            return statistics.percentile(self.values(row), self._view.percentile)
-        if self._view.below is not None:
-            return statistics.share_below(self.values(row), self._view.below)
-        return statistics.mean(self.values(row))
+        return gap["difference"], gap["low"], gap["high"], gap["unreliable"]
 
 
-_MOST_STEPS = 100
+def estimated(
+    results: StoredResults, metric: str, *experiments: str
+) -> tuple[pd.DataFrame, Estimator]:
+    """The rows of these experiments, or of all that have the metric, with its INTERVAL."""
+    view = TableKeys.of({"value": metric, "from": experiments or None})
+    selection = Selection(results.grid, view)
+    estimator = Estimator(results, selection)
+    return estimator.of(selection.rows), estimator
+
+
+def _summed_up(
+    values: np.ndarray, percent: float | None, below: float | None = None
+) -> Observations:
+    if percent is not None:
+        return Observations(values, partial(statistics.percentile, percent=percent))
+    if below is not None:
+        return Observations(values, partial(statistics.share_below, limit=below))
+    return Observations(values, statistics.mean)
 
 
 def histories(
@@ -108,18 +175,7 @@ def histories(
     if x == "iteration":
         return [_history(results, row, max(lasts), 1, percent) for row in records]
     each = zip(records, lasts, _seconds_per_step(results, rows), strict=True)
-    return [_history(results, *arguments, percent) for arguments in each]
-
-
-def held(results: StoredResults, row: Row, column: str, steps: np.ndarray) -> np.ndarray:
-    """[trial, step]"""
-    trials, values = results.by_trial("traces").read(row, "trial", column)
-    traces = (
-        np.split(values, np.flatnonzero(np.diff(trials)) + 1)
-        if len(values)
-        else [np.array([np.nan])]
-    )
-    return np.array([trace[np.minimum(steps, len(trace) - 1)] for trace in traces])
+    return [_history(results, row, last, unit, percent) for row, last, unit in each]
 
 
 def _history(
@@ -127,12 +183,12 @@ def _history(
 ) -> pd.DataFrame:
     spread = np.linspace(0, last, _MOST_STEPS + 1), np.geomspace(1, max(last, 1), _MOST_STEPS // 2)
     steps = np.unique(np.concatenate(spread).round().astype(int))
-    found = [
-        statistics.mean(at) if percent is None else statistics.percentile(at, percent)
-        for at in held(results, row, row["quantity"], steps).T[..., None]
-    ]
-    history = pd.DataFrame(found).drop(columns="sample").assign(x=steps * unit)
-    return history.mask(history.x.isna(), axis=0)
+    trials, values = results.by_trial("traces").read(row, "trial", row["quantity"])
+    traces = np.split(values, np.flatnonzero(np.diff(trials)) + 1) if len(values) else [[np.nan]]
+    held = np.array([np.take(trace, steps, mode="clip") for trace in traces])
+    found = [_summed_up(at[:, None], percent).estimate()[: len(INTERVAL)] for at in held.T]
+    history = pd.DataFrame(found, columns=INTERVAL).assign(x=steps * unit)
+    return history.assign(y=history.y.mask(history.x.isna()))
 
 
 def _seconds_per_step(results: StoredResults, rows: pd.DataFrame) -> pd.Series:

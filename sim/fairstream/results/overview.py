@@ -72,7 +72,10 @@ def _overviews(folder: Path, study: Mapping[str, Any]) -> tuple[list[Overview], 
             "95% interval": lambda r: _formatted("{:.2e} to {:.2e}", r["ber_low"], r["ber_high"]),
         }
         tables.append(_overview(curves, labels, rates, {}))
-    return tables, list(_troubles(summary))
+    remarks = list(_troubles(summary))
+    if any(str(cell).endswith("†") for row in tables[0].rows for cell in row):
+        remarks.append("† The trials are too few or too skewed for this error. Raise trials.")
+    return tables, remarks
 
 
 def _overview(rows: list[Row], labels: dict, numbers: Columns, details: Columns) -> Overview:
@@ -135,7 +138,8 @@ def _read(published: Published, name: str) -> list[Row]:
 def _with_error(column: str, of_mean: str, of_error: str) -> Callable[[Row], str]:
     def text(row: Row) -> str:
         mean, error = row[column], row[f"{column}_se"]
-        return _formatted(of_mean, mean) + _formatted(f" ± {of_error}", error)
+        shown = _formatted(of_mean, mean) + _formatted(f" ± {of_error}", error)
+        return f"{shown} †" if row.get(f"{column}_unreliable") else shown
 
     return text
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fairstream.engine.identity import Cell, parse_file_name
 from fairstream.errors import FairstreamError
-from fairstream.results import comparison, overview, replay, statistics
+from fairstream.results import comparison, overview, replay
 from fairstream.results.replay import kept_designs
 from fairstream.results.stored import StoredResults, named_row, wanted_trials
 from fairstream.storage import layout
@@ -117,9 +117,7 @@ class Results(StoredResults):
 
     def snr_at(self, ber: float = 1e-3, **keys: Any) -> pd.DataFrame:
         """For each curve, the `snr_db` at which its BER falls to this, with `low` and `high`."""
-        return statistics.snr_at(
-            select(self.grid, self.ber_summary, **keys), number("ber", ber, 1e-300, 1)
-        )
+        return comparison.snr_at(self, number("ber", ber, 1e-300, 1), keys)
 
     def rank(
         self,
@@ -131,8 +129,8 @@ class Results(StoredResults):
     ) -> pd.DataFrame:
         """At each point of the other keys: `rank`, the paired difference from the best, and `tied`.
 
-        Ties are by Holm's correction at 5%. `best` is "high" or "low", by default what suits the
-        metric, and high for your own. Further keys narrow the rows.
+        Ties are by Holm's correction at 5% over all pairs. `best` is "high" or "low", by default
+        what suits the metric, and high for your own. Further keys narrow the rows.
         """
         return comparison.rank(self, metric, by, best, keys)
 

@@ -28,7 +28,8 @@ def kept_designs(plan: Plan, point: Point, count: int, wanted: np.ndarray) -> De
     """Of these among the `count` trials that the point ran. Only their shards are read."""
     parts = _parts(plan, point, count, wanted)
     places, part = next(parts)
-    put(design := taken(part, np.zeros(len(wanted), int)), places, part)
+    design = taken(part, np.zeros(len(wanted), int))
+    put(design, places, part)
     for places, part in parts:
         put(design, places, part)
     return design

@@ -1,150 +1,267 @@
-"""Statistics of values by trial.
+"""Statistics of values by trial, their differences, and tests. docs/statistics.md has the methods.
 
-A sample is [2, trial]: two values for each trial, and the metric is the ratio of their means.
-A failed trial has NaN.
+Values are [trial, value]. A trial's values, as of its users, are not independent.
 """
 
-from collections.abc import Mapping
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
+from scipy.special import stdtr
 
-from fairstream.engine.estimates import CONFIDENCE, ber_interval, reach
-from fairstream.errors import FairstreamError
-from fairstream.methods.modulation import Modulation
+from fairstream.engine import estimates
+from fairstream.engine.estimates import CONFIDENCE, clopper_pearson, half_width, is_unreliable
+from fairstream.engine.publish import ABSOLUTE_ROUNDING, RELATIVE_ROUNDING
 from fairstream.model.system import System
-from fairstream.results.stored import StoredResults, with_power
 from fairstream.storage.moments import Moments
-from fairstream.storage.schema import CURVE, KEYS
-from fairstream.values import nearest
 
+LEVEL = 1 - CONFIDENCE
+_MOST_STEPS = 200  # of a CDF
+_TAIL_TRIALS = 10  # beyond a percentile, from which on they tell its variance
+_MOST_RIVALS = 100  # of which every pair is tested
 Row = Mapping[str, Any]
-
-
-def sample_of(results: StoredResults, metric: str, row: Row) -> np.ndarray:
-    """`metric` is `ber` or a column of `trials`."""
-    trials = results.by_trial("trials")
-    metrics = ["ber", *(name for name in trials.columns if name not in KEYS)]
-    if metric not in metrics:
-        raise FairstreamError(f"unknown metric {metric!r}. {nearest(metric, metrics)}")
-    [values] = trials.read(row, "dead_streams" if metric == "ber" else metric)
-    if not len(values):
-        raise FairstreamError(f"{row['experiment']} kept no trials: it needs save_trials: true")
-    if metric != "ber":
-        return np.stack([values, np.ones_like(values)])
-    live = np.rint((1 - values) * System.parse(row["system"]).stream_mask.sum())
-    symbols = results.study["experiments"][row["experiment"]]["ber"]["symbols"]
-    trial, errors = results.by_trial("errors").read(row, "trial", "errors")
-    bits = live * symbols * Modulation(row["modulation"]).bits
-    return np.stack([np.bincount(trial.astype(int), errors, len(bits)), bits])
-
-
-def difference(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
-    """On the trials that both have, with its 95% interval."""
-    shared = min(first.shape[1], second.shape[1])
-    both = np.concatenate([first[:, :shared], second[:, :shared]])
-    moments = Moments.of(both.compress(~np.isnan(both).any(0), 1)[None])
-    value_a, weight_a, value_b, weight_b = moments.mean[0]
-    with np.errstate(all="ignore"):
-        a, b = value_a / weight_a, value_b / weight_b
-        gradient = np.array([[1 / weight_a, -a / weight_a, -1 / weight_b, b / weight_b]])
-    found = between(a, b, moments.standard_error(gradient)[0], moments.count)
-    return {"trials": moments.count, "failed": shared - moments.count} | found
-
-
-def between(a: float, b: float, error: float, trials: float) -> dict[str, float]:
-    half = reach(error, trials)
-    gap = {"difference": a - b, "difference_se": error, "low": a - b - half, "high": a - b + half}
-    return {"trials": trials, "a": a, "b": b} | gap
-
-
-_MOST_STEPS = 200
+# a, b, difference, difference_se, low, high, trials, p, unreliable and is_rounding
+Gap = dict[str, Any]
 
 
 class Estimate(NamedTuple):
     y: float
     low: float
     high: float
-    sample: np.ndarray  # for paired differences: see results/samples.py
+    unreliable: bool
+    influence: np.ndarray  # of each trial: to first order, the error of y is their mean
+    bias: float = 0  # the most that noise is expected to have added
+    step: float = 0  # where y counts trials: the influence of one that crosses the limit
+
+
+class Observations(NamedTuple):
+    values: np.ndarray  # a failed trial has NaN
+    statistic: Callable[[np.ndarray], Estimate]
+
+    def estimate(self) -> Estimate:
+        return self.of_trials(~np.isnan(self.values).any(1))
+
+    def of_trials(self, chosen: np.ndarray) -> Estimate:
+        if not chosen.any():
+            return Estimate(np.nan, np.nan, np.nan, False, np.empty(0))
+        with np.errstate(all="ignore"):
+            return self.statistic(self.values[: len(chosen)][chosen])
 
 
 def mean(values: np.ndarray) -> Estimate:
     by_trial = values.mean(1)
-    moments = Moments.of(by_trial[None, None, ~np.isnan(by_trial)])
-    y, half = moments.means[0], reach(moments.standard_errors[0], moments.count)
-    return Estimate(y, y - half, y + half, np.stack([by_trial, np.ones_like(by_trial)]))
+    moments = Moments.of(by_trial[None, None])
+    y, half = moments.means[0], half_width(moments.standard_errors[0], moments.count)
+    return Estimate(y, y - half, y + half, is_unreliable(moments).item(), by_trial - y)
+
+
+def share(counts: np.ndarray) -> Estimate:
+    """From each trial's hits and draws, such as its errors and its bits."""
+    [low], [high] = estimates.share_interval(Moments.of(counts.T[None]))
+    hits, draws = counts.T
+    y = hits.sum() / draws.sum()
+    return Estimate(y, low, high, False, (hits - y * draws) / draws.mean())
 
 
 def share_below(values: np.ndarray, limit: float) -> Estimate:
-    counts = np.where(np.isnan(values), np.nan, [values < limit, np.ones_like(values)]).sum(2)
-    moments = Moments.of(counts[None][..., ~np.isnan(counts[0])])
-    low, high = ber_interval(moments)
-    return Estimate(moments.mean[0, 0] / values.shape[1], low[0], high[0], counts)
+    counts = np.stack([(values < limit).sum(1), np.full(len(values), values.shape[1])], axis=1)
+    return share(counts)._replace(step=1 / values.shape[1])
 
 
 def percentile(values: np.ndarray, percent: float) -> Estimate:
-    """Woodruff's interval: that of the share below it, read off the distribution."""
-    if not len(sound := values[~np.isnan(values).any(1)]):
-        return mean(values)
-    y = float(np.percentile(sound, percent))
-    share = mean(np.where(np.isnan(values), np.nan, values <= y))
-    half = np.nan_to_num(share.high - share.y)
-    low, high = np.quantile(sound, np.clip([percent / 100 - half, percent / 100 + half], 0, 1))
-    # To first order, a trial moves the percentile by its share below, over the density.
-    moved = y - (share.sample[0] - share.y) * ((high - low) / (2 * half) if half else 0)
-    low, high = (low, high) if len(sound) > 1 else (np.nan, np.nan)
-    return Estimate(y, low, high, np.stack([moved, np.ones_like(moved)]))
+    """Its interval holds each value whose share below could be this one. An end may be open."""
+    y, wanted, trials = float(np.percentile(values, percent)), percent / 100, len(values)
+    below, size = (values <= y).mean(1), trials
+    if values.shape[1] > 1 and trials * min(wanted, 1 - wanted) >= _TAIL_TRIALS:
+        size = estimates.effective_size(wanted, below.var(ddof=1) / trials, trials, values.size)
+
+    def bound(end: int) -> Callable[[int], Any]:
+        return lambda count: clopper_pearson(count / values.size, size)[end]
+
+    ordered = np.concatenate([[-np.inf], np.sort(values, None), [np.inf]])
+    first = bisect_left(range(values.size), wanted, key=bound(1))
+    last = bisect_left(range(values.size + 1), wanted, key=bound(0))
+    low, high = ordered[first], ordered[max(last, 1)]
+    if not np.isfinite(high - low):
+        return Estimate(y, low, high, True, np.full(trials, np.nan))
+    # A trial moves the percentile by its share below, over the density.
+    slope = (high - low) / (max(last - first, 1) / values.size)
+    influence = (below.mean() - below) * slope
+    return Estimate(y, low, high, False, influence, step=slope / values.shape[1])
+
+
+def sinr_ratio(values: np.ndarray, system: System) -> Estimate:
+    """From each stream's SINR, followed by those that are compared."""
+    sinrs, compared = np.split(values, [system.stream_mask.sum()], axis=1)
+    moments = Moments.of(compared.T[None])
+    ratio = estimates.sinr_ratio(moments, sinrs.mean(0), system)
+    influence = (compared - moments.mean) @ ratio.gradient
+    low, high, unreliable = estimates.ratio_interval(ratio, moments)
+    return Estimate(ratio.value, low, high, unreliable, influence, ratio.bias)
+
+
+def errors_std(errors: np.ndarray) -> Estimate:
+    """From the errors of each stream that sends."""
+    trials = len(errors)
+    spread = estimates.errors_std(errors.sum(0), trials * errors.var(0))
+    influence = trials * (errors - errors.mean(0)) @ spread.gradient
+    _, low, high, unreliable, *_ = mean(spread.value + influence[:, None])
+    return Estimate(spread.value, low - spread.bias, high, unreliable, influence, spread.bias)
 
 
 def cdf(values: np.ndarray) -> pd.DataFrame:
-    """The share at or below some of the values, the tails among them.
-
-    The interval is Clopper and Pearson's for as many values as there are trials.
-    """
+    """The share at or below some of the values, the tails among them."""
     sound = values[~np.isnan(values).any(1)]
-    if not (count := len(ordered := np.sort(sound, None))):
+    ordered = np.sort(sound, None)
+    if not len(ordered):
         return pd.DataFrame({"x": [np.nan], "y": np.nan})
-    ranks = np.union1d(
-        np.linspace(1, count, _MOST_STEPS).round(), np.geomspace(1, count, 30).round()
+    spread = np.linspace(1, len(ordered), _MOST_STEPS), np.geomspace(1, len(ordered), 30)
+    x = np.unique(ordered[np.concatenate(spread).round().astype(int) - 1])
+    y = np.searchsorted(ordered, x, side="right") / len(ordered)
+    low, high = clopper_pearson(y, len(sound))
+    return pd.DataFrame({"x": x, "y": y, "low": low, "high": high})
+
+
+def difference(first: Observations, second: Observations) -> Gap:
+    """On the trials that both have, and in which neither failed."""
+    shared = min(len(first.values), len(second.values))
+    sound = ~(np.isnan(first.values[:shared]).any(1) | np.isnan(second.values[:shared]).any(1))
+    a, b = first.of_trials(sound), second.of_trials(sound)
+    moments = Moments.of((a.influence - b.influence)[None, None])
+    error, trials = moments.standard_errors[0], moments.count
+    is_rounding = _is_rounding(a.y - b.y, error, b.y)
+    if np.isinf([a.low, a.high, b.low, b.high]).any():
+        error, unreliable = np.inf, True
+    elif a.step or b.step:  # Bonett and Price: as if one more trial had crossed on each side
+        error, unreliable = np.hypot(error, np.hypot(a.step, b.step) / trials), False
+    elif is_rounding:  # counts that never differed yet may still do so
+        unreliable = bool((first.values[:shared][sound] % 1 == 0).all())
+    else:
+        unreliable = is_unreliable(moments).item()
+    half = half_width(error, trials)
+    gap = _gap(a.y, b.y, error, half + a.bias, half + b.bias, trials, is_rounding)
+    return {"trials": trials, "failed": shared - trials} | gap | {"unreliable": unreliable}
+
+
+def unpaired(a: Row, b: Row) -> Gap:
+    """Welch's interval, from each side's `y`, `se`, `low`, `high`, `trials` and `unreliable`.
+
+    Where a side's own interval is lopsided, as a BER's is, each end counts for itself.
+    """
+    y, errors, low, high, trials = np.array(
+        [[a[name], b[name]] for name in ("y", "se", "low", "high", "trials")], float
     )
-    x = np.unique(ordered[ranks.astype(int) - 1])
-    y = np.searchsorted(ordered, x, side="right") / count
-    below, above, tail = y * len(sound), (1 - y) * len(sound), (1 - CONFIDENCE) / 2
-    high = np.where(y == 1, 1, betaincinv(below + 1, above, 1 - tail))
-    return pd.DataFrame({"x": x, "y": y, "low": betaincinv(below, above + 1, tail), "high": high})
+    with np.errstate(all="ignore"):
+        variance = (errors**2).sum()
+        freedom = variance**2 / (errors**4 / (trials - 1)).sum() if variance else trials.min() - 1
+        scale = half_width(1, freedom + 1) / half_width(1, trials)
+    down, up = (y - low) * scale, (high - y) * scale
+    is_rounding = _is_rounding(y[0] - y[1], errors[0] - errors[1], y[1])
+    ends = np.hypot(down[0], up[1]), np.hypot(up[0], down[1])
+    gap = _gap(y[0], y[1], np.sqrt(variance), *ends, freedom + 1, is_rounding)
+    return {"trials": trials.min()} | gap | {"unreliable": bool(a["unreliable"] or b["unreliable"])}
 
 
-def snr_at(table: pd.DataFrame, target: float) -> pd.DataFrame:
-    """`table` has rows of `ber_summary`. The bounds are where those of the BER cross."""
-    if table.empty:
-        raise FairstreamError("the study counted no bit errors: it needs ber: true")
-    keys, rows = [key for key in KEYS | CURVE if key != "snr_db"], []
-    for values, curve in table.groupby(keys, sort=False):
-        snr, ber, low, high = (
-            curve.sort_values("snr_db")[["snr_db", "ber", "ber_low", "ber_high"]].to_numpy().T
-        )
-        found = crossing(snr, ber, target)
-        bounds = crossing(snr, low, target, is_bound=True), crossing(snr, high, target)
-        noise_dbm = (curve.power_dbm - curve.snr_db).iloc[0]
-        rows.append([*values, found, *bounds, found + noise_dbm])
-    names = [*keys, "snr_db", "low", "high"]
-    return pd.DataFrame(rows, columns=[*names, "power_dbm"])[with_power(names, table)]
+def _is_rounding(gap: float, error: float, value: float) -> bool:
+    """Whether two sides agree in every trial, and not by chance in their means."""
+    return bool(np.fmax(abs(gap), abs(error)) <= RELATIVE_ROUNDING * abs(value) + ABSOLUTE_ROUNDING)
 
 
-def crossing(snr_db: np.ndarray, ber: np.ndarray, target: float, is_bound: bool = False) -> float:
-    """The first fall to the target, linear in log BER. NaN if there is none.
+def _gap(
+    a: float, b: float, error: float, down: float, up: float, trials: float, is_rounding: bool
+) -> Gap:
+    """`p` is of the t-test that agrees with the interval. It is 1 if there is nothing to test."""
+    with np.errstate(all="ignore"):
+        t = np.divide(abs(a - b), down if a > b else up) * half_width(1, trials)
+    p = 1.0 if is_rounding or np.isnan(t) else float(2 * stdtr(trials - 1, -t))
+    gap = {"a": a, "b": b, "difference": a - b, "difference_se": error}
+    return gap | {"low": a - b - down, "high": a - b + up, "p": p, "is_rounding": is_rounding}
 
-    A fall to zero has no slope. For a lower bound, it may lie right after the last point.
 
-    >>> crossing(np.array([0, 10, 20]), np.array([0.1, 0.01, 0.0001]), 0.001)
+def standings(rows: Sequence[Row], gap: Callable[[Row, Row], Gap], best: str) -> list[dict]:
+    """The rows from the best `y` to the worst, each with its gap to the best and `tied`.
+
+    The data choose the best, so any pair might have been the one tested. Holm's correction
+    therefore runs over all pairs, and not only those with the best.
+    """
+    sign = -1 if best == "high" else 1
+    rows = sorted(rows, key=lambda row: (np.isnan(row["y"]), sign * row["y"]))
+    found = [{**row, **gap(row, rows[0]), "rank": n} for n, row in enumerate(rows, start=1)]
+    found[0]["unreliable"] = False
+    p, tests = [row["p"] for row in found[1:]], pairs(len(rows))
+    # The other pairs can change only a verdict that lies between the first and the last threshold.
+    if len(rows) <= _MOST_RIVALS and any(LEVEL / tests < each <= LEVEL for each in p):
+        p += [gap(a, b)["p"] for a, b in combinations(rows[1:], 2)]
+    for row, is_beaten in zip(found, [False, *holm(p, tests)], strict=False):
+        row["tied"] = not is_beaten and not np.isnan(row["y"])
+    return found
+
+
+def holm(p: Sequence[float], tests: int) -> list[bool]:
+    """Which are rejected, out of so many tests. Those that are not given count as p = 1.
+
+    >>> holm([0.04, 0.01, 0.02], 3), holm([0.04, 0.01, 0.03], 3)
+    ([True, True, True], [False, True, False])
+    """
+    rejected = [False] * len(p)
+    for done, index in enumerate(np.argsort(p)):
+        if p[index] > LEVEL / (tests - done):
+            break
+        rejected[index] = True
+    return rejected
+
+
+def pairs(count: int) -> int:
+    return count * (count - 1) // 2
+
+
+def crossing(curve: pd.DataFrame, target: float) -> tuple[float, float, float]:
+    """The `snr_db` at which a curve's `ber` first falls to the target, with its interval.
+
+    The ends are where `ber_low` and `ber_high` fall to it, moved out by the error of interpolating.
+    What does not cross is NaN.
+    """
+    snr, ber, low, high = curve[["snr_db", "ber", "ber_low", "ber_high"]].to_numpy(float).T
+    found, first, last = (_fall(snr, each, target) for each in (ber, low, high))
+    if np.isnan(first) and (low > target).any():  # a fall to zero has no slope
+        zeros = np.flatnonzero((low[:-1] >= target) & (low[1:] == 0))
+        first = snr[zeros[0]] if len(zeros) else np.nan
+    return found, _bent(snr, ber, first)[0], _bent(snr, ber, last)[1]
+
+
+def _fall(snr: np.ndarray, ber: np.ndarray, target: float) -> float:
+    """Linear in log BER.
+
+    >>> _fall(np.array([0, 10, 20]), np.array([0.1, 0.01, 0.0001]), 0.001)
     15.0
     """
-    for i in np.flatnonzero((ber[:-1] >= target) & (ber[1:] <= target) & (ber[:-1] > ber[1:]))[:1]:
-        if ber[i + 1] > 0:
-            share = np.log(ber[i] / target) / np.log(ber[i] / ber[i + 1])
-            return float(snr_db[i] + share * (snr_db[i + 1] - snr_db[i]))
-        if is_bound:
-            return float(snr_db[i])
-    return np.nan
+    falls = np.flatnonzero((ber[:-1] >= target) & (ber[1:] <= target) & (ber[:-1] > ber[1:]))
+    if not len(falls) or ber[falls[0] + 1] == 0:
+        return np.nan
+    i = falls[0]
+    part = np.log(ber[i] / target) / np.log(ber[i] / ber[i + 1])
+    return float(snr[i] + part * (snr[i + 1] - snr[i]))
+
+
+def _bent(snr: np.ndarray, ber: np.ndarray, x: float) -> tuple[float, float]:
+    """How far a crossing at x may lie to either side, since the curve is not straight.
+
+    A parabola through a neighbouring point shows how it bends. Without one, the crossing may lie
+    anywhere between its two points.
+    """
+    if np.isnan(x):
+        return x, x
+    i = min(int(np.searchsorted(snr, x, side="right")), len(snr) - 1) - 1
+    neighbours = [n for n in (i - 1, i + 2) if 0 <= n < len(snr) and ber[n] > 0]
+    if not neighbours or not ber[i] > ber[i + 1] > 0:
+        return snr[i], snr[i + 1]
+    slope = np.log(ber[i + 1] / ber[i]) / (snr[i + 1] - snr[i])
+    shifts = [0.0]
+    for n in neighbours:
+        bend = (np.log(ber[n] / ber[i]) / (snr[n] - snr[i]) - slope) / (snr[n] - snr[i + 1])
+        shifts.append(bend * (x - snr[i]) * (snr[i + 1] - x) / slope)
+    margin = 1 if len(neighbours) == 2 else 2  # one side cannot show how the bend changes
+    return max(x + margin * min(shifts), snr[i]), min(x + margin * max(shifts), snr[i + 1])

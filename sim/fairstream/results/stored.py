@@ -142,20 +142,14 @@ class StoredResults:
         return Plan.from_json(self.provenance["plan"], self.path)
 
 
-def with_power(keys: list[str], table: pd.DataFrame) -> list[str]:
-    """With `power_dbm`, where the rows' SNR was given as that."""
-    return [*keys, "power_dbm"] if "snr_db" in keys and table.power_dbm.notna().any() else keys
-
-
 def named_row(
     results: StoredResults, row: Any, keys: dict[str, Any], distinct: Iterable[str]
 ) -> tuple[pd.Series, Any]:
     """By a row of any table or an experiment's name, and by keys. Also that row's trial, if any."""
     given = {} if row is None else _as_mapping({"experiment": row} if isinstance(row, str) else row)
     keys = {key: given[key] for key in KEYS if key in given} | keys
-    return only_row(select(results.grid, results.summary, **keys), list(distinct)), given.get(
-        "trial"
-    )
+    rows = select(results.grid, results.summary, **keys)
+    return only_row(rows, list(distinct)), given.get("trial")
 
 
 def wanted_trials(row: pd.Series, trials: int | Iterable[int] | None) -> np.ndarray:

@@ -38,6 +38,7 @@ BY_TRIAL: dict[str, Declared] = {}  # [trial]
 BY_USER: dict[str, Declared] = {}  # [user, trial]
 BY_STREAM: dict[str, Declared] = {}  # [stream, trial]
 SINRS = "sinr", "sinr_sf", "sinr_gf"  # the table `trials` has these for each stream
+SHARES = "failed", "converged", "fairness_converged", "dead_streams", "target_met"  # from 0 to 1
 
 
 def column(

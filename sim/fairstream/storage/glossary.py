@@ -27,6 +27,10 @@ _OWNERS = {
     "path_loss": "path loss",
 }
 _SUFFIXES = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "hz": "Hz"}
+_ENDINGS = (
+    " A column ending in `_se` is a standard error. One ending in `_unreliable` is true where the"
+    " trials are too few or too skewed for the 95% interval from that error: raise `trials`."
+)
 _README = """# Results of a fairstream study
 
 `report.html` says what the study found, and `provenance.json` holds the study and all versions.
@@ -73,6 +77,10 @@ class Glossary:
             term = _FIXED[name]
             meaning = f"`{name}` {where}. Null if the system has no such stream."
             return term._replace(label=f"{term.label} {where}", meaning=meaning)
+        if column.endswith("_unreliable"):
+            name = column.removesuffix("_unreliable")
+            meaning = f"Whether the trials are too few or too skewed for the interval of `{name}`."
+            return Term(f"unreliable {known[name].label}", "", meaning)
         label, unit, *_ = known[name := column.removesuffix("_se")]
         return Term(f"standard error of the {label}", unit, f"The standard error of `{name}`.")
 
@@ -98,9 +106,9 @@ class Glossary:
         lines = ["", "## Keys and parameters", "", *_listed(keys.values())]
         for table, columns in tables.items():
             names = set(columns)
-            errors = {f"{name}_se" for name in names} & names
+            errors = {name + end for name in names for end in ("_se", "_unreliable")} & names
             own = [x for x in rows if x["table_name"] == table and x["column_name"] not in keys]
-            note = " A column ending in `_se` is a standard error." * bool(errors)
+            note = _ENDINGS * bool(errors)
             lines += ["", f"## `{table}`", "", TABLES[table] + note, ""]
             lines += _listed(x for x in own if x["column_name"] not in errors)
         return "\n".join(lines) + "\n"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class Moments:
     count: int
     sums: np.ndarray  # [group, variable]; exact where the samples are integers
     scatter: np.ndarray  # [group, variable, variable]: Σ (x − mean)(y − mean)
+    cubes: np.ndarray  # [group, variable]: Σ (x − mean)³
+    largest: np.ndarray  # [group, variable]
 
     @classmethod
     def of(cls, samples: np.ndarray) -> Moments:
@@ -29,7 +32,8 @@ class Moments:
         samples = np.ascontiguousarray(samples)
         count, sums = samples.shape[-1], samples.sum(-1)
         centred = samples - sums[..., None] / max(count, 1)
-        return cls(count, sums, centred @ centred.mT)
+        cubes = np.einsum("gvt,gvt,gvt->gv", centred, centred, centred)
+        return cls(count, sums, centred @ centred.mT, cubes, samples.max(-1) if count else sums)
 
     @classmethod
     def one(cls, value: float) -> Moments:
@@ -37,11 +41,27 @@ class Moments:
         return cls.of(np.full((1, 1, 1), value))
 
     def __add__(self, other: Moments) -> Moments:
+        """By the pairwise formulas of Chan and of Pébay, which do not cancel."""
         if not self.count or not other.count:
             return self if self.count else other
-        count, gap = self.count + other.count, self.mean - other.mean
-        between = gap[:, :, None] * gap[:, None, :] * (self.count * other.count / count)
-        return Moments(count, self.sums + other.sums, self.scatter + other.scatter + between)
+        m, n, gap = self.count, other.count, other.mean - self.mean
+        between = gap[:, :, None] * gap[:, None, :] * (m * n / (m + n))
+        cubes = self.cubes + other.cubes + gap**3 * (m * n * (m - n) / (m + n) ** 2)
+        cubes += 3 * gap * (m * other.squares - n * self.squares) / (m + n)
+        scatter, largest = (
+            self.scatter + other.scatter + between,
+            np.maximum(self.largest, other.largest),
+        )
+        return Moments(m + n, self.sums + other.sums, scatter, cubes, largest)
+
+    def to_json(self) -> list[Any]:
+        arrays = self.sums, self.scatter, self.cubes, self.largest
+        return [self.count, *(array.tolist() for array in arrays)]
+
+    @classmethod
+    def from_json(cls, record: list[Any]) -> Moments:
+        sums, scatter, cubes, largest = map(np.array, record[1:])
+        return cls(record[0], sums, scatter.reshape(*sums.shape, sums.shape[1]), cubes, largest)
 
     @property
     def mean(self) -> np.ndarray:
@@ -51,6 +71,16 @@ class Moments:
     def means(self) -> np.ndarray:
         """Of each group's first variable."""
         return self.mean[:, 0]
+
+    @property
+    def squares(self) -> np.ndarray:
+        """[group, variable]: Σ (x − mean)²"""
+        return self.scatter.diagonal(axis1=1, axis2=2)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """Of the means. NaN below two trials."""
+        return self.scatter / (self.count * (self.count - 1.0) or np.nan)
 
     @property
     def standard_errors(self) -> np.ndarray:

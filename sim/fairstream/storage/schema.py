@@ -10,6 +10,7 @@ from fairstream.storage.columns import (
     BY_STREAM,
     BY_TRIAL,
     BY_USER,
+    SHARES,
     SINRS,
     STATUS,
     TRACE_STEP,
@@ -145,6 +146,12 @@ def tables(
     found["users"] |= means(*own)
     found["user_trials"] |= floats(*own)
     found["jobs"] |= floats("inputs_projection")
+    found["summary"] |= floats("sinr_ratio_low", "sinr_ratio_high")
+    for columns in found.values():
+        with_t = [
+            name for name in columns if f"{name}_se" in columns and name not in ("ber", *SHARES)
+        ]
+        columns |= {f"{name}_unreliable": bool for name in with_t}
     return found | {
         "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN
     }
@@ -219,6 +226,10 @@ OTHERS = {
     "sinr_ratio": Term("SINR ratio", "linear", "A user's highest over its lowest mean `sinr`, "
                        "averaged over users. It can be 1 although every trial is unfair: read it "
                        "beside `sinr_spread_db`.", "low"),
+    "sinr_ratio_low": Term("lower bound of the SINR ratio", "linear", "The lower end of the 95% "
+                           "interval of `sinr_ratio`, which noise can only raise."),
+    "sinr_ratio_high": Term("upper bound of the SINR ratio", "linear", "The upper end of the 95% "
+                            "interval of `sinr_ratio`."),
     "bits": Term("bits", "", "The bits sent in all trials."),
     "errors": Term("bit errors", "", "The wrong bits in all trials.", "low"),
     "ber": Term("bit error rate", "", "`errors` over `bits`.", "low"),

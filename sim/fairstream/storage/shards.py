@@ -64,16 +64,10 @@ class ShardFile:
         return {name: table[positions] for name, table in self._file.get(part, {}).items()}
 
     def keep_moments(self, part: str, moments: dict[str, Moments]) -> None:
-        self._moments[part] = {
-            name: [each.count, each.sums.tolist(), each.scatter.tolist()]
-            for name, each in moments.items()
-        }
+        self._moments[part] = {name: each.to_json() for name, each in moments.items()}
 
     def moments(self, part: str) -> dict[str, Moments]:
-        return {
-            name: Moments(count, sums := np.array(x), np.reshape(y, (*sums.shape, sums.shape[1])))
-            for name, (count, x, y) in self._moments.get(part, {}).items()
-        }
+        return {name: Moments.from_json(x) for name, x in self._moments.get(part, {}).items()}
 
 
 def added(total: dict[str, Moments], more: dict[str, Moments]) -> dict[str, Moments]:

@@ -62,6 +62,7 @@ class Grid:
         """The columns of numbers that are no setting."""
         found = {x: kind for table in tables for x, kind in self.tables[table].items()}
         skipped = {*self.settings, "seed", "trial", "step"}
+        skipped.update(f"{name}_unreliable" for name in found)
         return [name for name, kind in found.items() if kind is not str and name not in skipped]
 
     def table_of(self, quantity: str, keys: Collection[str] = ()) -> str:
@@ -149,6 +150,14 @@ def _unlabelled(values: Iterable[Any]) -> list[Any]:
 
 def varied(rows: pd.DataFrame, keys: Iterable[str]) -> list[str]:
     return [key for key in keys if key in rows and rows[key].nunique() > 1]
+
+
+def points(rows: pd.DataFrame, keys: Collection[str]) -> list[list[dict[str, Any]]]:
+    """The rows that agree in these keys."""
+    groups: dict[tuple, list[dict[str, Any]]] = {}
+    for row in rows.to_dict("records"):
+        groups.setdefault(tuple(str(row[key]) for key in keys), []).append(row)
+    return list(groups.values())
 
 
 def described(row: Mapping[str, Any]) -> str:
