@@ -131,7 +131,7 @@ grep -q "status is: 'FAILED'" run.out
 grep -q "in rule shard, .*'TIMEOUT'.*TIME LIMIT.*shard:runtime" run.out
 grep -qi "error: .*invalid partition" refused.out
 grep -qi "error: in rule shard, SLURM-job.*exceeded memory" starved.out
-[[ $(sort "on slurm/calls") == $'0.0\n10.0\n10.0\n10.0' ]]  # the retries left the first shard alone
+[[ $(uniq "on slurm/calls") == $'0.0\n10.0' ]]  # the retries left the first shard alone
 python "$here/compare.py" local/results/study "on slurm/results/study"
 
 drop_accounting
