@@ -2,21 +2,24 @@
 
     python benchmarks/calibration.py [--runs 2000]        # the table of docs/statistics.md
 
-The cases give the product's own functions samples that NumPy draws.
+Most cases give the product's own functions samples that NumPy draws. The last ones run studies.
 """
 
 import argparse
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
+import fairstream as fs
 from fairstream.engine.estimates import is_precise, mean_interval
 from fairstream.model.system import System
+from fairstream.report.table import table
 from fairstream.results import statistics
 from fairstream.results.statistics import Observations
 
@@ -285,8 +288,43 @@ def decisions() -> Iterator[Case]:
     yield Case("`rank`", "6 equal methods are all tied", 0, ties, True, cost=2)
 
 
+def studies() -> Iterator[Case]:
+    """From the study to a table. Links that do not hear each other are so many runs."""
+
+    def case(name: str, truth: float, shown: dict, channel: dict, **keys: Any) -> Case:
+        waiting: list[Interval] = []
+        keys |= {"system": "(1x1,1)^20", "algorithm": "eigen", "shard_trials": 64}
+        keys |= {"channel": channel | {"cross_gain_db": -200}, "save_inputs": False}
+
+        def interval(random: Random) -> Interval:
+            if not waiting:
+                study = {"seed": int(random.integers(2**32)), "experiments": {"e": keys}}
+                with TemporaryDirectory() as folder:
+                    cells = table(fs.run(study, results=folder), shown | {"rows": "user"}).cells
+                waiting.extend(zip(cells.low, cells.high, cells.unreliable, strict=True))
+            return waiting.pop()
+
+        return Case("a whole study", name, truth, interval, cost=10)
+
+    name, ber = "BER at 30 dB, 100 trials × 1,000 symbols", {"symbols": 1000, "detector": "hard"}
+    yield case(
+        name,
+        rayleigh_ber(30),
+        {"value": "ber", "where": {"stream": 1}},
+        {},
+        snr_db=30,
+        trials=100,
+        ber=ber,
+    )
+    name, truth = "SINR with 8 dB of shadowing, no trials kept", np.exp((0.8 * np.log(10)) ** 2 / 2)
+    keys = {"snr_db": 0, "trials": 200, "save_trials": False}
+    yield case(name, truth, {"value": "sinr"}, {"shadowing_db": 8}, **keys)
+    name, truth = "5th percentile of the rate, 200 trials", np.log2(1 - 10 * np.log(0.95))
+    yield case(name, truth, {"value": "user_rate", "percentile": 5}, {}, snr_db=10, trials=200)
+
+
 def cases() -> Iterator[Case]:
-    for group in means, error_rates, shares, ratios, differences, crossings, decisions:
+    for group in means, error_rates, shares, ratios, differences, crossings, decisions, studies:
         yield from group()
 
 
