@@ -1,48 +1,96 @@
-"""The numerical section in examples/, with few trials."""
+"""The gallery in examples/, copied as a user copies it, with few trials."""
 
 import re
-import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
+import fairstream as fs
 from pages import text_of
-from studies import run_in_process
+from studies import invoke, run_in_process
 from typesetting import needs_latex, typeset
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FIGURES = "rate", "convergence", "edge", "gain", "cost"
 
 
+def copied(name, folder):
+    invoke("init", "--example", name, folder / name)
+    return folder / name
+
+
+def run(folder, trials=8, report=False):
+    study = (folder / "study.yaml").read_text()
+    study = re.sub(r"trials: \d+", f"trials: {trials}", study)
+    study = re.sub(r"trace: [1-9]\d*", "trace: 2", re.sub(r"iter=\d+", "iter=3", study))
+    return run_in_process(study, folder, report=report)
+
+
 @pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    (folder := tmp_path_factory.mktemp("example") / "examples").mkdir()
-    shutil.copy(EXAMPLES / "priced.py", folder)
-    study = (EXAMPLES / "study.yaml").read_text()
-    for large, small in (
-        (r"trials: \d+", "trials: 8"),
-        (r"iter=\d+", "iter=3"),
-        (r"trace: [1-9]\d*", "trace: 2"),
-    ):
-        study = re.sub(large, small, study)
-    return run_in_process(study, folder, report=True)
+def priced(tmp_path_factory):
+    return run(copied("priced", tmp_path_factory.mktemp("example")), report=True)
 
 
-def test_it_is_short():
-    assert len((EXAMPLES / "priced.py").read_text().splitlines()) <= 30
-    assert len((EXAMPLES / "study.yaml").read_text().splitlines()) <= 50
+def test_an_unknown_example_and_a_taken_folder_are_refused(tmp_path):
+    assert "Did you mean 'surface'" in invoke("init", "--example", "surfase", fails=True)
+    (copied("surface", tmp_path) / "study.yaml").write_text("mine")
+    assert "exists" in invoke("init", "--example", "surface", tmp_path / "surface", fails=True)
+    assert (tmp_path / "surface/study.yaml").read_text() == "mine"
 
 
-def test_it_makes_a_whole_section(example):
-    assert {path.stem for path in (example.path / "figures").iterdir()} == set(FIGURES)
-    assert "left out" not in text_of(example)
-    rates = pd.read_csv(example.path / "figures/rate.csv").set_index(["curve", "x"]).y
+def test_the_gallery_shows_every_example():
+    page = (EXAMPLES.parent / "docs/gallery.md").read_text()
+    for study in EXAMPLES.glob("*/study.yaml"):
+        assert f"images/{study.parent.name}.png" in page
+
+
+def test_priced_makes_a_whole_section(priced):
+    assert {path.stem for path in (priced.path / "figures").iterdir()} == set(FIGURES)
+    assert "left out" not in text_of(priced)
+    rates = pd.read_csv(priced.path / "figures/rate.csv").set_index(["curve", "x"]).y
     assert rates["Proposed", 30] > rates["Matched filter", 30]
-    assert list(pd.read_csv(example.path / "tables/main.csv").value) == list(rates)
+    assert list(pd.read_csv(priced.path / "tables/main.csv").value) == list(rates)
 
 
 @needs_latex
-def test_it_fits_a_column(example, tmp_path):
-    figures = [example.path / f"figures/{name}.pdf" for name in FIGURES]
-    typeset(tmp_path, [*figures, example.path / "tables/main.tex"])
+def test_priced_fits_a_column(priced, tmp_path):
+    figures = [priced.path / f"figures/{name}.pdf" for name in FIGURES]
+    typeset(tmp_path, [*figures, priced.path / "tables/main.tex"])
+
+
+def test_the_surfaces_objective_is_the_sum_rate_and_never_falls(tmp_path, capsys):
+    results = run(copied("surface", tmp_path))
+    traces = results.table("traces", algorithm="surface.py:alternating").query("step > 0")
+    assert_allclose(traces.objective, traces.sum_rate)
+    assert (traces.groupby(["channel", "trial"]).objective.diff().dropna() > 0).all()
+    assert "warning" not in capsys.readouterr().err
+
+
+def test_the_convex_program_meets_its_targets_or_fails(tmp_path, capsys):
+    pytest.importorskip("cvxpy")
+    results = run(copied("convex", tmp_path), trials=6)
+    trials = results.trials
+    solved = trials[~trials.failed]
+    assert 0 < len(solved) < len(trials)
+    assert_allclose(10 * np.log10(solved.weakest_sinr), solved.algorithm_sinr_db, atol=1e-3)
+    # The target is feasible exactly where the best common SINR reaches it.
+    H, U0 = fs.draw(system := "(3x(1,1)^3)", trials=6)
+    best = fs.beamform(H, U0, algorithm="cca", snr_db=15, stop="rate=1e-9", system=system)
+    small = results.table("trials", system=system)
+    reached_db = 10 * np.log10(fs.sinr(H, best).min((1, 2)))
+    assert list(small.failed) == list(reached_db[small.trial] < small.algorithm_sinr_db)
+    assert "warning" not in capsys.readouterr().err
+
+
+def test_the_network_learns_to_beat_full_power(tmp_path, capsys):
+    pytest.importorskip("torch")
+    folder = copied("learned", tmp_path)
+    subprocess.run([sys.executable, "train.py", "200"], cwd=folder, check=True)
+    sides = {"algorithm": "Network"}, {"algorithm": "Full power"}
+    assert run(folder, trials=200).compare("sum_rate", *sides).low[0] > 0
+    assert "warning" not in capsys.readouterr().err

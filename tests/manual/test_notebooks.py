@@ -7,7 +7,7 @@ from nbclient import NotebookClient
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 
 
-@pytest.mark.parametrize("name", ["query-results", "one-channel"])
+@pytest.mark.parametrize("name", ["query-results", "one-channel", "develop-a-method"])
 def test_a_notebook_is_stored_without_outputs_and_runs(name, quick, tmp_path, monkeypatch):
     notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]

@@ -68,12 +68,32 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("study", type=click.Path(dir_okay=False, path_type=Path), default="study.yaml")
-def init(study: Path) -> None:
-    """Write a commented study to start from."""
-    from fairstream.cli.start import write_study
+@click.argument("study", type=click.Path(path_type=Path), required=False)
+@click.option("--example", metavar="NAME", help="Copy an example of the gallery into a folder.")
+def init(study: Path | None, example: str | None) -> None:
+    """Write a commented study to start from, by default as study.yaml.
 
-    write_study(study)
+    With --example, STUDY is the new folder, by default the example's name.
+    """
+    from fairstream.cli.start import copy_example, write_study
+
+    if example is None:
+        write_study(study or Path("study.yaml"))
+    else:
+        copy_example(example, study)
+
+
+@main.command("try", cls=_Configurable)
+@_study
+@click.option("--trials", type=click.IntRange(1, 10_000), default=8, show_default=True)
+def try_(study: Path, config: dict, trials: int) -> None:
+    """Run the first trials of every grid point in this process, and print the numbers.
+
+    It saves nothing. Prints, breakpoints and tracebacks work as in any Python program.
+    """
+    from fairstream.cli.trying import try_study
+
+    try_study(study, config, trials)
 
 
 @main.command(cls=_Configurable, context_settings={"ignore_unknown_options": True})
@@ -100,11 +120,12 @@ def run(
 
 @main.command(cls=_Configurable)
 @_study
-def status(study: Path, config: dict) -> None:
+@click.option("--explain", is_flag=True, help="Also show what a shard's identity is made of.")
+def status(study: Path, config: dict, explain: bool) -> None:
     """Show what is done, what remains, and why."""
     from fairstream.cli.status import show_status
 
-    show_status(study, config)
+    show_status(study, config, explain)
 
 
 @main.command()

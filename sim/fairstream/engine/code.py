@@ -187,7 +187,7 @@ def _is_ours(name: str) -> bool:
     return name.partition(".")[0] == PACKAGE.name
 
 
-_OURS = "fairstream:"
+OURS = "fairstream:"
 _QUICK_BYTES = 2**20
 
 
@@ -226,7 +226,7 @@ class Versions:
 
     def theirs(self, group: str) -> list[str]:
         """The user's files among them."""
-        return [name for name in self.groups[group] if not name.startswith(_OURS)]
+        return [name for name in self.groups[group] if not name.startswith(OURS)]
 
     def states(self, group: str) -> set[tuple[str, str]]:
         return {(name, self.files[name]["digest"]) for name in self.groups.get(group, ())}
@@ -269,14 +269,14 @@ class Versions:
 
 def _name(base: Path, path: Path) -> str:
     if path.is_relative_to(PACKAGE):
-        return _OURS + path.relative_to(PACKAGE).as_posix()
+        return OURS + path.relative_to(PACKAGE).as_posix()
     if path.is_relative_to(base):  # as it was typed, so that a link that is moved shows
         return path.relative_to(base).as_posix()
     return Path(os.path.relpath(path.parent.resolve() / path.name, base)).as_posix()
 
 
 def _path(base: Path, name: str) -> Path:
-    return PACKAGE / name.removeprefix(_OURS) if name.startswith(_OURS) else (base / name).resolve()
+    return PACKAGE / name.removeprefix(OURS) if name.startswith(OURS) else (base / name).resolve()
 
 
 def _mark(path: Path) -> str:

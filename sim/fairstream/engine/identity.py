@@ -43,7 +43,12 @@ class Source:
 
     @cached_property
     def name(self) -> str:
-        return f"inputs/{_readable(self.system, self.channel)}_{digest(self.to_json())}"
+        return f"inputs/{_readable(self.system, self.channel)}_{digest(self.identity)}"
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """All that determines the inputs."""
+        return self.to_json()
 
     def to_json(self) -> dict[str, Any]:
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -79,11 +84,20 @@ class Cell:
     def ending(self) -> Stop:
         return ONCE if self.stop == NO_STOP else Stop.parse(self.stop, self.max_iterations)
 
+    @property
+    def place(self) -> str:
+        """For a message."""
+        return f"{self.algorithm} on {self.source.system} at {self.snr_db:g} dB, {self.stop}"
+
     @cached_property
     def name(self) -> str:
         keys = _readable(self.source.system, f"{spell(self.snr_db)}dB", self.stop)
-        identity = digest(self.to_json() | {"cost": None, "steps": None})
-        return f"shards/{_readable(self.algorithm)}/{keys}_{identity}"
+        return f"shards/{_readable(self.algorithm)}/{keys}_{digest(self.identity)}"
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """All that determines the designs."""
+        return {key: x for key, x in self.to_json().items() if key not in ("cost", "steps")}
 
     def to_json(self) -> dict[str, Any]:
         own = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -140,7 +154,12 @@ class Part:
 
     @cached_property
     def name(self) -> str:
-        return self.kind if self.kind == "design" else digest(self.to_json() | {"cost": None})
+        return self.kind if self.kind == "design" else digest(self.identity)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """All that determines its numbers, given the designs."""
+        return {key: value for key, value in self.to_json().items() if key != "cost"}
 
     @property
     def keys(self) -> dict[str, Any]:

@@ -6,13 +6,15 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from fairstream.engine.identity import DESIGN, Part, Shard
+from fairstream.engine.identity import DESIGN, Cell, Part, Shard, Source
+from fairstream.engine.code import OURS
+from fairstream.methods.spec import spell_value
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.tasks import Task
 from fairstream.errors import WARNING
 from fairstream.storage import folder, formats, layout
 from fairstream.storage.files import read_json
-from fairstream.values import spell
+from fairstream.values import digest, spell
 
 
 def warn_of_takeover(plan: Plan) -> None:
@@ -54,6 +56,7 @@ def _other_study(plan: Plan, stored: formats.Record) -> Path | None:
 
 
 _MOST_LINES = 12
+Record = Source | Cell | Part
 
 
 def reasons(plan: Plan, missing: Task) -> list[str]:
@@ -87,7 +90,7 @@ class _Comparison:
             return f"new: {', '.join(new) or f'a point of {point.experiment}'}"
         same = [each for each in self.points[keys] if each.cell.name == order.cell.name]
         if not same:
-            return self._of_cell(order, self.points[keys][0])
+            return self._of_cell(order.cell, self.points[keys][0].cell)
         had = [part for each in same for part in each.parts]
         if new_parts := [part for part in order.parts if part.name not in {x.name for x in had}]:
             return ", ".join(dict.fromkeys(self._of_part(part, had) for part in new_parts))
@@ -97,17 +100,10 @@ class _Comparison:
             return "the trials are cut differently"
         return "not yet run, or deleted"
 
-    def _of_cell(self, order: Shard, point: Point) -> str:
-        now, then = order.cell, point.cell
-        pairs = {
-            "seed": (now.source.seed, then.source.seed),
-            now.source.channel.file: (now.source.content, then.source.content),
-            "max_iterations": (now.max_iterations, then.max_iterations),
-            "budget_db": (now.budget_db, then.budget_db),
-            "weights": (now.weights, then.weights),
-        }
-        edited = self._edited(now.source.code, then.source.code) | self._edited(now.code, then.code)
-        return _changed([str(name) for name, (a, b) in pairs.items() if a != b] + sorted(edited))
+    def _of_cell(self, now: Cell, then: Cell) -> str:
+        assert self.before
+        names = _differences(self.plan, now.source, self.before, then.source)
+        return _changed(list(names | _differences(self.plan, now, self.before, then)))
 
     def _of_part(self, part: Part, had: list[Part]) -> str:
         if part == DESIGN:
@@ -120,15 +116,60 @@ class _Comparison:
                 new = [f"{k}={x}" for k, x in part.curve._asdict().items() if (k, x) not in known]
                 return f"new: {', '.join(new) if known and new else 'ber'}"
             return f"new: metrics={part.metric}" if part.metric else "new: trace"
-        keys = {"symbols": "symbols", "traced": "trace", "save_trials": "save_trials"}
-        differing = [key for x, key in keys.items() if getattr(part, x) != getattr(like[0], x)]
-        return _changed(differing + sorted(self._edited(part.code, like[0].code)))
+        assert self.before
+        return _changed(list(_differences(self.plan, part, self.before, like[0])))
 
-    def _edited(self, now: str | None, then: str | None) -> set[str]:
-        if not self.before or not now or not then or now == then:
-            return set()
-        differing = self.plan.versions.states(now) ^ self.before.versions.states(then)
-        return {Path(name.removeprefix("fairstream:")).name for name, _ in differing}
+
+def explanation(plan: Plan) -> Iterator[str]:
+    """The identities of one point of each algorithm, or of one whose identity has changed."""
+    before = last_plan(plan)
+    earlier = {tuple(_keys(point).items()): point for point in before.points} if before else {}
+    chosen: dict[tuple[str, str], tuple[Point, Point | None]] = {}
+    for point in plan.points:
+        then, key = earlier.get(tuple(_keys(point).items())), (point.experiment, point.cell.algorithm)
+        if key not in chosen or (then and then.cell.name != point.cell.name):
+            chosen[key] = point, then
+
+    for point, then in chosen.values():
+        yield f"\n{point.experiment}: {point.cell.name}"
+        parts = {_role(part): part for part in then.parts} if then else {}
+        records: list[tuple[str, Record, Record | None]] = [
+            ("inputs", point.cell.source, then and then.cell.source),
+            ("design", point.cell, then and then.cell),
+            *((part.kind, part, parts.get(_role(part))) for part in point.parts if part != DESIGN),
+        ]
+        for title, record, old in records:
+            facts = _facts(plan, record)
+            changed = _differences(plan, record, before, old) if before and old else {}
+            ours = sum(name.startswith(OURS) for name in facts)
+            yield f"  {title} {record.name[-16:]}" + ("" if old else " (new)")
+            for name, value in facts.items():
+                if value and not name.startswith(OURS) and name not in changed:
+                    yield f"    {name}: {value}"
+            yield f"    fairstream's code: {ours} files"
+            for name, was in changed.items():
+                yield f"    {name}: {facts.get(name, 'gone')}  <- changed, was {was}"
+
+
+def _facts(plan: Plan, record: Record) -> dict[str, str]:
+    """An identity as text, with the digest of each file in place of that of all its code."""
+    identity = dict(record.identity)
+    files = dict(sorted(plan.versions.states(identity.pop("code") or "")))
+    identity.pop("source", None)
+    if isinstance(record, Source):
+        identity["channel"] = str(record.channel)
+        identity[record.channel.file or "content"] = record.content and digest(record.content)
+        identity.pop("content", None)
+    if isinstance(record, Part):
+        identity["trace"] = identity.pop("traced")
+    spelt = {name: spell_value(x).strip('"') if x or name == "snr_db" else "" for name, x in identity.items()}
+    return spelt | files
+
+
+def _differences(plan: Plan, record: Record, before: Plan, old: Record) -> dict[str, str]:
+    """What has changed, with what it was."""
+    now, then = _facts(plan, record), _facts(before, old)
+    return {name: then.get(name) or "none" for name in now | then if now.get(name) != then.get(name)}
 
 
 def _keys(point: Point) -> dict[str, str]:
@@ -141,5 +182,6 @@ def _role(part: Part) -> tuple:
 
 
 def _changed(names: list[str]) -> str:
+    names = list(dict.fromkeys(Path(name.removeprefix(OURS)).name for name in names))
     more = f" and {len(names) - 3} more" if names[3:] else ""
     return f"{', '.join(names[:3]) or 'the code'}{more} changed"

@@ -1,5 +1,4 @@
-# The numerical section of a paper. Run it with: fairstream run examples/study.yaml
-results: ../results/example
+# The numerical section of a paper. Run it with: fairstream run study.yaml
 experiments:
   main: &main
     system: (3x3,1)^4
