@@ -27,7 +27,7 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def race(repeats: int, **runners: Runner) -> dict[str, float]:
+def race(repeats: int, clock: Callable[[], float] = perf_counter, /, **runners: Runner) -> dict[str, float]:
     """The least seconds per unit of work of each runner.
 
     They take turns, so that a busy spell of the machine falls on all of them. The first turn
@@ -36,9 +36,9 @@ def race(repeats: int, **runners: Runner) -> dict[str, float]:
     times: dict[str, list[float]] = {name: [] for name in runners}
     for _ in range(repeats + 1):
         for name, run in runners.items():
-            start = perf_counter()
+            start = clock()
             units = run()
-            times[name].append((perf_counter() - start) / units)
+            times[name].append((clock() - start) / units)
     return {name: min(turns[1:]) for name, turns in times.items()}
 
 

@@ -22,6 +22,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5, help="the best of how many runs")
     parser.add_argument("--kernels-only", action="store_true", help="run no whole study")
     parser.add_argument("--plot", type=Path, help="also draw the cost against the size")
+    parser.add_argument("--only", choices=["own_methods"], help="print only that table")
     options = parser.parse_args()
     repeats = max(options.repeats, 1)
 
@@ -35,6 +36,7 @@ def main() -> None:
     import kernels
     import llvmlite.binding as llvm
     import numpy as np
+    import own_methods
     import sizes
     import whole_run
 
@@ -42,6 +44,12 @@ def main() -> None:
         f"{processor()} ({llvm.get_host_cpu_name()}), Python {platform.python_version()}, "
         f"NumPy {np.__version__}; the best of {repeats} interleaved runs.\n"
     )
+    print("| work | measured | from |\n|---|---|---|")
+    for row in own_methods.rows(repeats):
+        print(row, flush=True)
+    if options.only:
+        return
+    print()
     for line in kernels.table(repeats):
         print(line, flush=True)
     print("\n| work | measured | from |\n|---|---|---|")

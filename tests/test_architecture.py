@@ -10,7 +10,7 @@ import fairstream as fs
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
     *("errors", "limits", "values", "startup", "locking", "processes", "text"),
-    *("lanes", "model", "methods", "storage", "study", "engine", "results"),
+    *("lanes", "linalg", "model", "methods", "storage", "study", "engine", "results"),
     *("report", "paper", "workflow", "runner", "cli", "__main__"),
 ]
 # For results.plot, and for `report: paper`.
@@ -46,7 +46,7 @@ def test_every_file_is_in_a_layer():
 
 def test_the_public_names_are_kept_and_documented():
     promised = "Design FairstreamError beamform bit_errors draw equalize feasible leakage"
-    promised += " load_channels open_results sinr sum_rate user_rates check problem run"
+    promised += " load_channels open_results sinr sum_rate user_rates check formula problem run"
     promised += " algorithm rule metric channel layout path_loss"
     assert fs.__all__ == sorted(promised.split())
     manual = (Path(__file__).parents[1] / "docs/python.md").read_text()

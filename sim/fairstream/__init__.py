@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fairstream.methods.channel_forms import layout as layout
     from fairstream.methods.channel_forms import path_loss as path_loss
     from fairstream.methods.check import check as check
+    from fairstream.methods.formula import formula as formula
     from fairstream.methods.solve import beamform as beamform
     from fairstream.methods.solve import equalize as equalize
     from fairstream.methods.transmission import bit_errors as bit_errors
@@ -42,6 +43,7 @@ _HOMES = {
     "draw": "study.drawing",
     "equalize": "methods.solve",
     "feasible": "methods.alignment",
+    "formula": "methods.formula",
     "layout": "methods.channel_forms",
     "leakage": "model.measures",
     "load_channels": "storage.channel_files",
@@ -59,6 +61,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "linalg":
+        return import_module("fairstream.linalg")
     if name not in _HOMES:
         raise AttributeError(f"module 'fairstream' has no attribute {name!r}")
     return getattr(import_module(f"fairstream.{_HOMES[name]}"), name)

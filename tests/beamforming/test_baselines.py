@@ -67,3 +67,14 @@ def test_wmmse_never_lowers_the_weighted_sum_rate(snr_db):
 def test_what_has_no_meaning_on_shared_transmitters_says_so(algorithm):
     with pytest.raises(fs.FairstreamError, match=r"a transmitter (for )?each"):
         designed(BASE_STATION, algorithm)
+
+
+@pytest.mark.parametrize("algorithm", ["rzf", "slnr", "zf", "zf(scope=all)"])
+def test_one_inverse_for_many_users_gives_what_the_lanes_give(algorithm, monkeypatch):
+    system = "(26x(1,1)^12)^2"
+    H, U0 = fs.draw(system, trials=4)
+    H[1, 3], H[2, 5] = H[1, 2], 0  # two users in one place, and one out of reach
+    options = {"algorithm": algorithm, "snr_db": 30, "system": system, "budget_db": [0, -10]}
+    quick = fs.beamform(H, U0, **options)
+    monkeypatch.setattr("fairstream.methods.algorithms.slnr._MANY_USERS", 100)
+    np.testing.assert_allclose(quick.F, fs.beamform(H, U0, **options).F, atol=1e-9)

@@ -3,13 +3,13 @@
 import json
 import shlex
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
 from fairstream.errors import FairstreamError
 from fairstream.study.schema import json_schema
 from fairstream.values import choice
 from fairstream.workflow import ROOT
-from itertools import takewhile
 
 
 def write_study(path: Path) -> None:

@@ -10,6 +10,7 @@ from fairstream.engine.aggregate import mean_rows
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.simulation import Simulation
 from fairstream.errors import located
+from fairstream.methods.formula import formulas_in_numpy
 from fairstream.text import print_table
 
 _KEYS = "experiment", "system", "channel", "snr_db", "algorithm", "stop", "starts", "fairness"
@@ -19,7 +20,8 @@ _IF_THEY_OCCUR = {"objective": np.nan, "failed": 0, "converged": 1, "fairness_co
 def try_study(study: Path, config: dict[str, str], trials: int) -> None:
     plan = announced_plan(study, config, in_this_process=True)
     simulation = Simulation(plan)
-    rows = [row for point in plan.points for row in _rows(simulation, point, trials)]
+    with formulas_in_numpy():
+        rows = [row for point in plan.points for row in _rows(simulation, point, trials)]
 
     def is_shown(name: str) -> bool:
         values = [row.get(name, np.nan) for row in rows]
@@ -54,7 +56,11 @@ def _rows(simulation: Simulation, point: Point, trials: int) -> list[dict[str, A
 
 def _curve_name(plan: Plan, row: dict[str, Any]) -> str:
     curves = {part.curve for part in plan.parts.values() if part.curve}
-    keys = [key for key in ("modulation", "detector", "interference") if len({getattr(x, key) for x in curves}) > 1]
+    keys = [
+        key
+        for key in ("modulation", "detector", "interference")
+        if len({getattr(x, key) for x in curves}) > 1
+    ]
     return " ".join(["ber", *(str(row[key]) for key in keys)])
 
 

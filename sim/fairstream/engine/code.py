@@ -174,6 +174,8 @@ def _reached(path: Path) -> Iterator[str]:
     inner = [name for name in imported if name.count(".") > 1]
     used = parsed(path).mentions() if imported else set()
     yield from inner
+    if "linalg" in used:
+        yield "fairstream.linalg"
     for name, home in _HOMES.items():
         if name in used and name not in ("check", "run", "open_results"):
             yield f"fairstream.{home}"

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from fairstream.engine.identity import DESIGN, Cell, Part, Shard, Source
 from fairstream.engine.code import OURS
-from fairstream.methods.spec import spell_value
+from fairstream.engine.identity import DESIGN, Cell, Part, Shard, Source
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.tasks import Task
 from fairstream.errors import WARNING
+from fairstream.methods.spec import spell_value
 from fairstream.storage import folder, formats, layout
 from fairstream.storage.files import read_json
 from fairstream.values import digest, spell
@@ -126,7 +126,10 @@ def explanation(plan: Plan) -> Iterator[str]:
     earlier = {tuple(_keys(point).items()): point for point in before.points} if before else {}
     chosen: dict[tuple[str, str], tuple[Point, Point | None]] = {}
     for point in plan.points:
-        then, key = earlier.get(tuple(_keys(point).items())), (point.experiment, point.cell.algorithm)
+        then, key = (
+            earlier.get(tuple(_keys(point).items())),
+            (point.experiment, point.cell.algorithm),
+        )
         if key not in chosen or (then and then.cell.name != point.cell.name):
             chosen[key] = point, then
 
@@ -134,8 +137,8 @@ def explanation(plan: Plan) -> Iterator[str]:
         yield f"\n{point.experiment}: {point.cell.name}"
         parts = {_role(part): part for part in then.parts} if then else {}
         records: list[tuple[str, Record, Record | None]] = [
-            ("inputs", point.cell.source, then and then.cell.source),
-            ("design", point.cell, then and then.cell),
+            ("inputs", point.cell.source, then.cell.source if then else None),
+            ("design", point.cell, then.cell if then else None),
             *((part.kind, part, parts.get(_role(part))) for part in point.parts if part != DESIGN),
         ]
         for title, record, old in records:
@@ -162,14 +165,19 @@ def _facts(plan: Plan, record: Record) -> dict[str, str]:
         identity.pop("content", None)
     if isinstance(record, Part):
         identity["trace"] = identity.pop("traced")
-    spelt = {name: spell_value(x).strip('"') if x or name == "snr_db" else "" for name, x in identity.items()}
+    spelt = {
+        name: spell_value(x).strip('"') if x or name == "snr_db" else ""
+        for name, x in identity.items()
+    }
     return spelt | files
 
 
 def _differences(plan: Plan, record: Record, before: Plan, old: Record) -> dict[str, str]:
     """What has changed, with what it was."""
     now, then = _facts(plan, record), _facts(before, old)
-    return {name: then.get(name) or "none" for name in now | then if now.get(name) != then.get(name)}
+    return {
+        name: then.get(name) or "none" for name in now | then if now.get(name) != then.get(name)
+    }
 
 
 def _keys(point: Point) -> dict[str, str]:

@@ -12,12 +12,14 @@ from fairstream.lanes.array import Array, largest, repeat, total, total_before, 
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import TINY, maximum, minimum, ratio, sqrt
 from fairstream.lanes.hermitian import gram
-from fairstream.lanes.index import Size, capacity, check_below, each
+from fairstream.lanes.index import Size, capacity, check_below, each, known
 from fairstream.lanes.matrix import Matrix, Stored, dot, identity
 from fairstream.lanes.numbers import Complex, Mask, Real, as_complex, fma, real, where
 from fairstream.lanes.orthogonal import fixed_phase
 
 _NEGLIGIBLE_ENERGY = 1e-30  # off-diagonal over diagonal energy
+SINGULAR = 1e-13  # an eigenvalue over the largest
+_NEWTON_STEPS = 50
 _SWEEPS = 40  # for each eigenvalue, which takes two or three
 _NEGLIGIBLE_ENTRY = 1e-15  # an entry beside the diagonal, over the largest on it
 
@@ -227,3 +229,44 @@ def water_filled(count: Size, gains: Array, budget: Real) -> Array:
         filled = budget + total(last + 1, lambda i: floors[i])
         level.set(minimum(filled / real(last + 1), level.value))
     return vector(count, lambda i: maximum(level.value - floors[i], 0))
+
+
+class WithinBudget:
+    """(Q + μI)⁺ R for several R, with the least μ from 0 up that keeps their power in a budget."""
+
+    def __init__(self, Q: Matrix) -> None:
+        self.spectrum, n = eigh(Q), Q.rows
+        values = self.spectrum.values
+        floor = SINGULAR * largest(n, lambda i: values[i])
+        self.kept = vector(n, lambda i: where(values[i] <= floor, 0, 1))
+        self.energies = vector(n, lambda _: 0)
+
+    def add(self, R: Matrix) -> Stored:
+        """Gives R's coordinates, to be kept for `solution`."""
+        coordinates, energies = self.spectrum.coordinates(R), self.energies
+        energies.assign(lambda i: energies[i] + self.kept[i] * coordinates.H.norm2(i))
+        return coordinates
+
+    def scale(self, budget: Real) -> Array:
+        values, mu = self.spectrum.values, self._multiplier(budget)
+        return vector(self.spectrum.size, lambda i: ratio(self.kept[i], values[i] + mu))
+
+    def solution(self, coordinates: Matrix, scale: Array) -> Stored:
+        return self.spectrum.combined((coordinates.H * scale).H)
+
+    def _multiplier(self, budget: Real) -> Real:
+        """Newton's method on 1/‖F‖, which is concave in μ: from below, it rises to the root."""
+        n, values, energies = self.spectrum.size, self.spectrum.values, self.energies
+        mu = variable(
+            largest(n, lambda i: where(energies[i] > 0, sqrt(energies[i] / budget) - values[i], 0))
+        )
+        if known(n) == 1:
+            return mu.value
+        with repeat(_NEWTON_STEPS) as while_any:
+            inverse = vector(n, lambda i: ratio(1, values[i] + mu.value))
+            powers = vector(n, lambda i: energies[i] * inverse[i] * inverse[i])
+            power = total(n, lambda i: powers[i])
+            slope = total(n, lambda i: powers[i] * inverse[i])
+            over = while_any(power > budget * (1 + 1e-14))
+            mu.set(where(over, mu.value + power / slope * (sqrt(power / budget) - 1), mu.value))
+        return mu.value

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fairstream.lanes import code
 from fairstream.lanes.array import Array, total, variable
-from fairstream.lanes.functions import log2
+from fairstream.lanes.functions import log2, maximum, ratio, sqrt
 from fairstream.lanes.index import Index, Size, as_index, check_below, check_same, each
 from fairstream.lanes.matrix import Entry, Matrix, Stored, dot, product, zeros
 from fairstream.lanes.mistakes import KernelError
@@ -86,7 +86,8 @@ def _check_real(X: Matrix, weights: Array) -> None:
 class IdentityPlus:
     """I + A for a positive semidefinite A, factored as L D Lᴴ: Cholesky without square roots."""
 
-    def __init__(self, A: Matrix) -> None:
+    def __init__(self, A: Matrix, identity: bool = True) -> None:
+        """Without the identity it factors A alone, and a pivot of zero gets the inverse zero."""
         A.check_square()
         n = self.size = A.rows
         L, LD = Stored.empty(n, n), Stored.empty(n, n)
@@ -94,8 +95,8 @@ class IdentityPlus:
         for j in each(n):
             for i in each(n, start=j):
                 LD[i, j] = dot(j, lambda k: (-LD[i, k], L[j, k].conj()), start=A.lower(i, j))
-            self.D[j] = LD[j, j].re + 1
-            self.D_inverse[j] = 1 / self.D[j]
+            self.D[j] = LD[j, j].re + 1 if identity else LD[j, j].re
+            self.D_inverse[j] = 1 / self.D[j] if identity else ratio(1, self.D[j])
             for i in each(n, start=j + 1):
                 L[i, j] = LD[i, j] * self.D_inverse[j]
 
@@ -129,6 +130,15 @@ class IdentityPlus:
     def inverse_form(self, X: Matrix) -> Hermitian:
         """Xᴴ (I + A)⁻¹ X."""
         return gram(self.forward(X).H, self.D_inverse)
+
+    def root(self) -> Stored:
+        """√D Lᴴ, the C of Cᴴ C."""
+        root = zeros(self.size, self.size)
+        for l in each(self.size):
+            root[l, l] = length = sqrt(maximum(self.D[l], 0))
+            for m in each(self.size, start=l + 1):
+                root[l, m] = self.L[m, l].conj() * length
+        return root
 
     def log2_det(self) -> Real:
         return total(self.size, lambda i: log2(self.D[i]))

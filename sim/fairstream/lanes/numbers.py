@@ -161,7 +161,7 @@ def real(number: Real | Index | float) -> Real:
     return Real(f"splat (double {literal(number)})", FOREVER)
 
 
-def as_complex(number: Complex | Real | float) -> Complex:
+def as_complex(number: Complex | Real | complex) -> Complex:
     if isinstance(number, complex):
         return Complex(real(number.real), real(number.imag))
     return number if isinstance(number, Complex) else Complex(real(number), real(0))

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fairstream.lanes.array import Array, total, variable
+from fairstream.lanes.array import Array, total, variable, vector
 from fairstream.lanes.code import only_if
-from fairstream.lanes.functions import is_finite
+from fairstream.lanes.functions import is_finite, maximum, sqrt
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, normalised
 from fairstream.lanes.numbers import Mask, where
 from fairstream.methods.record import Compiled, Method, for_kernel
 from fairstream.methods.solver import Observer, Precoding, Solver
 from fairstream.methods.stops import ONCE, WATCHED, Stop, aim_of, merit, reached
-from fairstream.model.design import Design, changed, copied
-from fairstream.model.indices import cross_gains
+from fairstream.model.design import Design, changed, copied, taken
+from fairstream.model.indices import cross_gains, loads, transmitter
 from fairstream.model.network import Link, Network, launch
 from fairstream.model.problem import Problem
 
@@ -134,7 +134,11 @@ class Alternating(LaneSolver):
 
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         """Take each user's precoders from F, put back within the algorithm's constraints."""
-        raise NotImplementedError
+        network, system = now.network, now.network.system
+        wanted = vector(system.K, lambda k: total(F(k).columns, F(k).norm2))
+        load = loads(system, network.budgets, lambda k: wanted[k])
+        for k in each(system.K, unroll=False):
+            network.send(k, F(k) * (1 / sqrt(maximum(load[transmitter(system, k)], 1))), only)
 
     def may_stop(self, now: Iteration, has_settled: Mask) -> Mask:
         """Ends a pass. It can overrule an ε stop."""
@@ -214,7 +218,19 @@ def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> N
 class Directions(Precoding):
     """For `f(link)` in a kernel, which gives a user's U. Each budget is split equally."""
 
+    # The same for all users at once, in NumPy: U, and the trials for which that is accurate.
+    shortcut: Callable[..., tuple[np.ndarray, np.ndarray] | None] | None = None
+
     def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+        found = self.shortcut(problem, **method.own_values) if self.shortcut else None
+        if found is None:
+            return self._pointed(method, problem, design)
+        U, is_accurate = found
+        if (rest := ~is_accurate).any():
+            U[rest] = self._pointed(method, problem.part(rest), taken(design, rest)).precoders
+        return changed(design, precoders=U)
+
+    def _pointed(self, method: Method, problem: Problem, design: Design) -> Design:
         design = changed(design, precoders=design.precoders.copy())
         function, numbers = for_kernel(method)
         launch(_point, problem, design, function, updates=("U",), **numbers)

@@ -12,23 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairstream.lanes.array import Array, largest, repeat, total, variable, vector
+from fairstream.lanes.array import Array, total, vector
 from fairstream.lanes.code import only_if
-from fairstream.lanes.eigen import eigh
+from fairstream.lanes.eigen import WithinBudget
 from fairstream.lanes.functions import maximum, ratio, sqrt
 from fairstream.lanes.hermitian import Hermitian, add_gram
-from fairstream.lanes.index import Size, each, known
+from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, Stored, identity, zeros
 from fairstream.lanes.numbers import Mask, Real, where
 from fairstream.lanes.orthogonal import qr
 from fairstream.methods.lane_loop import Alternating, Iteration
 from fairstream.model import indices
 from fairstream.model.design import Design
-from fairstream.model.indices import gathered, loads, transmitter
+from fairstream.model.indices import gathered
 from fairstream.model.network import Link, Network
-
-_SINGULAR = 1e-13  # eigenvalue over the largest
-_NEWTON_STEPS = 50
 
 
 @dataclass(frozen=True)
@@ -81,23 +78,18 @@ def _send(feedback: Feedback, c: Size, leaked: Array | None, only: Mask) -> None
     else:
         covariance[0, 0] = leaked[c]
         add_gram(covariance, X(first), ones)
-    spectrum = eigh(covariance)
-    values, floor = spectrum.values, _SINGULAR * largest(n, lambda i: spectrum.values[i])
-    kept, energies = vector(n, lambda i: where(values[i] <= floor, 0, 1)), vector(n, lambda _: 0)
     held = Array.empty(max(system.served), n, system.d, is_complex=True)
 
     def parts(k: Size) -> Stored:
-        return Stored(
-            held[k - first if system.shares_transmitters else 0], n, indices.streams(system, k)
-        )
+        place = k - first if system.shares_transmitters else 0
+        return Stored(held[place], n, indices.streams(system, k))
 
+    solver = WithinBudget(covariance)
     for k in indices.served(system, c):
-        parts(k).assign(spectrum.coordinates(X(k) @ feedback.root(k)))
-        energies.assign(lambda i: energies[i] + kept[i] * parts(k).H.norm2(i))
-    mu = _multiplier(n, values, energies, network.budgets[c])
-    scale = vector(n, lambda i: ratio(kept[i], values[i] + mu))
+        parts(k).assign(solver.add(X(k) @ feedback.root(k)))
+    scale = solver.scale(network.budgets[c])
     for k in indices.served(system, c):
-        network.send(k, lifted(spectrum.combined((parts(k).H * scale).H)), only)
+        network.send(k, lifted(solver.solution(parts(k), scale)), only)
 
 
 def _coordinates(
@@ -130,22 +122,6 @@ def _coordinates(
     return n, lambda j: block(R, j), lambda F: Q @ F
 
 
-def _multiplier(n: Size, values: Array, energies: Array, budget: Real) -> Real:
-    """Newton's method on 1/‖F‖, which is concave in μ: from below, it rises to the root."""
-    mu = variable(
-        largest(n, lambda i: where(energies[i] > 0, sqrt(energies[i] / budget) - values[i], 0))
-    )
-    if known(n) == 1:
-        return mu.value
-    with repeat(_NEWTON_STEPS) as while_any:
-        inverse = vector(n, lambda i: ratio(1, values[i] + mu.value))
-        powers = vector(n, lambda i: energies[i] * inverse[i] * inverse[i])
-        power, slope = total(n, lambda i: powers[i]), total(n, lambda i: powers[i] * inverse[i])
-        over = while_any(power > budget * (1 + 1e-14))
-        mu.set(where(over, mu.value + power / slope * (sqrt(power / budget) - 1), mu.value))
-    return mu.value
-
-
 class Weighting(NamedTuple):
     """With the MMSE receivers G and W = Cᴴ C: the filters G Cᴴ, the root C, and w."""
 
@@ -161,12 +137,8 @@ def plain_errors(link: Link, weight: Real) -> Weighting:
 
 def inverse_errors(link: Link, weight: Real) -> Weighting:
     """W = E⁻¹ = I + Fᴴ Hᴴ B⁻¹ H F = L D Lᴴ, and G W = B⁻¹ H F: neither form cancels."""
-    W, root = link.W, zeros(link.d, link.d)
-    lengths = vector(link.d, lambda l: sqrt(W.D[l]))
-    for l in each(link.d):
-        root[l, l] = lengths[l]
-        for m in each(link.d, start=l + 1):
-            root[l, m] = W.L[m, l].conj() * lengths[l]
+    W = link.W
+    lengths, root = vector(link.d, lambda l: sqrt(W.D[l])), W.root()
     filters = W.forward(link.B.solve(link.signal).H).H
     return Weighting(filters * vector(link.d, lambda l: lengths[l] * W.D_inverse[l]), root, weight)
 
@@ -200,13 +172,6 @@ class Mse(Alternating):
 
     def transmit(self, now: Iteration) -> None:
         send_within_budgets(_feedback(now), now.has_begun)
-
-    def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
-        network, system = now.network, now.network.system
-        wanted = vector(system.K, lambda k: total(F(k).columns, F(k).norm2))
-        load = loads(system, network.budgets, lambda k: wanted[k])
-        for k in each(system.K, unroll=False):
-            network.send(k, F(k) * (1 / sqrt(maximum(load[transmitter(system, k)], 1))), only)
 
 
 def _feedback(now: Iteration) -> Feedback:

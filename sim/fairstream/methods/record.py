@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -201,12 +201,16 @@ class Compiled:
         """Takes its numbers out of a kernel's arguments."""
         names = [name for name in arguments if name.startswith(_PREFIX)]
         numbers = {name.removeprefix(_PREFIX): arguments.pop(name) for name in names}
-        return lambda *given: self.function(*given, **dict(self.fixed), **numbers)
+        return partial(self.function, **dict(self.fixed), **numbers)
 
 
 def for_kernel(method: Method) -> tuple[Compiled, dict[str, Any]]:
     """A constant and keyword arguments for the kernel."""
     values, kinds = method.own_values, method.own_parameters
     numbers = {key: value for key, value in values.items() if kinds[key].kinds == (float,)}
-    fixed = tuple((key, value) for key, value in values.items() if key not in numbers)
+    fixed = tuple((key, _frozen(value)) for key, value in values.items() if key not in numbers)
     return Compiled(method.function, fixed), {_PREFIX + key: x for key, x in numbers.items()}
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fairstream.lanes.array import Array
+from fairstream.lanes.hermitian import IdentityPlus
+from fairstream.lanes.matrix import Stored, identity
+from fairstream.lanes.numbers import ALL
 from fairstream.methods.guard import Guard, Reported
+from fairstream.methods.mse import Feedback, send_within_budgets
 from fairstream.model.design import Design, assembled, changed, design_of
+from fairstream.model.network import Network, launch
 from fairstream.model.problem import NamedArrays, Problem
+from fairstream.model.setting import require_shape
 
 
 class UserProblem(Problem):
@@ -41,6 +49,50 @@ class UserProblem(Problem):
         result = object.__new__(UserProblem)
         vars(result).update(vars(self))
         return result
+
+    def mmse(self, F: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The MMSE receivers G [trial, user, N, stream], and W [trial, user, stream, stream].
+
+        W is the inverse of their error covariance, and the identity where a user has no stream.
+
+        >>> import fairstream as fs
+        >>> problem = fs.problem("(4x4,2)^3", 5, snr_db=10)
+        >>> G, W = problem.mmse(problem.start)
+        >>> np.allclose(np.log2(np.linalg.det(W).real), problem.rates(problem.start))
+        True
+        """
+        design, d = self._sending(F), self.system.d
+        W = np.tile(np.eye(d, dtype=complex), (len(self.trials), self.system.K, 1, 1))
+        launch(_mmse, self, design, updates=("V", "W"), W=W)
+        return design.receivers, W
+
+    def transmit(self, G: Any, W: Any) -> np.ndarray:
+        """The F that minimises Σ_k tr(W_k E_k) within every budget, for the receivers G.
+
+        E_k is user k's error covariance. W is Hermitian and not negative, and carries any weights.
+        """
+        system = self.system
+        design = self._sending(np.zeros((len(self.trials), *system.precoder_mask.shape), complex))
+        design.receivers = self._argument("G", G, (system.K, system.N, system.d))
+        W = self._argument("W", W, (system.K, system.d, system.d))
+        launch(_transmit, self, design, updates=("U",), W=W)
+        return design.precoders
+
+    def rates(self, F: Any) -> np.ndarray:
+        """Each user's Shannon rate, [trial, user]."""
+        rates = np.zeros((len(self.trials), self.system.K))
+        launch(_rates, self, self._sending(F), updates=("rates",), rates=rates)
+        return rates
+
+    def _argument(self, name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+        array = np.ascontiguousarray(value, complex)
+        require_shape(name, array, (len(self.trials), *shape), self.system)
+        return array
+
+    def _sending(self, F: Any) -> Design:
+        """The powers stay in the precoders: nothing here needs columns of unit length."""
+        F = self._argument("F", F, self.system.precoder_mask.shape)
+        return assembled(self.setting, F, p=np.ones((len(F), *self.system.stream_mask.shape)))
 
     def design(
         self,
@@ -92,3 +144,29 @@ class UserProblem(Problem):
         design = changed(design, **dict(zip(names, status, strict=True)))
         ends = guard.by_trial("converged", converged, bool, default=False)
         return Reported.of_design(design, F, has_failed, ends, has_objective=objective is not None)
+
+
+def _mmse(network: Network, W: Array) -> None:
+    for link in network.links():
+        link.V.assign(link.mmse_filter)
+        Stored(W[link.k], link.d, link.d).assign(identity(link.d) + link.gain)
+
+
+def _transmit(network: Network, W: Array) -> None:
+    K, N, d = network.system.K, network.system.N, network.system.d
+    network = replace(network, p=Array.empty(K, d))
+    filters, roots = Array.empty(K, N, d, is_complex=True), Array.empty(K, d, d, is_complex=True)
+    feedback = Feedback(network, filters, roots)
+    for link in network.links():
+        root = IdentityPlus(Stored(W[link.k], link.d, link.d), identity=False).root()
+        feedback.root(link.k).assign(root)
+        feedback.filter(link.k).assign(link.V @ root.H)
+        link.p.assign(lambda _: 1)
+    send_within_budgets(feedback, ALL)
+    for link in network.links():
+        link.U.assign(network.sent(link.k))
+
+
+def _rates(network: Network, rates: Array) -> None:
+    for link in network.links():
+        rates[link.k] = link.rate()

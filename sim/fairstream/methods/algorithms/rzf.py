@@ -1,13 +1,13 @@
 """Regularised zero-forcing."""
 
 from fairstream.lanes.matrix import Matrix
-from fairstream.methods.algorithms.slnr import least_leaking
+from fairstream.methods.algorithms.slnr import inverted, least_leaking
 from fairstream.methods.lane_loop import Directions
 from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@solved_by(Directions(), cost=10)
+@solved_by(Directions(lambda problem: inverted(problem, everywhere=False, noise=1)), cost=10)
 def rzf(link: Link) -> Matrix:
     """`slnr` that counts only the leakage to the transmitter's own users."""
     return least_leaking(link, everywhere=False)

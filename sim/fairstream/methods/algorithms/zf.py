@@ -2,16 +2,20 @@
 
 from typing import Literal
 
+import numpy as np
+
 from fairstream.errors import FairstreamError
 from fairstream.lanes.eigen import strongest_modes
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, zeros
 from fairstream.lanes.orthogonal import gram_schmidt, pivoted_basis
+from fairstream.methods.algorithms.slnr import inverted
 from fairstream.methods.lane_loop import Directions
 from fairstream.methods.record import Method
 from fairstream.methods.solver import solved_by
 from fairstream.model import indices
 from fairstream.model.network import Link
+from fairstream.model.problem import Problem
 from fairstream.model.system import System
 
 # Channels are often saved in single precision or to six digits. What is 100 dB below a receive
@@ -31,7 +35,11 @@ def _enough_antennas(method: Method, system: System, trials: int) -> None:
             )
 
 
-@solved_by(Directions(), requires=(_enough_antennas,), cost=10)
+def _shortcut(problem: Problem, scope: str) -> tuple[np.ndarray, np.ndarray] | None:
+    return inverted(problem, everywhere=scope == "all", noise=0)
+
+
+@solved_by(Directions(_shortcut), requires=(_enough_antennas,), cost=10)
 def zf(link: Link, *, scope: Literal["own", "all"] = "own") -> Matrix:
     """`eigen` in the null space of the channels to the transmitter's other users, or to all."""
     network, system, M = link.network, link.network.system, link.U.rows
