@@ -27,7 +27,9 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def race(repeats: int, clock: Callable[[], float] = perf_counter, /, **runners: Runner) -> dict[str, float]:
+def race(
+    repeats: int, clock: Callable[[], float] = perf_counter, /, **runners: Runner
+) -> dict[str, float]:
     """The least seconds per unit of work of each runner.
 
     They take turns, so that a busy spell of the machine falls on all of them. The first turn

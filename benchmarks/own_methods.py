@@ -17,6 +17,7 @@ from measure import Row, Runner, figure, race
 
 import fairstream as fs
 from fairstream.lanes.kernel import Kernel
+from reference.sites import wmmse_with_sites
 
 ROOT = Path(__file__).parents[1]
 
@@ -79,6 +80,7 @@ def rows(repeats: int) -> Iterator[Row]:
         yield from _formulas(mine, repeats)
         yield _traces(Path(folder), repeats)
     yield from _numpy(repeats)
+    yield _sites(repeats)
 
 
 def _formulas(mine: dict[str, Any], repeats: int) -> Iterator[Row]:
@@ -110,7 +112,9 @@ def _traces(folder: Path, repeats: int) -> Row:
         jobs = fs.run({"experiments": {"e": experiment | {"trace": trace}}}).jobs
         least[trace] = min(least.get(trace, np.inf), jobs.seconds.sum())
     basis = f"{least[20]:.2f} s with the traces, and {least[0]:.2f} s without"
-    return Row("`trace: 20` on a NumPy method", least[20] / least[0] - 1, " × its 300 trials", basis)
+    return Row(
+        "`trace: 20` on a NumPy method", least[20] / least[0] - 1, " × its 300 trials", basis
+    )
 
 
 def _numpy(repeats: int) -> Iterator[Row]:
@@ -133,4 +137,23 @@ def _numpy(repeats: int) -> Iterator[Row]:
 
     for name, noise in ("rzf", 0.64), ("zf", 0), ("slnr", 0.64):
         runners = running(name, system, 64, None), counting(64, partial(one_solve, noise))
-        yield ratio(f"`{name}`, `{system}`", " × a NumPy `solve` and `Design.of`", repeats, *runners)
+        yield ratio(
+            f"`{name}`, `{system}`", " × a NumPy `solve` and `Design.of`", repeats, *runners
+        )
+
+
+def _sites(repeats: int) -> Row:
+    H, U0 = fs.draw(system := "(128x(1,1)^16)^1", 128)
+    options = {"algorithm": "wmmse", "snr_db": 20, "stop": "iter=20", "system": system}
+    start = fs.beamform(H, U0, sites=64, **options | {"stop": "iter=0"}).F[..., 0].mT
+
+    def on_lanes() -> np.ndarray:
+        return fs.beamform(H, U0, sites=64, **options).F[..., 0].mT
+
+    def in_numpy() -> np.ndarray:
+        return wmmse_with_sites(H[:, :, 0, 0], start, 100, 64, 20)
+
+    np.testing.assert_allclose(abs(on_lanes()), abs(in_numpy()), atol=1e-6)
+    runners = counting(128, in_numpy), counting(128, on_lanes)
+    work = f"`wmmse` on 64 sites, `{system}`"
+    return ratio(work, " × as fast as in NumPy", repeats, *runners)

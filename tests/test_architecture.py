@@ -1,6 +1,8 @@
 """The direction of imports, and the public names."""
 
 import ast
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -38,6 +40,27 @@ def test_imports_point_one_way(layer):
     assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     if layer in NUMERICAL:
         assert not {name[0] for name in names} & {"h5py", "pandas", "pyarrow", "snakemake"}
+
+
+def module_of(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+
+
+def test_no_import_cycle_but_that_of_results_plot():
+    modules = {module_of(path): path for path in FILES}
+    needs = {
+        module: {".".join(name[:n]) for name in imports(path) for n in (len(name) - 1, len(name))}
+        & modules.keys()
+        for module, path in modules.items()
+    }
+    needs["fairstream.results.reader"].remove("fairstream.report.figure")
+    TopologicalSorter(needs).prepare()
+
+
+def test_no_two_classes_share_a_name():
+    nodes = [node for path in FILES for node in ast.walk(ast.parse(path.read_bytes()))]
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert names and [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_file_is_in_a_layer():

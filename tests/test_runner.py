@@ -108,7 +108,14 @@ def test_prints_and_the_real_exception_reach_the_caller(tmp_path, capsys):
     assert len(run_methods(tmp_path, "", algorithm="max_sinr").summary) == 1
 
 
-def test_breakpoint_gives_a_prompt_in_the_method(tmp_path):
+@pytest.mark.parametrize(
+    ("command", "before", "after"),
+    [
+        (["-c", "import fairstream as fs; print(fs.run('s.yaml'))"], b"0 of 1 sh", b"1 of 1 sh"),
+        (["-m", "fairstream", "try", "s.yaml"], b"mine.py(", b"Nothing was saved"),
+    ],
+)
+def test_breakpoint_gives_a_prompt_in_the_method(tmp_path, command, before, after):
     source = "@fs.algorithm\ndef f(problem):\n    secret = 6 * 7\n    breakpoint()\n"
     write_methods(tmp_path, source + "    return problem.start\n")
     (tmp_path / "s.yaml").write_text(study_of(algorithm="mine.py:f"))
@@ -121,15 +128,15 @@ def test_breakpoint_gives_a_prompt_in_the_method(tmp_path):
             seen += os.read(ours, 4096)
         return seen
 
-    command = [sys.executable, "-c", "import fairstream as fs; print(fs.run('s.yaml'))"]
+    command = [sys.executable, *command]
     with subprocess.Popen(command, cwd=tmp_path, stdin=theirs, stdout=theirs, stderr=theirs) as run:
         try:
             os.close(theirs)
-            assert b"0 of 1 shards [" in read_until(b"(Pdb) ")
+            assert before in read_until(b"(Pdb) ")
             os.write(ours, b"p f'it is {secret}'\n")
             read_until(b"it is 42")
             os.write(ours, b"continue\n")
-            assert b"1 of 1 shards, in " in read_until(b"sum_rate")
+            assert after in read_until(b"sum_rate")
             assert run.wait(120) == 0
         finally:
             run.kill()
@@ -163,3 +170,16 @@ def test_results_display_as_a_short_table(tmp_path):
     rate = results.table("summary", algorithm="dia", snr_db=10).sum_rate.item()
     assert second.split()[:2] == ["<Aligned>", f"{rate:.2f}"] and first.split()[4] == "10"
     assert "<td>&lt;Aligned&gt;</td>" in results._repr_html_()
+
+
+def test_the_table_tells_a_sweeps_rows_apart_and_shows_where_trials_failed(tmp_path):
+    source = """
+    @fs.algorithm
+    def f(problem, *, failing: int = 0):
+        return problem.design(problem.start, failed=problem.trials < failing)
+    """
+    sweep = "{name: 'mine.py:f', failing: [0, 3], label: Mine}"
+    _, header, _, *rows = repr(run_methods(tmp_path, source, algorithm=sweep)).splitlines()[:5]
+    cells = [dict(zip(*(re.split("  +", x) for x in (header, row)), strict=True)) for row in rows]
+    shown = [(row["algorithm"], float(row["failed"])) for row in cells]
+    assert shown == [("Mine (failing=0)", 0), ("Mine (failing=3)", 0.25)]

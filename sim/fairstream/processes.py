@@ -148,7 +148,7 @@ def _serve(function: Callable[[], Any], sender: Connection, note: mmap.mmap) -> 
     try:
         sender.send((function(), None))
     except FairstreamError as error:
-        error.traceback = error.traceback or _users_traceback(error)
+        error.traceback = error.traceback or users_traceback(error)
         sender.send((None, error))
     except OSError as error:
         sender.send((None, error))
@@ -189,7 +189,7 @@ def _warn_briefly(
         sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
 
 
-def _users_traceback(error: FairstreamError) -> str:
+def users_traceback(error: FairstreamError) -> str:
     """Of the exception that caused the error, from the user's first frame on."""
     cause: BaseException | None = error
     while cause:

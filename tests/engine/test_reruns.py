@@ -53,6 +53,21 @@ def test_an_edit_of_shared_numerics_reruns_all_on_fresh_machine_code(base, done)
     assert new.sum_rate.equals(old.sum_rate)
 
 
+def test_a_new_built_in_column_keeps_the_designs(base, done):
+    column = """
+@column(BY_TRIAL, "twice the rate")
+def twice(outcome):
+    "Twice the sum-rate."
+    return 2 * outcome.metrics.sum_rate
+"""
+    done.edit("storage/columns.py", "", column)
+    done.launch()
+    new, old = done.open(), base.open()
+    assert new.trials.twice.equals(2 * old.trials.sum_rate)
+    assert set(base.shards()) < set(done.shards())
+    assert new.jobs.beamforming_seconds.sum() == old.jobs.beamforming_seconds.sum()
+
+
 def test_an_edit_of_the_report_reruns_only_the_report(done):
     tables, page = ((done.results / name).stat() for name in ("summary.parquet", "report.html"))
     done.edit("report/build.py", "results.summary", "results.streams")

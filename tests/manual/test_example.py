@@ -94,3 +94,19 @@ def test_the_network_learns_to_beat_full_power(tmp_path, capsys):
     sides = {"algorithm": "Network"}, {"algorithm": "Full power"}
     assert run(folder, trials=200).compare("sum_rate", *sides).low[0] > 0
     assert "warning" not in capsys.readouterr().err
+
+
+def test_a_small_cell_serves_each_user_from_one_site(tmp_path, capsys):
+    results = run(copied("cell_free", tmp_path))
+    F = results.replay("small_cells", trial=3).design.F.reshape(8, 16, 2)
+    assert ((abs(F).sum(2) > 0).sum(1) == 1).all()
+    rates = results.summary.set_index("experiment").sum_rate
+    assert rates["cell_free"] > rates["small_cells"]
+    assert "warning" not in capsys.readouterr().err
+
+
+def test_a_worse_estimate_lowers_the_bound(tmp_path):
+    summary = run(copied("estimate", tmp_path)).summary.query("fairness == 'none'")
+    for _, rows in summary.sort_values("csi_error").groupby("algorithm"):
+        assert rows.sum_rate_bound.is_monotonic_decreasing
+        assert_allclose(rows.sum_rate_bound.iloc[0], rows.sum_rate.iloc[0])

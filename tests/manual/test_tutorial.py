@@ -10,11 +10,20 @@ from numpy.testing import assert_allclose
 import fairstream as fs
 
 PAGE = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
-METHODS, STUDY, COMMANDS, COMPARISON = re.findall(r"```\w+\n(.*?)```", PAGE, re.S)
+BLOCKS = re.findall(r"```\w+\n(.*?)```", PAGE, re.S)
+METHODS, (STUDY, COMMANDS, COMPARISON) = "\n".join(BLOCKS[:4]), BLOCKS[4:7]
 
 
-def test_the_damped_wmmse_is_short_and_at_a_whole_step_is_the_built_in(tmp_path, shell):
-    assert len(METHODS.splitlines()) <= 25 and len(STUDY.splitlines()) <= 15
+def test_the_three_ways_agree():
+    exec(METHODS, mine := {})
+    H, U0 = fs.draw("(4x4,2)^3", 9)
+    methods = (mine[name] for name in ("damped", "from_blocks", "in_numpy"))
+    first, *others = (fs.beamform(H, U0, algorithm=x, snr_db=20, stop="iter=9") for x in methods)
+    for design in others:
+        assert_allclose(design.F, first.F, atol=1e-7)
+
+
+def test_the_damped_wmmse_at_a_whole_step_is_the_built_in(tmp_path, shell):
     (tmp_path / "mine.py").write_text(METHODS)
     (tmp_path / "study.yaml").write_text(STUDY)
     assert "mine.py:damped(step=0.3)" in shell(COMMANDS, tmp_path).stdout

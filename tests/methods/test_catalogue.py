@@ -21,6 +21,7 @@ VARIANTS = {
     "alpf": [{}, {"offset": 2}],
     "max_sinr": [{}, {"momentum": True}, {"power": "balance"}],
     "dia": [{}, {"momentum": True}],
+    "hybrid": [{}, {"weight": 0}],
     "wmmse": [{}, {"momentum": True}, {"start": "eigen"}],
 }
 # Their reference is in the test named here.
@@ -28,6 +29,7 @@ ELSEWHERE = {
     "closed_form": "test_alignment.py",
     "gauss_newton": "test_alignment.py",
     "from_file": "test_own_methods.py",
+    "rci": "test_ramp_and_baselines.py",
     "random_powers": "test_baselines.py",
 }
 # The reference is another solver, so the two agree in their aim and not to the last digits.
@@ -105,7 +107,7 @@ def test_rule(method, values, system):
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
-@pytest.mark.parametrize(("method", "values"), cases("metric"))
+@pytest.mark.parametrize(("method", "values"), cases("metric", without=["sum_rate_bound"]))
 def test_metric(method, values, system):
     H, U0 = fs.draw(system, trials=11, seed=1)
     design = fs.beamform(H, U0, algorithm="random", system=system, **setting(system))

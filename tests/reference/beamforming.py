@@ -20,7 +20,8 @@ WATCHED = {
 }
 
 
-def _filter_step(f, scene, F, w, power=None):
+def _filter_step(f, scene, F, w, power=None, **own):
+    f = partial(f, **own)
     if power:
         design = scene.design(F, f)
         V, p = design.receivers, [balance(each, each.start) for each in trials_of(scene.H, design)]
@@ -55,6 +56,7 @@ def beamform(H, U0, *, algorithm, snr_db, stop, max_iterations=50_000, values=()
         return scene.design(baselines.one_shot(scene, U0, algorithm, **values), mmse)
     F, w = baselines.one_shot(scene, U0, values.pop("start", "random")), mse.first_state(U0)
     has_momentum, receiver = values.pop("momentum", False), FILTERS.get(algorithm, mmse)
+    receiver = partial(receiver, weight=values["weight"]) if "weight" in values else receiver
     step, (kind, value) = partial(STEPS[algorithm], **values), stop.split("=")
     if kind != "iter":
         F, iterations, converged = _until(

@@ -43,8 +43,11 @@ def bit_errors(H, design, sent, noise, *, modulation, detector, interference=Tru
             V = range_basis(V)
             covariance = plus_identity(gram(adjoint(V) @ others))
             V = V @ adjoint(np.linalg.inv(np.linalg.cholesky(covariance)))
+        if detector == "lmmse":
+            V = np.zeros_like(V)
+            V[:, streams] = np.linalg.solve(plus_identity(gram(others) + gram(own)), own)
         r, E = adjoint(V) @ (y + noise[t, :, k].T), adjoint(V) @ own
-        if detector == "hard":
+        if detector in ("hard", "lmmse"):
             found = abs((r[streams].T / np.diag(E[streams]))[..., None] - points).argmin(axis=-1)
         else:
             words = np.array(list(product(range(len(points)), repeat=len(streams))))

@@ -24,6 +24,13 @@ def dia(heard):
     return V
 
 
+def hybrid(heard, weight=0.02):
+    if not weight:
+        return dia(heard)
+    vectors = np.linalg.eigh(gram(heard.others) - weight * gram(heard.own))[1]
+    return with_fixed_phase(vectors[..., : heard.own.shape[-1]])
+
+
 def _first_independent_columns(residual, d):
     columns, stack = [], np.arange(len(residual))
     for _ in range(d):
@@ -58,6 +65,7 @@ def best_trace_quotient(heard):
 
 
 FILTERS = {
+    "hybrid": hybrid,
     "dia": dia,
     "max_sinr": lambda heard: gram_schmidt(mmse(heard)),
     "max_sinr_noqr": lambda heard: normalised(mmse(heard)),

@@ -6,12 +6,12 @@ from fairstream.engine import cost
 from fairstream.engine.advice import announced_plan
 from fairstream.engine.identity import Shard
 from fairstream.engine.inventory import Inventory, has_report, has_tables
-from fairstream.engine.reasons import reasons
+from fairstream.engine.reasons import explanation, reasons
 from fairstream.storage.layout import REPORT
 from fairstream.text import duration, print_table, size
 
 
-def show_status(study: Path, config: dict[str, str]) -> None:
+def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
     plan = announced_plan(study, config)
     inventory = Inventory(plan)
     missing = inventory.missing()
@@ -34,6 +34,8 @@ def show_status(study: Path, config: dict[str, str]) -> None:
         print(f"The report is still to be made, from the finished tables in {plan.folder}")
     else:
         print(f"The tables and the report are up to date: {plan.folder / REPORT}")
+    if explain:
+        print(*explanation(plan), sep="\n")
 
 
 def _row(inventory: Inventory, experiment: str | None) -> tuple:

@@ -9,8 +9,9 @@ from fairstream.engine.advice import announced_plan
 from fairstream.engine.aggregate import mean_rows
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.simulation import Simulation
-from fairstream.errors import located
+from fairstream.errors import FairstreamError, located
 from fairstream.methods.formula import formulas_in_numpy
+from fairstream.processes import users_traceback
 from fairstream.text import print_table
 
 _KEYS = "experiment", "system", "channel", "snr_db", "algorithm", "stop", "starts", "fairness"
@@ -20,8 +21,12 @@ _IF_THEY_OCCUR = {"objective": np.nan, "failed": 0, "converged": 1, "fairness_co
 def try_study(study: Path, config: dict[str, str], trials: int) -> None:
     plan = announced_plan(study, config, in_this_process=True)
     simulation = Simulation(plan)
-    with formulas_in_numpy():
-        rows = [row for point in plan.points for row in _rows(simulation, point, trials)]
+    try:
+        with formulas_in_numpy():
+            rows = [row for point in plan.points for row in _rows(simulation, point, trials)]
+    except FairstreamError as error:
+        error.traceback = users_traceback(error)
+        raise
 
     def is_shown(name: str) -> bool:
         values = [row.get(name, np.nan) for row in rows]

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 from fairstream.methods.inputs import Channel
 from fairstream.methods.stops import NO_STOP, ONCE, Stop
-from fairstream.model.setting import Setting
+from fairstream.model.setting import Setting, site_size
 from fairstream.model.system import System
 from fairstream.values import digest, spell
 
@@ -78,7 +78,9 @@ class Cell:
 
     @cached_property
     def setting(self) -> Setting:
-        return Setting(self.source.shape, self.snr_db, self.budget_db, self.weights)
+        system = self.source.shape
+        size = site_size(system, self.source.channel.sites)
+        return Setting(system, self.snr_db, self.budget_db, self.weights, size)
 
     @cached_property
     def ending(self) -> Stop:

@@ -49,7 +49,9 @@ class Point:
     @property
     def trial_counts(self) -> list[int]:
         """The trial counts at which the point may end: 1,000 × 2^k if it may end early."""
-        doublings = ((self.trials - 1) // _FIRST_COUNT).bit_length() * self.may_end_early
+        if not self.may_end_early:
+            return [self.trials]
+        doublings = ((self.trials - 1) // _FIRST_COUNT).bit_length()
         return [*(_FIRST_COUNT << k for k in range(doublings)), self.trials]
 
     def has_reached(self, round_: int, trials: int) -> bool:
@@ -57,8 +59,8 @@ class Point:
         return self.trial_counts[round_ : round_ + 1] == [trials]
 
     def shards(self, trials: int) -> list[range]:
-        """The shards of the first `trials` trials, which is one of the looks."""
-        stops = [look for look in self.trial_counts if look <= trials]
+        """The shards of the first `trials` trials, which is one of `trial_counts`."""
+        stops = [count for count in self.trial_counts if count <= trials]
         stages = map(range, [0, *stops], stops)
         return [piece for stage in stages for piece in pieces(stage, self.shard_trials)]
 

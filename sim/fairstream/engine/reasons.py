@@ -68,15 +68,16 @@ def reasons(plan: Plan, missing: Task) -> list[str]:
     common = counts.most_common(_MOST_LINES)
     if rest := counts.total() - sum(count for _, count in common):
         common.append(("other reasons", rest))
-    return [f"{count:,} shard{'s' * (count > 1)}: {why}" for why, count in common]
+    return [f"{count:,} {'shard' if count == 1 else 'shards'}: {why}" for why, count in common]
 
 
 class _Comparison:
     def __init__(self, plan: Plan, before: Plan | None) -> None:
         self.plan, self.before = plan, before
         self.points: dict[tuple, list[Point]] = {}
-        for point in before.points if before else ():
-            self.points.setdefault(tuple(_keys(point).items()), []).append(point)
+        if before:
+            for point in before.points:
+                self.points.setdefault(tuple(_keys(point).items()), []).append(point)
         self.values = {pair for keys in self.points for pair in keys}
 
     def why(self, point: Point, order: Shard) -> str:

@@ -153,6 +153,23 @@ class Stored(Matrix):
         return self.array.load((i, j))
 
 
+class Window(Matrix):
+    """A block of a stored matrix, which begins at its entry [top, left]."""
+
+    def __init__(self, whole: Stored, top: Size, left: Size, rows: Size, columns: Size) -> None:
+        check_below(top + rows, whole.rows, "a block ends at row {} of {}", by=0)
+        check_below(left + columns, whole.columns, "a block ends at column {} of {}", by=0)
+        super().__init__(rows, columns, lambda i, j: whole.entry(top + i, left + j))
+        self._whole, self._top, self._left = whole, top, left
+
+    def assign(self, other: Matrix) -> None:
+        """`other` must not read the whole matrix."""
+        self.check_like(other, "assign")
+        for i in each(self.rows):
+            for j in each(self.columns):
+                self._whole.array.store((self._top + i, self._left + j), other.entry(i, j))
+
+
 def product(X: Matrix, Y: Matrix) -> Matrix:
     check_same(X.columns, Y.rows, lambda: f"cannot multiply {X} by {Y}")
     return Matrix(

@@ -145,15 +145,14 @@ def _named(role: str, name: str, base: Path) -> Method:
         return method.as_preset(name=name, file=loaded.path, scope=loaded.scope)
     if undecorated and ".py" in name:
         raise FairstreamError(f"write your own {noun} as file.py:name, not as {name!r}")
-    for other in ROLES if name not in modules(role) else ():
-        if name in modules(other):
+    for other in ROLES:
+        if name in modules(other) and name not in modules(role):
             raise FairstreamError(f"{name} is no {noun}, but among the {ROLES[other].noun}s")
     try:
         name = choice(noun, name, modules(role))
     except FairstreamError as error:
-        raise FairstreamError(
-            f"{error}{' Your own is file.py:name.' * bool(undecorated)}"
-        ) from None
+        hint = " Your own is file.py:name." if undecorated else ""
+        raise FairstreamError(f"{error}{hint}") from None
     return getattr(import_module(modules(role)[name]), name)
 
 
@@ -218,11 +217,9 @@ def signature(method: Method) -> str:
         for name, default in defaults.items()
     )
     inside = ", ".join(parts)
-    return (
-        inside
-        if list(method.parameters) == [method.name]
-        else method.name + f"({inside})" * bool(inside)
-    )
+    if list(method.parameters) == [method.name]:
+        return inside
+    return f"{method.name}({inside})" if inside else method.name
 
 
 def takes(parameter: Parameter) -> str:

@@ -11,7 +11,7 @@ from fairstream.methods.parameters import Between
 from fairstream.methods.record import Method, declares
 from fairstream.model.problem import Draw, NamedArrays, Problem
 
-_RESERVED = "U0", "H_estimate"  # in a file of inputs
+_RESERVED = "U0", "H_estimate", "H_mean"  # in a file of inputs
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def layout(function: Callable, **abilities: Any) -> Method:
     [trial, user, 2] in metres, and may add distances [trial, user, transmitter] of its own.
 
     >>> @layout
-    ... def scattered(draw, *, side_m: float = 100.0):
+    ... def anywhere(draw, *, side_m: float = 100.0):
     ...     return side_m * draw.uniform(draw.system.C, 2), side_m * draw.uniform(draw.system.K, 2)
     """
     return declares("layout", place, **abilities)(function)
@@ -103,13 +103,16 @@ def place(method: Method, draw: Draw) -> Positions:
     given = guard.call(lambda some: method(draw.part(some)))
     if not isinstance(given, tuple) or len(given) != 3:
         given = *guard.parts(given, "transmitters", "users"), None
-    transmitters = guard.array("transmitters", given[0], (system.C, 2), float)
+    # A layout may give each site a place of its own.
+    by_site = guard.as_array("transmitters", given[0]).ndim == 4
+    senders = (system.C, draw.sites) if by_site else (system.C,)
+    transmitters = guard.array("transmitters", given[0], (*senders, 2), float)
     users = guard.array("users", given[1], (system.K, 2), float)
     if (distances := given[2]) is None:
-        distances = np.linalg.norm(users[:, :, None] - transmitters[:, None], axis=-1)
-    return Positions(
-        transmitters, users, guard.array("distances", distances, (system.K, system.C), float)
-    )
+        points = users[:, :, None, None] if by_site else users[:, :, None]
+        distances = np.linalg.norm(points - transmitters[:, None], axis=-1)
+    distances = guard.array("distances", distances, (system.K, *senders), float)
+    return Positions(transmitters, users, distances)
 
 
 def path_loss(function: Callable) -> Method:

@@ -20,7 +20,7 @@ from fairstream.methods.user_forms import evaluate
 from fairstream.model.design import Design, changed, taken
 from fairstream.model.measures import measure
 from fairstream.model.problem import Draw, Problem
-from fairstream.model.setting import Setting
+from fairstream.model.setting import SLACK, Setting
 from fairstream.model.system import System
 
 TRIALS = 6
@@ -157,7 +157,7 @@ def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
         ]
     if method.role == "rule":
         design = apply_rule(method, problem, design)
-    if (overspent := problem.setting.overspent(design.powers).any(1)).any():
+    if (overspent := (problem.setting.loads(design.F) > 1 + SLACK).any(1)).any():
         raise TrialError(str(method), problem.trials[overspent.argmax()], "it overspends a budget")
     # A solver may pick another phase for another batch, which no measure shows.
     sent = np.einsum(

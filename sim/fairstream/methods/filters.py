@@ -9,7 +9,7 @@ import numpy as np
 from fairstream.errors import FairstreamError
 from fairstream.lanes.index import Size
 from fairstream.lanes.matrix import Matrix
-from fairstream.lanes.numbers import Mask
+from fairstream.lanes.numbers import Mask, Real
 from fairstream.lanes.orthogonal import gram_schmidt
 from fairstream.methods.catalogue import another
 from fairstream.methods.lane_loop import Alternating, Iteration
@@ -45,6 +45,11 @@ class Filter(Alternating):
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         return {"allowances": allowances(design)} if self.power_step else {}
+
+    def rescale(self, now: Iteration, factor: Real) -> None:
+        super().rescale(now, factor)
+        if self.power_step:
+            now.memory["allowances"].assign(lambda k: now.memory["allowances"][k] * factor)
 
     def first_powers(self, design: Design) -> np.ndarray:
         return design.setting.equal_split(len(design.powers))

@@ -309,7 +309,7 @@ class _InNumpy(NumpySolver):
                 return np.stack([_next_precoders(method, problem, design, t) for t in some])
 
             F = Guard(method, problem).call(attempt)
-            loads = problem.setting.loads((abs(F) ** 2).sum((2, 3)))[:, problem.transmitter]
+            loads = problem.setting.loads(F)[:, problem.transmitter]
             F /= np.sqrt(np.maximum(loads, 1))[:, :, None, None]
             new = split(problem.starting_from(design.precoders, 0), F)
             return changed(design, precoders=new.precoders, powers=new.powers)

@@ -16,7 +16,15 @@ import numpy as np
 from fairstream.errors import TrialError
 from fairstream.methods.record import Method
 from fairstream.methods.user_files import describe
-from fairstream.model.design import STATUS, Design, changed, design_of, fills_padding, split
+from fairstream.model.design import (
+    STATUS,
+    Design,
+    changed,
+    design_of,
+    fills_padding,
+    overspender,
+    split,
+)
 from fairstream.model.problem import Draw, Problem
 from fairstream.model.setting import SLACK
 from fairstream.processes import doing
@@ -153,15 +161,13 @@ class Guard:
     def powers(self, value: Any, problem: Problem) -> np.ndarray:
         powers = self.array("p", value, problem.system.stream_mask.shape, float)
         self.refuse(powers < 0, "p has a negative power")
-        loads = problem.setting.loads(powers.sum(-1))
+        loads = problem.setting.pooled_loads(powers)
         self._refuse_overspending("p", loads, problem)
         return powers / self._excess(loads, problem)[:, :, None]
 
     def scale_to_budgets(self, F: np.ndarray, problem: Problem) -> np.ndarray:
         """In place, where F overspends only a little. Gives the share of each budget it had."""
-        entries = F.reshape(*F.shape[:2], -1).view(float)
-        with np.errstate(all="ignore"):
-            loads = problem.setting.loads(np.einsum("tki,tki->tk", entries, entries))
+        loads = problem.setting.loads(F)
         if not loads.max(initial=0) <= 1 + SLACK:
             F /= np.sqrt(self._excess(loads, problem))[:, :, None, None]
         return loads
@@ -180,12 +186,9 @@ class Guard:
     def _refuse_overspending(self, what: str, loads: np.ndarray, problem: Problem) -> None:
         if (over := loads > 1 + _FORGIVEN).any():
             trial, c = np.argwhere(over)[0]
-            budget = problem.budgets[c]
-            raise self.fault(
-                f"{what} overspends: transmitter {c + 1} sends {loads[trial, c] * budget:.7g}, and "
-                f"its budget is {budget:.7g}",
-                trial,
-            )
+            who, spent, budget = overspender(problem.setting, loads[trial, c], c)
+            fault = f"{what} overspends: {who} sends {spent:.7g}, and its budget is {budget:.7g}"
+            raise self.fault(fault, trial)
 
     def precoders(self, F: np.ndarray, problem: Problem) -> np.ndarray:
         """Checks a copy of F that `shaped` has made, and returns it within the budgets."""

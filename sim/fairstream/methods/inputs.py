@@ -55,12 +55,15 @@ class Channel:
     direct_gain_db: float = 0.0  # of each user's own link
     estimate: str | None = None  # a second file, laid out as the first
     side: tuple[tuple[str, str], ...] = ()  # names, each with its file
+    sites: int | str | None = None  # of each transmitter; None for one
     conjugate: bool = False  # the files were written for y = hᴴ x
 
     def __post_init__(self) -> None:
         if isinstance(self.variable, list):  # as JSON gives it back
             object.__setattr__(self, "variable", tuple(self.variable))
         object.__setattr__(self, "side", tuple(sorted(dict(self.side).items())))
+        if self.sites == 1:
+            object.__setattr__(self, "sites", None)
         for key, (_, default) in METHODS.items():
             if getattr(self, key) == default:
                 object.__setattr__(self, key, None)
@@ -79,7 +82,7 @@ class Channel:
 
     def to_json(self) -> dict[str, Any]:
         """Stored files are named by this record, so keys that a release lacked are left out."""
-        later = "allow_zeros", "estimate", "side", "conjugate"
+        later = "allow_zeros", "estimate", "side", "conjugate", "sites"
         return {key: value for key, value in vars(self).items() if value or key not in later}
 
     def further_files(self) -> list[str]:
@@ -117,7 +120,10 @@ def fade(
         if K := channel.rician_k:
             H = math.sqrt(K / (K + 1)) * _line_of_sight(draw) + H / math.sqrt(K + 1)
         if gain_db.any():
-            H = H * 10 ** (gain_db[..., None, None] / 20)
+            amplitudes = 10 ** (gain_db / 20)
+            if (sites := gain_db.shape[-1]) > 1:
+                amplitudes = amplitudes.repeat(system.M // sites, -1)
+            H = H * amplitudes[..., None, :]
         return H if system.has_equal_users else np.where(system.channel_mask, H, 0)
 
     arrays = dict(measured or model.runner.run(model, draw))
@@ -127,13 +133,19 @@ def fade(
         if channel.csi_error:
             raise FairstreamError(f"{model.name} gives an estimate, so it cannot go with csi_error")
         arrays["estimate"] = finished(correlated(arrays["estimate"]))
-        if "error_variance" in arrays:
-            arrays["error_variance"] *= 10 ** (gain_db / 10) / (channel.rician_k + 1)
     elif e := channel.csi_error:
         error = correlated(gaussian(draw.seed, "estimate", system, draw.span, system.channel_shape))
+        arrays["error_variance"] = np.full(error.shape[:3], e)
         if measured or not model.runner.is_standard:
-            error *= _link_rms(scattered * system.channel_mask, system)
-        arrays["estimate"] = finished(math.sqrt(1 - e) * scattered + math.sqrt(e) * error)
+            error *= (rms := _link_rms(scattered * system.channel_mask, system))
+            arrays["error_variance"] *= rms[..., 0, 0] ** 2
+        estimate = math.sqrt(1 - e) * scattered + math.sqrt(e) * error
+        arrays["estimate"] = finished(estimate)
+        if channel.rician_k:
+            arrays["H_mean"] = finished(math.sqrt(1 - e) * estimate)
+    if "error_variance" in arrays:
+        gains = 10 ** (gain_db / 10) / (channel.rician_k + 1)
+        arrays["error_variance"] = _without_single_site(arrays["error_variance"][..., None] * gains)
     return arrays
 
 
@@ -161,18 +173,34 @@ def _link_rms(H: np.ndarray, system: System) -> np.ndarray:
 def gains_db(
     channel: Channel, methods: dict[str, Method], draw: Draw
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """[user, transmitter], with an axis of trials if they differ, and the positions by name."""
+    """[user, transmitter, site] after an axis of trials if they differ, and positions by name.
+
+    The axis of sites has the length 1 where they stand together.
+    """
     system, positions = draw.system, {}
     by_kind = np.where(system.direct_mask, channel.direct_gain_db, channel.cross_gain_db)
-    gain_db = np.add(channel.gain_db or 0, by_kind)
+    gain_db = np.add(channel.gain_db or 0, by_kind)[..., None]
+    shape = system.direct_mask.shape
     if channel.layout:
         places = place(methods["layout"], draw)
-        gain_db = gain_db - loss_db(methods["path_loss"], draw, places.distances)
+        loss, shape = (
+            loss_db(methods["path_loss"], draw, places.distances),
+            places.distances.shape[1:],
+        )
+        gain_db = gain_db - _with_sites(loss)
         positions = {"transmitter_positions": places.transmitters, "user_positions": places.users}
     if channel.shadowing_db:
-        normal = gaussian(draw.seed, "shadowing", system, draw.span, system.direct_mask.shape)
-        gain_db = gain_db + channel.shadowing_db * math.sqrt(2) * normal.real
+        normal = gaussian(draw.seed, "shadowing", system, draw.span, shape)
+        gain_db = gain_db + channel.shadowing_db * math.sqrt(2) * _with_sites(normal.real)
     return gain_db, positions
+
+
+def _with_sites(by_link: np.ndarray) -> np.ndarray:
+    return by_link[..., None] if by_link.ndim == 3 else by_link
+
+
+def _without_single_site(by_link: np.ndarray) -> np.ndarray:
+    return by_link[..., 0] if by_link.shape[-1] == 1 else by_link
 
 
 @dataclass(frozen=True)
@@ -181,7 +209,8 @@ class Inputs:
     estimate: np.ndarray  # what the design sees
     U0: np.ndarray  # [start, trial, user, M, stream]
     side: dict[str, np.ndarray] = field(default_factory=dict)
-    error_variance: np.ndarray | None = None  # [trial, user, transmitter]
+    error_variance: np.ndarray | None = None  # [trial, user, transmitter], and maybe by site
+    mean: np.ndarray | None = None  # of H given the estimate, where it is no multiple of that
 
 
 def draw_inputs(
@@ -192,19 +221,21 @@ def draw_inputs(
     measured: dict[str, np.ndarray] | None = None,
 ) -> Inputs:
     methods = channel.methods(load)
+    draw.sites = Setting.checked(draw.system, 0, sites=channel.sites).sites
     gain_db, side = gains_db(channel, methods, draw)
     arrays = fade(channel, methods["model"], draw, gain_db, measured)
     H = arrays.pop("H")
     estimate, error_variance = arrays.pop("estimate", H), arrays.pop("error_variance", None)
+    mean = arrays.pop("H_mean", None)
     if channel.layout:
-        side["gains"] = 10 ** (gain_db / 10)
+        side["gains"] = _without_single_site(10 ** (gain_db / 10))
     if clashes := sorted(side.keys() & arrays.keys()):
         raise FairstreamError(
             f"{channel.file or methods['model'].name} gives the side array {clashes[0]}, and so "
             "does the layout. Rename it."
         )
     U0 = random_starts(draw.system, draw.seed, draw.span, starts)
-    return Inputs(H, estimate, U0, side | arrays, error_variance)
+    return Inputs(H, estimate, U0, side | arrays, error_variance, mean)
 
 
 class Block:
@@ -223,6 +254,10 @@ class Block:
             model = channel.methods(load)["model"]
             return model.runner.changed_by(model, problem, arrays)
 
+        mean = inputs.mean
+        if mean is None and inputs.estimate is not inputs.H:
+            mean = math.sqrt(1 - channel.csi_error) * inputs.estimate
+
         def problem(H: np.ndarray) -> Problem:
             made = Problem(
                 H,
@@ -231,6 +266,8 @@ class Block:
                 first_trial=trials.start,
                 csi_error=channel.csi_error,
                 side=inputs.side,
+                mean=mean,
+                variance=inputs.error_variance,
                 effective=effective if channel.model else None,
             )
             return made.starting_from(inputs.U0[0], 0)

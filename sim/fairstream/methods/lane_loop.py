@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 
+from fairstream import limits
+from fairstream.errors import FairstreamError
 from fairstream.lanes.array import Array, total, variable, vector
 from fairstream.lanes.code import only_if
-from fairstream.lanes.functions import is_finite, maximum, sqrt
+from fairstream.lanes.functions import is_finite, maximum, power, sqrt
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, normalised
-from fairstream.lanes.numbers import Mask, where
+from fairstream.lanes.numbers import ALL, Mask, Real, where
+from fairstream.methods.parameters import Between
 from fairstream.methods.record import Compiled, Method, for_kernel
 from fairstream.methods.solver import Observer, Precoding, Solver
 from fairstream.methods.stops import ONCE, WATCHED, Stop, aim_of, merit, reached
 from fairstream.model.design import Design, changed, copied, taken
-from fairstream.model.indices import cross_gains, loads, transmitter
+from fairstream.model.indices import cross_gains, transmitter
 from fairstream.model.network import Link, Network, launch
 from fairstream.model.problem import Problem
 
@@ -113,10 +116,29 @@ class Alternating(LaneSolver):
     stop_kind: str = "iter"
     watches: str | None = None
     keeps_best: bool = False
+    can_ramp: bool = False  # it has the parameter `ramp`
+    ramp: int = field(default=0, compare=False)
+    is_ramping: bool = False
 
     @property
     def iterates(self) -> bool:
         return True
+
+    def parameters(self) -> tuple[Callable, ...]:
+        return (*super().parameters(), _ramp) if self.can_ramp else super().parameters()
+
+    def require_stop(self, method: Method, stop: Stop) -> None:
+        super().require_stop(method, stop)
+        most = min(stop.value, stop.cap) if stop.kind == "iter" else stop.cap
+        if self.can_ramp and method.values["ramp"] > most:
+            raise FairstreamError(
+                f"{method} needs at least {method.values['ramp']} iterations to reach its "
+                f"budget, and {stop} allows {most:g}"
+            )
+
+    def rescale(self, now: Iteration, factor: Real) -> None:
+        """Multiply all powers, also any that it remembers."""
+        now.network.p.flat.assign(lambda s: now.network.p.flat[s] * factor)
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         """What a trial keeps from one pass to the next, as it is at first."""
@@ -135,8 +157,7 @@ class Alternating(LaneSolver):
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         """Take each user's precoders from F, put back within the algorithm's constraints."""
         network, system = now.network, now.network.system
-        wanted = vector(system.K, lambda k: total(F(k).columns, F(k).norm2))
-        load = loads(system, network.budgets, lambda k: wanted[k])
+        load = network.loads(F)
         for k in each(system.K, unroll=False):
             network.send(k, F(k) * (1 / sqrt(maximum(load[transmitter(system, k)], 1))), only)
 
@@ -153,7 +174,9 @@ class Alternating(LaneSolver):
         return self
 
     def configured(self, method: Method, stop: Stop) -> Alternating:
-        return self.with_parameters(method).following(stop, aim_of(method.weighted))
+        solver = self.with_parameters(method).following(stop, aim_of(method.weighted))
+        ramp = method.values["ramp"] if self.can_ramp else 0
+        return replace(solver, ramp=ramp, is_ramping=ramp > 0)
 
     def following(self, stop: Stop, aim: str) -> Self:
         watches = stop.watches(aim)
@@ -165,14 +188,34 @@ class Alternating(LaneSolver):
         if self.keeps_best:
             kept["best"] = np.full(len(problem.H), -np.inf)
             kept |= {f"best_{x}": getattr(design, name).copy() for x, name in _SENT.items()}
-        return kept, {"threshold": stop.threshold(problem), "cap": stop.cap}
+        if problem.setting.site_size:
+            kept["cut"] = np.ones((len(problem.H), problem.system.C))
+        given = {"threshold": stop.threshold(problem), "cap": stop.cap}
+        if self.is_ramping:
+            lowest = np.minimum(1 / (problem.scale() * problem.setting.budget), 1)
+            given |= {"ramp": self.ramp, "lowest": lowest}
+        return kept, given
 
     def step(self, network: Network, function: Callable, state: Arrays) -> Status:
-        n = state["steps"].value
+        n, full = state["steps"].value, network.budgets
         network = replace(network, gains=cross_gains(network.system, network.H, n.equals(0)))
+        if self.is_ramping:
+            level = where(n > 0, _ramp_level(state, n), 1)
+            network = replace(network, budgets=vector(network.system.C, lambda c: full[c] * level))
         now = Iteration(network, function, state, n > 0)
         with only_if(now.has_begun.any()):
+            if network.site_size:
+                _scale(network, lambda c: state["cut"][c])
             self.transmit(now)
+        if network.site_size:
+            # An algorithm that knows nothing of sites goes on from its own powers next time.
+            loads = network.loads(network.sent)
+            state["cut"].assign(lambda c: maximum(loads[c], 1))
+            _scale(network, lambda c: 1 / state["cut"][c])
+        has_budget = ALL
+        if self.is_ramping:  # the receivers belong to the next iteration
+            self.rescale(now, _ramp_level(state, n + 1) / level)
+            has_budget = n >= state["ramp"]
 
         progress, health = variable(0), variable(0)
         for link in network.links():
@@ -182,9 +225,11 @@ class Alternating(LaneSolver):
             health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
         sound = is_finite(progress.value + health.value)
         if self.keeps_best:
-            _keep_if_best(network, state, merit(str(self.watches), progress.value), sound)
+            _keep_if_best(
+                network, state, merit(str(self.watches), progress.value), sound & has_budget
+            )
         threshold, before = state["threshold"].value, state["before"].value
-        ends = reached(self.stop_kind, threshold, n, progress.value, before)
+        ends = reached(self.stop_kind, threshold, n, progress.value, before) & has_budget
         allowed = self.may_stop(now, ends)
         converged = sound & (ends if self.stop_kind == "iter" else allowed)
         state["steps"].set(n + 1)
@@ -202,6 +247,21 @@ class Alternating(LaneSolver):
 
 
 _SENT = {"U": "precoders", "V": "receivers", "p": "powers"}
+
+
+def _ramp(*, ramp: Annotated[int, Between(0, limits.ITERATIONS)] = 0) -> None:
+    """The budget rises in equal steps of decibels, over so many iterations, from an SNR of 0 dB."""
+
+
+def _ramp_level(state: Arrays, n: Real) -> Real:
+    """The share of the budget that iteration n has."""
+    return where(n < state["ramp"], power(state["lowest"].value, 1 - n / state["ramp"]), 1)
+
+
+def _scale(network: Network, by_transmitter: Callable[[Size], Real]) -> None:
+    for k in each(network.system.K, unroll=False):
+        factor = by_transmitter(transmitter(network.system, k))
+        network.p[k].assign(lambda l: network.p[k, l] * factor)
 
 
 def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> None:

@@ -11,11 +11,12 @@ from fairstream.lanes.array import largest, variable, vector
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import ratio, sqrt
 from fairstream.lanes.hermitian import gram
-from fairstream.lanes.index import Size
+from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Stored, inner_product
 from fairstream.lanes.numbers import Mask, Real, where
 from fairstream.methods.lane_loop import Alternating, Iteration
 from fairstream.methods.record import Method
+from fairstream.methods.stops import Stop
 from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.network import Link
@@ -40,6 +41,21 @@ class Momentum(Alternating):
 
     def require(self, method: Method, system: System, trials: int) -> None:
         self.inner.require(method, system, trials)
+
+    def require_stop(self, method: Method, stop: Stop) -> None:
+        self.inner.require_stop(method, stop)
+
+    def aims_at(self, method: Method, problem: Problem) -> Problem:
+        return self.inner.aims_at(method, problem)
+
+    def configured(self, method: Method, stop: Stop) -> Alternating:
+        return Alternating.configured(replace(self, can_ramp=self.inner.can_ramp), method, stop)
+
+    def rescale(self, now: Iteration, factor: Real) -> None:
+        self.inner.rescale(now, factor)
+        for name in "behind", "ahead":
+            for k in each(now.network.system.K, unroll=False):
+                _kept(now, name, k).assign(_kept(now, name, k) * sqrt(factor))
 
     def with_parameters(self, method: Method) -> Alternating:
         inner = self.inner.with_parameters(method)

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairstream.lanes.array import Array, total, vector
+from fairstream.lanes.array import Array, total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import WithinBudget
 from fairstream.lanes.functions import maximum, ratio, sqrt
-from fairstream.lanes.hermitian import Hermitian, add_gram
-from fairstream.lanes.index import Size, each
-from fairstream.lanes.matrix import Matrix, Stored, identity, zeros
-from fairstream.lanes.numbers import Mask, Real, where
+from fairstream.lanes.hermitian import Hermitian, StoredHermitian, add_gram
+from fairstream.lanes.index import Size, each, size_at
+from fairstream.lanes.matrix import Matrix, Stored, Window, identity, product, zeros
+from fairstream.lanes.numbers import Mask, Real, as_complex, real, where
 from fairstream.lanes.orthogonal import qr
 from fairstream.methods.lane_loop import Alternating, Iteration
 from fairstream.model import indices
@@ -46,9 +46,69 @@ class Feedback:
 
 
 def send_within_budgets(feedback: Feedback, only: Mask) -> None:
+    """With sites, it makes one sweep over them from the present precoders."""
     leaked = _leaked(feedback)
     for c in each(feedback.network.system.C, unroll=False):
-        _send(feedback, c, leaked, only)
+        if feedback.network.site_size:
+            _sweep(feedback, c, only)
+        else:
+            _send(feedback, c, leaked, only)
+
+
+def _add_errors(covariance: StoredHermitian, feedback: Feedback, c: Size, g: Size) -> None:
+    """What a site's power costs, where it reaches the receivers as noise over the errors."""
+    variance = feedback.network.variance
+    if variance is None:
+        return
+    cost = variable(0)
+    for j in each(feedback.network.system.K, unroll=False):
+        Z = feedback.filter(j)
+        cost.set(cost.value + variance[j, c, g] * total(Z.columns, Z.norm2))
+    for i in each(covariance.rows):
+        covariance[i, i] = covariance.lower(i, i) + as_complex(cost.value)
+
+
+def _sweep(feedback: Feedback, c: Size, only: Mask) -> None:
+    """F_g ← (Q_gg + μ_g I)⁺ (R_g − Σ_h≠g Q_gh F_h), for one site g after another.
+
+    With X = [X_1 … X_K], Q = X Xᴴ and R = X C. So the right side is X_g D + Q_gg F_g, for the
+    error D = C − Xᴴ F, and Q is never formed.
+    """
+    network, system, size = feedback.network, feedback.network.system, feedback.network.site_size
+    first, d, n = indices.first_user(system, c), system.d, system.K * system.d
+    X = _side_by_side(feedback, first)
+    columns = size_at(system.served, c) * d
+    F, D = zeros(X.rows, columns), zeros(n, columns)
+    for k in indices.served(system, c):
+        Window(F, 0, (k - first) * d, X.rows, indices.streams(system, k)).assign(network.sent(k))
+        root = feedback.root(k)
+        Window(D, k * d, (k - first) * d, root.rows, root.columns).assign(root)
+    D.assign(D - X.H @ F)
+
+    budget = network.budgets[c] / real(network.sites(first))
+    for g in each(network.sites(first), unroll=False):
+        X_g, F_g = Window(X, g * size, 0, size, n), Window(F, g * size, 0, size, columns)
+        covariance = Hermitian.zeros(size)
+        add_gram(covariance, X_g, vector(n, lambda _: 1))
+        wanted = (X_g @ D + covariance @ F_g).stored()
+        _add_errors(covariance, feedback, c, g)
+        solver = WithinBudget(covariance)
+        coordinates = solver.add(wanted)
+        new = solver.solution(coordinates, solver.scale(budget))
+        D.assign(D + product(X_g.H, (F_g - new).stored()))
+        F_g.assign(new)
+    for k in indices.served(system, c):
+        network.send(k, Window(F, 0, (k - first) * d, X.rows, indices.streams(system, k)), only)
+
+
+def _side_by_side(feedback: Feedback, user: Size) -> Stored:
+    """[X_1 … X_K] at the user's transmitter, with d columns for each."""
+    network, system = feedback.network, feedback.network.system
+    whole = zeros(indices.sending_antennas(system, user), system.K * system.d)
+    for j in each(system.K, unroll=False):
+        X = network.channel(j, user).H @ feedback.filter(j)
+        Window(whole, 0, j * system.d, X.rows, X.columns).assign(X)
+    return whole
 
 
 def _leaked(feedback: Feedback) -> Array | None:
@@ -78,6 +138,7 @@ def _send(feedback: Feedback, c: Size, leaked: Array | None, only: Mask) -> None
     else:
         covariance[0, 0] = leaked[c]
         add_gram(covariance, X(first), ones)
+    _add_errors(covariance, feedback, c, 0)
     held = Array.empty(max(system.served), n, system.d, is_complex=True)
 
     def parts(k: Size) -> Stored:
@@ -109,17 +170,8 @@ def _coordinates(
     if n >= min(user.M for user in system.users):
         return M, heard, lambda F: F
 
-    def block(X: Stored, j: Size) -> Matrix:
-        return Matrix(X.rows, indices.streams(system, j), lambda i, l: X[i, j * system.d + l])
-
-    side_by_side = zeros(M, n)
-    for j in each(system.K, unroll=False):
-        X = heard(j)
-        for i in each(M):
-            for l in each(X.columns):
-                side_by_side[i, j * system.d + l] = X[i, l]
-    Q, R = qr(side_by_side)
-    return n, lambda j: block(R, j), lambda F: Q @ F
+    Q, R = qr(_side_by_side(feedback, user))
+    return n, lambda j: Window(R, 0, j * system.d, n, indices.streams(system, j)), lambda F: Q @ F
 
 
 class Weighting(NamedTuple):

@@ -10,7 +10,7 @@ from fairstream.errors import FairstreamError
 from fairstream.methods.record import Method
 from fairstream.methods.solver import Observer, Solver
 from fairstream.methods.stops import ONCE, Stop, aim_of, merit, reached, watched
-from fairstream.model.design import Design, changed, copied, put, taken
+from fairstream.model.design import Design, changed, copied, put, taken, within_sites
 from fairstream.model.problem import Problem
 
 
@@ -117,13 +117,15 @@ class _Watch:
 
 def alternate(receive: Update, transmit: Update, problem: Problem, design: Design) -> Iterates:
     """Steps without a state, so that the batch can shrink as trials stop."""
-    design, held = receive(problem, design), np.arange(len(problem.H))
+    held = np.arange(len(problem.H))
     while True:
-        active = yield Iterate.of(design)
+        sent = receive(problem, within_sites(design))
+        active = yield Iterate.of(sent)
+        design = changed(sent, powers=design.powers)  # or a cut for the sites would pile up
         if len(active) < len(held):
             going = np.isin(held, active)
             held, problem, design = active, problem.part(going), taken(design, going)
-        design = receive(problem, transmit(problem, design))
+        design = transmit(problem, design)
 
 
 def with_equal_powers(design: Design) -> Design:

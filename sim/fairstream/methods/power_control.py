@@ -115,6 +115,7 @@ class Control(Spending):
     allowances: Array  # [user]: the budget, or the user's own total where it shares one
     scale: Real  # of the channels' power
     steps_at_once: Real  # that one pass may take: 1 for an observer, who sees each pass
+    shares: Array | None = None  # [user, site, stream]: of a site's budget, for a unit of power
 
     @classmethod
     def of(cls, network: Network, allowances: Array) -> Control:
@@ -141,6 +142,17 @@ class Control(Spending):
             for l in each(d):
                 for m in each(streams(self.system, j)):
                     delta[k, l] = fma(self.coupling[k, l, j, m], self.p[j, m], delta[k, l])
+
+    def fullest_site(self, powers: Array) -> Real:
+        """The highest share of a budget that these powers of the streams would take."""
+        if (shares := self.shares) is None:
+            by_user = self.sum_by_user(lambda k, l: powers[k, l])
+            return self.highest_load(lambda k: by_user[k])
+        fullest = variable(0)
+        for g in each(shares.shape[1], unroll=False):
+            at_site = self.sum_by_user(lambda k, l: powers[k, l] * shares[k, g, l])
+            fullest.set(maximum(self.highest_load(lambda k: at_site[k]), fullest.value))
+        return fullest.value
 
     def live(self, k: Size, l: Size) -> Real:
         return where(self.noise[k, l] > 0, 1, 0)
@@ -202,6 +214,11 @@ class PowerControl(LaneSolver):
         launch(couple, problem, design, updates=tuple(given), **given)
         given |= {"budgets": np.tile(problem.budgets, (trials, 1)), "scale": problem.scale()}
         given |= {"allowances": allowances(design), "steps_at_once": 32.0}
+        if (setting := problem.setting).site_size:
+            counts = setting.budgets / setting.site_budgets[:, 0]
+            given["shares"] = (
+                setting.by_site(design.precoders) * counts[problem.transmitter, None, None]
+            )
         design.powers = np.where(noise == 0, 0, design.powers + 0 * noise)  # a failure stays NaN
         return {"memory": np.zeros((trials, self.memory, design.system.K))}, given
 
@@ -213,7 +230,8 @@ class PowerControl(LaneSolver):
     def step(self, system: System, function: Callable, state: Arrays) -> Status:
         spending = system, state["p"], state["budgets"], state["memory"], state["steps"]
         gains = state["noise"], state["coupling"], state["allowances"], state["scale"].value
-        return Status(*function(Control(*spending, *gains, state["steps_at_once"])))
+        control = Control(*spending, *gains, state["steps_at_once"], state.get("shares"))
+        return Status(*function(control))
 
     def constants(self, state: Arrays) -> tuple | None:
         if not self.contraction:

@@ -11,7 +11,7 @@ from fairstream.methods.catalogue import resolve
 from fairstream.methods.record import Method
 from fairstream.methods.solver import Observer, Solver
 from fairstream.methods.stops import MAX_ITERATIONS, ONCE, Stop, aim_of, merit, watched
-from fairstream.model.design import Design, assembled, changed, problem_of, put, taken
+from fairstream.model.design import Design, assembled, changed, problem_of, put, taken, within_sites
 from fairstream.model.measures import Metrics, measure
 from fairstream.model.problem import Problem
 from fairstream.model.random_numbers import unit_columns
@@ -38,6 +38,7 @@ def beamform(
     max_iterations: int = MAX_ITERATIONS,
     budget_db: Any = None,
     weights: Any = None,
+    sites: int | str | None = None,
     seed: int = 1,
     first_trial: int = 0,
 ) -> Design:
@@ -56,7 +57,7 @@ def beamform(
     H, starts = as_channels(H), [U0] if np.ndim(U0) != 5 else list(U0)
     starts = [as_precoders("U0", U) for U in starts or [U0]]
     system = system_of(H, starts[0].shape[-1], system)
-    setting = Setting.checked(system, snr_db, budget_db, weights)
+    setting = Setting.checked(system, snr_db, budget_db, weights, sites)
     problem = Problem.checked(H, setting, seed, first_trial)
     for U in starts:
         require_shape("U0", U, (len(H), *system.precoder_mask.shape), system)
@@ -69,13 +70,9 @@ def beamform(
     ending = ONCE if stop is None else Stop.parse(stop, cap)
     if ending.kind == "iter" and ending.value > cap:
         raise FairstreamError(f"{ending} needs max_iterations above {cap}")
-    require_stop(method, ending)
+    method.require_sites(setting.sites)
+    method.runner.require_stop(method, ending)
     return best_start(method, problem, starts, ending)[0]
-
-
-def require_stop(method: Method, stop: Stop) -> None:
-    if stop.kind == "objective" and method.iterates and method.is_built_in:
-        raise FairstreamError(f"{stop} needs a method that reports an objective, unlike {method}")
 
 
 def run_from(
@@ -91,10 +88,11 @@ def run_from(
     design = assembled(problem.setting, problem.U0)
     if method.iterates:
         start = method.values["start"]
-        first = start.runner.as_start(start, problem, design)
+        first = within_sites(start.runner.as_start(start, problem, design))
         design = assembled(problem.setting, first.precoders, p=first.powers)
         design.arrays, design.has_arrays = first.arrays, first.has_arrays
-        problem = problem.starting_from(first.precoders, number, first.powers).under(design)
+        problem = problem.starting_from(first.precoders, number, first.powers)
+        problem = method.runner.aims_at(method, problem).under(design)
     return method.runner.run(method, problem, design, stop, observe)
 
 
@@ -108,7 +106,8 @@ def best_start(
         kind = aim_of(method.weighted, design)
         if stop.keeps_best:
             kind = str(stop.watches(kind))
-        new, old = (merit(kind, watched(kind, problem, each)) for each in (design, best))
+        aimed_at = method.runner.aims_at(method, problem)
+        new, old = (merit(kind, watched(kind, aimed_at, each)) for each in (design, best))
         better = np.isfinite(new) & ~(new <= old)
         chosen[better] = number
         put(best, better, taken(design, better))
@@ -146,6 +145,7 @@ def equalize(
     """
     problem, method = problem_of(H, design, seed, first_trial), resolve("rule", rule)
     method.require(problem.system)
+    method.require_sites(problem.sites)
     fair = apply_rule(method, problem, design)
     if not method.runner.met:
         return fair

@@ -17,7 +17,7 @@ from fairstream.errors import FairstreamError
 from fairstream.methods.catalogue import another
 from fairstream.methods.record import Method, declares
 from fairstream.methods.stops import ONCE, Stop
-from fairstream.model.design import Design, copied, receive_mmse
+from fairstream.model.design import Design, copied, receive_mmse, within_sites
 from fairstream.model.network import launch
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
@@ -71,6 +71,16 @@ class Solver:
         """It leaves the given design as it is."""
         raise NotImplementedError
 
+    def aims_at(self, method: Method, problem: Problem) -> Problem:
+        """The problem on which its stop and the choice among its starts are judged."""
+        return problem
+
+    def require_stop(self, method: Method, stop: Stop) -> None:
+        if stop.kind == "objective" and self.iterates:
+            raise FairstreamError(
+                f"{stop} needs a method that reports an objective, unlike {method}"
+            )
+
     def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
         """For another algorithm, which needs no receivers."""
         return self.run(method, problem, design)
@@ -111,7 +121,7 @@ class Precoding(Solver):
         stop: Stop = ONCE,
         observe: Observer | None = None,
     ) -> Design:
-        design = copied(self.as_start(method, problem, design))
+        design = copied(within_sites(self.as_start(method, problem, design)))
         launch(receive_mmse, problem, design, updates=("V",))
         design.converged = np.isfinite(design.receivers).all((1, 2, 3))
         if observe:

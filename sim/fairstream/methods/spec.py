@@ -40,7 +40,7 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
     for item in _items(call["inside"] or "", text):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals or not key.isidentifier() or not value:
-            point = ", with a point in numbers" * bool(arguments and item.isdigit())
+            point = ", with a point in numbers" if arguments and item.isdigit() else ""
             raise FairstreamError(f"cannot read {item!r} in {text}. Write key=value{point}.")
         if key in arguments:
             raise FairstreamError(f"{key} is given twice in {text}")
@@ -80,7 +80,9 @@ def spell_call(name: str, arguments: dict[str, Any]) -> str:
     ('f(fast=true,step=0.5)', 'target_db=10')
     """
     inside = ",".join(f"{key}={spell_value(arguments[key])}" for key in sorted(arguments))
-    return inside if list(arguments) == [name] else name + f"({inside})" * bool(inside)
+    if list(arguments) == [name]:
+        return inside
+    return f"{name}({inside})" if inside else name
 
 
 def spell_value(value: Any) -> str:

@@ -1,9 +1,9 @@
 """Send random symbols through a design, detect them, and count the wrong bits."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,11 @@ class DetectorForm:
 
 def detector(**form: Any) -> Callable[[Callable], Method[DetectorForm]]:
     """For `f(received, decided)`, which writes the number of each stream's point."""
-    return declares("detector", DetectorForm(**form))
+    return declares("detector", DetectorForm(**form), shares=(_csi,))
+
+
+def _csi(*, csi: Literal["truth", "estimate"] = "truth") -> None:
+    """What the receiver knows of the channel."""
 
 
 def check_candidates(system: System, modulation: str, detector: Method[DetectorForm]) -> None:
@@ -74,11 +78,17 @@ def detect(
     deviations: Array,
     **numbers: Any,
 ) -> None:
-    """Decide the points' numbers. For the model, also give each stream's interference and noise."""
+    """Decide the points' numbers. For the model, also give each stream's interference and noise.
+
+    The network is as the receivers know it. Where that is not the truth, `truth` has the channels.
+    """
+    known, network = network, replace(network, H=numbers.pop("truth", network.H), variance=None)
     system, decide = network.system, function.bound(numbers)
     candidates = [modulation.size ** (user.d - 1) if form.is_joint else 1 for user in system.users]
     for link in network.links():
-        k, d, V = link.k, link.d, form.front(link, interference)
+        k, d = link.k, link.d
+        believed = link if known.H is network.H else known.link(k)
+        V = form.front(believed, interference)
         gains = Array.empty(system.K, system.d, system.d, is_complex=True)
 
         def gain(j: Size) -> Stored:
@@ -87,16 +97,22 @@ def detect(
         def point(j: Size, symbol: Size) -> Matrix:
             return Matrix(streams(system, j), 1, lambda l, _: sent[symbol, j, l])
 
-        E = V.H @ link.signal
-        for j in link.others() if interference else ():
-            gain(j).assign(V.H @ (link.heard(j) * network.amplitudes(j)).stored())
+        E = own = V.H @ link.signal
+        if believed is not link:
+            E = V.H @ believed.signal
+        if interference:
+            for j in link.others():
+                gain(j).assign(V.H @ (link.heard(j) * network.amplitudes(j)).stored())
         for symbol in each(sent.shape[0]):
-            clean = E @ point(k, symbol)
-            for j in link.others() if interference else ():
-                clean.assign(clean + gain(j) @ point(j, symbol))
+            clean = own @ point(k, symbol)
+            if interference:
+                for j in link.others():
+                    clean.assign(clean + gain(j) @ point(j, symbol))
             r = (clean + V.H @ Matrix(V.rows, 1, lambda i, _: noise[symbol, k, i])).stored()
             decide(Received(modulation, E, r, size_at(candidates, k)), decided[symbol, k])
-            for l in () if form.is_joint else each(d):
+            if form.is_joint:
+                continue
+            for l in each(d):
                 inverse = equaliser(E, l)
                 offsets[symbol, k, l] = clean[l, 0] * inverse - sent[symbol, k, l]
                 deviations[k, l] = sqrt(inverse.abs2() * 0.5)
@@ -153,7 +169,10 @@ def count_errors(
 ) -> Counts:
     system, constellation = design.system, Modulation.parse(modulation)
     metrics = metrics or measure(problem, design)
-    has_model, (function, numbers) = not detector.runner.is_joint, for_kernel(detector)
+    function, numbers = for_kernel(detector)
+    known = problem.as_known() if detector.values["csi"] == "estimate" else problem
+    # With a wrong channel, a stream's own symbol disturbs it, which the model leaves out.
+    has_model = not detector.runner.is_joint and known is problem
     sending = metrics.alive & metrics.sound[:, None, None]
     design = changed(design, powers=np.where(sending, design.powers, 0))
     errors, expected = np.zeros(sending.shape, np.int64), np.zeros(sending.shape)
@@ -161,19 +180,21 @@ def count_errors(
     batch = max(8, _BATCH_ENTRIES // (min(symbols, _BURST) * system.K * system.N))
     for first in range(0, len(problem.H), batch):
         part = slice(first, first + batch)
-        some = problem.part(part)
+        some, sending_now = known.part(part), taken(design, part)
+        if known is not problem:
+            numbers["truth"] = problem.part(part).under(sending_now).H
         for burst, done in enumerate(range(0, symbols, _BURST)):
             random, noise = draw_burst(
                 system, some.seed, some.span, burst, min(_BURST, symbols - done)
             )
             sent = random & constellation.size - 1
             decided = np.zeros(sent.shape)
-            offsets = np.zeros(sent.shape if has_model else len(sent), complex)
+            offsets = np.zeros(len(sent) if detector.runner.is_joint else sent.shape, complex)
             deviations = np.zeros_like(design.powers[part])
             launch(
                 detect,
                 some,
-                taken(design, part),
+                sending_now,
                 constellation,
                 detector.runner,
                 function,
@@ -217,6 +238,8 @@ def bit_errors(
     """
     problem, method = problem_of(H, design, seed), resolve("detector", detector)
     check_candidates(design.system, modulation, method)
+    if method.values["csi"] == "estimate":
+        raise FairstreamError(f"{method} needs an estimate of the channel, which only a study has")
     if interference not in (True, False):
         raise FairstreamError(f"interference must be True or False, not {interference!r}")
     return count_errors(

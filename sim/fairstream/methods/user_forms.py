@@ -23,7 +23,16 @@ from fairstream.methods.solver import DirectRule, Observer, Solver, solved_by
 from fairstream.methods.spec import spell_call
 from fairstream.methods.stops import ONCE, Stop
 from fairstream.methods.user_problem import UserProblem
-from fairstream.model.design import Design, changed, copied, design_of, put, receive_mmse, taken
+from fairstream.model.design import (
+    Design,
+    changed,
+    copied,
+    design_of,
+    put,
+    receive_mmse,
+    taken,
+    within_sites,
+)
 from fairstream.model.network import launch
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
@@ -92,6 +101,9 @@ class Returning(Solver):
         stop: Stop = ONCE,
         observe: Observer | None = None,
     ) -> Design:
+        problem = problem.starting_from(
+            problem.U0, problem.start_number, within_sites(design).powers
+        )
         guard, given = Guard(method, problem), _for(method, problem, "algorithm")
         design = guard.design(guard.call(lambda some: method(given.part(some))), problem)
         if observe:
@@ -101,6 +113,9 @@ class Returning(Solver):
 
 @dataclass(frozen=True)
 class Yielding(NumpySolver):
+    def require_stop(self, method: Method, stop: Stop) -> None:
+        """Whether it has an objective shows only as it runs."""
+
     def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
         """The generator works on the whole batch, but only trials that still count are checked."""
 
@@ -276,7 +291,7 @@ def plain_algorithm(given: Any) -> Method:
 
 
 def plain_rule(function: Callable) -> Method:
-    method = solved_by(PlainRule(), requires=(_equal_users,), **_COST)(function)
+    method = solved_by(PlainRule(), serves_sites=False, requires=(_equal_users,), **_COST)(function)
     _require_arguments(method, "H", "U", "V", "p", "P")
     return method
 

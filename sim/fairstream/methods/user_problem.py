@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from fairstream.lanes.array import Array
+from fairstream.lanes.array import Array, total, variable
 from fairstream.lanes.hermitian import IdentityPlus
 from fairstream.lanes.matrix import Stored, identity
-from fairstream.lanes.numbers import ALL
+from fairstream.lanes.numbers import ALL, Mask, Real
 from fairstream.methods.guard import Guard, Reported
 from fairstream.methods.mse import Feedback, send_within_budgets
+from fairstream.model import indices
 from fairstream.model.design import Design, assembled, changed, design_of
 from fairstream.model.network import Network, launch
 from fairstream.model.problem import NamedArrays, Problem
 from fairstream.model.setting import require_shape
+
+_MOST_SWEEPS, _SETTLED = 20_000, 1e-18  # the squared change of a sweep, over the budget
 
 
 class UserProblem(Problem):
@@ -29,6 +32,9 @@ class UserProblem(Problem):
         budgets, transmitter, weights: by transmitter, by user and by user.
         system, snr_db, csi_error: as in the study.
         side: the channel model's further arrays, by name.
+        H_mean, error_variance: the mean of the true channel given the estimate, and the variance
+            of each entry about it, [trial, user, transmitter].
+        site, site_budgets: each antenna's site, and the budgets [transmitter, site].
         trials: their indices.
     """
 
@@ -66,16 +72,21 @@ class UserProblem(Problem):
         launch(_mmse, self, design, updates=("V", "W"), W=W)
         return design.receivers, W
 
-    def transmit(self, G: Any, W: Any) -> np.ndarray:
+    def transmit(self, G: Any, W: Any, F: Any = None) -> np.ndarray:
         """The F that minimises Σ_k tr(W_k E_k) within every budget, for the receivers G.
 
         E_k is user k's error covariance. W is Hermitian and not negative, and carries any weights.
+        With sites the solution is iterative. Given F, it makes one sweep over the sites from
+        there, which is enough for an iteration of an algorithm.
         """
-        system = self.system
-        design = self._sending(np.zeros((len(self.trials), *system.precoder_mask.shape), complex))
+        system, trials = self.system, len(self.trials)
+        sweeps = _MOST_SWEEPS if F is None and self.setting.site_size else 1
+        shape = trials, *system.precoder_mask.shape
+        design = self._sending(np.zeros(shape, complex) if F is None else np.array(F, complex))
         design.receivers = self._argument("G", G, (system.K, system.N, system.d))
         W = self._argument("W", W, (system.K, system.d, system.d))
-        launch(_transmit, self, design, updates=("U",), W=W)
+        done = np.zeros(trials)
+        launch(_transmit, self, design, updates=("U", "done"), W=W, done=done, sweeps=sweeps)
         return design.precoders
 
     def rates(self, F: Any) -> np.ndarray:
@@ -152,19 +163,26 @@ def _mmse(network: Network, W: Array) -> None:
         Stored(W[link.k], link.d, link.d).assign(identity(link.d) + link.gain)
 
 
-def _transmit(network: Network, W: Array) -> None:
+def _transmit(network: Network, W: Array, done: Array, sweeps: Real) -> Mask:
     K, N, d = network.system.K, network.system.N, network.system.d
     network = replace(network, p=Array.empty(K, d))
     filters, roots = Array.empty(K, N, d, is_complex=True), Array.empty(K, d, d, is_complex=True)
     feedback = Feedback(network, filters, roots)
+    before = Array.empty(K, network.system.M, d, is_complex=True)
     for link in network.links():
         root = IdentityPlus(Stored(W[link.k], link.d, link.d), identity=False).root()
         feedback.root(link.k).assign(root)
         feedback.filter(link.k).assign(link.V @ root.H)
         link.p.assign(lambda _: 1)
+        indices.precoders(network.system, before, link.k).assign(link.U)
     send_within_budgets(feedback, ALL)
+    change = variable(0)
     for link in network.links():
         link.U.assign(network.sent(link.k))
+        step = link.U - indices.precoders(network.system, before, link.k)
+        change.set(change.value + total(link.d, step.norm2) / network.budget(link.k))
+    done.set(done.value + 1)
+    return ~(change.value > _SETTLED) | (done.value >= sweeps)
 
 
 def _rates(network: Network, rates: Array) -> None:

@@ -14,6 +14,7 @@ from fairstream.lanes.matrix import normalised
 from fairstream.model.network import Network, launch
 from fairstream.model.problem import NamedArrays, Problem
 from fairstream.model.setting import (
+    SLACK,
     Setting,
     as_array,
     as_channels,
@@ -39,6 +40,7 @@ class Design:
         system: by default read from the shapes, as equal users.
         budget_db: [transmitter], each one's offset from `snr_db`.
         weights: [user], for the weighted sum-rate.
+        sites: the groups of each transmitter's antennas that have budgets of their own.
         iterations, converged: of the algorithm, [trial].
         fairness_rounds, fairness_converged: of the rule, [trial].
         target_met: [trial, user] after a rule with a target, else None.
@@ -58,12 +60,13 @@ class Design:
         converged: np.ndarray | None = None,
         budget_db: Any = None,
         weights: Any = None,
+        sites: Any = None,
     ) -> None:
         U = as_precoders("precoders", precoders)
         V = as_array("receivers", receivers, "trial, user, N, stream")
         trials, K, M, d = U.shape
         system = system or System((User(M, V.shape[2], d),) * K)
-        setting = Setting.checked(system, snr_db, budget_db, weights)
+        setting = Setting.checked(system, snr_db, budget_db, weights, sites)
         system, p = setting.system, setting.equal_split(trials)
         require_shape("precoders", U, (trials, system.K, system.M, system.d), system)
         require_shape("receivers", V, (trials, system.K, system.N, system.d), system)
@@ -74,7 +77,8 @@ class Design:
             if (given < 0).any():
                 raise FairstreamError("powers cannot be negative")
             p = given * lengths**2
-            if (setting.overspent(p) & ~setting.overspent(given)).any():
+            over, as_given = (setting.pooled_loads(x) > 1 + SLACK for x in (p, given))
+            if (over & ~as_given).any():
                 raise FairstreamError(
                     "the columns of precoders are longer than 1, so these powers overspend a "
                     "budget. Scale each column to unit length, or use Design.of(H, F)."
@@ -105,6 +109,7 @@ class Design:
         system: System | str | None = None,
         budget_db: Any = None,
         weights: Any = None,
+        sites: Any = None,
     ) -> Design:
         """The design that sends F = U √P, with the MMSE receivers (B + R)⁻¹ A.
 
@@ -113,7 +118,7 @@ class Design:
         array([[[9.]]])
         """
 
-        return design_from_arguments(H, F, system, snr_db, budget_db, weights)
+        return design_from_arguments(H, F, system, snr_db, budget_db, weights, sites)
 
     @property
     def F(self) -> np.ndarray:
@@ -138,6 +143,10 @@ class Design:
         return np.array(self.setting.budget_db or (0.0,) * self.system.C)
 
     @property
+    def sites(self) -> int:
+        return self.setting.sites
+
+    @property
     def weights(self) -> np.ndarray:
         return self.setting.weights
 
@@ -158,14 +167,30 @@ def _for_each_trial(name: str, value: Any, trials: int) -> np.ndarray:
 
 
 def warn_of_overspending(design: Design) -> None:
-    if len(over := np.argwhere(design.setting.overspent(design.powers))):
+    loads = design.setting.loads(design.F)
+    over = np.argwhere(loads > 1 + SLACK)
+    if len(over):
         trial, c = over[0]
-        spent = design.system.by_transmitter(design.powers[trial].sum(-1))[c]
+        who, spent, budget = overspender(design.setting, loads[trial, c], c)
         warnings.warn(
-            f"in trial {trial}, transmitter {c + 1} spends {spent:g}, above its budget of "
-            f"{design.setting.budgets[c]:g}. The design is measured as it is.",
+            f"in trial {trial}, {who} spends {spent:g}, above its budget of {budget:g}. The design "
+            "is measured as it is.",
             stacklevel=3,
         )
+
+
+def overspender(setting: Setting, load: float, c: int) -> tuple[str, float, float]:
+    """For a message: who it is, what it spends, and its budget."""
+    who, budget = f"transmitter {c + 1}", setting.site_budgets[c, 0]
+    return f"a site of {who}" if setting.site_size else who, load * budget, budget
+
+
+def within_sites(design: Design) -> Design:
+    """Each transmitter scaled down until its fullest site fits."""
+    if not design.setting.site_size:
+        return design
+    loads = np.maximum(design.setting.loads(design.F), 1)
+    return changed(design, powers=design.powers / loads[:, design.system.transmitter, None])
 
 
 def assembled(

@@ -9,15 +9,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fairstream.lanes.array import Array, total, vector
+from fairstream.lanes.array import Array, total, variable, vector
 from fairstream.lanes.code import cached
 from fairstream.lanes.eigen import eigh
-from fairstream.lanes.functions import TINY, ratio, sqrt
+from fairstream.lanes.functions import TINY, maximum, ratio, sqrt
 from fairstream.lanes.hermitian import Hermitian, IdentityPlus, Updated, add_gram, gram
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.kernel import Kernel, kernel
-from fairstream.lanes.matrix import Matrix, Stored, normalised
-from fairstream.lanes.numbers import ALL, Mask, Real, real, where
+from fairstream.lanes.matrix import Matrix, Stored, identity, normalised
+from fairstream.lanes.numbers import ALL, Mask, Real, as_complex, real, where
 from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.model import indices
 from fairstream.model.indices import gathered
@@ -71,16 +71,35 @@ class Link:
         if network.gains is not None and self.behind is None:
             power = gathered(network.gains, self.k, network.is_reversed, lambda j: network.p[j, 0])
             covariance[0, 0] = power
-            return covariance
-        for j in self.others():
-            add_gram(covariance, self.heard(j), network.p[j])
+        else:
+            for j in self.others():
+                add_gram(covariance, self.heard(j), network.p[j])
+        if network.variance is not None:
+            noise = self.error_noise
+            for i in each(self.size):
+                covariance[i, i] = covariance.lower(i, i) + as_complex(noise)
         return covariance
+
+    @cached
+    def error_noise(self) -> Real:
+        """What all transmitters bring to each antenna over the errors of the channels."""
+        noise = variable(0)
+        for j in each(self.network.system.K, unroll=False):
+            noise.set(noise.value + self.network.error_noise(self.k, j))
+        return noise.value
+
+    def own_noise(self) -> Matrix:
+        """B − I, if no other user were sending."""
+        has_errors = self.network.variance is not None
+        return identity(self.size) * (self.network.error_noise(self.k, self.k) if has_errors else 0)
 
     @cached
     def B(self) -> IdentityPlus:
         if not self.network.is_stiff:
             return IdentityPlus(self.interference)
         B = Updated(self.size)
+        if self.network.variance is not None:
+            B = Updated(self.size, IdentityPlus(identity(self.size) * self.error_noise))
         for j in self.others():
             B.add(self.heard(j), self.network.p[j])
         return B
@@ -134,6 +153,8 @@ class Network:
     p: Array
     budgets: Array
     weights: Array
+    site_size: int = 0  # as in `Setting`
+    variance: Array | None = None  # [user, transmitter, site], where errors count as noise
     gains: Array | None = None  # see single_antennas
     is_reversed: bool = False
 
@@ -168,6 +189,44 @@ class Network:
     def budget(self, k: Size) -> Real:
         """Of user k's transmitter."""
         return self.budgets[indices.transmitter(self.system, k)]
+
+    @property
+    def most_sites(self) -> int:
+        return self.system.M // self.site_size if self.site_size else 1
+
+    def sites(self, k: Size) -> Size:
+        """Of user k's transmitter."""
+        return indices.sending_antennas(self.system, k) // self.site_size if self.site_size else 1
+
+    def site_power(self, F: Matrix, g: Size) -> Real:
+        """What these precoders send from one site."""
+        if not (size := self.site_size):
+            return total(F.columns, F.norm2)
+        return total(size, lambda m: F.H.norm2(g * size + m))
+
+    def loads(self, F: Callable[[Size], Matrix]) -> Array:
+        """[transmitter]: the share of its budget that the fullest site would spend on F(user)."""
+        system = self.system
+
+        def load(c: Size) -> Real:
+            first, fullest = indices.first_user(system, c), variable(0)
+            for g in each(self.sites(first)):
+                power = variable(-0.0)
+                for k in indices.served(system, c):
+                    power.set(power.value + self.site_power(F(k), g))
+                fullest.set(maximum(power.value, fullest.value))
+            return fullest.value * real(self.sites(first)) / self.budgets[c]
+
+        found = Array.empty(system.C)
+        for c in each(system.C, unroll=False):
+            found[c] = load(c)
+        return found
+
+    def error_noise(self, k: Size, j: Size) -> Real:
+        """The power that user j's precoders bring to each antenna of user k over the errors."""
+        assert self.variance is not None
+        variance, F = self.variance[k, indices.transmitter(self.system, j)], self.sent(j)
+        return total(self.sites(j), lambda g: variance[g] * self.site_power(F, g))
 
     def sent(self, k: Size) -> Matrix:
         """F = U √P."""
@@ -210,15 +269,17 @@ def launch(
     arguments |= {"H": problem.H, "U": design.precoders, "V": design.receivers, "p": design.powers}
     arguments["budgets"] = np.tile(problem.budgets, (trials, 1))
     arguments["weights"] = np.tile(problem.weights, (trials, 1))
-    run = network_kernel(body, updates)
+    if problem.errors_are_noise:
+        arguments["variance"] = problem.site_variance
+    run, size = network_kernel(body, updates), problem.setting.site_size
     stiff = (problem.energy > _STIFF / problem.budgets.max()) & (system.M * system.N > 1)
     if stiff.all() or not stiff.any():
-        return run(system, bool(stiff.any()), *constants, observe=observe, **arguments)
+        return run(system, size, bool(stiff.any()), *constants, observe=observe, **arguments)
     assert observe is None, "an observer follows one trial"
     for is_stiff in False, True:
         part = stiff == is_stiff
         some = {name: x[part] if isinstance(x, np.ndarray) else x for name, x in arguments.items()}
-        run(system, is_stiff, *constants, **some)
+        run(system, size, is_stiff, *constants, **some)
         for name in updates:
             arguments[name][part] = some[name]
     return None
@@ -226,9 +287,13 @@ def launch(
 
 @cache
 def network_kernel(body: Callable[..., Mask | None], updates: tuple[str, ...]) -> Kernel:
-    def on_network(system: System, is_stiff: bool, *constants: Any, **rest: Any) -> Mask | None:
-        arrays = (rest.pop(name) for name in ("H", "U", "V", "p", "budgets", "weights"))
-        return body(Network(system, is_stiff, *arrays), *constants, **rest)
+    def on_network(
+        system: System, site_size: int, is_stiff: bool, *constants: Any, **rest: Any
+    ) -> Mask | None:
+        arrays = {name: rest.pop(name) for name in ("H", "U", "V", "p", "budgets", "weights")}
+        variance = rest.pop("variance", None)
+        network = Network(system, is_stiff, **arrays, site_size=site_size, variance=variance)
+        return body(network, *constants, **rest)
 
     return kernel(*updates)(on_network)
 

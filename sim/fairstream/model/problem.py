@@ -49,6 +49,7 @@ class Draw:
     def __init__(self, system: System, seed: int, first_trial: int, trials: int) -> None:
         self.system, self.trials = system, np.arange(first_trial, first_trial + trials)
         self.seed, self._purpose = seed, ""
+        self.sites = 1  # of a transmitter, for a layout that places each
         self._calls = 0
 
     def normal(self, *shape: int) -> np.ndarray:
@@ -104,13 +105,22 @@ class Problem(Draw):
         csi_error: float = 0.0,
         side: dict[str, np.ndarray] | None = None,
         effective: Callable[[Problem, NamedArrays], np.ndarray] | None = None,
+        mean: np.ndarray | None = None,
+        variance: np.ndarray | None = None,
     ) -> None:
-        """`effective` gives the channels that a design's further variables make of H."""
+        """`effective` gives the channels that a design's further variables make of H.
+
+        `mean` and `variance` say what is known of the true channel, unless it is H. The variance
+        is [trial, user, transmitter], or has an axis of sites too.
+        """
         super().__init__(setting.system, seed, first_trial, len(H))
         self.H, self.energy, self.setting, self.csi_error = H, _energy(H), setting, csi_error
         self.side, self._effective = NamedArrays("problem.side", side or {}), effective
+        self.sites, self._mean, self._variance = setting.sites, mean, variance
+        self.errors_are_noise = False  # for kernels: see `as_known`
         self.start_number = 0
         self._plain: np.ndarray | None = None  # H without any design variables, where it differs
+        self._plain_mean: np.ndarray | None = None
         self._U0: np.ndarray | None = None
         self._powers: np.ndarray | None = None
 
@@ -127,16 +137,60 @@ class Problem(Draw):
         """With the channels as this design's variables make them."""
         if not self._effective or not design.has_arrays.any():
             return self
-        plain, has = self.plain(), design.has_arrays
-        H = plain.H.copy()
-        H[has] = self._effective(plain.part(has), design.arrays.map(lambda array: array[has]))
-        return self._with(H=H, energy=_energy(H), _plain=plain.H)
+        effective, plain, has = self._effective, self.plain(), design.has_arrays
+        arrays = design.arrays.map(lambda array: array[has])
+
+        def changed(H: np.ndarray) -> np.ndarray:
+            H = H.copy()
+            H[has] = effective(plain._with(H=H).part(has), arrays)
+            return H
+
+        H, mean = changed(plain.H), None if plain._mean is None else changed(plain._mean)
+        return self._with(
+            H=H, energy=_energy(H), _mean=mean, _plain=plain.H, _plain_mean=plain._mean
+        )
 
     def plain(self) -> Self:
         """As no design has changed it."""
         if self._plain is None:
             return self
-        return self._with(H=self._plain, energy=_energy(self._plain), _plain=None)
+        H, mean = self._plain, self._plain_mean
+        return self._with(H=H, energy=_energy(H), _mean=mean, _plain=None, _plain_mean=None)
+
+    def as_known(self) -> Self:
+        """The channel is its mean given the estimate, and what is sent over its error is noise."""
+        if self._mean is None:
+            return self
+        H = self.plain().H_mean
+        known = {"_mean": None, "_plain": None, "errors_are_noise": self._variance is not None}
+        return self._with(H=H, energy=_energy(H), **known)
+
+    @property
+    def H_mean(self) -> np.ndarray:
+        return self.H if self._mean is None else self._mean
+
+    @property
+    def error_variance(self) -> np.ndarray:
+        return self.site_variance.mean(-1)
+
+    @property
+    def site_variance(self) -> np.ndarray:
+        """[trial, user, transmitter, site]."""
+        shape = *self.H.shape[:3], self.sites
+        if self._variance is None:
+            return np.zeros(shape)
+        return np.broadcast_to(
+            self._variance.reshape(*shape[:3], math.prod(self._variance.shape[3:])), shape
+        )
+
+    @property
+    def site(self) -> np.ndarray:
+        """[antenna]."""
+        return np.arange(self.system.M) // (self.system.M // self.sites)
+
+    @property
+    def site_budgets(self) -> np.ndarray:
+        return self.setting.site_budgets
 
     def starting_from(self, U0: np.ndarray, number: int, powers: Any = None) -> Self:
         return self._with(_U0=U0, start_number=number, _powers=powers)

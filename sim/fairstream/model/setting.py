@@ -10,7 +10,7 @@ import numpy as np
 from fairstream import limits
 from fairstream.errors import FairstreamError
 from fairstream.model.system import System, User
-from fairstream.values import number
+from fairstream.values import count, number
 
 
 def as_array(name: str, value: Any, axes: str, dtype: type = complex) -> np.ndarray:
@@ -73,10 +73,16 @@ class Setting:
     snr_db: float
     budget_db: tuple[float, ...] = ()
     user_weights: tuple[float, ...] = ()
+    site_size: int = 0  # antennas that share a budget; 0 for all of a transmitter's
 
     @classmethod
     def checked(
-        cls, system: System | str, snr_db: Any, budget_db: Any = None, weights: Any = None
+        cls,
+        system: System | str,
+        snr_db: Any,
+        budget_db: Any = None,
+        weights: Any = None,
+        sites: Any = None,
     ) -> Setting:
         system = System.parse(system)
         offsets = _vector("budget_db", budget_db, system.C, "transmitter", limits.BUDGET_DB)
@@ -88,6 +94,7 @@ class Setting:
             number("snr_db", snr_db, limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB),
             offsets if any(offsets) else (),
             weights if set(weights) != {1} else (),
+            site_size(system, sites),
         )
 
     @property
@@ -111,15 +118,66 @@ class Setting:
         each = self.budgets / system.by_transmitter(system.stream_mask.sum(1))
         return np.tile(each[system.transmitter, None] * system.stream_mask, (trials, 1, 1))
 
-    def loads(self, by_user: np.ndarray) -> np.ndarray:
-        """[trial, transmitter]: the share of each budget that these powers of users take."""
-        if self.system.shares_transmitters:
-            by_user = self.system.by_transmitter(by_user)
-        return by_user / self.budgets
+    @property
+    def sites(self) -> int:
+        """The most that a transmitter has."""
+        return self.system.M // self.site_size if self.site_size else 1
 
-    def overspent(self, powers: np.ndarray) -> np.ndarray:
-        """[trial, transmitter], from powers [trial, user, stream]."""
-        return self.loads(powers.sum(-1)) > 1 + SLACK
+    @property
+    def site_budgets(self) -> np.ndarray:
+        """[transmitter, site], with 0 where a transmitter has fewer sites."""
+        M = np.array([[self.system.users[k].M] for k in self.system.first_users[:-1]])
+        counts = M // self.site_size if self.site_size else np.ones_like(M)
+        return self.budgets[:, None] / counts * (np.arange(self.sites) < counts)
+
+    def by_site(self, F: np.ndarray) -> np.ndarray:
+        """[trial, user, site, stream]: the power of each column of F on each site."""
+        trials, K, M, d = F.shape
+        return (F.real**2 + F.imag**2).reshape(trials, K, self.sites, M // self.sites, d).sum(3)
+
+    def loads(self, F: np.ndarray) -> np.ndarray:
+        """[trial, transmitter]: the share of its budget that the fullest site spends."""
+        trials, K, M, d = F.shape
+        entries = np.ascontiguousarray(F).reshape(trials, K, self.sites, M // self.sites * d)
+        parts = entries.view(float)
+        with np.errstate(all="ignore"):
+            spent = np.einsum("tkgi,tkgi->tgk", parts, parts)
+        if self.system.shares_transmitters:
+            spent = self.system.by_transmitter(spent)
+        if not self.site_size:
+            return spent[:, 0] / self.budgets
+        return (spent / np.where(self.site_budgets > 0, self.site_budgets, np.inf).T).max(1)
+
+    def pooled_loads(self, powers: np.ndarray) -> np.ndarray:
+        """The same for whole transmitters, from powers [trial, user, stream]."""
+        return self.system.by_transmitter(powers.sum(-1)) / self.budgets
+
+
+def read_sites(sites: Any) -> int | str:
+    if str(sites).lower() == "antennas":
+        return "antennas"
+    try:
+        return count("sites", sites, 1, limits.ANTENNAS)
+    except FairstreamError as error:
+        raise FairstreamError(f"{error}. For a site at each antenna, write antennas.") from None
+
+
+def site_size(system: System, sites: Any) -> int:
+    """For `Setting`, from a number of sites or the word `antennas`."""
+    sites = 1 if sites is None else read_sites(sites)
+    if sites == 1 or (system.M == 1 and sites == "antennas"):
+        return 0
+    if isinstance(sites, str):
+        return 1
+    if len({user.M for user in system.users}) > 1:
+        raise FairstreamError(
+            f"a number of sites needs transmitters with equally many antennas, unlike {system}"
+        )
+    if system.M % sites:
+        raise FairstreamError(
+            f"{sites} sites cannot share the {system.M} antennas of {system} equally"
+        )
+    return system.M // sites
 
 
 def _vector(

@@ -179,7 +179,7 @@ def _counted(more: int, before: int = 0) -> int:
 
 def _merged(texts: Iterable[str]) -> str:
     runs = ((text, len(list(run))) for text, run in groupby(texts))
-    return "".join(text + f"^{count}" * (count > 1) for text, count in runs)
+    return "".join(f"{text}^{count}" if count > 1 else text for text, count in runs)
 
 
 def _fixed(array: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pyarrow.parquet as pq
 
+from fairstream.methods.spec import spell_value
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.text import format_cell, format_table
@@ -56,13 +57,15 @@ def as_html(folder: Path, study: Mapping[str, Any]) -> str:
 
 
 def _overviews(folder: Path, study: Mapping[str, Any]) -> tuple[list[Overview], list[str]]:
-    published, labels = Published(folder), _labels(study)
+    published = Published(folder)
+    methods = published.provenance["plan"]["methods"]
+    labels = _labels(study, methods)
     summary, curves = (_read(published, name) for name in ("summary", "ber_summary"))
     means = {"sum_rate ± se": _with_error("sum_rate", "{:.2f}", "{:.2f}")}
-    for key, metric in published.provenance["plan"]["methods"].get("metrics", {}).items():
+    for key, metric in methods.get("metrics", {}).items():
         heading = labels.get(("metrics", key), metric["column"])
         means[f"{heading} ± se"] = _with_error(metric["column"], "{:.4g}", "{:.2g}")
-    details = {name: _rounded(name) for name in ("weakest_sinr", "sinr_ratio")}
+    details = {name: _rounded(name) for name in ("failed", "weakest_sinr", "sinr_ratio")}
     details = {"trials": lambda row: row["trials"]} | details
     tables = [_overview(summary, labels, means, details)]
     if curves:
@@ -118,8 +121,8 @@ def _troubles(summary: list[Row]) -> Iterator[str]:
             yield f"Over all rows, {count:,} of {total(lambda row: 1):,} trials {trouble}."
 
 
-def _labels(study: Mapping[str, Any]) -> dict[tuple[str, str], str]:
-    """By a key, such as algorithm, and a method's text."""
+def _labels(study: Mapping[str, Any], methods: Mapping[str, Any]) -> dict[tuple[str, str], str]:
+    """By a key, such as algorithm, and a method's text. A sweep's label gets the swept values."""
     labels = {}
     for experiment in study["experiments"].values():
         lists = experiment | (experiment.get("ber") or {})
@@ -127,7 +130,20 @@ def _labels(study: Mapping[str, Any]) -> dict[tuple[str, str], str]:
             for method in lists.get(key, []):
                 if isinstance(method, dict):
                     labels[key, method["name"]] = method["label"]
-    return labels
+
+    def settings(key: str, text: str) -> dict[str, Any]:
+        return methods.get(key, {}).get(text, {}).get("settings", {})
+
+    distinct = {}
+    for (key, text), label in labels.items():
+        alike = [settings(*other) for other in labels if (other[0], labels[other]) == (key, label)]
+        swept = [
+            f"{name}={spell_value(value)}"
+            for name, value in settings(key, text).items()
+            if any(other.get(name) != value for other in alike)
+        ]
+        distinct[key, text] = f"{label} ({', '.join(swept)})" if swept else label
+    return distinct
 
 
 def _read(published: Published, name: str) -> list[Row]:

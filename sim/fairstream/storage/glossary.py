@@ -108,7 +108,7 @@ class Glossary:
             names = set(columns)
             errors = {name + end for name in names for end in ("_se", "_unreliable")} & names
             own = [x for x in rows if x["table_name"] == table and x["column_name"] not in keys]
-            note = _ENDINGS * bool(errors)
+            note = _ENDINGS if errors else ""
             lines += ["", f"## `{table}`", "", TABLES[table] + note, ""]
             lines += _listed(x for x in own if x["column_name"] not in errors)
         return "\n".join(lines) + "\n"

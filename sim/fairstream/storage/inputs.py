@@ -26,6 +26,8 @@ def write_inputs(path: Path, inputs: Inputs, trials: range, **description: objec
         file["H"].attrs["axes"] = "trial rx tx N M"
         file["U0"].attrs["axes"] = "start trial user M stream"
         file.update(inputs.side)
+        if inputs.mean is not None:
+            file["H_mean"] = inputs.mean
         if inputs.error_variance is not None:
             file["error_variance"] = inputs.error_variance
         if inputs.estimate is not inputs.H:
@@ -51,7 +53,8 @@ def read_inputs(paths: Iterable[Path], trials: range) -> Inputs:
     side = {name: np.concatenate(arrays) for name, arrays in pieces.items()}
     H = side.pop("H")
     estimate, error_variance = side.pop("H_estimate", H), side.pop("error_variance", None)
-    return Inputs(H, estimate, U0, side, error_variance)
+    mean = side.pop("H_mean", None)
+    return Inputs(H, estimate, U0, side, error_variance, mean)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fairstream.methods.inputs import Channel
+from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.storage.columns import (
     BY_STREAM,
@@ -52,6 +53,7 @@ LATER_MEASURES = list(BY_TRIAL)[15:]  # than release 0.2
 def channel_numbers(channel: Channel, system: System) -> dict[str, float]:
     """The parameters, to plot against. A matrix of gains shows as its mean in dB."""
     numbers = {name: float(np.mean(getattr(channel, name) or 0)) for name in (*CHANNEL, *GAINS)}
+    numbers["sites"] = Setting.checked(system, 0, sites=channel.sites).sites
     return numbers | {name: getattr(system, size) for name, size in SIZES.items()}
 
 
@@ -145,6 +147,12 @@ def tables(
     found["traces"] |= floats(*TRACED, *own)
     found["users"] |= means(*own)
     found["user_trials"] |= floats(*own)
+    for columns in found.values():
+        if "csi_error" in columns:
+            columns |= ints("sites")
+        for name in ("algorithm_ramp", "algorithm_robust"):
+            if name in columns:
+                columns[name] = columns.pop(name)
     found["jobs"] |= floats("inputs_projection")
     found["summary"] |= floats("sinr_ratio_low", "sinr_ratio_high")
     for columns in found.values():
@@ -203,6 +211,7 @@ SETTINGS = {
     "direct_gain_db": Term("direct gain", "dB", "The gain of each user's own link."),
     "shadowing_db": Term("shadowing", "dB", "The deviation of log-normal shadowing."),
     "csi_error": Term("CSI error", "", "The share of the channel estimate's power that is error."),
+    "sites": Term("sites", "", "A transmitter's groups of antennas with budgets of their own."),
     "users": Term("users", "", "The number of users."),
     "transmitters": Term("transmitters", "", "The number of transmitters."),
     "tx_antennas": Term("transmit antennas", "", "The most antennas of a transmitter."),

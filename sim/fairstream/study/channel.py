@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_serializer, model_validator
 
 from fairstream.methods.inputs import METHODS, Channel
+from fairstream.model.setting import read_sites, site_size
 from fairstream.model.system import System
 from fairstream.storage.channel_files.layouts import parse_axes
 from fairstream.storage.channel_files.load import MEANINGS
@@ -20,8 +21,10 @@ from fairstream.study.fields import (
     Section,
     Several,
     real,
+    refusing_at,
     require_all,
     says,
+    single,
     text,
 )
 from fairstream.values import choice
@@ -77,12 +80,14 @@ def _side(value: Any) -> dict[str, str]:
             "error_variance",
             "U0",
             "H_estimate",
+            "H_mean",
         ):
             raise Refusal(f"{name!r} cannot name a side array", name)
     return {name: text().convert(file) for name, file in value.items()}
 
 
 _FILE_KEYS = ("variable", "axes", "values", "allow_zeros", "estimate", "side", "conjugate")
+_SITES = Read(lambda value: read_sites(single(value)), {"type": ["integer", "string"]})
 _SIDE = Read(_side, {"type": "object", "additionalProperties": {"type": "string"}})
 _VARIABLE = Read(_variable, {"type": ["string", "array"]})
 _MEANING = Read(
@@ -156,6 +161,12 @@ class ChannelSweep(Section):
         [0.0], description="The gain of each user's own link."
     )
 
+    sites: Annotated[list[Annotated[int | str, _SITES]], _RANGES] = Field(
+        [],
+        description="Equal groups of each transmitter's antennas, each with its share of the "
+        "budget. `antennas` limits every antenna.",
+    )
+
     @model_validator(mode="before")
     @classmethod
     def _rayleigh(cls, value: Any) -> Any:
@@ -188,6 +199,9 @@ class ChannelSweep(Section):
                     f"users and {system.C} transmitters",
                     "gain_db",
                 )
+        with refusing_at("sites"):
+            for sites in self.sites:
+                site_size(system, sites)
         for key in METHODS:
             require_all(getattr(self, key), system, 0, key)
 

@@ -1,5 +1,6 @@
 """A study's inputs from Python: `fs.draw` and `fs.problem`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ from fairstream import limits
 from fairstream.errors import FairstreamError
 from fairstream.methods.inputs import Block, Channel, Inputs, draw_inputs
 from fairstream.methods.user_problem import UserProblem
+from fairstream.model.design import assembled, within_sites
 from fairstream.model.problem import Draw
 from fairstream.model.random_numbers import unit_columns
-from fairstream.model.setting import Setting
+from fairstream.model.setting import Setting, site_size
 from fairstream.model.system import System
 from fairstream.values import count
 
@@ -61,8 +63,10 @@ def problem(
     """
     setting = Setting.checked(system, snr_db, budget_db, weights)
     inputs, draw, chosen = _inputs(setting.system, trials, seed, 1, channel)
+    setting = replace(setting, site_size=site_size(setting.system, chosen.sites))
     seen = Block(inputs, draw.span, setting, draw.seed, chosen).seen
-    seen = seen.starting_from(unit_columns(seen.U0, setting.system), 0).drawing_for("algorithm")
+    start = within_sites(assembled(setting, unit_columns(seen.U0, setting.system)))
+    seen = seen.starting_from(start.precoders, 0, start.powers).drawing_for("algorithm")
     return UserProblem.of(seen, "problem.design", "algorithm")
 
 

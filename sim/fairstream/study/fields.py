@@ -272,7 +272,8 @@ class Methods:
         }
         keys = {"name": text, "label": {"type": ["string", "number"]}, **parameters}
         forms: list[Any] = [text, {"type": "object", "properties": keys, "required": ["name"]}]
-        forms += [{"enum": [None, False]}] * bool(self.off)
+        if self.off:
+            forms.append({"enum": [None, False]})
         several = {"type": "array", "items": {"anyOf": forms}, "minItems": 1 - self.may_be_empty}
         return {"anyOf": [*forms, several]}
 

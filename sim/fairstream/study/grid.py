@@ -43,7 +43,7 @@ class Grid:
         self.channels = {str(channel): channel for channel in channels}
         self.tables = schema.tables([*map(System.parse, cells.system.unique())], dict(methods))
         # Each column that follows from a key, such as `algorithm_step`, with that key.
-        self.parents = dict.fromkeys([*CHANNEL, *GAINS], "channel")
+        self.parents = dict.fromkeys([*CHANNEL, *GAINS, "sites"], "channel")
         self.parents |= dict.fromkeys(SIZES, "system") | {"power_dbm": "snr_db"}
         for key in "algorithm", "fairness", *CHANNEL_METHODS:
             if key in KEYS:
@@ -125,7 +125,7 @@ class Grid:
         if key != "channel":
             return ""
         channel = self.channels[value]
-        changes: dict[str, Any] = {x: None for x in (*CHANNEL, *GAINS) if x in shown}
+        changes: dict[str, Any] = {x: None for x in (*CHANNEL, *GAINS, "sites") if x in shown}
         for name, method in channel.method_keys().items():
             changes[name] = self._method_without(name, method, shown)
         base = str(replace(channel, **changes))

@@ -22,7 +22,6 @@ from fairstream import limits
 from fairstream.errors import FairstreamError, located
 from fairstream.methods.inputs import Channel
 from fairstream.methods.modulation import MODULATIONS, Modulation
-from fairstream.methods.solve import require_stop
 from fairstream.methods.stops import MAX_ITERATIONS, NO_STOP, Stop
 from fairstream.methods.transmission import check_candidates
 from fairstream.methods.user_forms import column_of
@@ -275,8 +274,8 @@ class Experiment(Section):
     @classmethod
     def _check_depth(cls, value: Any) -> Any:
         for parent, section in ("channel", ChannelSweep), ("ber", Ber):
-            for key in section.model_fields if isinstance(value, dict) else ():
-                if key in value:
+            for key in section.model_fields:
+                if isinstance(value, dict) and key in value:
                     raise Refusal(f"this key belongs under {parent}", key)
         return value
 
@@ -312,13 +311,13 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _check_stops(self) -> Self:
-        for algorithm in self.algorithm if NO_STOP in self.stop else ():
-            if algorithm.method.iterates:
+        for algorithm in self.algorithm:
+            if NO_STOP in self.stop and algorithm.method.iterates:
                 raise Refusal(f"missing key: stop, which {algorithm} needs as it iterates")
         for stop in (Stop.parse(stop) for stop in self.stop if stop != NO_STOP):
             with refusing_at("stop"):
                 for algorithm in self.algorithm:
-                    require_stop(algorithm.method, stop)
+                    algorithm.method.runner.require_stop(algorithm.method, stop)
             if stop.kind == "iter" and stop.value > self.max_iterations:
                 limit = f"max_iterations, which is {self.max_iterations}"
                 raise Refusal(f"{stop} is above {limit}. Raise max_iterations.", "stop")
@@ -327,6 +326,14 @@ class Experiment(Section):
     @model_validator(mode="after")
     def _check_precision(self) -> Self:
         check_precision(self.precision or {}, self.metrics, counts_bits=bool(self.ber))
+        return self
+
+    @model_validator(mode="after")
+    def _check_bound(self) -> Self:
+        for sweep in self.channel:
+            is_correlated = any(sweep.tx_correlation) or any(sweep.rx_correlation)
+            if is_correlated and any(sweep.csi_error) and "sum_rate_bound" in self.metrics:
+                raise Refusal("sum_rate_bound needs errors that are not correlated", "metrics")
         return self
 
     def require(self, system: System) -> None:
@@ -339,6 +346,11 @@ class Experiment(Section):
                 sweep.require(system)
         for key in "algorithm", "fairness", "metrics":
             require_all(getattr(self, key), system, max(map(self.trials_at, self.levels())), key)
+        sites = max(Setting.checked(system, 0, sites=x.sites).sites for x in self.channels())
+        for key in "algorithm", "fairness":
+            for chosen in getattr(self, key):
+                with refusing_at(key, *chosen.at):
+                    chosen.method.require_sites(sites)
         with refusing_at("ber", "detector"):
             for modulation, detector in (
                 product(self.ber.modulation, self.ber.detector) if self.ber else ()

@@ -90,9 +90,11 @@ def _takes(entry: dict[str, Any]) -> str:
     else:
         kinds = {"boolean": "true or false", "number": "a number", "object": "a mapping"}
         value = kinds.get(first["type"][0], "text")
-    several = any(form.get("type") == "array" for form in others)
-    ranged = any("step" in form.get("properties", ()) for form in others)
-    return value + "; a list" * several + " or range" * ranged
+    if any(form.get("type") == "array" for form in others):
+        value += "; a list"
+    if any("step" in form.get("properties", ()) for form in others):
+        value += " or range"
+    return value
 
 
 def _default(field: FieldInfo, entry: dict[str, Any]) -> str:

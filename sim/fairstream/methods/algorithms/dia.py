@@ -4,9 +4,9 @@ from fairstream.lanes.array import total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import minimum
-from fairstream.lanes.index import each
+from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
-from fairstream.lanes.numbers import Mask, real, where
+from fairstream.lanes.numbers import ALL, Mask, real, where
 from fairstream.lanes.orthogonal import fixed_phase, put_column
 from fairstream.methods.filters import Filter
 from fairstream.methods.momentum import Momentum
@@ -25,13 +25,17 @@ _INDEPENDENT = 1e-8  # squared residual of a projector's column
 )
 def dia(link: Link) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I, smallest first."""
-    spectrum, N = eigh(link.interference), link.V.rows
-    V = fixed_phase(spectrum.smallest(link.d))
+    return least_directions(link.interference, link.d)
+
+
+def least_directions(covariance: Matrix, d: Size, may_tie: Mask = ALL) -> Matrix:
+    spectrum, N = eigh(covariance), covariance.rows
+    V = fixed_phase(spectrum.smallest(d))
 
     # Within a null space rounding would pick the basis, and SINRs would never settle.
     trace = total(N, lambda i: spectrum.values[i])
     is_null = vector(N, lambda i: where(spectrum.values[i] <= _NULL * trace, 1, 0))
-    tied = total(N, lambda i: is_null[i]) >= minimum(real(link.d), 2)
+    tied = may_tie & (total(N, lambda i: is_null[i]) >= minimum(real(d), 2))
     with only_if(tied.any()):
         E = spectrum.vectors()
         _break_tie(V, (E * is_null) @ E.H, tied)

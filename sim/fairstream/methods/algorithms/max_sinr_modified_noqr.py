@@ -6,7 +6,7 @@ from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@solved_by(Filter())
+@solved_by(Filter(can_ramp=True))
 def max_sinr_modified_noqr(link: Link) -> Matrix:
     """V = the normalised columns of B⁻¹ A."""
     return normalised(link.B.solve(link.A))

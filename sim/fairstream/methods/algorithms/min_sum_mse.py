@@ -6,7 +6,7 @@ from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@solved_by(Mse(), cost=4, steps=15_000)
+@solved_by(Mse(can_ramp=True), cost=4, steps=15_000)
 def min_sum_mse(link: Link) -> Weighting:
     """F_k = (Σ_j H_jkᴴ G_j G_jᴴ H_jk + μ I)⁻¹ H_kkᴴ G_k, with the MMSE receivers G."""
     return plain_errors(link, real(1))

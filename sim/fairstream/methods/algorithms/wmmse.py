@@ -1,13 +1,33 @@
 """Weighted MMSE, a local maximiser of the weighted sum-rate (Shi, Razaviyayn, Luo and He, 2011)."""
 
+from collections.abc import Callable
+
 from fairstream.methods.momentum import Momentum
 from fairstream.methods.mse import Mse, Weighting, inverse_errors
+from fairstream.methods.record import Method
 from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.model.problem import Problem
+
+
+def _robust(*, robust: bool = False) -> None:
+    """Maximise `sum_rate_bound`, and so allow for the errors of the channel estimate."""
+
+
+class _Wmmse(Mse):
+    def parameters(self) -> tuple[Callable, ...]:
+        return *super().parameters(), _robust
+
+    def aims_at(self, method: Method, problem: Problem) -> Problem:
+        return problem.as_known() if method.values["robust"] else problem
 
 
 @solved_by(
-    Momentum(Mse(onto_modes=True), aim=lambda link: link.weight * link.rate(), turns=True),
+    Momentum(
+        _Wmmse(onto_modes=True, can_ramp=True),
+        aim=lambda link: link.weight * link.rate(),
+        turns=True,
+    ),
     weighted=True,
     cost=5,
     steps=15_000,

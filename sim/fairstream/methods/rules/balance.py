@@ -6,7 +6,7 @@ from fairstream.methods.power_control import Control, PowerControl
 from fairstream.methods.solver import solved_by
 
 
-@solved_by(PowerControl(is_a_step=True), cost=10)
+@solved_by(PowerControl(is_a_step=True), serves_sites=False, cost=10)
 def balance(control: Control) -> tuple[Mask, Mask]:
     """p_kl ← P_k δ_kl / Σ_m δ_km."""
     delta = control.deltas()

@@ -14,7 +14,7 @@ from fairstream.model.network import Network, Reception
 _SETTLED = 1e-5  # relative gain of a round
 
 
-@solved_by(NetworkRule(memory=4), cost=30_000)
+@solved_by(NetworkRule(memory=4), serves_sites=False, cost=30_000)
 def cca(network: Network, spending: Spending) -> tuple[Mask, Mask]:
     """U, V and p with the largest least sinr_sf_kl / Γ_k, Γ_k being user k's mean at the start."""
     targets, uplink, prices, last = (spending.memory[slot] for slot in range(4))

@@ -8,8 +8,7 @@ from fairstream.methods.solver import solved_by
 
 @solved_by(PowerControl(), cost=10)
 def stream(control: Control) -> tuple[Mask, Mask]:
-    """p_kl ← Γ δ_kl, with the Γ at which the neediest transmitter spends its budget."""
+    """p_kl ← Γ δ_kl, with the Γ at which the neediest site spends its budget."""
     delta = control.deltas()
-    need = control.sum_by_user(lambda k, l: delta[k, l])
-    sinr = ratio(1, control.highest_load(lambda k: need[k]))
+    sinr = ratio(1, control.fullest_site(delta))
     return control.settle(delta, lambda k: sinr)

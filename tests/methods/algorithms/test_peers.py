@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import fairstream as fs
 import reference
 
-PEERS = dict(np.load(Path(__file__).parents[1] / "data" / "peers.npz"))
+PEERS = dict(np.load(Path(__file__).parents[2] / "data" / "peers.npz"))
 
 
 def covariances(U, shares):

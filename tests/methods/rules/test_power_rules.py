@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
 
-OPTIMA = dict(np.load(Path(__file__).parents[1] / "data" / "cvxpy_powers.npz"))
+OPTIMA = dict(np.load(Path(__file__).parents[2] / "data" / "cvxpy_powers.npz"))
 TWO_LINKS, ONE_CELL = "(1x1,1)^2", "(2x(1,1)^2)"
 
 

@@ -180,6 +180,7 @@ CHANGES = {
         "direct_gain_db": 1,
         "shadowing_db": 1,
         "csi_error": 0.1,
+        "sites": 2,
         "model": "rayleigh",
         "layout": "pairs",
         "path_loss": "itu1411",

@@ -126,3 +126,15 @@ def test_the_ber_model_agrees_with_a_long_count_and_varies_less():
     )
     assert_mean((long.errors - long.expected).sum(axis=1), 0)
     assert (short.expected.sum(axis=1).var(axis=0) < short.errors.sum(axis=1).var(axis=0)).all()
+
+
+def test_every_burst_has_new_bits_and_new_noise():
+    # Equal channels, so a trial's errors are binomial. Repeated bursts would spread them 8 times
+    # as much, and repeated noise alone about 4 times.
+    ones, symbols = np.ones((400, 1, 1, 1)), 8 * 256
+    design = fs.Design(ones, ones, snr_db=0)
+    errors = fs.bit_errors(ones[:, None], design, modulation="bpsk", symbols=symbols)
+    rate = norm.sf(np.sqrt(2))
+    assert 0.75 < errors.var() / (symbols * rate * (1 - rate)) < 1.3
+    first, second = (draw_burst(design.system, 1, range(2), burst, 256) for burst in (0, 1))
+    assert (first[0] != second[0]).mean() > 0.9
