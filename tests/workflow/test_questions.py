@@ -51,6 +51,13 @@ def test_a_new_study(base, lab):
     assert (lab.folder / "about.html").exists() and not lab.shards()
 
 
+def test_the_command_writes_snakemakes_report_where_the_user_is(done):
+    ours = (done.results / "report.html").read_bytes()
+    done.launch("--report", "report.html", target=None)
+    assert (done.folder / "report.html").exists()
+    assert (done.results / "report.html").read_bytes() == ours
+
+
 def test_a_finished_study(done):
     rows = summary(done)
     assert {(row["status"], row["plan"]) for row in rows.values()} == {("ok", "no update")}

@@ -40,7 +40,7 @@ def run_study(
         cores = str(count("--cores", cores, 1, 10**6))
     plan = announced_plan(study, config)
     is_simulated = Inventory(plan).is_simulated()  # meets damage before anything starts
-    arguments = [_from_results(plan, option) for option in options]
+    arguments = _from_results(plan, options)
     is_plain = not profile and set(arguments) <= {"all", "tables"}
     wants_report = set(arguments) != {"tables"}
     if cores or not profile:
@@ -86,10 +86,17 @@ def _follow(
         progress.clear()
 
 
-def _from_results(plan: Plan, option: str) -> str:
-    """Snakemake works in the results folder, so a target's path must start there."""
-    if "/" in option:
-        for name in *layout.PUBLISHED, layout.REPORT:
-            if Path(option).resolve() == plan.folder / name:
-                return name
-    return option
+def _from_results(plan: Plan, options: tuple[str, ...]) -> list[str]:
+    """Snakemake works in the results folder, but the user's paths start where they are."""
+    targets = {plan.folder / name: name for name in (*layout.PUBLISHED, layout.REPORT)}
+    arguments: list[str] = []
+    for option in options:
+        if option.startswith("--report="):
+            arguments.append("--report")
+            option = option.removeprefix("--report=")
+        if arguments[-1:] == ["--report"] and not option.startswith("-"):
+            option = str(Path(option).resolve())
+        elif "/" in option:
+            option = targets.get(Path(option).resolve(), option)
+        arguments.append(option)
+    return arguments
