@@ -183,3 +183,16 @@ def test_the_table_tells_a_sweeps_rows_apart_and_shows_where_trials_failed(tmp_p
     cells = [dict(zip(*(re.split("  +", x) for x in (header, row)), strict=True)) for row in rows]
     shown = [(row["algorithm"], float(row["failed"])) for row in cells]
     assert shown == [("Mine (failing=0)", 0), ("Mine (failing=3)", 0.25)]
+
+
+def test_a_function_may_have_the_name_of_a_built_in_method():
+    @fs.algorithm
+    def eigen(problem, *, share: float = 0.5):
+        return problem.start * share**0.5
+
+    experiment = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 4}
+    experiment["algorithm"] = [eigen.using(share=0.1), "eigen"]
+    results = fs.run({"experiments": {"e": experiment}})
+    powers = results.summary.set_index("algorithm").total_power.round(9).to_dict()
+    assert powers == {"own:eigen(share=0.1)": 3, "eigen": 30}
+    assert len(results.rank("sum_rate", algorithm=["own:eigen(share=0.1)", "eigen"])) == 2

@@ -93,6 +93,8 @@ def for_study(role: str, given: Any, base: Path) -> Method:
                 arguments[key] = for_study(value.role, value, base)
         if not named.preset:
             return replace(named, base=base).using(**arguments)
+    if method.name in modules(role):  # rows must tell it from the built-in one
+        return method.as_preset(base=base, name=f"own:{method.name}")
     return method.as_preset(base=base)
 
 

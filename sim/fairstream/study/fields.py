@@ -303,7 +303,7 @@ def _require_own_key(method: Method, known: dict[str, Method]) -> None:
     hidden = method.preset.keys() - method.arguments.keys()
     is_same = other.function is method.function
     is_same = is_same and all(other.settings[key] is method.settings[key] for key in hidden)
-    if not is_same or method.name in modules(method.role):
+    if not is_same:
         raise Refusal(f"two different methods are named {method}. Rename one of the functions.")
 
 
