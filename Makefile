@@ -5,7 +5,7 @@ BIN := .venv/bin
 # As requires-python in pyproject.toml. With these, nothing needs a compiler.
 PYTHON_VERSIONS := 3.11 3.12 3.13
 
-.PHONY: run test lint benchmark lock
+.PHONY: run test lint docs benchmark lock
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile "$(STUDY)"
@@ -18,14 +18,18 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# To read it, with search: .venv/bin/mkdocs serve
+docs: .venv/docs-installed
+	$(BIN)/mkdocs build --strict
+
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/speed.py --plot docs/images/cost.png
 
 # After a change of dependencies. Other versions stay, unless you add UPGRADE=--upgrade.
 lock: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --no-annotate --quiet $(UPGRADE) \
-		--python-version $(firstword $(PYTHON_VERSIONS)) --custom-compile-command "make lock" \
+	$(BIN)/uv pip compile pyproject.toml --extra dev --extra docs --universal --no-annotate --quiet \
+		$(UPGRADE) --python-version $(firstword $(PYTHON_VERSIONS)) --custom-compile-command "make lock" \
 		--output-file requirements.lock
 
 $(BIN)/python:
@@ -39,4 +43,8 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[dev]"
+	touch $@
+
+.venv/docs-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[docs]"
 	touch $@

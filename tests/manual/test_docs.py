@@ -1,11 +1,12 @@
-"""The manual's links, and the README's study."""
+"""The manual's links, and the README's method and study."""
 
 import re
 from pathlib import Path
 
 import pytest
+from numpy.testing import assert_allclose
 
-from fairstream.engine.planner import make_plan
+import fairstream as fs
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
@@ -29,9 +30,14 @@ def test_the_readme_lists_every_page():
     assert not [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in text]
 
 
-def test_the_readmes_study_plans(tmp_path):
-    study = tmp_path / "study.yaml"
-    study.write_text(re.search(r"```yaml\n(.*?)```", README.read_text(), re.DOTALL)[1])
-    plan = make_plan(study)
-    assert plan.folder == tmp_path / "results" / "study"
-    assert len(plan.cells) == 4 * 3
+def test_the_readmes_method_runs_in_its_study(tmp_path):
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", README.read_text(), re.DOTALL))
+    assert len(blocks["python"].splitlines()) <= 10
+    (tmp_path / "mine.py").write_text(blocks["python"])
+    study = blocks["yaml"].replace("trials: 1000", "trials: 8").replace("damped", "damped(step=1)")
+    (tmp_path / "study.yaml").write_text(study)
+    results = fs.run(tmp_path / "study.yaml")
+    assert results.path == tmp_path / "results" / "study"
+    rates = results.summary.pivot(index="snr_db", columns="algorithm", values="sum_rate")
+    assert rates.shape == (4, 3)
+    assert_allclose(rates["mine.py:damped(step=1)"], rates["wmmse"], rtol=1e-6)

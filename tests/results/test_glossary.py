@@ -56,7 +56,7 @@ def test_every_column_has_one_meaning_in_every_place(results, table):
             note = entries.loc[field.name, ["unit", "meaning"]].to_dict()
             assert len(note["meaning"]) > 8
             assert {key.decode(): x.decode() for key, x in field.metadata.items()} == note
-            assert dict(file[table][field.name].attrs) == note
+            assert dict(file[table][field.name].attrs) == note | {"axes": "row"}
             assert f"| `{field.name.removesuffix('_se').removesuffix('_unreliable')}` |" in readme
 
 
@@ -97,6 +97,42 @@ def test_only_our_own_readme_is_replaced(tmp_path):
         readme.write_bytes(content)
         run_in_process(f"seed: {seed}\n{SMALL}", tmp_path)
         assert readme.read_bytes() == content
+
+
+def test_every_stored_array_names_its_axes(tmp_path):
+    study = """
+experiments:
+  e:
+    system: (4x(2,1)^3)^1
+    snr_db: 100
+    trials: 5
+    algorithm: wmmse
+    stop: iter=2
+    channel: {layout: [scattered, cells], sites: 2, csi_error: 0.1}
+    ber: true
+    trace: 1
+    save_designs: true
+"""
+    folder = run_in_process(study, tmp_path).path
+    readme = (folder / "README.md").read_text(encoding="utf-8")
+    sizes = {"trial": 5, "rx": 3, "user": 3, "tx": 1, "N": 2, "M": 4, "stream": 1, "start": 1}
+    sizes |= {"site": 2, "coordinate": 2}
+    seen = set()
+
+    def check(name, item):
+        if isinstance(item, h5py.Dataset) and item.ndim:
+            seen.add(name)
+            for axis, size in zip(item.attrs["axes"].split(), item.shape, strict=True):
+                assert axis in ("row", "column") or sizes[axis] == size
+
+    for path in folder.glob("inputs/**/*.h5"):
+        with h5py.File(path) as file:
+            file.visititems(check)
+            assert all(f"`{name}`" in readme for name in file)
+    for path in folder.glob("shards/**/*.h5"):
+        with h5py.File(path) as file:
+            file.visititems(check)
+    assert {"H_estimate", "gains", "transmitter_positions", "design/V"} <= seen
 
 
 def test_the_manual_is_current():

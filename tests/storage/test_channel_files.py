@@ -380,7 +380,7 @@ def test_values_that_are_no_channels(path):
     save_npy(path, TRUTH[:0])
     assert "empty" in refusal(path, SQUARE)
     path.write_bytes((DATA / "numpy_5d.npy").read_bytes() * 2)
-    assert "more follows" in refusal(path, SQUARE)
+    assert "more than one array" in refusal(path, SQUARE)
     with h5py.File(path, "w") as file:
         file.create_dataset("H", TRUTH.shape, complex)
     assert "never written" in refusal(path, SQUARE)

@@ -201,7 +201,7 @@ def test_numbered_variables_that_do_not_fit_are_refused(tmp_path):
     for names in ["H1", "H2"], ["H1", "H2", "H3"]:
         assert "such as H<rx>" in message(three, names)
     square = {name: x[:2, :, :2] for name, x in three.items()}
-    assert "does not settle the order" in message(square, system="(2x(2,1)^3)")
+    assert "fits more than one order" in message(square, system="(2x(2,1)^3)")
 
 
 def zipped(*names):

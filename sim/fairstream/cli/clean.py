@@ -19,7 +19,9 @@ from fairstream.text import size
 
 def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
     if "only" in config:
-        raise FairstreamError("clean takes no only=, which would count the rest as unused")
+        raise FairstreamError(
+            "clean takes no only=, because the other experiments' files would then look unused"
+        )
     plan = make_plan(study, config)
     delete = delete and plan.folder.exists()
     with ExitStack() as stack:

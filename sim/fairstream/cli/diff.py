@@ -21,7 +21,9 @@ def show_diff(folder: Path, before: Path | None, form: str) -> None:
             print("Nothing moved.")
             return
         if unpaired := int((~table.paired).sum()):
-            print(f"{unpaired:,} lines are unpaired: the runs had other inputs, or kept no trials.")
+            print(
+                f"{unpaired:,} lines are unpaired: their channels differ, or trials were not saved."
+            )
         keys = [key for key in KEYS | CURVE if key not in ("snr_db", "algorithm")]
         same = {key: table[key].dropna().unique() for key in keys if table[key].nunique() < 2}
         print(", ".join(f"{key}: {values[0]}" for key, values in same.items() if len(values)), "\n")

@@ -23,7 +23,10 @@ class _Configurable(click.Command):
 
     def __init__(self, *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
-        meaning = "Set seed, results, report or max_job_minutes; only=A,B picks experiments."
+        meaning = (
+            "Replace the study's seed, results, report or max_job_minutes. "
+            "With only=A,B, use just the experiments A and B."
+        )
         flags = ["--config", "-C"]
         self.params.append(
             click.Option(
@@ -85,11 +88,18 @@ def init(study: Path | None, example: str | None) -> None:
 
 @main.command("try", cls=_Configurable)
 @_study
-@click.option("--trials", type=click.IntRange(1, 10_000), default=8, show_default=True)
+@click.option(
+    "--trials",
+    type=click.IntRange(1, 10_000),
+    default=8,
+    show_default=True,
+    help="The number of trials for each combination.",
+)
 def try_(study: Path, config: dict, trials: int) -> None:
-    """Run the first trials of every grid point in this process, and print the numbers.
+    """Run a few trials of a study, and print their means.
 
-    It saves nothing. Prints, breakpoints and tracebacks work as in any Python program.
+    Use this to debug your own method. It runs in one process, so prints, breakpoints and
+    tracebacks work as in any Python program. It saves nothing.
     """
     from fairstream.cli.trying import try_study
 
@@ -98,7 +108,7 @@ def try_(study: Path, config: dict, trials: int) -> None:
 
 @main.command(cls=_Configurable, context_settings={"ignore_unknown_options": True})
 @_study
-@click.option("--cores", metavar="N", help="Jobs at once on this machine.  [default: all]")
+@click.option("--cores", metavar="N", help="The number of cores to use.  [default: all]")
 @click.option("--profile", metavar="NAME", help="A Snakemake profile; `slurm` is built in.")
 @click.argument("snakemake_options", nargs=-1, type=click.UNPROCESSED)
 def run(
@@ -108,9 +118,11 @@ def run(
     profile: str | None,
     snakemake_options: tuple[str, ...],
 ) -> None:
-    """Run what a study still lacks, and report on it.
+    """Run a study, and write its tables, figures and report.
 
-    Options after STUDY that are not listed here go to Snakemake.
+    Results from earlier runs are used again, so only the missing ones are computed.
+    Add the word `tables` after STUDY to stop before the report. Options that are not listed here
+    are passed to Snakemake.
     """
     lean()
     from fairstream.cli.running import run_study
@@ -120,9 +132,14 @@ def run(
 
 @main.command(cls=_Configurable)
 @_study
-@click.option("--explain", is_flag=True, help="Also show what a shard's identity is made of.")
+@click.option(
+    "--explain", is_flag=True, help="Also list the settings and code that each result depends on."
+)
 def status(study: Path, config: dict, explain: bool) -> None:
-    """Show what is done, what remains, and why."""
+    """Show what is finished, what must still run, and why.
+
+    Work is counted in shards. A shard is a file with the results of a range of trials.
+    """
     from fairstream.cli.status import show_status
 
     show_status(study, config, explain)
@@ -133,7 +150,7 @@ def status(study: Path, config: dict, explain: bool) -> None:
 @click.argument("sql")
 @_format
 def query(results: tuple[Path, ...], sql: str, form: str) -> None:
-    """Run SQL on one results folder, or on several stacked.
+    """Run an SQL query on one or more results folders.
 
     The table glossary lists every table and column. Most answers are in summary and ber_summary.
     """
@@ -147,7 +164,11 @@ def query(results: tuple[Path, ...], sql: str, form: str) -> None:
 @click.argument("before", type=_folder, required=False)
 @_format
 def diff(results: Path, before: Path | None, form: str) -> None:
-    """Show what moved since BEFORE, or since the folder's last run with other numbers."""
+    """Show which numbers changed between two runs.
+
+    BEFORE is another results folder. Without it, RESULTS is compared with its own most recent
+    run that gave different numbers.
+    """
     from fairstream.cli.diff import show_diff
 
     show_diff(results, before, form)
@@ -156,9 +177,13 @@ def diff(results: Path, before: Path | None, form: str) -> None:
 @main.command()
 @click.argument("source", metavar="FROM", type=_folder)
 @click.argument("target", metavar="INTO", type=_folder)
-@click.option("--dry-run", "-n", is_flag=True, help="Only list them.")
+@click.option("--dry-run", "-n", is_flag=True, help="List the files, but do not copy them.")
 def merge(source: Path, target: Path, dry_run: bool) -> None:
-    """Copy the sound shards and inputs that INTO lacks from another results folder."""
+    """Copy finished work from one results folder to another.
+
+    This copies the saved channels (inputs) and partial results (shards) that INTO does not have.
+    Damaged files are skipped, and no file is replaced.
+    """
     from fairstream.cli.merge import merge
 
     merge(source, target, dry_run=dry_run)
@@ -168,7 +193,10 @@ def merge(source: Path, target: Path, dry_run: bool) -> None:
 @_study
 @click.option("--yes", is_flag=True, help="Delete the listed files.")
 def clean(study: Path, config: dict, yes: bool) -> None:
-    """List the shards and inputs that a study no longer uses."""
+    """List the files that a study no longer uses.
+
+    These are saved channels (inputs) and partial results (shards). Only --yes deletes them.
+    """
     from fairstream.cli.clean import clean_study
 
     clean_study(study, config, delete=yes)
@@ -179,7 +207,8 @@ def clean(study: Path, config: dict, yes: bool) -> None:
 def methods(names: tuple[str, ...]) -> None:
     """List methods with their parameters, defaults and equations.
 
-    NAMES are roles, such as algorithm or rule, or methods, such as wmmse or mine.py:damped.
+    A name is a kind of method, such as algorithm or rule, or one method, such as wmmse or
+    mine.py:damped.
     """
     from fairstream.cli.methods import show_methods
 

@@ -150,7 +150,7 @@ class Simulation:
                 cost = kept.moments(DESIGN.name)
                 if not fingerprint.agrees_with(Fingerprint.stored(kept.facts, len(shard.trials))):
                     raise FairstreamError(
-                        f"the kept designs were made for other channels. {WHY_INPUTS_DIFFER}"
+                        f"the saved designs were made for other channels. {WHY_INPUTS_DIFFER}"
                     )
             for part, moments in totals.items():
                 is_timed = part.kind in ("design", "measures")

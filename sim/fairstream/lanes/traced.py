@@ -204,7 +204,7 @@ def numbers(*values: Any) -> tuple[list[Traced], Kind]:
     found = [traced(value) for value in values]
     kinds = {value.kind for value in found}
     if "condition" in kinds:
-        raise FormulaError("a condition is no number. Use la.where(condition, yes, no).")
+        raise FormulaError("a condition is not a number. Use la.where(condition, yes, no).")
     return found, "complex" if "complex" in kinds else "real"
 
 

@@ -149,7 +149,7 @@ def _named(role: str, name: str, base: Path) -> Method:
         raise FairstreamError(f"write your own {noun} as file.py:name, not as {name!r}")
     for other in ROLES:
         if name in modules(other) and name not in modules(role):
-            raise FairstreamError(f"{name} is no {noun}, but among the {ROLES[other].noun}s")
+            raise FairstreamError(f"{name} is one of the {ROLES[other].noun}s, not of the {noun}s")
     try:
         name = choice(noun, name, modules(role))
     except FairstreamError as error:
@@ -162,7 +162,9 @@ def _as_method(role: str, given: Any) -> Method:
     noun, _, undecorated = ROLES[role]
     if isinstance(given, Method):
         if given.role != role:
-            raise FairstreamError(f"{given.name} is declared as @fs.{given.role}, and is no {noun}")
+            raise FairstreamError(
+                f"{given.name} is declared as @fs.{given.role}, so it is not one of the {noun}s"
+            )
         return given
     if not undecorated:
         raise FairstreamError(f"a {noun} is one of {', '.join(modules(role))}, not {given!r}")

@@ -158,7 +158,9 @@ def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
     if method.role == "rule":
         design = apply_rule(method, problem, design)
     if (overspent := (problem.setting.loads(design.F) > 1 + SLACK).any(1)).any():
-        raise TrialError(str(method), problem.trials[overspent.argmax()], "it overspends a budget")
+        raise TrialError(
+            str(method), problem.trials[overspent.argmax()], "it exceeds a power budget"
+        )
     # A solver may pick another phase for another batch, which no measure shows.
     sent = np.einsum(
         "tkml,tkl,tknl->tkmn", design.precoders, design.powers, design.precoders.conj()

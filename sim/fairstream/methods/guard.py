@@ -106,7 +106,7 @@ class Guard:
         try:
             return np.asarray(value)
         except Exception as error:
-            raise self.fault(f"{what} is no array: {describe(error)}") from error
+            raise self.fault(f"{what} is not an array: {describe(error)}") from error
 
     def shaped(self, what: str, value: Any, shape: tuple[int, ...], kind: type) -> np.ndarray:
         """A copy of the value."""

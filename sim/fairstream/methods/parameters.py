@@ -210,7 +210,7 @@ def _evaluated(annotation: str, function: Callable, name: str) -> Any:
         scope = inspect.unwrap(function).__globals__
         return typing.get_type_hints(holder, scope, include_extras=True)[name]
     except Exception as error:
-        raise FairstreamError(f"cannot tell the type of {name}: {error}") from None
+        raise FairstreamError(f"cannot read the type annotation of {name}: {error}") from None
 
 
 def _kinds(annotation: Any) -> Iterator[Any]:

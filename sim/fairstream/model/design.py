@@ -80,7 +80,7 @@ class Design:
             over, as_given = (setting.pooled_loads(x) > 1 + SLACK for x in (p, given))
             if (over & ~as_given).any():
                 raise FairstreamError(
-                    "the columns of precoders are longer than 1, so these powers overspend a "
+                    "the columns of precoders are longer than 1, so these powers exceed a "
                     "budget. Scale each column to unit length, or use Design.of(H, F)."
                 )
         self._hold(setting, U / lengths[:, :, None], V / _lengths(V)[:, :, None], p)

@@ -51,7 +51,9 @@ def sample_of(results: StoredResults, metric: str, row: Row) -> Observations:
         raise FairstreamError(f"unknown metric {metric!r}. {nearest(metric, metrics)}")
     [values] = trials.read(row, "dead_streams" if metric in derived else metric)
     if not len(values):
-        raise FairstreamError(f"{row['experiment']} kept no trials: it needs save_trials: true")
+        raise FairstreamError(
+            f"{row['experiment']} did not save its trials: it needs save_trials: true"
+        )
     if metric == "ber":
         return Observations(_errors_and_bits(results, row, values), statistics.share)
     if metric == "errors_std":

@@ -227,7 +227,8 @@ def publishing(folder: Path) -> Iterator[None]:
 def _require_flock(folder: Path) -> None:
     if reason := why_no_flock(folder / layout.BOOKKEEPING):
         raise FairstreamError(
-            f"the file system of {folder} has no flock ({reason}), which keeps two runs apart. "
+            f"the file system of {folder} has no flock ({reason}). "
+            "Without file locks, two runs could write to the same folder. "
             "Choose a `results` on another one, or have it mounted with flock."
         )
 

@@ -36,14 +36,40 @@ _README = """# Results of a fairstream study
 `report.html` says what the study found, and `provenance.json` holds the study and all versions.
 Each table below is `NAME.parquet` or a folder `NAME/` of Parquet, and a group in `results.h5`.
 A value that does not exist is null in Parquet and NaN in HDF5.
+Octave divides integer columns as integers, so write `double(errors) ./ double(bits)`.
+
+## Channels and starting points
+
+`inputs/` holds what the algorithms were given, unless the study says `save_inputs: false`. It has
+HDF5 files, each named by its range of trials: `first-stop.h5`, where `stop` is not included.
+Every array has an attribute `axes`. MATLAB and Octave show the axes in reverse order.
+
+| array | axes | holds |
+|---|---|---|
+| `H` | trial rx tx N M | The true channel from transmitter `tx` to user `rx`. |
+| `U0` | start trial user M stream | The random precoders that an algorithm starts from. |
+| `H_estimate` | as `H` | What the algorithms saw, if they had only an estimate. |
+| `H_mean` | as `H` | The mean of `H` given that estimate. |
+| `error_variance` | trial rx tx | The variance of each entry about that mean. |
+| `user_positions` | trial rx coordinate | In metres, if the study has a layout. |
+| `transmitter_positions` | trial tx coordinate | The same. |
+| `gains` | trial rx tx | The large-scale power gains. |
+
+N counts receive antennas, and M transmit antennas. Where a layout gives each site its own position,
+an axis `site` follows `tx`, except in the channels. Any other array is the study's own side
+information. `shards/` holds the partial results from which the tables are made.
 """
 _MANUAL = """# Glossary
 
 <!-- This page is written by `python -m fairstream.storage.glossary`. -->
 
-Every results folder has this text for its own columns: in `README.md`, in the table `glossary`, in
-Parquet's field metadata and in HDF5's attributes (`unit` and `meaning`). [The model](model.md) has
-the formulas.
+This page explains each column of [the results](results.md) once. A results folder explains its own
+columns in `README.md`, in the table `glossary`, and in the metadata of Parquet and HDF5.
+[The model](model.md) has the formulas.
+
+`summary`, `streams` and `users` hold means. The means of `iterations`, `fairness_rounds`,
+`converged`, `fairness_converged` and `failed` are over all trials. The others are over the trials
+that did not fail.
 
 A study adds a column for each parameter of its methods, such as `algorithm_step`, and for each of
 its `metrics`. A metric's meaning is the first paragraph of its docstring, and parentheses at its
@@ -146,7 +172,28 @@ def _parameter(name: str, owner: str) -> Term:
 
 def manual() -> str:
     """The page docs/glossary.md."""
-    return _MANUAL + Glossary({}).as_markdown(tables([System.parse("(1x1,1)")]))
+    glossary, columns_of = Glossary({}), tables([System.parse("(1x1,1)")])
+    settings = {name for columns in columns_of.values() for name in columns} & SETTINGS.keys()
+    keys = glossary.rows({"trials": [name for name in SETTINGS if name in settings]})
+    lines = [_ENDINGS.strip(), "", "## Keys and parameters", "", *_listed(keys)]
+    explained: set[tuple[str, str]] = set()
+    for table, columns in columns_of.items():
+        new, repeated = [], []
+        for name in columns:
+            if name in SETTINGS or name.endswith(("_se", "_unreliable")):
+                continue
+            term = IN_TABLE.get((table, name)) or glossary.term(name, "trials")
+            if (name, term.meaning) in explained:
+                repeated.append(f"`{name}`")
+            else:
+                new.append({"column_name": name, "unit": term.unit, "meaning": term.meaning})
+                explained.add((name, term.meaning))
+        lines += ["", f"## `{table}`", "", TABLES[table]]
+        if repeated:
+            lines.append(f"Columns explained above: {', '.join(repeated)}.")
+        if new:
+            lines += ["", *_listed(new)]
+    return _MANUAL + "\n" + "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":

@@ -57,6 +57,13 @@ def writing(path: Path, *, sealed: bool = True) -> Iterator[h5py.File]:
                 raise raw.error
 
 
+def name_axes(dataset: h5py.Dataset, names: str) -> None:
+    """Further axes, as in a user's own array, are named by their position: `trial axis1 axis2`."""
+    known = names.split()[: dataset.ndim]
+    further = [f"axis{position}" for position in range(len(known), dataset.ndim)]
+    dataset.attrs["axes"] = " ".join(known + further)
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
     """A sealed file, checked before HDF5 parses a byte of it."""

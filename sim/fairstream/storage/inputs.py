@@ -12,10 +12,25 @@ from fairstream.storage import hdf5
 from fairstream.storage.files import DamagedFile
 
 _ROUNDING = 1e-5
+# By an array's name and its number of axes.
+_AXES = {
+    ("H", 5): "trial rx tx N M",
+    ("H_estimate", 5): "trial rx tx N M",
+    ("H_mean", 5): "trial rx tx N M",
+    ("U0", 5): "start trial user M stream",
+    ("error_variance", 3): "trial rx tx",
+    ("error_variance", 4): "trial rx tx site",
+    ("gains", 3): "trial rx tx",
+    ("gains", 4): "trial rx tx site",
+    ("transmitter_positions", 3): "trial tx coordinate",
+    ("transmitter_positions", 4): "trial tx site coordinate",
+    ("user_positions", 3): "trial rx coordinate",
+}
 
 WHY_INPUTS_DIFFER = (
-    "The channel model is not a function of the seed and the trial alone: it has random numbers "
-    "of its own, or reads a file that is no Path parameter. Fix that, or choose another `results`."
+    "The channel model is not a function of the seed and the trial alone. It has its own random "
+    "generator, or it reads a file that is not given as a Path parameter. Fix this, or choose "
+    "another `results` folder."
 )
 
 
@@ -23,8 +38,6 @@ def write_inputs(path: Path, inputs: Inputs, trials: range, **description: objec
     with hdf5.writing(path) as file:
         file.attrs.update(description, first_trial=trials.start)
         file["H"], file["U0"] = inputs.H, inputs.U0
-        file["H"].attrs["axes"] = "trial rx tx N M"
-        file["U0"].attrs["axes"] = "start trial user M stream"
         file.update(inputs.side)
         if inputs.mean is not None:
             file["H_mean"] = inputs.mean
@@ -32,6 +45,8 @@ def write_inputs(path: Path, inputs: Inputs, trials: range, **description: objec
             file["error_variance"] = inputs.error_variance
         if inputs.estimate is not inputs.H:
             file["H_estimate"] = inputs.estimate
+        for name, dataset in file.items():
+            hdf5.name_axes(dataset, _AXES.get((name, dataset.ndim), "trial"))
 
 
 def check_inputs(folder: Path, name: str) -> None:

@@ -27,6 +27,7 @@ _CHUNK_BYTES = 2**18
 class ShardFile:
     def __init__(self, file: h5py.File, record: dict[str, Any]) -> None:
         self._file, self._first_rows = file, dict[str, np.ndarray]()
+        self.array_names: set[str] = set()  # of those that were appended
         self.name: str = record["name"]
         self.parts: dict[str, Any] = record["parts"]
         self.facts: dict[str, Any] = record["facts"]
@@ -42,6 +43,7 @@ class ShardFile:
         """
         if not len(rows):
             return
+        self.array_names.add(name)
         if first and (gap := first - self.length(name)):
             rows = np.concatenate([np.zeros((gap, *rows.shape[1:]), rows.dtype), rows])
         if (held := self._first_rows.pop(name, None)) is not None:
@@ -80,6 +82,8 @@ def writing(folder: Path, name: str, parts: dict[str, Any]) -> Iterator[ShardFil
         record = {"name": name, "parts": parts, "facts": {}, "moments": {}}
         yield (shard := ShardFile(file, record))
         file.update(shard._first_rows, record=np.bytes_(json.dumps(record) + "\0"))
+        for array in shard.array_names:
+            hdf5.name_axes(file[array], _axes_of(array))
 
 
 @contextmanager
@@ -103,6 +107,19 @@ def damage(folder: Path, names: Iterable[str]) -> Iterator[DamagedFile]:
 
 _GROUP, _VARIABLES = "design", "design_arrays"
 _SYMBOLS = {"precoders": "U", "receivers": "V", "powers": "p"}
+_DESIGN_AXES = {
+    "U": "trial user M stream",
+    "V": "trial user N stream",
+    "p": "trial user stream",
+    "target_met": "trial user",
+}
+
+
+def _axes_of(array: str) -> str:
+    group, _, name = array.partition("/")
+    if group == _GROUP:
+        return _DESIGN_AXES.get(name, "trial")
+    return "trial" if group == _VARIABLES else "row column"
 
 
 def write_designs(shard: ShardFile, design: Design, starts: np.ndarray) -> None:

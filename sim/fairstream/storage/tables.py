@@ -49,7 +49,7 @@ class Hdf5Column:
                 self._name, data=self._rest, dtype=self._kind
             )
         if self._dataset is not None:
-            self._dataset.attrs.update(self._notes)
+            self._dataset.attrs.update(self._notes, axes="row")
 
     def _write(self, values: np.ndarray) -> None:
         if not len(values):

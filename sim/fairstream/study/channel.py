@@ -181,12 +181,15 @@ class ChannelSweep(Section):
     def _check_file(self) -> Self:
         for key in ("rician_k", "tx_correlation", "rx_correlation", "model"):
             if self.file and any(getattr(self, key)):
-                raise Refusal(f"{key} shapes drawn channels, so it cannot go with a file", key)
+                raise Refusal(f"{key} is for random channels, so it cannot go with a file", key)
         for key in _FILE_KEYS:
             if getattr(self, key) and not self.file:
                 raise Refusal(f"{key} describes a file, but the key file is missing", key)
         if self.estimate and any(self.csi_error):
-            raise Refusal("csi_error makes an estimate, so it cannot go with one", "csi_error")
+            raise Refusal(
+                "csi_error makes its own estimate, so it cannot go with the key estimate",
+                "csi_error",
+            )
         if self.path_loss and not self.layout:
             raise Refusal("path_loss needs distances, but the key layout is missing", "path_loss")
         return self

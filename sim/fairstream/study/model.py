@@ -103,7 +103,7 @@ def _shares(value: Any) -> dict[str, float] | None:
         return None
     if not isinstance(value, dict):
         raise Refusal(
-            f"expected columns with shares, as in {{sum_rate: 0.01}}, not {describe(value)}"
+            f"expected a precision by column, as in {{sum_rate: 0.01}}, not {describe(value)}"
         )
     shares = {}
     for column, share in value.items():
@@ -451,7 +451,7 @@ def _with_file_names(named: dict[str, Any]) -> dict[str, Any]:
                 name,
             )
         if (other := files.setdefault(name.lower(), name)) != name:
-            raise Refusal(f"only case sets this name apart from {other!r}", name)
+            raise Refusal(f"this name differs from {other!r} only in upper and lower case", name)
     return named
 
 

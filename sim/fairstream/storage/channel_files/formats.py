@@ -36,7 +36,7 @@ _PYTORCH = (
 )
 _PACKED = "this is a compressed file or an archive. Unpack it first."
 _SPREADSHEET = "this is a spreadsheet. Save it as CSV."
-_SAVE_V7 = "this is no MATLAB v5, v7 or v7.3 file. Save it with save -v7."
+_SAVE_V7 = "this is not a MATLAB v5, v7 or v7.3 file. Save it with save -v7."
 # What else people give us, by an expression for its first bytes. The first match counts.
 _UNREAD = {
     rb"\Z": "the file is empty",
@@ -125,7 +125,7 @@ def _open_npy(path: Path) -> FileArray:
         _check(shape, dtype)
         surplus = path.stat().st_size - file.tell() - prod(shape) * dtype.itemsize
     if surplus > 0:
-        raise FairstreamError("more follows the first array. Stack the trials and save once.")
+        raise FairstreamError("the file holds more than one array. Stack the trials and save once.")
     if surplus < 0:
         raise EOFError(f"{-surplus:,} bytes are missing")
 

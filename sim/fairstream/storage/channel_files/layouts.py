@@ -174,7 +174,7 @@ def _assumed(array: FileArray, wanted: Wanted) -> Axes:
             "times and frequencies, and name an axis of real and imaginary parts 'part'."
         )
     raise FairstreamError(
-        f"the shape {shape} does not settle the order of the axes. Set axes to the order in the "
+        f"the shape {shape} fits more than one order of the axes. Set axes to the order in the "
         f"file, such as {' or '.join(map(quoted, readings))}."
     )
 

@@ -1,0 +1,77 @@
+"""What MkDocs does beyond plain Markdown, so that the same pages also read well in a clone.
+
+- A fenced `math` block becomes MathML, which browsers draw with no script or download.
+- A link that leaves docs/ leads to a generated page that shows the file or folder.
+- The API reference is generated from the package's public names.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from latex2mathml.converter import convert
+from mkdocs.exceptions import PluginError
+from mkdocs.structure.files import File, Files
+
+import fairstream
+
+ROOT = Path(__file__).parents[1]
+OUTSIDE_LINK = re.compile(r"\]\(\.\./([^)#]+?)/?(#[^)]*)?\)")
+EQUATION = re.compile(r"^```math\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SHOWN_IN_FOLDERS = ".yaml", ".py", ".ipynb"
+
+
+def on_files(files: Files, config: Any) -> Files:
+    pages = files.documentation_pages()
+    targets = {link[1] for page in pages for link in OUTSIDE_LINK.finditer(page.content_string)}
+    for target in sorted(targets):
+        files.append(File.generated(config, f"source/{target}.md", content=source_page(target)))
+    files.append(File.generated(config, "api.md", content=api_page()))
+    return files
+
+
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    if page.file.src_uri.startswith("source/"):
+        return markdown
+    markdown = OUTSIDE_LINK.sub(r"](source/\1.md)", markdown)
+    return EQUATION.sub(as_mathml, markdown)
+
+
+def as_mathml(block: re.Match[str]) -> str:
+    return f'<div class="equation">{convert(block[1].strip(), display="block")}</div>'
+
+
+def api_page() -> str:
+    names = [*fairstream.__all__, "results.reader.Results", "linalg"]
+    intro = "# Python API\n\n[The Python interface](python.md) shows how these fit together.\n"
+    return intro + "".join(f"\n::: fairstream.{name}\n" for name in names)
+
+
+def source_page(target: str) -> str:
+    path = ROOT / target
+    if not path.exists():
+        raise PluginError(f"the manual links to {target}, which does not exist")
+    if path.suffix in (".md", ".ipynb"):
+        return as_markdown(path)
+    if path.is_file():
+        return f"# `{target}`\n\n{as_markdown(path)}"
+    shown = [file for suffix in SHOWN_IN_FOLDERS for file in sorted(path.glob(f"*{suffix}"))]
+    return f"# `{target}`\n" + "".join(f"\n## `{x.name}`\n\n{as_markdown(x)}" for x in shown)
+
+
+def as_markdown(path: Path) -> str:
+    text = path.read_text(encoding="utf-8")
+    if path.suffix == ".md":  # its own links are relative to the clone, so only their words stay
+        return re.sub(r"!?\[([^\]]*)\]\([^)]*\)", r"\1", text)
+    if path.suffix != ".ipynb":
+        return fenced(text, path.suffix.removeprefix("."))
+    cells = []
+    for cell in json.loads(text)["cells"]:
+        source = "".join(cell["source"])
+        cells.append(fenced(source, "python") if cell["cell_type"] == "code" else source)
+    return "\n\n".join(cells)
+
+
+def fenced(code: str, language: str) -> str:
+    return f"````{language}\n{code.rstrip()}\n````\n"
