@@ -147,7 +147,7 @@ def test_labels_stay_text(labelled):
             LABELS[1],
         }
     text = labelled.plot(x="snr_db", y="sum_rate").legends[0].get_texts()[0]
-    assert text.get_text() == LABELS[0] and not text.get_parse_math()
+    assert text.get_text() == LABELS[0].replace("$", r"\$")
     latex = (labelled.path / "tables/t.tex").read_text(encoding="utf-8")
     assert r"=\${\textbackslash}a \ensuremath{<}b" in latex
     assert r"50\%\_x\$ \& \ensuremath{\varepsilon}" in latex

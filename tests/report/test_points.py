@@ -151,4 +151,7 @@ def test_a_curve_is_named_by_the_parameters_that_are_not_on_the_axis(tmp_path):
     results = run_methods(tmp_path, source, algorithm=methods, channel=channels)
     found = points(results, "e", x="layout_spacing_m", y="sum_rate", panels="algorithm_step")
     assert set(found.groupby(["curve", "panel"]).size()) == {2}
-    assert set(found.curve) == {"layout=cells(near_m=5)", "rician_k=3,layout=cells(near_m=5)"}
+    assert set(found.curve) == {
+        "layout=cells(near_m=5),rician_k=0",
+        "rician_k=3,layout=cells(near_m=5)",
+    }

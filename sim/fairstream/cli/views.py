@@ -47,11 +47,15 @@ def plot(results: Path, output: str, **options: Any) -> None:
     The options are the keys of an entry under `figures:`. Those with ... may be repeated.
     """
     from fairstream.report.figure import plot
+    from fairstream.report.style import settings_of, theme
     from fairstream.results.reader import open_results
 
-    chart, caption = plot(open_results(results), _keys(options))
+    opened = open_results(results)
+    with theme(settings_of(opened.study)):
+        chart, caption = plot(opened, _keys(options))
+        files = chart.files()
     print(caption)
-    _write(output, chart.files())
+    _write(output, files)
 
 
 @click.command(cls=_CommandWithKeys)

@@ -106,7 +106,7 @@ def make_plan(given: Path | Mapping[str, Any], config: dict[str, Any] | None = N
         repository=repository(base / path.name),
     )
     # Under `only`, the report leaves out what it cannot draw.
-    if (study.figures or study.tables) and "only" not in (config or {}):
+    if (study.figures or study.tables or study.curve_styles) and "only" not in (config or {}):
         _check_views(study, plan)
     return plan
 

@@ -43,7 +43,9 @@ def layout(grid: Grid, rows: pd.DataFrame, x: str | None) -> dict[str, Any]:
         values = rows[key].dropna().unique().tolist()
         if len(values) > most:
             kept = spread_over(len(values), most)
-            where[key] = [values[n] for n in ([0] if most == 1 and key in _CHOICES else kept)]
+            if most == 1 and key in _CHOICES:
+                kept = [0]
+            where[key] = [values[n] for n in kept]
         return min(len(values), most)
 
     if x:
@@ -166,7 +168,9 @@ def _table(grid: Grid, rows: pd.DataFrame, quantities: list[str]) -> Keys:
     """The first quantity by SNR, or all of them at the only one."""
     level = level_of(rows)
     levels = rows[level].unique().tolist()
-    keys: Keys = {"value": quantities[0], "columns": level} if levels[1:] else {"value": quantities}
+    keys: Keys = (
+        {"value": quantities[0], "columns": level} if len(levels) > 1 else {"value": quantities}
+    )
     if len(rows) > _MOST_CELLS:
         keys["where"] = layout(grid, rows, level).get("where", {})
     if len(levels) > _MOST_COLUMNS:

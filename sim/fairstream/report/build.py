@@ -8,7 +8,7 @@ from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
 from fairstream.report.findings import add_findings, comparisons_of
 from fairstream.report.page import Page, add_entries, drawn_experiments
-from fairstream.report.style import theme
+from fairstream.report.style import settings_of, theme
 from fairstream.results.reader import Results, open_results
 from fairstream.storage import layout
 from fairstream.storage.folder import publishing, replacing
@@ -17,7 +17,7 @@ from fairstream.storage.published import restate
 
 def write_report(results: Results, folder: Path) -> None:
     """Write report.html, figures/ and tables/ into an empty folder."""
-    with theme():
+    with theme(settings_of(results.study)):
         page = _page(results)
     for name in "summary", "streams", "ber_summary", "ber":
         if len(table := getattr(results, name)):

@@ -10,6 +10,7 @@ from io import BytesIO
 from math import ceil
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import Formatter, LogLocator, NullLocator
 
 from fairstream.report.formatting import as_csv, times_ten_to
-from fairstream.report.style import WIDTHS, Style, theme, wrapped
+from fairstream.report.style import WIDTHS, Settings, Style, unless_changed, wrapped
 
 COLUMNS = ["curve", "panel", "x", "y", "low", "high", "unreliable"]
 DPI = 200
@@ -32,10 +33,17 @@ Entries = Sequence[tuple[str, Line2D]]  # of a legend
 
 
 class ThemedFigure(Figure):
-    """Keeps its theme and its fonts wherever it is saved, and shows itself in a notebook."""
+    """Keeps its fonts wherever it is saved, and shows itself in a notebook."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Matplotlib looks these up only when it draws.
+        self._fonts: Settings = dict(
+            mpl.rcParams.find_all(r"^font\.|^mathtext\.|fonttype|hashsalt")
+        )
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with theme():
+        with mpl.rc_context(unless_changed(self._fonts)):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -43,10 +51,19 @@ class ThemedFigure(Figure):
 
 
 def _saved(figure: Any, suffix: str) -> bytes:
-    metadata = {"CreationDate": None} if suffix == "pdf" else None  # equal results, equal files
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # equal results, equal files
     file = BytesIO()
-    figure.savefig(file, format=suffix, metadata=metadata)
+    figure.savefig(file, format=suffix, metadata=undated.get(suffix))
     return file.getvalue()
+
+
+def _make_bands_opaque(axes: Axes) -> None:
+    """EPS has no transparency, so a band gets the colour that it has on white."""
+    bands: list[Any] = [*axes.collections, *axes.patches]
+    for band in bands:
+        if band.get_alpha() == _BAND and np.size(band.get_facecolor()):
+            colour = np.ravel(band.get_facecolor())[:3]
+            band.set(alpha=None, facecolor=1 - _BAND * (1 - colour), zorder=0)
 
 
 def new_panels(
@@ -72,7 +89,9 @@ def new_panels(
     if title:
         around.append(figure.suptitle(wrapped(title, inches - 0.2)))
     if entries:
-        around.append(add_legend(figure, entries, inches, loc="outside lower center"))
+        around.append(
+            add_legend(figure, entries, inches, loc="outside lower center", frameon=False)
+        )
     height = sum(each.get_window_extent().height for each in around) / DPI
     figure.set_figheight(height + down * (_PANEL_HEIGHT + _LABELS + below))
     room, places = inches / across - _LABELS, figure.add_gridspec(down, across)
@@ -89,9 +108,7 @@ def legend_of(
     """It may also explain the marks of a count of zero, and of an unreliable interval."""
 
     def handle(style: Style) -> Line2D:
-        if lines:
-            return Line2D([], [], color=style.colour, marker=style.marker, dashes=style.dashes)
-        return Line2D([], [], ls="", **style.as_marks())
+        return Line2D([], [], **(style.as_line() if lines else style.as_marks()))
 
     entries = [(name, handle(style)) for name, style in styles.items() if name]
     if bounds:
@@ -104,10 +121,13 @@ def legend_of(
     return entries
 
 
-def add_legend(parent: Figure | Axes, entries: Entries, room: float, **place: Any) -> Legend:
-    """In the fewest lines that fit so many inches. Matplotlib measures, but does not choose."""
-    labels = [wrapped(label, room - 0.75, size=7.5) for label, _ in entries]
-    for columns in sorted({ceil(len(labels) / (n + 1)) for n in range(len(labels))}, reverse=True):
+def add_legend(
+    parent: Figure | Axes, entries: Entries, room: float, *, is_inside: bool = False, **place: Any
+) -> Legend:
+    """In the fewest lines that fit so many inches, or inside the axes in one column."""
+    labels = [wrapped(label, room - 0.75, mpl.rcParams["legend.fontsize"]) for label, _ in entries]
+    counts = {1} if is_inside else {ceil(len(labels) / (n + 1)) for n in range(len(labels))}
+    for columns in sorted(counts, reverse=True):
         legend = parent.legend([x for _, x in entries], [""] * len(labels), ncols=columns, **place)
         # Set afterwards, since a legend may skip a label that starts with an underscore.
         for text, label in zip(legend.get_texts(), labels, strict=True):
@@ -127,8 +147,10 @@ def is_unreliable(points: pd.DataFrame) -> pd.Series:
 
 
 class Chart:
-    def __init__(self, panels: Sequence[Axes], styles: Mapping[str, Style]) -> None:
-        self.panels, self.styles = panels, styles
+    def __init__(
+        self, panels: Sequence[Axes], styles: Mapping[str, Style], formats: Sequence[str] = ()
+    ) -> None:
+        self.panels, self.styles, self.formats = panels, styles, formats or ["pdf"]
         self.figure: Any = panels[0].figure
         self.left_out = 0  # points that have no place on their axes
         self._drawn: list[pd.DataFrame] = []
@@ -138,10 +160,10 @@ class Chart:
         import seaborn as sns  # a second of start-up, which a study without curves is spared
 
         axes = self.panels[panel]
+        first_line = len(axes.lines)  # the caller's axes may have some
         placed = self._placed(panel, points, log).sort_values("x", kind="stable")
         for level in placed[placed.x.isna()].itertuples():
-            colour, marker, dashes, _ = self.styles[level.line]
-            style: dict[str, Any] = {"color": colour, "marker": marker, "dashes": dashes}
+            colour, style = self.styles[level.line].colour, self.styles[level.line].as_line()
             across = axes.get_yaxis_transform()
             axes.plot([0, 0.5, 1], [level.y] * 3, markevery=[1], transform=across, **style)
             if level.unreliable:
@@ -151,24 +173,25 @@ class Chart:
                 axes.axhspan(level.low, level.high, color=colour, alpha=_BAND, lw=0)
         curves = placed.dropna(subset="x")
         if len(curves):
+            names = list(curves.line.unique())
             sns.lineplot(
                 curves.reset_index(drop=True),
                 x="x",
                 y="y",
                 hue="line",
-                style="line",
-                palette={name: style.colour for name, style in self.styles.items()},
-                dashes={name: style.dashes for name, style in self.styles.items()},
-                markers={name: style.marker for name, style in self.styles.items()},
-                markeredgewidth=0,
-                markersize=4.5,
+                hue_order=names,
+                palette={name: self.styles[name].colour for name in names},
+                markeredgecolor="auto",
+                markeredgewidth=mpl.rcParams["lines.markeredgewidth"],
                 drawstyle="steps-post" if steps else "default",
                 estimator=None,
                 legend=False,
                 ax=axes,
             )
-        for number, line in enumerate(axes.lines):
-            line.set_zorder(2.4 - number / 1000)  # the first, often the author's own, on top
+            for name, line in zip(names, axes.lines[-len(names) :], strict=True):
+                line.set(**self.styles[name].as_line())
+        for number, line in enumerate(axes.lines[first_line:]):
+            line.set_zorder(2.2 if line.is_dashed() else 2.1)  # a solid line shows through the gaps
             if np.size(line.get_xdata()) > _FEW_POINTS:  # staggered, so that equal curves all show
                 line.set_markevery((0.03 * (number % 6), 0.18))
         for name, curve in curves.groupby("line", sort=False):
@@ -190,7 +213,7 @@ class Chart:
         for name, dots in self._placed(panel, points, log).groupby("line", sort=False):
             style = self.styles[name]
             _bars(axes, dots, style.colour)
-            axes.plot(dots.x, dots.y, ls="", markersize=5.5, **style.as_marks())
+            axes.plot(dots.x, dots.y, **style.as_marks())
         axes.margins(0.1)
         _set_scales(axes, log)
 
@@ -198,7 +221,7 @@ class Chart:
         """Constrained layout makes room across a label, but not along it."""
         axes = self.panels[panel]
         width = axes.bbox.width / self.figure.dpi
-        axes.set(xlabel=wrapped(x, width + 0.2, lines=1), ylabel=wrapped(y, _PANEL_HEIGHT + 0.1))
+        axes.set(xlabel=wrapped(x, width + 0.2), ylabel=wrapped(y, _PANEL_HEIGHT + 0.1))
 
     def share(self, axis: str, *groups: Sequence[int]) -> None:
         """Give each group of drawn panels one range along `x` or `y`."""
@@ -212,13 +235,17 @@ class Chart:
     def points(self) -> pd.DataFrame:
         return pd.concat(self._drawn, ignore_index=True)
 
-    @theme()
     def files(self) -> dict[str, bytes]:
         """By suffix."""
         if engine := self.figure.get_layout_engine():  # once, and not twice for each file
             engine.execute(self.figure)
             self.figure.set_layout_engine(None)
-        images = {suffix: _saved(self.figure, suffix) for suffix in ("png", "pdf")}
+        images = {}
+        for suffix in sorted({"png", *self.formats}, key=["png", "pdf", "svg", "eps"].index):
+            if suffix == "eps":
+                for axes in self.panels:
+                    _make_bands_opaque(axes)
+            images[suffix] = _saved(self.figure, suffix)
         return images | {"csv": as_csv(self.points).encode()}
 
     def _placed(self, panel: int, points: pd.DataFrame, log: str) -> pd.DataFrame:

@@ -1,18 +1,21 @@
 """A figure from its keys."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from fairstream.errors import FairstreamError
+from fairstream.methods.stops import NO_STOP
 from fairstream.report.caption import UNRELIABLE, caption_of
 from fairstream.report.chart import (
     Chart,
+    Entries,
     add_legend,
     is_bound,
     is_unreliable,
@@ -20,7 +23,17 @@ from fairstream.report.chart import (
     new_panels,
 )
 from fairstream.report.labels import Labels, with_unit
-from fairstream.report.style import FEW_DASHES, Style, Styles, inches, shortened, theme
+from fairstream.report.mathtext import for_matplotlib
+from fairstream.report.style import (
+    FEW_DASHES,
+    Style,
+    Styles,
+    inches,
+    missing_signs,
+    settings_of,
+    shortened,
+    unless_changed,
+)
 from fairstream.report.table import is_noise
 from fairstream.results.estimator import INTERVAL, Estimator, histories, means
 from fairstream.results.reader import Results
@@ -31,7 +44,8 @@ from fairstream.study.grid import METHODS
 from fairstream.study.selection import TRACED, Selection, from_keys
 
 _WIDE = 30  # a range that calls for a log axis
-_SLANT, _TICK_SIZE, _MOST_NAMED = 35, 7, 8
+_SLANT, _MOST_NAMED = 35, 8
+_MOST_INSIDE = 6  # entries of a legend that leaves room for the curves
 
 
 class Plot(NamedTuple):
@@ -50,8 +64,16 @@ class Panel(NamedTuple):
     ticks: list[str]  # where x is text
 
 
-@theme()
 def plot(results: Results, keys: Mapping[str, Any], axes: Axes | None = None) -> Plot:
+    """In the study's style, but for the settings that the caller has changed."""
+    with mpl.rc_context(unless_changed(settings_of(results.study))):
+        return _plot(results, keys, axes)
+
+
+def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
+    def typeset(text: str) -> str:
+        return for_matplotlib(text, results.study.get("math", False))
+
     view, selections = from_keys(results.grid, FigureKeys, keys)
     panels = [panel for each in selections for panel in _panels(results, view, each)]
     if len({(panel.title, panel.xlabel) for panel in panels}) > len({x.title for x in panels}):
@@ -59,35 +81,72 @@ def plot(results: Results, keys: Mapping[str, Any], axes: Axes | None = None) ->
     points = pd.concat([panel.points for panel in panels], ignore_index=True)
     bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)
     marks = {"bounds": bounds > 0, "unreliable": is_unreliable(points).any()}
-    legend = legend_of(_legend_styles(points), lines=panels[0].has_lines, **marks)
+    styles = {typeset(name): style for name, style in _legend_styles(points).items()}
+    legend = legend_of(styles, lines=panels[0].has_lines, **marks)
+    is_inside = results.study.get("style") == "ieee" and len(legend) <= _MOST_INSIDE
+    place = view.legend or ("best" if is_inside else "below")
+    panels = [_typeset(panel, typeset) for panel in panels]
+    title = typeset(view.title or "")
     slanted = max(_slanted(each.ticks, 2.7 if len(panels) % 3 else 1.8) for each in panels)
     has_one_y = axes is None and len({panel.ylabel for panel in panels}) == 1
     if axes is None:
         width = view.width or ("page" if len(panels) > 1 else "column")
         frames = new_panels(
-            _titles(panels), legend, width, title=view.title, has_one_y=has_one_y, below=slanted
+            _titles(panels),
+            legend if place == "below" else [],
+            width,
+            title=title,
+            has_one_y=has_one_y,
+            below=slanted,
         )
     elif len(panels) > 1:
         raise FairstreamError(f"ax holds one panel, not {len(panels)}. Add a where.")
     else:
         frames = [axes]
-        axes.set_title(view.title or panels[0].title)
-        if legend:
-            room = axes.bbox.width / axes.figure.dpi
-            add_legend(axes, legend, room, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+        axes.set_title(title or panels[0].title)
 
-    chart = Chart(frames, dict(zip(points.line, points["style"], strict=True)))
+    chart = Chart(frames, dict(zip(points.line, points["style"], strict=True)), view.formats)
     for number, (frame, panel) in enumerate(zip(frames, panels, strict=True)):
         _draw(chart, number, panel, view, slanted > 0)
         is_inner = has_one_y and frame.bbox.x0 > frames[0].bbox.x1
         frame.tick_params(labelleft=not is_inner)
-        ylabel = "" if is_inner else view.ylabel or panel.ylabel
-        chart.label(number, view.xlabel or panel.xlabel, ylabel)
+        chart.label(
+            number,
+            typeset(view.xlabel or panel.xlabel),
+            "" if is_inner else typeset(view.ylabel or panel.ylabel),
+        )
     for axis, texts in ("x", [x.xlabel for x in panels]), ("y", [x.ylabel for x in panels]):
         chart.share(axis, *(np.flatnonzero(np.equal(texts, each)).tolist() for each in set(texts)))
     for frame in frames:
         _limit(frame, view)
-    return Plot(chart, _caption(results, selections[0], panels, bounds, chart.left_out))
+    if legend and place != "none" and (axes is not None or place != "below"):
+        _legend_at_axes(frames[0], legend, place)
+    caption = _caption(results, selections[0], panels, bounds, chart.left_out)
+    texts = [title, *styles, *(x for panel in panels for x in panel.ticks)]
+    texts += [x.get_title() + x.get_xlabel() + x.get_ylabel() for x in frames]
+    if missing := missing_signs("".join(texts)):
+        caption += (
+            f" Warning: the font lacks {missing}, which it draws as boxes. Name a font that has "
+            "them, as in style: {font.family: Noto Sans CJK SC}."
+        )
+    return Plot(chart, caption)
+
+
+def _typeset(panel: Panel, typeset: Callable[[str], str]) -> Panel:
+    """With its names as Matplotlib must get them. The CSV keeps them as they were typed."""
+    points = panel.points.assign(shown=panel.points.curve.map(typeset))
+    ticks = list(map(typeset, panel.ticks))
+    return panel._replace(points=points, title=typeset(panel.title), ticks=ticks)
+
+
+def _legend_at_axes(axes: Axes, entries: Entries, place: str) -> None:
+    room = axes.bbox.width / axes.figure.dpi
+    if place == "below":
+        add_legend(
+            axes, entries, room, loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False
+        )
+    else:
+        add_legend(axes, entries, room, is_inside=True, loc=place).set_in_layout(False)
 
 
 def _panels(results: Results, view: FigureKeys, selection: Selection) -> Iterator[Panel]:
@@ -104,6 +163,8 @@ def _panels(results: Results, view: FigureKeys, selection: Selection) -> Iterato
             along = labels.term(x, selection.table_of(x))
             if x == "iteration" and (part.fairness != "none").all():
                 along = along._replace(label="step of the rule")
+            if x == "stop" and not ticks:
+                along = labels.term("iterations")
             xlabel, ylabel = with_unit(along), with_unit(term)
             what = f"{term.label} against {along.label}"
         values = points[points.quantity == quantity]["y" if x else "x"]
@@ -129,7 +190,9 @@ def _named_rows(results: Results, selection: Selection) -> pd.DataFrame:
         line=labels.names(rows, keys),
         first=labels.names(rows, keys[:1]),
         second=labels.names(rows, keys[1:]),
-        style=Styles(results.grid).of(rows, keys, selection.shown),
+        style=Styles(results.grid, results.study.get("curve_styles", {})).of(
+            rows, keys, selection.shown
+        ),
         has_unnamed_colours=any(rows[key].nunique() > 1 for key in unnamed),
         is_measured=bool(x) and x not in rows and x not in TRACED,
     )
@@ -161,6 +224,10 @@ def _points(results: Results, selection: Selection, rows: pd.DataFrame) -> pd.Da
         places = means(results, rows, x, selection.table_of(x)).y
         return points.assign(x=places, y=points.y.mask(places.isna()))
     values = rows[x].infer_objects()
+    if x == "stop":
+        iterations = values.str.extract(r"^iter=(\d+)$")[0].astype(float)
+        if iterations.nunique() > 1 and (iterations.notna() | (values == NO_STOP)).all():
+            values = iterations
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return points.assign(x=values)
     names = pd.Series(Labels(results).values(rows, x))
@@ -187,12 +254,22 @@ def _legend_styles(points: pd.DataFrame) -> dict[str, Style]:
         dict(zip(points[name], points["style"], strict=True))
         for name in ("curve", "first", "second")
     )
-    if len(firsts) + len(seconds) >= len(curves) and not points.has_unnamed_colours.any():
+    is_shorter = len(firsts) + len(seconds) < len(curves)
+    # curve_styles may give a colour to a value of the second key, or a dash to one of the first.
+    is_product = all(
+        style[:2] == firsts[first][:2] and style.linestyle == seconds[second].linestyle
+        for first, second, style in set(
+            zip(points["first"], points.second, points["style"], strict=True)
+        )
+    )
+    if not is_product and any(seconds):
+        return dict(zip(points.line, points["style"], strict=True))
+    if not is_shorter and not points.has_unnamed_colours.any():
         return curves if any(curves) else firsts
     plain = Style.number(0)
-    colours = {x: plain._replace(colour=y.colour, marker=y.marker) for x, y in firsts.items()}
+    colours = {x: plain._replace(color=y.color, marker=y.marker) for x, y in firsts.items()}
     marker = "o" if "at" in points or points.is_measured.any() else ""
-    dashes = {x: style._replace(colour="#555555", marker=marker) for x, style in seconds.items()}
+    dashes = {x: style._replace(color="#555555", marker=marker) for x, style in seconds.items()}
     return dashes if points.has_unnamed_colours.any() else colours | dashes
 
 
@@ -206,7 +283,7 @@ def _limit(axes: Axes, view: FigureKeys) -> None:
 
 def _slanted(ticks: list[str], room: float) -> float:
     """The inches that ticks of text need, if they do not fit side by side."""
-    widest = max((inches(shortened(name, 26), _TICK_SIZE) for name in ticks), default=0)
+    widest = max((inches(shortened(name, 26)) for name in ticks), default=0)
     if len(ticks) * (widest + 0.08) <= room:
         return 0
     return widest * np.sin(np.radians(_SLANT))
@@ -237,8 +314,8 @@ def _name_dots(axes: Axes, points: pd.DataFrame) -> None:
     """Neighbours in the study are often neighbours in the figure, so their names alternate."""
     axes.margins(0.2)
     for dot, rise in zip(points.itertuples(), cycle((6, -11))):
-        place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": _TICK_SIZE}
-        axes.annotate(shortened(dot.curve, 18), (dot.x, dot.y), (0, rise), **place)
+        place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": "small"}
+        axes.annotate(shortened(dot.shown, 18), (dot.x, dot.y), (0, rise), **place)
 
 
 def _caption(

@@ -1,14 +1,18 @@
 """Columns, their values and sets of points in words, from the glossary and the study's labels."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fairstream.methods.inputs import Channel
+from fairstream.methods.spec import spell_value
 from fairstream.results.reader import Results
 from fairstream.storage.schema import Term
-from fairstream.study.grid import BASE, CHANNEL_METHODS, varied
+from fairstream.study.channel import FILE_KEYS
+from fairstream.study.grid import BASE, CHANNEL_METHODS, METHODS, arguments_in, varied
 from fairstream.study.selection import USER_RATE, Selection
 
 _NO_COLUMNS = {
@@ -76,11 +80,15 @@ class Labels:
             return [self.term(name, table).label for name in rows[column]]
         given = self._grid.labels(key)
         wholes = dict(zip(rows[column].tolist(), rows[key].tolist(), strict=True))
-        texts = {x: given.get(whole) or self.value(key, x) for x, whole in wholes.items()}
+        texts = {
+            x: given.get(whole) or self.value(key, self._with_defaults(key, wholes, x))
+            for x, whole in wholes.items()
+        }
         repeated = list(texts.values())
         for value, text in texts.items():
             if isinstance(value, str) and repeated.count(text) > 1:
-                texts[value] = f"{text} ({self._what_differs(key, wholes, value)})"
+                alike = [x for x, y in zip(wholes.values(), repeated, strict=True) if y == text]
+                texts[value] = f"{text} ({self._what_differs(key, alike, wholes[value]) or value})"
         return ["" if pd.isna(value) else texts[value] for value in rows[column].tolist()]
 
     def names(self, rows: pd.DataFrame, columns: Sequence[str]) -> list[str]:
@@ -108,7 +116,11 @@ class Labels:
             for key in CHANNEL_METHODS:
                 for method, given in self._grid.labels(key).items():
                     text = text.replace(f",{key}={method},", f",{given},")
-            return text[1:-1]
+            for channel in self._grid.channels.values():
+                if channel.file:  # how a file is read is no part of its name
+                    for key in FILE_KEYS:
+                        text = text.replace(f",{_setting(channel, key)},", ",")
+            return text[1:-1].removeprefix("file=")
         if isinstance(value, str):
             is_parameter = column in self._grid.parents and not column.endswith("_name")
             return f"{label} {value}" if is_parameter else value
@@ -116,14 +128,51 @@ class Labels:
             return f"{value:.12g} {unit or label}"
         return f"{label} {value:.12g} {unit}".rstrip()
 
-    def _what_differs(self, key: str, wholes: dict, value: str) -> str:
-        """Of methods with one label."""
-        described, given = self._grid.methods.get(key, {}), self._grid.labels(key)
-        alike = [x for x in wholes.values() if given.get(x) == given.get(wholes[value])]
-        if len(alike) < 2 or len({described.get(x, {"name": x})["name"] for x in alike}) > 1:
+    def _with_defaults(self, key: str, wholes: dict, value: Any) -> Any:
+        """A key's text leaves out a default. In a sweep it is named, as the other values are."""
+        if key == "channel":
+            return self._with_zeros(wholes, value)
+        described = self._grid.methods.get(key, {})
+        if key not in METHODS or wholes[value] not in described:
             return value
+        name, settings = (described[wholes[value]][x] for x in ("name", "settings"))
+        alike = [x for x, whole in wholes.items() if described.get(whole, {}).get("name") == name]
+        if len(alike) < 2:
+            return value
+        unnamed = {x for text in alike for x in arguments_in(text, name)}
+        unnamed -= {*arguments_in(value, name)}
+        numbers = sorted(x for x in unnamed if isinstance(settings.get(x), int | float))
+        if not numbers:
+            return value
+        defaults = ",".join(f"{x}={spell_value(settings[x])}" for x in numbers)
+        return f"{name}({defaults})" if value == name else f"{value[:-1]},{defaults})"
+
+    def _with_zeros(self, wholes: dict, value: str) -> str:
+        own, zeros = vars(self._grid.channels[wholes[value]]), []
+        for name in self._swept_from_zero:
+            others = (self._grid.channels[x] for text, x in wholes.items() if f"{name}=" in text)
+            if any(vars(other) | {name: 0} == own for other in others):
+                zeros.append(f"{name}=0")
+        if zeros and value in ("", "rayleigh"):
+            return ",".join(zeros)
+        return ",".join([value, *zeros])
+
+    @cached_property
+    def _swept_from_zero(self) -> list[str]:
+        pairs = (pair for sweep in self._grid.sweeps for pair in sweep.items())
+        return sorted({key for key, x in pairs if isinstance(x, list) and len(x) > 1 and 0 in x})
+
+    def _what_differs(self, key: str, alike: list[str], whole: str) -> str:
+        """Of methods or channels with one label."""
+        if key == "channel":
+            channels = [self._grid.channels[x] for x in alike]
+            names = [x for x in vars(channels[0]) if len({getattr(y, x) for y in channels}) > 1]
+            return ", ".join(_setting(self._grid.channels[whole], name) for name in names)
+        described = self._grid.methods.get(key, {})
+        if len({described.get(x, {"name": x})["name"] for x in alike}) > 1:
+            return ""
         settings = pd.DataFrame([described[x]["settings"] for x in alike], alike)
-        own = settings.loc[wholes[value], settings.nunique(dropna=False) > 1]
+        own = settings.loc[whole, settings.nunique(dropna=False) > 1]
         return ", ".join(self.value(f"{key}_{name}", x) for name, x in own.items())
 
     def where(self, points: pd.DataFrame, chosen: np.ndarray, keys: Sequence[str]) -> str:
@@ -176,6 +225,16 @@ class Labels:
         if len(names) > 2 and within.nunique() == len(names):
             return f"from {names[0]} to {names[-1]}"
         return f"at {listed(names, most=100)}"
+
+
+def _setting(channel: Channel, key: str) -> str:
+    """
+    >>> [_setting(Channel(rician_k=3), key) for key in ("rician_k", "csi_error", "layout")]
+    ['rician_k=3', 'csi_error=0', 'default layout']
+    """
+    if value := getattr(channel, key):
+        return str(Channel(**{key: value}))
+    return f"{key}=0" if isinstance(value, float) else f"default {key}"
 
 
 def with_unit(term: Term) -> str:

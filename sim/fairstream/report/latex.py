@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
 
+from fairstream.report.mathtext import FORMULA, pieces
 from fairstream.report.style import WIDTHS, inches, theme
 
 SIZE = 8  # points
@@ -30,9 +31,24 @@ _ENCODER = UnicodeToLatexEncoder(
 )
 
 
-def escaped(text: str) -> str:
+def escaped(text: str, math: bool = False) -> str:
+    """With `math`, a formula that Matplotlib accepts stays one."""
+    return "".join(_formula(x) if is_formula else _text(x) for x, is_formula in pieces(text, math))
+
+
+def _formula(text: str) -> str:
+    """Matplotlib also takes signs such as ε and & in a formula, and LaTeX does not."""
+    return re.sub(r"(?<!\\)[%&#]|[^ -~]+", lambda found: f"{{{_text(found[0])}}}", text)
+
+
+def unknown_signs(text: str) -> str:
+    """Those for which pdfLaTeX has no command."""
+    return "".join(x for x in dict.fromkeys(text) if not _text(x).isascii())
+
+
+def _text(text: str) -> str:
     r"""
-    >>> print(escaped("5%_$ ε 10⁻³"))
+    >>> print(_text("5%_$ ε 10⁻³"))
     5\%\_\$ \ensuremath{\varepsilon} 10\ensuremath{^{-3}}
     """
 
@@ -44,9 +60,15 @@ def escaped(text: str) -> str:
     return re.sub(runs, joined, _ENCODER.unicode_to_latex(text))
 
 
-def points(text: str, is_bold: bool = False) -> float:
+def points(text: str, is_bold: bool = False, math: bool = False) -> float:
     """The width in Times, the font of IEEE's journals."""
-    return sum(_width(character, is_bold) for character in text)
+    width = 0.0
+    for part, is_formula in pieces(text, math):
+        if is_formula:  # LaTeX sets it in Computer Modern, a little wider than Matplotlib does
+            width += 1.2 * 72 * inches(part, SIZE, math_fontfamily="cm")
+        else:
+            width += sum(_width(character, is_bold) for character in part)
+    return width
 
 
 @cache
@@ -70,6 +92,7 @@ class Sheet(NamedTuple):
     columns: Sequence[Label]
     cells: Mapping[tuple[Label, Label], tuple[str, bool]]  # text, and whether it is bold
     notes: Sequence[str] = ()
+    math: bool = False  # whether labels may have formulas
 
     def cell(self, row: Label, column: Label) -> tuple[str, bool]:
         return self.cells.get((row, column), ("", False))
@@ -95,7 +118,8 @@ def as_latex(sheets: Sequence[Sheet], width: str, caption: str = "") -> str:
     forms = [_Tabular(sheet, room, headed) for headed, sheet in product((False, True), sheets)]
     form = min(forms, key=lambda each: (len(each.blocks), each.wraps))
     lines = [f"% {' '.join(caption.split())}"] if caption else []
-    lines.append(r"% Needs \usepackage{booktabs}.")
+    packages = "booktabs,amsmath,amssymb" if sheets[0].math else "booktabs"
+    lines.append(rf"% Needs \usepackage{{{packages}}}.")
     lines.append(rf"{{\fontsize{{{SIZE}}}{{{1.2 * SIZE:g}}}\selectfont%")
     lines.append(rf"\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}%")
     return "\n".join([*lines, *form.lines(), r"\end{tabular}}", ""])
@@ -106,7 +130,7 @@ class _Tabular:
         """With `headed`, all parts of a row's label but the last make a heading."""
         self.sheet, self.skipped = sheet, len(sheet.heads) - 1 if headed else 0
         labels = [label[self.skipped :] for label in (sheet.heads, *sheet.rows)]
-        natural = [max(map(points, texts)) for texts in zip(*labels, strict=True)]
+        natural = [max(map(self._points, texts)) for texts in zip(*labels, strict=True)]
         scale = min(1, _LABEL_SHARE * room / max(sum(natural), 1))
         self.wraps, self.labels = scale < 1, [scale * each for each in natural]
         left = room - sum(self.labels) - _GAP * (len(natural) - 1)
@@ -122,15 +146,18 @@ class _Tabular:
             wanted = max(self._head_width(column) for column in sheet.columns[place::each])
             self.widths[place] = max(width, min(wanted, width + spare / each))
 
+    def _points(self, label: str) -> float:
+        return points(label, math=self.sheet.math)
+
     def _head_width(self, column: Label) -> float:
         """Its share of each head above it."""
         spans = (sum(x[:n] == column[:n] for x in self.sheet.columns) for n in count(1))
-        return max(points(text) / span for text, span in zip(column, spans, strict=False))
+        return max(self._points(text) / span for text, span in zip(column, spans, strict=False))
 
     def _width(self, column: Label) -> float:
         cells = (points(*self.sheet.cell(row, column)) for row in self.sheet.rows)
-        unbroken = column[-1:] if points(column[-1]) < _HEAD / 2 else column[-1].split()
-        return max(*cells, *(min(points(word), _HEAD) for word in unbroken), 1)
+        unbroken = column[-1:] if self._points(column[-1]) < _HEAD / 2 else _words(column[-1])
+        return max(*cells, *(min(self._points(word), _HEAD) for word in unbroken), 1)
 
     def lines(self) -> Iterator[str]:
         sheet = self.sheet
@@ -149,12 +176,12 @@ class _Tabular:
 
     def _across(self, text: str, font: str = "") -> str:
         widths = self.labels + self.widths
-        fitted = _fitted(text, sum(widths) + _GAP * (len(widths) - 1), "left", "t")
+        fitted = self._fitted(text, sum(widths) + _GAP * (len(widths) - 1), "left", "t")
         return rf"\multicolumn{{{len(widths)}}}{{@{{}}l@{{}}}}{{{font}{fitted}}} \\"
 
     def _labels(self, texts: Sequence[str], anchor: str) -> list[str]:
         pairs = zip(texts[self.skipped :], self.labels, strict=True)
-        return [_fitted(text, width, "left", anchor) for text, width in pairs]
+        return [self._fitted(text, width, "left", anchor) for text, width in pairs]
 
     def _heads(self, block: Sequence[Label]) -> Iterator[str]:
         for level in range(1, len(block[0])):
@@ -164,27 +191,35 @@ class _Tabular:
                 room = sum(self.widths[first : first + span]) + _GAP * (span - 1)
                 first += span
                 side = "c@{}" if first == len(self.widths) else "c"
-                text = _fitted(label[-1], room, "centre", "b")
+                text = self._fitted(label[-1], room, "centre", "b")
                 cells.append(rf"\multicolumn{{{span}}}{{{side}}}{{{text}}}")
                 if label[-1]:
                     rules += rf"\cmidrule(l){{{start}-{start + span - 1}}}"
             yield " & ".join(cells) + r" \\" + rules
         pairs = zip(block, self.widths, strict=False)
-        heads = (_fitted(column[-1], room, "right", "b") for column, room in pairs)
+        heads = (self._fitted(column[-1], room, "right", "b") for column, room in pairs)
         yield " & ".join([*self._labels(self.sheet.heads, "b"), *heads]) + r" \\"
+
+    def _fitted(self, text: str, room: float, side: str, anchor: str) -> str:
+        """Too long a text is broken into lines, and so is too long a word, but no formula."""
+        math = self.sheet.math
+        if self._points(text) <= room + 0.01:
+            return escaped(text, math)
+        words = []
+        for word in _words(text):
+            parts = [word] if math and FORMULA.search(word) else _pieces(word, room)
+            words.append(r"\hspace{0pt}".join(escaped(part, math) for part in parts))
+        flush = {"left": r"\raggedright", "right": r"\raggedleft", "centre": r"\centering"}[side]
+        return rf"\parbox[{anchor}]{{{room:.1f}pt}}{{{flush}\strut {' '.join(words)}\strut}}"
 
 
 def _cell(text: str, is_bold: bool) -> str:
     return rf"\textbf{{\boldmath {escaped(text)}}}" if is_bold else escaped(text)
 
 
-def _fitted(text: str, room: float, side: str, anchor: str) -> str:
-    """Too long a text is broken into lines, and so is too long a word."""
-    if points(text) <= room + 0.01:
-        return escaped(text)
-    words = (r"\hspace{0pt}".join(map(escaped, _pieces(word, room))) for word in text.split())
-    flush = {"left": r"\raggedright", "right": r"\raggedleft", "centre": r"\centering"}[side]
-    return rf"\parbox[{anchor}]{{{room:.1f}pt}}{{{flush}\strut {' '.join(words)}\strut}}"
+def _words(text: str) -> list[str]:
+    """A formula is part of one word, even if it has spaces."""
+    return [found[0] for found in re.finditer(rf"(?:{FORMULA.pattern}|\S)+", text)]
 
 
 def _pieces(word: str, room: float) -> list[str]:

@@ -2,15 +2,17 @@
 
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import pandas as pd
-from matplotlib.font_manager import FontProperties
+from matplotlib.colors import to_hex
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
+from fairstream.report.mathtext import FORMULA
 from fairstream.study.grid import BASE, Grid, varied
 
 # Okabe and Ito's palette without its yellow, alternating dark and light, and then five of Tol's.
@@ -18,83 +20,138 @@ _COLOURS = "#0072b2", "#e69f00", "#000000", "#56b4e9", "#d55e00", "#009e73", "#c
 _MORE_COLOURS = "#332288", "#999933", "#882255", "#888888", "#44aa99"
 _DASHES = (), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 3), (8, 2), (4, 1, 1, 1, 1, 1), (1, 3)
 FEW_DASHES = 3  # as many as a reader tells apart at a glance
-_FILLS = "full", "none", "left", "right", "top", "bottom"
+_FILLS = "none", "full", "left", "right", "top", "bottom"
 # No downward triangle: that is an upper bound. With 11, a colour comes back with another marker.
 _MARKERS = "os^DPX<>p*h"
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as IEEE's journals have them
 
-THEME: dict[Any, Any] = {
+Settings = dict[Any, Any]  # Matplotlib's rcParams
+_DEFAULT: Settings = {
     "font.size": 8,
-    "axes.titlesize": 8,
-    "legend.fontsize": 7.5,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
+    "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titley": 1.0,
     "axes.formatter.useoffset": False,
-    "figure.titlesize": 8,
+    "axes.prop_cycle": f"cycler(color={_COLOURS + _MORE_COLOURS})",
+    "figure.titlesize": "medium",
     "grid.color": "#e4e4e4",
     "grid.linewidth": 0.6,
     "lines.linewidth": 1.1,
-    "lines.markersize": 4,
-    "legend.frameon": False,
+    "lines.markersize": 5,
+    "lines.markeredgewidth": 0.9,
+    "markers.fillstyle": "none",  # so that one marker does not hide another
+    "legend.edgecolor": "#888888",
+    "legend.fancybox": False,
+    "legend.framealpha": 1,
     "legend.handlelength": 3,
     "legend.columnspacing": 1.2,
-    "text.parse_math": False,  # a $ in a name is a $
+    "patch.linewidth": 0.5,
     "pdf.fonttype": 42,  # journals refuse Type 3
+    "ps.fonttype": 42,
+    "svg.hashsalt": "fairstream",  # equal results, equal files
+}
+_IEEE: Settings = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # like Times, and part of Matplotlib
+    "mathtext.fontset": "stix",
+    "axes.spines.top": True,
+    "axes.spines.right": True,
+    "axes.linewidth": 0.6,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "lines.linewidth": 1,
 }
 
 
+def settings_of(study: Mapping[str, Any]) -> Settings:
+    """What the study's `style` sets, on top of our defaults."""
+    style = study.get("style", "default")
+    if isinstance(style, Mapping):
+        return _DEFAULT | dict(style)
+    return _DEFAULT | _IEEE if style == "ieee" else _DEFAULT
+
+
 @contextmanager
-def theme() -> Iterator[None]:
-    """Our settings alone, whatever the user's matplotlibrc says."""
+def theme(settings: Settings = _DEFAULT) -> Iterator[None]:
+    """These settings alone, so that a report is the same whatever a matplotlibrc says."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
-        mpl.rcParams.update(THEME)
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        mpl.rcParams.update(settings)
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption says it, once
         yield
 
 
+def unless_changed(settings: Settings) -> Settings:
+    """Without those that the caller has moved from Matplotlib's defaults."""
+    return {key: x for key, x in settings.items() if mpl.rcParams[key] == mpl.rcParamsDefault[key]}
+
+
 class Style(NamedTuple):
-    colour: str
+    color: str  # "C3" is the fourth of the palette in force
     marker: str
-    dashes: tuple[float, ...]
+    linestyle: Any
     fill: Any  # of the marker, which stands in for the dash where there is no line
 
     @classmethod
     def number(cls, first: int, second: int = 0) -> "Style":
         """The first number sets colour and marker, and the second the dash."""
-        wheels = _COLOURS + _MORE_COLOURS, _MARKERS, _DASHES, _FILLS
-        turns = zip(wheels, (first, first, second, second), strict=True)
-        return cls._make(wheel[turn % len(wheel)] for wheel, turn in turns)
+        dashes = _DASHES[second % len(_DASHES)]
+        marker, fill = _MARKERS[first % len(_MARKERS)], _FILLS[second % len(_FILLS)]
+        return cls(f"C{first}", marker, (0, dashes) if dashes else "-", fill)
+
+    @property
+    def colour(self) -> str:
+        """Fixed, since the figure may be saved under another palette."""
+        return to_hex(self.color)
+
+    def as_line(self) -> dict[str, Any]:
+        return {"color": self.colour, "marker": self.marker, "linestyle": self.linestyle}
 
     def as_marks(self) -> dict[str, Any]:
-        return {"color": self.colour, "marker": self.marker, "fillstyle": self.fill, "mew": 0.8}
+        return self.as_line() | {"linestyle": "", "fillstyle": self.fill}
 
 
-def inches(text: str, size: float, **properties: Any) -> float:
+def inches(text: str, size: float | str | None = None, **properties: Any) -> float:
     """The width of the text's longest line."""
     font = FontProperties(size=size, **properties)
+    measure = text_to_path.get_text_width_height_descent
     lines = text.splitlines() or [""]
-    return max(text_to_path.get_text_width_height_descent(x, font, False)[0] for x in lines) / 72
+    return max(measure(line, font, bool(FORMULA.search(line)))[0] for line in lines) / 72
 
 
-def wrapped(text: str, room: float, size: float = 8, lines: int = 2) -> str:
-    """To fit so many inches."""
+def missing_signs(text: str) -> str:
+    """Those that no font in force has."""
+    families = mpl.rcParams["font.family"]
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+    signs = (x for x in dict.fromkeys(text) if not x.isspace())
+    return "".join(x for x in signs if not any(font.get_char_index(ord(x)) for font in fonts))
+
+
+def wrapped(text: str, room: float, size: float | str | None = None) -> str:
+    """To fit so many inches. No line ends inside a formula, or inside a unit in parentheses."""
     if (needed := inches(text, size)) <= room:
         return text
-    words, _, unit = text.rpartition(" (")
-    if lines > 1 and words and inches(words, size) <= room >= inches(f"({unit}", size):
-        return f"{words}\n({unit}"
     across = max(8, int(0.95 * len(text) * room / needed))
-    return textwrap.fill(shortened(text, across * lines - 4), across)
+    if FORMULA.search(text):
+        glued = FORMULA.sub(lambda found: found[0].replace(" ", "\0"), text)
+        words, opening, unit = glued.rpartition(" (")
+        glued = words + opening + unit.replace(" ", "\0") if opening else glued
+        lines = textwrap.fill(glued, across, break_long_words=False, break_on_hyphens=False)
+        return lines.replace("\0", " ")
+    words, _, unit = text.rpartition(" (")
+    if not words or inches(f"({unit}", size) > room:
+        return textwrap.fill(shortened(text, 2 * across - 4), across)
+    words = wrapped(words, room, size)
+    joined = f"{words} ({unit}"
+    return joined if inches(joined, size) <= room else f"{words}\n({unit}"
 
 
 def shortened(name: str, most: int = 90) -> str:
-    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
+    if len(name) <= most or FORMULA.search(name):
+        return name
+    return f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
 
 
 _DISTINCT_DASHES = 4
@@ -103,8 +160,9 @@ _DISTINCT_DASHES = 4
 class Styles:
     """A method keeps its colour and marker throughout a study. Other keys vary the dash."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, chosen: Mapping[str, Mapping[str, str]]) -> None:
+        """`chosen` is the study's `curve_styles`."""
+        self._grid, self._chosen = grid, chosen
         # The first of each name precedes the rest of a sweep, so that it has a clear colour.
         methods = []
         for key in "algorithm", *varied(grid.cells, ["fairness"]):
@@ -119,10 +177,29 @@ class Styles:
     def of(self, rows: pd.DataFrame, columns: Sequence[str], shown: list[str]) -> list[Style]:
         """For each row. `shown` are all the columns that the figure tells apart."""
         if not columns:  # a single curve
-            firsts = self._firsts(rows, "algorithm", shown)
-            return [Style.number(min(firsts))] * len(rows)
-        firsts = self._firsts(rows, columns[0], shown)
-        return list(map(Style.number, firsts, self._seconds(rows, list(columns[1:]))))
+            firsts = [min(self._firsts(rows, "algorithm", shown))] * len(rows)
+        else:
+            firsts = self._firsts(rows, columns[0], shown)
+        if len(columns) == 1:  # dashes tell curves apart in grey, and where they coincide
+            seconds = pd.factorize(pd.Series(firsts))[0].tolist()
+        else:
+            seconds = self._seconds(rows, list(columns[1:]))
+        styles = list(map(Style.number, firsts, seconds))
+        for column in columns or ["algorithm"]:
+            key = column.removesuffix(BASE).removesuffix("_name")
+            if self._chosen and key in rows:
+                changes = {
+                    value: self._changes(key, value) for value in rows[key].dropna().unique()
+                }
+                pairs = zip(styles, rows[key], strict=True)
+                styles = [style._replace(**changes.get(value, {})) for style, value in pairs]
+        return styles
+
+    def _changes(self, key: str, value: str) -> dict[str, str]:
+        changes: dict[str, str] = {}
+        for name in self._grid.names_of(key, value):
+            changes |= self._chosen.get(name, {})
+        return changes
 
     def _firsts(self, rows: pd.DataFrame, column: str, shown: list[str]) -> list[int]:
         key = column.removesuffix(BASE).removesuffix("_name")

@@ -8,7 +8,7 @@ import pandas as pd
 from fairstream.report.caption import UNRELIABLE, caption_of, rivals_of
 from fairstream.report.formatting import NOISE, as_csv, with_intervals
 from fairstream.report.labels import Labels, with_unit
-from fairstream.report.latex import Sheet, as_latex
+from fairstream.report.latex import Sheet, as_latex, unknown_signs
 from fairstream.results.caveats import Caveats
 from fairstream.results.estimator import Estimator
 from fairstream.results.reader import Results
@@ -51,7 +51,8 @@ def table(results: Results, keys: Mapping[str, Any]) -> Table:
     rows = rows.assign(text=_texts(rows, compact=False), compact=_texts(rows, compact=True))
     rows["bold"], notes = _best_cells(results, selection, estimator, rows)
     heads = tuple(labels.term(column).label for column in inner) or ("",)
-    sheets = [_sheet(rows, heads, column) for column in ("text", "compact")]
+    math = results.study.get("math", False)
+    sheets = [_sheet(rows, heads, column, math) for column in ("text", "compact")]
 
     if rows.low.notna().any():
         notes.insert(0, "The 95% interval follows ±, or stands in parentheses in the last digits.")
@@ -59,6 +60,8 @@ def table(results: Results, keys: Mapping[str, Any]) -> Table:
         notes.append("After < stands the 95% upper bound, where little or nothing was counted.")
     if rows.unreliable.any():
         notes.append(f"† marks an interval that is unreliable or has an open end: {UNRELIABLE}")
+    if unknown := unknown_signs("".join(x for label in (*rows.row, *rows.column) for x in label)):
+        notes.append(f"Warning: pdfLaTeX lacks {unknown}. Use XeLaTeX with a font that has them.")
     caption = caption_of(results, selection, "; ".join(x.label for x in terms.values()), *notes)
     cells = rows[["row", "column", "y", "low", "high", "bold", "unreliable"]].assign(
         row=labels.names(rows, inner), column=labels.names(rows, selection.outer)
@@ -120,10 +123,10 @@ def _value(row: Mapping[str, Any]) -> str:
     return value + rest.partition(")")[2]
 
 
-def _sheet(rows: pd.DataFrame, heads: tuple[str, ...], texts: str) -> Sheet:
+def _sheet(rows: pd.DataFrame, heads: tuple[str, ...], texts: str, math: bool) -> Sheet:
     places = zip(rows.row, rows.column, strict=True)
     cells = dict(zip(places, zip(rows[texts], rows.bold, strict=True), strict=True))
-    return Sheet(heads, _grouped(rows.row), _grouped(rows.column), cells)
+    return Sheet(heads, _grouped(rows.row), _grouped(rows.column), cells, math=math)
 
 
 def _grouped(labels: pd.Series) -> list[tuple[str, ...]]:

@@ -64,7 +64,9 @@ def rank(
 ) -> pd.DataFrame:
     rows = _rows(results, metric, where)
     keys = [key for key in KEYS | CURVE if key in rows]
-    named = (results.grid.key_of(key) for key in ([by] if isinstance(by, str) else by))
+    if isinstance(by, str):
+        by = [by]
+    named = [results.grid.key_of(key) for key in by]
     by = list(dict.fromkeys(choice("key", key, keys) for key in named))
     known = [name for name in results.by_trial("trials").columns if f"{name}_se" in results.summary]
     if metric not in ("ber", *known):

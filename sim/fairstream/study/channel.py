@@ -1,5 +1,6 @@
 """The `channel` key of an experiment: a channel model or file, with parameters to sweep."""
 
+from collections.abc import Mapping
 from itertools import product
 from math import prod
 from typing import Annotated, Any, Self
@@ -86,7 +87,7 @@ def _side(value: Any) -> dict[str, str]:
     return {name: text().convert(file) for name, file in value.items()}
 
 
-_FILE_KEYS = ("variable", "axes", "values", "allow_zeros", "estimate", "side", "conjugate")
+FILE_KEYS = ("variable", "axes", "values", "allow_zeros", "estimate", "side", "conjugate")
 _SITES = Read(lambda value: read_sites(single(value)), {"type": ["integer", "string"]})
 _SIDE = Read(_side, {"type": "object", "additionalProperties": {"type": "string"}})
 _VARIABLE = Read(_variable, {"type": ["string", "array"]})
@@ -166,6 +167,9 @@ class ChannelSweep(Section):
         description="Equal groups of each transmitter's antennas, each with its share of the "
         "budget. `antennas` limits every antenna.",
     )
+    label: Annotated[str | None, text()] = Field(
+        None, description="The name of these channels in figures and tables."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -182,7 +186,7 @@ class ChannelSweep(Section):
         for key in ("rician_k", "tx_correlation", "rx_correlation", "model"):
             if self.file and any(getattr(self, key)):
                 raise Refusal(f"{key} is for random channels, so it cannot go with a file", key)
-        for key in _FILE_KEYS:
+        for key in FILE_KEYS:
             if getattr(self, key) and not self.file:
                 raise Refusal(f"{key} describes a file, but the key file is missing", key)
         if self.estimate and any(self.csi_error):
@@ -214,11 +218,22 @@ class ChannelSweep(Section):
         methods = {key: [each.typed() for each in getattr(self, key)] for key in METHODS}
         return {key: value for key, value in (dict(self) | methods).items() if value}
 
+    @classmethod
+    def recorded(cls, keys: Mapping[str, Any]) -> Self:
+        """From the provenance. It was checked before the run, so no method is loaded."""
+        values = dict(keys)
+        for key in METHODS:
+            values[key] = [x["name"] if isinstance(x, dict) else x for x in keys.get(key, [])]
+        values["gain_db"] = [tuple(map(tuple, matrix)) for matrix in keys.get("gain_db", [])]
+        if isinstance(keys.get("variable"), list):
+            values["variable"] = tuple(keys["variable"])
+        return cls.model_construct(**values)
+
     def size(self) -> int:
         return prod(map(len, self._swept().values()))
 
     def channels(self) -> list[Channel]:
-        swept, fixed = self._swept(), {key: getattr(self, key) for key in _FILE_KEYS}
+        swept, fixed = self._swept(), {key: getattr(self, key) for key in FILE_KEYS}
         return [
             Channel(**fixed, **dict(zip(swept, values, strict=True)))
             for values in product(*swept.values())

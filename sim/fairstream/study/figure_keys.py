@@ -20,6 +20,11 @@ from fairstream.study.fields import (
 )
 
 SCALES = ("linear", "log", "logx", "logy", "loglog")
+FORMATS = "pdf", "eps", "svg", "png"
+LEGENDS = (
+    *("below", "best", "none", "upper left", "upper center", "upper right", "center left"),
+    *("center", "center right", "right", "lower left", "lower center", "lower right"),
+)
 _VALUE = {"type": ["string", "number", "boolean"]}
 _NUMBER = Read(real("a value", -1e300, 1e300).convert, {"type": ["number", "string"]})
 
@@ -142,6 +147,14 @@ class FigureKeys(View):
     xlim: Limits = Field(None, description="The two ends of the axis.")
     ylim: Limits = Field(None, description="The same for the other axis.")
     title: Text = Field(None, description="Above the figure.")
+    legend: Annotated[str | None, one_of("legend", LEGENDS)] = Field(
+        None,
+        description="`below`, `none`, `best` or a place such as `upper left`. By default `below`, "
+        "but `best` for a short legend under `style: ieee`.",
+    )
+    formats: Annotated[list[Annotated[str, one_of("format", FORMATS)]], Several()] = Field(
+        [], description="Any of `pdf`, `eps` and `svg`; by default `pdf`. A PNG is always written."
+    )
 
     @model_validator(mode="after")
     def _check_axes(self) -> Self:

@@ -2,16 +2,18 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fairstream.methods.inputs import Channel
-from fairstream.methods.spec import spell_value
+from fairstream.methods.spec import parse_call, spell_value
 from fairstream.model.system import System
 from fairstream.storage import schema
 from fairstream.storage.schema import CHANNEL, CURVE, GAINS, KEYS, SIZES, STREAM
+from fairstream.study.channel import ChannelSweep
 from fairstream.values import spell
 
 # The tables of means, the coarsest first, with the keys that each has beyond KEYS.
@@ -96,8 +98,26 @@ class Grid:
             rows = rows.merge(streams[["system", *of_streams]].drop_duplicates(), on="system")
         return rows
 
+    @cached_property
+    def sweeps(self) -> list[dict[str, Any]]:
+        """The study's channel mappings."""
+        found = (x for each in self.experiments.values() for x in each.get("channel", []))
+        return [each for each in found if isinstance(each, dict)]
+
+    @cached_property
+    def _channel_labels(self) -> dict[str, str]:
+        labelled = (ChannelSweep.recorded(each) for each in self.sweeps if "label" in each)
+        return {str(x): str(sweep.label) for sweep in labelled for x in sweep.channels()}
+
+    def names_of(self, key: str, value: str) -> list[str]:
+        """What a study may call this value of a key, the most general first."""
+        name = self.methods.get(key, {}).get(value, {}).get("name")
+        return [each for each in (name, self.labels(key).get(value), value) if each]
+
     def labels(self, key: str) -> dict[str, str]:
-        """Of the methods under a key, where the study gives one."""
+        """Of the methods or channels under a key, where the study gives one."""
+        if key == "channel":
+            return self._channel_labels
         if key not in (*METHODS, "metrics", *CHANNEL_METHODS):
             return {}
         sections = (
@@ -136,12 +156,22 @@ class Grid:
         if not any(f"{key}_{name}" in shown for name in method["settings"]):
             return text
         # As in the key's own text, a parameter that was left at its default is not listed.
+        typed = arguments_in(text, method["name"])
         kept = [
             f"{name}={value if isinstance(value, str) else spell_value(value)}"
             for name, value in sorted(method["settings"].items())
-            if f"{key}_{name}" not in shown and (f"({name}=" in text or f",{name}=" in text)
+            if f"{key}_{name}" not in shown and name in typed
         ]
         return f"{method['name']}({','.join(kept)})" if kept else method["name"]
+
+
+def arguments_in(key: str, name: str) -> list[str]:
+    """The parameters that a method's key lists, without those of a method inside it.
+
+    >>> arguments_in("f(start=g(a=1,b=2),step=3)", "f")
+    ['start', 'step']
+    """
+    return list(parse_call("f" + key.removeprefix(name))[1])  # a lambda's name cannot be parsed
 
 
 def _unlabelled(values: Iterable[Any]) -> list[Any]:

@@ -56,6 +56,7 @@ from fairstream.study.fields import (
     whole,
 )
 from fairstream.study.figure_keys import FigureKeys, TableKeys
+from fairstream.study.look import CurveStyle, FigureStyle
 from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.values import YES, nearest, number, spell
 
@@ -405,6 +406,15 @@ class Study(Section):
         {}, description="[Figures](figures.md) by name, which is as an experiment's."
     )
     tables: dict[str, TableKeys] = Field({}, description="[Tables](figures.md#tables) by name.")
+    style: FigureStyle = Field(
+        "default",
+        description="[The look of figures](figures.md#the-look-of-figures). It may also be the "
+        "path of a Matplotlib style file, or a mapping of Matplotlib's settings.",
+    )
+    math: Flag = Field(False, description="Whether `$…$` in a label or a title is a formula.")
+    curve_styles: dict[str, CurveStyle] = Field(
+        {}, description="Colours, markers and lines, by a method's label, key or name."
+    )
     _source: Places = PrivateAttr(default_factory=Places)
 
     @field_validator("experiments", mode="before")

@@ -14,6 +14,7 @@ from fairstream.methods.catalogue import as_markdown
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import Section
 from fairstream.study.figure_keys import FigureKeys, TableKeys
+from fairstream.study.look import CurveStyle
 from fairstream.study.model import Ber, Experiment, Study
 from fairstream.values import spell
 
@@ -27,6 +28,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "`channel`": ChannelSweep,
     "An entry under `figures`": FigureKeys,
     "An entry under `tables`": TableKeys,
+    "An entry under `curve_styles`": CurveStyle,
 }
 
 

@@ -19,7 +19,7 @@ from fairstream.methods.modulation import Modulation
 from fairstream.methods.spec import parse_call, spell_value
 from fairstream.methods.stops import NO_STOP, Stop
 from fairstream.model.system import System
-from fairstream.storage.schema import CURVE, KEYS, SIZES
+from fairstream.storage.schema import CURVE, KEYS, SIZES, STREAM
 from fairstream.study.fields import Refusal, flag, real, refusing_at
 from fairstream.study.figure_keys import TableKeys, View, conditions, is_several, place_of
 from fairstream.study.grid import ALL_KEYS, BASE, EXTRA_KEYS, METHODS, Grid, described, varied
@@ -136,6 +136,8 @@ class Selection:
             self._keys.update(CURVE)
         for table in [self.table_of(name) for name in view.quantities + self._along]:
             self._keys.update(EXTRA_KEYS[table])
+        if "user" in named and any(map(self._is_by_stream_only, view.quantities + self._along)):
+            self._keys.add("stream")
         pool = grid.rows(self._usable_experiments(), self._keys)
         if x in TRACED and "fairness" not in named:  # the algorithm's own iterations
             pool = pool.assign(fairness="none").drop_duplicates(list(KEYS))
@@ -149,6 +151,14 @@ class Selection:
         if quantity in self.grid.settings:
             return "summary"
         return self.grid.table_of(quantity, self._keys)
+
+    def _is_by_stream_only(self, quantity: str) -> bool:
+        """As a BER is, which the tables have for the system and each stream, but for no user."""
+        finest = self.grid.table_of(quantity, {*self._keys, *STREAM})
+        has_users = "user" in EXTRA_KEYS[self.table_of(quantity)]
+        return (
+            "stream" in EXTRA_KEYS[finest] and not has_users and quantity not in self.grid.settings
+        )
 
     @property
     def shown(self) -> list[str]:
@@ -352,8 +362,19 @@ def _count(rows: pd.DataFrame, names: list[str]) -> int:
     return len(rows[list(dict.fromkeys(names))].drop_duplicates()) if names else 1
 
 
+def _check_curve_styles(study: Study, grid: Grid) -> None:
+    values = [(key, x) for key in KEYS for x in grid.cells[key].unique() if isinstance(x, str)]
+    values += [("detector", x) for x in grid.methods.get("detector", {})]
+    known = dict.fromkeys(name for pair in values for name in grid.names_of(*pair))
+    for name in study.curve_styles:
+        if name not in known:
+            problem = f"no method or channel has this label, key or name. {nearest(name, known)}"
+            raise FairstreamError(f"{study.place('curve_styles', name)}: {problem}")
+
+
 def check_views(study: Study, grid: Grid) -> None:
     """Refuse a study's figures and tables before any job, each at its line."""
+    _check_curve_styles(study, grid)
     experiments = f"({'|'.join(map(re.escape, study.experiments))})"
     for kind, (always, of_paper) in _TAKEN.items():
         taken = always.replace("EXPERIMENT", experiments)

@@ -161,7 +161,7 @@ class _Unfolder:
     def value(self, node: Node, keys: Keys) -> Any:
         self._visit(node, len(keys))
         if isinstance(node, ScalarNode):
-            return _scalar(node)
+            return _scalar(node, is_prose=keys[-1:] == ("caption",))
         if isinstance(node, MappingNode):
             children: dict[Any, tuple[Node, Node]] = self._entries(node, len(keys))
         else:
@@ -200,10 +200,12 @@ class _Unfolder:
             raise _Fault(_line(node), f"a study takes no tags such as {node.tag!r}")
 
 
-def _scalar(node: ScalarNode) -> str:
+def _scalar(node: ScalarNode, is_prose: bool = False) -> str:
     if len(node.value) > SCALAR_LENGTH:
         raise _Fault(_line(node), f"a value has at most {SCALAR_LENGTH:,} characters")
     text = node.value.translate(_SHOW).strip()
+    if is_prose:
+        text = re.sub(r" *\n+ *", " ", text)
     if re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", text):
         raise _Fault(_line(node), f"{text!r} holds a control character. In paths, write / for \\.")
     return re.sub("^[“„‘](.*)[”“’]$", r"\1", text)
