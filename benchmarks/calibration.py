@@ -1,6 +1,6 @@
 """How often each kind of interval holds a truth that is known in closed form.
 
-    python benchmarks/calibration.py [--runs 2000]        # the table of docs/statistics.md
+    python benchmarks/calibration.py [--runs 2000]        # the table of calibration.md
 
 Most cases give the product's own functions samples that NumPy draws. The last ones run studies.
 """

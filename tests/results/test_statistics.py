@@ -26,7 +26,7 @@ def test_an_interval_holds_the_truth_or_says_that_it_may_not(name):
 
 
 def test_the_page_lists_every_case():
-    page = (Path(__file__).parents[2] / "docs/statistics.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "benchmarks/calibration.md").read_text(encoding="utf-8")
     assert all(f"| {case.kind} | {case.name} |" in page for case in CASES.values())
 
 

@@ -217,7 +217,7 @@ class Experiment(Section):
         "One vector, never swept.",
     )
     trials: Annotated[int | dict[float, int], _TRIALS] = Field(
-        description="Channels for each cell of the grid: a count, or one for each SNR or power, "
+        description="Random channels for each combination: a count, or one for each SNR or power, "
         "as in `{0: 1e3, 10: 1e5}`."
     )
     algorithm: Annotated[list[Chosen], Methods("algorithm")] = Field(

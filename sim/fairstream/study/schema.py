@@ -65,8 +65,16 @@ def reference() -> str:
     for title, section in _SECTIONS.items():
         described = schema["$defs"].get(section.__name__, schema)
         lines += ["", f"### {title}", "", described["description"], ""]
+        if section is TableKeys:
+            fields = section.model_fields.items()
+            shared = [
+                f"`{x.alias or name}`" for name, x in fields if name in FigureKeys.model_fields
+            ]
+            lines += [f"These keys work as for a figure: {', '.join(shared)}.", ""]
         lines += ["| key | takes | default | meaning |", "|---|---|---|---|"]
         for name, field in section.model_fields.items():
+            if section is TableKeys and name in FigureKeys.model_fields:
+                continue
             entry = described["properties"][key := field.alias or name]
             cells = f"`{key}`", _takes(entry), _default(field, entry), field.description
             lines.append("| {} | {} | {} | {} |".format(*cells))
