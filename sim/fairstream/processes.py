@@ -152,6 +152,10 @@ def _serve(function: Callable[[], Any], sender: Connection, note: mmap.mmap) -> 
         sender.send((None, error))
     except OSError as error:
         sender.send((None, error))
+    finally:
+        # Python would wait for the idle workers of a pool that a method keeps, as joblib does.
+        for worker in multiprocessing.active_children():
+            worker.terminate()
 
 
 def _refuse_breakpoint(*arguments: object, **settings: object) -> None:

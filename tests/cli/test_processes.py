@@ -106,6 +106,23 @@ def test_a_method_may_start_workers_and_find_its_libraries_on_pythonpath(tmp_pat
     assert summary(tmp_path, done).total_power[0] == pytest.approx(7.5)
 
 
+def test_a_pool_that_a_method_keeps_does_not_hold_up_the_run(tmp_path):
+    source = """
+        from concurrent.futures import ProcessPoolExecutor
+
+        pools = []
+
+        @fs.algorithm
+        def pooled(problem):
+            if not pools:
+                pools.append(ProcessPoolExecutor(1))
+            return problem.start * pools[0].submit(abs, -0.5).result()
+    """
+    write_methods(tmp_path, source)
+    done = run(tmp_path, algorithm="mine.py:pooled", trials=1)
+    assert summary(tmp_path, done).total_power[0] == pytest.approx(7.5)
+
+
 def _link(source, target):
     try:
         os.link(source, target)

@@ -90,12 +90,12 @@ def test_removing_simulates_nothing(bench, less):
 @pytest.mark.parametrize(
     ("edit", "why", "parts"),
     [
-        ({"fairness": ["dpca", "none"]}, "new: fairness=dpca", 6),
-        ({"metrics": ["interference_free", "tdma"]}, "new: metrics=interference_free", 2),
+        ({"fairness": ["dpca", "none"]}, "new: fairness=dpca", 8),
+        ({"metrics": ["interference_free", "tdma"]}, "new: metrics=interference_free", 5),
         ({"ber": {"detector": ["ml_whitened", "ml"]}}, "new: detector=ml_whitened", 2),
         ({"ber": {"symbols": 3}}, "symbols changed", 2),
-        (("rule.py", "0.5", "0.25"), "rule.py changed", 6),
-        (("metric.py", "1 *", "2 *"), "metric.py changed", 2),
+        (("rule.py", "0.5", "0.25"), "rule.py changed", 8),
+        (("metric.py", "1 *", "2 *"), "metric.py changed", 5),
     ],
 )
 def test_kept_designs_spare_the_beamforming(bench, monkeypatch, edit, why, parts):
