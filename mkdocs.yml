@@ -26,7 +26,7 @@ plugins:
             inherited_members: true
             merge_init_into_class: true
             separate_signature: true
-            filters: ["!^_"]
+            filters: ["!^_", "!^(Numbers|budget|by_trial|recorded_inputs)$"]  # not public
 
 markdown_extensions:
   - pymdownx.highlight

@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from latex2mathml.converter import convert
+from markdown import Extension, Markdown
+from markdown.preprocessors import Preprocessor
 from mkdocs.exceptions import PluginError
+from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, Files
 
 import fairstream
@@ -19,7 +22,31 @@ import fairstream
 ROOT = Path(__file__).parents[1]
 OUTSIDE_LINK = re.compile(r"\]\(\.\./([^)#]+?)/?(#[^)]*)?\)")
 EQUATION = re.compile(r"^```math\n(.*?)^```", re.DOTALL | re.MULTILINE)
+DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 SHOWN_IN_FOLDERS = ".yaml", ".py", ".ipynb"
+PROBLEM = """
+::: fairstream.methods.user_problem.UserProblem
+    options:
+      heading: The problem that your method gets
+      toc_label: The problem
+      members: [design, mmse, transmit, rates, normal, uniform]
+      merge_init_into_class: false
+"""
+
+
+class Doctests(Extension, Preprocessor):
+    """Shows a docstring's example as code. Markdown would take `>>>` for a quotation."""
+
+    def extendMarkdown(self, md: Markdown) -> None:
+        md.preprocessors.register(self, "doctests", priority=40)  # before fences are read
+
+    def run(self, lines: list[str]) -> list[str]:
+        return DOCTEST.sub(r"```pycon\n\g<0>\n```", "\n".join(lines)).split("\n")
+
+
+@event_priority(50)  # before mkdocstrings copies the extensions
+def on_config(config: Any) -> None:
+    config.markdown_extensions.append(Doctests())
 
 
 def on_files(files: Files, config: Any) -> Files:
@@ -45,7 +72,7 @@ def as_mathml(block: re.Match[str]) -> str:
 def api_page() -> str:
     names = [*fairstream.__all__, "results.reader.Results", "linalg"]
     intro = "# Python API\n\n[The Python interface](python.md) shows how these fit together.\n"
-    return intro + "".join(f"\n::: fairstream.{name}\n" for name in names)
+    return intro + "".join(f"\n::: fairstream.{name}\n" for name in names) + PROBLEM
 
 
 def source_page(target: str) -> str:

@@ -255,15 +255,12 @@ def as_text(method: Method) -> str:
 def as_markdown() -> str:
     lines = []
     for role, (noun, *_) in ROLES.items():
-        lines += [
-            "",
-            f"## {noun.capitalize()}",
-            "",
-            "| method | computes | notes |",
-            "|---|---|---|",
-        ]
+        lines += ["", f"## {noun.capitalize()}", "", "| method | computes |", "|---|---|"]
         for method in built_in(role):
             notes = [f"`{name}`: {takes(each)}" for name, each in method.own_parameters.items()]
-            cells = f"`{signature(method)}`", equation(method), "; ".join(notes + traits(method))
-            lines.append("| {} | {} | {} |".format(*(x.replace("|", r"\|") for x in cells)))
+            text = equation(method)
+            if notes := notes + traits(method):
+                text += f" ({'; '.join(notes)})"
+            cells = f"`{signature(method)}`", text
+            lines.append("| {} | {} |".format(*(x.replace("|", r"\|") for x in cells)))
     return "\n".join(lines) + "\n"

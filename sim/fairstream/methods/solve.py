@@ -44,9 +44,9 @@ def beamform(
 ) -> Design:
     """Run an algorithm, by name or your own, from U0 until the stop.
 
-    Where U0 has a leading axis of starts, each trial keeps the start with the best sum-rate.
-    `system` is needed for unequal users and shared transmitters. `seed` and `first_trial` give
-    an algorithm that draws random numbers those of a study.
+    Where U0 has a leading axis of starts, each trial keeps its best design. `system` is needed
+    for unequal users and shared transmitters. If the algorithm draws random numbers, `seed` and
+    `first_trial` make them the same as in a study.
 
     >>> import fairstream as fs
     >>> H, U0 = fs.draw("(2x2,1)^3", trials=5)

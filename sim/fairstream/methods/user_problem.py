@@ -29,13 +29,16 @@ class UserProblem(Problem):
     Attributes:
         H: [trial, user, transmitter, N, M]. The noise power is 1.
         start: the F to begin from, [trial, user, M, stream].
-        budgets, transmitter, weights: by transmitter, by user and by user.
-        system, snr_db, csi_error: as in the study.
+        budgets: each transmitter's power limit.
+        transmitter: each user's transmitter.
+        weights: each user's weight.
+        system: as in the study. So are `snr_db` and `csi_error`.
         side: the channel model's further arrays, by name.
-        H_mean, error_variance: the mean of the true channel given the estimate, and the variance
-            of each entry about it, [trial, user, transmitter].
-        site, site_budgets: each antenna's site, and the budgets [transmitter, site].
-        trials: their indices.
+        H_mean: the mean of the true channel given the estimate.
+        error_variance: the variance of each entry about that mean, [trial, user, transmitter].
+        site: each antenna's site.
+        site_budgets: the sites' power limits, [transmitter, site].
+        trials: the trials' indices.
     """
 
     _caller = "problem.design"

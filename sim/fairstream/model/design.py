@@ -41,8 +41,8 @@ class Design:
         budget_db: [transmitter], each one's offset from `snr_db`.
         weights: [user], for the weighted sum-rate.
         sites: the groups of each transmitter's antennas that have budgets of their own.
-        iterations, converged: of the algorithm, [trial].
-        fairness_rounds, fairness_converged: of the rule, [trial].
+        iterations: of the algorithm, [trial]. `converged` says whether it met its stop.
+        fairness_rounds: of the rule, [trial]. `fairness_converged` says whether it converged.
         target_met: [trial, user] after a rule with a target, else None.
         objective: [trial], as its method reported it, else NaN.
         arrays: further design variables by name, such as a surface's phases.

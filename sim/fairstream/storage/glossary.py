@@ -141,9 +141,12 @@ class Glossary:
 
 
 def _listed(rows: Iterable[dict[str, str]]) -> list[str]:
-    cells = ((f"`{x['column_name']}`", _plain(x["unit"]), _plain(x["meaning"])) for x in rows)
-    body = ("| {} | {} | {} |".format(*(x.replace("|", r"\|") for x in row)) for row in cells)
-    return ["| column | unit | meaning |", "|---|---|---|", *body]
+    lines = ["| column | meaning [unit] |", "|---|---|"]
+    for row in rows:
+        meaning = f"{row['meaning']} [{row['unit']}]" if row["unit"] else row["meaning"]
+        cells = f"`{row['column_name']}`", _plain(meaning)
+        lines.append("| {} | {} |".format(*(x.replace("|", r"\|") for x in cells)))
+    return lines
 
 
 def _plain(text: str) -> str:

@@ -99,7 +99,7 @@ _MATRICES = Read(_matrices, {"anyOf": [_MATRIX, {"type": "array", "items": _MATR
 
 
 class ChannelSweep(Section):
-    """The channels are the product of the values of these keys."""
+    """Every combination of these values is one channel."""
 
     file: Annotated[list[Annotated[str, text()]], Several()] = Field(
         [], description="A file of channels, relative to the study, or a list of files."

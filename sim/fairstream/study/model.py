@@ -171,7 +171,7 @@ _TRIALS = Read(
 
 
 class Ber(Section):
-    """Bit errors are counted for the product of `modulation`, `detector` and `interference`."""
+    """Errors are counted for every combination of `modulation`, `detector` and `interference`."""
 
     modulation: Annotated[list[Annotated[str, _MODULATION]], Several()] = Field(
         ["qpsk"], description="Gray-mapped constellations."
@@ -191,7 +191,7 @@ class Ber(Section):
 
 
 class Experiment(Section):
-    """A grid: the product of its systems, channels, SNRs, algorithms, stops, starts and rules."""
+    """Every combination of systems, channels, SNRs, algorithms, stops, starts and rules."""
 
     system: Annotated[list[Annotated[str, _SYSTEM]], Several()] = Field(
         description="`(MxN,d)^K`: K users with M transmit antennas, N receive antennas and d "
@@ -259,8 +259,8 @@ class Experiment(Section):
     save_designs: Annotated[bool | None, _FLAG_OR_DEFAULT] = Field(
         None,
         description="Keep the algorithm's designs, so that later rules, detectors and metrics "
-        "reuse them. By default under an ε stop, several starts or your own algorithm, unless "
-        "`save_trials` is false.",
+        "reuse them. This is the default with a tolerance as the stop, several starts or your own "
+        "algorithm, unless `save_trials` is false.",
     )
     precision: Annotated[dict[str, float] | None, PRECISION] = Field(
         None,
