@@ -10,7 +10,9 @@ PYTHON_VERSIONS := 3.11 3.12 3.13
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile "$(STUDY)"
 
+# Where Python may write no bytecode, each of the tests' many processes would compile the package.
 test: .venv/installed
+	$(BIN)/python -m compileall -q sim
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist loadscope
 
 lint: .venv/installed

@@ -20,6 +20,8 @@ def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
         f"""
         export PYTHONPATH={shlex.quote(str(install))}
         python -c 'from fairstream.workflow import ROOT; print(ROOT)'
+        fairstream init --example surface
+        fairstream try surface/study.yaml --trials 1
         fairstream init
         printf '%s\\n' 'from fairstream.workflow import SNAKEFILE' \\
             'config["study"] = "study.yaml"' 'include: SNAKEFILE' > Snakefile
@@ -31,6 +33,6 @@ def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
         work,
     )
     assert done.stdout.startswith(str(install))
-    assert done.stdout.endswith("18 rows\n")
+    assert "surface.py:alternating" in done.stdout and done.stdout.endswith("18 rows\n")
     assert not fs.open_results(work / "results/study").summary.failed.any()
     assert {path: path.stat().st_mtime_ns for path in install.rglob("*")} == before
