@@ -108,7 +108,7 @@ def test_two_studies_in_one_folder(tmp_path):
     assert f"holds the tables of another study, {first}" in invoke("status", second)
     run_in_process(second.read_text(), tmp_path, name="second")
 
-    assert f"Spared 4 files of another study, {first}" in invoke("clean", second, "--yes")
+    assert f"Kept 4 files of another study, {first}" in invoke("clean", second, "--yes")
     assert len([*out.rglob("0-20*.h5")]) == 6
     assert "Deleted 2 files" in invoke("clean", first, "--yes")  # those of its first seed
     for study in first, second:

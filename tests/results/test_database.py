@@ -159,10 +159,10 @@ def test_merge_takes_sound_files_and_replaces_nothing(tmp_path, monkeypatch):
     listed = invoke("merge", theirs.path, mine, "--dry-run")
     assert f"{theirs.jobs.shard[0]}\n" in listed and listed.count("Skipped") == 2
     assert contents(mine) == before
-    assert "Took over 1 files" in invoke("merge", theirs.path, mine)
+    assert "Copied 1 files" in invoke("merge", theirs.path, mine)
     assert contents(mine) == before | {theirs.jobs.shard[0]: new.read_bytes()}
     merged = run_in_process(whole, tmp_path / "mine")
     assert (merged.jobs.processor == "theirs").tolist() == [True, False, False, False]
     assert merged.trials.equals(theirs.trials)
-    assert "Took over 5 files" in invoke("merge", mine, tmp_path / "new")
+    assert "Copied 5 files" in invoke("merge", mine, tmp_path / "new")
     assert "no shards or inputs" in invoke("merge", tmp_path / "no", mine, fails=True)

@@ -83,9 +83,9 @@ def _spare_other_studies(plan: Plan, files: list[Path]) -> list[Path]:
     for study, folders in owners.items():
         left = [path for path in files if path.parent not in folders]
         if spared := len(files) - len(left):
-            print(f"Spared {spared:,} files of another study, {study}.")
+            print(f"Kept {spared:,} files of another study, {study}.")
             if records[study] and not study.exists():
-                print("If it is gone for good, delete its plans:", *records[study], sep="\n  ")
+                print("If you no longer need it, delete its plans:", *records[study], sep="\n  ")
         files = left
     return files
 

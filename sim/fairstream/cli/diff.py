@@ -16,7 +16,7 @@ def show_diff(folder: Path, before: Path | None, form: str) -> None:
             return
         if not before and results.earlier:
             when = results.earlier.provenance.get("finished", "an earlier release")
-            print(f"Against the last run with other numbers, of {when}.")
+            print(f"Compared with the last run that gave other numbers, of {when}.")
         if table.empty:
             print("Nothing moved.")
             return

@@ -36,7 +36,7 @@ def merge(source: Path, target: Path, *, dry_run: bool) -> None:
                 shutil.copyfile(source / name, temporary)
     finally:
         lock.release()
-    print(f"Took over {amount}.{had} Run the study to use them.")
+    print(f"Copied {amount}.{had} Run the study to use them.")
 
 
 def _sound(source: Path, names: list[str]) -> Iterator[str]:

@@ -80,7 +80,7 @@ def _follow(
     try:
         return follow(plan, start, progress, on_tables)
     except KeyboardInterrupt:
-        progress.say("Stopped. Finished shards are kept: run again to go on.")
+        progress.say("Stopped. Finished shards are kept: run again to continue.")
         sys.exit(130)
     finally:
         progress.clear()

@@ -27,7 +27,7 @@ def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
             for point, count in zip(plan.points, inventory.trials, strict=True)
             if point.has_reached(inventory.round, count) and count < point.trials
         )
-        print(f"Points short of their min_errors or precision can add up to {duration(most)}.")
+        print(f"Reaching min_errors or precision may take up to {duration(most)} more.")
     if missing.files or not has_tables(plan):
         print(f"The tables and the report are still to be made, in {plan.folder}")
     elif not has_report(plan):
