@@ -45,11 +45,12 @@ def test_the_tables_fit_a_column_and_the_figures_a_page(paper, tmp_path):
     )
 
 
-def test_the_page_stands_alone_and_starts_with_the_verdicts(paper):
+def test_the_page_stands_alone_and_starts_with_the_figures(paper):
     html = (paper.path / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r"<h2[^>]*>(.*?)<", html)[:3] == ["Verdicts", "Audit", "Figures"]
+    assert re.findall(r"<h2[^>]*>(.*?)<", html)[:3] == ["Figures", "Verdicts", "Audit"]
     assert all(
-        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', html)
+        link.startswith(("data:", "#")) or (paper.path / link).is_file()
+        for link in re.findall(r'(?:src|href)="(.*?)"', html)
     )
     assert len(re.findall(r"<figcaption>Figure \d\. ", html)) == 9
     assert "need at least 400 channels" in html and "fewer channels than the paper" in html

@@ -50,13 +50,18 @@ def test_a_grid_shows_its_comparison_and_nothing_constant(grid):
     assert (grid.path / "tables/means-e.tex").exists()
 
 
-def test_the_findings_come_first_and_give_the_paired_lead(grid, tmp_path):
-    assert text_of(grid).split()[0] == "Findings"
-    assert "max_sinr leads at all 8 points" in text_of(grid, "Findings")
+def test_the_findings_follow_what_was_run_and_give_the_paired_lead(grid, tmp_path):
+    assert text_of(grid).strip().startswith("What was run")
+    assert "iter=4 and iter=8" in text_of(grid, "What was run")
+    page = (grid.path / "report.html").read_text(encoding="utf-8")
+    assert 'alt="figures/means-e-1"' in page.partition(">Audit</h2>")[0]
+    links = re.findall(r'href="((?:figures|tables)/.*?)"', page)
+    assert "figures/means-e-1.pdf" in links and all((grid.path / x).exists() for x in links)
+    assert "max_sinr has the highest sum-rate at all 8 points." in text_of(grid, "Findings")
     results = run(tmp_path, algorithm="[dia, max_sinr, max_sinr_modified]", trials=100)
     rates = [results.table("trials", algorithm=x).sum_rate for x in ("max_sinr", "dia")]
     low, high = stats.ttest_rel(*rates).confidence_interval()
-    said = r"max_sinr\w* are equal but for rounding, (\S+) ± (\S+) bit/s/Hz .* above dia"
+    said = r"(?s)max_sinr\w* share the highest sum-rate.*3 dia \S+ ± \S+ −(\S+) ± (\S+)"
     lead, reach = map(float, re.search(said, text_of(results, "Findings")).groups())
     assert (lead, reach) == pytest.approx(((high + low) / 2, (high - low) / 2), abs=0.05)
 

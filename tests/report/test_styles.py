@@ -77,7 +77,9 @@ def test_formats_a_long_caption_and_a_curve_along_the_stop(styled):
 
 @needs_latex
 def test_a_formula_reaches_a_table_only_if_matplotlib_accepts_it(styled, tmp_path):
-    latex = table(styled, {"value": "sum_rate", "columns": "algorithm"}).files()["tex"]
+    latex = table(
+        styled, {"value": "sum_rate", "rows": "algorithm", "columns": ["stop", "snr_db"]}
+    ).files()["tex"]
     assert rb"$\alpha = \frac{1}{2}$" in latex and rb"\${\textbackslash}oops\$" in latex
     (tmp_path / "t.tex").write_bytes(latex)
     typeset(tmp_path, [tmp_path / "t.tex"])
@@ -105,6 +107,7 @@ def test_curves_that_coincide_differ_in_dash_and_in_an_open_marker(results):
     assert lines[0].get_zorder() < lines[1].get_zorder()
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_a_sign_that_the_font_lacks_is_warned_of(results):
     assert "font lacks 速率" in plot(results, RATE | {"from": "main", "ylabel": "速率"}).caption
     assert "lacks" not in plot(results, RATE | {"from": "main", "ylabel": "ℓ₁ ≈ ∞"}).caption

@@ -1,4 +1,4 @@
-"""The page for config/paper.yaml: verdicts first, then figures, tables and evidence."""
+"""The page for config/paper.yaml: figures first, then verdicts, tables and evidence."""
 
 from math import inf
 from string import ascii_lowercase
@@ -109,8 +109,17 @@ def page_of(results: Results) -> Page:
     judged = verdicts(tried)
 
     page = Page("Sub-Stream Fairness and Numerical Correctness in MIMO Interference Channels")
-    page.heading("Verdicts")
+    page.text(
+        "This run repeats the simulations of the paper by Yetis, Zeng, Anand, Guan and Gunawan. "
+        "Our versions of its figures come first, and then the verdicts on its numbers and claims."
+    )
     add_method_warnings(page, results)
+    add_entries(page, results, "figures")
+    for number, (chart, caption) in enumerate(error_figures(results), start=6):
+        page.figure(f"fig{number}", chart, f"Figure {number}. {caption} Bands are 95% intervals.")
+    figures.add_figure(page, traces)
+
+    page.heading("Verdicts")
     _add_verdicts(page, judged, trials.count)
     page.text(
         "As stated, max-SINR has the filter of the paper's eq. 4, which leaves a user's own "
@@ -123,12 +132,7 @@ def page_of(results: Results) -> Page:
     if any(counted[snr_of(number.row)] < number.channels for number in in_table_4):
         page.warning("Table IV's ranges are wide: this run has fewer channels than the paper.")
     _add_claims(page, claims(results, trials, traces))
-    add_audit(page, results, comparisons_of(results))
-
-    add_entries(page, results, "figures")
-    for number, (chart, caption) in enumerate(error_figures(results), start=6):
-        page.figure(f"fig{number}", chart, f"Figure {number}. {caption} Bands are 95% intervals.")
-    figures.add_figure(page, traces)
+    add_audit(page, results, comparisons_of(results), is_brief=True)
 
     add_entries(page, results, "tables")
     page.heading("Tables I to IV")

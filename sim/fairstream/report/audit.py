@@ -55,7 +55,10 @@ class Concern(NamedTuple):
     rows: pd.DataFrame  # keys and `found`, the worst first
 
 
-def add_audit(page: Page, results: Results, comparisons: list[Comparison]) -> None:
+def add_audit(
+    page: Page, results: Results, comparisons: list[Comparison], *, is_brief: bool = False
+) -> None:
+    """One table of the concerns, and unless it is to be brief, the rows of each."""
     page.heading("Audit")
     labels, (rates, estimator) = Labels(results), estimated(results, "sum_rate")
     rates = rates.sort_values("trials", ascending=False, kind="stable").dropna(subset="y")
@@ -75,9 +78,14 @@ def add_audit(page: Page, results: Results, comparisons: list[Comparison]) -> No
     concerns += _rough_error_rates(results)
     concerns += _hidden_trials(results)
 
-    for concern in concerns:
-        _add_concern(page, results, concern)
-    if not concerns:
+    if concerns:
+        table = pd.DataFrame(_summary(results, concern) for concern in concerns)
+        caption = f"How these numbers may mislead: {_counted(table, 'warning')}."
+        page.table(table, f"{caption} tables/audit.csv has all rows.", folded=is_brief)
+        for concern in concerns:
+            if len(concern.rows) > 1 and not is_brief:
+                _add_rows(page, results, concern)
+    else:
         page.text(
             "Nothing to report: no order changes with the stop, the starts or the detector, no "
             "algorithm was seen climbing, the trials suffice, none failed, all converged, and no "
@@ -92,20 +100,27 @@ def add_audit(page: Page, results: Results, comparisons: list[Comparison]) -> No
     page.attach_csv("audit", pd.concat(rows).reindex(columns=["doubt", *KEYS, *CURVE, "found"]))
 
 
-def _add_concern(page: Page, results: Results, concern: Concern) -> None:
+def _varied_keys(results: Results, rows: pd.DataFrame) -> list[str]:
+    keys = varied(results.grid.cells, KEYS) + varied(results.ber_summary, CURVE)
+    return [key for key in keys if key in rows]
+
+
+def _summary(results: Results, concern: Concern) -> dict[str, str]:
     (title, text, remedy, rows), labels, cells = concern, Labels(results), results.grid.cells
-    keys = [x for x in varied(cells, KEYS) + varied(results.ber_summary, CURVE) if x in rows]
+    keys = _varied_keys(results, rows)
     # The worst case is named without the keys that are fixed in its experiment.
     cells = cells[cells.experiment.isin(rows.head(1).get("experiment", cells.experiment))]
     fixed = [key for key in list(KEYS)[1:] if not varied(cells, [key])]
     [place] = labels.names(*labels.as_typed(rows.head(1), [x for x in keys if x not in fixed]))
-    worst = ", ".join(filter(None, ["Worst case" if len(rows) > 1 else "Found", place]))
-    page.warning(f"{text} {worst}: {rows.found.iloc[0]}. {remedy}", title)
-    if len(rows) == 1:
-        return
-    first, keys = labels.as_typed(rows.head(_MOST_LISTED), keys)
+    worst = ": ".join(filter(None, [place, rows.found.iloc[0]]))
+    return {"warning": f"{title} {text}", "worst case": worst, "remedy": remedy}
+
+
+def _add_rows(page: Page, results: Results, concern: Concern) -> None:
+    labels, rows = Labels(results), concern.rows
+    first, keys = labels.as_typed(rows.head(_MOST_LISTED), _varied_keys(results, rows))
     table = pd.DataFrame({labels.term(key).label: labels.values(first, key) for key in keys})
-    caption = "The rows."
+    caption = f"The rows: {concern.title}"
     if len(rows) > _MOST_LISTED:
         caption += f" Only {_MOST_LISTED} are listed; tables/audit.csv has all."
     page.table(table.assign(found=first.found.tolist()), caption, folded=True)

@@ -6,7 +6,7 @@ from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
 from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
-from fairstream.report.findings import add_findings, comparisons_of
+from fairstream.report.findings import add_findings, add_setting, comparisons_of
 from fairstream.report.page import Page, add_entries, drawn_experiments
 from fairstream.report.style import settings_of, theme
 from fairstream.results.reader import Results, open_results
@@ -38,6 +38,7 @@ def _page(results: Results) -> Page:
                 f"config/paper.yaml. What is missing: {error}"
             )
     held = comparisons_of(results)
+    add_setting(page, results)
     add_findings(page, results, held)
     add_audit(page, results, held)
     for kind in "figures", "tables":

@@ -4,6 +4,7 @@ Points are frames of `curve`, `x`, `y` and the interval `low`, `high`. A column 
 point's style, where its curve does not.
 """
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from io import BytesIO
@@ -38,9 +39,8 @@ class ThemedFigure(Figure):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         # Matplotlib looks these up only when it draws.
-        self._fonts: Settings = dict(
-            mpl.rcParams.find_all(r"^font\.|^mathtext\.|fonttype|hashsalt")
-        )
+        keys = [key for key in mpl.rcParams if re.search(r"^font|^mathtext|fonttype|hashsalt", key)]
+        self._fonts: Settings = {key: mpl.rcParams[key] for key in keys}
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with mpl.rc_context(unless_changed(self._fonts)):
@@ -152,6 +152,7 @@ class Chart:
     ) -> None:
         self.panels, self.styles, self.formats = panels, styles, formats or ["pdf"]
         self.figure: Any = panels[0].figure
+        self.experiments: list[str] = []  # that it draws from
         self.left_out = 0  # points that have no place on their axes
         self._drawn: list[pd.DataFrame] = []
 

@@ -106,6 +106,7 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
         axes.set_title(title or panels[0].title)
 
     chart = Chart(frames, dict(zip(points.line, points["style"], strict=True)), view.formats)
+    chart.experiments = list(points.experiment.unique())
     for number, (frame, panel) in enumerate(zip(frames, panels, strict=True)):
         _draw(chart, number, panel, view, slanted > 0)
         is_inner = has_one_y and frame.bbox.x0 > frames[0].bbox.x1
@@ -268,8 +269,7 @@ def _legend_styles(points: pd.DataFrame) -> dict[str, Style]:
         return curves if any(curves) else firsts
     plain = Style.number(0)
     colours = {x: plain._replace(color=y.color, marker=y.marker) for x, y in firsts.items()}
-    marker = "o" if "at" in points or points.is_measured.any() else ""
-    dashes = {x: style._replace(color="#555555", marker=marker) for x, style in seconds.items()}
+    dashes = {x: style._replace(color="#555555", marker="o") for x, style in seconds.items()}
     return dashes if points.has_unnamed_colours.any() else colours | dashes
 
 

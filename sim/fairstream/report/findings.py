@@ -1,6 +1,6 @@
 """Who leads where and by how much, and where the data show no lead."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -9,18 +9,19 @@ import pandas as pd
 
 from fairstream.engine.checks import known_warnings
 from fairstream.report.caption import UNRELIABLE, distinct
-from fairstream.report.formatting import plain, with_intervals
-from fairstream.report.labels import Labels, listed
-from fairstream.report.page import Page
+from fairstream.report.formatting import with_intervals
+from fairstream.report.labels import Labels, listed, with_unit
+from fairstream.report.page import Finding, Page
 from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.estimator import estimated
 from fairstream.results.reader import Results
 from fairstream.results.statistics import standings
+from fairstream.storage.schema import KEYS
 from fairstream.study.grid import ALL_KEYS, points, varied
 
 MOST_EXPERIMENTS = 12
 _MOST_ROWS = 2000  # of one comparison
-_MOST_SENTENCES, _MOST_POINTS = 4, 400
+_MOST_RANKS, _MOST_POINTS = 8, 400
 _SUBJECTS = "algorithm", "fairness", "detector", "stop", "starts", "channel", "system"
 _COLUMNS = "rank", "y", "difference", "low", "high", "p", "tied", "unreliable", "caveat"
 
@@ -78,7 +79,9 @@ def _of_experiment(results: Results, caveats: Caveats, name: str) -> Iterator[Co
         rows["own"] = list(zip(rows.y, rows.low, rows.high, rows.unreliable, strict=True))
         keys, best = varied(rows, ALL_KEYS), Labels(results).term(metric).best
         subjects = varied(rows, _SUBJECTS[:2]) or varied(rows, _SUBJECTS)[:1] or ["algorithm"]
-        for subject in ["fairness"] if metric == "weakest_sinr" else subjects:
+        if metric == "weakest_sinr":
+            subjects = ["fairness"]
+        for subject in subjects:
             others = [key for key in keys if key != subject]
             found = points(rows, others)
             kept = [found[n] for n in spread_over(len(found), max(1, _MOST_ROWS // len(found[0])))]
@@ -95,25 +98,46 @@ def add_method_warnings(page: Page, results: Results) -> None:
         page.warning(warning)
 
 
+def add_setting(page: Page, results: Results) -> None:
+    """A row for each experiment, with the values of its keys."""
+    labels, lines = Labels(results), []
+    for name, rows in results.summary.groupby("experiment", sort=False):
+        line = {"experiment": name}
+        rows, keys = labels.as_typed(rows, list(KEYS)[1:])
+        for key in keys:
+            values = labels.values(rows.drop_duplicates(key), key)
+            if key in ("snr_db", "power_dbm") and len(values) > 3:
+                values = [f"{len(values):,} values from {values[0]} to {values[-1]}"]
+            line[labels.term(key).label] = listed(values, most=6)
+        counts = dict.fromkeys([rows.trials.min(), rows.trials.max()])
+        lines.append(line | {"trials": " to ".join(f"{count:,}" for count in counts)})
+    table = pd.DataFrame(lines)
+    unused = table.isin(["1 start", "no rule", "no stop"]).all()
+    page.heading("What was run")
+    caption = f"Each trial is one channel. The seed is {results.provenance['seed']}."
+    page.table(table.loc[:, ~unused], caption, folded=len(table) > MOST_EXPERIMENTS)
+
+
 def add_findings(page: Page, results: Results, comparisons: list[Comparison]) -> None:
     page.heading("Findings")
     add_method_warnings(page, results)
     labels = Labels(results)
     by_experiment = [(name, list(x)) for name, x in groupby(comparisons, lambda x: x.experiment)]
     for name, own in by_experiment[:MOST_EXPERIMENTS]:
-        items = [(_topic(labels, each), " ".join(_sentences(labels, each))) for each in own]
+        findings = [_finding(labels, each) for each in own if not _is_constant(each)]
         if any(each.has_rivals and not each.is_paired for each in own):
-            items.append(
-                ("", "These tests are unpaired, so cautious. save_trials: true pairs them.")
+            findings[-1].notes.append(
+                "These tests are unpaired, so they may miss a lead. save_trials: true pairs them."
             )
-        page.items(name, [(topic, text) for topic, text in items if text])
+        page.findings(name, findings)
         for each in own:
-            if each.has_rivals and len(each.others) > 1 and len(each.rankings) <= _MOST_POINTS:
-                caption = f"{_topic(labels, each)} The leaders at each point."
+            if each.has_rivals and each.others and len(each.rankings) <= _MOST_POINTS:
+                caption = f"The leaders in {labels.term(each.metric).label} at each point."
                 page.table(_leaders(labels, each), caption, folded=True)
     page.text(
-        "A lead counts if it passes a t-test on shared channels at 5%, with Holm's correction over "
-        "all pairs at each point. tables/findings.csv has every rank."
+        "A point is one setting, such as one SNR. A method leads there if it beats every other in "
+        "a t-test on shared channels, at 5% with Holm's correction over all pairs. ± gives the 95% "
+        "interval. tables/findings.csv has the ranks at every point."
     )
     ranks = pd.DataFrame(
         row
@@ -126,79 +150,106 @@ def add_findings(page: Page, results: Results, comparisons: list[Comparison]) ->
     page.attach_csv("findings", ranks[columns].rename(columns={"y": "value"}))
 
 
-def _topic(labels: Labels, comparison: Comparison) -> str:
-    term = labels.term(comparison.metric)
-    text = term.label
-    if comparison.has_rivals:
-        text = f"{term.best}est {text}, by {labels.term(comparison.subject).label}"
-    return f"{text[0].upper()}{text[1:]}."
+def _is_constant(comparison: Comparison) -> bool:
+    """Such as a bound, which no method changes."""
+    if not comparison.has_rivals or comparison.metric in ("sum_rate", "ber"):
+        return False
+    return all(row["is_rounding"] for each in comparison.rankings for row in each.rows)
 
 
-def _sentences(labels: Labels, comparison: Comparison) -> Iterator[str]:
+def _finding(labels: Labels, comparison: Comparison) -> Finding:
     rankings = [each for each in comparison.rankings if np.isfinite(each.rows[0]["y"])]
     if not rankings:
-        yield "There is none, as every trial failed."
-        return
-    are_equal = all(row["is_rounding"] for each in rankings for row in each.rows)
-    if not comparison.has_rivals:
-        yield from _range(labels, comparison, pd.DataFrame(each.rows[0] for each in rankings))
-    elif are_equal and comparison.metric not in ("sum_rate", "ber"):
-        return  # such as a bound, which no method changes
-    else:
-        yield from _leads(labels, comparison, rankings)
-    yield from distinct(caveat for each in rankings for caveat in each.caveats)
+        sentence = f"There is no {labels.term(comparison.metric).label}, as every trial failed."
+        return Finding(sentence, [], pd.DataFrame(), "")
+    notes = distinct(caveat for each in rankings for caveat in each.caveats)
     if comparison.skipped:
-        yield f"Another {comparison.skipped:,} points were not tested."
+        notes.append(f"Another {comparison.skipped:,} points were not tested.")
+    firsts = pd.DataFrame(each.rows[0] for each in rankings)
+    if not comparison.has_rivals:
+        ends = firsts.loc[[*dict.fromkeys([firsts.y.idxmin(), firsts.y.idxmax()])]]
+        if any(unreliable for *_, unreliable in ends.own):
+            notes.append(f"That interval is unreliable: {UNRELIABLE}")
+        return Finding(_range(labels, comparison, ends), notes, pd.DataFrame(), "")
+
+    metric, supported = (
+        labels.term(comparison.metric).label,
+        [x for x in rankings if x.is_supported],
+    )
+    if not supported:
+        return Finding(f"The data support no ranking by {metric}.", notes, pd.DataFrame(), "")
+    if len(supported) < len(rankings):
+        is_unsupported = np.array([not each.is_supported for each in rankings])
+        place = labels.where(firsts, is_unsupported, comparison.others)
+        notes.insert(0, f"The data support no ranking{place}.")
+    if rough := sum(bool(x.runner_up and x.runner_up["unreliable"]) for x in supported):
+        notes.append(f"At {rough:,} of the points the lead's interval is unreliable: {UNRELIABLE}")
+
+    rows = pd.DataFrame(row for each in rankings for row in each.rows)
+    names = dict(
+        zip(rows[comparison.subject], labels.values(rows, comparison.subject), strict=True)
+    )
+    sentence = _lead(labels, comparison, rankings, names)
+    shown = max(reversed(supported), key=lambda each: each.rows[0]["snr_db"])
+    [point] = labels.names(*labels.as_typed(pd.DataFrame(shown.rows[:1]), comparison.others))
+    caption = f"Ranks at {point}" if point else "Ranks"
+    if len(shown.rows) > _MOST_RANKS:
+        caption += f" (the first {_MOST_RANKS} of {len(shown.rows):,})"
+    return Finding(sentence, notes, _ranks(labels, comparison, shown, names), caption)
 
 
-def _leads(labels: Labels, comparison: Comparison, rankings: list[Ranking]) -> Iterator[str]:
-    subject, rows = comparison.subject, pd.DataFrame(row for x in rankings for row in x.rows)
-    names = dict(zip(rows[subject], labels.values(rows, subject), strict=True))
-    if subject == "fairness":
-        names["none"] = "“no rule”"
-    # The numbers of the points, by their leaders.
-    clear, tied, unsupported = dict[tuple, list[int]](), dict[tuple, list[int]](), list[int]()
+def _lead(
+    labels: Labels, comparison: Comparison, rankings: list[Ranking], names: dict[Any, str]
+) -> str:
+    """One sentence, on the two who lead at the most points."""
+    subject, term = comparison.subject, labels.term(comparison.metric)
+    led: dict[tuple[str, ...], list[int]] = {}  # the numbers of the points, by their leaders
     for number, ranking in enumerate(rankings):
         top = [row for row in ranking.rows if row["tied"]]
-        leaders = tuple(names[x] for x in names if x in {row[subject] for row in top})
-        if not ranking.is_supported:
-            unsupported.append(number)
-        elif len(top) == 1 or (all(row["is_rounding"] for row in top) and top[0]["y"] != 0):
-            clear.setdefault(leaders, []).append(number)
-        else:
-            tied.setdefault(leaders, []).append(number)
-    if len(tied) > 2:
-        tied = {(): [number for numbers in tied.values() for number in numbers]}
+        are_equal = all(row["is_rounding"] for row in top) and top[0]["y"] != 0
+        if ranking.is_supported and (len(top) == 1 or are_equal):
+            leaders = {row[subject] for row in top}
+            led.setdefault(tuple(names[x] for x in names if x in leaders), []).append(number)
+    if not led:
+        return f"No {labels.term(subject).label} leads all others in {term.label} significantly."
     firsts = pd.DataFrame(each.rows[0] for each in rankings)
 
-    def place(numbers: list[int]) -> str:
-        return labels.where(firsts, firsts.index.isin(numbers), comparison.others)
+    def who(leaders: tuple[str, ...]) -> str:
+        return listed("“no rule”" if name == "no rule" else name for name in leaders)
 
-    def margin(numbers: list[int]) -> str:
-        """Empty unless somebody is beaten at each of these points."""
-        beaten = [row for number in numbers if (row := rankings[number].runner_up)]
-        if len(beaten) < len(numbers):
-            return ""
-        rivals = listed((names[row[subject]] for row in beaten), "or")
-        return f"{_margin(beaten, labels.term(comparison.metric).unit)} {rivals}"
+    def place(leaders: tuple[str, ...]) -> str:
+        return labels.where(firsts, firsts.index.isin(led[leaders]), comparison.others)
 
-    ordered = sorted(clear.items(), key=lambda each: -len(each[1]))
-    for leaders, numbers in ordered[:_MOST_SENTENCES]:
-        verb = "leads" if len(leaders) == 1 else "are equal but for rounding"
-        claim, lead = f"{listed(leaders)} {verb}{place(numbers)}", margin(numbers)
-        yield f"{claim}, {lead}." if lead else f"{claim}."
-    if unsaid := sum(len(numbers) for _, numbers in ordered[_MOST_SENTENCES:]):
-        yield f"Others lead at {unsaid:,} of the points."
-    for leaders, numbers in sorted(tied.items(), key=lambda each: -len(each[1])):
-        between = f" between {listed(leaders)}" if leaders else ""
-        yield f"No lead is significant{between}{place(numbers)}."
-        if leaders and (lead := margin(numbers)):
-            yield f"The best is {lead}."
-    runners_up = (each.runner_up for each in rankings if each.is_supported)
-    if rough := [n for n, row in enumerate(runners_up) if row and row["unreliable"]]:
-        yield f"At {len(rough):,} of the points the lead's interval is unreliable: {UNRELIABLE}"
-    if unsupported:
-        yield f"The data support no ranking{place(unsupported)}."
+    most, *others = sorted(led, key=lambda leaders: -len(led[leaders]))
+    verb = "has" if len(most) == 1 else "share"
+    sentence = f"{who(most)} {verb} the {term.best}est {term.label}{place(most)}"
+    if others:
+        sentence += f", and {who(others[0])}{place(others[0])}"
+    if len(others) > 1:
+        sentence += f"; others lead at {sum(len(led[x]) for x in others[1:]):,} of the points"
+    elif sum(map(len, led.values())) < len(rankings):
+        sentence += "; elsewhere there is no clear leader"
+    return f"{sentence}."
+
+
+def _ranks(
+    labels: Labels, comparison: Comparison, ranking: Ranking, names: dict[Any, str]
+) -> pd.DataFrame:
+    rows = [row for row in ranking.rows[:_MOST_RANKS] if np.isfinite(row["y"])]
+    gaps = with_intervals([(row["difference"], row["low"], row["high"]) for row in rows[1:]])
+    for number, row in enumerate(rows[1:]):
+        if row["is_rounding"]:
+            gaps[number] = "equal"
+        elif row["tied"]:
+            gaps[number] += " (tied)"
+    return pd.DataFrame(
+        {
+            "rank": [row["rank"] for row in rows],
+            labels.term(comparison.subject).label: [names[row[comparison.subject]] for row in rows],
+            with_unit(labels.term(comparison.metric)): with_intervals([x["own"][:3] for x in rows]),
+            "gap to the best": ["", *gaps],
+        }
+    )
 
 
 def _leaders(labels: Labels, comparison: Comparison) -> pd.DataFrame:
@@ -218,31 +269,13 @@ def _leaders(labels: Labels, comparison: Comparison) -> pd.DataFrame:
     return named.pivot_table("who", "setting", "column", ", ".join, sort=False).reset_index()
 
 
-def _margin(beaten: list[dict], unit: str) -> str:
-    """The best's lead over the first that it beats."""
-    with np.errstate(divide="ignore"):
-        shares = _span((100 * abs(np.divide(row["difference"], row["y"])) for row in beaten), "%")
-    side = "above" if beaten[0]["difference"] < 0 else "below"
-    if len(beaten) == 1:
-        ends = sorted(abs(beaten[0][key]) for key in ("difference", "low", "high"))
-        [gap] = with_intervals([(ends[1], ends[0], ends[2])])
-    else:
-        gap = _span(abs(row["difference"]) for row in beaten)
-    return f"{gap} {unit.removesuffix('linear')}".rstrip() + f" ({shares}) {side}"
-
-
-def _span(values: Iterable[float], unit: str = "") -> str:
-    ordered = sorted(values)
-    return " to ".join(dict.fromkeys(plain(x, 2) + unit for x in (ordered[0], ordered[-1])))
-
-
-def _range(labels: Labels, comparison: Comparison, rows: pd.DataFrame) -> Iterator[str]:
-    """Where there are no rivals."""
-    ends = rows.loc[[*dict.fromkeys([rows.y.idxmin(), rows.y.idxmax()])]]
-    places, found = labels.names(*labels.as_typed(ends, comparison.others)), []
+def _range(labels: Labels, comparison: Comparison, ends: pd.DataFrame) -> str:
+    """Where there are no rivals. `ends` are the rows of the least and the largest value."""
+    term, found = labels.term(comparison.metric), []
+    places = labels.names(*labels.as_typed(ends, comparison.others))
     for own, place in zip(ends.own, places, strict=True):
-        text = f"{with_intervals([own[:3]])[0]} {labels.term(comparison.metric).unit}".rstrip()
+        text = f"{with_intervals([own[:3]])[0]} {term.unit}".rstrip()
         found.append(f"{text} ({place})" if place else text)
-    yield f"It runs from {found[0]} to {found[1]}." if len(found) > 1 else f"It is {found[0]}."
-    if any(unreliable for *_, unreliable in ends.own):
-        yield f"That interval is unreliable: {UNRELIABLE}"
+    if len(found) == 1:
+        return f"The {term.label} is {found[0]}."
+    return f"The {term.label} runs from {found[0]} to {found[1]}."

@@ -64,8 +64,8 @@ def points(text: str, is_bold: bool = False, math: bool = False) -> float:
     """The width in Times, the font of IEEE's journals."""
     width = 0.0
     for part, is_formula in pieces(text, math):
-        if is_formula:  # LaTeX sets it in Computer Modern, a little wider than Matplotlib does
-            width += 1.2 * 72 * inches(part, SIZE, math_fontfamily="cm")
+        if is_formula:  # LaTeX sets it in Computer Modern, up to 40% wider than Matplotlib does
+            width += 1.4 * 72 * inches(part, SIZE, math_fontfamily="cm")
         else:
             width += sum(_width(character, is_bold) for character in part)
     return width
@@ -74,12 +74,13 @@ def points(text: str, is_bold: bool = False, math: bool = False) -> float:
 @cache
 @theme()  # which is silent about a sign that the font lacks
 def _width(character: str, is_bold: bool) -> float:
-    """STIX has the widths of Times. What stands in a formula is wider, by up to a third."""
+    """STIX has the widths of Times. What stands in a formula is wider: ± by half."""
     plain = unicodedata.normalize("NFKC", character)  # a superscript counts as its digit
     font = {"family": "STIXGeneral", "weight": "bold" if is_bold else "normal"}
     width = 72 * (inches(f"|{plain}|", SIZE, **font) - inches("||", SIZE, **font))
-    is_wider = plain == character and "ensuremath" in escaped(character)
-    return width * (1.35 if is_wider else 1.01)
+    if plain == character and "ensuremath" in escaped(character):
+        return width * (1.7 if is_bold else 1.5)
+    return width * 1.01
 
 
 Label = tuple[str, ...]

@@ -5,7 +5,7 @@ import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -24,6 +24,13 @@ from fairstream.values import spell
 _PIXELS, _UNFOLDED_ROWS = 130, 30  # to an inch of a figure; of a table
 
 
+class Finding(NamedTuple):
+    sentence: str
+    notes: list[str]  # what limits it
+    ranks: pd.DataFrame  # at one point; empty where there is no ranking
+    caption: str  # of the ranks
+
+
 class Page:
     """Held in memory, so that a report that gives up leaves nothing behind."""
 
@@ -31,6 +38,7 @@ class Page:
         self.title = title
         self._blocks: list[dict[str, Any]] = []
         self._files: dict[str, bytes] = {}
+        self._main_figures: dict[str, dict[str, Any]] = {}  # by experiment
 
     def heading(self, text: str) -> None:
         self._add("heading", text)
@@ -38,16 +46,26 @@ class Page:
     def text(self, text: str) -> None:
         self._add("text", text)
 
-    def items(self, lead: str, items: Sequence[tuple[str, str]]) -> None:
-        self._add("items", lead, lines=items)
+    def findings(self, experiment: str, findings: Sequence[Finding]) -> None:
+        """Beside them stands the experiment's first figure, which may be added later."""
+        self._add("findings", experiment, findings=findings)
 
-    def warning(self, text: str, lead: str = "") -> None:
-        self._add("warning", text, lead=lead)
+    def warning(self, text: str) -> None:
+        self._add("warning", text)
 
-    def figure(self, name: str, chart: Chart, caption: str, keys: Mapping | None = None) -> None:
+    def figure(
+        self,
+        name: str,
+        chart: Chart,
+        caption: str,
+        keys: Mapping | None = None,
+        experiments: Sequence[str] = (),
+    ) -> None:
         files, width = chart.files(), round(chart.figure.bbox.width / chart.figure.dpi * _PIXELS)
         made = self._made(f"figures/{name}", files, keys)
         self._add("figure", caption, image=b64encode(files["png"]).decode(), width=width, **made)
+        for experiment in experiments:
+            self._main_figures.setdefault(experiment, self._blocks[-1])
 
     def made_table(self, name: str, table: Table, keys: Mapping | None = None) -> None:
         made = self._made(f"tables/{name}", table.files(), keys)
@@ -64,7 +82,10 @@ class Page:
         loader = FileSystemLoader(Path(__file__).parent)
         templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         html = templates.get_template("page.html").render(
-            title=self.title, blocks=self._blocks, provenance=provenance
+            title=self.title,
+            blocks=self._blocks,
+            main_figures=self._main_figures,
+            provenance=provenance,
         )
         for name in "figures", "tables":
             (folder / name).mkdir(exist_ok=True)
@@ -78,7 +99,7 @@ class Page:
 
     def _made(self, name: str, files: dict[str, bytes], keys: Mapping | None) -> dict[str, Any]:
         self._files |= {f"{name}.{suffix}": content for suffix, content in files.items()}
-        return {"name": name, "suffixes": ", ".join(files), "entry": keys and _typed(keys)}
+        return {"name": name, "suffixes": list(files), "entry": keys and _typed(keys)}
 
     def _add(self, kind: str, text: str, **details: Any) -> None:
         self._blocks.append({"kind": kind, "text": text, **details})
@@ -115,7 +136,8 @@ def add_entries(page: Page, results: Results, kind: str) -> None:
 def add_entry(page: Page, results: Results, kind: str, name: str, keys: dict[str, Any]) -> None:
     try:
         if kind == "figures":
-            page.figure(name, *plot(results, keys), keys)
+            chart, caption = plot(results, keys)
+            page.figure(name, chart, caption, keys, chart.experiments)
         else:
             page.made_table(name, table(results, keys), keys)
     except FairstreamError as error:  # as when a run was told to leave an experiment out

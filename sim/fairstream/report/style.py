@@ -21,6 +21,7 @@ _MORE_COLOURS = "#332288", "#999933", "#882255", "#888888", "#44aa99"
 _DASHES = (), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 3), (8, 2), (4, 1, 1, 1, 1, 1), (1, 3)
 FEW_DASHES = 3  # as many as a reader tells apart at a glance
 _FILLS = "none", "full", "left", "right", "top", "bottom"
+_SIZES = 1, 0.55, 1.5  # markers of one shape and colour lie inside each other, and all show
 # No downward triangle: that is an upper bound. With 11, a colour comes back with another marker.
 _MARKERS = "os^DPX<>p*h"
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as IEEE's journals have them
@@ -62,6 +63,9 @@ _IEEE: Settings = {
     "xtick.direction": "in",
     "ytick.direction": "in",
     "lines.linewidth": 1,
+    "legend.borderpad": 0.3,
+    "legend.labelspacing": 0.2,
+    "legend.handletextpad": 0.4,
 }
 
 
@@ -93,13 +97,15 @@ class Style(NamedTuple):
     marker: str
     linestyle: Any
     fill: Any  # of the marker, which stands in for the dash where there is no line
+    size: float  # of the marker on a line, relative to the usual one
 
     @classmethod
     def number(cls, first: int, second: int = 0) -> "Style":
-        """The first number sets colour and marker, and the second the dash."""
+        """The first number sets colour and marker, and the second the dash and the size."""
         dashes = _DASHES[second % len(_DASHES)]
         marker, fill = _MARKERS[first % len(_MARKERS)], _FILLS[second % len(_FILLS)]
-        return cls(f"C{first}", marker, (0, dashes) if dashes else "-", fill)
+        size = _SIZES[second % len(_SIZES)]
+        return cls(f"C{first}", marker, (0, dashes) if dashes else "-", fill, size)
 
     @property
     def colour(self) -> str:
@@ -107,10 +113,11 @@ class Style(NamedTuple):
         return to_hex(self.color)
 
     def as_line(self) -> dict[str, Any]:
-        return {"color": self.colour, "marker": self.marker, "linestyle": self.linestyle}
+        size = self.size * mpl.rcParams["lines.markersize"]
+        return {"color": self.colour, "marker": self.marker, "ls": self.linestyle, "ms": size}
 
     def as_marks(self) -> dict[str, Any]:
-        return self.as_line() | {"linestyle": "", "fillstyle": self.fill}
+        return {"color": self.colour, "marker": self.marker, "ls": "", "fillstyle": self.fill}
 
 
 def inches(text: str, size: float | str | None = None, **properties: Any) -> float:
@@ -181,10 +188,10 @@ class Styles:
         else:
             firsts = self._firsts(rows, columns[0], shown)
         if len(columns) == 1:  # dashes tell curves apart in grey, and where they coincide
-            seconds = pd.factorize(pd.Series(firsts))[0].tolist()
+            places = pd.factorize(pd.Series(firsts))[0].tolist()
+            styles = [x._replace(size=1, fill="none") for x in map(Style.number, firsts, places)]
         else:
-            seconds = self._seconds(rows, list(columns[1:]))
-        styles = list(map(Style.number, firsts, seconds))
+            styles = list(map(Style.number, firsts, self._seconds(rows, list(columns[1:]))))
         for column in columns or ["algorithm"]:
             key = column.removesuffix(BASE).removesuffix("_name")
             if self._chosen and key in rows:
@@ -195,7 +202,7 @@ class Styles:
                 styles = [style._replace(**changes.get(value, {})) for style, value in pairs]
         return styles
 
-    def _changes(self, key: str, value: str) -> dict[str, str]:
+    def _changes(self, key: str, value: str) -> dict[str, Any]:
         changes: dict[str, str] = {}
         for name in self._grid.names_of(key, value):
             changes |= self._chosen.get(name, {})
