@@ -35,6 +35,12 @@ experiments:
     algorithm:
       [dia, max_sinr, max_sinr_modified, max_sinr_noqr, max_sinr_modified_noqr, min_sum_mse]
     stop: rate=1e-2
+  # Table II, if the authors kept the best iterate and not the last.
+  best_iterate:
+    <<: *base
+    snr_db: {from: 0, to: 40, step: 10}
+    algorithm: dia
+    stop: [best(stream_rate=1e-6), best(stream_rate=1e-2)]
   # Figure 3.
   filters:
     <<: *base
@@ -90,6 +96,23 @@ experiments:
     stop: iter=16
     fairness: [none, dpca]
     ber: {symbols: 10}
+  # The order of the algorithms' and the detectors' BERs, channel by channel.
+  ber_rivals:
+    <<: *base
+    snr_db: [10, 15]
+    trials: 10000
+    algorithm: [dia, gevd, max_sinr, max_sinr_modified, min_sum_mse]
+    stop: iter=16
+    fairness: [none, dpca]
+    ber: {detector: [ml, hard], symbols: 10}
+    save_inputs: false
+  # What sub-stream, user and stream fairness cost.
+  levels:
+    <<: *base
+    snr_db: [10, 30]
+    algorithm: max_sinr
+    stop: iter=1000
+    fairness: [none, dpca, user, stream]
   # Figure 9 shows the first of these channels.
   power_trace:
     <<: *base

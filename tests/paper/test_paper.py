@@ -9,7 +9,10 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
+from fairstream.paper.claims import claims
+from fairstream.paper.data import Trials
 from fairstream.paper.figures import last_round, power_traces
+from fairstream.paper.readings import RESAMPLED, evidence, verdicts
 from fairstream.report.build import write_report
 from typesetting import needs_latex, typeset
 
@@ -64,7 +67,9 @@ def test_every_number_has_a_verdict_that_follows_from_its_range(paper):
     inside = (judged.low <= judged.paper) & (judged.paper <= judged.high)
     stated = judged.reading == "as stated"
     expected = np.select(
-        [~inside, stated], ["not reproduced", "reproduced"], "reproduced under another reading"
+        [~inside, judged.column.isin(["Iter.", "Conv."]), stated],
+        ["not reproduced", "too wide to test", "reproduced"],
+        "reproduced under another reading",
     )
     assert list(judged.verdict) == list(expected)
     html = (paper.path / "report.html").read_text(encoding="utf-8")
@@ -100,6 +105,12 @@ def test_table_3_is_over_gevd_with_the_rate_stop(paper):
     assert ours(paper, "III", "DIA*", "10 dB", "all in eq. 3").ours == pytest.approx(dia / gevd)
 
 
+def test_the_best_iterate_is_read_in_table_2(paper):
+    rates = fs.sum_rate(*designed("dia", 10, "best(stream_rate=1e-2)"), kind="streams")
+    found = ours(paper, "II", "DIA, 1e-2", "10 dB", "best iterate, sum of stream rates")
+    assert found.ours == pytest.approx(rates.mean())
+
+
 def test_table_4_scales_our_count_to_the_papers_channels(paper):
     keys = {"experiment": "ber", "algorithm": "max_sinr", "snr_db": 10, "fairness": "none"}
     row = paper.table("ber_summary", **keys, detector="ml", interference=True).iloc[0]
@@ -112,18 +123,53 @@ def test_table_4_scales_our_count_to_the_papers_channels(paper):
 
 
 def test_claims_agree_with_a_paired_t_test_and_with_the_tables(paper):
-    claims = table(paper, "paper_claims").set_index("quantity")
-    assert claims.claim.nunique() == 10
+    judged = table(paper, "paper_claims").set_index("quantity")
+    assert judged.claim.nunique() == 29
     rates = (fs.sum_rate(*designed(a, 60, "iter=1000")) for a in ("max_sinr", "max_sinr_noqr"))
-    found = claims.loc["gain in sum-rate from Gram-Schmidt, at 60 dB"]
+    found = judged.loc["gain in sum-rate from Gram-Schmidt, at 60 dB"]
     assert (found.low, found.high) == pytest.approx(stats.ttest_rel(*rates).confidence_interval())
     signal = paper.table("summary", experiment="converged", stop="sinr=1e-6", snr_db=30)
     signal = signal.set_index("algorithm").signal_power / 1000
-    found = claims.estimate["DIA*'s lead in signal power over P, at 30 dB"]
+    found = judged.estimate["DIA*'s lead in signal power over P, at 30 dB"]
     assert found == pytest.approx(signal["dia"] - signal["max_sinr"])
     spreads = paper.table("ber_summary", experiment="ber_paired").set_index("fairness").errors_std
-    found = claims[claims.claim == "dpca evens the errors"].estimate.item()
+    found = judged[judged.claim == "dpca evens the errors"].estimate.item()
     assert found == pytest.approx(1000 * (spreads["none"] - spreads["dpca"]) / 48)
+
+
+def test_claims_of_ratios_and_orders_agree_with_the_tables(paper):
+    found = table(paper, "paper_claims").set_index("quantity").estimate
+    bers = paper.table("ber_summary", experiment="ber_rivals", snr_db=10, detector="ml")
+    bers = bers.set_index(["algorithm", "fairness"]).ber
+    assert found["BER of max_sinr_modified with dpca over without, at 10 dB"] == pytest.approx(
+        bers["max_sinr_modified", "dpca"] / bers["max_sinr_modified", "none"]
+    )
+    assert found["BER of max_sinr over that of dia, at 10 dB"] == pytest.approx(
+        bers["max_sinr", "none"] / bers["dia", "none"]
+    )
+    rates = paper.table("summary", experiment="levels", snr_db=30).set_index("fairness").sum_rate
+    assert found["lead in sum-rate of dpca over user, at 30 dB"] == pytest.approx(
+        rates["dpca"] - rates["user"]
+    )
+    means = paper.table("summary", snr_db=40).groupby(["stop", "algorithm"])
+    means = means[["sum_rate", "iterations"]].mean()
+    more = means.loc["rate=1e-6"] - means.loc["rate=1e-2"]
+    speeds = more.sum_rate / more.iterations
+    assert found["speed of dia over that of max_sinr, at 40 dB"] == pytest.approx(
+        speeds["dia"] / speeds["max_sinr"]
+    )
+
+
+def test_a_copy_of_an_earlier_study_keeps_its_verdicts(paper):
+    results, later = copy.copy(paper), ["best_iterate", "attached", "ber_rivals", "levels"]
+    kept = {name: x for name, x in paper.study["experiments"].items() if name not in later}
+    results.study = paper.study | {"experiments": kept}
+    for name in "summary", "ber_summary":
+        setattr(results, name, getattr(paper, name).query("experiment not in @later"))
+    trials = Trials(results, RESAMPLED)
+    assert len(claims(results, trials, power_traces(results))) == 19
+    tried = evidence(results, trials)
+    assert len(verdicts(tried)) == 164 and not tried.reading.str.contains("best iterate").any()
 
 
 def test_the_observed_rate_of_a_slow_round_is_its_spectral_radius(paper):

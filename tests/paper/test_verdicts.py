@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fairstream.paper.claims import Claim, mean_of, verdict_of
 from fairstream.paper.data import printed_numbers
 from fairstream.paper.figures import LastRound
+from fairstream.paper.intervals import Claim, linearised_ratio, mean_of, verdict_of
 from fairstream.paper.readings import counted, resampled, verdicts
 
 
@@ -83,6 +83,27 @@ def test_one_reading_must_serve_a_whole_group(fits, expected):
     )
     tried = tried.assign(table="I", paper=0, ours=0, low=0, high=0, probe=tried.reading == "probe")
     assert list(verdicts(tried).verdict) == expected
+
+
+def test_one_trials_iterations_are_counted_apart_and_carry_no_reading():
+    columns = ["0 dB", "10 dB", "Iter.", "Conv."]
+    fits = {"as stated": "0010", "b": "1011"}
+    tried = pd.DataFrame(
+        {"column": column, "reading": reading, "fits": fit == "1"}
+        for reading, pattern in fits.items()
+        for column, fit in zip(columns, pattern, strict=True)
+    )
+    tried = tried.assign(table="II", row="A", paper=0, ours=0, low=0, high=0, probe=False)
+    assert list(verdicts(tried).verdict) == [NO, NO, "too wide to test", NO]
+
+
+def test_a_ratios_interval_holds_the_true_ratio_95_times_in_100():
+    random = np.random.default_rng(3)
+    quality = random.exponential(size=(1000, 500))
+    tops, bottoms = random.poisson(3 * quality), random.poisson(2 * quality)
+    found = [mean_of("", linearised_ratio(*pair)) for pair in zip(tops, bottoms, strict=True)]
+    assert found[0].estimate == pytest.approx(tops[0].sum() / bottoms[0].sum())
+    assert np.mean([x.low < 1.5 < x.high for x in found]) == pytest.approx(0.95, abs=0.025)
 
 
 def test_a_claim_needs_its_whole_interval_on_one_side():

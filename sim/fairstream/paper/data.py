@@ -89,12 +89,12 @@ class Variant(NamedTuple):
 
 
 class Trials:
-    """The channels that all runs of some experiments share, without a fairness rule."""
+    """The channels that all runs of some experiments share, under one fairness rule."""
 
-    def __init__(self, results: Results, experiments: Sequence[str]) -> None:
+    def __init__(self, results: Results, experiments: Sequence[str], rule: str = "none") -> None:
         counts = (rows(results.summary, experiment=e, starts=None).trials for e in experiments)
         self.count = min(_MOST_TRIALS, *(int(each.min()) for each in counts))
-        usual = {key: USUAL[key] for key in ("system", "channel", "fairness")}
+        usual = {key: USUAL[key] for key in ("system", "channel")} | {"fairness": rule}
         self._runs: dict[Any, pd.DataFrame] = {}
         for name in experiments:
             table = first_trials(
@@ -102,6 +102,9 @@ class Trials:
             )
             numbers = table.select_dtypes("number")
             self._runs |= dict(iter(numbers.groupby([table[key] for key in Variant._fields])))
+
+    def __contains__(self, run: Variant) -> bool:
+        return run in self._runs
 
     def values(self, run: Variant, column: str) -> np.ndarray:
         """In order of trial, with NaN where it failed."""

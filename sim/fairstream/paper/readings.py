@@ -94,6 +94,10 @@ _TIGHT, _LOOSE = "rate=1e-6", "rate=1e-2"
 Statistic = Callable[[Averages], np.ndarray]
 
 
+def quotient(ours: np.ndarray, gevd: np.ndarray) -> Statistic:
+    return lambda sample: sample.mean(ours) / sample.mean(gevd)
+
+
 class Reading(NamedTuple):
     name: str
     range: Range
@@ -143,8 +147,10 @@ def _rates(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
         for kind, column in _KINDS.items()
     }
 
-    def cell(algorithm: str, rate: Callable[[Variant], np.ndarray], sample: Averages) -> np.ndarray:
-        tight, loose = (Variant(algorithm, stop, snr) for stop in (_TIGHT, _LOOSE))
+    def cell(
+        algorithm: str, stops: tuple[str, str], rate: Callable, sample: Averages
+    ) -> np.ndarray:
+        tight, loose = (Variant(algorithm, stop, snr) for stop in stops)
         run = tight if epsilon == "1e-6" else loose
         if number.column == "Iter.":
             return sample.one(trials.values(run, "iterations"))
@@ -156,7 +162,12 @@ def _rates(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
     for (filter_, algorithm), (formula, rate) in product(
         _ALGORITHMS[scheme].items(), formulas.items()
     ):
-        yield _name(filter_, formula), partial(cell, algorithm, rate)
+        yield _name(filter_, formula), partial(cell, algorithm, (_TIGHT, _LOOSE), rate)
+
+    best = "best(stream_rate=1e-6)", "best(stream_rate=1e-2)"
+    if scheme == "DIA" and Variant("dia", best[0], snr) in trials:  # not in older studies
+        formula = "sum of stream rates"
+        yield _name("best iterate", formula), partial(cell, "dia", best, formulas[formula])
 
 
 def _stream_rates(trials: Trials, kind: str, run: Variant) -> np.ndarray:
@@ -171,9 +182,6 @@ def _sum_sinrs(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic
     def total(algorithm: str, kind: str, stop: str = stop) -> np.ndarray:
         return trials.sinrs(Variant(algorithm, stop, snr), kind).sum((0, 1))
 
-    def over(ours: np.ndarray, gevd: np.ndarray) -> Statistic:
-        return lambda sample: sample.mean(ours) / sample.mean(gevd)
-
     # The paper gives GEVD eq. 3 and max-SINR eq. 5. It does not place DIA, which gets our default.
     kinds = {
         "": ("sinr_gf" if scheme == "GEVD" else "sinr", "sinr_gf"),
@@ -184,15 +192,15 @@ def _sum_sinrs(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic
     for (filter_, algorithm), (name, (own, gevds)) in product(
         _ALGORITHMS[scheme].items(), kinds.items()
     ):
-        yield _name(filter_, name), over(total(algorithm, own), total("gevd", gevds, _TIGHT))
+        yield _name(filter_, name), quotient(total(algorithm, own), total("gevd", gevds, _TIGHT))
 
     gevd, ours = total("gevd", "sinr_gf", _TIGHT), total(_ALGORITHMS[scheme][""], "sinr_gf")
     if stop != _TIGHT:
-        yield "probe: eq. 3, GEVD on other channels", over(ours, np.roll(gevd, 1))
+        yield "probe: eq. 3, GEVD on other channels", quotient(ours, np.roll(gevd, 1))
     if number.row == "DIA*":
         best = total("closed_form", "sinr_gf", "iter=1")
-        yield "probe: eq. 3, best exact alignment", over(best, gevd)
-        yield "probe: eq. 3, doubled", over(2 * ours, gevd)
+        yield "probe: eq. 3, best exact alignment", quotient(best, gevd)
+        yield "probe: eq. 3, doubled", quotient(2 * ours, gevd)
 
 
 def _bit_errors(number: Printed, results: Results) -> Iterator[Reading]:
@@ -221,25 +229,32 @@ def _bit_errors(number: Printed, results: Results) -> Iterator[Reading]:
         yield Reading(_name(filter_, signal, detector), Range(*np.divide(errors, per)))
 
 
-REPRODUCED, OTHERWISE, NOT_REPRODUCED = VERDICTS = (
+REPRODUCED, OTHERWISE, NOT_REPRODUCED, WIDE = VERDICTS = (
     "reproduced",
     "reproduced under another reading",
     "not reproduced",
+    "too wide to test",
 )
+# These rest on one trial's iterations, whose range spans orders of magnitude. A fit says little.
+_SINGLE_TRIAL = "Iter.", "Conv."
 COLUMNS = ["table", "row", "column", "paper", "ours", "low", "high", "verdict", "reading"]
 
 
+def widened(found: Range, number: Printed) -> Range:
+    """By the paper's rounding."""
+    low = max(found.low - number.rounding, min(found.low, 0))
+    return Range(found.ours, low, found.high + number.rounding)
+
+
 def evidence(results: Results, trials: Trials) -> pd.DataFrame:
-    """Every number under every reading, with the range widened by the paper's rounding."""
+    """Every number under every reading."""
     table = pd.DataFrame(
         {
             "table": number.table,
             "row": number.row,
             "column": number.column,
             "paper": number.value,
-            "ours": reading.range.ours,
-            "low": max(reading.range.low - number.rounding, min(reading.range.low, 0)),
-            "high": reading.range.high + number.rounding,
+            **widened(reading.range, number)._asdict(),
             "reading": reading.name,
             "probe": reading.is_probe,
         }
@@ -260,9 +275,10 @@ def credible_readings(group: pd.DataFrame) -> list[str]:
 
     Some reading or other fits almost any single number. So another reading counts only if it fits
     over half of the group, and it goes first if the stated one does not. Of equals the first wins,
-    which departs least from the paper.
+    which departs least from the paper. Numbers that can hardly miss have no say.
     """
-    shares = group[~group.probe].groupby("reading", sort=False).fits.mean()
+    telling = group[~group.probe & ~group.column.isin(_SINGLE_TRIAL)]
+    shares = telling.groupby("reading", sort=False).fits.mean()
     if (best := shares.idxmax()) == STATED or shares[best] <= 0.5:
         return [STATED]
     return [STATED, best] if shares[STATED] > 0.5 else [best, STATED]
@@ -278,6 +294,8 @@ def verdicts(tried: pd.DataFrame) -> pd.DataFrame:
         ):
             if fitting := next((option for option in options if option["fits"]), None):
                 verdict = REPRODUCED if fitting["reading"] == STATED else OTHERWISE
+                if fitting["column"] in _SINGLE_TRIAL:
+                    verdict = WIDE
                 judged.append(fitting | {"verdict": verdict})
             else:
                 best = max(options, key=lambda option: option["reading"] != STATED)

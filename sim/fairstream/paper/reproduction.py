@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fairstream.paper import figures
-from fairstream.paper.claims import Claim, claims, verdict_of
+from fairstream.paper.claims import claims
 from fairstream.paper.data import Trials, printed_numbers, rows, snr_of
 from fairstream.paper.figures import error_figures
+from fairstream.paper.intervals import Claim, verdict_of
 from fairstream.paper.readings import (
     CONVENTIONAL,
     NO_INTERFERENCE,
@@ -104,7 +105,10 @@ _ENOUGH_CHANNELS = 400
 
 
 def page_of(results: Results) -> Page:
-    trials, traces = Trials(results, RESAMPLED), figures.power_traces(results)
+    resampled = list(RESAMPLED)
+    if "best_iterate" in results.study["experiments"]:  # copies of earlier releases' study lack it
+        resampled.append("best_iterate")
+    trials, traces = Trials(results, resampled), figures.power_traces(results)
     tried = evidence(results, trials)
     judged = verdicts(tried)
 
@@ -143,7 +147,8 @@ def page_of(results: Results) -> Page:
     if (judged.verdict == NOT_REPRODUCED).any():
         page.heading("What does not reproduce")
         add_evidence(page, tried, judged)
-    add_experiments(page, results, but={*EXPERIMENTS, "attached", *drawn_experiments(results)})
+    judged_here = {*EXPERIMENTS, "best_iterate", "attached", "ber_rivals", "levels"}
+    add_experiments(page, results, but=judged_here | drawn_experiments(results))
     return page
 
 
@@ -154,7 +159,9 @@ def _add_verdicts(page: Page, judged: pd.DataFrame, channels: int) -> None:
         f"The {len(judged)} numbers in the four tables of Yetis, Zeng, Anand, Guan and Gunawan: "
         f"{totals}. A number fits if it lies in the range that 99% of experiments of the paper's "
         "size would give, widened by its rounding. Another reading counts only if it fits over "
-        f"half of that algorithm's numbers. Tables I to III are judged on {channels:,} channels."
+        "half of that algorithm's numbers. Table II's iterations and speeds rest on one trial, so "
+        "their ranges are too wide to test them. Tables I to III are judged on "
+        f"{channels:,} channels."
     )
     if channels < _ENOUGH_CHANNELS:
         page.warning(f"These verdicts are rough: they need at least {_ENOUGH_CHANNELS} channels.")
@@ -181,7 +188,8 @@ def _add_interference(page: Page, tried: pd.DataFrame) -> None:
 
 def _add_claims(page: Page, found: dict[str, list[Claim]]) -> None:
     overall = [{"claim": claim, "verdict": verdict_of(checks)} for claim, checks in found.items()]
-    page.table(pd.DataFrame(overall), "What the paper says in words.")
+    contradicted_first = pd.DataFrame(overall).sort_values("verdict", kind="stable")
+    page.table(contradicted_first, "What the paper says in words.")
     table = pd.DataFrame(
         {"claim": claim} | check._asdict() | {"verdict": check.verdict}
         for claim, checks in found.items()
@@ -201,4 +209,6 @@ def _add_claims(page: Page, found: dict[str, list[Claim]]) -> None:
 
 
 def _needed(least: float, most: float) -> str:
-    return f"above {least:g}" if most == inf else f"{least:g} to {most:g}"
+    if least == -inf:
+        return f"below {most:.3g}"
+    return f"above {least:.3g}" if most == inf else f"{least:.3g} to {most:.3g}"
