@@ -87,6 +87,21 @@ experiments:
       - {name: wmmse, momentum: [false, true]}
     stop: rate=1e-6
     save_designs: false
+  # Plain, momentum, the ramp and both, with as many iterations each.
+  ramp: &ramp
+    system: [(4x4,2)^3, (3x3,1)^4]
+    snr_db: {from: 10, to: 60, step: 10}
+    trials: 500
+    algorithm:
+      - {name: wmmse, momentum: [false, true], ramp: [0, 250]}
+      - {name: max_sinr, momentum: [false, true], ramp: [0, 250]}
+    stop: iter=300
+  ramp_traced:
+    <<: *ramp
+    system: (4x4,2)^3
+    snr_db: 50
+    stop: iter=1000
+    trace: 100
   # Where dpca helps, and where it harms.
   attached:
     system: (4x4,2)^3
@@ -137,6 +152,20 @@ figures:
     curves: [algorithm_name, algorithm_momentum]
     scale: log
     width: page
+  ramp:
+    from: ramp
+    x: snr_db
+    y: sum_rate
+    curves: [algorithm_ramp, algorithm_momentum]
+    panels: [system, algorithm_name]
+    caption: The sum-rate after 300 iterations.
+  ramp_convergence:
+    from: ramp_traced
+    x: [iteration, time]
+    y: sum_rate
+    curves: [algorithm_ramp, algorithm_momentum]
+    panels: algorithm_name
+    caption: During the ramp, the sum-rate is that of the lowered budget.
   attached:
     from: attached
     x: snr_db
@@ -169,6 +198,16 @@ tables:
     rows: fairness
     relative_to: {fairness: dpca}
     where: {detector: ml_whitened}
+  ramp:
+    from: ramp
+    value: sum_rate
+    rows: [system, algorithm]
+    columns: snr_db
+    width: page
+  ramp_time:
+    from: ramp_traced
+    value: [sum_rate, seconds_per_trial]
+    rows: algorithm
   convergence:
     from: [convergence, convergence_exact]
     value: [sum_rate, iterations, seconds_per_trial]

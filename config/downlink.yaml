@@ -14,7 +14,7 @@ experiments:
     trials: 500
     algorithm:
       - {name: zf, label: ZF}
-      - {name: rzf, label: RZF}
+      - {name: rci, label: RZF}
       - {name: slnr, label: SLNR}
       - {name: wmmse, start: slnr, label: WMMSE}
       - {name: proportional, start: slnr, label: Prop. fair}
