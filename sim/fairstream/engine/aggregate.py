@@ -55,6 +55,8 @@ def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
         if model := totals[part].get("model"):
             ber["ber_model"], ber["ber_model_se"] = estimates.ratio_of_means(model)
             ber["ber_model_unreliable"] = estimates.is_unreliable(model)[:, 0]
+        else:  # a null would give pandas a column of objects, on which ~ goes wrong
+            ber["ber_model_unreliable"] = np.zeros(len(counts.sums), bool)
         by_stream, in_all = (
             {name: x[which] for name, x in ber.items()} for which in (slice(-1), -1)
         )
