@@ -198,7 +198,7 @@ OF_A_FILE = {
 # They hold other keys, stand for other keys, or say how much to run and what to keep.
 WITHOUT_NUMBERS = {
     *("ber", "channel", "snr_db", "min_errors", "precision", "shard_trials"),
-    *("allow_zeros", "save_inputs", "save_trials", "save_designs"),
+    *("label", "allow_zeros", "save_inputs", "save_trials", "save_designs"),
 }
 
 
