@@ -5,15 +5,24 @@ BIN := .venv/bin
 # As requires-python in pyproject.toml. With these, nothing needs a compiler.
 PYTHON_VERSIONS := 3.11 3.12 3.13
 
-.PHONY: run test lint docs benchmark lock
+.PHONY: run test test-slow lint docs benchmark lock
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile "$(STUDY)"
 
+# These start many commands each: schedulers, kills, wheels and notebooks.
+SLOW_TESTS := tests/workflow tests/manual/test_notebooks.py \
+	$(addprefix tests/cli/test_,install.py environments.py stopping.py) \
+	$(addprefix tests/engine/test_,crashes.py memory.py coverage.py)
 # Where Python may write no bytecode, each of the tests' many processes would compile the package.
-test: .venv/installed
-	$(BIN)/python -m compileall -q sim
+PYTEST := $(BIN)/python -m compileall -q sim && \
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist loadscope
+
+test: .venv/installed
+	$(PYTEST) $(addprefix --ignore=,$(SLOW_TESTS))
+
+test-slow: .venv/installed
+	$(PYTEST) $(SLOW_TESTS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
