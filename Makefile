@@ -13,7 +13,7 @@ run: .venv/installed
 # These start many commands each: schedulers, kills, wheels and notebooks.
 SLOW_TESTS := tests/workflow tests/manual/test_notebooks.py \
 	$(addprefix tests/cli/test_,install.py environments.py stopping.py) \
-	$(addprefix tests/engine/test_,crashes.py memory.py coverage.py)
+	$(addprefix tests/engine/test_,crashes.py publishing.py memory.py coverage.py)
 # Where Python may write no bytecode, each of the tests' many processes would compile the package.
 PYTEST := $(BIN)/python -m compileall -q sim && \
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist loadscope
