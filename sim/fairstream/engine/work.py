@@ -120,8 +120,7 @@ class _Steps:
 
         cell = shard.cell
         self.plan.require_unchanged(*shard.codes)
-        place = f"{cell.algorithm} on {cell.source.system} at {cell.snr_db:g} dB, {cell.stop}"
-        with located(place), doing(place):
+        with located(cell.place), doing(cell.place):
             self.simulation.load(shard)
             if not self.plan.input_files(cell.source, shard.trials):
                 self._check_channel(cell.source, shard.trials)

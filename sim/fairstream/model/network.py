@@ -190,10 +190,6 @@ class Network:
         """Of user k's transmitter."""
         return self.budgets[indices.transmitter(self.system, k)]
 
-    @property
-    def most_sites(self) -> int:
-        return self.system.M // self.site_size if self.site_size else 1
-
     def sites(self, k: Size) -> Size:
         """Of user k's transmitter."""
         return indices.sending_antennas(self.system, k) // self.site_size if self.site_size else 1
