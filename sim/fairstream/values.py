@@ -1,4 +1,10 @@
-"""Names and numbers as people type them: one canonical form, or a refusal that helps."""
+"""Names and numbers as people type them: one canonical form, or an error that helps.
+
+Studies, methods' parameters and the arguments of functions all read single values here. pydantic
+cannot serve for that: it refuses `1e6` as a count and `−2.5` as a number, and takes True for 1.
+Jobs also read such values, and would start later if they imported it. tests/test_values.py shows
+both.
+"""
 
 import difflib
 import hashlib
@@ -13,7 +19,8 @@ from typing import Any
 
 from fairstream.errors import FairstreamError
 
-YES, NO = ("true", "yes", "on", "y", "1"), ("false", "no", "off", "n", "0")
+YES = ("true", "yes", "on", "y", "1")
+NO = ("false", "no", "off", "n", "0")
 
 
 def nearest(text: object, options: Iterable[str]) -> str:
@@ -67,6 +74,12 @@ def count(what: str, value: Any, low: float, high: float) -> int:
     if exact % 1 or exact > int(high):
         raise FairstreamError(f"{what} must be a whole number up to {high:,}, not {value!r}")
     return int(exact)
+
+
+def truth(what: str, value: Any) -> bool:
+    if str(value).lower() not in YES + NO:
+        raise FairstreamError(f"{what} must be true or false, not {value!r}")
+    return str(value).lower() in YES
 
 
 def spell(value: float) -> str:

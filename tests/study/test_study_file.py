@@ -107,6 +107,13 @@ def test_ber_as_typed(read):
     assert len({repr(read(study_of(ber=typed))) for typed in ("", "{}", "true")}) == 1
 
 
+def test_none_from_python_leaves_a_key_out():
+    channel = {"file": "h.mat", "estimate": None, "variable": None, "label": None}
+    experiment = BASE | {"snr_db": 0, "weights": None, "channel": channel}
+    x = read_study({"experiments": {"x": experiment}}).experiments["x"]
+    assert (x.weights, x.channel[0].label, x.channels()) == (None, None, [Channel(file="h.mat")])
+
+
 def test_top_level_values_stay_as_typed(read):
     study = read("seed: 9007199254740993\nresults: 010\n" + study_of().replace(" x:", " no:"))
     assert (study.seed, study.results, list(study.experiments)) == (2**53 + 1, "010", ["no"])

@@ -2,6 +2,9 @@
 
 A value has two forms. `read` gives the plain one that keys and columns show, and reading its
 spelling gives it again. `typed` makes of that what the function gets, through pydantic.
+
+pydantic cannot make the plain form. Given the text `1`, it finds no option of `Literal[1, -1]`, and
+what it gives back has passed through the user's validators, which must run only once.
 """
 
 from __future__ import annotations
@@ -22,7 +25,7 @@ from typing import Annotated, Any, Literal
 
 from fairstream.errors import FairstreamError
 from fairstream.methods.spec import Quoted, plain_value, spell_value
-from fairstream.values import NO, YES, choice, count, nearest, number
+from fairstream.values import choice, count, nearest, number, truth
 
 REQUIRED = inspect.Parameter.empty
 _LARGEST = sys.float_info.max
@@ -295,9 +298,7 @@ def _from_bare_text(name: str, kinds: tuple[Any, ...], text: str) -> Any:
         with suppress(FairstreamError):
             return _nearest_option(name, options, text)
     if others == [bool] or (bool in others and isinstance(meaning, str) and str not in others):
-        if text.lower() not in YES + NO:
-            raise FairstreamError(f"{name} must be true or false, not {text!r}")
-        return text.lower() in YES
+        return truth(name, text)
     if (str in others or Path in others) and not _fits(meaning, others):
         return PathText(text) if Path in others else text
     if isinstance(meaning, float) and not math.isfinite(meaning) and Any not in others:

@@ -5,7 +5,14 @@ from itertools import product
 from math import prod
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from fairstream.methods.inputs import METHODS, Channel
 from fairstream.model.setting import read_sites, site_size
@@ -17,28 +24,30 @@ from fairstream.study.fields import (
     Chosen,
     Flag,
     Methods,
-    Read,
+    Name,
     Refusal,
     Section,
     Several,
+    Sweep,
+    read_by,
     real,
     refusing_at,
     require_all,
     says,
     single,
-    text,
+    without_repeats,
 )
 from fairstream.values import choice
 
-_GAIN = real("a gain", -200, 100, "dB")
-_SHADOWING = real("shadowing_db", 0, 100, "dB")
-_CORRELATION = real("a correlation", 0, 1)
-_RANGES = Several(ranges=True)
+FILE_KEYS = ("variable", "axes", "values", "allow_zeros", "estimate", "side", "conjugate")
+_OTHER_INPUTS = ("H", "estimate", "error_variance", "U0", "H_estimate", "H_mean")
 
-Matrix = tuple[tuple[float, ...], ...]
+Gain = Annotated[float, real("a gain", -200, 100, "dB")]
+Correlation = Annotated[float, real("a correlation", 0, 1)]
+GainMatrix = tuple[tuple[Gain, ...], ...]
 
 
-def _matrices(value: Any) -> list[Matrix]:
+def _matrices(value: Any) -> list[Any]:
     is_sweep = _is_table(value) and all(map(_is_table, value))
     matrices = value if is_sweep else [value]
     for matrix in matrices:
@@ -48,102 +57,79 @@ def _matrices(value: Any) -> list[Matrix]:
                 "such as [[0, -10], [-10, 0]]. For one gain on every interfering link, use "
                 "cross_gain_db."
             )
-    read = (tuple(tuple(map(_GAIN.convert, row)) for row in matrix) for matrix in matrices)
-    return list(dict.fromkeys(read))
+    return matrices
 
 
 def _is_table(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(row, list) for row in value)
 
 
-def _axes(value: Any) -> str:
-    return " ".join(parse_axes(value))
-
-
 def _variable(value: Any) -> str | tuple[str, ...]:
     if not isinstance(value, list):
-        return text().convert(value)
+        return str(single(value))
     if len(value) not in (1, 2):
         raise Refusal(
             "expected a name, or the real and the imaginary part, such as [Hr, Hi]. For one "
             "variable for each user, write a pattern such as H<rx>."
         )
-    return tuple(map(text().convert, value))
+    return tuple(str(single(part)) for part in value)
 
 
-def _side(value: Any) -> dict[str, str]:
-    if not isinstance(value, dict):
-        raise Refusal("expected names with their files, as in {angles: angles.npy}")
-    for name in value:
-        if not str(name).isidentifier() or name in (
-            "H",
-            "estimate",
-            "error_variance",
-            "U0",
-            "H_estimate",
-            "H_mean",
-        ):
-            raise Refusal(f"{name!r} cannot name a side array", name)
-    return {name: text().convert(file) for name, file in value.items()}
-
-
-FILE_KEYS = ("variable", "axes", "values", "allow_zeros", "estimate", "side", "conjugate")
-_SITES = Read(lambda value: read_sites(single(value)), {"type": ["integer", "string"]})
-_SIDE = Read(_side, {"type": "object", "additionalProperties": {"type": "string"}})
-_VARIABLE = Read(_variable, {"type": ["string", "array"]})
-_MEANING = Read(
+GainMatrices = Annotated[
+    list[GainMatrix],
+    BeforeValidator(_matrices, json_schema_input_type=GainMatrix | list[GainMatrix]),
+    AfterValidator(without_repeats),
+]
+_SITES = read_by(lambda value: read_sites(single(value)), {"type": ["integer", "string"]})
+_VARIABLE = read_by(_variable, {"type": ["string", "array"]})
+_AXES = read_by(lambda value: " ".join(parse_axes(value)), {"type": ["string", "array"]})
+_MEANING = read_by(
     lambda value: choice("values", value, MEANINGS), {"type": "string", "enum": list(MEANINGS)}
 )
-_MATRIX = {"type": "array", "items": {"type": "array", "items": _GAIN.schema}}
-_MATRICES = Read(_matrices, {"anyOf": [_MATRIX, {"type": "array", "items": _MATRIX}]})
 
 
 class ChannelSweep(Section):
     """Every combination of these values is one channel."""
 
-    file: Annotated[list[Annotated[str, text()]], Several()] = Field(
+    file: Several[Name] = Field(
         [], description="A file of channels, relative to the study, or a list of files."
     )
-    variable: Annotated[str | tuple[str, ...] | None, _VARIABLE] = Field(
+    variable: Annotated[str | tuple[str, ...], _VARIABLE] | None = Field(
         None,
         description="The variable or dataset to read, if the file has several. "
         "`[A, B]` names the real and the imaginary part, and `H<rx>` a variable for each user.",
     )
-    axes: Annotated[str | None, Read(_axes, {"type": ["string", "array"]})] = Field(
+    axes: Annotated[str, _AXES] | None = Field(
         None, description="The order of the file's axes, such as `N M rx tx trial`."
     )
-    values: Annotated[str | None, _MEANING] = Field(
+    values: Annotated[str, _MEANING] | None = Field(
         None, description="What the file holds: `amplitude`, or gains as `power` or `db`."
     )
     allow_zeros: Flag = Field(
         False, description="The file's trials of zeros are meant, as at blocked positions."
     )
-    estimate: Annotated[str | None, text()] = Field(
+    estimate: Name | None = Field(
         None, description="A second file, laid out as the first, of what algorithms see as `H`."
     )
-    side: Annotated[dict[str, str], _SIDE] = Field(
+    side: dict[str, Name] = Field(
         {}, description="Further arrays for `problem.side`, as `{name: file}`. Trials come first."
     )
     conjugate: Flag = Field(False, description="The channel files were written for `y = hᴴx`.")
-    rician_k: Annotated[list[Annotated[float, real("rician_k", 0, 10**6)]], _RANGES] = Field(
+    rician_k: Sweep[Annotated[float, real("rician_k", 0, 10**6)]] = Field(
         [0.0], description="Line-of-sight over scattered power, linear. Not with `file`."
     )
-    tx_correlation: Annotated[list[Annotated[float, _CORRELATION]], _RANGES] = Field(
+    tx_correlation: Sweep[Correlation] = Field(
         [0.0],
         description="Correlation of neighbouring transmit antennas, in the exponential "
         "Kronecker model. Not with `file`.",
     )
-    rx_correlation: Annotated[list[Annotated[float, _CORRELATION]], _RANGES] = Field(
-        [0.0], description="The same for receive antennas."
-    )
-    gain_db: Annotated[list[Matrix], _MATRICES] = Field(
+    rx_correlation: Sweep[Correlation] = Field([0.0], description="The same for receive antennas.")
+    gain_db: GainMatrices = Field(
         [],
         description="Each link's gain as a matrix `[user][transmitter]`, or a list of matrices.",
     )
-    cross_gain_db: Annotated[list[Annotated[float, _GAIN]], _RANGES] = Field(
-        [0.0], description="The gain of every interfering link."
-    )
-    csi_error: Annotated[list[Annotated[float, real("csi_error", 0, 1)]], _RANGES] = Field(
+    cross_gain_db: Sweep[Gain] = Field([0.0], description="The gain of every interfering link.")
+    csi_error: Sweep[Annotated[float, real("csi_error", 0, 1)]] = Field(
         [0.0], description="The share of the channel estimate's power that is error."
     )
     model: Annotated[list[Chosen], Methods("channel")] = Field(
@@ -155,19 +141,16 @@ class ChannelSweep(Section):
     path_loss: Annotated[list[Chosen], Methods("path_loss")] = Field(
         [], description="The loss over a layout's distances, by default `log_distance`."
     )
-    shadowing_db: Annotated[list[Annotated[float, _SHADOWING]], _RANGES] = Field(
+    shadowing_db: Sweep[Annotated[float, real("shadowing_db", 0, 100, "dB")]] = Field(
         [0.0], description="The deviation of log-normal shadowing, independent for each link."
     )
-    direct_gain_db: Annotated[list[Annotated[float, _GAIN]], _RANGES] = Field(
-        [0.0], description="The gain of each user's own link."
-    )
-
-    sites: Annotated[list[Annotated[int | str, _SITES]], _RANGES] = Field(
+    direct_gain_db: Sweep[Gain] = Field([0.0], description="The gain of each user's own link.")
+    sites: Sweep[Annotated[int | str, _SITES]] = Field(
         [],
         description="Equal groups of each transmitter's antennas, each with its share of the "
         "budget. `antennas` limits every antenna.",
     )
-    label: Annotated[str | None, text()] = Field(
+    label: Name | None = Field(
         None, description="The name of these channels in figures and tables."
     )
 
@@ -180,6 +163,16 @@ class ChannelSweep(Section):
                 "{rician_k: 5}, {layout: cells}, {model: mine.py:name} or {file: measured.mat}."
             )
         return {} if isinstance(value, str) else value
+
+    @field_validator("side", mode="before")
+    @classmethod
+    def _check_side_names(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            raise Refusal("expected names with their files, as in {angles: angles.npy}")
+        for name in value:
+            if not str(name).isidentifier() or name in _OTHER_INPUTS:
+                raise Refusal(f"{name!r} cannot name a side array", name)
+        return value
 
     @model_validator(mode="after")
     def _check_file(self) -> Self:

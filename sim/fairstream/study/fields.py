@@ -1,4 +1,8 @@
-"""The kinds of value in a study: how each is read from text, and how editors check it."""
+"""The types of a study's values, for the pydantic models of `model`, `channel` and `figure_keys`.
+
+pydantic walks the lists and mappings, reads truth values, finds the place of a mistake and makes
+the schema for editors. A single name or number is read by `fairstream.values`, which says why.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,17 @@ from math import prod
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    FailFast,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
 from pydantic_core import CoreSchema, core_schema
 
 from fairstream.errors import FairstreamError
@@ -20,7 +34,7 @@ from fairstream.methods.catalogue import built_in, for_study, modules
 from fairstream.methods.parameters import require_known
 from fairstream.methods.record import Method
 from fairstream.model.system import System
-from fairstream.values import NO, YES, choice, count, nearest, number
+from fairstream.values import choice, count, nearest, number
 
 RANGE_VALUES = 100_000  # of all the ranges in a study
 
@@ -35,11 +49,20 @@ _NUMERIC = {
 
 
 class Refusal(FairstreamError):
-    """A refusal of what stands at `keys`, below the value that is being read."""
+    """An error in what stands at `keys`, below the value that is being read."""
 
     def __init__(self, message: str, *keys: str | int) -> None:
         super().__init__(message)
         self.keys = keys
+
+
+@contextmanager
+def refusing_at(*keys: str | int) -> Iterator[None]:
+    """An error in the block is about the value at these keys."""
+    try:
+        yield
+    except FairstreamError as error:
+        raise Refusal(str(error), *keys, *getattr(error, "keys", ())) from None
 
 
 class Section(BaseModel):
@@ -50,6 +73,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, value: Any) -> Any:
+        """pydantic's own error would not suggest the key that was meant."""
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         check_keys(value, fields, [key for key, field in fields.items() if field.is_required()])
         return value
@@ -63,14 +87,11 @@ def validated(model: type[Model], data: Any, base: Path, place: Callable[..., st
     try:
         return model.model_validate(data, context={"base": base})
     except ValidationError as errors:
-        refusal = refusal_of(errors)
-        raise FairstreamError(f"{place(*refusal.keys)}: {refusal}") from None
-
-
-def refusal_of(errors: ValidationError) -> Refusal:
-    first = errors.errors()[0]
+        first = errors.errors()[0]
     cause = first.get("ctx", {}).get("error", first["msg"])
-    return Refusal(str(cause), *first["loc"], *getattr(cause, "keys", ()))
+    if first["type"] in ("bool_type", "bool_parsing"):
+        cause = f"expected true or false, not {describe(first['input'])}"
+    raise FairstreamError(f"{place(*first['loc'], *getattr(cause, 'keys', ()))}: {cause}")
 
 
 def check_keys(value: Any, known: Iterable[str], required: Iterable[str]) -> None:
@@ -85,78 +106,15 @@ def check_keys(value: Any, known: Iterable[str], required: Iterable[str]) -> Non
 
 
 def describe(value: Any) -> str:
-    if isinstance(value, list | dict):
-        return "a list" if isinstance(value, list) else "a mapping"
-    return repr(value) if value else "nothing"
+    if isinstance(value, list):
+        return "a list"
+    if isinstance(value, dict):
+        return "a mapping"
+    return "nothing" if value in ("", None) else repr(value)
 
 
 def says(value: Any, words: Iterable[str]) -> bool:
     return not isinstance(value, list | dict) and str(value).lower() in words
-
-
-@dataclass(frozen=True, eq=False)
-class Read:
-    """Annotates a field with the function that reads it and the JSON schema of what that takes."""
-
-    convert: Callable[[Any], Any]
-    schema: dict[str, Any]
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
-        return core_schema.no_info_before_validator_function(self.convert, handler(source))
-
-    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: Any) -> dict[str, Any]:
-        return dict(self.schema)
-
-
-@dataclass(frozen=True)
-class Several:
-    """Annotates a list that may be typed as one value or, for numbers, with ranges."""
-
-    ranges: bool = False
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
-        items = handler(source) | {"fail_fast": True}
-        listed = core_schema.with_info_before_validator_function(self._listed, items)
-        return core_schema.no_info_after_validator_function(_without_repeats, listed)
-
-    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: Any) -> dict[str, Any]:
-        forms = [handler(schema)["items"]]
-        if self.ranges:
-            bounds = dict.fromkeys(_RANGE_KEYS, _NUMERIC)
-            closed = {"required": list(bounds), "additionalProperties": False}
-            forms.append({"type": "object", "properties": bounds, **closed})
-        return {"anyOf": [*forms, {"type": "array", "items": {"anyOf": forms}, "minItems": 1}]}
-
-    def _listed(self, value: Any, info: ValidationInfo) -> list[Any]:
-        return listed(value, {} if info.context is None else info.context, self.ranges)
-
-
-def listed(value: Any, context: dict[str, Any], ranges: bool) -> list[Any]:
-    if value == []:
-        raise Refusal("the list is empty")
-    items: list[Any] = []
-    for item in value if isinstance(value, list) else [value]:
-        items += _range(item, context) if ranges and isinstance(item, dict) else [item]
-    return items
-
-
-def _without_repeats(values: list[Any]) -> list[Any]:
-    return list({repr(value): value for value in values}.values())
-
-
-def _range(bounds: dict[str, Any], spent: dict[str, int]) -> list[float]:
-    check_keys(bounds, _RANGE_KEYS, _RANGE_KEYS)
-    # Fractions of the decimals as typed, so that three steps of 0.1 are 0.3.
-    first, last, step = (
-        Fraction(repr(number(key, single(bounds[key]), -1e12, 1e12))) for key in _RANGE_KEYS
-    )
-    if step == 0 or (last - first) / step < 0:
-        raise Refusal("steps of {step} do not lead from {from} to {to}".format_map(bounds), "step")
-    length = (last - first) // step + 1
-    spent["range_values"] = spent.get("range_values", 0) + length
-    if spent["range_values"] > RANGE_VALUES:
-        raise Refusal(f"the ranges of a study have at most {RANGE_VALUES:,} values in all")
-    return [float(first + index * step) for index in range(length)]
 
 
 def single(value: Any) -> Any:
@@ -165,72 +123,151 @@ def single(value: Any) -> Any:
     return value
 
 
-def _numeral(value: Any) -> Any:
+def as_study_values(value: Any) -> Any:
+    """What Python may hold in place of YAML's lists and text."""
+    if isinstance(value, Mapping):
+        return {key: as_study_values(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [as_study_values(each) for each in value]
+    if hasattr(value, "tolist"):
+        return as_study_values(value.tolist())
+    return str(value) if isinstance(value, Path) else value
+
+
+def read_by(convert: Callable[[Any], Any], schema: dict[str, Any]) -> BeforeValidator:
+    """`schema` tells editors what may be typed."""
+    return BeforeValidator(convert, json_schema_input_type=Annotated[Any, WithJsonSchema(schema)])
+
+
+def read_real(what: str, value: Any, low: float, high: float, unit: str = "") -> float:
+    """It may be typed with its unit."""
+    if unit and (typed := re.fullmatch(r"(?i)(.*\d) *(db\S*)", str(value))):
+        if typed[2].lower() != unit.lower():
+            raise Refusal(f"{what} is in {unit}, not in {typed[2]}")
+        value = typed[1]
+    _require_one_number(value)
+    return number(what, value, low, high)
+
+
+def read_whole(what: str, value: Any, low: int, high: int) -> int:
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(value)):
+        raise Refusal(f"{value} is ambiguous. Write {what} without a thousands separator.")
+    _require_one_number(value)
+    return count(what, value, low, high)
+
+
+def _require_one_number(value: Any) -> None:
     if re.fullmatch(r"[-+\d.]+(:[-+\d.]+)+", str(single(value))):
         raise Refusal(f"cannot read {value!r}. A range is written {{from: 0, to: 60, step: 10}}.")
     if re.search(r"\d *[,; ] *[-\d]", str(value)):
         raise Refusal(f"cannot read {value!r}. Write a number as 1000 or 0.5, a list as [0, 10].")
-    return value
 
 
-def real(what: str, low: float, high: float, unit: str = "") -> Read:
-    def convert(value: Any) -> float:
-        if unit and (typed := re.fullmatch(r"(?i)(.*\d) *(db\S*)", str(value))):
-            if typed[2].lower() != unit.lower():
-                raise Refusal(f"{what} is in {unit}, not in {typed[2]}")
-            value = typed[1]
-        return number(what, _numeral(value), low, high)
-
-    return Read(convert, _bounded(low, high))
+def real(what: str, low: float, high: float, unit: str = "") -> BeforeValidator:
+    schema = _NUMERIC | {"minimum": low, "maximum": high}
+    return read_by(lambda value: read_real(what, value, low, high, unit), schema)
 
 
-def whole(what: str, low: int, high: int) -> Read:
-    def convert(value: Any) -> int:
-        if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(value)):
-            raise Refusal(f"{value} is ambiguous. Write {what} without a thousands separator.")
-        return count(what, _numeral(value), low, high)
-
-    return Read(convert, _bounded(low, high))
+def whole(what: str, low: int, high: int) -> BeforeValidator:
+    schema = _NUMERIC | {"minimum": low, "maximum": high}
+    return read_by(lambda value: read_whole(what, value, low, high), schema)
 
 
-def _bounded(low: float, high: float) -> dict[str, Any]:
-    return _NUMERIC | {"minimum": low, "maximum": high}
-
-
-def text(convert: Callable[[str], object] = str, examples: Iterable[str] = ()) -> Read:
+def text(convert: Callable[[str], object] = str, examples: Iterable[str] = ()) -> BeforeValidator:
     # Examples, not an enumeration: editors offer them, and still let `Max-SINR` pass.
     offered = {"examples": list(examples)} if examples else {}
-    return Read(lambda value: str(convert(single(value))), {"type": "string", **offered})
+    return read_by(lambda value: str(convert(single(value))), {"type": "string", **offered})
 
 
-def one_of(what: str, options: tuple[str, ...]) -> Read:
+def one_of(what: str, options: tuple[str, ...]) -> BeforeValidator:
     return text(lambda value: choice(what, value, options), options)
 
 
-def optional(inner: Read, *, words: tuple[str, ...] = NULL, meaning: Any = None) -> Read:
-    """As `inner`, but any of `words` stands for `meaning`."""
-    return Read(
-        lambda value: meaning if says(value, words) else inner.convert(value),
-        {"anyOf": [inner.schema, {"enum": [None, False, "none", "None", "no", "off"]}]},
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _not_empty(value: Any) -> list[Any]:
+    if value == []:
+        raise Refusal("the list is empty")
+    return as_list(value)
+
+
+def _with_ranges(value: Any, context: dict[str, Any]) -> list[Any]:
+    items: list[Any] = []
+    for item in _not_empty(value):
+        items += _range(item, context) if isinstance(item, dict) else [item]
+    return items
+
+
+def _range(bounds: dict[str, Any], context: dict[str, Any]) -> list[float]:
+    check_keys(bounds, _RANGE_KEYS, _RANGE_KEYS)
+    # Fractions of the decimals as typed, so that three steps of 0.1 are 0.3.
+    first, last, step = (
+        Fraction(repr(number(key, single(bounds[key]), -1e12, 1e12))) for key in _RANGE_KEYS
     )
+    if step == 0 or (last - first) / step < 0:
+        raise Refusal("steps of {step} do not lead from {from} to {to}".format_map(bounds), "step")
+    length = (last - first) // step + 1
+    context["range_values"] = context.get("range_values", 0) + length
+    if context["range_values"] > RANGE_VALUES:
+        raise Refusal(f"the ranges of a study have at most {RANGE_VALUES:,} values in all")
+    return [float(first + index * step) for index in range(length)]
 
 
-def vector(item: Read) -> Read:
-    """A list that is one value, and so is not swept."""
-
-    def convert(value: Any) -> list[Any]:
-        return [item.convert(each) for each in (value if isinstance(value, list) else [value])]
-
-    return Read(convert, {"type": "array", "items": item.schema})
+def without_repeats(values: list[Any]) -> list[Any]:
+    return list({repr(value): value for value in values}.values())
 
 
-def flag(value: Any) -> bool:
-    if not says(value, YES + NO):
-        raise Refusal(f"expected true or false, not {describe(value)}")
-    return says(value, YES)
+class _OneOrList:
+    """Tells editors that one item may stand for the list, and what else may be an item."""
+
+    def __init__(self, *other_items: dict[str, Any]) -> None:
+        self.other_items = other_items
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: Any) -> dict[str, Any]:
+        forms = [handler(schema)["items"], *self.other_items]
+        return {"anyOf": [*forms, {"type": "array", "items": {"anyOf": forms}, "minItems": 1}]}
 
 
-Flag = Annotated[bool, Read(flag, {"type": ["boolean", "string", "integer"]})]
+class OrNothing:
+    """Annotates a value for which any of `words` stands for `meaning`."""
+
+    def __init__(self, words: tuple[str, ...] = NULL, meaning: Any = None) -> None:
+        self.words, self.meaning = words, meaning
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
+        return core_schema.no_info_wrap_validator_function(self._read, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: Any) -> dict[str, Any]:
+        usual = handler(schema)
+        words = {"enum": [None, False, "none", "None", "no", "off"]}
+        return {"anyOf": [usual.get("anyOf", [usual])[0], words]}
+
+    def _read(self, value: Any, usual: Callable[[Any], Any]) -> Any:
+        return self.meaning if says(value, self.words) else usual(value)
+
+
+_RANGE_SCHEMA = {
+    "type": "object",
+    "properties": dict.fromkeys(_RANGE_KEYS, _NUMERIC),
+    "required": list(_RANGE_KEYS),
+    "additionalProperties": False,
+}
+Item = TypeVar("Item")
+_Distinct = Annotated[list[Item], FailFast(), AfterValidator(without_repeats)]
+# One value, or a list of them.
+Several = Annotated[_Distinct[Item], BeforeValidator(_not_empty), _OneOrList()]
+# The same for numbers, among which there may be ranges.
+Sweep = Annotated[
+    _Distinct[Item],
+    BeforeValidator(lambda value, info: _with_ranges(value, info.context or {})),
+    _OneOrList(_RANGE_SCHEMA),
+]
+# A list that is one value, and so is not swept.
+Vector = Annotated[list[Item], BeforeValidator(as_list)]
+Flag = Annotated[bool, WithJsonSchema({"type": ["boolean", "string", "integer"]})]
+Name = Annotated[str, text()]
 
 
 class Chosen(str):
@@ -274,7 +311,8 @@ class Methods:
         forms: list[Any] = [text, {"type": "object", "properties": keys, "required": ["name"]}]
         if self.off:
             forms.append({"enum": [None, False]})
-        several = {"type": "array", "items": {"anyOf": forms}, "minItems": 1 - self.may_be_empty}
+        fewest = 0 if self.may_be_empty else 1
+        several = {"type": "array", "items": {"anyOf": forms}, "minItems": fewest}
         return {"anyOf": [*forms, several]}
 
     def _read(self, value: Any, info: ValidationInfo) -> list[Chosen]:
@@ -282,7 +320,7 @@ class Methods:
             raise Refusal("the list is empty")
         context = {} if info.context is None else info.context
         found: dict[str, Chosen] = {}
-        for index, item in enumerate(value if isinstance(value, list) else [value]):
+        for index, item in enumerate(as_list(value)):
             at = (index,) if isinstance(value, list) else ()
             if says(item, self.off) and "none" not in modules(self.role):
                 continue
@@ -333,15 +371,19 @@ def _swept(role: str, item: Any, context: dict[str, Any]) -> list[Method]:
     with refusing_at("name"):
         [method] = _swept(role, single(item["name"]), context)
     sweeps = {}
-    for key in (key for key in item if key not in ("name", "label")):
+    for key in item:
+        if key in ("name", "label"):
+            continue
         with refusing_at(key):
             require_known(method.name, key, method.parameters)
             if key in method.arguments and key not in method.preset:
                 raise Refusal(f"{key} is given twice, here and in the name")
             inner = method.parameters[key].another
-            values = listed(item[key], context, ranges=not inner)
             if inner:
-                values = [each for value in values for each in _swept(inner.role, value, context)]
+                named = _not_empty(item[key])
+                values = [each for value in named for each in _swept(inner.role, value, context)]
+            else:
+                values = _with_ranges(item[key], context)
             for value in values:
                 method.using(**{key: value})  # so that a refusal names this key's line
             sweeps[key] = values
@@ -350,22 +392,3 @@ def _swept(role: str, item: Any, context: dict[str, Any]) -> list[Method]:
     return [
         method.using(**dict(zip(sweeps, each, strict=True))) for each in product(*sweeps.values())
     ]
-
-
-@contextmanager
-def refusing_at(*keys: str | int) -> Iterator[None]:
-    try:
-        yield
-    except FairstreamError as error:
-        raise Refusal(str(error), *keys, *getattr(error, "keys", ())) from None
-
-
-def as_study_values(value: Any) -> Any:
-    """What Python may hold in place of YAML's lists and text."""
-    if isinstance(value, Mapping):
-        return {key: as_study_values(each) for key, each in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [as_study_values(each) for each in value]
-    if hasattr(value, "tolist"):
-        return as_study_values(value.tolist())
-    return str(value) if isinstance(value, Path) else value

@@ -7,12 +7,13 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_serializer, model_validator
 
 from fairstream.study.fields import (
-    Read,
     Refusal,
     Section,
     Several,
     describe,
     one_of,
+    read_by,
+    read_real,
     real,
     single,
     text,
@@ -26,7 +27,11 @@ LEGENDS = (
     *("center", "center right", "right", "lower left", "lower center", "lower right"),
 )
 _VALUE = {"type": ["string", "number", "boolean"]}
-_NUMBER = Read(real("a value", -1e300, 1e300).convert, {"type": ["number", "string"]})
+_NUMERIC = {"type": ["number", "string"]}
+
+
+def _number(value: Any) -> float:
+    return read_real("a value", value, -1e300, 1e300)
 
 
 def is_several(value: Any) -> bool:
@@ -49,19 +54,21 @@ def place_of(*keys: str | int) -> str:
 
 
 def _limits(value: Any) -> list[float]:
-    ends = list(map(_NUMBER.convert, value)) if is_several(value) else []
+    ends = list(map(_number, value)) if is_several(value) else []
     if len(ends) != 2 or ends[0] == ends[1]:
         raise Refusal("expected two different numbers, as in [0, 30]")
     return ends
 
 
-_CONDITIONS = Read(
+_CONDITIONS = read_by(
     conditions, {"type": "object", "additionalProperties": {"anyOf": [_VALUE, {"type": "array"}]}}
 )
 Conditions = Annotated[dict[str, list[str]], _CONDITIONS]
-Names = Annotated[list[Annotated[str, text()]], Several()]
-Text = Annotated[str | None, Read(lambda value: str(single(value)), {"type": ["string", "number"]})]
-Limits = Annotated[list[float] | None, Read(_limits, {"type": "array", "items": _NUMBER.schema})]
+Names = Several[Annotated[str, text()]]
+Text = Annotated[
+    str | None, read_by(lambda value: str(single(value)), {"type": ["string", "number"]})
+]
+Limits = Annotated[list[float] | None, read_by(_limits, {"type": "array", "items": _NUMERIC})]
 
 
 class View(Section):
@@ -79,7 +86,7 @@ class View(Section):
     percentile: Annotated[float | None, real("percentile", 0, 100)] = Field(
         None, description="This percentile over trials, in place of the mean."
     )
-    below: Annotated[float | None, _NUMBER] = Field(
+    below: Annotated[float | None, read_by(_number, _NUMERIC)] = Field(
         None, description="The share of trials below this value, in place of the mean."
     )
     width: Annotated[str | None, one_of("width", ("column", "page"))] = Field(
@@ -152,7 +159,7 @@ class FigureKeys(View):
         description="`below`, `none`, `best` or a place such as `upper left`. By default `below`, "
         "but `best` for a short legend under `style: ieee`.",
     )
-    formats: Annotated[list[Annotated[str, one_of("format", FORMATS)]], Several()] = Field(
+    formats: Several[Annotated[str, one_of("format", FORMATS)]] = Field(
         [], description="Any of `pdf`, `eps` and `svg`; by default `pdf`. A PNG is always written."
     )
 

@@ -6,9 +6,9 @@ Matplotlib checks their values. It is slow to import, so only a study that uses 
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
 
-from fairstream.study.fields import Read, Refusal, Section, single
+from fairstream.study.fields import Refusal, Section, read_by, single
 
 STYLES = "default", "ieee"
 
@@ -41,7 +41,7 @@ _STYLE_SCHEMA = {"type": ["string", "object"], "examples": list(STYLES)}
 FigureStyle = Annotated[Any, PlainValidator(_style), WithJsonSchema(_STYLE_SCHEMA)]
 
 
-def _line_property(name: str, examples: str) -> Read:
+def _line_property(name: str, examples: str) -> BeforeValidator:
     def convert(value: Any) -> str:
         from matplotlib.lines import Line2D
 
@@ -52,7 +52,7 @@ def _line_property(name: str, examples: str) -> Read:
             raise Refusal(f"Matplotlib has no {name} {typed!r}. Examples are {examples}.") from None
         return typed
 
-    return Read(convert, {"type": ["string", "number"]})
+    return read_by(convert, {"type": ["string", "number"]})
 
 
 class CurveStyle(Section):

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     PrivateAttr,
-    ValidationError,
     field_validator,
     model_serializer,
     model_validator,
@@ -30,29 +30,29 @@ from fairstream.model.system import System
 from fairstream.storage.columns import BY_TRIAL, STATUS
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import (
-    NULL,
     OFF,
     Chosen,
     Flag,
     Methods,
-    Read,
+    Name,
+    OrNothing,
     Refusal,
     Section,
     Several,
+    Sweep,
+    Vector,
     as_study_values,
     check_keys,
     describe,
-    flag,
     one_of,
-    optional,
+    read_real,
+    read_whole,
     real,
-    refusal_of,
     refusing_at,
     require_all,
     says,
     text,
     validated,
-    vector,
     whole,
 )
 from fairstream.study.figure_keys import FigureKeys, TableKeys
@@ -60,7 +60,28 @@ from fairstream.study.look import CurveStyle, FigureStyle
 from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.values import YES, nearest, number, spell
 
-DBM = real("a power", -300, 300, "dBm")
+CELLS = 100_000
+EXPERIMENTS = 1000
+SETTABLE = ("seed", "results", "report", "max_job_minutes", "only")  # by --config
+NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
+_SNR_RANGE = limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB
+
+Snr = Annotated[float, real("an SNR", *_SNR_RANGE, "dB")]
+Dbm = Annotated[float, real("a power", -300, 300, "dBm")]
+Offset = Annotated[float, real("an offset", *limits.BUDGET_DB, "dB")]
+Weight = Annotated[float, real("a weight", 0, limits.WEIGHT)]
+Precision = Annotated[float, real("a precision", 1e-9, 1)]
+Trials = Annotated[int, whole("trials", 1, limits.TRIALS)]
+Errors = Annotated[int, whole("min_errors", 1, limits.TRIALS)]
+ShardTrials = Annotated[int, whole("shard_trials", 1, 2**24)]
+ModulationName = Annotated[str, text(lambda name: Modulation.parse(name).name, MODULATIONS)]
+# Cached, since aliases can repeat a system of 64 users many thousand times.
+SystemName = Annotated[str, text(lru_cache(lambda typed: str(System.parse(typed))), ["(4x4,2)^3"])]
+StopName = Annotated[
+    str,
+    text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10", "best(rate=1e-6)"]),
+    OrNothing(meaning=NO_STOP),
+]
 
 
 class Noise(Section):
@@ -81,155 +102,99 @@ class Noise(Section):
         return self.density + 10 * math.log10(self.bandwidth_hz) + self.figure_db
 
 
-def _noise(value: Any) -> float:
+def _noise(value: Any) -> Any:
+    return Noise.model_validate(value).dbm if isinstance(value, dict) else value
+
+
+def _trials(value: Any) -> int | dict[float, int]:
+    """One count, or a count for each SNR or power."""
     if not isinstance(value, dict):
-        return DBM.convert(value)
-    try:
-        return Noise.model_validate(value).dbm
-    except ValidationError as errors:
-        raise refusal_of(errors) from None
+        return read_whole("trials", value, 1, limits.TRIALS)
+    by_level = {}
+    for key, trials in value.items():
+        with refusing_at(key):
+            without_unit = re.sub(r"(?i)(?<=\d) *dbm?$", "", str(key))
+            level = read_real("an SNR or a power", without_unit, -300, 300)
+            if level in by_level:
+                raise Refusal(f"the SNR {spell(level)} is repeated")
+            by_level[level] = read_whole("trials", trials, 1, limits.TRIALS)
+    return by_level
 
 
-_KEYS = {"properties": dict.fromkeys(Noise.model_fields, {"type": ["number", "string"]})}  # noqa: RUF024
-NOISE = Read(
-    _noise, {"anyOf": [DBM.schema, {"type": "object", "additionalProperties": False, **_KEYS}]}
-)
-
-
-_SHARE = real("a precision", 1e-9, 1)
-
-
-def _shares(value: Any) -> dict[str, float] | None:
-    if says(value, OFF):
-        return None
+def _by_column(value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise Refusal(
             f"expected a precision by column, as in {{sum_rate: 0.01}}, not {describe(value)}"
         )
-    shares = {}
-    for column, share in value.items():
-        with refusing_at(column):
-            shares[column] = _SHARE.convert(share)
-    return shares
+    return {str(column): share for column, share in value.items()}
 
 
-PRECISION = Read(_shares, {"type": ["object", "null"], "additionalProperties": _SHARE.schema})
-
-
-def check_precision(shares: dict[str, float], metrics: list[Chosen], *, counts_bits: bool) -> None:
-    own = [column_of(metric.method) for metric in metrics]
-    means = [*BY_TRIAL, *STATUS, "sinr_ratio", *own]
-    for column in shares:
-        if column == "ber" and not counts_bits:
-            raise Refusal("the experiment counts no bit errors: add `ber:`", "precision", column)
-        if column not in (*means, "ber"):
-            message = f"no mean is named {column!r}. {nearest(column, [*means, 'ber'])}"
-            raise Refusal(message, "precision", column)
-
-
-CELLS = 100_000
-EXPERIMENTS = 1000
-SETTABLE = ("seed", "results", "report", "max_job_minutes", "only")  # by --config
-NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
-
-_SNR_RANGE = limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB
-_SNR = real("an SNR", *_SNR_RANGE, "dB")
-_LEVEL = real("an SNR or a power", -300, 300)
-_COUNT = whole("trials", 1, limits.TRIALS)
-# Cached, since aliases can repeat a system of 64 users many thousand times.
-_SYSTEM = text(lru_cache(lambda typed: str(System.parse(typed))), ["(4x4,2)^3"])
-_STOP = optional(
-    text(Stop.parse, ["iter=50", "rate=1e-6", "sinr=1e-6", "leakage=1e-10", "best(rate=1e-6)"]),
-    meaning=NO_STOP,
-)
-_OFFSETS = vector(real("an offset", *limits.BUDGET_DB, "dB"))
-_WEIGHTS = vector(real("a weight", 0, limits.WEIGHT))
-_FLAG_OR_DEFAULT = Read(
-    lambda value: None if says(value, NULL) else flag(value),
-    {"type": ["boolean", "string", "integer", "null"]},
-)
-_MODULATION = text(lambda name: Modulation.parse(name).name, MODULATIONS)
-
-
-def _trials(value: Any) -> int | dict[float, int]:
-    if not isinstance(value, dict):
-        return _COUNT.convert(value)
-    by_snr = {}
-    for key, trials in value.items():
-        try:
-            if (snr_db := _LEVEL.convert(re.sub(r"(?i)(?<=\d) *dbm?$", "", str(key)))) in by_snr:
-                raise FairstreamError(f"the SNR {spell(snr_db)} is repeated")
-            by_snr[snr_db] = _COUNT.convert(trials)
-        except FairstreamError as error:
-            raise Refusal(str(error), key) from None
-    return by_snr
-
-
-_TRIALS = Read(
-    _trials, {"anyOf": [_COUNT.schema, {"type": "object", "additionalProperties": _COUNT.schema}]}
-)
+NoisePower = Annotated[Dbm, BeforeValidator(_noise, json_schema_input_type=Dbm | Noise)]
+TrialCounts = Annotated[
+    int | dict[float, int],
+    BeforeValidator(_trials, json_schema_input_type=Trials | dict[str, Trials]),
+]
+Precisions = Annotated[dict[str, Precision], BeforeValidator(_by_column)]
 
 
 class Ber(Section):
     """Errors are counted for every combination of `modulation`, `detector` and `interference`."""
 
-    modulation: Annotated[list[Annotated[str, _MODULATION]], Several()] = Field(
-        ["qpsk"], description="Gray-mapped constellations."
-    )
+    modulation: Several[ModulationName] = Field(["qpsk"], description="Gray-mapped constellations.")
     detector: Annotated[list[Chosen], Methods("detector")] = Field(
         ["ml"], validate_default=True, description="How a receiver decides."
     )
-    interference: Annotated[list[Flag], Several()] = Field(
+    interference: Several[Flag] = Field(
         [True], description="Whether the other users' signals reach the receiver."
     )
     symbols: Annotated[int, whole("symbols", 1, limits.SYMBOLS)] = Field(
         1, description="Symbols on each stream in each trial."
     )
-    min_errors: Annotated[
-        int | None, optional(whole("min_errors", 1, limits.TRIALS), words=OFF)
-    ] = Field(None, description="Stop early at this many errors; `trials` is then the most.")
+    min_errors: Annotated[Errors | None, OrNothing(OFF)] = Field(
+        None, description="Stop early at this many errors; `trials` is then the most."
+    )
 
 
 class Experiment(Section):
     """Every combination of systems, channels, SNRs, algorithms, stops, starts and rules."""
 
-    system: Annotated[list[Annotated[str, _SYSTEM]], Several()] = Field(
+    system: Several[SystemName] = Field(
         description="`(MxN,d)^K`: K users with M transmit antennas, N receive antennas and d "
         "streams. `(Mx(N,d)^K)^C`: C transmitters with K users each. Groups concatenate, as in "
         "`(4x4,2)^2(3x3,1)`."
     )
-    snr_db: Annotated[list[Annotated[float, _SNR]], Several(ranges=True)] = Field(
+    snr_db: Sweep[Snr] = Field(
         [], description="Each transmitter's budget over the noise, in dB. Or give `power_dbm`."
     )
-    power_dbm: Annotated[list[Annotated[float, DBM]], Several(ranges=True)] = Field(
+    power_dbm: Sweep[Dbm] = Field(
         [], description="Each transmitter's budget, with `noise_dbm` in place of `snr_db`."
     )
-    noise_dbm: Annotated[float | None, NOISE] = Field(
+    noise_dbm: NoisePower | None = Field(
         None,
         description="The noise power, or `{density: -174, bandwidth_hz: 1e7, figure_db: 9}`.",
     )
-    budget_db: Annotated[list[float] | None, _OFFSETS] = Field(
+    budget_db: Vector[Offset] | None = Field(
         None, description="Each transmitter's offset from the budget. One vector, never swept."
     )
-    weights: Annotated[list[float] | None, _WEIGHTS] = Field(
+    weights: Vector[Weight] | None = Field(
         None,
         description="Each user's weight, for `weighted_sum_rate` and the algorithms that say so. "
         "One vector, never swept.",
     )
-    trials: Annotated[int | dict[float, int], _TRIALS] = Field(
+    trials: TrialCounts = Field(
         description="Random channels for each combination: a count, or one for each SNR or power, "
         "as in `{0: 1e3, 10: 1e5}`."
     )
     algorithm: Annotated[list[Chosen], Methods("algorithm")] = Field(
         description="Beamforming algorithms. Your own is `file.py:name`."
     )
-    stop: Annotated[list[Annotated[str, _STOP]], Several()] = Field(
+    stop: Several[StopName] = Field(
         [NO_STOP],
         description="When an algorithm ends; the numbers are examples. Required if one iterates.",
     )
-    starts: Annotated[
-        list[Annotated[int, whole("starts", 1, limits.STARTS)]], Several(ranges=True)
-    ] = Field([1], description="Random starts. The best is kept, by what the algorithm maximises.")
+    starts: Sweep[Annotated[int, whole("starts", 1, limits.STARTS)]] = Field(
+        [1], description="Random starts. The best is kept, by what the algorithm maximises."
+    )
     fairness: Annotated[list[Chosen], Methods("rule", OFF)] = Field(
         ["none"],
         validate_default=True,
@@ -242,7 +207,7 @@ class Experiment(Section):
     ber: Ber | None = Field(
         None, description="Count bit errors. A bare `ber:` or `ber: true` takes the defaults."
     )
-    channel: Annotated[list[ChannelSweep], Several()] = Field(
+    channel: Several[ChannelSweep] = Field(
         [ChannelSweep.model_validate("rayleigh")],
         description="`rayleigh`, a mapping of channel keys, or a list of these.",
     )
@@ -256,18 +221,18 @@ class Experiment(Section):
         True, description="If false, inputs are redrawn from the seed and checked by a digest."
     )
     save_trials: Flag = Field(True, description="If false, only the aggregates are kept.")
-    save_designs: Annotated[bool | None, _FLAG_OR_DEFAULT] = Field(
+    save_designs: Annotated[Flag | None, OrNothing()] = Field(
         None,
         description="Keep the algorithm's designs, so that later rules, detectors and metrics "
         "reuse them. This is the default with a tolerance as the stop, several starts or your own "
         "algorithm, unless `save_trials` is false.",
     )
-    precision: Annotated[dict[str, float] | None, PRECISION] = Field(
+    precision: Annotated[Precisions | None, OrNothing(OFF)] = Field(
         None,
         description="Stop early once the 95% interval of each named mean is within this share of "
         "it, as in `{sum_rate: 0.01}`. `trials` is then the most.",
     )
-    shard_trials: Annotated[int | None, optional(whole("shard_trials", 1, 2**24))] = Field(
+    shard_trials: Annotated[ShardTrials | None, OrNothing()] = Field(
         None, description="Trials in one shard. By default this follows from the cost of a trial."
     )
 
@@ -286,7 +251,9 @@ class Experiment(Section):
         # To YAML these are the same as a bare `ber:`, and to a reader the opposite.
         if says(value, ("~", "null")):
             raise Refusal(f"{value} is ambiguous here. Write true or false.")
-        return {} if says(value, ("", *YES)) else None if says(value, OFF) else value
+        if says(value, ("", *YES)):
+            return {}
+        return None if says(value, OFF) else value
 
     @model_serializer(mode="wrap")
     def _as_typed(self, usual: Any) -> dict[str, Any]:
@@ -315,7 +282,8 @@ class Experiment(Section):
         for algorithm in self.algorithm:
             if NO_STOP in self.stop and algorithm.method.iterates:
                 raise Refusal(f"missing key: stop, which {algorithm} needs as it iterates")
-        for stop in (Stop.parse(stop) for stop in self.stop if stop != NO_STOP):
+        stops = [Stop.parse(stop) for stop in self.stop if stop != NO_STOP]
+        for stop in stops:
             with refusing_at("stop"):
                 for algorithm in self.algorithm:
                     algorithm.method.runner.require_stop(algorithm.method, stop)
@@ -326,7 +294,15 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _check_precision(self) -> Self:
-        check_precision(self.precision or {}, self.metrics, counts_bits=bool(self.ber))
+        own = [column_of(metric.method) for metric in self.metrics]
+        means = [*BY_TRIAL, *STATUS, "sinr_ratio", *own, "ber"]
+        for column in self.precision or {}:
+            if column == "ber" and not self.ber:
+                message = "the experiment counts no bit errors: add `ber:`"
+                raise Refusal(message, "precision", column)
+            if column not in means:
+                message = f"no mean is named {column!r}. {nearest(column, means)}"
+                raise Refusal(message, "precision", column)
         return self
 
     @model_validator(mode="after")
@@ -343,7 +319,8 @@ class Experiment(Section):
             with refusing_at(key):
                 Setting.checked(system, 0, **{key: getattr(self, key)})
         for index, sweep in enumerate(self.channel):
-            with refusing_at("channel", *[index] * (len(self.channel) > 1)):
+            at = [index] if len(self.channel) > 1 else []
+            with refusing_at("channel", *at):
                 sweep.require(system)
         for key in "algorithm", "fairness", "metrics":
             require_all(getattr(self, key), system, max(map(self.trials_at, self.levels())), key)
@@ -352,11 +329,10 @@ class Experiment(Section):
             for chosen in getattr(self, key):
                 with refusing_at(key, *chosen.at):
                     chosen.method.require_sites(sites)
-        with refusing_at("ber", "detector"):
-            for modulation, detector in (
-                product(self.ber.modulation, self.ber.detector) if self.ber else ()
-            ):
-                check_candidates(system, modulation, detector.method)
+        if self.ber:
+            with refusing_at("ber", "detector"):
+                for modulation, detector in product(self.ber.modulation, self.ber.detector):
+                    check_candidates(system, modulation, detector.method)
 
     def levels(self) -> dict[float, float]:
         """The SNR of each value of `snr_db` or `power_dbm`."""
@@ -383,7 +359,7 @@ class Study(Section):
     seed: Annotated[int, whole("seed", 0, limits.SEED)] = Field(
         1, description="Determines every channel, start, bit and noise sample."
     )
-    results: Annotated[str | None, optional(text())] = Field(
+    results: Annotated[Name | None, OrNothing()] = Field(
         None,
         description="The results folder, relative to the study. By default `results/NAME` for "
         "`NAME.yaml`.",
@@ -479,8 +455,8 @@ def read_study(study: Path | Mapping[str, Any], config: dict[str, Any] | None = 
     def place(*keys: str | int) -> str:
         return f"--config {keys[0]}" if keys and keys[0] in given else source.place(*keys)
 
-    typed = {key: str(value) for key, value in given.items()}
-    data = data | typed if isinstance(data, dict) else data
+    if isinstance(data, dict):
+        data |= {key: str(value) for key, value in given.items()}
     checked = validated(Study, data, folder_of(study), place)
     if only is not None:
         checked = checked.model_copy(update={"experiments": _chosen(checked.experiments, only)})

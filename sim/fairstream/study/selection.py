@@ -20,11 +20,11 @@ from fairstream.methods.spec import parse_call, spell_value
 from fairstream.methods.stops import NO_STOP, Stop
 from fairstream.model.system import System
 from fairstream.storage.schema import CURVE, KEYS, SIZES, STREAM
-from fairstream.study.fields import Refusal, flag, real, refusing_at
+from fairstream.study.fields import Refusal, read_real, refusing_at
 from fairstream.study.figure_keys import TableKeys, View, conditions, is_several, place_of
 from fairstream.study.grid import ALL_KEYS, BASE, EXTRA_KEYS, METHODS, Grid, described, varied
 from fairstream.study.model import Study
-from fairstream.values import nearest
+from fairstream.values import nearest, truth
 
 TRACED = "iteration", "time"
 USER_RATE = "user_rate"
@@ -96,10 +96,10 @@ def _has(grid: Grid, rows: pd.DataFrame, key: str, value: str) -> np.ndarray:
     labelled = [method for method, label in grid.labels(key).items() if label == value]
     with suppress(FairstreamError):
         if pd.api.types.is_bool_dtype(column):
-            return np.asarray(column == flag(value))
+            return np.asarray(column == truth(key, value))
         if pd.api.types.is_numeric_dtype(column):
             unit = "dBm" if key == "power_dbm" else "dB"
-            return np.asarray(column == real(key, -1e300, 1e300, unit).convert(value))
+            return np.asarray(column == read_real(key, value, -1e300, 1e300, unit))
         for options in [value], labelled:
             if (found := column.isin(options)).any():
                 return np.asarray(found)
