@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
-from fairstream.storage.tables import TableWriter
+from fairstream.storage.tables import TableWriter, text_type
 from lab import Lab
 
 SYSTEM, TRIALS, SYMBOLS = "(4x4,2)^2(3x3,1)", 120, 5
@@ -139,6 +139,27 @@ def test_stored_inputs_give_the_stored_trials(results, algorithm, rule):
     assert_array_equal(trials.fairness_rounds, design.fairness_rounds[trials.trial])
     columns = [f"sinr_{k}_{l}" for k, l in np.argwhere(STREAMS) + 1]
     assert_array_equal(trials[columns], fs.sinr(H, design)[trials.trial][:, STREAMS])
+
+
+@pytest.mark.parametrize(
+    ("kind", "first", "other"),
+    [(str, "ab", "c"), (str, None, "é"), (float, None, 2.5), (int, 7, 0)],
+)
+def test_a_key_that_changes_late_in_a_long_table_is_whole(tmp_path, kind, first, other):
+    """HDF5 is not given the stretches that repeat the first value."""
+    runs = [(first, 70_001), (other, 3), (first, 70_000), (other, 40_000), (first, 5)]
+    with h5py.File(tmp_path / "table.h5", "w") as file:
+        columns, types = {"key": kind, "row": int}, {"key": text_type([str(first), str(other)])}
+        writer = TableWriter(tmp_path / "table.parquet", file, columns, types, "tag", {})
+        for value, rows in runs:
+            for some in np.array_split(np.arange(rows), 3):
+                writer.append(key=value, row=some)
+        writer.close()
+    values, counts = zip(*runs, strict=True)
+    if kind is str:
+        values = [(value or "").encode() for value in values]
+    with h5py.File(tmp_path / "table.h5") as file:
+        assert_array_equal(file["key"], np.repeat(np.array(values, file["key"].dtype), counts))
 
 
 def test_a_long_table_is_whole_in_both_formats(tmp_path):

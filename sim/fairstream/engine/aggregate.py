@@ -121,7 +121,7 @@ def rows_of(
         fingerprint = inputs.add(point.cell.source, fingerprint, some, holders)
         add(totals, holders)
         for part in sorted(holders, key=lambda part: part.rule or ""):
-            for table, row in _kept_rows(plan, point, part, holders):
+            for table, row in _kept_rows(plan, point, part, some, holders):
                 yield table, keys[part.rule or "none"] | row
         for shard in dict.fromkeys(holders.values()):
             job = {"first_trial": some.start, "trials": len(some), "shard": shard.name}
@@ -154,29 +154,48 @@ def add(totals: Totals, holders: Holders) -> None:
         totals[part] = shards.added(totals.get(part, {}), shard.moments(part.name))
 
 
-def _kept_rows(plan: Plan, point: Point, part: Part, holders: Holders) -> Iterator[tuple]:
-    def copied(name: str, names: Sequence[str], part: Part = part) -> Iterator[dict]:
-        for rows in holders[part].rows(f"{part.name}/{name}"):
-            yield part.keys | dict(zip(names, rows.reshape(len(rows), -1).T, strict=True))
-
-    def with_metrics(name: str, names: Sequence[str], kind: str) -> Iterator[dict]:
-        metrics = [each for each in point.parts_of(kind, part.rule) if each.metric]
-        own = (copied(name, [plan.column_of(each)], each) for each in metrics)
-        for pieces in zip(copied(name, names), *own, strict=True):
-            yield {column: values for piece in pieces for column, values in piece.items()}
-
-    systems = [point.cell.source.shape]
-    if part.kind == "trace" and not part.metric:
-        for row in with_metrics("traces", schema.trace_columns(systems), "trace"):
-            yield "traces", row
-    elif part.kind == "curve":
-        for row in copied("errors", ("trial", "user", "stream", "errors")):
-            yield "errors", row
+def _kept_rows(plan: Plan, point: Point, part: Part, trials: range, holders: Holders) -> Rows:
+    system = point.cell.source.shape
+    if part.kind == "curve":
+        for rows in holders[part].rows(part.name):
+            yield "errors", part.keys | _named(("trial", "user", "stream", "errors"), rows)
+    elif part.kind == "trace" and not part.metric:
+        for rows, metrics in _with_metrics(plan, point, part, "trace", holders):
+            yield "traces", _named(schema.trace_columns([system]), rows) | metrics
     elif part.kind == "measures":
-        for row in with_metrics("trials", schema.trial_columns(systems), "metric"):
-            yield "trials", row
-        for row in with_metrics("users", ("trial", "user", *BY_USER), "metric"):
-            yield "user_trials", row
+        first = trials.start
+        for rows, metrics in _with_metrics(plan, point, part, "metric", holders):
+            yield from _trial_rows(system, first, rows, metrics)
+            first += len(rows)
+
+
+def _with_metrics(
+    plan: Plan, point: Point, part: Part, kind: str, holders: Holders
+) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+    """Some rows of the part at a time, with those of its rule's metrics by their column."""
+    metrics = [each for each in point.parts_of(kind, part.rule) if each.metric]
+    readers = [holders[each].rows(each.name) for each in (part, *metrics)]
+    for rows, *of_metrics in zip(*readers, strict=True):
+        yield rows, dict(zip(map(plan.column_of, metrics), of_metrics, strict=True))
+
+
+def _trial_rows(
+    system: System, first: int, rows: np.ndarray, metrics: dict[str, np.ndarray]
+) -> Rows:
+    """A shard has one row for each trial, which ends with the values of its users."""
+    names, trial = schema.trial_columns([system]), np.arange(first, first + len(rows))
+    by_trial = _named(names, rows[:, : len(names)])
+    of_users = rows[:, len(names) :].reshape(len(rows), len(BY_USER), system.K)
+    by_user = {name: of_users[:, column].ravel() for column, name in enumerate(BY_USER)}
+    for name, values in metrics.items():
+        by_trial[name], by_user[name] = values[:, 0], values[:, 1:].ravel()
+    users = {"trial": trial.repeat(system.K), "user": np.tile(np.arange(system.K) + 1, len(rows))}
+    yield "trials", {"trial": trial} | by_trial
+    yield "user_trials", users | by_user
+
+
+def _named(names: Sequence[str], rows: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(names, rows.T, strict=True))
 
 
 def review(plan: Plan, round_: int) -> None:
@@ -186,7 +205,8 @@ def review(plan: Plan, round_: int) -> None:
             totals: Totals = {}
             for _, holders in opened(inventory, point, trials):
                 add(totals, holders)
-            enough += [number] * has_enough(plan, point, totals)
+            if has_enough(plan, point, totals):
+                enough.append(number)
     write_json(plan.folder / review_file(plan, round_), enough)
 
 
@@ -196,7 +216,9 @@ def has_enough(plan: Plan, point: Point, totals: Totals) -> bool:
         for table, row in mean_rows(plan, point, rule, totals):
             if table == "ber_summary" and row["errors"] < (point.min_errors or 0):
                 return False
-            for column, share in point.precision if table in ("summary", "ber_summary") else ():
+            if table not in ("summary", "ber_summary"):
+                continue
+            for column, share in point.precision:
                 if column in row and not _is_precise(row, column, share):
                     return False
     return True

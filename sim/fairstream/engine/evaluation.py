@@ -24,7 +24,7 @@ _WAITING_BYTES = 2**23
 
 class Found(NamedTuple):
     moments: dict[str, Moments]
-    rows: Callable[[], dict[str, np.ndarray]]  # built only if they are kept
+    rows: Callable[[], np.ndarray]  # built only if they are kept
 
 
 class Evaluation:
@@ -36,12 +36,9 @@ class Evaluation:
         self.metrics = measure(block.true, self.design)
 
     def measures(self) -> Found:
-        met, trials = target_met(self.rule, self.metrics), self.block.trials
+        met = target_met(self.rule, self.metrics)
         outcome = Outcome(self.block.seen, self.design, self.metrics, met)
-        return Found(
-            outcome.moments() | {"seconds": Moments.one(self.seconds)},
-            lambda: {"trials": outcome.rows(trials), "users": outcome.user_rows(trials)},
-        )
+        return Found(outcome.moments() | {"seconds": Moments.one(self.seconds)}, outcome.rows)
 
     def metric(self, metric: Method) -> Found:
         """Its rows have the trial's value, and then each user's or NaN."""
@@ -54,7 +51,7 @@ class Evaluation:
         named = {f"user {k}" if k else "metric": each for k, each in moments.items()}
         if values.ndim == 1:
             by_user = np.full((len(values), self.design.system.K), np.nan)
-        return Found(named, lambda: {"trials": _by_trial(values), "users": by_user.ravel()})
+        return Found(named, lambda: np.column_stack([_by_trial(values), by_user]))
 
     def curve(self, curve: Curve, detector: Method, symbols: int) -> Found:
         """Groups are the streams and then their total; variables are the errors and the bits."""
@@ -64,9 +61,9 @@ class Evaluation:
             flat = both[self.design.system.stream_mask]
             return Moments.of(np.concatenate([flat, flat.sum(0, keepdims=True)]))
 
-        def rows() -> dict[str, np.ndarray]:
+        def rows() -> np.ndarray:
             wrong = np.add(np.argwhere(counts.errors), [self.block.trials.start, 1, 1])
-            return {"errors": np.column_stack([wrong, counts.errors[counts.errors > 0]])}
+            return np.column_stack([wrong, counts.errors[counts.errors > 0]])
 
         counts = count_errors(
             self.block.true,
@@ -106,11 +103,9 @@ class Trace:
         if self._steps[positions[0]] >= _MOST_STEPS:
             return
         step = np.empty((len(positions), 5))
-        step[:, 0], step[:, 1], step[:, 2] = (
-            positions,
-            self._steps[positions],
-            design.fairness_rounds,
-        )
+        step[:, 0] = positions
+        step[:, 1] = self._steps[positions]
+        step[:, 2] = design.fairness_rounds
         step[:, 3:] = constants or np.nan
         self._waiting.append((taken(design, np.arange(len(positions))), step))
         self._steps[positions] += 1

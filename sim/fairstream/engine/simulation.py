@@ -140,10 +140,9 @@ class Simulation:
                 for part, found in self._evaluate(shard.parts, block, design):
                     totals[part] = shards.added(totals[part], found.moments)
                     if part.save_trials:
-                        for name, values in found.rows().items():
-                            file.append(f"{part.name}/{name}", values)
+                        file.append(part.name, found.rows())
                 for part, values in self._traces(shard, block, design, starts):
-                    file.append(f"{part.name}/traces", values)
+                    file.append(part.name, values)
 
             cost = {"design_seconds": Moments.one(beamforming)}
             if kept:

@@ -85,24 +85,21 @@ class Outcome:
     def moments(self) -> dict[str, Moments]:
         found = {}
         for name, values in self.values.items():
-            counted = values if name == "status" else values.compress(self.sound, -1)
+            counted = values if name == "status" else self._of_sound_trials(values)
             columns = int(np.prod(values.shape[:-1]))
             found[name] = Moments.of(counted.reshape(columns, 1, counted.shape[-1]))
         by_user = (of_each_user(x, self.system) for x in (self.sinr, self.alive))
         several = [compared(*user) for user in zip(*by_user, strict=True) if len(user[0]) > 1]
         sinrs = np.concatenate([np.empty((0, len(self.sound))), *several])
-        return found | {"ratio": Moments.of(sinrs.compress(self.sound, -1)[None])}
+        return found | {"ratio": Moments.of(self._of_sound_trials(sinrs)[None])}
 
-    def rows(self, trials: range) -> np.ndarray:
-        """The trial, STATUS, BY_TRIAL and each stream's SINRS."""
-        index, sinrs = np.arange(trials.start, trials.stop), self.values["streams"][: len(SINRS)]
-        return np.vstack([index, self.values["status"], self.values["trials"], *sinrs]).T
+    def _of_sound_trials(self, values: np.ndarray) -> np.ndarray:
+        return values if self.sound.all() else values.compress(self.sound, -1)
 
-    def user_rows(self, trials: range) -> np.ndarray:
-        """The trial, the user and BY_USER."""
-        places = np.mgrid[trials.start : trials.stop, 1 : self.system.K + 1]
-        values = self.values["users"].swapaxes(1, 2)
-        return np.concatenate([places, values]).reshape(2 + len(BY_USER), -1).T
+    def rows(self) -> np.ndarray:
+        """[trial, column]: STATUS, BY_TRIAL, each stream's SINRS, and each user's BY_USER."""
+        values, sinrs = self.values, self.values["streams"][: len(SINRS)]
+        return np.vstack([values["status"], values["trials"], *sinrs, *values["users"]]).T
 
 
 def compared(sinr: np.ndarray, alive: np.ndarray) -> np.ndarray:

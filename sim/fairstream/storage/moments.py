@@ -32,7 +32,7 @@ class Moments:
         samples = np.ascontiguousarray(samples)
         count, sums = samples.shape[-1], samples.sum(-1)
         centred = samples - sums[..., None] / max(count, 1)
-        cubes = np.einsum("gvt,gvt,gvt->gv", centred, centred, centred)
+        cubes = np.vecdot(centred * centred, centred)
         return cls(count, sums, centred @ centred.mT, cubes, samples.max(-1) if count else sums)
 
     @classmethod

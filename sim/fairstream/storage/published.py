@@ -1,12 +1,11 @@
-"""The files of a folder's last finished run. Every reader gets them here, checked."""
+"""The files of a folder's last finished run. Every reader gets them here, checked.
+
+Jobs and Snakemake import this module and read no table, so Arrow is imported only where needed.
+"""
 
 import os
 import shutil
-from contextlib import suppress
 from pathlib import Path
-
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from fairstream.errors import FairstreamError
 from fairstream.storage import formats, layout
@@ -137,12 +136,12 @@ def _remove(folder: Path) -> None:
 
 def copy_if_changed(folder: Path, table: str) -> str:
     """The name of a copy of the table, which keeps its file time while the numbers stay."""
+    from fairstream.storage.tables import have_equal_rows
+
     table = choice("table", table, layout.MEANS)
     name = layout.NUMBERS.format(table=table)
     published, copy = Published(folder).table(table), folder / name
-    with suppress(OSError, pa.ArrowException):
-        if pq.ParquetFile(copy).read().equals(pq.ParquetFile(published).read()):
-            return name
-    with atomically(copy) as temporary:
-        shutil.copyfile(published, temporary)
+    if not have_equal_rows(copy, published):
+        with atomically(copy) as temporary:
+            shutil.copyfile(published, temporary)
     return name

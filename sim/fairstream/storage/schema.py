@@ -64,8 +64,8 @@ def stream_columns(prefix: str, systems: list[System]) -> list[str]:
 
 
 def trial_columns(systems: list[System]) -> list[str]:
-    """In the order of a shard's rows."""
-    return ["trial", *STATUS, *BY_TRIAL, *_sinr_columns(systems)]
+    """In the order of a shard's rows, where the users' columns follow."""
+    return [*STATUS, *BY_TRIAL, *_sinr_columns(systems)]
 
 
 def _sinr_columns(systems: list[System]) -> list[str]:

@@ -1,7 +1,8 @@
 """The shard file: some parts of one cell, over a range of trials.
 
 record          JSON: its name, its parts, facts of its making, and statistics that add
-<part>/<name>   arrays whose first axis grows with the trials: rows, or designs
+<part>          the part's rows, if they are kept
+design/<name>   the designs, if they are kept, and `design_arrays/<name>` their further variables
 """
 
 import json

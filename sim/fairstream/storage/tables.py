@@ -28,12 +28,17 @@ def text_type(texts: Collection[str]) -> np.dtype:
 
 
 class Hdf5Column:
-    """A dataset that grows. Measured values hardly shrink, so they are not compressed."""
+    """A dataset that grows. Measured values hardly shrink, so they are not compressed.
+
+    Most keys are the same all through a long table. Its first value is the dataset's fill value,
+    which HDF5 gives wherever nothing was written.
+    """
 
     def __init__(self, group: h5py.Group, name: str, kind: np.dtype, notes: dict[str, str]) -> None:
         self._group, self._name, self._kind, self._notes = group, name, kind, notes
         self._rest, self._written = np.empty(0, kind), 0
         self._dataset: h5py.Dataset | None = None
+        self._fill = b""
 
     def extend(self, values: np.ndarray) -> None:
         values = np.concatenate([self._rest, values])
@@ -55,18 +60,24 @@ class Hdf5Column:
         if not len(values):
             return
         if self._dataset is None:
-            is_measured = self._kind.kind == "f" and len(np.unique(values[:_CHUNK])) > 1
-            self._dataset = self._group.create_dataset(
-                self._name,
-                shape=0,
-                dtype=self._kind,
-                maxshape=(None,),
-                chunks=(_CHUNK,),
-                compression=None if is_measured else 1,
-            )
+            self._dataset, self._fill = self._chunked_like(values[:_CHUNK]), values[:1].tobytes()
         self._dataset.resize((self._written + len(values),))
-        self._dataset[self._written :] = values
+        if values.tobytes() != self._fill * len(values):  # as bytes, a NaN equals itself
+            self._dataset[self._written :] = values
         self._written += len(values)
+
+    def _chunked_like(self, values: np.ndarray) -> h5py.Dataset:
+        is_measured = self._kind.kind == "f" and len(np.unique(values)) > 1
+        return self._group.create_dataset(
+            self._name,
+            shape=0,
+            dtype=self._kind,
+            maxshape=(None,),
+            chunks=(_CHUNK,),
+            compression=None if is_measured else 1,
+            shuffle=self._kind.kind == "i",
+            fillvalue=values[0],
+        )
 
 
 ARROW = {
@@ -91,6 +102,14 @@ def tag_of(path: Path) -> str | None:
         return (pq.read_schema(path).metadata or {}).get(b"plan", b"").decode()
     except (OSError, ValueError, pa.ArrowException):
         return None
+
+
+def have_equal_rows(first: Path, second: Path) -> bool:
+    """False too if one of the tables is missing or damaged."""
+    try:
+        return pq.ParquetFile(first).read().equals(pq.ParquetFile(second).read())
+    except (OSError, pa.ArrowException):
+        return False
 
 
 class TableWriter:
