@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -14,13 +14,19 @@ from fairstream.model.design import Design, changed, copied, put, taken, within_
 from fairstream.model.problem import Problem
 
 
-class Iterate(NamedTuple):
+@dataclass
+class Iterate:
     """Of the trials that are still running."""
 
-    design: Callable[[], Design]  # made only if a stop, an observer or the result needs it
+    make_design: Callable[[], Design]
     failed: np.ndarray
     converged: np.ndarray | None = None  # by the method's own test
     is_iteration: bool = True  # unlike what a generator returns at its end
+
+    @cached_property
+    def design(self) -> Design:
+        """Made only if a stop, an observer or the result needs it."""
+        return self.make_design()
 
     @classmethod
     def of(cls, design: Design) -> "Iterate":
@@ -62,9 +68,9 @@ class NumpySolver(Solver):
             ends = converged | failed | (n >= stop.cap)
             keep = is_best | failed if stop.keeps_best else ends
             if keep.any():
-                put(result, active[keep], taken(iterate.design(), keep))
+                put(result, active[keep], taken(iterate.design, keep))
             if observe:
-                observe(iterate.design(), active)
+                observe(iterate.design, active)
             if ends.any():
                 result.iterations[active[ends]] = n
                 result.converged[active] = converged
@@ -94,7 +100,7 @@ class _Watch:
         stop, failed, now = self.stop, iterate.failed, self.before
         is_best = np.ones(len(failed), bool)
         if stop.kind != "iter" or stop.keeps_best:
-            design = iterate.design()
+            design = iterate.design
             kind = str(stop.watches(aim_of(self.method.weighted, design)))
             now = watched(kind, self.problem, design)
             if kind != "objective":

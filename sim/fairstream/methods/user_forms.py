@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -137,7 +137,7 @@ class Yielding(NumpySolver):
 
         guard, running = Guard(method, problem), problem
         values = guard.call(generator)
-        iterate = Iterate(cache(partial(_with_receivers, problem, design)), failed)
+        iterate = Iterate(partial(_with_receivers, problem, design), failed)
         held, guard.iteration = np.arange(len(failed)), 0
         while True:
             active = yield iterate
@@ -150,11 +150,11 @@ class Yielding(NumpySolver):
             if len(active) < len(running.H):
                 running = problem.part(active)
             if has_ended and value is None:
-                iterate = Iterate.of(taken(iterate.design(), np.isin(held, active)))
+                iterate = Iterate.of(taken(iterate.design, np.isin(held, active)))
             else:
                 iterate = _iterate(guard, value, running, active)
             if has_ended:
-                yield iterate._replace(converged=np.ones(len(active), bool), is_iteration=False)
+                iterate.converged, iterate.is_iteration = np.ones(len(active), bool), False
             held = active
 
 
@@ -171,12 +171,12 @@ def _iterate(whole: Guard, value: Any, running: Problem, active: Trials) -> Iter
     if isinstance(value, Design):
         whole.shaped("F", value.precoders, shape, complex)
         iterate = Iterate.of(guard.design(taken(value, active), running))
-        return iterate._replace(
-            converged=value.ends[active] if isinstance(value, Reported) else None
-        )
+        if isinstance(value, Reported):
+            iterate.converged = value.ends[active]
+        return iterate
     F = whole.shaped("F", value, shape, complex)
     F = guard.precoders(F if len(active) == len(F) else F[active], running)
-    return Iterate(cache(partial(design_of, running, F)), np.zeros(len(active), bool))
+    return Iterate(partial(design_of, running, F), np.zeros(len(active), bool))
 
 
 @dataclass(frozen=True)

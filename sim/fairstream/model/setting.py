@@ -139,9 +139,11 @@ class Setting:
         """[trial, transmitter]: the share of its budget that the fullest site spends."""
         trials, K, M, d = F.shape
         entries = np.ascontiguousarray(F).reshape(trials, K, self.sites, M // self.sites * d)
-        parts = entries.view(float)
         with np.errstate(all="ignore"):
-            spent = np.einsum("tkgi,tkgi->tgk", parts, parts)
+            if entries.shape[-1] == 1:  # NumPy is slow at many very short sums
+                spent = (entries.real**2 + entries.imag**2)[..., 0].mT
+            else:
+                spent = np.einsum("tkgi,tkgi->tgk", entries.view(float), entries.view(float))
         if self.system.shares_transmitters:
             spent = self.system.by_transmitter(spent)
         if not self.site_size:
