@@ -9,16 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from fairstream.engine.advice import announced_plan
-from fairstream.engine.inventory import Inventory, freeze, has_report, has_tables
+from fairstream.engine.inventory import Inventory
 from fairstream.engine.plan import Plan
 from fairstream.engine.progress import Progress
-from fairstream.engine.run import make_tables, simulate
 from fairstream.errors import FairstreamError
 from fairstream.results.reader import Results
-from fairstream.storage.folder import claim
-from fairstream.storage.published import restate
 from fairstream.values import count
-from fairstream.workflow.launch import follow, with_snakemake
+from fairstream.workflow.launch import follow, run_here, with_snakemake
 
 
 def run(
@@ -59,31 +56,12 @@ def run(
     progress = Progress(plan, quiet=True)
     try:
         if cores == 1 or Inventory(plan).is_simulated():
-            _run_here(plan, report, progress)
+            run_here(plan, report, progress, isolate=False)
         else:
             _run_with_snakemake(plan, cores, report, progress)
     finally:
         progress.clear()
     return Results(plan.folder)
-
-
-def _run_here(plan: Plan, report: bool, progress: Progress) -> None:
-    lock = claim(plan.folder)
-    try:
-        freeze(plan)
-        if not (Inventory(plan).is_simulated() and has_tables(plan)):
-            progress.update()
-            simulate(plan, isolate=False, after_each=progress.update)
-            progress.clear()
-            make_tables(plan)
-            progress.finish()
-        if report and not has_report(plan):
-            from fairstream.report.build import make_report
-
-            make_report(plan)
-        restate(plan.folder, plan.tables_digest, plan.study)  # so that new labels show
-    finally:
-        lock.release()
 
 
 def _run_with_snakemake(plan: Plan, cores: int, report: bool, progress: Progress) -> None:

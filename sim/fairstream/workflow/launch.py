@@ -1,4 +1,4 @@
-"""Start a run in other processes, and follow it by its folder and its log."""
+"""Run a plan in this process, or start it in others and follow it by its folder and its log."""
 
 import multiprocessing
 import os
@@ -17,8 +17,9 @@ from fairstream.engine.progress import Progress
 from fairstream.errors import NOTE
 from fairstream.storage import layout
 from fairstream.storage.folder import claim
+from fairstream.storage.published import restate
 from fairstream.workflow import ROOT, SNAKEFILE, plan_environment
-from fairstream.workflow.job import exiting_on_error, follow_parent, run_job
+from fairstream.workflow.job import as_job, making, run_job
 from fairstream.workflow.log import Log
 
 _PROFILES = ROOT / "workflow" / "profiles"
@@ -89,19 +90,27 @@ def _do_all_jobs(plan: Plan, report: bool, environment: dict[str, str]) -> None:
     sys.stdout = sys.stderr = os.fdopen(1, "w", 1, "utf-8", "backslashreplace")
     os.environ.update(environment)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    follow_parent()
-    with exiting_on_error("shard"):
-        lock = claim(plan.folder, processes.parent())
+    with as_job():
+        run_here(plan, report, Progress(plan, quiet=True), isolate=True)
+
+
+def run_here(plan: Plan, report: bool, progress: Progress, *, isolate: bool) -> None:
+    """Do all that is due, one job after another. `isolate` keeps users' code in child processes."""
+    lock = claim(plan.folder, processes.parent())
+    try:
         freeze(plan)
-        was_simulated = Inventory(plan).is_simulated()
-        run.simulate(plan, isolate=True)
-    with exiting_on_error("aggregate"):
-        if not (was_simulated and has_tables(plan)):
+        if not (Inventory(plan).is_simulated() and has_tables(plan)):
+            progress.update()
+            with making("shard"):
+                run.simulate(plan, isolate=isolate, after_each=progress.update)
+            progress.clear()
             run_job(plan, "aggregate")
-    with exiting_on_error("report"):
+            progress.finish()
         if report and not has_report(plan):
             run_job(plan, "report")
-    lock.release()
+        restate(plan.folder, plan.tables_digest, plan.study)  # so that new labels show
+    finally:
+        lock.release()
 
 
 def follow(
