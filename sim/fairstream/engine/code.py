@@ -88,9 +88,12 @@ def _ours(
     """The modules, and all of ours that they import."""
     waiting, seen, found = list(modules), set(), {}
     while waiting:
-        if (name := waiting.pop()) not in seen and not name.startswith(unused + skipped):
-            seen.add(name)
-            for path, imported in _module(name):
+        name = waiting.pop()
+        if name in seen or name.startswith(unused + skipped):
+            continue
+        seen.add(name)
+        for path, imported in _module(name):
+            if path not in found:
                 found[path] = True
                 waiting += imported
     return found
@@ -102,9 +105,12 @@ def _module(name: str) -> list[tuple[Path, list[str]]]:
     if name == PACKAGE.name:
         return []
     package, _, last = name.rpartition(".")
+    outer = _module(package)
+    if outer and outer[-1][0].name != "__init__.py":  # the name of a class or a function
+        return outer
     files = files_of(last, PACKAGE.parent.joinpath(*package.split(".")))
     own = [(path, [x for x, _ in parsed(path).imports if _is_ours(x)]) for path in files]
-    return _module(package) + own
+    return outer + own
 
 
 def _of_methods(methods: Iterable[Method], system: System) -> Files:
@@ -199,9 +205,8 @@ class Versions:
 
     files: dict[str, dict] = field(default_factory=dict)  # each one's digest, mark and kind
     groups: dict[str, list[str]] = field(default_factory=dict)  # by their digest
-    _modules: dict[str, int] = field(
-        default_factory=dict
-    )  # how many were loaded at a group's check
+    # For each of our files, how many modules were loaded when it was last checked.
+    _checked: dict[str, int] = field(default_factory=dict)
 
     def add(self, base: Path, files: Files, run: str = "") -> str:
         """Gives the digest of the files together. Each is code, or else data."""
@@ -242,22 +247,24 @@ class Versions:
     def require(self, base: Path, group: str) -> None:
         """Call it before a job's work, and again before its result is kept.
 
-        Our own files are read once, so they need no new look until more is imported.
+        Python reads our own files once, so they need no new check until more is imported.
         """
-        theirs = self.theirs(group)
-        is_quick = self._modules.get(group) == len(sys.modules)
-        names = theirs if is_quick else self.groups[group]
-        if changed := [name for name in names if not self._holds(_path(base, name), name)]:
+        modules = len(sys.modules)
+        for name in self.groups[group]:
+            if self._checked.get(name) == modules:
+                continue
+            if not self._holds(_path(base, name), name):
+                raise FairstreamError(
+                    f"the code has changed since this run began, in {Path(name).name}. "
+                    "Run the study again."
+                )
+            if name.startswith(OURS):
+                self._checked[name] = modules
+        known = {_path(base, name) for name in self.theirs(group)}
+        if unwatched := user_files.run_by(known) - known:
             raise FairstreamError(
-                f"the code has changed since this run began, in {Path(changed[0]).name}. "
-                "Run the study again."
-            )
-        self._modules[group] = len(sys.modules)
-        known = {_path(base, name) for name in theirs}
-        for path in user_files.run_by(known) - known:
-            raise FairstreamError(
-                f"{path} is loaded only in some calls, so an edit of it could go unnoticed. "
-                "Import it at the top of your file."
+                f"{min(unwatched)} is loaded only in some calls, so an edit of it could go "
+                "unnoticed. Import it at the top of your file."
             )
 
     def _holds(self, path: Path, name: str) -> bool:

@@ -1,6 +1,7 @@
 """From a study to a plan. Whatever can be refused before a job starts is refused here."""
 
 import inspect
+import math
 import os
 import secrets
 from collections.abc import Callable, Iterator, Mapping
@@ -36,8 +37,8 @@ def keeps_designs(experiment: Experiment, cell: Cell, algorithm: Method) -> bool
     if experiment.save_designs is not None:
         return experiment.save_designs
     is_own = not all(method.is_built_in for method in algorithm.family())
-    is_dear = cell.ending.kind != "iter" or cell.source.starts > 1 or is_own
-    return is_dear and experiment.save_trials
+    is_costly = cell.ending.kind != "iter" or cell.source.starts > 1 or is_own
+    return is_costly and experiment.save_trials
 
 
 def evaluations(
@@ -54,7 +55,9 @@ def evaluations(
 
     def traces(rule: Chosen | None) -> Iterator[Part]:
         """Without a rule they are the algorithm's."""
-        for metric in [None, *experiment.metrics] if experiment.trace else []:
+        if not experiment.trace:
+            return
+        for metric in None, *experiment.metrics:
             code = code_of([each.method for each in (rule, metric) if each], False)
             keys: dict[str, Any] = {"rule": rule and str(rule), "metric": metric and str(metric)}
             yield Part(kind="trace", traced=experiment.trace, code=code, **keys)
@@ -162,8 +165,9 @@ class _Planner:
         for key in "algorithm", "fairness", "metrics":
             for chosen in getattr(experiment, key):
                 self._note(key, chosen.method)
-        for detector in experiment.ber.detector if experiment.ber else []:
-            self._note("detector", detector.method)
+        if experiment.ber:
+            for detector in experiment.ber.detector:
+                self._note("detector", detector.method)
         for system, channel in product(experiment.system, experiment.channels()):
             with located(self.study.place("experiments", name, "channel")):
                 content = self._content(experiment, system, channel)
@@ -260,14 +264,16 @@ class _Planner:
             steps=algorithm.method.steps,
             code=self._cell_code(algorithm.method, source.shape),
         )
-        keeps = keeps_designs(experiment, cell, algorithm.method)
+        parts = self._parts(name, source.shape)
+        if keeps_designs(experiment, cell, algorithm.method):
+            parts = DESIGN, *parts
         return Point(
             experiment=name,
             cell=cell,
             stop=stop,
             power_dbm=level[0] if experiment.power_dbm else None,
             rules=tuple(map(str, experiment.fairness)),
-            parts=(DESIGN,) * keeps + self._parts(name, source.shape),
+            parts=parts,
             trials=experiment.trials_at(level[0]),
             shard_trials=experiment.shard_trials or default_shard_trials(cell),
             min_errors=ber.min_errors if ber else None,
@@ -276,10 +282,11 @@ class _Planner:
         )
 
     def _counted(self, point: Point) -> Point:
-        """Where a point may end early, only the shards up to the first look are certain."""
+        """Where a point may end early, only the shards up to the first review are certain."""
         certain = point.trial_counts[0]
-        self.files += -(-certain // point.shard_trials)
-        if self.files + point.save_inputs * certain // point.cell.source.block > _MOST_FILES:
+        self.files += math.ceil(certain / point.shard_trials)
+        inputs = certain // point.cell.source.block if point.save_inputs else 0
+        if self.files + inputs > _MOST_FILES:
             raise FairstreamError(
                 f"{self.study.place('experiments', point.experiment, 'trials')}: the study needs "
                 f"over {_MOST_FILES:,} files. Raise shard_trials, or set save_inputs: false."
