@@ -35,6 +35,7 @@ docs: .venv/docs-installed
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/speed.py --plot docs/images/cost.png
+	$(BIN)/python benchmarks/overhead.py
 
 # After a change of dependencies. Other versions stay, unless you add UPGRADE=--upgrade.
 lock: | $(BIN)/python

@@ -68,8 +68,10 @@ def headline(repeats: int) -> Iterator[Row]:
 def uneven_stops(repeats: int) -> Iterator[Row]:
     """Lanes idle only while a batch's last trials finish, so the batch is that of a study."""
     work, trials = "`max_sinr`, `rate=1e-6`, 30 dB", 16 * HEADLINE.batch
-    iterations = (stopping := HEADLINE.ours("rate=1e-6", 30))()
-    passes = network_kernel(lane_loop.iterate, ("U", "V", "p", "state")).passes
+    stopping = HEADLINE.ours("rate=1e-6", 30)
+    iterations = stopping()
+    updates = "U", "V", "p", "before", "steps", "converged"
+    passes = network_kernel(lane_loop.take_step, updates).passes
     mean = round(iterations / trials)
     basis = f"{trials:,} trials of {mean:,} iterations on average"
     # A trial's first pass computes the receivers of its start.

@@ -1,4 +1,6 @@
-"""What the workflow adds to the arithmetic: `python benchmarks/overhead.py [grid] [wide] [edit]`.
+"""What the workflow adds to the arithmetic.
+
+python benchmarks/overhead.py [grid] [wide] [keep] [edit]
 
 Each figure is a ratio of processor times, with a warm kernel cache and two cores. The two sides
 take turns, and the least of each counts.
@@ -13,14 +15,14 @@ from pathlib import Path
 
 import numpy as np
 from measure import Row, figure, measured
-from scaling import in_a_copy
+from scaling import in_a_copy, written
 
 ALGORITHMS, STOPS = ["dia", "max_sinr", "gevd", "min_sum_mse"], ["iter=16", "iter=50", "iter=100"]
 GRID = """\
 results: results
 experiments:
   grid: {{system: "(4x4,2)^3", snr_db: {snrs}, trials: {trials}, algorithm: {algorithms},
-          stop: {stops}, fairness: [none, dpca], ber: true}}
+          stop: {stops}, fairness: [none, dpca], ber: true, save_trials: {keep}}}
 """
 IN_ONE_PROCESS = """\
 import itertools, fairstream as fs
@@ -47,7 +49,7 @@ def scaled(problem):
 
 def run(study: Path, *options: str) -> Callable[[], float]:
     def seconds() -> float:
-        shutil.rmtree("results", ignore_errors=True)
+        shutil.rmtree(study.with_name("results"), ignore_errors=True)
         command = "-m", "fairstream", "run", study, *options, "--cores", "2"
         return measured(*command, folder=Path.cwd()).seconds
 
@@ -63,19 +65,25 @@ def ratio(work: str, ours: float, theirs: float) -> Row:
     return Row(work, ours / theirs, " ×", basis)
 
 
-def sides_of(snrs: int, trials: int) -> tuple[Path, Callable[[], float]]:
+def sides_of(snrs: int, trials: int, keep: bool = True) -> tuple[Path, Callable[[], float]]:
     keys = {"snrs": np.linspace(0, 40, snrs).round(2).tolist(), "trials": trials}
     keys |= {"algorithms": ALGORITHMS, "stops": STOPS}
-    study = Path("grid.yaml")
-    study.write_text(GRID.format(**keys))
+    study = Path(f"grid-{snrs}-{trials}-{keep}.yaml")
+    study.write_text(GRID.format(keep=keep, **keys))
     return study, lambda: measured("-c", IN_ONE_PROCESS.format(**keys), folder=Path.cwd()).seconds
 
 
 def grid() -> Iterator[Row]:
     study, alone = sides_of(9, 1000)
-    whole, tables, plain = least(3, run(study), run(study, "tables"), alone)
-    yield ratio("the grid, the whole command", whole, plain)
-    yield ratio("the grid, to `tables`", tables, plain)
+    sides = {
+        "the grid, with its report": run(study),
+        "the grid, to `tables`": run(study, "tables"),
+        "the same with `save_trials: false`": run(sides_of(9, 1000, keep=False)[0], "tables"),
+        "the same with one SNR and 8 trials": run(sides_of(1, 8, keep=False)[0], "tables"),
+    }
+    *ours, plain = least(3, *sides.values(), alone)
+    for work, seconds in zip(sides, ours, strict=True):
+        yield ratio(work, seconds, plain)
 
 
 def wide() -> Iterator[Row]:
@@ -83,6 +91,16 @@ def wide() -> Iterator[Row]:
     yield ratio(
         "ten times the SNRs, 100 trials, to `tables`", *least(2, run(study, "tables"), alone)
     )
+
+
+def keep() -> Iterator[Row]:
+    keeping = written("keeping", trials=10**6, save_inputs=False)
+    plain = written("plain", trials=10**6, save_inputs=False, save_trials=False)
+    times = least(2, run(keeping, "tables"), run(plain, "tables"))
+    yield ratio("a million-trial BER point that keeps its trials, over one that does not", *times)
+    files = [path for path in keeping.with_name("results").rglob("*") if path.is_file()]
+    size = sum(path.stat().st_size for path in files)
+    yield Row("its results folder", size / 1e9, " GB", "shards, Parquet and HDF5")
 
 
 def edit() -> Iterator[Row]:
@@ -104,7 +122,7 @@ def edit() -> Iterator[Row]:
 if __name__ == "__main__":
     for library in "OMP", "OPENBLAS", "MKL":
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    sections = {section.__name__: section for section in (grid, wide, edit)}
+    sections = {section.__name__: section for section in (grid, wide, keep, edit)}
     with in_a_copy():
         for name in sys.argv[1:] or sections:
             for row in sections[name]():
