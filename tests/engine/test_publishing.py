@@ -64,7 +64,7 @@ def test_a_full_disk_keeps_the_tables_and_their_report(tmp_path, monkeypatch):
     out = run_in_process(SMALL, tmp_path, report=True).path
     before = tables_of(out)
     monkeypatch.setattr(TableWriter, "close", close)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(fs.FairstreamError, match=r"cannot make the tables: .*No space"):
         run_in_process(RERUN, tmp_path)
     assert tables_of(out) == before and (out / "report.html").read_text() == "1"
     assert not (out / layout.STAGING).exists()
