@@ -1,6 +1,8 @@
 """The direction of imports, and the public names."""
 
 import ast
+import subprocess
+import sys
 from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -76,3 +78,11 @@ def test_the_public_names_are_kept_and_documented():
     for name in fs.__all__:
         assert getattr(fs, name).__doc__
         assert f"fs.{name}" in manual
+
+
+def test_a_job_that_simulates_imports_no_library_for_tables_or_studies():
+    """Each would add a tenth or more to the start of every job."""
+    code = "import sys, fairstream.workflow.job, fairstream.engine.work; print(*sys.modules)"
+    modules = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "numpy" in modules
+    assert not modules & {"pandas", "pyarrow", "pydantic", "scipy", "snakemake"}

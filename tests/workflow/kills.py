@@ -68,7 +68,8 @@ def main(root, kills):
         left = answer(folder)
         [age] = (age for age, tables in answers.items() if tables == left)
         assert age == "old" or not (folder / "out" / layout.REPORT).exists()
-        found[f"{age} tables" + ", amid aggregation" * (folder / staging).exists()] += 1
+        when = ", amid aggregation" if (folder / staging).exists() else ""
+        found[f"{age} tables{when}"] += 1
         assert started(folder, "tables").wait() == 0 and answer(folder) == answers["new"]
         assert not (folder / "out" / layout.SET_ASIDE).exists()
         print(dict(found), flush=True)

@@ -78,7 +78,8 @@ def announced_plan(
     record, folder, warnings = planned() if in_this_process else in_child(planned)
     for warning in warnings:
         print(f"{WARNING}{warning}", file=sys.stderr)
-    warn_of_takeover(plan := Plan.from_json(json.loads(record), folder))
+    plan = Plan.from_json(json.loads(record), folder)
+    warn_of_takeover(plan)
     return plan
 
 

@@ -25,7 +25,8 @@ Totals = dict[Part, dict[str, Moments]]
 def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
     system, [measures] = point.cell.source.shape, point.parts_of("measures", rule)
     moments = totals[measures]
-    trials = {"trials": (count := moments["status"].count)}
+    count = moments["status"].count
+    trials = {"trials": count}
     user, stream = np.argwhere(system.stream_mask).T + 1
     streams = {"user": user, "stream": stream}
 
@@ -35,9 +36,8 @@ def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
     for part in point.parts_of("metric", rule):
         column, own = [plan.column_of(part)], totals[part]
         summary |= _means(column, own["metric"], is_users=True)
-        if users := [
-            _means(column, own[name], is_users=True) for name in own if name.startswith("user ")
-        ]:
+        users = [_means(column, own[x], is_users=True) for x in own if x.startswith("user ")]
+        if users:
             by_user |= {name: np.concatenate([x[name] for x in users]) for name in users[0]}
     yield "summary", trials | summary | _sinr_ratio(moments["ratio"], by_stream["sinr"], system)
     yield "streams", streams | by_stream
@@ -57,9 +57,8 @@ def mean_rows(plan: Plan, point: Point, rule: str, totals: Totals) -> Rows:
             ber["ber_model_unreliable"] = estimates.is_unreliable(model)[:, 0]
         else:  # a null would give pandas a column of objects, on which ~ goes wrong
             ber["ber_model_unreliable"] = np.zeros(len(counts.sums), bool)
-        by_stream, in_all = (
-            {name: x[which] for name, x in ber.items()} for which in (slice(-1), -1)
-        )
+        by_stream = {name: values[:-1] for name, values in ber.items()}
+        in_all = {name: values[-1] for name, values in ber.items()}
         sending = by_stream["errors"][by_stream["bits"] > 0]
         spread = np.std(sending, ddof=1) if len(sending) > 1 else np.nan
         yield "ber", trials | part.keys | streams | by_stream

@@ -132,10 +132,13 @@ class Plan:
 
     def row_keys(self, point: Point, rule: str | None = None) -> dict[str, Any]:
         """A row's keys, and the columns that follow from them."""
-        keys = point.keys | ({"fairness": rule} if rule else {})
-        for key in ("algorithm", "fairness") if rule else ("algorithm",):
-            keys |= {f"{key}_name": self.methods[key][keys[key]]["name"]}
-            keys |= self._parameters(key, keys[key])
+        methods = {"algorithm": point.cell.algorithm}
+        if rule:
+            methods["fairness"] = rule
+        keys = point.keys | methods
+        for key, method in methods.items():
+            keys[f"{key}_name"] = self.methods[key][method]["name"]
+            keys |= self._parameters(key, method)
         return keys | {"power_dbm": point.power_dbm, "study": self.name, "seed": self.study["seed"]}
 
     def channel_columns(self, source: Source) -> dict[str, Any]:

@@ -171,7 +171,8 @@ class _Planner:
         for system, channel in product(experiment.system, experiment.channels()):
             with located(self.study.place("experiments", name, "channel")):
                 content = self._content(experiment, system, channel)
-            for key, method in (methods := channel.methods()).items():
+            methods = channel.methods()
+            for key, method in methods.items():
                 self._note(key, method)
             files = code.of_inputs(methods.values(), System.parse(system))
             files |= {self.base / Path(x).expanduser(): False for x in channel.further_files()}

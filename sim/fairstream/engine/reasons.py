@@ -64,7 +64,7 @@ def reasons(plan: Plan, missing: Task) -> list[str]:
     if not missing.shards:
         return []
     comparison, points = _Comparison(plan, last_plan(plan)), {x.cell.name: x for x in plan.points}
-    counts = Counter(comparison.why(points[order.cell.name], order) for order in missing.shards)
+    counts = Counter(comparison.why(points[shard.cell.name], shard) for shard in missing.shards)
     common = counts.most_common(_MOST_LINES)
     if rest := counts.total() - sum(count for _, count in common):
         common.append(("other reasons", rest))
@@ -80,7 +80,7 @@ class _Comparison:
                 self.points.setdefault(tuple(_keys(point).items()), []).append(point)
         self.values = {pair for keys in self.points for pair in keys}
 
-    def why(self, point: Point, order: Shard) -> str:
+    def why(self, point: Point, shard: Shard) -> str:
         if not self.before:
             return "not yet run"
         if not self.before.parts:
@@ -89,15 +89,15 @@ class _Comparison:
         if keys not in self.points:
             new = [f"{key}={value}" for key, value in keys if (key, value) not in self.values]
             return f"new: {', '.join(new) or f'a point of {point.experiment}'}"
-        same = [each for each in self.points[keys] if each.cell.name == order.cell.name]
+        same = [each for each in self.points[keys] if each.cell.name == shard.cell.name]
         if not same:
-            return self._of_cell(order.cell, self.points[keys][0].cell)
+            return self._of_cell(shard.cell, self.points[keys][0].cell)
         had = [part for each in same for part in each.parts]
-        if new_parts := [part for part in order.parts if part.name not in {x.name for x in had}]:
+        if new_parts := [part for part in shard.parts if part.name not in {x.name for x in had}]:
             return ", ".join(dict.fromkeys(self._of_part(part, had) for part in new_parts))
-        if order.trials.stop > max(each.trials for each in same):
+        if shard.trials.stop > max(each.trials for each in same):
             return "more trials"
-        if all(order.trials not in each.shards(each.trials) for each in same):
+        if all(shard.trials not in each.shards(each.trials) for each in same):
             return "the trials are cut differently"
         return "not yet run, or deleted"
 
@@ -127,10 +127,8 @@ def explanation(plan: Plan) -> Iterator[str]:
     earlier = {tuple(_keys(point).items()): point for point in before.points} if before else {}
     chosen: dict[tuple[str, str], tuple[Point, Point | None]] = {}
     for point in plan.points:
-        then, key = (
-            earlier.get(tuple(_keys(point).items())),
-            (point.experiment, point.cell.algorithm),
-        )
+        then = earlier.get(tuple(_keys(point).items()))
+        key = point.experiment, point.cell.algorithm
         if key not in chosen or (then and then.cell.name != point.cell.name):
             chosen[key] = point, then
 

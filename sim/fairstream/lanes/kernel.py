@@ -141,9 +141,11 @@ class Kernel:
             return Array(slot.lanes, ()).value
         is_complex, shape = layout
         # The first length stays out of the instructions, so all lengths share one compilation.
-        first = [Index(slot.length.name, length, length) for length in shape[:1]]
+        sizes: list[Size] = list(shape)
+        if shape:
+            sizes[0] = Index(slot.length.name, shape[0], shape[0])
         memory = Memory(None if name in self.updates else name)
-        return Array(slot.lanes, (*first, *shape[1:]), is_complex, memory)
+        return Array(slot.lanes, tuple(sizes), is_complex, memory)
 
 
 def _layout(value: Any) -> Layout:

@@ -136,8 +136,10 @@ def _accesses(node: ast.AST) -> Iterator[Access]:
         return
     if isinstance(node, ast.AugAssign):
         yield from (access._replace(is_write=False) for access in _accesses(node.target))
-    fields = (getattr(node, name) for name in sorted(node._fields, key=lambda n: n not in _FIRST))
-    children = (child for field in fields for child in (field if type(field) is list else [field]))
+    children = []
+    for name in sorted(node._fields, key=lambda name: name not in _FIRST):
+        field = getattr(node, name)
+        children += field if isinstance(field, list) else [field]
     found = [each for child in children if isinstance(child, ast.AST) for each in _accesses(child)]
     if isinstance(node, _SCOPES):
         own = {access.name for access in found if access.is_write}

@@ -137,7 +137,8 @@ def fade(
         error = correlated(gaussian(draw.seed, "estimate", system, draw.span, system.channel_shape))
         arrays["error_variance"] = np.full(error.shape[:3], e)
         if measured or not model.runner.is_standard:
-            error *= (rms := _link_rms(scattered * system.channel_mask, system))
+            rms = _link_rms(scattered * system.channel_mask, system)
+            error *= rms
             arrays["error_variance"] *= rms[..., 0, 0] ** 2
         estimate = math.sqrt(1 - e) * scattered + math.sqrt(e) * error
         arrays["estimate"] = finished(estimate)
@@ -183,10 +184,8 @@ def gains_db(
     shape = system.direct_mask.shape
     if channel.layout:
         places = place(methods["layout"], draw)
-        loss, shape = (
-            loss_db(methods["path_loss"], draw, places.distances),
-            places.distances.shape[1:],
-        )
+        loss = loss_db(methods["path_loss"], draw, places.distances)
+        shape = places.distances.shape[1:]
         gain_db = gain_db - _with_sites(loss)
         positions = {"transmitter_positions": places.transmitters, "user_positions": places.users}
     if channel.shadowing_db:

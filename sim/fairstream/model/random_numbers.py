@@ -96,7 +96,8 @@ def _normalise(system: System, U: Array, shortest: Array) -> None:
 
 def unit_columns(U0: np.ndarray, system: System) -> np.ndarray:
     U = U0.copy() if system.has_equal_users else U0 * system.precoder_mask
-    _normalise(system, U=U, shortest=(shortest := np.zeros(len(U))))
+    shortest = np.zeros(len(U))
+    _normalise(system, U=U, shortest=shortest)
     if not shortest.all():
         raise FairstreamError("U0 has a column of zeros. For unequal users, give system=")
     return U

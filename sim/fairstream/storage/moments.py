@@ -48,10 +48,8 @@ class Moments:
         between = gap[:, :, None] * gap[:, None, :] * (m * n / (m + n))
         cubes = self.cubes + other.cubes + gap**3 * (m * n * (m - n) / (m + n) ** 2)
         cubes += 3 * gap * (m * other.squares - n * self.squares) / (m + n)
-        scatter, largest = (
-            self.scatter + other.scatter + between,
-            np.maximum(self.largest, other.largest),
-        )
+        scatter = self.scatter + other.scatter + between
+        largest = np.maximum(self.largest, other.largest)
         return Moments(m + n, self.sums + other.sums, scatter, cubes, largest)
 
     def to_json(self) -> list[Any]:

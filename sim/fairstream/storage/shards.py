@@ -45,7 +45,8 @@ class ShardFile:
         if not len(rows):
             return
         self.array_names.add(name)
-        if first and (gap := first - self.length(name)):
+        gap = first - self.length(name) if first else 0
+        if gap:
             rows = np.concatenate([np.zeros((gap, *rows.shape[1:]), rows.dtype), rows])
         if (held := self._first_rows.pop(name, None)) is not None:
             inner = held.shape[1:]
@@ -81,7 +82,8 @@ def added(total: dict[str, Moments], more: dict[str, Moments]) -> dict[str, Mome
 def writing(folder: Path, name: str, parts: dict[str, Any]) -> Iterator[ShardFile]:
     with hdf5.writing(folder / name) as file:
         record = {"name": name, "parts": parts, "facts": {}, "moments": {}}
-        yield (shard := ShardFile(file, record))
+        shard = ShardFile(file, record)
+        yield shard
         file.update(shard._first_rows, record=np.bytes_(json.dumps(record) + "\0"))
         for array in shard.array_names:
             hdf5.name_axes(file[array], _axes_of(array))

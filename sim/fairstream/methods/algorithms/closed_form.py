@@ -30,7 +30,8 @@ def _three_square_users(method: Method, system: System, trials: int) -> None:
 @solved_by(Stepping(dia, is_single_step=True), requires=(_three_square_users,), cost=500)
 def closed_form(problem: Problem, design: Design) -> Design:
     """U_1 = d eigenvectors of H31⁻¹ H32 H12⁻¹ H13 H23⁻¹ H21; the other users align with it."""
-    (_, H12, H13), (H21, _, H23), (H31, H32, _) = np.moveaxis(H := problem.H, 0, 2)
+    H = problem.H
+    (_, H12, H13), (H21, _, H23), (H31, H32, _) = np.moveaxis(H, 0, 2)
     # With a singular cross channel there is no solution, and the trial fails.
     solvable = (np.linalg.slogdet(np.stack([H12, H23, H31, H32])).sign != 0).all(0)
 

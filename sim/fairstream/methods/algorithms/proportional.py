@@ -17,6 +17,7 @@ def _mean_logarithm(network: Network, rates: Array) -> Real:
 @solved_by(Reweighting(aim=_mean_logarithm, onto_modes=True), cost=6, steps=15_000)
 def proportional(link: Link, past: Past) -> tuple[Weighting, Real]:
     """`wmmse` with the users' weights w_k ← w_k^0.7 (weight_k / rate_k)^0.3."""
-    slope = ratio(link.weight, rate := link.rate())
+    rate = link.rate()
+    slope = ratio(link.weight, rate)
     w = where(past.is_cautious, slope, past.w * power(ratio(slope, past.w), 0.3))
     return inverse_errors(link, w), rate

@@ -14,7 +14,8 @@ from fairstream.model.problem import Problem
 @metric
 def interference_free(problem: Problem, design: Design) -> np.ndarray:
     """The sum of the rates that users reach alone, water-filling a whole budget (bit/s/Hz)."""
-    launch(_alone, problem, design, updates=("rate",), rate=(rate := np.zeros(len(problem.H))))
+    rate = np.zeros(len(problem.H))
+    launch(_alone, problem, design, updates=("rate",), rate=rate)
     return rate
 
 

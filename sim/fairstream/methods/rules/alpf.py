@@ -24,10 +24,8 @@ def alpf(control: Control, *, offset: Annotated[float, Between(0, 1e30)] = 0) ->
         for s in each(candidate.size):
             for step in each(d, start=1):
                 sibling = s // d * d + (s + step) % d
-                most, both = (
-                    sinr[sibling] + offset,
-                    candidate.is_live(s) & candidate.is_live(sibling),
-                )
+                most = sinr[sibling] + offset
+                both = candidate.is_live(s) & candidate.is_live(sibling)
                 slopes = (s, 1), (sibling, -sinr[sibling] / most)
                 candidate.require(s * d + step, sinr[s] / most, both, *slopes)
 
