@@ -117,8 +117,7 @@ class Alternating(LaneSolver):
     watches: str | None = None
     keeps_best: bool = False
     can_ramp: bool = False  # it has the parameter `ramp`
-    ramp: int = field(default=0, compare=False)
-    is_ramping: bool = False
+    ramp: int = field(default=0, compare=False)  # the kernel reads it from the state
 
     @property
     def iterates(self) -> bool:
@@ -176,7 +175,7 @@ class Alternating(LaneSolver):
     def configured(self, method: Method, stop: Stop) -> Alternating:
         solver = self.with_parameters(method).following(stop, aim_of(method.weighted))
         ramp = method.values["ramp"] if self.can_ramp else 0
-        return replace(solver, ramp=ramp, is_ramping=ramp > 0)
+        return replace(solver, ramp=ramp)
 
     def following(self, stop: Stop, aim: str) -> Self:
         watches = stop.watches(aim)
@@ -191,31 +190,21 @@ class Alternating(LaneSolver):
         if problem.setting.site_size:
             kept["cut"] = np.ones((len(problem.H), problem.system.C))
         given = {"threshold": stop.threshold(problem), "cap": stop.cap}
-        if self.is_ramping:
+        if self.ramp:
             lowest = np.minimum(1 / (problem.scale() * problem.setting.budget), 1)
             given |= {"ramp": self.ramp, "lowest": lowest}
         return kept, given
 
     def step(self, network: Network, function: Callable, state: Arrays) -> Status:
-        n, full = state["steps"].value, network.budgets
+        n = state["steps"].value
         network = replace(network, gains=cross_gains(network.system, network.H, n.equals(0)))
-        if self.is_ramping:
-            level = where(n > 0, _ramp_level(state, n), 1)
-            network = replace(network, budgets=vector(network.system.C, lambda c: full[c] * level))
         now = Iteration(network, function, state, n > 0)
-        with only_if(now.has_begun.any()):
-            if network.site_size:
-                _scale(network, lambda c: state["cut"][c])
-            self.transmit(now)
-        if network.site_size:
-            # An algorithm that knows nothing of sites goes on from its own powers next time.
-            loads = network.loads(network.sent)
-            state["cut"].assign(lambda c: maximum(loads[c], 1))
-            _scale(network, lambda c: 1 / state["cut"][c])
         has_budget = ALL
-        if self.is_ramping:  # the receivers belong to the next iteration
-            self.rescale(now, _ramp_level(state, n + 1) / level)
-            has_budget = n >= state["ramp"]
+        if "ramp" in state:
+            now = self._transmit_on_ramp(now, n)
+            network, has_budget = now.network, n >= state["ramp"]
+        else:
+            self._transmit_within_budgets(now)
 
         progress, health = variable(0), variable(0)
         for link in network.links():
@@ -235,6 +224,28 @@ class Alternating(LaneSolver):
         state["steps"].set(n + 1)
         state["before"].set(progress.value)
         return Status(converged | ~sound | (n >= state["cap"]), converged)
+
+    def _transmit_on_ramp(self, now: Iteration, n: Real) -> Iteration:
+        """Transmit with iteration n's share of the budgets. Gives the pass with those budgets."""
+        level, full = where(n > 0, _ramp_level(now.memory, n), 1), now.network.budgets
+        budgets = vector(now.network.system.C, lambda c: full[c] * level)
+        now = replace(now, network=replace(now.network, budgets=budgets))
+        self._transmit_within_budgets(now)
+        # The receivers that follow belong to the next iteration.
+        self.rescale(now, _ramp_level(now.memory, n + 1) / level)
+        return now
+
+    def _transmit_within_budgets(self, now: Iteration) -> None:
+        """An algorithm may know nothing of sites. Its powers are cut to fit, and restored later."""
+        network = now.network
+        with only_if(now.has_begun.any()):
+            if network.site_size:
+                _scale(network, lambda c: now.memory["cut"][c])
+            self.transmit(now)
+        if network.site_size:
+            loads, cut = network.loads(network.sent), now.memory["cut"]
+            cut.assign(lambda c: maximum(loads[c], 1))
+            _scale(network, lambda c: 1 / cut[c])
 
     def current(self, design: Design, state: Arrays) -> Design:
         iterations = state["steps"].astype(int) - 1
