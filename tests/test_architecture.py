@@ -13,7 +13,7 @@ import fairstream as fs
 
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
-    *("errors", "limits", "values", "startup", "locking", "processes", "text"),
+    *("errors", "limits", "values", "startup", "processes"),
     *("lanes", "linalg", "model", "methods", "storage", "study", "engine", "results"),
     *("report", "paper", "workflow", "runner", "cli", "__main__"),
 ]

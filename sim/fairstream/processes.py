@@ -1,4 +1,7 @@
-"""Child processes: jobs end with their run, and users' code runs apart to name a crash."""
+"""Child processes, and the locks between them.
+
+Jobs end with their run, and users' code runs in a child, so that a crash can be named.
+"""
 
 import faulthandler
 import gc
@@ -13,10 +16,11 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from itertools import chain, repeat
 from multiprocessing.connection import Connection
 from pathlib import Path
+from tempfile import TemporaryFile
 from threading import Thread
 from typing import Any, TypeVar
 
@@ -26,6 +30,11 @@ from fairstream.errors import WARNING, FairstreamError
 
 _VARIABLE = "FAIRSTREAM_PARENT"
 _POLL_SECONDS, _TIDYING_SECONDS = 0.1, 0.5
+_NOTE_BYTES = 2000
+Result = TypeVar("Result")
+
+_notes: list[mmap.mmap] = []  # memory that a child shares with its parent: what it is doing
+_warned: set[tuple] = set()
 
 
 def parent() -> int | None:
@@ -76,12 +85,6 @@ def _end_children() -> None:
             with suppress(psutil.NoSuchProcess):
                 child.send_signal(number)
         time.sleep(_TIDYING_SECONDS)
-
-
-Result = TypeVar("Result")
-
-_NOTE_BYTES = 2000
-_notes: list[mmap.mmap] = []  # memory that a child shares with its parent: what it is doing
 
 
 @contextmanager
@@ -165,9 +168,6 @@ def _refuse_breakpoint(*arguments: object, **settings: object) -> None:
     )
 
 
-_warned: set[tuple] = set()
-
-
 def _warn_briefly(
     message: Warning | str,
     category: type[Warning],
@@ -221,3 +221,31 @@ def _how_it_ended(code: int) -> str:
     if code < 0:
         return f"crashed: {signal.strsignal(-code)}."
     return f"ended its process with the exit code {code}."
+
+
+def why_no_flock(folder: Path) -> str | None:
+    """The system's reason, if files in this folder cannot be locked.
+
+    There, filelock raises NotImplementedError, waits for ever, or takes a lock that outlives a
+    `kill -9`, depending on its version. So the file system is asked first.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "win32":
+        return None
+    import fcntl
+
+    with TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.strerror
+    return None
+
+
+def lock_if_possible(path: Path, timeout: float = -1) -> AbstractContextManager[object]:
+    """A lock that only saves repeated work, so that jobs can do without it."""
+    from filelock import FileLock
+
+    if why_no_flock(path.parent):
+        return nullcontext()
+    return FileLock(path, timeout=timeout)

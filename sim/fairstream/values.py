@@ -1,4 +1,4 @@
-"""Names and numbers as people type them: one canonical form, or an error that helps.
+"""Names and numbers as people type them, and as a terminal shows them.
 
 Studies, methods' parameters and the arguments of functions all read single values here. pydantic
 cannot serve for that: it refuses `1e6` as a count and `−2.5` as a number, and takes True for 1.
@@ -11,9 +11,10 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -108,3 +109,46 @@ def as_text(value: Any) -> Any:
     """
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    print(format_table(header, rows))
+
+
+def format_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Plain aligned columns, never wrapped or cut, so that they can be piped and searched."""
+    columns = []
+    for name, *values in zip(header, *rows, strict=True):
+        cells = [format_cell(name), *map(format_cell, values)]
+        width = max(map(len, cells))
+        align = str.rjust if any(isinstance(value, Number) for value in values) else str.ljust
+        columns.append([align(cell, width) for cell in (cells[0], "-" * width, *cells[1:])])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def format_cell(value: Any) -> str:
+    if value is None:
+        return ""
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
+def size(count: float) -> str:
+    """Of so many bytes.
+
+    >>> size(2_500_000)
+    '2.5 MB'
+    """
+    return _scaled(count, {"TB": 1e12, "GB": 1e9, "MB": 1e6, "kB": 1e3})
+
+
+def duration(seconds: float) -> str:
+    return _scaled(seconds, {"days": 86400, "h": 3600, "min": 60, "s": 1})
+
+
+def _scaled(value: float, units: dict[str, float]) -> str:
+    """In the largest unit of which it is at least two, or else in the smallest."""
+    unit = next((unit for unit, worth in units.items() if value >= 2 * worth), list(units)[-1])
+    scaled = value / units[unit]
+    decimals = 1 if 0 < scaled < 10 else 0
+    return f"{scaled:,.{decimals}f} {unit}"

@@ -4,16 +4,16 @@ import io
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 import click
 
-from fairstream.cli.views import plot, table
 from fairstream.errors import FairstreamError, as_printed
 from fairstream.startup import draw_to_files, lean
 
 _study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 _folder = click.Path(path_type=Path)
+_results = click.argument("results", type=click.Path(exists=True, file_okay=False, path_type=Path))
 _FORMS = click.Choice(["table", "csv", "json"], case_sensitive=False)
 _format = click.option("--format", "form", type=_FORMS, default="table", show_default=True)
 
@@ -51,6 +51,31 @@ def _pairs(context: click.Context, option: click.Parameter, words: tuple[str, ..
     return dict(word.split("=", 1) for word in words)
 
 
+class _CommandWithKeys(click.Command):
+    """Has an option for each key of a figure or a table. Their model is slow to import."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        from fairstream.study.figure_keys import FigureKeys, TableKeys
+
+        keys = FigureKeys if self.name == "plot" else TableKeys
+        fields = {field.alias or name: field for name, field in keys.model_fields.items()}
+        known = {parameter.name for parameter in self.params}
+        self.params += [_option(key, field) for key, field in fields.items() if key not in known]
+        return super().parse_args(ctx, args)
+
+
+def _option(key: str, field: Any) -> click.Option:
+    names = list(dict.fromkeys([f"--{key.replace('_', '-')}", f"--{key}"]))
+    text = field.description.replace("`", "")
+    if get_origin(field.annotation) is dict:
+        return click.Option(names, help=text, metavar="COLUMN=VALUE...", multiple=True)
+    if get_origin(field.annotation) is list:
+        return click.Option(names, help=text, metavar="NAME...", multiple=True)
+    if field.annotation == list[float] | None:
+        return click.Option(names, help=text, metavar="LOW HIGH", nargs=2)
+    return click.Option(names, help=text, metavar="VALUE")
+
+
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has ± and Σ
@@ -72,13 +97,13 @@ def main() -> None:
 
 @main.command()
 @click.argument("study", type=click.Path(path_type=Path), required=False)
-@click.option("--example", metavar="NAME", help="Copy an example of the gallery into a folder.")
+@click.option("--example", metavar="NAME", help="Copy one of the worked examples into a folder.")
 def init(study: Path | None, example: str | None) -> None:
     """Write a commented study to start from, by default as study.yaml.
 
     With --example, STUDY is the new folder, by default the example's name.
     """
-    from fairstream.cli.start import copy_example, write_study
+    from fairstream.cli.studies import copy_example, write_study
 
     if example is None:
         write_study(study or Path("study.yaml"))
@@ -101,7 +126,7 @@ def try_(study: Path, config: dict, trials: int) -> None:
     Use this to debug your own method. It runs in one process, so prints, breakpoints and
     tracebacks work as in any Python program. It saves nothing.
     """
-    from fairstream.cli.trying import try_study
+    from fairstream.cli.studies import try_study
 
     try_study(study, config, trials)
 
@@ -125,7 +150,7 @@ def run(
     are passed to Snakemake.
     """
     lean()
-    from fairstream.cli.running import run_study
+    from fairstream.cli.studies import run_study
 
     run_study(study, config, cores, profile, snakemake_options)
 
@@ -140,7 +165,7 @@ def status(study: Path, config: dict, explain: bool) -> None:
 
     Work is counted in shards. A shard is a file with the results of a range of trials.
     """
-    from fairstream.cli.status import show_status
+    from fairstream.cli.studies import show_status
 
     show_status(study, config, explain)
 
@@ -152,9 +177,10 @@ def status(study: Path, config: dict, explain: bool) -> None:
 def query(results: tuple[Path, ...], sql: str, form: str) -> None:
     """Run an SQL query on one or more results folders.
 
-    The table glossary lists every table and column. Most answers are in summary and ber_summary.
+    Most answers are in the tables summary and ber_summary. For a list of all tables and columns,
+    ask: select * from glossary
     """
-    from fairstream.cli.query import show_query
+    from fairstream.cli.reading import show_query
 
     show_query(results, sql, form)
 
@@ -169,7 +195,7 @@ def diff(results: Path, before: Path | None, form: str) -> None:
     BEFORE is another results folder. Without it, RESULTS is compared with its own most recent
     run that gave different numbers.
     """
-    from fairstream.cli.diff import show_diff
+    from fairstream.cli.reading import show_diff
 
     show_diff(results, before, form)
 
@@ -184,9 +210,9 @@ def merge(source: Path, target: Path, dry_run: bool) -> None:
     This copies the saved channels (inputs) and partial results (shards) that INTO does not have.
     Damaged files are skipped, and no file is replaced.
     """
-    from fairstream.cli.merge import merge
+    from fairstream.cli.folders import merge_folders
 
-    merge(source, target, dry_run=dry_run)
+    merge_folders(source, target, dry_run=dry_run)
 
 
 @main.command(cls=_Configurable)
@@ -197,7 +223,7 @@ def clean(study: Path, config: dict, yes: bool) -> None:
 
     These are saved channels (inputs) and partial results (shards). Only --yes deletes them.
     """
-    from fairstream.cli.clean import clean_study
+    from fairstream.cli.folders import clean_study
 
     clean_study(study, config, delete=yes)
 
@@ -210,10 +236,40 @@ def methods(names: tuple[str, ...]) -> None:
     A name is a kind of method, such as algorithm or rule, or one method, such as wmmse or
     mine.py:damped.
     """
-    from fairstream.cli.methods import show_methods
+    from fairstream.methods.catalogue import ROLES, as_text, built_in, identify
 
-    show_methods(names)
+    for name in names or ROLES:
+        if name in ROLES:
+            print(f"\n# {ROLES[name].noun.capitalize()}\n")
+            for method in built_in(name):
+                print(as_text(method))
+        else:
+            print(as_text(identify(name)))
 
 
-main.add_command(plot)
-main.add_command(table)
+@main.command(cls=_CommandWithKeys)
+@_results
+@click.option(
+    "-o", "--output", metavar="NAME", required=True, help="Writes NAME.pdf, .png and .csv."
+)
+def plot(results: Path, output: str, **options: Any) -> None:
+    """Draw a figure from a results folder.
+
+    The options are the keys of a figure in a study file. Those with ... may be repeated.
+    """
+    from fairstream.cli.reading import draw_figure
+
+    draw_figure(results, output, options)
+
+
+@main.command(cls=_CommandWithKeys)
+@_results
+@click.option("-o", "--output", metavar="NAME", help="Also writes NAME.tex and .csv.")
+def table(results: Path, output: str | None, **options: Any) -> None:
+    """Make a table from a results folder.
+
+    The options are the keys of a table in a study file. Those with ... may be repeated.
+    """
+    from fairstream.cli.reading import show_table
+
+    show_table(results, output, options)

@@ -23,7 +23,7 @@ from fairstream.values import digest
 _NOT_NUMERICAL = tuple(
     f"fairstream.{name}"
     for name in (
-        *("errors", "limits", "locking", "processes", "startup", "values"),
+        *("errors", "limits", "processes", "startup", "values"),
         *("methods.by_path", "methods.catalogue", "methods.check", "methods.parameters"),
         *("methods.record", "methods.spec", "methods.user_files"),
         *(

@@ -7,7 +7,7 @@ import time
 from fairstream.engine import cost
 from fairstream.engine.inventory import Inventory
 from fairstream.engine.plan import Plan
-from fairstream.text import duration
+from fairstream.values import duration
 
 _BAR = 20
 _LEAST_PAUSE_SECONDS = 0.5

@@ -20,7 +20,7 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from fairstream.errors import FairstreamError
-from fairstream.locking import lock_if_possible
+from fairstream.processes import lock_if_possible
 from fairstream.startup import cache_folder
 
 TRIPLE = llvm.get_process_triple()

@@ -2,10 +2,10 @@
 
 import inspect
 import os
+import pkgutil
 import re
 import secrets
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
@@ -101,7 +101,8 @@ def for_study(role: str, given: Any, base: Path) -> Method:
 def specification(method: Method) -> dict[str, Any]:
     """Its name and typed values as JSON, from which `from_specification` makes it again."""
     if method.is_in_memory:
-        _in_memory[token := secrets.token_hex(8)] = method
+        token = secrets.token_hex(8)
+        _in_memory[token] = method
         return {"name": method.name, "in_memory": token}
 
     def stored(value: Any) -> Any:
@@ -120,7 +121,8 @@ def from_specification(role: str, given: dict[str, Any], base: Path) -> Method:
     if "in_memory" in given:
         if given["in_memory"] not in _in_memory:
             raise FairstreamError(
-                f"{given['name']} has no source file, so only the Python that ran it still has it"
+                f"{given['name']} has no source file, so it exists only in the Python session "
+                "that ran the study"
             )
         return _in_memory[given["in_memory"]]
     method = replace(_named(role, given["name"], base), base=base)
@@ -168,11 +170,7 @@ def _as_method(role: str, given: Any) -> Method:
         return given
     if not undecorated:
         raise FairstreamError(f"a {noun} is one of {', '.join(modules(role))}, not {given!r}")
-    module, _, function = undecorated.partition(":")
-    adapt: Callable[[Any], Method] = getattr(
-        import_module(f"fairstream.methods.{module}"), function
-    )
-    return adapt(given)
+    return pkgutil.resolve_name(f"fairstream.methods.{undecorated}")(given)
 
 
 def identify(given: Any) -> Method:
@@ -213,9 +211,8 @@ def equation(method: Method) -> str:
 
 def signature(method: Method) -> str:
     """With each parameter's default."""
-    defaults = {name: each.default for name, each in method.parameters.items()} | dict(
-        method.preset
-    )
+    defaults = {name: each.default for name, each in method.parameters.items()}
+    defaults.update(method.preset)
     parts = (
         f"{name}={'…' if default is REQUIRED else spell_value(default)}"
         for name, default in defaults.items()
@@ -259,7 +256,8 @@ def as_markdown() -> str:
         for method in built_in(role):
             notes = [f"`{name}`: {takes(each)}" for name, each in method.own_parameters.items()]
             text = equation(method)
-            if notes := notes + traits(method):
+            notes += traits(method)
+            if notes:
                 text += f" ({'; '.join(notes)})"
             cells = f"`{signature(method)}`", text
             lines.append("| {} | {} |".format(*(x.replace("|", r"\|") for x in cells)))

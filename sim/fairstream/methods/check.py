@@ -91,7 +91,8 @@ def check(method: Any, *, system: System | str = "(4x4,2)^3") -> None:
     if isinstance(method.runner, Formula):
         _compare_with_numpy(method, _sample_for(method, system, TRIALS, ONCE))
     # A long run shows a generator that ends by its data, and a short one a path that differs.
-    for iterations in (4, 200) if method.iterates else (4,):
+    lengths = [4, 200] if method.iterates else [4]
+    for iterations in lengths:
         sample = _sample_for(method, system, TRIALS, Stop("iter", iterations))
         whole = outputs(method, sample)
         if method.is_built_in and not np.isfinite(np.hstack(whole)).all():
@@ -126,7 +127,9 @@ def warning_for(method: Method, sample: Sample) -> str | None:
         fault = _dependence(method, sample, whole)
     except TrialError as error:
         return f"{error}. That happened only in a smaller batch, which any shard may have."
-    return fault and f"{method.name} cannot be trusted: {fault[1]}"
+    if fault is None:
+        return None
+    return f"{method.name} cannot be trusted: {fault[1]}"
 
 
 def outputs(method: Method, sample: Sample) -> list[np.ndarray]:
@@ -147,7 +150,9 @@ def outputs(method: Method, sample: Sample) -> list[np.ndarray]:
 
 def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
     problem = sample.problem
-    design = (sample.designed_by(method) if method.role == "algorithm" else sample).design
+    if method.role == "algorithm":
+        sample = sample.designed_by(method)
+    design = sample.design
     assert design is not None
     if method.role == "metric":
         return [evaluate(method, problem, design, measure(problem, design).sound)]
@@ -157,7 +162,8 @@ def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
         ]
     if method.role == "rule":
         design = apply_rule(method, problem, design)
-    if (overspent := (problem.setting.loads(design.F) > 1 + SLACK).any(1)).any():
+    overspent = (problem.setting.loads(design.F) > 1 + SLACK).any(1)
+    if overspent.any():
         raise TrialError(
             str(method), problem.trials[overspent.argmax()], "it exceeds a power budget"
         )

@@ -82,8 +82,8 @@ class Parameter:
     def read(self, value: Any) -> Any:
         """The plain form of a value from Python, or of one as it was typed."""
         kinds = [kind for kind in self.kinds if kind is not types.NoneType]
-        is_nothing = value is None or str(value).lower() in _NOTHING
-        if kinds in ([float], [int]) and not (is_nothing and kinds != list(self.kinds)):
+        is_none = types.NoneType in self.kinds and str(value).lower() in _NOTHING
+        if kinds in ([float], [int]) and not is_none:
             value = self._number(value)
         else:
             value = _read(self.name, self.annotation, value)

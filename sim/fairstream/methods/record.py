@@ -78,9 +78,10 @@ class Method(Generic[Runner]):
         for key, value in arguments.items():
             require_known(self.name, key, self.parameters)
             parameter = self.parameters[key]
-            given[key] = (
-                self._nested(parameter, value) if parameter.another else parameter.read(value)
-            )
+            if parameter.another:
+                given[key] = self._nested(parameter, value)
+            else:
+                given[key] = parameter.read(value)
             if key in self.preset:
                 # Text cannot tell 2 from 2.0, or a list from a tuple.
                 if spell_value(given[key]) == spell_value(self.preset[key]):
@@ -144,7 +145,8 @@ class Method(Generic[Runner]):
         """Itself, and the methods among its parameters."""
         yield self
         for value in self.settings.values():
-            yield from value.family() if isinstance(value, Method) else ()
+            if isinstance(value, Method):
+                yield from value.family()
 
     def paths(self) -> list[Path]:
         """The files and folders among its parameters. Links in them are not followed."""

@@ -65,7 +65,8 @@ def _items(text: str, whole: str) -> Iterator[str]:
         elif token in _CLOSING.values() and (not awaited or awaited.pop() != token):
             raise FairstreamError(f"the brackets of {whole} do not match")
         if token == "," and not awaited:
-            yield from [item.strip()] if item.strip() else []
+            if item.strip():
+                yield item.strip()
             item = ""
         else:
             item += token

@@ -43,8 +43,10 @@ def is_library(place: str) -> bool:
 @cache
 def installed_in(folder: Path) -> dict[str, Path]:
     """The files and folders that an installer put there, each with its package's list of files."""
+    if not os.access(folder, os.R_OK):
+        return {}
     found = {}
-    for record in folder.glob("*.dist-info/RECORD") if os.access(folder, os.R_OK) else []:
+    for record in folder.glob("*.dist-info/RECORD"):
         with record.open(encoding="utf-8", newline="") as file:
             for row in filter(None, csv.reader(file)):
                 found[row[0].partition("/")[0]] = record
@@ -85,9 +87,11 @@ _CODE = ".py", ".pyx", *_COMPILED
 
 def load(path: Path) -> UserFile:
     """Loaded again whenever it, or a file that it ran, has changed."""
-    if path not in _loaded or not _loaded[path].is_current():
-        require_current(list(_loaded[path].ran) if path in _loaded else [])
-        _loaded[path] = UserFile(path)
+    if path in _loaded:
+        if _loaded[path].is_current():
+            return _loaded[path]
+        require_current(list(_loaded[path].ran))
+    _loaded[path] = UserFile(path)
     return _loaded[path]
 
 
@@ -114,8 +118,9 @@ def home_of(function: Any) -> tuple[Path, str] | None:
     member = vars(module).get(name)
     if getattr(member, "function", member) is not function:
         return None
+    path = Path(file).resolve()
     try:
-        fresh = vars(load(path := Path(file).resolve())._module)
+        fresh = vars(load(path)._module)
     except FairstreamError:
         return None
     names = (key for key in fresh.keys() | vars(module) if key.isidentifier() and key[:2] != "__")
@@ -199,7 +204,8 @@ class UserFile:
             self._names.add(name)
         elif spec and not spec.origin:  # a folder without __init__.py
             folders = spec.submodule_search_locations or ()
-            self._names.update(name for folder in folders if not is_library(folder))
+            if not all(map(is_library, folders)):
+                self._names.add(name)
         return spec
 
     def __getattr__(self, name: str) -> Any:

@@ -103,7 +103,8 @@ def snr_at(results: StoredResults, target: float, where: Row) -> pd.DataFrame:
 
 def diff(after: StoredResults, before: StoredResults) -> pd.DataFrame:
     files = ({table: side.published.table(table) for table in TABLES} for side in (before, after))
-    lines, moved = list[dict](), list[tuple[dict, Row, Row]]()
+    lines: list[dict] = []
+    moved: list[tuple[dict, Row, Row]] = []
     for old, new, metrics in changes(*files):
         if old and new:
             for metric in metrics:

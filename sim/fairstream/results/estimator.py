@@ -57,9 +57,9 @@ def sample_of(results: StoredResults, metric: str, row: Row) -> Observations:
     if metric == "ber":
         return Observations(_errors_and_bits(results, row, values), statistics.share)
     if metric == "errors_std":
-        return Observations(
-            _errors_by_stream(results, row) + 0 * values[:, None], statistics.errors_std
-        )
+        has_failed = np.isnan(values[:, None])
+        errors = np.where(has_failed, np.nan, _errors_by_stream(results, row))
+        return Observations(errors, statistics.errors_std)
     if metric == "sinr_ratio":
         system = System.parse(row["system"])
         return Observations(

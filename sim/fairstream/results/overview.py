@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from fairstream.methods.spec import spell_value
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
-from fairstream.text import format_cell, format_table
+from fairstream.values import format_cell, format_table
 
 Row = dict[str, Any]
 Columns = dict[str, Callable[[Row], Any]]  # by their heading

@@ -81,7 +81,9 @@ class Results(StoredResults):
         Name the row as for `replay`. By default they are of its trial, or else of all.
         """
         chosen, trial = named_row(self, row, keys, CELL)
-        wanted = wanted_trials(chosen, [trial] if trials is None and trial is not None else trials)
+        if trials is None and trial is not None:
+            trials = [trial]
+        wanted = wanted_trials(chosen, trials)
         [point] = (x for x in self.plan.points if x.keys == chosen[list(CELL)].to_dict())
         return kept_designs(self.plan, point, chosen.trials, wanted)
 
@@ -108,12 +110,15 @@ class Results(StoredResults):
 
         The other side is `before`, or else this folder's last run with other numbers.
         """
-        return comparison.diff(self, (self.earlier or self) if before is None else _opened(before))
+        if before is None:
+            before = self.earlier or self
+        return comparison.diff(self, _opened(before))
 
     @cached_property
     def earlier(self) -> Results | None:
         """The folder's last run with other numbers, as far as it is kept."""
-        return Results(path) if (path := self.path / layout.EARLIER).exists() else None
+        path = self.path / layout.EARLIER
+        return Results(path) if path.exists() else None
 
     def snr_at(self, ber: float = 1e-3, **keys: Any) -> pd.DataFrame:
         """For each curve, the `snr_db` at which its BER falls to this, with `low` and `high`."""

@@ -44,8 +44,11 @@ def _parts(
         return np.flatnonzero((trials.start <= wanted) & (wanted < trials.stop))
 
     inventory = Inventory(plan)
-    for trials in (each for each in point.shards(count) if len(within(each))):
-        if not (name := inventory.holders(point.cell, trials, [DESIGN]).get(DESIGN)):
+    for trials in point.shards(count):
+        if not len(within(trials)):
+            continue
+        name = inventory.holders(point.cell, trials, [DESIGN]).get(DESIGN)
+        if not name:
             raise FairstreamError(
                 f"{plan.folder} has no designs of this row. Run {point.experiment} with "
                 "save_designs: true, or compute one trial again by replay()."

@@ -98,7 +98,8 @@ class StoredResults:
 
     def table(self, name: str, **keys: Any) -> pd.DataFrame:
         """A table, or only its rows with exactly these values, which need not load it all."""
-        if not self.published.has(name := choice("table", name, layout.TABLES)):
+        name = choice("table", name, layout.TABLES)
+        if not self.published.has(name):
             return empty_table(tables([])[name]).to_pandas()
         path = self.published.table(name)
         try:
@@ -146,7 +147,7 @@ def named_row(
     results: StoredResults, row: Any, keys: dict[str, Any], distinct: Iterable[str]
 ) -> tuple[pd.Series, Any]:
     """By a row of any table or an experiment's name, and by keys. Also that row's trial, if any."""
-    given = {} if row is None else _as_mapping({"experiment": row} if isinstance(row, str) else row)
+    given = _as_mapping(row)
     keys = {key: given[key] for key in KEYS if key in given} | keys
     rows = select(results.grid, results.summary, **keys)
     return only_row(rows, list(distinct)), given.get("trial")
@@ -163,6 +164,10 @@ def wanted_trials(row: pd.Series, trials: int | Iterable[int] | None) -> np.ndar
 
 
 def _as_mapping(row: Any) -> Mapping[str, Any]:
+    if row is None:
+        return {}
+    if isinstance(row, str):
+        return {"experiment": row}
     if isinstance(row, pd.DataFrame):
         if len(row) != 1:
             raise FairstreamError(

@@ -18,7 +18,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from fairstream.errors import WARNING, FairstreamError
-from fairstream.locking import why_no_flock
+from fairstream.processes import why_no_flock
 from fairstream.storage import formats, layout
 from fairstream.storage.files import atomically, checksum, files_in, move, partial_glob, sync
 from fairstream.values import digest

@@ -41,7 +41,7 @@ _SPELLINGS: dict[str, Callable[[Any], Any]] = {
 _MOST = {"curves": 100, "panels": 24, "rows": 2000, "columns": 200}
 _ORDER = (*METHODS, "stop", "starts", "system", "channel", "snr_db", "stream", *ALL_KEYS[1:])
 # All else that sets rows of two experiments apart, but for their number of trials.
-_UNKEYED = "weights", "budget_db", "max_iterations"
+_OTHER_SETTINGS = "weights", "budget_db", "max_iterations"
 # The files of the report itself, and of `report: paper`. EXPERIMENT stands for any of the study's.
 _TAKEN = {
     "figures": (r"(means|ber|weakest|trace)-EXPERIMENT-\d+", "fig[6-9]"),
@@ -119,7 +119,7 @@ class Selection:
     """The rows of a figure against one `x`, or of a table.
 
     `rows` has the keys, null where the row's `quantity` does not depend on one, and under
-    `relative_to` the `reference` that the row is set against. The columns `inner` tell curves
+    `relative_to` the `reference` that the row is compared with. The columns `inner` tell curves
     apart, or a table's rows. The columns `outer` tell panels apart, or a table's columns.
     """
 
@@ -162,18 +162,20 @@ class Selection:
 
     @property
     def shown(self) -> list[str]:
-        """The columns that a reader is told."""
+        """The columns that appear on an axis, in a legend or in a heading."""
         return self.inner + self.outer + self._along
 
     def _check_names(self, named: set[str]) -> None:
         grid, view, key = self.grid, self.view, self.view.quantity_key
         for group in view.groups:
-            _require(group, getattr(view, group), [*grid.settings, "quantity"], "key or parameter")
-        _require("from", view.experiments, grid.experiments, "experiment")
+            _require(
+                group, getattr(view, group), [*grid.settings, "quantity"], "a key or a parameter"
+            )
+        _require("from", view.experiments, grid.experiments, "an experiment")
         for name in "where", "relative_to":
-            _require(name, list(getattr(view, name)), grid.settings, "key or parameter")
+            _require(name, list(getattr(view, name)), grid.settings, "a key or a parameter")
         if self.x in TRACED:
-            _require(key, view.quantities, grid.measured("traces"), "column of the traces")
+            _require(key, view.quantities, grid.measured("traces"), "a column of the traces")
             for name in "below", "relative_to":
                 if name in view.typed():
                     raise Refusal(f"x: {self.x} cannot go with {name}", name)
@@ -181,11 +183,13 @@ class Selection:
             by_trial = [USER_RATE, *grid.measured("trials")]
             if not view.is_distribution and not named & {"user", "stream"}:
                 by_trial.append("ber")
-            _require(key, view.quantities, by_trial, "column with a value for each trial")
+            _require(key, view.quantities, by_trial, "a column with a value for each trial")
         else:
             measured = [USER_RATE, *grid.measured(*EXTRA_KEYS)]
-            _require(key, view.quantities, measured, "measured column")
-        _require("x", self._along, [*TRACED, *grid.settings, *grid.measured(*EXTRA_KEYS)], "column")
+            _require(key, view.quantities, measured, "a measured column")
+        _require(
+            "x", self._along, [*TRACED, *grid.settings, *grid.measured(*EXTRA_KEYS)], "a column"
+        )
 
     def _usable_experiments(self) -> list[str]:
         """Those that have the data. One that the view names must have it."""
@@ -253,26 +257,30 @@ class Selection:
             place = {key: base[key] for key in shared if not pd.isna(row[key])}
             found = candidates(tuple(place))[tuple(place.values())]
             if "stop" in place:
-                found = found + candidates(tuple(place))[(*(place | {"stop": NO_STOP}).values(),)]
+                without_stop = place | {"stop": NO_STOP}
+                found = found + candidates(tuple(place))[tuple(without_stop.values())]
             reference = self._only_reference(row, found)
             is_own = all(reference[key] == row[key] for key in keys if not pd.isna(row[key]))
             references.append(None if is_own else reference)
         if not any(references):
-            raise Refusal("there is no other row to set against this one", "relative_to")
+            raise Refusal("there is no other row to compare with this one", "relative_to")
         return rows.assign(reference=references).dropna(subset="reference").reset_index(drop=True)
 
     def _only_reference(self, row: Mapping[str, Any], found: list[dict]) -> dict[str, Any]:
         """It is from the row's own experiment if it can be."""
 
-        def unkeyed(each: Mapping[str, Any]) -> list[Any]:
-            return [self.grid.experiments[each["experiment"]].get(key) for key in _UNKEYED]
+        def other_settings(each: Mapping[str, Any]) -> list[Any]:
+            return [self.grid.experiments[each["experiment"]].get(key) for key in _OTHER_SETTINGS]
 
         for among in [row["experiment"]], self.view.experiments:
             found = [each for each in found if each["experiment"] in among] or found
-        found = [each for each in found if unkeyed(each) == unkeyed(row)] or found
-        if len({repr([each | {"experiment": None}, unkeyed(each)]) for each in found}) != 1:
-            problem = "several rows fit" if found else "no such row agrees in the other keys with"
-            message = f"{problem} {described(row)}. Narrow where or relative_to."
+        found = [each for each in found if other_settings(each) == other_settings(row)] or found
+        if len({repr([each | {"experiment": None}, other_settings(each)]) for each in found}) != 1:
+            if found:
+                problem = f"several rows could be the reference for {described(row)}"
+            else:
+                problem = f"no reference row has the same other keys as {described(row)}"
+            message = f"{problem}. Add a condition to where or relative_to."
             raise Refusal(message, "relative_to")
         return found[0]
 
@@ -293,9 +301,12 @@ class Selection:
             list(dict.fromkeys(["quantity", *self.outer, *self.inner, *along]))
         )
         for group, names in zip(self.view.groups, (self.inner, self.outer), strict=True):
-            if (count := _count(rows, names)) > _MOST[group]:
-                limit = _MOST[group]
-                raise Refusal(f"there would be {count:,} {group}, over {limit}. Add a where.")
+            count, limit = _count(rows, names), _MOST[group]
+            if count > limit:
+                raise Refusal(
+                    f"there would be {count:,} {group}, and the limit is {limit}. Select fewer "
+                    "rows with where."
+                )
 
     def _refuse_shared_places(self, columns: list[str]) -> None:
         places = self.rows.groupby(columns, dropna=False, sort=False).ngroup()
@@ -333,7 +344,7 @@ def _require(key: str, names: Sequence[str], known: Collection[str], what: str) 
         if name not in known:
             offered = [each for each in known if not each.endswith("_se")]
             alike = (x for x in offered if x.startswith(name) or x.endswith(f"_{name}"))
-            raise Refusal(f"{name!r} is no {what}. {nearest(next(alike, name), offered)}", key)
+            raise Refusal(f"{name!r} is not {what}. {nearest(next(alike, name), offered)}", key)
 
 
 def _whatever_varies(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -40,12 +41,13 @@ def load_channels(
     gains, and otherwise `"amplitude"`. A file that ends in trials of zeros counts as unfinished,
     unless `allow_zeros` is true.
     """
-    file, check = open_channels(path, system, variable, axes, values, allow_zeros), ValueCheck()
+    file = open_channels(path, system, variable, axes, values, allow_zeros)
     file.check_finished()
     with naming(file.path):
         H = np.empty((len(file), *file.arranged.mask.shape), complex)
-    for piece in file.pieces(-(-(2**20) // H[0].size)):
-        H[check.trials :][: len(piece)] = piece
+    check = ValueCheck()
+    for piece in file.pieces(ceil(2**20 / H[0].size)):
+        H[check.trials : check.trials + len(piece)] = piece
         check.note(piece)
     for warning in check.warnings(file):
         warnings.warn(warning, stacklevel=2)
@@ -148,7 +150,7 @@ class TrialFile:
 
     def pieces(self, size: int) -> Iterator[np.ndarray]:
         """All trials, so many at a time, decoding each part of the file about once."""
-        step = -(-self.arranged.stride // size) * size
+        step = ceil(self.arranged.stride / size) * size
         for first in range(0, len(self), step):
             values = self.read(range(first, min(first + step, len(self))))
             yield from (values[start : start + size] for start in range(0, len(values), size))

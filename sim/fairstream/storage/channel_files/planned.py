@@ -6,14 +6,15 @@ import hashlib
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from math import ceil
 from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy
 
 from fairstream.errors import FairstreamError
-from fairstream.locking import lock_if_possible
 from fairstream.methods.inputs import Channel
+from fairstream.processes import lock_if_possible
 from fairstream.storage.channel_files.formats import decoding, naming
 from fairstream.storage.channel_files.load import TrialFile, ValueCheck, open_array, open_channels
 from fairstream.storage.files import atomically
@@ -100,20 +101,19 @@ def read_files(
         if name == "H" and content:
             found[name] = measured.read(content, trials, results)
         else:
-            _require_trials(file, len(opened := _opened(measured, measured._stamp)), trials)
+            opened = _opened(measured, measured._stamp)
+            _require_trials(file, len(opened), trials)
             found[name] = opened.read(trials)
         if channel.conjugate:
             found[name] = found[name].conj()
     for name, file in channel.side:
-        with naming(path := beside(base, file)), decoding():
+        path = beside(base, file)
+        with naming(path), decoding():
             array = open_array(path, name)
             _require_trials("it", array.shape[0] if array.shape else 0, trials)
-            found[name] = np.array(
-                array.read(
-                    (slice(trials.start, trials.stop), *[slice(None)] * (len(array.shape) - 1))
-                ),
-                order="C",
-            )
+            whole_axes = [slice(None)] * (len(array.shape) - 1)
+            values = array.read((slice(trials.start, trials.stop), *whole_axes))
+            found[name] = np.array(values, order="C")
     return found
 
 
@@ -132,7 +132,7 @@ def _write(path: Path, file: TrialFile) -> None:
     header = {"descr": np.dtype(complex).str, "fortran_order": False}
     with atomically(path) as temporary, temporary.open("wb") as copy:
         npy.write_array_header_1_0(copy, header | {"shape": (len(file), *mask.shape)})
-        copy.writelines(piece.data for piece in file.pieces(-(-_QUICK_VALUES // mask.size)))
+        copy.writelines(piece.data for piece in file.pieces(ceil(_QUICK_VALUES / mask.size)))
 
 
 @dataclass(frozen=True)
@@ -146,8 +146,8 @@ class Survey:
 def survey(file: TrialFile) -> Survey:
     file.check_finished()
     mask = file.arranged.mask
-    count = min(-(-len(file) * mask.size // _PIECE_VALUES), len(file), _MOST_PIECES)
-    size = -(-len(file) // count)
+    count = min(ceil(len(file) * mask.size / _PIECE_VALUES), len(file), _MOST_PIECES)
+    size = ceil(len(file) / count)
     digests, power, check = [], np.zeros(mask.shape), ValueCheck()
     for piece in file.pieces(size):
         digests.append(_digest(piece))
@@ -160,8 +160,8 @@ def survey(file: TrialFile) -> Survey:
 
 def unchanged(file: TrialFile, content: str, trials: range) -> np.ndarray | None:
     """The trials, or None unless they are those that a survey found."""
-    size = -(-len(file) // (len(content) // _DIGITS))
-    first, last = trials.start // size, -(-trials.stop // size)
+    size = ceil(len(file) / (len(content) // _DIGITS))
+    first, last = trials.start // size, ceil(trials.stop / size)
     if trials.stop > len(file):
         return None
     H = file.read(range(first * size, min(last * size, len(file))))

@@ -1,5 +1,7 @@
-"""`fairstream clean`."""
+"""The commands that delete and copy the files of results folders: `clean` and `merge`."""
 
+import os
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -11,10 +13,13 @@ from fairstream.engine.planner import make_plan
 from fairstream.engine.reasons import earlier_runs
 from fairstream.engine.tasks import finished_tasks, forget_tasks
 from fairstream.errors import FairstreamError
-from fairstream.storage import hdf5, layout
+from fairstream.storage import formats, hdf5, layout, shards
+from fairstream.storage.files import DamagedFile, atomically
+from fairstream.storage.folder import check as check_folder
 from fairstream.storage.folder import claim, remove_channel_copies
+from fairstream.storage.inputs import check_inputs
 from fairstream.storage.published import drop_earlier
-from fairstream.text import size
+from fairstream.values import size
 
 
 def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
@@ -55,14 +60,14 @@ def _unused_files(plan: Plan) -> Iterator[Path]:
         undecided = {owner.name for cell in growing for owner in (cell, cell.source)}
     files = (source.channel.file for source in plan.sources.values())
     channel_files = {(plan.base / file).resolve() for file in files if file}
-    for name in numbered_files(plan.folder):
+    for name in _inputs_and_shards(plan.folder):
         path = plan.folder / name
         is_used = name in needed or parse_file_name(name)[0] in undecided
         if not is_used and path.resolve() not in channel_files and hdf5.is_sealed(path):
             yield path
 
 
-def numbered_files(folder: Path) -> Iterator[str]:
+def _inputs_and_shards(folder: Path) -> Iterator[str]:
     """The files that are named as inputs and shards are."""
     for path in sorted(path for owner in layout.OWNERS for path in folder.glob(f"{owner}/*.h5")):
         with suppress(ValueError):
@@ -103,3 +108,42 @@ def _delete(plan: Plan, files: list[Path]) -> None:
     for record, study, _ in earlier_runs(plan):
         if not study and record.suffix == ".plan" and record != current:
             record.unlink()
+
+
+def merge_folders(source: Path, target: Path, *, dry_run: bool) -> None:
+    formats.marker(source)  # refuses a newer format
+    if not (offered := list(_inputs_and_shards(source))):
+        raise FairstreamError(f"{source} has no shards or inputs. Give a results folder.")
+    check_folder(target)
+    lacking = [name for name in offered if not os.path.lexists(target / name)]
+    sound = list(_sound(source, lacking))
+    for name in sound:
+        print(name)
+    amount = f"{len(sound):,} files, {size(sum((source / x).stat().st_size for x in sound))}"
+    shared = len(offered) - len(lacking)
+    had = f" {target} had another {shared:,} already." if shared else ""
+    if dry_run or not sound:
+        print(f"There are {amount}, to copy.{had}")
+        return
+    lock = claim(target)
+    try:
+        for name in sound:
+            if not os.path.lexists(target / name):  # a run may have made it since
+                with atomically(target / name) as temporary:
+                    shutil.copyfile(source / name, temporary)
+    finally:
+        lock.release()
+    print(f"Copied {amount}.{had} Run the study to use them.")
+
+
+def _sound(source: Path, names: list[str]) -> Iterator[str]:
+    for name in names:
+        try:
+            if name.startswith(layout.INPUTS):
+                check_inputs(source, name)
+            else:
+                with shards.reading(source, name):
+                    pass
+            yield name
+        except DamagedFile:
+            print(f"Skipped {name}: it is damaged, misnamed or from an earlier release.")

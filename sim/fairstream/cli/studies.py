@@ -1,0 +1,251 @@
+"""The commands that write, try and run a study: `init`, `try`, `run` and `status`."""
+
+import json
+import shlex
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairstream.engine import cost
+from fairstream.engine.advice import announced_plan
+from fairstream.engine.identity import Shard
+from fairstream.engine.inventory import Inventory, has_report, has_tables
+from fairstream.engine.plan import Plan, Point
+from fairstream.engine.progress import Progress
+from fairstream.engine.reasons import explanation, reasons
+from fairstream.engine.simulation import Simulation
+from fairstream.errors import FairstreamError, located
+from fairstream.methods.formula import formulas_in_numpy
+from fairstream.processes import users_traceback
+from fairstream.results import overview
+from fairstream.storage import layout
+from fairstream.storage.layout import REPORT
+from fairstream.study.schema import json_schema
+from fairstream.values import choice, count, duration, print_table, size
+from fairstream.workflow import ROOT
+from fairstream.workflow.launch import Wait, follow, on_one_core, snakemake_call, with_snakemake
+
+_ROW_KEYS = "experiment", "system", "channel", "snr_db", "algorithm", "stop", "starts", "fairness"
+# Columns that `try` shows only if some row has another value than this.
+_USUAL_VALUES = {"objective": np.nan, "failed": 0, "converged": 1, "fairness_converged": 1}
+# With these, Snakemake runs no job, and what it prints is the answer.
+_QUESTIONS = {
+    *("-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--filegraph", "--d3dag"),
+    *("-S", "--summary", "-D", "--detailed-summary", "--lc", "--list-changes", "--lint"),
+    *("--list-input-changes", "--list-params-changes", "-l", "--list", "--list-rules"),
+    *("--report", "--delete-all-output"),
+}
+
+
+def write_study(path: Path) -> None:
+    """The study, and beside it the schema from which editors complete and check it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        _create(path, Path(__file__).with_name("study.yaml").read_text(encoding="utf-8"))
+    except FileExistsError:
+        raise FairstreamError(
+            f"{path} exists. Name a new file: fairstream init NAME.yaml"
+        ) from None
+    with suppress(FileExistsError):
+        _create(path.with_name("study.schema.json"), json.dumps(json_schema(), indent=1))
+    print(f"Wrote {path}. Next: fairstream run {shlex.quote(str(path))}")
+
+
+def copy_example(name: str, folder: Path | None) -> None:
+    examples = {path.parent.name: path.parent for path in (ROOT / "examples").glob("*/study.yaml")}
+    source = examples[choice("example", name, sorted(examples))]
+    folder, files = folder or Path(source.name), [*source.glob("*.yaml"), *source.glob("*.py")]
+    for file in files:
+        if (folder / file.name).exists():
+            raise FairstreamError(f"{folder / file.name} exists. Name a new folder after {name}.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        _create(folder / file.name, file.read_text(encoding="utf-8"))
+    print(f"Wrote {folder}. Next: cd {shlex.quote(str(folder))}")
+    lines = (folder / "study.yaml").read_text(encoding="utf-8").splitlines()
+    for line in takewhile(lambda line: line.startswith("#"), lines):
+        print(line.removeprefix("# "))
+
+
+def _create(path: Path, text: str) -> None:
+    with path.open("x", encoding="utf-8") as file:
+        file.write(text)
+
+
+def try_study(study: Path, config: dict[str, str], trials: int) -> None:
+    plan = announced_plan(study, config, in_this_process=True)
+    simulation = Simulation(plan)
+    try:
+        with formulas_in_numpy():
+            rows = [row for point in plan.points for row in _trial_means(simulation, point, trials)]
+    except FairstreamError as error:
+        error.traceback = users_traceback(error)
+        raise
+
+    def is_shown(name: str) -> bool:
+        values = [row.get(name, np.nan) for row in rows]
+        if name in _ROW_KEYS:
+            return name == "algorithm" or len(set(values)) > 1
+        usual = _USUAL_VALUES.get(name, np.nan)
+        return not np.allclose(values, usual, equal_nan=True)
+
+    header = [name for name in dict.fromkeys(x for row in rows for x in row) if is_shown(name)]
+    print(f"Means over the first {trials:,} trials. Nothing was saved.")
+    print_table(header, [[_rounded(row.get(name)) for name in header] for row in rows])
+
+
+def _trial_means(simulation: Simulation, point: Point, trials: int) -> list[dict[str, Any]]:
+    from fairstream.engine.aggregate import mean_rows  # needs SciPy, which is slow to import
+
+    plan, cell = simulation.plan, point.cell
+    parts = tuple(part for part in point.parts if part.kind in ("measures", "metric", "curve"))
+    with located(cell.place):
+        totals = simulation.totals(cell, parts, range(min(trials, point.trials)))
+    rows = []
+    for rule in point.rules:
+        row: dict[str, Any] = point.keys | {"fairness": rule}
+        metrics = [plan.column_of(part) for part in point.parts_of("metric", rule)]
+        for table, means in mean_rows(plan, point, rule, totals):
+            if table == "summary":
+                names = "sum_rate", *metrics, "iterations", *_USUAL_VALUES
+                row |= {name: means[name].item() for name in names}
+            elif table == "ber_summary":
+                row[_curve_name(plan, means)] = float(means["ber"])
+        rows.append(row)
+    return rows
+
+
+def _curve_name(plan: Plan, row: dict[str, Any]) -> str:
+    curves = {part.curve for part in plan.parts.values() if part.curve}
+    keys = [
+        key
+        for key in ("modulation", "detector", "interference")
+        if len({getattr(x, key) for x in curves}) > 1
+    ]
+    return " ".join(["ber", *(str(row[key]) for key in keys)])
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, float):
+        return None if np.isnan(value) else float(f"{value:.5g}")
+    return value
+
+
+def run_study(
+    study: Path,
+    config: dict[str, str],
+    cores: str | None,
+    profile: str | None,
+    options: tuple[str, ...],
+) -> None:
+    flags = {option.split("=")[0] for option in options}
+    if flags & {"--configfile", "--configfiles"}:
+        raise FairstreamError("the study is the only configuration file. Set its keys by --config.")
+    if cores not in (None, "all"):
+        cores = str(count("--cores", cores, 1, 10**6))
+    plan = announced_plan(study, config)
+    is_simulated = Inventory(plan).is_simulated()  # meets damage before anything starts
+    arguments = _from_results(plan, options)
+    is_plain = not profile and set(arguments) <= {"all", "tables"}
+    wants_report = set(arguments) != {"tables"}
+    if cores or not profile:
+        arguments += ["--cores", cores or "all"]
+
+    if flags & _QUESTIONS:
+        command, environment = snakemake_call(plan, arguments, profile)
+        sys.exit(subprocess.run(command, env=environment).returncode)
+
+    def show_numbers() -> None:
+        print(f"\n{overview.as_text(plan.folder, plan.study)}\n", flush=True)
+
+    notes = []
+    if is_plain and is_simulated and has_tables(plan):
+        show_numbers()
+        if wants_report and not has_report(plan):
+            notes = _follow(plan, on_one_core(plan, report=True), lambda: None)
+    elif is_plain and (cores == "1" or is_simulated):
+        notes = _follow(plan, on_one_core(plan, wants_report), show_numbers)
+    else:
+        notes = _follow(plan, with_snakemake(plan, arguments, profile), show_numbers)
+    if has_report(plan):
+        print(f"Report: {plan.folder / layout.REPORT}")
+    elif has_tables(plan):
+        print(f"Tables: {plan.folder}")
+    else:
+        print(f"The tables are still to be made. The log: {plan.folder / layout.LOG}")
+    for note in notes:
+        print(note)
+
+
+def _follow(
+    plan: Plan, start: AbstractContextManager[Wait], on_tables: Callable[[], None]
+) -> list[str]:
+    progress = Progress(plan)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return follow(plan, start, progress, on_tables)
+    except KeyboardInterrupt:
+        progress.say("Stopped. Finished shards are kept: run again to continue.")
+        sys.exit(130)
+    finally:
+        progress.clear()
+
+
+def _from_results(plan: Plan, options: tuple[str, ...]) -> list[str]:
+    """Snakemake works in the results folder, but the user's paths start where they are."""
+    targets = {plan.folder / name: name for name in (*layout.PUBLISHED, layout.REPORT)}
+    arguments: list[str] = []
+    for option in options:
+        if option.startswith("--report="):
+            arguments.append("--report")
+            option = option.removeprefix("--report=")
+        if arguments[-1:] == ["--report"] and not option.startswith("-"):
+            option = str(Path(option).resolve())
+        elif "/" in option:
+            option = targets.get(Path(option).resolve(), option)
+        arguments.append(option)
+    return arguments
+
+
+def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
+    plan = announced_plan(study, config)
+    inventory = Inventory(plan)
+    missing = inventory.missing()
+    rows = [_status_row(inventory, name) for name in plan.study["experiments"]]
+    if len(rows) > 1:  # experiments can share files, so this is not their sum
+        rows.append(_status_row(inventory, None))
+    print_table(["experiment", "shards done", "to do", "CPU time left", "disk to add"], rows)
+
+    print("\nTime and disk are rough estimates.", *reasons(plan, missing), sep="\n")
+    if inventory.round is not None:
+        most = sum(
+            cost.seconds(Shard(point.cell, range(count, point.trials), point.parts))
+            for point, count in zip(plan.points, inventory.trials, strict=True)
+            if point.has_reached(inventory.round, count) and count < point.trials
+        )
+        print(f"Reaching min_errors or precision may take up to {duration(most)} more.")
+    if missing.files or not has_tables(plan):
+        print(f"The tables and the report are still to be made, in {plan.folder}")
+    elif not has_report(plan):
+        print(f"The report is still to be made, from the finished tables in {plan.folder}")
+    else:
+        print(f"The tables and the report are up to date: {plan.folder / REPORT}")
+    if explain:
+        print(*explanation(plan), sep="\n")
+
+
+def _status_row(inventory: Inventory, experiment: str | None) -> tuple:
+    plan, missing = inventory.plan, inventory.missing(experiment)
+    inputs = map(plan.owner_of, missing.inputs)
+    disk = sum(source.trial_bytes * len(trials) for source, trials in inputs)
+    disk += sum(map(cost.disk_bytes, missing.shards))
+    to_do = len(missing.shards)
+    done = inventory.shard_count(experiment) - to_do
+    return experiment or "(all)", done, to_do, duration(missing.seconds(plan)), size(disk)
