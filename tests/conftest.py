@@ -38,11 +38,6 @@ def paper(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def beyond(tmp_path_factory):
-    return shrunk("beyond", tmp_path_factory, 64)
-
-
-@pytest.fixture(scope="session")
 def quick(tmp_path_factory):
     return shrunk("quick", tmp_path_factory, 40, report=False)
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from fairstream.paper.claims import Claim, linearised_ratio, mean_of, verdict_of
 from fairstream.paper.data import printed_numbers
 from fairstream.paper.figures import LastRound
-from fairstream.paper.intervals import Claim, linearised_ratio, mean_of, verdict_of
 from fairstream.paper.readings import counted, resampled, verdicts
 
 

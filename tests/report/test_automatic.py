@@ -15,6 +15,7 @@ from pages import run, text_of
 from typesetting import needs_latex, typeset
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+ONE_FIGURE = "figures: {f: {x: snr_db, y: sum_rate}}"  # in place of the many automatic ones
 
 
 def entries(results):
@@ -58,7 +59,7 @@ def test_the_findings_follow_what_was_run_and_give_the_paired_lead(grid, tmp_pat
     links = re.findall(r'href="((?:figures|tables)/.*?)"', page)
     assert "figures/means-e-1.pdf" in links and all((grid.path / x).exists() for x in links)
     assert "max_sinr has the highest sum-rate at all 8 points." in text_of(grid, "Findings")
-    results = run(tmp_path, algorithm="[dia, max_sinr, max_sinr_modified]", trials=100)
+    results = run(tmp_path, ONE_FIGURE, algorithm="[dia, max_sinr, max_sinr_modified]", trials=100)
     rates = [results.table("trials", algorithm=x).sum_rate for x in ("max_sinr", "dia")]
     low, high = stats.ttest_rel(*rates).confidence_interval()
     said = r"(?s)max_sinr\w* share the highest sum-rate.*3 dia \S+ ± \S+ −(\S+) ± (\S+)"
@@ -163,8 +164,8 @@ def test_such_labels_compile(labelled, grid, tmp_path):
     typeset(tmp_path, [labelled.path / "tables/t.tex", grid.path / "tables/means-e.tex"])
 
 
-def test_one_point_does_without_the_slow_imports(tmp_path):
-    results = run(tmp_path, report=False, fairness="[none, dpca]", ber="true", save_trials="false")
+def test_a_report_does_without_the_slow_imports(tmp_path):
+    results = run(tmp_path, ONE_FIGURE, False, snr_db=[0, 10], fairness="[none, dpca]", ber="true")
     (folder := tmp_path / "again").mkdir()
     script = """
 import pathlib, sys, fairstream

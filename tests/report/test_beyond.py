@@ -1,12 +1,24 @@
+import re
+
 import pandas as pd
 import pytest
 
 import fairstream as fs
 from fairstream.report.build import write_report
 from pages import text_of
-from studies import shrunk
+from studies import CONFIG, run_in_process, shrunk
 
 FIGURES = "rate_against_ber", "convergence", "model_against_count"
+
+
+@pytest.fixture(scope="module")
+def beyond(tmp_path_factory):
+    """With 8 trials, and one SNR in place of each range."""
+    study = (CONFIG / "beyond.yaml").read_text(encoding="utf-8")
+    study = re.sub(r" trials: .*", " trials: 8\n    max_iterations: 300", study)
+    study = re.sub(r"snr_db: \{from: .*", "snr_db: 10", study.replace("trace: 100", "trace: 2"))
+    (folder := tmp_path_factory.mktemp("beyond") / "config").mkdir()
+    return run_in_process(study, folder, report=True)
 
 
 def test_the_released_files_are_written(beyond):
@@ -23,7 +35,7 @@ def test_points_by_iteration_and_by_time_can_be_told_apart(beyond):
 
 def test_the_finding_is_the_paired_difference(beyond):
     found = pd.read_csv(beyond.path / "tables/paired.csv").set_index(["row", "column"]).value
-    H, U0 = fs.draw("(4x4,2)^3", trials=64, seed=1)
+    H, U0 = fs.draw("(4x4,2)^3", trials=8, seed=1)
     design = fs.beamform(H, U0, algorithm="max_sinr", snr_db=15, stop="iter=16")
     loss = fs.sum_rate(H, design) - fs.sum_rate(H, fs.equalize(H, design, rule="dpca"))
     assert found["no rule", "sum-rate"] == pytest.approx(loss.mean())

@@ -117,7 +117,7 @@ def test_a_mean_of_heavy_tails_is_flagged_wherever_it_is_shown(tmp_path):
         made = table(results, {"value": column})
         chart, caption = plot(results, {"x": "snr_db", "y": column})
         signs = ["†" in text for text, _ in made.sheets[0].cells.values()]
-        signs += ["Raise trials" in text for text in (made.caption, caption)]
+        signs += ["Use more trials" in text for text in (made.caption, caption)]
         signs += [*made.cells.unreliable, *chart.points.unreliable]
         entries = [text.get_text() for legend in chart.figure.legends for text in legend.texts]
         signs.append("unreliable interval" in entries)

@@ -1,10 +1,13 @@
 """What an author sets: the style, formulas, each curve's look, the legend and the formats."""
 
+import copy
 from io import BytesIO
+from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
 import pytest
+import seaborn as sns
 from matplotlib.colors import to_hex
 
 import fairstream as fs
@@ -12,6 +15,7 @@ from fairstream.report.figure import plot
 from fairstream.report.latex import escaped
 from fairstream.report.style import theme, wrapped
 from fairstream.report.table import table
+from pages import text_of
 from studies import invoke, run_in_process, run_methods
 from typesetting import needs_latex, typeset
 
@@ -54,7 +58,7 @@ def names(legend):
 
 
 def test_the_ieee_style_with_a_chosen_curve(styled):
-    figure = styled.plot(**RATE, where={"stop": "iter=8"})
+    figure = styled.plot(**RATE, where={"stop": "iter=8"}, ylim=(0, 20))
     [axes] = figure.axes
     assert not figure.legends and axes.spines["top"].get_visible()
     assert (axes.xaxis.label.get_fontname(), axes.xaxis.label.get_size()) == ("STIXGeneral", 8)
@@ -63,6 +67,24 @@ def test_the_ieee_style_with_a_chosen_curve(styled):
         assert (line.get_color(), line.get_marker(), line.get_linestyle()) == ("#ff0000", "x", ":")
     assert styled.plot(**RATE, legend="below").legends
     assert not styled.plot(**RATE, legend="none").axes[0].get_legend()
+
+
+def test_a_legend_that_would_cover_a_curve_stands_below_unless_the_author_places_it(results):
+    results = copy.copy(results)
+    results.study = results.study | {"style": "ieee"}
+    keys = {"from_": "main", "x": "snr_db", "y": "sum_rate", "where": {"fairness": "none"}}
+    assert results.plot(**keys).axes[0].get_legend()
+    rate = results.table("summary", algorithm="dia", snr_db=10, fairness="none").sum_rate.item()
+    keys |= {"xlim": (9.9, 10.1), "ylim": (rate - 0.1, rate + 0.1)}  # one band fills the axes
+    crowded = results.plot(**keys)
+    assert crowded.legends and not crowded.axes[0].get_legend()
+    assert results.plot(**keys, legend="best").axes[0].get_legend()
+
+
+def test_the_page_draws_formulas_and_keeps_other_text(styled):
+    page = (styled.path / "report.html").read_text(encoding="utf-8")
+    assert r'<img class="formula" alt="$\ell_1$"' in page
+    assert r"$\oops$ 5%" in text_of(styled) and r"\ell" not in text_of(styled)
 
 
 def test_formats_a_long_caption_and_a_curve_along_the_stop(styled):
@@ -107,10 +129,31 @@ def test_curves_that_coincide_differ_in_dash_and_in_an_open_marker(results):
     assert lines[0].get_zorder() < lines[1].get_zorder()
 
 
+def test_a_seaborn_theme_applies(results):
+    with mpl.rc_context():
+        sns.set_theme(palette="Set2")
+        [axes] = results.plot(**RATE, from_="main").axes
+    assert axes.lines[0].get_color() == sns.color_palette("Set2").as_hex()[0]
+    assert to_hex(axes.get_facecolor()) == to_hex(sns.axes_style("darkgrid")["axes.facecolor"])
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+@pytest.mark.parametrize("label", ["rate ⏧", "$R_1$ ⏧"])
+def test_an_installed_font_supplies_what_the_usual_one_lacks(results, monkeypatch, caplog, label):
+    installed = [str(Path(mpl.get_data_path(), "fonts/ttf/STIXGeneral.ttf"))]
+    monkeypatch.setattr("fairstream.report.style.findSystemFonts", lambda: installed)
+    results = copy.copy(results)
+    results.study = results.study | {"math": True}
+    chart, caption = plot(results, RATE | {"from": "main", "ylabel": label})
+    chart.files()
+    assert "Warning" not in caption and "glyph" not in caplog.text
+
+
 @pytest.mark.filterwarnings("ignore:Glyph")
-def test_a_sign_that_the_font_lacks_is_warned_of(results):
-    assert "font lacks 速率" in plot(results, RATE | {"from": "main", "ylabel": "速率"}).caption
-    assert "lacks" not in plot(results, RATE | {"from": "main", "ylabel": "ℓ₁ ≈ ∞"}).caption
+def test_a_sign_that_no_font_has_is_warned_of(results, monkeypatch):
+    monkeypatch.setattr("fairstream.report.style.findSystemFonts", list)
+    caption = plot(results, RATE | {"from": "main", "ylabel": "速率 ℓ₁ ≈ ∞"}).caption
+    assert "no installed font has 速率, so" in caption
 
 
 @pytest.mark.parametrize("words", ["rate", "rate minus that of the other method", "$a + b$ c " * 3])

@@ -6,6 +6,7 @@ Max-SINR is the conventional filter, which the paper's tables fit, unless a test
 from collections.abc import Iterator
 from itertools import pairwise, product
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,18 +16,74 @@ from fairstream.errors import FairstreamError
 from fairstream.methods.solve import beamform
 from fairstream.paper.data import USUAL, Trials, Variant, rows
 from fairstream.paper.figures import last_round
-from fairstream.paper.intervals import Claim, linearised_ratio, mean_of, of_gap, percent_of
 from fairstream.report.formatting import NOISE
 from fairstream.results import statistics
 from fairstream.results.estimator import means, sample_of
 from fairstream.results.reader import Results
-from fairstream.results.statistics import Observations
+from fairstream.results.statistics import Observations, Row
 
 # The paper gives no numbers for its words, so these are ours.
-_FAIR_DB, _SAME_PERCENT, _STEADY = 1, 2, 0.1  # "fair", "nearly the same" and "linear"
+_FAIR_DB, _SAME_PERCENT, _DRIFT = 1, 2, 0.1  # "fair", "nearly the same" and "linear"
 _SIMILAR, _LITTLE_PERCENT = 2, 10  # the factor between "similar" BERs, and a "little" rate
 _NEVER_PERCENT, _PARALLEL = 1, 0.99  # a share that counts as none, and |u₁ᴴ u₂|
 _FILTERS = "max_sinr", "max_sinr_modified"
+SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "inconclusive"
+
+
+class Claim(NamedTuple):
+    """The claim holds if the quantity lies between `least` and `most`."""
+
+    quantity: str
+    estimate: float
+    low: float
+    high: float
+    channels: int
+    least: float = 0
+    most: float = inf
+    unreliable: bool = False
+
+    @property
+    def verdict(self) -> str:
+        if self.least < self.low and self.high < self.most:
+            return SUPPORTED
+        return CONTRADICTED if self.high < self.least or self.most < self.low else OPEN
+
+
+def mean_of(quantity: str, values: np.ndarray, least: float = 0, most: float = inf) -> Claim:
+    """Of one value for each channel."""
+    sound = values[np.isfinite(values), None]
+    y, low, high, unreliable, *_ = Observations(sound, statistics.mean).estimate()
+    return Claim(quantity, y, low, high, len(sound), least, most, unreliable)
+
+
+def percent_of(quantity: str, happens: np.ndarray, most: float) -> Claim:
+    """Of an event by [channel, user], which the claim takes to be rare."""
+    channels, users = happens.shape
+    found = statistics.share(np.column_stack([happens.sum(1), np.full(channels, users)]))
+    return Claim(quantity, 100 * found.y, 100 * found.low, 100 * found.high, channels, -inf, most)
+
+
+def of_gap(quantity: str, gap: Row) -> Claim:
+    numbers = gap["difference"], gap["low"], gap["high"], int(gap["trials"])
+    return Claim(quantity, *numbers, unreliable=gap["unreliable"])
+
+
+def linearised_ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """A value for each channel, whose mean is the ratio of the two means.
+
+    Its spread gives that ratio's standard error, by the delta method.
+    """
+    sound = np.isfinite(top + bottom)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = top[sound].sum() / bottom[sound].sum()
+        return ratio + (top - ratio * bottom) * sound.sum() / bottom[sound].sum()
+
+
+def verdict_of(checks: list[Claim]) -> str:
+    found = {check.verdict for check in checks}
+    if CONTRADICTED in found:
+        return CONTRADICTED
+    return OPEN if OPEN in found else SUPPORTED
 
 
 def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict[str, list[Claim]]:
@@ -355,5 +412,5 @@ def _linear(traces: list[pd.DataFrame]) -> Iterator[Claim]:
     whole, early, late = np.transpose([each.rates() for each in rounds])
     radius = np.array([each.spectral_radius for each in rounds])
     yield mean_of("ρ(T) at the final target, at 30 dB", radius, 0, 1)
-    yield mean_of("a step's observed factor minus ρ(T)", whole - radius, -1, _STEADY)
-    yield mean_of("change of that factor within the round", late - early, -_STEADY, _STEADY)
+    yield mean_of("a step's observed factor minus ρ(T)", whole - radius, -1, _DRIFT)
+    yield mean_of("change of that factor within the round", late - early, -_DRIFT, _DRIFT)

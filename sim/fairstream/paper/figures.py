@@ -37,14 +37,6 @@ def by_stream(table: pd.DataFrame) -> pd.DataFrame:
     return bers(table, "user " + table.user.astype(str) + ", stream " + table.stream.astype(str))
 
 
-def top(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table.snr_db == table.snr_db.max()]
-
-
-def at_top(table: pd.DataFrame) -> str:
-    return f"{table.snr_db.max():g} dB"
-
-
 _SNR, _BOUNDS = "SNR (dB)", "An open triangle is the 95% upper bound where no error was counted."
 _STYLES = {name: Style.number(4 + number) for number, name in enumerate(RULES.values())}
 _SIGNALS = {True: "with interference", False: "without interference"}
@@ -95,22 +87,21 @@ def _error_rates(results: Results) -> tuple[Chart, str]:
 
 
 def _error_spreads(results: Results) -> tuple[Chart, str]:
-    chart, ends = (
-        chart_of([f"({x}) {y}" for x, y in zip("ab", _SIGNALS.values(), strict=True)], _STYLES),
-        [],
-    )
+    titles = [f"({letter}) {which}" for letter, which in zip("ab", _SIGNALS.values(), strict=True)]
+    chart, ends = chart_of(titles, _STYLES), []
     for side, (signals, which) in enumerate(_SIGNALS.items()):
         runs = {name: _spreads(results, rule, signals) for rule, name in RULES.items()}
         chart.lines(side, pd.concat(run.assign(curve=name) for name, run in runs.items()), "y")
         chart.label(side, _SNR, "standard deviation (bit errors)")
-        fair, plain = (top(run).y.mean() for run in runs.values())
+        fair, plain = (run.y.iloc[-1] for run in runs.values())
         ends.append(f"from {shown(plain, 3)} to {shown(fair, 3)} {which}")
     chart.share("y", [0, 1])
     run = runs["with dpca"]
     return chart, (
         "The standard deviation of the six streams' error totals. The channels grow with the SNR, "
         f"from {run.trials.min():,} to {run.trials.max():,}, so compare only at one SNR. At "
-        f"{at_top(run)} dpca takes it {', and '.join(ends)}. Bands take the totals as independent."
+        f"{run.x.max():g} dB dpca takes it {', and '.join(ends)}. "
+        "Bands take the totals as independent."
     )
 
 
@@ -122,7 +113,7 @@ def _spreads(results: Results, rule: str, signals: bool) -> pd.DataFrame:
         y, gradient, bias = errors_std(streams.errors.to_numpy(), errors**2)
         half = half_width(np.linalg.norm(gradient * errors), trials)
         found.append((snr, trials, y, y - half - bias, y + half))
-    return pd.DataFrame(found, columns=["snr_db", "trials", "y", "low", "high"]).eval("x = snr_db")
+    return pd.DataFrame(found, columns=["x", "trials", "y", "low", "high"])
 
 
 def _large_system(results: Results) -> tuple[Chart, str]:
@@ -170,9 +161,11 @@ def last_round(trace: pd.DataFrame) -> LastRound:
     return LastRound(distances(steps), steps.contraction.iloc[-1], steps.spectral_radius.iloc[-1])
 
 
-def add_figure(page: Page, traces: list[pd.DataFrame]) -> None:
+def add_contraction_figure(page: Page, traces: list[pd.DataFrame]) -> None:
+    """Figure 9."""
     trace, rounds = traces[0], [last_round(each) for each in traces]
-    (found, c, rho), rate = rounds[0], rounds[0].rates()[0]
+    found, c, rho = rounds[0]
+    rate, _, _ = rounds[0].rates()
     steps = np.arange(len(found))
     names = (
         f"observed: {rate:.3f} a step",

@@ -6,15 +6,14 @@ from string import ascii_lowercase
 import numpy as np
 import pandas as pd
 
-from fairstream.paper import figures
-from fairstream.paper.claims import claims
+from fairstream.paper.claims import Claim, claims, verdict_of
 from fairstream.paper.data import Trials, printed_numbers, rows, snr_of
-from fairstream.paper.figures import error_figures
-from fairstream.paper.intervals import Claim, verdict_of
+from fairstream.paper.figures import add_contraction_figure, error_figures, power_traces
 from fairstream.paper.readings import (
     CONVENTIONAL,
     NO_INTERFERENCE,
     NOT_REPRODUCED,
+    OTHERWISE,
     RESAMPLED,
     STATED,
     VERDICTS,
@@ -25,9 +24,9 @@ from fairstream.paper.readings import (
 )
 from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
-from fairstream.report.caption import UNRELIABLE
 from fairstream.report.findings import add_method_warnings, comparisons_of
 from fairstream.report.formatting import shown, with_range
+from fairstream.report.labels import UNRELIABLE
 from fairstream.report.latex import Sheet
 from fairstream.report.page import Page, add_entries, drawn_experiments
 from fairstream.report.table import Table
@@ -108,7 +107,7 @@ def page_of(results: Results) -> Page:
     resampled = list(RESAMPLED)
     if "best_iterate" in results.study["experiments"]:  # copies of earlier releases' study lack it
         resampled.append("best_iterate")
-    trials, traces = Trials(results, resampled), figures.power_traces(results)
+    trials, traces = Trials(results, resampled), power_traces(results)
     tried = evidence(results, trials)
     judged = verdicts(tried)
 
@@ -121,7 +120,7 @@ def page_of(results: Results) -> Page:
     add_entries(page, results, "figures")
     for number, (chart, caption) in enumerate(error_figures(results), start=6):
         page.figure(f"fig{number}", chart, f"Figure {number}. {caption} Bands are 95% intervals.")
-    figures.add_figure(page, traces)
+    add_contraction_figure(page, traces)
 
     page.heading("Verdicts")
     _add_verdicts(page, judged, trials.count)
@@ -165,7 +164,7 @@ def _add_verdicts(page: Page, judged: pd.DataFrame, channels: int) -> None:
     )
     if channels < _ENOUGH_CHANNELS:
         page.warning(f"These verdicts are rough: they need at least {_ENOUGH_CHANNELS} channels.")
-    others = judged[judged.verdict == VERDICTS[1]].groupby("table").reading.unique()
+    others = judged[judged.verdict == OTHERWISE].groupby("table").reading.unique()
     counts["other readings"] = others.map("; ".join).reindex(counts.index, fill_value="")
     page.table(counts.reset_index(), "The numbers in each table.")
 

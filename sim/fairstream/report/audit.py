@@ -9,10 +9,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fairstream.methods.stops import NO_STOP, Stop
-from fairstream.report.caption import troubles
 from fairstream.report.findings import Comparison
 from fairstream.report.formatting import plain, with_intervals
-from fairstream.report.labels import Labels, listed
+from fairstream.report.labels import Labels, listed, troubled_trials
 from fairstream.report.page import Page
 from fairstream.results.caveats import Caveats, Reversal, reversals
 from fairstream.results.estimator import Estimator, estimated, means
@@ -280,7 +279,7 @@ def _round_up(count: float) -> int:
 def _hidden_trials(results: Results) -> Iterator[Concern]:
     """Where a mean hides dead streams, or trials that failed or did not converge."""
     summary = results.summary
-    for kind, counts in troubles(summary).items():
+    for kind, counts in troubled_trials(summary).items():
         rows = summary.assign(lost=counts, share=counts / summary.trials)[counts > 0]
         if len(rows):
             said = [f"{x.lost:,} of {x.trials:,} trials" for x in rows.itertuples()]

@@ -19,10 +19,10 @@ def write_report(results: Results, folder: Path) -> None:
     """Write report.html, figures/ and tables/ into an empty folder."""
     with theme(settings_of(results.study)):
         page = _page(results)
-    for name in "summary", "streams", "ber_summary", "ber":
-        if len(table := getattr(results, name)):
-            page.attach_csv(name, table)
-    page.write(folder, results.provenance)
+        for name in "summary", "streams", "ber_summary", "ber":
+            if len(table := getattr(results, name)):
+                page.attach_csv(name, table)
+        page.write(folder, results)
 
 
 def _page(results: Results) -> Page:
@@ -37,10 +37,10 @@ def _page(results: Results) -> Page:
                 "This is the plain report, because report: paper needs the experiments of "
                 f"config/paper.yaml. What is missing: {error}"
             )
-    held = comparisons_of(results)
+    comparisons = comparisons_of(results)
     add_setting(page, results)
-    add_findings(page, results, held)
-    add_audit(page, results, held)
+    add_findings(page, results, comparisons)
+    add_audit(page, results, comparisons)
     for kind in "figures", "tables":
         add_entries(page, results, kind)
     add_experiments(page, results, but=drawn_experiments(results))

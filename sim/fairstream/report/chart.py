@@ -85,15 +85,12 @@ def new_panels(
         across = min(count, 2)
     down = ceil(count / across)
     figure = ThemedFigure(figsize=(inches, 1), dpi=DPI, layout="constrained")
-    around: list[Any] = []
+    height = down * (_PANEL_HEIGHT + _LABELS + below)
     if title:
-        around.append(figure.suptitle(wrapped(title, inches - 0.2)))
+        height += figure.suptitle(wrapped(title, inches - 0.2)).get_window_extent().height / DPI
+    figure.set_figheight(height)
     if entries:
-        around.append(
-            add_legend(figure, entries, inches, loc="outside lower center", frameon=False)
-        )
-    height = sum(each.get_window_extent().height for each in around) / DPI
-    figure.set_figheight(height + down * (_PANEL_HEIGHT + _LABELS + below))
+        add_legend_below(figure, entries)
     room, places = inches / across - _LABELS, figure.add_gridspec(down, across)
     return [figure.add_subplot(places[n], title=wrapped(x, room)) for n, x in enumerate(titles)]
 
@@ -138,6 +135,30 @@ def add_legend(
     return legend
 
 
+def add_legend_below(figure: Figure, entries: Entries) -> None:
+    """The figure grows by its height."""
+    width = figure.get_figwidth()
+    legend = add_legend(figure, entries, width, loc="outside lower center", frameon=False)
+    figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
+
+
+def covers_data(legend: Legend, axes: Axes) -> bool:
+    """Whether it hides part of a line, a marker, an interval or a name."""
+    axes.figure.draw_without_rendering()
+    half_a_marker = mpl.rcParams["lines.markersize"] / 2 * axes.figure.dpi / 72
+    box = legend.get_window_extent().padded(half_a_marker)
+    for line in axes.lines:
+        path = line.get_transform().transform_path(line.get_path())
+        is_joined = line.get_linestyle() != "None"
+        if box.count_contains(path.vertices) or (is_joined and path.intersects_bbox(box, False)):
+            return True
+    for intervals in axes.collections:
+        paths = map(intervals.get_transform().transform_path, intervals.get_paths())
+        if any(path.intersects_bbox(box) for path in paths):
+            return True
+    return any(box.overlaps(each.get_window_extent()) for each in (*axes.patches, *axes.texts))
+
+
 def is_bound(points: pd.DataFrame) -> pd.Series:
     return (points.y == 0) & (points.high > 0)
 
@@ -158,51 +179,17 @@ class Chart:
 
     def lines(self, panel: int, points: pd.DataFrame, log: str = "", steps: bool = False) -> None:
         """Curves in their bands. `log` names the logarithmic axes. A null `x` is a level."""
-        import seaborn as sns  # a second of start-up, which a study without curves is spared
-
         axes = self.panels[panel]
         first_line = len(axes.lines)  # the caller's axes may have some
         placed = self._placed(panel, points, log).sort_values("x", kind="stable")
         for level in placed[placed.x.isna()].itertuples():
-            colour, style = self.styles[level.line].colour, self.styles[level.line].as_line()
-            across = axes.get_yaxis_transform()
-            axes.plot([0, 0.5, 1], [level.y] * 3, markevery=[1], transform=across, **style)
-            if level.unreliable:
-                ends = np.where(np.isinf([level.low, level.high]), level.y, [level.low, level.high])
-                axes.vlines(0.5, *ends, color=colour, transform=across, **_DOTTED)
-            elif np.isfinite([level.low, level.high]).all():
-                axes.axhspan(level.low, level.high, color=colour, alpha=_BAND, lw=0)
-        curves = placed.dropna(subset="x")
-        if len(curves):
-            names = list(curves.line.unique())
-            sns.lineplot(
-                curves.reset_index(drop=True),
-                x="x",
-                y="y",
-                hue="line",
-                hue_order=names,
-                palette={name: self.styles[name].colour for name in names},
-                markeredgecolor="auto",
-                markeredgewidth=mpl.rcParams["lines.markeredgewidth"],
-                drawstyle="steps-post" if steps else "default",
-                estimator=None,
-                legend=False,
-                ax=axes,
-            )
-            for name, line in zip(names, axes.lines[-len(names) :], strict=True):
-                line.set(**self.styles[name].as_line())
+            _level(axes, level, self.styles[level.line])
+        for name, curve in placed.dropna(subset="x").groupby("line", sort=False):
+            _curve(axes, curve, self.styles[name], steps)
         for number, line in enumerate(axes.lines[first_line:]):
             line.set_zorder(2.2 if line.is_dashed() else 2.1)  # a solid line shows through the gaps
             if np.size(line.get_xdata()) > _FEW_POINTS:  # staggered, so that equal curves all show
                 line.set_markevery((0.03 * (number % 6), 0.18))
-        for name, curve in curves.groupby("line", sort=False):
-            band: dict[str, Any] = {"color": self.styles[name].colour, "alpha": _BAND, "lw": 0}
-            step: Any = "post" if steps else None
-            axes.fill_between(curve.x, curve.low, curve.high, ~curve.unreliable, step=step, **band)
-            # A band needs a neighbour.
-            is_alone = curve.unreliable.shift(1, fill_value=True)
-            is_alone &= curve.unreliable.shift(-1, fill_value=True)
-            _bars(axes, curve[is_alone | curve.unreliable], band["color"])
         ticks = np.unique(points.x.dropna())
         if "x" not in log and 0 < len(ticks) <= 8 and (np.diff(ticks) > np.ptp(ticks) / 9).all():
             axes.set_xticks(ticks)
@@ -261,7 +248,7 @@ class Chart:
             fits &= ~(points.x <= 0)
         self.left_out += int((~fits).sum())
         points["unreliable"] = is_unreliable(points)
-        points = points[fits].assign(line=lambda each: each.get("line", each.curve))
+        points = points.assign(line=points.get("line", points.curve))[fits]
         self._drawn.append(points[COLUMNS])
         points = points.assign(x=points.get("at", points.x))
         if "y" not in log:
@@ -276,11 +263,35 @@ class Chart:
         return points.assign(low=low)[points.y > 0]
 
 
+def _level(axes: Axes, point: Any, style: Style) -> None:
+    """A value that has no x, across the whole panel."""
+    across, ends = axes.get_yaxis_transform(), np.array([point.low, point.high])
+    axes.plot([0, 0.5, 1], [point.y] * 3, markevery=[1], transform=across, **style.as_line())
+    if point.unreliable:
+        ends[np.isinf(ends)] = point.y
+        axes.vlines(0.5, *ends, color=style.colour, transform=across, **_DOTTED)
+    elif np.isfinite(ends).all():
+        axes.axhspan(*ends, color=style.colour, alpha=_BAND, lw=0)
+
+
+def _curve(axes: Axes, points: pd.DataFrame, style: Style, steps: bool) -> None:
+    """A band needs two reliable neighbours. Any other interval is a bar."""
+    x, y, low, high = (points[name].to_numpy(float) for name in ("x", "y", "low", "high"))
+    unreliable = points.unreliable.to_numpy()
+    axes.plot(x, y, drawstyle="steps-post" if steps else "default", **style.as_line())
+    band: dict[str, Any] = {"color": style.colour, "alpha": _BAND, "lw": 0}
+    axes.fill_between(x, low, high, ~unreliable, step="post" if steps else None, **band)
+    padded = np.concatenate([[True], unreliable, [True]])
+    has_bar = unreliable | (padded[:-2] & padded[2:])
+    if has_bar.any():
+        _bars(axes, points[has_bar], style.colour)
+
+
 def _bars(axes: Axes, points: pd.DataFrame, colour: str) -> None:
     """An unreliable interval is dotted, and its open end is not drawn."""
-    sound, rough = points[~points.unreliable], points[points.unreliable]
-    if len(sound):
-        axes.vlines(sound.x, sound.low, sound.high, color=colour)
+    reliable, rough = points[~points.unreliable], points[points.unreliable]
+    if len(reliable):
+        axes.vlines(reliable.x, reliable.low, reliable.high, color=colour)
     if len(rough):
         if len(rough) > _FEW_POINTS:  # as along a trace
             rough = rough.iloc[:: len(rough) // 6]

@@ -3,33 +3,35 @@
 from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
 from string import ascii_lowercase
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from fairstream.errors import FairstreamError
 from fairstream.methods.stops import NO_STOP
-from fairstream.report.caption import UNRELIABLE, caption_of
 from fairstream.report.chart import (
     Chart,
     Entries,
     add_legend,
+    add_legend_below,
+    covers_data,
     is_bound,
     is_unreliable,
     legend_of,
     new_panels,
 )
-from fairstream.report.labels import Labels, with_unit
-from fairstream.report.mathtext import for_matplotlib
+from fairstream.report.formatting import for_matplotlib
+from fairstream.report.labels import UNRELIABLE, Labels, caption_of, with_unit
 from fairstream.report.style import (
     FEW_DASHES,
     Style,
     Styles,
+    fonts_for,
     inches,
-    missing_signs,
     settings_of,
     shortened,
     unless_changed,
@@ -44,6 +46,7 @@ from fairstream.study.grid import METHODS
 from fairstream.study.selection import TRACED, Selection, from_keys
 
 _WIDE = 30  # a range that calls for a log axis
+_LOG_AXES = {"linear": "", "log": "y", "logx": "x", "logy": "y", "loglog": "xy"}
 _SLANT, _MOST_NAMED = 35, 8
 _MOST_INSIDE = 6  # entries of a legend that leaves room for the curves
 
@@ -56,12 +59,14 @@ class Plot(NamedTuple):
 class Panel(NamedTuple):
     points: pd.DataFrame
     title: str
-    xlabel: str
-    ylabel: str
+    x_name: str  # with its unit. Panels of one name share their range
+    y_name: str
     what: str  # for the caption
     log: str  # the logarithmic axes
     has_lines: bool
     ticks: list[str]  # where x is text
+    xlabel: str = ""  # as drawn
+    ylabel: str = ""
 
 
 def plot(results: Results, keys: Mapping[str, Any], axes: Axes | None = None) -> Plot:
@@ -76,78 +81,90 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
 
     view, selections = from_keys(results.grid, FigureKeys, keys)
     panels = [panel for each in selections for panel in _panels(results, view, each)]
-    if len({(panel.title, panel.xlabel) for panel in panels}) > len({x.title for x in panels}):
+    if len({(panel.title, panel.x_name) for panel in panels}) > len({x.title for x in panels}):
         panels = [_named_by_x(panel) for panel in panels]
+    if axes is not None and len(panels) > 1:
+        raise FairstreamError(f"ax holds one panel, not {len(panels)}. Add a where.")
     points = pd.concat([panel.points for panel in panels], ignore_index=True)
-    bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)
-    marks = {"bounds": bounds > 0, "unreliable": is_unreliable(points).any()}
     styles = {typeset(name): style for name, style in _legend_styles(points).items()}
-    legend = legend_of(styles, lines=panels[0].has_lines, **marks)
-    is_inside = results.study.get("style") == "ieee" and len(legend) <= _MOST_INSIDE
-    place = view.legend or ("best" if is_inside else "below")
-    panels = [_typeset(panel, typeset) for panel in panels]
+    panels = [_typeset(panel, view, typeset) for panel in panels]
     title = typeset(view.title or "")
+    texts = [title, *styles]
+    for panel in panels:
+        texts += [panel.title, panel.xlabel, panel.ylabel, *panel.ticks]
+    mpl.rcParams["font.family"], missing = fonts_for(texts)
+
+    chart = _chart(panels, view, title, axes)
+    bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)
+    legend = legend_of(
+        styles, lines=panels[0].has_lines, bounds=bounds > 0, unreliable=is_unreliable(points).any()
+    )
+    if legend and view.legend != "none":
+        may_be_inside = results.study.get("style") == "ieee" and len(legend) <= _MOST_INSIDE
+        _place_legend(chart.panels[0], legend, view.legend, may_be_inside, owns_figure=axes is None)
+    caption = _caption(results, selections[0], panels, bounds, chart.left_out)
+    if missing:
+        caption += f" Warning: no installed font has {missing}, so the figure shows boxes."
+    return Plot(chart, caption)
+
+
+def _chart(panels: list[Panel], view: FigureKeys, title: str, axes: Axes | None) -> Chart:
+    """The panels, drawn and labelled, in a new figure or on the caller's axes."""
     slanted = max(_slanted(each.ticks, 2.7 if len(panels) % 3 else 1.8) for each in panels)
-    has_one_y = axes is None and len({panel.ylabel for panel in panels}) == 1
+    has_one_y = len({panel.y_name for panel in panels}) == 1
     if axes is None:
         width = view.width or ("page" if len(panels) > 1 else "column")
         frames = new_panels(
-            _titles(panels),
-            legend if place == "below" else [],
-            width,
-            title=title,
-            has_one_y=has_one_y,
-            below=slanted,
+            _titles(panels), [], width, title=title, has_one_y=has_one_y, below=slanted
         )
-    elif len(panels) > 1:
-        raise FairstreamError(f"ax holds one panel, not {len(panels)}. Add a where.")
     else:
         frames = [axes]
         axes.set_title(title or panels[0].title)
 
+    points = pd.concat([panel.points for panel in panels])
     chart = Chart(frames, dict(zip(points.line, points["style"], strict=True)), view.formats)
     chart.experiments = list(points.experiment.unique())
     for number, (frame, panel) in enumerate(zip(frames, panels, strict=True)):
         _draw(chart, number, panel, view, slanted > 0)
         is_inner = has_one_y and frame.bbox.x0 > frames[0].bbox.x1
         frame.tick_params(labelleft=not is_inner)
-        chart.label(
-            number,
-            typeset(view.xlabel or panel.xlabel),
-            "" if is_inner else typeset(view.ylabel or panel.ylabel),
-        )
-    for axis, texts in ("x", [x.xlabel for x in panels]), ("y", [x.ylabel for x in panels]):
-        chart.share(axis, *(np.flatnonzero(np.equal(texts, each)).tolist() for each in set(texts)))
+        chart.label(number, panel.xlabel, "" if is_inner else panel.ylabel)
+    for axis, names in ("x", [x.x_name for x in panels]), ("y", [x.y_name for x in panels]):
+        for name in set(names):
+            chart.share(axis, [number for number, each in enumerate(names) if each == name])
     for frame in frames:
         _limit(frame, view)
-    if legend and place != "none" and (axes is not None or place != "below"):
-        _legend_at_axes(frames[0], legend, place)
-    caption = _caption(results, selections[0], panels, bounds, chart.left_out)
-    texts = [title, *styles, *(x for panel in panels for x in panel.ticks)]
-    texts += [x.get_title() + x.get_xlabel() + x.get_ylabel() for x in frames]
-    if missing := missing_signs("".join(texts)):
-        caption += (
-            f" Warning: the font lacks {missing}, which it draws as boxes. Name a font that has "
-            "them, as in style: {font.family: Noto Sans CJK SC}."
-        )
-    return Plot(chart, caption)
+    return chart
 
 
-def _typeset(panel: Panel, typeset: Callable[[str], str]) -> Panel:
-    """With its names as Matplotlib must get them. The CSV keeps them as they were typed."""
-    points = panel.points.assign(shown=panel.points.curve.map(typeset))
-    ticks = list(map(typeset, panel.ticks))
-    return panel._replace(points=points, title=typeset(panel.title), ticks=ticks)
+def _typeset(panel: Panel, view: FigureKeys, typeset: Callable[[str], str]) -> Panel:
+    """With its texts as Matplotlib must get them. The CSV keeps them as they were typed."""
+    return panel._replace(
+        points=panel.points.assign(shown=panel.points.curve.map(typeset)),
+        title=typeset(panel.title),
+        ticks=list(map(typeset, panel.ticks)),
+        xlabel=typeset(view.xlabel or panel.x_name),
+        ylabel=typeset(view.ylabel or panel.y_name),
+    )
 
 
-def _legend_at_axes(axes: Axes, entries: Entries, place: str) -> None:
+def _place_legend(
+    axes: Axes, entries: Entries, place: str | None, may_be_inside: bool, owns_figure: bool
+) -> None:
+    """Where the author says. Otherwise it stands inside only if it covers nothing there."""
     room = axes.bbox.width / axes.figure.dpi
-    if place == "below":
+    if place != "below" and (place or may_be_inside):
+        legend = add_legend(axes, entries, room, is_inside=True, loc=place or "best")
+        legend.set_in_layout(False)
+        if place or not covers_data(legend, axes):
+            return
+        legend.remove()
+    if owns_figure:
+        add_legend_below(cast(Figure, axes.figure), entries)
+    else:
         add_legend(
             axes, entries, room, loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False
         )
-    else:
-        add_legend(axes, entries, room, is_inside=True, loc=place).set_in_layout(False)
 
 
 def _panels(results: Results, view: FigureKeys, selection: Selection) -> Iterator[Panel]:
@@ -172,7 +189,9 @@ def _panels(results: Results, view: FigureKeys, selection: Selection) -> Iterato
         is_wide = values.min() >= 0 and _WIDE * values[values > 0].min() < values.max()
         is_log = quantity.startswith("ber") or (is_wide and term.unit not in (RATE, "dB", ""))
         scale = view.scale or ("log" if is_log and not view.relative_to else "linear")
-        log = {"log": "y" if x else "x", "logx": "x", "logy": "y", "loglog": "xy"}.get(scale, "")
+        log = _LOG_AXES[scale]
+        if scale == "log" and x is None:
+            log = "x"
         if ticks:
             log = log.replace("x", "")
         if x in TRACED and "x" in log:
@@ -239,7 +258,7 @@ def _points(results: Results, selection: Selection, rows: pd.DataFrame) -> pd.Da
 
 def _named_by_x(panel: Panel) -> Panel:
     """Where only their x tells panels apart, which the CSV does not say."""
-    title = ", ".join(filter(None, [panel.title, f"by {panel.xlabel}"]))
+    title = ", ".join(filter(None, [panel.title, f"by {panel.x_name}"]))
     return panel._replace(title=title, points=panel.points.assign(panel=title))
 
 
@@ -329,6 +348,8 @@ def _caption(
             f"At {rough:,} of the points the interval is dotted, as it is unreliable or has an "
             f"open end: {UNRELIABLE}"
         )
+        if selection.x in TRACED:
+            notes.append("The key trace sets the number of trials here.")
     if bounds:
         notes.append(
             f"At {bounds:,} of the points nothing was counted: an open triangle marks the 95% "

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fairstream.engine.checks import known_warnings
-from fairstream.report.caption import UNRELIABLE, distinct
 from fairstream.report.formatting import with_intervals
-from fairstream.report.labels import Labels, listed, with_unit
+from fairstream.report.labels import UNRELIABLE, Labels, caveat_texts, listed, with_unit
 from fairstream.report.page import Finding, Page
 from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.estimator import estimated
@@ -162,7 +161,7 @@ def _finding(labels: Labels, comparison: Comparison) -> Finding:
     if not rankings:
         sentence = f"There is no {labels.term(comparison.metric).label}, as every trial failed."
         return Finding(sentence, [], pd.DataFrame(), "")
-    notes = distinct(caveat for each in rankings for caveat in each.caveats)
+    notes = caveat_texts(caveat for each in rankings for caveat in each.caveats)
     if comparison.skipped:
         notes.append(f"Another {comparison.skipped:,} points were not tested.")
     firsts = pd.DataFrame(each.rows[0] for each in rankings)
@@ -172,11 +171,9 @@ def _finding(labels: Labels, comparison: Comparison) -> Finding:
             notes.append(f"That interval is unreliable: {UNRELIABLE}")
         return Finding(_range(labels, comparison, ends), notes, pd.DataFrame(), "")
 
-    metric, supported = (
-        labels.term(comparison.metric).label,
-        [x for x in rankings if x.is_supported],
-    )
+    supported = [each for each in rankings if each.is_supported]
     if not supported:
+        metric = labels.term(comparison.metric).label
         return Finding(f"The data support no ranking by {metric}.", notes, pd.DataFrame(), "")
     if len(supported) < len(rankings):
         is_unsupported = np.array([not each.is_supported for each in rankings])

@@ -1,11 +1,14 @@
-"""Numbers and tables as text. A user's names stay text in every format."""
+"""Numbers, tables and formulas as text. A user's names stay text in every format."""
 
+import re
 from collections.abc import Sequence
+from functools import cache
 from math import floor, isfinite, log10
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.mathtext import MathTextParser
 
 from fairstream.values import as_text
 
@@ -99,3 +102,42 @@ def _with_interval(y: float, half: float, place: int, compact: bool) -> str:
     if compact:
         return f"{value}({int(reach.replace('.', ''))}){times_ten_to(exponent)}"
     return f"({value} ± {reach}){times_ten_to(exponent)}" if exponent else f"{value} ± {reach}"
+
+
+# Under `math: true`, a formula stands between dollar signs.
+FORMULA = re.compile(r"((?<!\\)\$(?:\\.|[^$\\])+\$)")
+# Matplotlib does not look inside \text{…}, but LaTeX would run the commands there.
+_UNCHECKED = re.compile(r"\\text\s*\{[^}]*[\\^_{]|\^\^")
+
+
+def pieces(text: str, math: bool) -> list[tuple[str, bool]]:
+    r"""The parts of a text, each with whether it is a formula. A faulty formula stays text.
+
+    >>> pieces(r"$\alpha$ or $\oops$", True)
+    [('$\\alpha$', True), (' or ', False), ('$\\oops$', False)]
+    """
+    if not math:
+        return [(text, False)]
+    found = []
+    for part in filter(None, FORMULA.split(text)):
+        if FORMULA.fullmatch(part) and _is_accepted(part):
+            found.append((part, True))
+        else:
+            found.append((part.replace(r"\$", "$"), False))
+    return found
+
+
+def for_matplotlib(text: str, math: bool) -> str:
+    """With a backslash before each dollar sign that is only that."""
+    return "".join(
+        x if is_formula else x.replace("$", r"\$") for x, is_formula in pieces(text, math)
+    )
+
+
+@cache
+def _is_accepted(formula: str) -> bool:
+    try:
+        MathTextParser("path").parse(formula)
+    except ValueError:
+        return False
+    return "\n" not in formula and not _UNCHECKED.search(formula)

@@ -1,4 +1,4 @@
-"""Columns, their values and sets of points in words, from the glossary and the study's labels."""
+"""Results in words: columns, their values, sets of points, and captions."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -9,11 +9,20 @@ import pandas as pd
 
 from fairstream.methods.inputs import Channel
 from fairstream.methods.spec import spell_value
+from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.reader import Results
-from fairstream.storage.schema import Term
+from fairstream.storage.schema import CELL, KEYS, Term
 from fairstream.study.channel import FILE_KEYS
-from fairstream.study.grid import BASE, CHANNEL_METHODS, METHODS, arguments_in, varied
-from fairstream.study.selection import USER_RATE, Selection
+from fairstream.study.grid import (
+    ALL_KEYS,
+    BASE,
+    CHANNEL_METHODS,
+    METHODS,
+    arguments_in,
+    points,
+    varied,
+)
+from fairstream.study.selection import TRACED, USER_RATE, Selection
 
 _NO_COLUMNS = {
     "iteration": Term("iteration", "", ""),
@@ -175,53 +184,53 @@ class Labels:
         own = settings.loc[whole, settings.nunique(dropna=False) > 1]
         return ", ".join(self.value(f"{key}_{name}", x) for name, x in own.items())
 
-    def where(self, points: pd.DataFrame, chosen: np.ndarray, keys: Sequence[str]) -> str:
+    def where(self, rows: pd.DataFrame, chosen: np.ndarray, keys: Sequence[str]) -> str:
         """Such as " at 0 dB to 20 dB with iter=50". It is empty if there is only one point."""
-        if len(points) == 1:
+        if len(rows) == 1:
             return ""
         if chosen.all():
-            return f" at all {len(points):,} points" if len(points) > 2 else " at both points"
-        points, keys = self.as_typed(points, keys)
+            return f" at all {len(rows):,} points" if len(rows) > 2 else " at both points"
+        rows, keys = self.as_typed(rows, keys)
         keys = sorted(keys, key=lambda key: key not in _LEVELS)
-        text = self._exactly(points.assign(chosen=chosen), keys)
+        text = self._exactly(rows[keys].assign(chosen=chosen), keys)
         if text is not None and len(text) <= _MOST_LETTERS:
             return f" {text}"
-        counted = f" at {chosen.sum():,} of {len(points):,} points"
-        common = self._in_common(points, points[chosen], keys)
+        counted = f" at {chosen.sum():,} of {len(rows):,} points"
+        common = self._in_common(rows, rows[chosen], keys)
         return f"{counted}, all {common}" if 0 < len(common) <= _MOST_LETTERS else counted
 
-    def _exactly(self, points: pd.DataFrame, keys: list[str]) -> str | None:
+    def _exactly(self, rows: pd.DataFrame, keys: list[str]) -> str | None:
         """The chosen points and no others, if a few phrases can say that."""
-        chosen = points[points.chosen]
-        if points[keys].isin(chosen[keys].to_dict("list")).all(axis=1).sum() == len(chosen):
-            return self._in_common(points, chosen, keys)
-        key = min(reversed(varied(chosen, keys)), key=lambda key: points[key].nunique())
+        chosen = rows[rows.chosen]
+        if rows[keys].isin(chosen[keys].to_dict("list")).all(axis=1).sum() == len(chosen):
+            return self._in_common(rows, chosen, keys)
+        key = min(reversed(varied(chosen, keys)), key=lambda key: rows[key].nunique())
         others, parts = [each for each in keys if each != key], dict[str, list]()
         for value in chosen[key].unique():
-            text = self._exactly(points[points[key] == value], others)
+            text = self._exactly(rows[rows[key] == value], others)
             if text is None:
                 return None
             parts.setdefault(text, []).append(value)
             if len(parts) > _MOST_PARTS:
                 return None
         phrases = (
-            f"{text} {self._phrase(points, chosen[chosen[key].isin(values)], key)}".strip()
+            f"{text} {self._phrase(rows, chosen[chosen[key].isin(values)], key)}".strip()
             for text, values in parts.items()
         )
         return ", and ".join(phrases)
 
-    def _in_common(self, points: pd.DataFrame, chosen: pd.DataFrame, keys: list[str]) -> str:
-        return " ".join(filter(None, (self._phrase(points, chosen, key) for key in keys)))
+    def _in_common(self, rows: pd.DataFrame, chosen: pd.DataFrame, keys: list[str]) -> str:
+        return " ".join(filter(None, (self._phrase(rows, chosen, key) for key in keys)))
 
-    def _phrase(self, points: pd.DataFrame, chosen: pd.DataFrame, key: str) -> str:
-        if chosen[key].nunique() == points[key].nunique():
+    def _phrase(self, rows: pd.DataFrame, chosen: pd.DataFrame, key: str) -> str:
+        if chosen[key].nunique() == rows[key].nunique():
             return ""
         values = chosen.drop_duplicates(key)
         if key not in _LEVELS:
             return _PREPOSITIONS.get(key, "with ") + listed(self.values(values, key), "or", 100)
         values = values.sort_values(key)
         names = self.values(values, key)
-        within = points[key][points[key].between(values[key].min(), values[key].max())]
+        within = rows[key][rows[key].between(values[key].min(), values[key].max())]
         if len(names) > 2 and within.nunique() == len(names):
             return f"from {names[0]} to {names[-1]}"
         return f"at {listed(names, most=100)}"
@@ -259,3 +268,88 @@ def _ordinal(number: float) -> str:
     """
     endings = {} if 10 < number < 14 else {1.0: "st", 2.0: "nd", 3.0: "rd"}
     return f"{number:g}{endings.get(number % 10, 'th')}"
+
+
+UNRELIABLE = (
+    "the trials are too few, or a few of them weigh too much. Use more trials, or show a median."
+)
+_UNNAMED_DEFAULTS = {"starts": 1, "fairness": "none", "stop": "none"}
+
+
+def troubled_trials(summary: pd.DataFrame) -> pd.DataFrame:
+    """For each row, trials by what went wrong. A failed trial counts as nothing else."""
+    shares = {
+        "failed": summary.failed,
+        "algorithm not converged": 1 - summary.converged - summary.failed,
+        "rule not converged": 1 - summary.fairness_converged - summary.failed,
+    }
+    return pd.DataFrame(
+        {name: np.rint(x * summary.trials).astype(int) for name, x in shares.items()}
+    )
+
+
+def rivals_of(selection: Selection, rows: pd.DataFrame) -> list[list[dict]]:
+    """The rows that differ only in a method: among the curves, or else in what else is shown."""
+    keys = [name for name in selection.shown if name in rows]
+    methods = [name for name in keys if selection.grid.key_of(name) in METHODS]
+    rivals = [name for name in methods if name in selection.inner] or methods
+    return points(rows, ["quantity", *(name for name in keys if name not in rivals)])
+
+
+def caveat_texts(caveats: Iterable[Caveat]) -> list[str]:
+    """The text of the first of each kind."""
+    texts: dict[str, str] = {}
+    for caveat in caveats:
+        texts.setdefault(caveat.kind, caveat.text)
+    return list(texts.values())
+
+
+def _caveats(results: Results, selection: Selection) -> list[str]:
+    caveats, found, x = Caveats(results), list[Caveat](), selection.x
+    for rivals in rivals_of(selection, selection.rows):
+        references = [row | row["reference"] for row in rivals if "reference" in row]
+        for quantity in filter(None, [rivals[0]["quantity"], x]):
+            found += caveats.of(rivals + references, quantity, is_paired=bool(references))
+    return caveat_texts(found)
+
+
+def caption_of(results: Results, selection: Selection, what: str, *notes: str) -> str:
+    """What a reader needs in order to trust a figure or a table."""
+    rows, view, x = selection.rows, selection.view, selection.x
+    if view.relative_to:
+        what += ", paired"
+    keys = list(CELL if x in TRACED else KEYS)  # an algorithm's trace belongs to no rule's row
+    summary = rows[keys].drop_duplicates().merge(results.summary).drop_duplicates(keys)
+    counts = summary.trials
+    if x in TRACED:
+        traced = summary.experiment.map(lambda name: results.grid.experiments[name]["trace"])
+        counts = counts.clip(upper=traced)
+    span = " to ".join(f"{n:,}" for n in dict.fromkeys([counts.min(), counts.max()]))
+    sentences = [view.caption, f"{what[0].upper()}{what[1:]}, on {span} channels."]
+    sentences += [_settings(results, rows, selection.shown), *notes]
+    sentences += _caveats(results, selection)
+    failed, *unfinished = troubled_trials(summary).sum()
+    if failed:
+        sentences.append(f"Left out of these rows, as failed: {failed:,} trials.")
+    if sum(unfinished) and x not in TRACED:
+        sentences.append(f"Counted, although they did not converge: {max(unfinished):,} trials.")
+    return " ".join(filter(None, sentences))
+
+
+def _settings(results: Results, rows: pd.DataFrame, told: list[str]) -> str:
+    """The keys that the reader is not told otherwise."""
+    shown = dict.fromkeys(map(results.grid.key_of, told))
+    keys = [key for key in ALL_KEYS[1:] if key in rows and key not in shown]
+    keys += [key + BASE for key in shown if key + BASE in rows and key + BASE not in told]
+    rows, keys = Labels(results).as_typed(rows, keys)
+    said = [
+        _any_of(Labels(results), rows, key)
+        for key in keys
+        if key not in _UNNAMED_DEFAULTS or (rows[key] != _UNNAMED_DEFAULTS[key]).any()
+    ]
+    return f"Setting: {'; '.join(filter(None, said))}." if any(said) else ""
+
+
+def _any_of(labels: Labels, rows: pd.DataFrame, key: str) -> str:
+    names = [*filter(None, labels.values(rows.drop_duplicates(key), key))]
+    return " or ".join(names if len(names) <= 4 else [*names[:4], "others"])

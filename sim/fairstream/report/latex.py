@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
 
-from fairstream.report.mathtext import FORMULA, pieces
+from fairstream.report.formatting import FORMULA, pieces
 from fairstream.report.style import WIDTHS, inches, theme
 
 SIZE = 8  # points

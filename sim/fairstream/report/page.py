@@ -4,24 +4,30 @@ import json
 import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser, math_to_image
 
 from fairstream.engine.digests import PACKAGE
 from fairstream.errors import FairstreamError
 from fairstream.report.chart import Chart
 from fairstream.report.figure import plot
-from fairstream.report.formatting import as_csv, shown
+from fairstream.report.formatting import as_csv, pieces, shown
 from fairstream.report.latex import Sheet
 from fairstream.report.table import Table, table
 from fairstream.results.reader import Results
 from fairstream.study.yaml_text import read_yaml
 from fairstream.values import spell
 
-_PIXELS, _UNFOLDED_ROWS = 130, 30  # to an inch of a figure; of a table
+_PIXELS = 130  # to an inch of a figure
+_UNFOLDED_ROWS = 30
+_FORMULA_POINTS = 48  # drawn large, and shown at the size of the text
 
 
 class Finding(NamedTuple):
@@ -78,14 +84,16 @@ class Page:
     def attach_csv(self, name: str, table: pd.DataFrame) -> None:
         self._files[f"tables/{name}.csv"] = as_csv(table).encode()
 
-    def write(self, folder: Path, provenance: dict[str, Any]) -> None:
+    def write(self, folder: Path, results: Results) -> None:
         loader = FileSystemLoader(Path(__file__).parent)
         templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         html = templates.get_template("page.html").render(
             title=self.title,
             blocks=self._blocks,
             main_figures=self._main_figures,
-            provenance=provenance,
+            provenance=results.provenance,
+            pieces=partial(pieces, math=results.study.get("math", False)),
+            formula_image=_formula_image,
         )
         for name in "figures", "tables":
             (folder / name).mkdir(exist_ok=True)
@@ -103,6 +111,22 @@ class Page:
 
     def _add(self, kind: str, text: str, **details: Any) -> None:
         self._blocks.append({"kind": kind, "text": text, **details})
+
+
+class FormulaImage(NamedTuple):
+    png: str  # in Base64
+    width: float  # in em, as is the depth below the baseline
+    depth: float
+
+
+@cache
+def _formula_image(formula: str) -> FormulaImage:
+    """Drawn by the same code as in the figures, so the page needs no script."""
+    font, file = FontProperties(size=_FORMULA_POINTS), BytesIO()
+    width, _, depth, *_ = MathTextParser("path").parse(formula, prop=font)
+    math_to_image(formula, file, font, dpi=72, format="png")
+    png = b64encode(file.getvalue()).decode()
+    return FormulaImage(png, width / _FORMULA_POINTS, depth / _FORMULA_POINTS)
 
 
 def _typed(value: Any) -> str:
@@ -147,7 +171,10 @@ def add_entry(page: Page, results: Results, kind: str, name: str, keys: dict[str
 def drawn_experiments(results: Results) -> set[str]:
     """Those that the study's own figures draw from."""
     every = list(results.grid.experiments)
-    return {x for keys in _entries(results, "figures").values() for x in _origins(keys) or every}
+    drawn: set[str] = set()
+    for keys in _entries(results, "figures").values():
+        drawn.update(_origins(keys) or every)
+    return drawn
 
 
 def _entries(results: Results, kind: str) -> dict[str, dict[str, Any]]:

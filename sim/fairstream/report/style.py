@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import pandas as pd
 from matplotlib.colors import to_hex
-from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.font_manager import FontProperties, findfont, findSystemFonts, fontManager, get_font
 from matplotlib.textpath import text_to_path
 
-from fairstream.report.mathtext import FORMULA
+from fairstream.report.formatting import FORMULA
 from fairstream.study.grid import BASE, Grid, varied
 
 # Okabe and Ito's palette without its yellow, alternating dark and light, and then five of Tol's.
@@ -20,6 +20,7 @@ _COLOURS = "#0072b2", "#e69f00", "#000000", "#56b4e9", "#d55e00", "#009e73", "#c
 _MORE_COLOURS = "#332288", "#999933", "#882255", "#888888", "#44aa99"
 _DASHES = (), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 3), (8, 2), (4, 1, 1, 1, 1, 1), (1, 3)
 FEW_DASHES = 3  # as many as a reader tells apart at a glance
+_DISTINCT_DASHES = 4  # a key with no more values keeps its dashes throughout a study
 _FILLS = "none", "full", "left", "right", "top", "bottom"
 _SIZES = 1, 0.55, 1.5  # markers of one shape and colour lie inside each other, and all show
 # No downward triangle: that is an upper bound. With 11, a colour comes back with another marker.
@@ -128,12 +129,40 @@ def inches(text: str, size: float | str | None = None, **properties: Any) -> flo
     return max(measure(line, font, bool(FORMULA.search(line)))[0] for line in lines) / 72
 
 
-def missing_signs(text: str) -> str:
-    """Those that no font in force has."""
-    families = mpl.rcParams["font.family"]
-    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
-    signs = (x for x in dict.fromkeys(text) if not x.isspace())
-    return "".join(x for x in signs if not any(font.get_char_index(ord(x)) for font in fonts))
+def fonts_for(texts: Sequence[str]) -> tuple[list[str], str]:
+    """The font families in force, with installed ones for what they lack, such as Chinese.
+
+    Also the characters that no font has.
+    """
+    families = list(mpl.rcParams["font.family"])
+    missing = "".join(dict.fromkeys("".join("".join(texts).split())))
+    for family in families:
+        missing = _lacking(findfont(FontProperties(family=[family])), missing)
+    while missing and (path := _best_installed_font(missing)):
+        fontManager.addfont(path)  # Matplotlib's own list may be older than the font
+        rest = _lacking(path, missing)
+        needed_beside_formulas = any(
+            FORMULA.search(text) and set(text) & (set(missing) - set(rest)) for text in texts
+        )
+        # A text with a formula is set in the first font alone.
+        families.insert(0 if needed_beside_formulas else len(families), get_font(path).family_name)
+        missing = rest
+    return families, missing
+
+
+def _lacking(font_file: str, characters: str) -> str:
+    try:
+        font = get_font(font_file)
+    except (OSError, RuntimeError):  # such as a font of bitmaps
+        return characters
+    return "".join(x for x in characters if not font.get_char_index(ord(x)))
+
+
+def _best_installed_font(characters: str) -> str | None:
+    """The file that has the most of them, if any has one."""
+    lacks = {path: len(_lacking(path, characters)) for path in sorted(findSystemFonts())}
+    useful = [path for path in lacks if lacks[path] < len(characters)]
+    return min(useful, key=lambda path: (lacks[path], "Regular" not in path), default=None)
 
 
 def wrapped(text: str, room: float, size: float | str | None = None) -> str:
@@ -159,9 +188,6 @@ def shortened(name: str, most: int = 90) -> str:
     if len(name) <= most or FORMULA.search(name):
         return name
     return f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
-
-
-_DISTINCT_DASHES = 4
 
 
 class Styles:

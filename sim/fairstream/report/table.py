@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fairstream.report.caption import UNRELIABLE, caption_of, rivals_of
 from fairstream.report.formatting import NOISE, as_csv, with_intervals
-from fairstream.report.labels import Labels, with_unit
+from fairstream.report.labels import UNRELIABLE, Labels, caption_of, rivals_of, with_unit
 from fairstream.report.latex import Sheet, as_latex, unknown_signs
 from fairstream.results.caveats import Caveats
 from fairstream.results.estimator import Estimator
