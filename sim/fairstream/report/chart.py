@@ -144,7 +144,7 @@ def add_legend_below(figure: Figure, entries: Entries) -> None:
 
 def covers_data(legend: Legend, axes: Axes) -> bool:
     """Whether it hides part of a line, a marker, an interval or a name."""
-    axes.figure.draw_without_rendering()
+    axes.figure.figure.draw_without_rendering()  # the whole figure, if these are in a part of it
     half_a_marker = mpl.rcParams["lines.markersize"] / 2 * axes.figure.dpi / 72
     box = legend.get_window_extent().padded(half_a_marker)
     for line in axes.lines:
