@@ -15,7 +15,7 @@ FIGURES = "rate_against_ber", "convergence", "model_against_count"
 def beyond(tmp_path_factory):
     """With 8 trials, and one SNR in place of each range."""
     study = (CONFIG / "beyond.yaml").read_text(encoding="utf-8")
-    study = re.sub(r" trials: .*", " trials: 8\n    max_iterations: 300", study)
+    study = re.sub(r" trials: .*", " trials: 8\n    max_iterations: 1000", study)
     study = re.sub(r"snr_db: \{from: .*", "snr_db: 10", study.replace("trace: 100", "trace: 2"))
     (folder := tmp_path_factory.mktemp("beyond") / "config").mkdir()
     return run_in_process(study, folder, report=True)
