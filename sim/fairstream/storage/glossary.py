@@ -63,9 +63,9 @@ _MANUAL = """# Glossary
 
 <!-- This page is written by `python -m fairstream.storage.glossary`. -->
 
-This page explains each column of [the results](results.md) once. A results folder explains its own
-columns in `README.md`, in the table `glossary`, and in the metadata of Parquet and HDF5.
-[The model](model.md) has the formulas.
+These are the columns of [the results](results.md). [The model](model.md) has their formulas.
+A results folder lists all its columns in `README.md` and in the table `glossary`, including those
+of the table `jobs`, which says when, where and by which code each shard was made.
 
 `summary`, `streams` and `users` hold means. The means of `iterations`, `fairness_rounds`,
 `converged`, `fairness_converged` and `failed` are over all trials. The others are over the trials
@@ -76,6 +76,15 @@ its `metrics`. A metric's meaning is the first paragraph of its docstring, and p
 end give the unit, as in `Rate over power (bit/J).` A name that ends in `_1_1` stands for one column
 for each user and stream.
 """
+_STUDY_KEYS = {
+    *("seed", "system", "snr_db", "power_dbm", "algorithm", "stop", "starts", "fairness"),
+    *("modulation", "detector", "interference", "rician_k", "tx_correlation", "rx_correlation"),
+    *("cross_gain_db", "direct_gain_db", "shadowing_db", "csi_error", "sites"),
+}
+_STUDY_KEYS_NOTE = (
+    "[Keys of the study](study-file.md#keys), such as `snr_db`, `detector` and `rician_k`, are"
+    " columns of the same name. These columns also tell rows apart:"
+)
 
 
 class Glossary:
@@ -176,9 +185,11 @@ def _parameter(name: str, owner: str) -> Term:
 def manual() -> str:
     """The page docs/glossary.md."""
     glossary, columns_of = Glossary({}), tables([System.parse("(1x1,1)")])
-    settings = {name for columns in columns_of.values() for name in columns} & SETTINGS.keys()
+    settings = {name for columns in columns_of.values() for name in columns} - _STUDY_KEYS
     keys = glossary.rows({"trials": [name for name in SETTINGS if name in settings]})
-    lines = [_ENDINGS.strip(), "", "## Keys and parameters", "", *_listed(keys)]
+    lines = [_ENDINGS.strip(), "", "## Keys and parameters", "", _STUDY_KEYS_NOTE, ""]
+    lines += _listed(keys)
+    del columns_of["jobs"], columns_of["glossary"]
     explained: set[tuple[str, str]] = set()
     for table, columns in columns_of.items():
         new, repeated = [], []

@@ -157,7 +157,7 @@ class FigureKeys(View):
     legend: Annotated[str | None, one_of("legend", LEGENDS)] = Field(
         None,
         description="`below`, `none`, `best` or a place such as `upper left`. By default `below`, "
-        "but `best` for a short legend under `style: ieee`.",
+        "but inside under `style: ieee` if it is short and covers nothing.",
     )
     formats: Several[Annotated[str, one_of("format", FORMATS)]] = Field(
         [], description="Any of `pdf`, `eps` and `svg`; by default `pdf`. A PNG is always written."

@@ -13,8 +13,6 @@ from pydantic.json_schema import GenerateJsonSchema
 from fairstream.methods.catalogue import as_markdown
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import Section
-from fairstream.study.figure_keys import FigureKeys, TableKeys
-from fairstream.study.look import CurveStyle
 from fairstream.study.model import Ber, Experiment, Study
 from fairstream.values import spell
 
@@ -26,9 +24,6 @@ _SECTIONS: dict[str, type[Section]] = {
     "An experiment": Experiment,
     "`ber`": Ber,
     "`channel`": ChannelSweep,
-    "An entry under `figures`": FigureKeys,
-    "An entry under `tables`": TableKeys,
-    "An entry under `curve_styles`": CurveStyle,
 }
 
 
@@ -65,16 +60,8 @@ def reference() -> str:
     for title, section in _SECTIONS.items():
         described = schema["$defs"].get(section.__name__, schema)
         lines += ["", f"### {title}", "", described["description"], ""]
-        if section is TableKeys:
-            fields = section.model_fields.items()
-            shared = [
-                f"`{x.alias or name}`" for name, x in fields if name in FigureKeys.model_fields
-            ]
-            lines += [f"These keys work as for a figure: {', '.join(shared)}.", ""]
         lines += ["| key | takes | default | meaning |", "|---|---|---|---|"]
         for name, field in section.model_fields.items():
-            if section is TableKeys and name in FigureKeys.model_fields:
-                continue
             entry = described["properties"][key := field.alias or name]
             cells = f"`{key}`", _takes(entry), _default(field, entry), field.description
             lines.append("| {} | {} | {} | {} |".format(*cells))
