@@ -1,8 +1,9 @@
 """Differences between rows, ranks, crossings of a BER, and what moved between two runs."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,14 @@ from fairstream.values import choice, nearest
 
 Side = tuple[StoredResults, Row]
 _GAP = ["difference", "difference_se", "low", "high"]
+
+
+class Move(NamedTuple):
+    """A number that differs between two runs: its line of the answer, and its row in each."""
+
+    line: dict[str, Any]
+    old: Row
+    new: Row
 
 
 def compare(metric: str, first: Side, second: Side, where: dict[str, Any]) -> pd.DataFrame:
@@ -104,36 +113,48 @@ def snr_at(results: StoredResults, target: float, where: Row) -> pd.DataFrame:
 def diff(after: StoredResults, before: StoredResults) -> pd.DataFrame:
     files = ({table: side.published.table(table) for table in TABLES} for side in (before, after))
     lines: list[dict] = []
-    moved: list[tuple[dict, Row, Row]] = []
+    # By metric, since the tables are read a column at a time.
+    moved: dict[str, list[Move]] = defaultdict(list)
     for old, new, metrics in changes(*files):
         if old and new:
             for metric in metrics:
                 lines.append(keys_of(new) | {"change": "moved", "metric": metric})
-                moved.append((lines[-1], old, new))
+                moved[metric].append(Move(lines[-1], old, new))
         else:
             row = old or new or {}
             metric = "ber" if "ber" in row else "sum_rate"
             change, side = ("came", "after") if new else ("went", "before")
             lines.append(keys_of(row) | {"change": change, "metric": metric, side: row[metric]})
-    # By metric, since the tables of trials are read a column at a time.
-    for line, then, now in sorted(moved, key=lambda each: each[0]["metric"]):
-        line |= _movement(line["metric"], (after, now), (before, then))
+    for metric, moves in moved.items():
+        _add_differences(metric, moves, after, before)
     numbers, flags = ["before", "after", "difference", "low", "high"], ["paired", "unreliable"]
     table = pd.DataFrame(lines, columns=[*KEYS, *CURVE, "change", "metric", *numbers, *flags])
     return table.astype(dict.fromkeys(numbers, float) | dict.fromkeys(flags, "boolean"))
 
 
-def _movement(metric: str, new: Side, old: Side) -> dict[str, Any]:
-    kept = (run.study["experiments"][row["experiment"]]["save_trials"] for run, row in (new, old))
-    is_paired = all(kept) and _have_same_channels(new, old)
-    found = {"before": old[1][metric], "after": new[1][metric], "paired": is_paired}
-    if metric == "trials":
-        return found | {"difference": found["after"] - found["before"]}
-    if is_paired:
-        return found | _paired(metric, new, old)
+def _add_differences(
+    metric: str, moves: list[Move], after: StoredResults, before: StoredResults
+) -> None:
+    unpaired = []
+    for move in moves:
+        line, old, new = move
+        sides = (after, new), (before, old)
+        kept = (run.study["experiments"][row["experiment"]]["save_trials"] for run, row in sides)
+        is_paired = all(kept) and _have_same_channels(*sides)
+        line |= {"before": old[metric], "after": new[metric], "paired": is_paired}
+        if metric == "trials":
+            line["difference"] = new[metric] - old[metric]
+        elif is_paired:
+            line |= _paired(metric, *sides)
+        else:
+            unpaired.append(move)
+    if not unpaired:
+        return
     table = "ber_summary" if metric == "ber" else "summary"
-    sides = (means(run, pd.DataFrame([row]), metric, table).iloc[0] for run, row in (new, old))
-    return found | statistics.unpaired(*sides)
+    now = means(after, pd.DataFrame([move.new for move in unpaired]), metric, table)
+    then = means(before, pd.DataFrame([move.old for move in unpaired]), metric, table)
+    for move, a, b in zip(unpaired, now.to_dict("records"), then.to_dict("records"), strict=True):
+        move.line.update(statistics.unpaired(a, b))
 
 
 def _rows(results: StoredResults, metric: str, where: Row) -> pd.DataFrame:
