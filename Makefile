@@ -5,24 +5,27 @@ BIN := .venv/bin
 # As requires-python in pyproject.toml. With these, nothing needs a compiler.
 PYTHON_VERSIONS := 3.11 3.12 3.13
 
-.PHONY: run test test-slow lint docs benchmark lock
+.PHONY: run test test-slow test-all lint docs benchmark lock
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile "$(STUDY)"
 
-# These start many commands each: schedulers, kills, wheels and notebooks.
-SLOW_TESTS := tests/workflow tests/manual/test_notebooks.py \
-	$(addprefix tests/cli/test_,install.py environments.py stopping.py) \
-	$(addprefix tests/engine/test_,crashes.py publishing.py memory.py coverage.py)
+# These start many commands each: schedulers, kills, wheels, notebooks and the tutorial.
+SLOW_TESTS := tests/workflow tests/manual/test_notebooks.py tests/manual/test_tutorial.py \
+	$(patsubst %,tests/cli/test_%.py,install environments processes run stopping) \
+	$(patsubst %,tests/engine/test_%.py,coverage crashes memory min_errors publishing reruns same_answer)
 # Where Python may write no bytecode, each of the tests' many processes would compile the package.
 PYTEST := $(BIN)/python -m compileall -q sim && \
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist loadscope
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 
 test: .venv/installed
 	$(PYTEST) $(addprefix --ignore=,$(SLOW_TESTS))
 
 test-slow: .venv/installed
 	$(PYTEST) $(SLOW_TESTS)
+
+test-all: .venv/installed
+	$(PYTEST)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
