@@ -1,5 +1,7 @@
 import compileall
+import gc
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -7,9 +9,18 @@ from pathlib import Path
 
 import pytest
 
+# Before NumPy is imported. On matrices this small, further threads only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from fairstream.errors import IN_YOUR_CODE
 from lab import BARE_REPORT, ROOT, Lab, copy_project
 from studies import shrunk
+
+
+def pytest_collection_finish():
+    """Python would search all that is loaded by now for garbage, again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture
@@ -46,8 +57,10 @@ def quick(tmp_path_factory):
 def project(tmp_path_factory):
     """Private, so that edits of the checkout cannot disturb a run. Its report draws nothing."""
     copy = copy_project(ROOT, tmp_path_factory.mktemp("shared") / "project")
-    with (copy / "sim/fairstream/report/build.py").open("a") as file:
-        file.write(BARE_REPORT)
+    build = copy / "sim/fairstream/report/build.py"
+    # Importing what draws would take most of the time of a job that draws nothing.
+    source = re.sub(r"from fairstream\.report\.\w+ import (\([^)]*\)|.*)", "", build.read_text())
+    build.write_text(f"from __future__ import annotations\n{source}{BARE_REPORT}")
     compileall.compile_dir(copy / "sim", quiet=1)
     return copy
 
@@ -55,7 +68,7 @@ def project(tmp_path_factory):
 @pytest.fixture(scope="session")
 def base(project, tmp_path_factory):
     """The whole run of lab.EXPERIMENT: four shards, by Snakemake. Only to be read."""
-    lab = Lab(project, tmp_path_factory.mktemp("base"), project.parent / "cache").write()
+    lab = Lab(project, tmp_path_factory.mktemp("base")).write()
     assert len(lab.launch(target="all", by="snakemake")) == 4
     return lab
 
@@ -63,7 +76,7 @@ def base(project, tmp_path_factory):
 @pytest.fixture
 def lab(project, tmp_path):
     """The same study, not yet run."""
-    return Lab(project, tmp_path, project.parent / "cache").write()
+    return Lab(project, tmp_path).write()
 
 
 @pytest.fixture

@@ -59,7 +59,6 @@ def copy_project(source, target):
 class Lab:
     project: Path
     folder: Path  # holds the study, and is the working directory
-    cache: Path
     results_name: str = "results/study"
 
     @property
@@ -93,7 +92,7 @@ class Lab:
         if target:
             command += ["--cores", str(cores or (1 if by == "command" else 2)), target]
         paths = os.pathsep.join(map(str, [self.project / "sim", HERE / "trap"]))
-        env = os.environ | {"PYTHONPATH": paths, "FAIRSTREAM_CACHE": str(self.cache)} | (env or {})
+        env = os.environ | {"PYTHONPATH": paths} | (env or {})
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         with subprocess.Popen(
             [*command, *options], cwd=self.folder, env=env, start_new_session=True, **pipes, **popen

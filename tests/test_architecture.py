@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -23,8 +24,14 @@ NUMERICAL = LAYERS[: LAYERS.index("storage")]
 FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
 
 
+@cache
+def imports_and_classes(path):
+    nodes = ast.walk(ast.parse(path.read_bytes()))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom | ast.ClassDef)]
+
+
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    for node in imports_and_classes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -60,7 +67,7 @@ def test_no_import_cycle_but_that_of_results_plot():
 
 
 def test_no_two_classes_share_a_name():
-    nodes = [node for path in FILES for node in ast.walk(ast.parse(path.read_bytes()))]
+    nodes = [node for path in FILES for node in imports_and_classes(path)]
     names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
     assert names and [name for name, count in names.items() if count > 1] == []
 

@@ -24,11 +24,16 @@ experiments:
 """
 
 
-@pytest.fixture
-def results(tmp_path):
-    folder = tmp_path / "it's [a] *folder*" / "snr_db=7"
+def run_in_an_odd_folder(parent):
+    folder = parent / "it's [a] *folder*" / "snr_db=7"
     folder.mkdir(parents=True)
     return run_in_process(STUDY, folder)
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    """Only to be read."""
+    return run_in_an_odd_folder(tmp_path_factory.mktemp("cli"))
 
 
 def test_help_loads_no_numerical_library():
@@ -64,7 +69,8 @@ def test_a_terminal_without_unicode_gets_escapes(tmp_path, shell):
     assert r"\u03a3" in shown
 
 
-def test_run_reports_unconverged_trials_and_passes_options_on(tmp_path, shell):
+def test_run_counts_unconverged_trials_and_passes_options_on(tmp_path, shell, project, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(project / "sim"))
     (tmp_path / "s.yaml").write_bytes(STUDY.encode("utf-16"))
     assert "shard" in shell("fairstream run s.yaml --dry-run", tmp_path).stdout
     assert not (tmp_path / "results/s/shards").exists()
@@ -74,7 +80,7 @@ def test_run_reports_unconverged_trials_and_passes_options_on(tmp_path, shell):
     assert f"{unconverged} of 40 trials did not converge" in done.stdout
     assert done.stdout.endswith("results/s/report.html\n")
     assert "2 of 2 shards" in done.stderr
-    assert "up to date" in invoke("status", tmp_path / "s.yaml")
+    assert "up to date" in shell("fairstream status s.yaml", tmp_path).stdout
     assert {path.name for path in tmp_path.iterdir()} == {"s.yaml", "results"}
 
 
@@ -87,13 +93,14 @@ def test_an_infeasible_system_gets_a_warning(tmp_path):
     assert output.count("warning") == output.count("infeasible on (3x3,2)^2, so dia") == 1
 
 
-def test_status_counts_what_remains(results):
-    study = results.path.parents[1] / "study.yaml"
-    study.write_text(STUDY.replace("[0, 10]", "[10, 20, 30]"))
+def test_status_counts_what_remains(tmp_path):
+    run_in_process(STUDY, tmp_path)
+    (study := tmp_path / "study.yaml").write_text(STUDY.replace("[0, 10]", "[10, 20, 30]"))
     assert invoke("status", study).splitlines()[2].split()[:3] == ["small", "1", "2"]
 
 
-def test_clean_lists_first_and_deletes_only_unused_shards(results):
+def test_clean_lists_first_and_deletes_only_unused_shards(tmp_path):
+    results = run_in_an_odd_folder(tmp_path)
     study, shards = results.path.parents[1] / "study.yaml", results.path / "shards"
     study.write_text(STUDY.replace("[0, 10]", "10"))
     unused, used = (results.path / name for name in results.jobs.shard)

@@ -6,8 +6,8 @@ import time
 
 import pytest
 
-import fairstream as fs
 from fairstream.workflow import SNAKEFILE
+from lab import assert_same_answer
 
 STUDY = """\
 experiments:
@@ -53,21 +53,17 @@ def test_a_notebooks_backend_is_ignored(tmp_path, shell, monkeypatch):
     assert list(tmp_path.glob("rate.*"))
 
 
-def test_times_ahead_of_the_clock_change_nothing(tmp_path, shell):
-    results = write_study(tmp_path)
-    fs.run(tmp_path / "study.yaml")
-    date_tomorrow(results)
-    shell("fairstream run study.yaml report.html --cores 1", tmp_path)
-    assert (results / "report.html").exists()
+def test_times_ahead_of_the_clock_change_nothing_and_forceall_redoes_everything(base, lab):
+    lab.run()
+    date_tomorrow(lab.results)
+    assert lab.launch(target="report.html") == []
+    assert (lab.results / "report.html").exists()
 
-    (results / ".run/logs/report.log").write_text("fairstream: note: of an earlier run\n")
-    date_tomorrow(results)
-    before = {path: path.stat().st_mtime_ns for path in results.glob("shards/*/*/*.h5")}
-    done = shell("fairstream run study.yaml tables --cores 1 --forceall", tmp_path)
-    assert len(before) == 2
-    assert all(path.stat().st_mtime_ns != then for path, then in before.items())
-    assert "of an earlier run" not in done.stdout
-    assert len(fs.open_results(results).summary) == 2
+    (lab.results / ".run/logs/report.log").write_text("fairstream: note: of an earlier run\n")
+    date_tomorrow(lab.results)
+    assert len(lab.launch("--forceall")) == 4
+    assert "of an earlier run" not in lab.output
+    assert_same_answer(lab.open(), base.open())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="ru_maxrss has other units elsewhere")

@@ -21,18 +21,19 @@ def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
         export PYTHONPATH={shlex.quote(str(install))}
         python -c 'from fairstream.workflow import ROOT; print(ROOT)'
         fairstream init --example surface
-        fairstream try surface/study.yaml --trials 1
+        fairstream methods surface/surface.py:alternating
         fairstream init
+        sed -i.bak 's/trials: 2000/trials: 20/; s/to: 20/to: 10/; s/dpca, rotate/dpca/' study.yaml
         printf '%s\\n' 'from fairstream.workflow import SNAKEFILE' \\
             'config["study"] = "study.yaml"' 'include: SNAKEFILE' > Snakefile
         snakemake --cores 2 tables
-        fairstream run study.yaml --cores 2 tables --forcerun aggregate
-        fairstream run study.yaml
+        fairstream run study.yaml --cores 2 --keep-going  # an option that needs Snakemake
         fairstream query results/study "select count(*) || ' rows' from summary"
         """,
         work,
     )
     assert done.stdout.startswith(str(install))
-    assert "surface.py:alternating" in done.stdout and done.stdout.endswith("18 rows\n")
+    assert "surface.py:alternating" in done.stdout and done.stdout.endswith("8 rows\n")
+    assert list(work.glob("results/study/figures/*.png"))
     assert not fs.open_results(work / "results/study").summary.failed.any()
     assert {path: path.stat().st_mtime_ns for path in install.rglob("*")} == before

@@ -21,7 +21,7 @@ CASES = list(product(["max_sinr", "wmmse"], ["none", "balance"]))
 @pytest.fixture(scope="module")
 def results(project, tmp_path_factory):
     """Unequal users, dead streams under wmmse, and two channels that overflow."""
-    lab = Lab(project, tmp_path_factory.mktemp("aggregates"), project.parent / "cache")
+    lab = Lab(project, tmp_path_factory.mktemp("aggregates"))
     H = fs.draw(SYSTEM, trials=TRIALS, seed=9)[0]
     H[FAILING] *= 1e160
     np.save(lab.folder / "H.npy", H)

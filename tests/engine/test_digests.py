@@ -9,6 +9,7 @@ import pytest
 
 from fairstream.engine.digests import parsed
 
+THIS_PYTHON = "{}.{}".format(*sys.version_info)
 SAMPLE = '''\
 """Text."""
 from typing import TYPE_CHECKING
@@ -63,7 +64,7 @@ def test_edits(tmp_path, old, new, is_same):
     assert (digest_of(SAMPLE.replace(old, new), tmp_path) == digest_of(SAMPLE, tmp_path)) == is_same
 
 
-@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13"])
+@pytest.mark.parametrize("version", sorted({"3.11", "3.12", "3.13"} - {THIS_PYTHON}))
 def test_other_pythons_agree_on_the_sample_and_the_whole_package(project, tmp_path, version):
     from_pyenv = sorted(Path.home().glob(f".pyenv/versions/{version}.*/bin/python"))
     python = from_pyenv[-1] if from_pyenv else shutil.which(f"python{version}")

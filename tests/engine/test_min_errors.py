@@ -23,7 +23,7 @@ STUDY = {
 
 @pytest.fixture(scope="module")
 def stopped(project, tmp_path_factory):
-    lab = Lab(project, tmp_path_factory.mktemp("stopped"), project.parent / "cache")
+    lab = Lab(project, tmp_path_factory.mktemp("stopped"))
     lab.write(**STUDY).run()
     return lab
 
@@ -67,7 +67,7 @@ def test_snakemake_reviews_an_edited_study_whose_old_tables_exist(stopped, lab):
 
 
 def test_inputs_shared_with_a_point_that_stops_early_are_needed(tmp_path):
-    lab = Lab(None, tmp_path, None)
+    lab = Lab(None, tmp_path)
     redrawn = EXPERIMENT | STUDY | {"snr_db": 1, "trials": 9000, "ber": False, "save_inputs": False}
     lab.write(others={"long": redrawn}, **STUDY | {"snr_db": 0, "trials": 20_000})
     results = fs.run(tmp_path / "study.yaml")

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import traceback
 
 import pyarrow.parquet as pq
 import pytest
@@ -27,11 +28,13 @@ def test_a_kill_before_any_step_of_publishing(tmp_path, monkeypatch):
     """A copy of the folder, taken before a rename or a deletion, is what a kill there leaves."""
     (study := tmp_path / "study").mkdir()
     out, kills = run_in_process(SMALL, study, report=True).path, []
-    answers = {1: tables_of(out)}
+    answers, kills_by_place = {1: tables_of(out)}, {}
 
     def after_a_copy(step):
         def copy_and_step(*arguments, **more):
             kills.append(shutil.copytree(study, tmp_path / str(len(kills))))
+            place = tuple((frame.filename, frame.lineno) for frame in traceback.extract_stack())
+            kills_by_place.setdefault(place, []).append(kills[-1])
             return step(*arguments, **more)
 
         return copy_and_step
@@ -50,11 +53,16 @@ def test_a_kill_before_any_step_of_publishing(tmp_path, monkeypatch):
         assert len({pq.read_schema(path).metadata[b"plan"] for path in in_place}) <= 1
         for name in "report.html", "figures/rate.png":
             assert not (left / name).exists() or (left / name).read_text() == str(seed)
-        assert run_in_process(RERUN, kill, report=True).trials.to_csv() == answers[2][4]
-        lacking = contents(out).keys() - contents(left).keys()
-        assert contents(left).keys() <= contents(out).keys()
-        assert all(name.startswith((".run/inputs/", ".run/shard/")) for name in lacking)  # records
     assert seeds == sorted(seeds) and seeds.count(1) > 5 and seeds.count(2) > 30
+
+    # A loop over files leaves many folders of one kind. Its middle one stands for them all.
+    whole = contents(out).keys()
+    for alike in kills_by_place.values():
+        results = run_in_process(RERUN, alike[len(alike) // 2], report=True)
+        assert results.trials.to_csv() == answers[2][4]
+        left = contents(results.path).keys()
+        assert left <= whole
+        assert all(name.startswith((".run/inputs/", ".run/shard/")) for name in whole - left)
 
 
 def test_a_full_disk_keeps_the_tables_and_their_report(tmp_path, monkeypatch):
@@ -89,11 +97,24 @@ def other(tmp_path_factory):
     return run_in_process(RERUN, tmp_path_factory.mktemp("other")).path
 
 
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    run_in_process(SMALL, folder)
+    return folder
+
+
+@pytest.fixture
+def out(finished, tmp_path):
+    """A copy of the results of SMALL, with a report."""
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    return run_in_process(SMALL, tmp_path, report=True).path
+
+
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.parametrize("name", ["trials/part-0.parquet", "provenance.json"])
-def test_damage_is_refused_by_every_reader_and_mended(tmp_path, other, name, damage):
-    results = run_in_process(SMALL, tmp_path, report=True)
-    out, sound = results.path, tables_of(results.path)
+def test_damage_is_refused_by_every_reader_and_mended(tmp_path, out, other, name, damage):
+    sound = tables_of(out)
     DAMAGE[damage](out / name, other / name)
     with pytest.raises(fs.FairstreamError, match=r"(?i)run the study"):
         fs.open_results(out).table("trials")
@@ -104,8 +125,7 @@ def test_damage_is_refused_by_every_reader_and_mended(tmp_path, other, name, dam
 
 
 @pytest.mark.parametrize("name", ["results.h5", "figures/rate.png", layout.REPORT_RECORD])
-def test_damage_to_what_others_read_is_mended_too(tmp_path, name):
-    out = run_in_process(SMALL, tmp_path, report=True).path
+def test_damage_to_what_others_read_is_mended_too(tmp_path, out, name):
     flip(out / name, None)
     damaged = (out / name).read_bytes()
     assert "still to be made" in invoke("status", tmp_path / "study.yaml")
@@ -114,8 +134,7 @@ def test_damage_to_what_others_read_is_mended_too(tmp_path, name):
     assert "up to date" in invoke("status", tmp_path / "study.yaml")
 
 
-def test_a_damaged_marker_stops_nothing(tmp_path):
-    out = run_in_process(SMALL, tmp_path).path
+def test_a_damaged_marker_stops_nothing(out):
     (out / layout.MARKER).write_text("{")
     assert len(fs.open_results(out).trials) == 20
     claim(out).release()

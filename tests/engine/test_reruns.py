@@ -94,21 +94,12 @@ def test_comments_docstrings_touch_and_a_fresh_clone_rerun_no_shard(done):
 
 
 def test_a_changed_seed_and_back_never_shows_old_numbers(base, done):
-    def run(seed):
-        shutil.rmtree(done.folder / ".snakemake", ignore_errors=True)
-        made = done.write(seed=seed).launch(by="snakemake")
-        assert done.open().provenance["seed"] == seed
-        return len(made)
-
-    assert run(seed=2) == 4
+    assert len(done.write(seed=2).run()) == 4
     assert not set(done.open().trials.sum_rate) & set(base.open().trials.sum_rate)
     assert not (done.results / "report.html").exists()
-    assert run(seed=1) == 0
-    assert_same_answer(done.open(), base.open())
-
-
-def test_forceall_redoes_everything(base, done):
-    assert len(done.launch("--forceall", by="snakemake")) == 4
+    shutil.rmtree(done.folder / ".snakemake")
+    assert done.write(seed=1).launch(by="snakemake") == []
+    assert done.open().provenance["seed"] == 1
     assert_same_answer(done.open(), base.open())
 
 

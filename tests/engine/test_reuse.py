@@ -1,5 +1,7 @@
 """An edit redoes only the work that it bears on, says why, and gives a fresh run's numbers."""
 
+import shutil
+
 import numpy as np
 import pytest
 import yaml
@@ -13,7 +15,7 @@ from studies import invoke, run_in_process
 
 pytestmark = pytest.mark.usefixtures("bare_report")
 EXPERIMENT = {
-    "system": "(3x3,2)^2",
+    "system": "(4x4,2)^3",
     "snr_db": 10,
     "trials": 24,
     "shard_trials": 16,
@@ -76,11 +78,21 @@ def bench(tmp_path):
     return Bench(tmp_path).write()
 
 
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    return Bench(tmp_path_factory.mktemp("finished")).write().run().path
+
+
+@pytest.fixture
+def ran(bench, finished):
+    """The bench with a copy of the results of EXPERIMENT."""
+    shutil.copytree(finished, bench.folder / "out")
+
+
 @pytest.mark.parametrize(
     "less", [{"fairness": "none"}, {"metrics": "tdma"}, {"ber": {"detector": "ml"}}, {"ber": False}]
 )
-def test_removing_simulates_nothing(bench, less):
-    bench.run()
+def test_removing_simulates_nothing(bench, ran, less):
     bench.write(**less)
     invoke("clean", bench.path, "--yes")
     assert not bench.pending()
@@ -98,9 +110,12 @@ def test_removing_simulates_nothing(bench, less):
         (("metric.py", "1 *", "2 *"), "metric.py changed", 5),
     ],
 )
-def test_kept_designs_spare_the_beamforming(bench, monkeypatch, edit, why, parts):
+def test_kept_designs_spare_the_beamforming(bench, ran, monkeypatch, edit, why, parts):
     before = bench.run().timing.beamforming_seconds[0]
-    bench.write(**edit) if isinstance(edit, dict) else bench.edit(*edit)
+    if isinstance(edit, dict):
+        bench.write(**edit)
+    else:
+        bench.edit(*edit)
     assert [len(shard.parts) for shard in bench.pending()] == [parts] * 2
     assert f"2 shards: {why}\n" in invoke("status", bench.path)
     with monkeypatch.context() as patch:
@@ -146,8 +161,7 @@ def test_designs_are_kept_where_they_are_dear(bench, keys, is_kept):
         ({"top": {"seed": 2}}, "2 shards: seed changed"),
     ],
 )
-def test_status_says_why(bench, edit, line):
-    bench.run()
+def test_status_says_why(bench, ran, edit, line):
     assert f"{line}\n" in invoke("status", bench.write(**edit).path)
 
 
@@ -167,7 +181,7 @@ def test_labels_and_the_wording_of_errors_neither_simulate_nor_aggregate(bench):
     assert table.stat().st_ino == before and "up to date" in invoke("status", bench.path)
 
 
-def test_figures_and_tables_neither_simulate_nor_aggregate(bench):
+def test_figures_and_tables_neither_simulate_nor_aggregate(bench, ran):
     before = (table := bench.run().path / "summary.parquet").stat().st_ino
     figure = {"x": "snr_db", "y": "sum_rate", "title": "Rates"}
     rates = {"rows": "fairness", "columns": "snr_db", "value": "sum_rate"}
@@ -176,7 +190,7 @@ def test_figures_and_tables_neither_simulate_nor_aggregate(bench):
 
 
 def test_a_changed_parameter_file_reruns_its_own_shards(bench):
-    F = fs.draw("(3x3,2)^2", 24)[1]
+    F = fs.draw("(4x4,2)^3", 24)[1]
     np.save(bench.folder / "F.npy", F)
     (bench.folder / "scale.txt").write_text("1")
     own, stored = "own.py:damped(scale=scale.txt)", "from_file(path=F.npy)"
@@ -187,4 +201,4 @@ def test_a_changed_parameter_file_reruns_its_own_shards(bench):
     np.save(bench.folder / "F.npy", 2 * F)
     assert {shard.cell.algorithm for shard in bench.pending()} == {stored}
     assert "2 shards: F.npy changed" in invoke("status", bench.path)
-    assert bench.run().summary.total_power[1:].tolist() == pytest.approx([20 / 16, 16])
+    assert bench.run().summary.total_power[1:].tolist() == pytest.approx([30 / 16, 24])

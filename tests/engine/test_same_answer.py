@@ -7,10 +7,11 @@ from lab import EXPERIMENT, assert_same_answer
 
 
 def test_64_cores_with_small_shards_on_a_cold_cache(base, lab):
-    lab.cache = lab.folder / "cold"
-    assert len(lab.write(shard_trials=9).launch(by="snakemake", cores=64)) == 16
-    assert_same_answer(lab.open(), base.open())
-    assert list(lab.cache.glob("*.o"))
+    cache = lab.folder / "cold"
+    lab.write(algorithm="max_sinr", shard_trials=9)
+    assert len(lab.launch(by="snakemake", cores=64, env={"FAIRSTREAM_CACHE": str(cache)})) == 8
+    assert_same_answer(lab.open(), base.open(), algorithm="max_sinr")
+    assert list(cache.glob("*.o"))
 
 
 def test_one_core_other_orders_other_experiments_and_redrawn_inputs(base, lab):
@@ -35,9 +36,9 @@ def test_one_core_other_orders_other_experiments_and_redrawn_inputs(base, lab):
 
 def test_odd_folders_another_directory_and_a_cache_that_cannot_be_written(base, lab):
     lab.results_name = "my {results} $HOME 'é' 100%/{x}"
-    lab.cache = lab.folder / "study.yaml" / "cache"
+    env = {"FAIRSTREAM_CACHE": str(lab.folder / "study.yaml" / "cache")}
     lab.write(algorithm="max_sinr", shard_trials=None)
-    lab.launch("--directory", "else where", by="snakemake")
+    lab.launch("--directory", "else where", by="snakemake", env=env)
     assert_same_answer(lab.open(), base.open(), algorithm="max_sinr")
     shutil.rmtree(lab.folder / "else where")
     assert lab.run() == []

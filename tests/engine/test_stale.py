@@ -13,6 +13,8 @@ import pytest
 import yaml
 
 import fairstream as fs
+from fairstream.engine.inventory import Inventory
+from fairstream.engine.planner import make_plan
 from studies import CONFIG, invoke, run_in_process, run_methods, study_of, write_methods
 
 SOURCE = """
@@ -209,7 +211,7 @@ def write(folder, experiment, seed=1):
 
 
 def is_up_to_date(folder):
-    return "shard:" not in invoke("status", folder / "study.yaml").replace("shards:", "shard:")
+    return not Inventory(make_plan(folder / "study.yaml")).missing().shards
 
 
 @pytest.fixture(scope="module")

@@ -81,8 +81,11 @@ FAULTY = [
 ]
 
 
-@pytest.mark.parametrize("save_inputs", [True, False])
-@pytest.mark.parametrize(("key", "name", "reason"), FAULTY)
+@pytest.mark.parametrize(
+    ("key", "name", "reason", "save_inputs"),
+    # Saved inputs are drawn, and so checked, by a job of their own.
+    [(*case, False) for case in FAULTY] + [(*case, True) for case in (FAULTY[0], *FAULTY[-2:])],
+)
 def test_a_run_warns_once_by_name(tmp_path, capsys, key, name, reason, save_inputs):
     keys = {
         "algorithm": "eigen",

@@ -38,6 +38,10 @@ AIMS = {
     "max_sum_sinr": lambda H, design: reference.sinr(H, design).sum((1, 2)),
 }
 SYSTEMS = SQUARE, UNEQUAL, CELLS, UNEQUAL_CELLS
+# Each iterating method takes seconds to compile for a system. So all run on the plainest and on the
+# most general one, and only these, which have the loops that the rest share, on the two between.
+ON_ALL_SYSTEMS = "max_sinr", "dia", "wmmse", "min_sum_mse", "waterfilling"
+SEARCHING_RULES = "alpf", "max_sum_sinr"
 
 
 def cases(role, without=()):
@@ -48,6 +52,18 @@ def cases(role, without=()):
         for values in VARIANTS.get(name, [{}])
         for method in [resolve(role, name).using(**values)]
     ]
+
+
+def cases_on_systems(role, without):
+    found = []
+    for case in cases(role, without):
+        method, values = case.values
+        is_slow = method.iterates if role == "algorithm" else method.name in SEARCHING_RULES
+        systems = SYSTEMS
+        if is_slow and str(method) not in ON_ALL_SYSTEMS:
+            systems = SQUARE, UNEQUAL_CELLS
+        found += [pytest.param(method, values, x, id=f"{method}-{x}") for x in systems]
+    return found
 
 
 def setting(system):
@@ -73,8 +89,7 @@ def test_check(method, values):
     fs.check(method)
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
-@pytest.mark.parametrize(("method", "values"), cases("algorithm", without=ELSEWHERE))
+@pytest.mark.parametrize(("method", "values", "system"), cases_on_systems("algorithm", ELSEWHERE))
 def test_algorithm(method, values, system):
     is_slow = method.name == "cca"
     H, U0 = fs.draw(system, trials=2 if is_slow else 11, seed=2)
@@ -87,8 +102,7 @@ def test_algorithm(method, values, system):
         assert design.converged.all() and (design.iterations == n * method.iterates).all()
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
-@pytest.mark.parametrize(("method", "values"), cases("rule", without=["cca"]))
+@pytest.mark.parametrize(("method", "values", "system"), cases_on_systems("rule", ["cca"]))
 def test_rule(method, values, system):
     H, U0 = fs.draw(system, trials=9, seed=1)
     options = {"algorithm": "max_sinr", "stop": "iter=16", "system": system, **setting(system)}

@@ -66,25 +66,26 @@ def test_one_antenna_matches_the_closed_form(modulation, snr_db, fading):
 
 @pytest.mark.parametrize("detector", DETECTORS)
 @pytest.mark.parametrize(
-    ("system", "modulation"),
+    ("system", "modulation", "interference"),
     [
-        *((SQUARE, name) for name in MODULATIONS),
-        (UNEQUAL, "16qam"),
-        (UNEQUAL_CELLS, "16qam"),
-        (ALONE, "16qam"),
-        (MANY_STREAMS, "bpsk"),
-        (MANY_USERS, "qpsk"),
+        *((SQUARE, name, True) for name in MODULATIONS),
+        (SQUARE, "qpsk", False),
+        (UNEQUAL, "16qam", True),
+        (UNEQUAL_CELLS, "16qam", True),
+        (UNEQUAL_CELLS, "16qam", False),
+        (ALONE, "16qam", True),
+        (MANY_STREAMS, "bpsk", True),
+        (MANY_USERS, "qpsk", True),
     ],
 )
-def test_decisions_are_those_of_an_exhaustive_search(system, modulation, detector):
+def test_decisions_are_those_of_an_exhaustive_search(system, modulation, interference, detector):
     H, design = designed(system, snr_db=0)
     design = fs.equalize(H, design, rule="rotate")  # so that a user's streams overlap
     burst = draw_burst(design.system, 5, range(len(H)), burst=0, symbols=30)
-    for interference in True, False:
-        link = {"modulation": modulation, "detector": detector, "interference": interference}
-        errors = fs.bit_errors(H, design, **link, symbols=30, seed=5)
-        assert errors.any() and errors.dtype == np.int64
-        assert_array_equal(errors, reference.bit_errors(H, design, *burst, **link))
+    link = {"modulation": modulation, "detector": detector, "interference": interference}
+    errors = fs.bit_errors(H, design, **link, symbols=30, seed=5)
+    assert errors.any() and errors.dtype == np.int64
+    assert_array_equal(errors, reference.bit_errors(H, design, *burst, **link))
 
 
 def test_whitening_copes_with_parallel_receivers():

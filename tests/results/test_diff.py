@@ -17,7 +17,7 @@ STUDY = """
 results: out
 experiments:
   main:
-    system: (3x3,2)^2
+    system: (4x4,2)^3
     snr_db: [0, 10]
     trials: 60
     shard_trials: 32
@@ -70,7 +70,7 @@ def test_one_earlier_run_is_kept_until_clean(tmp_path):
     for scale in 1, 0.5, 0.25, "(1 / 4)":
         results = run(tmp_path, scale)
     [row] = results.diff().query("metric == 'total_power' and snr_db == 0").itertuples()
-    assert (row.before, row.after) == pytest.approx((2 / 4, 2 / 16))
+    assert (row.before, row.after) == pytest.approx((3 / 4, 3 / 16))
     assert "--yes also drops" in invoke("clean", tmp_path / "study.yaml")
     invoke("clean", tmp_path / "study.yaml", "--yes")
     assert fs.open_results(results.path).diff().empty

@@ -20,7 +20,7 @@ def _spring(event, arguments):
 
 def _print_peak():
     lines = Path("/proc/self/status").read_text().splitlines()
-    print("peak of", *sys.argv[1:2], *(line for line in lines if line.startswith("VmHWM")))
+    print(*(line for line in lines if line.startswith("VmHWM")))
 
 
 gc.set_threshold(10_000)  # Snakemake starts and ends sooner

@@ -34,7 +34,7 @@ def ruled(rule, **options):
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("system", [ALONE, MANY_STREAMS, MANY_USERS])
 def test_rules_match_the_reference(system, rule):
-    H, design = designed(system, trials=9)
+    H, design = designed(system, trials=2 if system == MANY_STREAMS else 9)  # a slow reference
     before = rebuilt(design, powers=design.powers.copy(), precoders=design.precoders.copy())
     fair, expected = fs.equalize(H, design, rule=rule), reference_rule(H, design, rule)
     assert_same_design(fair, expected, 1e-7)
