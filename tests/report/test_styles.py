@@ -8,6 +8,8 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 import seaborn as sns
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.t2CharStringPen import T2CharStringPen
 from matplotlib.colors import to_hex
 
 import fairstream as fs
@@ -147,6 +149,32 @@ def test_an_installed_font_supplies_what_the_usual_one_lacks(results, monkeypatc
     chart, caption = plot(results, RATE | {"from": "main", "ylabel": label})
     chart.files()
     assert "Warning" not in caption and "glyph" not in caplog.text
+
+
+def test_a_font_with_postscript_outlines_is_not_embedded_as_truetype(
+    results, monkeypatch, tmp_path
+):
+    """As Noto's Chinese fonts have them. Ghostscript refuses such an EPS."""
+    font, names = FontBuilder(1000, isTTF=False), [".notdef", "square"]
+    pen = T2CharStringPen(600, None)
+    pen.moveTo((0, 0))
+    for corner in (0, 500), (500, 500), (500, 0):
+        pen.lineTo(corner)
+    pen.closePath()
+    font.setupGlyphOrder(names)
+    font.setupCharacterMap({ord("速"): "square"})
+    font.setupCFF("Squares", {}, {name: pen.getCharString() for name in names}, {})
+    font.setupHorizontalMetrics(dict.fromkeys(names, (600, 0)))
+    font.setupHorizontalHeader(ascent=800, descent=-200)
+    font.setupNameTable({"familyName": "Squares", "styleName": "Regular", "psName": "Squares"})
+    font.setupOS2()
+    font.setupPost()
+    font.save(path := str(tmp_path / "squares.otf"))
+    monkeypatch.setattr("fairstream.report.style.findSystemFonts", lambda: [path])
+    with theme():
+        keys = RATE | {"from": "main", "ylabel": "速", "formats": "eps"}
+        eps = plot(results, keys).chart.files()["eps"]
+    assert b"Squares" in eps and b"/FontType 42" not in eps
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")

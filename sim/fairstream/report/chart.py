@@ -30,6 +30,7 @@ DPI = 200
 _PANEL_HEIGHT, _LABELS = 1.75, 0.55  # inches: of the axes, and roughly of what stands around them
 _FEW_POINTS, _BAND = 25, 0.15
 _DOTTED: dict[str, Any] = {"linestyles": [(0, (1, 1.5))], "lw": 0.8}
+_FONT_TYPES: list[Any] = ["pdf.fonttype", "ps.fonttype"]
 Entries = Sequence[tuple[str, Line2D]]  # of a legend
 
 
@@ -175,6 +176,7 @@ class Chart:
         self.figure: Any = panels[0].figure
         self.experiments: list[str] = []  # that it draws from
         self.left_out = 0  # points that have no place on their axes
+        self._embedding = {key: mpl.rcParams[key] for key in _FONT_TYPES}
         self._drawn: list[pd.DataFrame] = []
 
     def lines(self, panel: int, points: pd.DataFrame, log: str = "", steps: bool = False) -> None:
@@ -233,7 +235,8 @@ class Chart:
             if suffix == "eps":
                 for axes in self.panels:
                     _make_bands_opaque(axes)
-            images[suffix] = _saved(self.figure, suffix)
+            with mpl.rc_context(self._embedding):
+                images[suffix] = _saved(self.figure, suffix)
         return images | {"csv": as_csv(self.points).encode()}
 
     def _placed(self, panel: int, points: pd.DataFrame, log: str) -> pd.DataFrame:

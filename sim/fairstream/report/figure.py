@@ -30,7 +30,7 @@ from fairstream.report.style import (
     FEW_DASHES,
     Style,
     Styles,
-    fonts_for,
+    font_settings,
     inches,
     settings_of,
     shortened,
@@ -92,7 +92,8 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
     texts = [title, *styles]
     for panel in panels:
         texts += [panel.title, panel.xlabel, panel.ylabel, *panel.ticks]
-    mpl.rcParams["font.family"], missing = fonts_for(texts)
+    fonts, missing = font_settings(texts)
+    mpl.rcParams.update(fonts)
 
     chart = _chart(panels, view, title, axes)
     bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)

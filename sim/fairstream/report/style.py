@@ -129,25 +129,35 @@ def inches(text: str, size: float | str | None = None, **properties: Any) -> flo
     return max(measure(line, font, bool(FORMULA.search(line)))[0] for line in lines) / 72
 
 
-def fonts_for(texts: Sequence[str]) -> tuple[list[str], str]:
-    """The font families in force, with installed ones for what they lack, such as Chinese.
+def font_settings(texts: Sequence[str]) -> tuple[Settings, str]:
+    """The fonts in force, with installed ones for what they lack, such as Chinese.
 
     Also the characters that no font has.
     """
     families = list(mpl.rcParams["font.family"])
-    missing = "".join(dict.fromkeys("".join("".join(texts).split())))
-    for family in families:
-        missing = _lacking(findfont(FontProperties(family=[family])), missing)
-    while missing and (path := _best_installed_font(missing)):
-        fontManager.addfont(path)  # Matplotlib's own list may be older than the font
-        rest = _lacking(path, missing)
-        needed_beside_formulas = any(
-            FORMULA.search(text) and set(text) & (set(missing) - set(rest)) for text in texts
-        )
-        # A text with a formula is set in the first font alone.
-        families.insert(0 if needed_beside_formulas else len(families), get_font(path).family_name)
-        missing = rest
-    return families, missing
+    files = [findfont(FontProperties(family=[family])) for family in families]
+    missing = "".join(x for x in dict.fromkeys("".join(texts)) if not x.isspace())
+    for file in files:
+        missing = _lacking(file, missing)
+    while missing and (found := _best_installed_font(missing)):
+        fontManager.addfont(found)  # Matplotlib's own list may be older than the font
+        supplied = set(missing) - set(_lacking(found, missing))
+        if any(FORMULA.search(text) and supplied & set(text) for text in texts):
+            families.insert(0, get_font(found).family_name)  # such a text gets only the first
+        else:
+            families.append(get_font(found).family_name)
+        files.append(found)
+        missing = _lacking(found, missing)
+    settings: Settings = {"font.family": families}
+    if not all(map(_is_truetype, files)):  # embedded as TrueType, it would corrupt the file
+        settings |= {"pdf.fonttype": 3, "ps.fonttype": 3}
+    return settings, missing
+
+
+def _is_truetype(font_file: str) -> bool:
+    """Fonts with PostScript outlines have version 0.5 of this table."""
+    profile = get_font(font_file).get_sfnt_table("maxp")
+    return profile is not None and profile["version"][0] == 1
 
 
 def _lacking(font_file: str, characters: str) -> str:
@@ -159,10 +169,10 @@ def _lacking(font_file: str, characters: str) -> str:
 
 
 def _best_installed_font(characters: str) -> str | None:
-    """The file that has the most of them, if any has one."""
+    """The file that has the most of them, if any has one. Journals prefer TrueType."""
     lacks = {path: len(_lacking(path, characters)) for path in sorted(findSystemFonts())}
     useful = [path for path in lacks if lacks[path] < len(characters)]
-    return min(useful, key=lambda path: (lacks[path], "Regular" not in path), default=None)
+    return min(useful, key=lambda x: (lacks[x], not _is_truetype(x), "Bold" in x), default=None)
 
 
 def wrapped(text: str, room: float, size: float | str | None = None) -> str:
