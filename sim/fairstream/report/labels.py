@@ -20,7 +20,6 @@ from fairstream.study.grid import (
     METHODS,
     arguments_in,
     points,
-    varied,
 )
 from fairstream.study.selection import TRACED, USER_RATE, Selection
 
@@ -192,48 +191,66 @@ class Labels:
             return f" at all {len(rows):,} points" if len(rows) > 2 else " at both points"
         rows, keys = self.as_typed(rows, keys)
         keys = sorted(keys, key=lambda key: key not in _LEVELS)
-        text = self._exactly(rows[keys].assign(chosen=chosen), keys)
+        names = {key: dict(zip(rows[key], self.values(rows, key), strict=True)) for key in keys}
+        every, some = rows[keys].to_dict("records"), rows.loc[chosen, keys].to_dict("records")
+        text = _exactly(every, some, names)
         if text is not None and len(text) <= _MOST_LETTERS:
             return f" {text}"
-        counted = f" at {chosen.sum():,} of {len(rows):,} points"
-        common = self._in_common(rows, rows[chosen], keys)
+        counted = f" at {len(some):,} of {len(every):,} points"
+        common = _in_common(every, some, names)
         return f"{counted}, all {common}" if 0 < len(common) <= _MOST_LETTERS else counted
 
-    def _exactly(self, rows: pd.DataFrame, keys: list[str]) -> str | None:
-        """The chosen points and no others, if a few phrases can say that."""
-        chosen = rows[rows.chosen]
-        if rows[keys].isin(chosen[keys].to_dict("list")).all(axis=1).sum() == len(chosen):
-            return self._in_common(rows, chosen, keys)
-        key = min(reversed(varied(chosen, keys)), key=lambda key: rows[key].nunique())
-        others, parts = [each for each in keys if each != key], dict[str, list]()
-        for value in chosen[key].unique():
-            text = self._exactly(rows[rows[key] == value], others)
-            if text is None:
-                return None
-            parts.setdefault(text, []).append(value)
-            if len(parts) > _MOST_PARTS:
-                return None
-        phrases = (
-            f"{text} {self._phrase(rows, chosen[chosen[key].isin(values)], key)}".strip()
-            for text, values in parts.items()
+
+ValueNames = dict[str, dict[Any, str]]  # by key, and then by value
+
+
+def _exactly(every: list[dict], chosen: list[dict], names: ValueNames) -> str | None:
+    """The chosen points and no others, if a few phrases can say that."""
+    values = {key: _values_of(chosen, key) for key in names}
+    alike = [point for point in every if all(point[key] in values[key] for key in names)]
+    if len(alike) == len(chosen):
+        return _in_common(every, chosen, names)
+    # Split the points by the varying key that has the fewest values.
+    varying = [key for key in names if len(values[key]) > 1]
+    key = min(reversed(varying), key=lambda key: len(_values_of(every, key)))
+    others = {other: texts for other, texts in names.items() if other != key}
+    parts: dict[str, list] = {}  # the key's values, by what describes the rest
+    for value in values[key]:
+        text = _exactly(
+            [point for point in every if point[key] == value],
+            [point for point in chosen if point[key] == value],
+            others,
         )
-        return ", and ".join(phrases)
+        if text is None:
+            return None
+        parts.setdefault(text, []).append(value)
+        if len(parts) > _MOST_PARTS:
+            return None
+    phrases = (f"{text} {_phrase(every, key, part, names)}".strip() for text, part in parts.items())
+    return ", and ".join(phrases)
 
-    def _in_common(self, rows: pd.DataFrame, chosen: pd.DataFrame, keys: list[str]) -> str:
-        return " ".join(filter(None, (self._phrase(rows, chosen, key) for key in keys)))
 
-    def _phrase(self, rows: pd.DataFrame, chosen: pd.DataFrame, key: str) -> str:
-        if chosen[key].nunique() == rows[key].nunique():
-            return ""
-        values = chosen.drop_duplicates(key)
-        if key not in _LEVELS:
-            return _PREPOSITIONS.get(key, "with ") + listed(self.values(values, key), "or", 100)
-        values = values.sort_values(key)
-        names = self.values(values, key)
-        within = rows[key][rows[key].between(values[key].min(), values[key].max())]
-        if len(names) > 2 and within.nunique() == len(names):
-            return f"from {names[0]} to {names[-1]}"
-        return f"at {listed(names, most=100)}"
+def _in_common(every: list[dict], chosen: list[dict], names: ValueNames) -> str:
+    phrases = (_phrase(every, key, _values_of(chosen, key), names) for key in names)
+    return " ".join(filter(None, phrases))
+
+
+def _phrase(every: list[dict], key: str, values: list, names: ValueNames) -> str:
+    """Empty if these are all the key's values."""
+    possible = _values_of(every, key)
+    if len(values) == len(possible):
+        return ""
+    if key not in _LEVELS:
+        return _PREPOSITIONS.get(key, "with ") + listed((names[key][x] for x in values), "or", 100)
+    texts = [names[key][value] for value in sorted(values)]
+    has_no_gap = len(values) == sum(min(values) <= x <= max(values) for x in possible)
+    if len(values) > 2 and has_no_gap:
+        return f"from {texts[0]} to {texts[-1]}"
+    return f"at {listed(texts, most=100)}"
+
+
+def _values_of(rows: list[dict], key: str) -> list:
+    return list(dict.fromkeys(row[key] for row in rows))
 
 
 def _setting(channel: Channel, key: str) -> str:

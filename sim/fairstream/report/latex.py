@@ -7,6 +7,7 @@ booktabs too, but knows no width, so a table of many columns would run off the p
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import count, groupby, product
@@ -16,7 +17,7 @@ from typing import NamedTuple
 from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
 
 from fairstream.report.formatting import FORMULA, pieces
-from fairstream.report.style import WIDTHS, inches, theme
+from fairstream.report.style import WIDTHS, inches
 
 SIZE = 8  # points
 # In LaTeX's default encoding, | and " print as other signs. After a row, [ and * are options.
@@ -72,12 +73,12 @@ def points(text: str, is_bold: bool = False, math: bool = False) -> float:
 
 
 @cache
-@theme()  # which is silent about a sign that the font lacks
 def _width(character: str, is_bold: bool) -> float:
     """STIX has the widths of Times. What stands in a formula is wider: ± by half."""
     plain = unicodedata.normalize("NFKC", character)  # a superscript counts as its digit
     font = {"family": "STIXGeneral", "weight": "bold" if is_bold else "normal"}
-    width = 72 * (inches(f"|{plain}|", SIZE, **font) - inches("||", SIZE, **font))
+    with warnings.catch_warnings(action="ignore"):  # of a sign that the font lacks
+        width = 72 * (inches(f"|{plain}|", SIZE, **font) - inches("||", SIZE, **font))
     if plain == character and "ensuremath" in escaped(character):
         return width * (1.7 if is_bold else 1.5)
     return width * 1.01

@@ -135,7 +135,7 @@ def font_settings(texts: Sequence[str]) -> tuple[Settings, str]:
     Also the characters that no font has.
     """
     families = list(mpl.rcParams["font.family"])
-    files = [findfont(FontProperties(family=[family])) for family in families]
+    files: list[str] = [findfont(FontProperties(family=[family])) for family in families]
     missing = "".join(x for x in dict.fromkeys("".join(texts)) if not x.isspace())
     for file in files:
         missing = _lacking(file, missing)
