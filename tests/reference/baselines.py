@@ -35,11 +35,13 @@ DIRECTIONS = {each.__name__: each for each in (eigen, zf, slnr, rzf)}
 
 
 def one_shot(scene, U0, name, **values):
+    if name == "random":
+        return weighted(U0, scene.split)
     U = U0.copy()
-    for t, k in np.ndindex(U.shape[:2]) if name != "random" else ():
+    for t, k in np.ndindex(U.shape[:2]):
         M, _, d = scene.users[k]
         U[t, k, :M, :d] = DIRECTIONS[name](scene, k, t, **values)[:, :d]
-    return weighted(U if name == "random" else with_fixed_phase(normalised(U)), scene.split)
+    return weighted(with_fixed_phase(normalised(U)), scene.split)
 
 
 def water_filled(gains, budget):

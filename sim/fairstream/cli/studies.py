@@ -26,7 +26,6 @@ from fairstream.methods.formula import formulas_in_numpy
 from fairstream.processes import users_traceback
 from fairstream.results import overview
 from fairstream.storage import layout
-from fairstream.storage.layout import REPORT
 from fairstream.study.schema import json_schema
 from fairstream.values import choice, count, duration, print_table, size
 from fairstream.workflow import ROOT
@@ -236,7 +235,7 @@ def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
     elif not has_report(plan):
         print(f"The report is still to be made, from the finished tables in {plan.folder}")
     else:
-        print(f"The tables and the report are up to date: {plan.folder / REPORT}")
+        print(f"The tables and the report are up to date: {plan.folder / layout.REPORT}")
     if explain:
         print(*explanation(plan), sep="\n")
 
