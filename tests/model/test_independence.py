@@ -92,3 +92,21 @@ def test_inputs_are_circular_gaussian_orthonormal_and_padded_with_zeros():
         assert_mean(moment.mean(axis=1), value)
     overlap = U0.conj().swapaxes(-1, -2) @ U0
     assert abs(overlap - np.eye(2) * system.stream_mask[:, None]).max() < 1e-12
+
+
+@pytest.mark.parametrize("algorithm", ["wmmse", "min_sum_mse"])
+def test_receivers_made_only_at_the_end_are_those_made_in_every_iteration(algorithm):
+    """A stop on the leakage needs them every time. Some trials overflow on the way."""
+    H, U0 = fs.draw("(4x4,2)^3", 9)
+    H *= np.array([1, 1, 1e200, 1, 1, 1e75, 1, 1e140, 1])[:, None, None, None, None]
+    options = {"algorithm": algorithm, "snr_db": 20, "max_iterations": 9}
+    lazy = fs.beamform(H, U0, stop="iter=9", **options)
+    eager = fs.beamform(H, U0, stop="leakage=0", **options)
+    ordinary = abs(H).max((1, 2, 3, 4)) < 100
+    assert_array_equal(lazy.receivers[ordinary], eager.receivers[ordinary])
+    has_failed = np.isnan(lazy.receivers).any((1, 2, 3))
+    assert has_failed[2] and (lazy.converged == ~has_failed).all()
+    assert_array_equal(lazy.iterations[has_failed], eager.iterations[has_failed])
+    for trial in range(9):
+        alone = fs.beamform(H[[trial]], U0[[trial]], stop="iter=9", **options)
+        assert_array_equal(alone.receivers[0], lazy.receivers[trial])

@@ -10,7 +10,7 @@ import numpy as np
 
 from fairstream import limits
 from fairstream.errors import FairstreamError
-from fairstream.lanes.array import Array, total, variable, vector
+from fairstream.lanes.array import total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite, maximum, power, sqrt
 from fairstream.lanes.index import Size, each
@@ -46,7 +46,7 @@ class LaneSolver(Solver):
         raise NotImplementedError
 
     def step(self, network: Any, function: Callable, state: Arrays) -> Status:
-        """`state` has both of those, and `steps`, which it counts."""
+        """`state` has both of those, `is_observed`, and `steps`, which it counts."""
         raise NotImplementedError
 
     def current(self, design: Design, state: Arrays) -> Design:
@@ -80,9 +80,7 @@ class LaneSolver(Solver):
         kept, given = solver.start(problem, design, stop)
         kept |= {name: np.zeros(len(problem.H)) for name in ("steps", "converged")}
         function, numbers = for_kernel(method)
-        state = kept | given
-        if observe and "steps_at_once" in state:
-            state["steps_at_once"] = 1.0
+        state = kept | given | {"is_observed": float(observe is not None)}
 
         def report() -> None:
             assert observe
@@ -105,8 +103,9 @@ class Iteration:
 
     network: Network
     function: Callable[..., Any]  # the method's, with its parameters
-    memory: dict[str, Array]
+    memory: Arrays
     has_begun: Mask  # false for a trial that has just come in, which only gets its receivers
+    needs_receivers: Mask  # at its end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,6 +152,10 @@ class Alternating(LaneSolver):
     def receive(self, now: Iteration, link: Link) -> None:
         link.V.assign(normalised(link.mmse_filter))
 
+    def needs_receivers(self, now: Iteration) -> Mask:
+        """After this pass's `transmit`. Where it is false, `receive` may leave V as it is."""
+        return ALL
+
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         """Take each user's precoders from F, put back within the algorithm's constraints."""
         network, system = now.network, now.network.system
@@ -198,7 +201,7 @@ class Alternating(LaneSolver):
     def step(self, network: Network, function: Callable, state: Arrays) -> Status:
         n = state["steps"].value
         network = replace(network, gains=cross_gains(network.system, network.H, n.equals(0)))
-        now = Iteration(network, function, state, n > 0)
+        now = Iteration(network, function, state, has_begun=n > 0, needs_receivers=ALL)
         has_budget = ALL
         if "ramp" in state:
             now = self._transmit_on_ramp(now, n)
@@ -206,13 +209,14 @@ class Alternating(LaneSolver):
         else:
             self._transmit_within_budgets(now)
 
+        now = replace(now, needs_receivers=self.needs_receivers(now))
         progress, health = variable(0), variable(0)
         for link in network.links():
             self.receive(now, link)
             if self.watches:
                 progress.set(progress.value + WATCHED[self.watches](link))
             health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
-        sound = is_finite(progress.value + health.value)
+        sound = is_finite(progress.value + health.value) | ~now.needs_receivers
         if self.keeps_best:
             _keep_if_best(
                 network, state, merit(str(self.watches), progress.value), sound & has_budget

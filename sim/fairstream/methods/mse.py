@@ -15,11 +15,11 @@ import numpy as np
 from fairstream.lanes.array import Array, total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import WithinBudget
-from fairstream.lanes.functions import maximum, ratio, sqrt
+from fairstream.lanes.functions import is_finite, maximum, minimum, ratio, sqrt
 from fairstream.lanes.hermitian import Hermitian, StoredHermitian, add_gram
 from fairstream.lanes.index import Size, each, size_at
 from fairstream.lanes.matrix import Matrix, Stored, Window, identity, product, zeros
-from fairstream.lanes.numbers import Mask, Real, as_complex, real, where
+from fairstream.lanes.numbers import ALL, Mask, Real, as_complex, real, where
 from fairstream.lanes.orthogonal import qr
 from fairstream.methods.lane_loop import Alternating, Iteration
 from fairstream.model import indices
@@ -216,11 +216,21 @@ class Mse(Alternating):
         network = now.network
         if self.onto_modes and network.system.d > 1:
             link.send(network.sent(link.k) @ link.modes(), now.has_begun)
-        super().receive(now, link)
         filters, root, weight = self.weighting(now, link)
         scale = sqrt(weight)
         _feedback(now).filter(link.k).assign(filters * scale)
         _feedback(now).root(link.k).assign(root * scale)
+        with only_if(now.needs_receivers.any()):
+            super().receive(now, link)
+
+    def needs_receivers(self, now: Iteration) -> Mask:
+        """Its steps do not use V. So under `iter=N`, only a pass that can end a trial needs it."""
+        if self.watches:
+            return ALL
+        state, powers = now.memory, now.network.p.flat
+        is_last = state["steps"].value >= minimum(state["threshold"].value, state["cap"])
+        has_failed = ~is_finite(total(powers.shape[0], lambda s: powers[s]))
+        return ~now.has_begun | is_last | has_failed | (state["is_observed"] > 0)
 
     def transmit(self, now: Iteration) -> None:
         send_within_budgets(_feedback(now), now.has_begun)

@@ -24,7 +24,7 @@ from fairstream.model.problem import Problem
 from fairstream.model.system import System
 
 TARGET_SLACK = 1e-6
-_STEPS = 10_000
+_STEPS, _STEPS_AT_ONCE = 10_000, 32
 _SETTLED = 1e-10  # relative change of any stream's power
 
 
@@ -213,7 +213,7 @@ class PowerControl(LaneSolver):
         given: Arrays = {"noise": noise, "coupling": np.zeros(noise.shape + noise.shape[1:])}
         launch(couple, problem, design, updates=tuple(given), **given)
         given |= {"budgets": np.tile(problem.budgets, (trials, 1)), "scale": problem.scale()}
-        given |= {"allowances": allowances(design), "steps_at_once": 32.0}
+        given |= {"allowances": allowances(design)}
         if (setting := problem.setting).site_size:
             counts = setting.budgets / setting.site_budgets[:, 0]
             given["shares"] = (
@@ -230,7 +230,8 @@ class PowerControl(LaneSolver):
     def step(self, system: System, function: Callable, state: Arrays) -> Status:
         spending = system, state["p"], state["budgets"], state["memory"], state["steps"]
         gains = state["noise"], state["coupling"], state["allowances"], state["scale"].value
-        control = Control(*spending, *gains, state["steps_at_once"], state.get("shares"))
+        steps_at_once = where(state["is_observed"] > 0, 1, _STEPS_AT_ONCE)
+        control = Control(*spending, *gains, steps_at_once, state.get("shares"))
         return Status(*function(control))
 
     def constants(self, state: Arrays) -> tuple | None:
