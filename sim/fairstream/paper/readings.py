@@ -289,9 +289,8 @@ def verdicts(tried: pd.DataFrame) -> pd.DataFrame:
     judged = []
     for group in groups(tried):
         names = credible_readings(group)
-        for options in zip(
-            *(group[group.reading == n].to_dict("records") for n in names), strict=True
-        ):
+        by_reading = [group[group.reading == name].to_dict("records") for name in names]
+        for options in zip(*by_reading, strict=True):
             if fitting := next((option for option in options if option["fits"]), None):
                 verdict = REPRODUCED if fitting["reading"] == STATED else OTHERWISE
                 if fitting["column"] in _SINGLE_TRIAL:

@@ -25,7 +25,7 @@ _MATTERS = 0.01  # the share of a sum-rate that is worth a warning
 _CLOSE = {"sum_rate": _MATTERS, "ber": 0.1}  # a tie is settled once its interval is within this
 _BER_WIDTH, _ERRING_TRIALS = 0.3, 100
 _FIRST_TRIALS = 100  # to suggest, where one trial gives no variance to judge by
-_RUN = [key for key in list(CELL)[1:] if key != "stop"]
+_RUN = [key for key in CELL if key not in ("experiment", "stop")]
 _ORDER_REMEDIES = {
     "stop": "State the stop with any ranking, and compare at convergence or at equal cost.",
     "starts": "State the number of starts with any ranking, and give every algorithm the same.",
@@ -180,7 +180,8 @@ def _gain_to_come(
         share = gap["difference"] / run["y"] if gap["p"] <= LEVEL else 0
         return share, f"with {longest['stop']} the sum-rate is {share:.1%} higher"
     steps, rates = results.by_trial("traces").read(run | {"fairness": "none"}, "step", "sum_rate")
-    lasts = np.flatnonzero((np.append(steps[1:], 0) == 0)[: len(steps)] & (steps > 0) & (rates > 0))
+    ends_a_trace = np.roll(steps, -1) == 0  # the next trace starts at step 0
+    lasts = np.flatnonzero(ends_a_trace & (steps > 0) & (rates > 0))
     if len(lasts):
         share = ((rates[lasts] - rates[lasts - 1]) * steps[lasts]).sum() / rates[lasts].sum()
         pace = "the traces' last pace"

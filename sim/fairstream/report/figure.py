@@ -251,6 +251,7 @@ def _points(results: Results, selection: Selection, rows: pd.DataFrame) -> pd.Da
             values = iterations
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return points.assign(x=values)
+    # Text has no scale. Each name gets a place, and its curves stand side by side there.
     names = pd.Series(Labels(results).values(rows, x))
     side, curves = pd.factorize(rows.curve)
     shift = (side - (len(curves) - 1) / 2) * min(0.2, 0.7 / len(curves))

@@ -166,7 +166,7 @@ def _finding(labels: Labels, comparison: Comparison) -> Finding:
         notes.append(f"Another {comparison.skipped:,} points were not tested.")
     firsts = pd.DataFrame(each.rows[0] for each in rankings)
     if not comparison.has_rivals:
-        ends = firsts.loc[[*dict.fromkeys([firsts.y.idxmin(), firsts.y.idxmax()])]]
+        ends = firsts.loc[np.unique([firsts.y.idxmin(), firsts.y.idxmax()])].sort_values("y")
         if any(unreliable for *_, unreliable in ends.own):
             notes.append(f"That interval is unreliable: {UNRELIABLE}")
         return Finding(_range(labels, comparison, ends), notes, pd.DataFrame(), "")
@@ -179,7 +179,8 @@ def _finding(labels: Labels, comparison: Comparison) -> Finding:
         is_unsupported = np.array([not each.is_supported for each in rankings])
         place = labels.where(firsts, is_unsupported, comparison.others)
         notes.insert(0, f"The data support no ranking{place}.")
-    if rough := sum(bool(x.runner_up and x.runner_up["unreliable"]) for x in supported):
+    runners_up = [each.runner_up for each in supported if each.runner_up]
+    if rough := sum(row["unreliable"] for row in runners_up):
         notes.append(f"At {rough:,} of the points the lead's interval is unreliable: {UNRELIABLE}")
 
     rows = pd.DataFrame(row for each in rankings for row in each.rows)

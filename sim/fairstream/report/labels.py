@@ -322,10 +322,11 @@ def caveat_texts(caveats: Iterable[Caveat]) -> list[str]:
 
 
 def _caveats(results: Results, selection: Selection) -> list[str]:
-    caveats, found, x = Caveats(results), list[Caveat](), selection.x
+    caveats = Caveats(results)
+    found: list[Caveat] = []
     for rivals in rivals_of(selection, selection.rows):
         references = [row | row["reference"] for row in rivals if "reference" in row]
-        for quantity in filter(None, [rivals[0]["quantity"], x]):
+        for quantity in filter(None, [rivals[0]["quantity"], selection.x]):
             found += caveats.of(rivals + references, quantity, is_paired=bool(references))
     return caveat_texts(found)
 

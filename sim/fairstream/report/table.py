@@ -87,7 +87,8 @@ def _best_cells(
     results: Results, selection: Selection, estimator: Estimator, rows: pd.DataFrame
 ) -> tuple[pd.Series, list[str]]:
     """The best method and its ties, at the `best` end. Also the caption's notes on them."""
-    bold, is_paired, notes = pd.Series(False, rows.index), True, list[str]()
+    bold, is_paired = pd.Series(False, rows.index), True
+    notes: list[str] = []
     if selection.view.relative_to:
         return bold, notes
     caveats = Caveats(results)
@@ -102,7 +103,8 @@ def _best_cells(
             continue
         found = standings(rivals, estimator.gap, rivals[0]["best"])
         top = [x for x in found if x["tied"] or (x["is_noise"] and found[0]["is_noise"])]
-        if {*map(_value, top)} & {_value(x) for x in found if x not in top}:
+        beaten = [x for x in found if x not in top]
+        if {_value(x) for x in top} & {_value(x) for x in beaten}:
             notes = [
                 "Nothing is bold where the best reads the same as a method that it beats. "
                 "relative_to shows so small a difference."
