@@ -8,10 +8,11 @@ from fairstream.lanes.code import cached, only_if
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.hermitian import Hermitian, IdentityPlus, add_gram, gram
 from fairstream.lanes.index import UNROLLED, each, size_at
-from fairstream.lanes.kernel import kernel, show, watching
+from fairstream.lanes.kernel import kernel
 from fairstream.lanes.matrix import Stored, product, zeros
 from fairstream.lanes.mistakes import KernelError
 from fairstream.lanes.numbers import real, where
+from fairstream.lanes.watch import show, watching
 
 pytestmark = pytest.mark.parametrize("n", [UNROLLED, UNROLLED + 1])
 MISTAKES = []

@@ -1,4 +1,4 @@
-"""Run a function written for one trial on arrays of trials, and watch the values of one trial.
+"""Run a function written for one trial on arrays of trials.
 
 The loop around every kernel fills the free lanes, makes a pass, and hands back finished trials.
 All of its state is in the control block, so Python can leave the loop and enter it again.
@@ -6,25 +6,21 @@ All of its state is in the control block, so Python can leave the loop and enter
 
 from __future__ import annotations
 
-import ctypes
 import time
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass, field
-from math import prod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fairstream.lanes import code
-from fairstream.lanes.array import Array, Memory, variable
+from fairstream.lanes.array import Array, Memory
 from fairstream.lanes.code import VECTOR_BYTES, Flag, Function
 from fairstream.lanes.compiler import WIDTH, MachineCode, compile_function
-from fairstream.lanes.index import Index, Integers, Size, capacity, each
-from fairstream.lanes.matrix import Matrix
+from fairstream.lanes.index import Index, Integers, Size, each
 from fairstream.lanes.mistakes import KernelError
-from fairstream.lanes.numbers import ALL, Mask, where
+from fairstream.lanes.numbers import ALL, Mask
+from fairstream.lanes.watch import WATCH
 
 # Python gets control back this often, so that Ctrl-C works.
 _PASSES_PER_CALL = 4096
@@ -34,9 +30,6 @@ Layout = tuple[bool, tuple[int, ...]] | None
 TRIALS, NEXT_TRIAL, BUSY_LANES, PASSES, PAUSE_AT, LANE_TRIALS = range(code.SHOW + 1, code.SHOW + 7)
 SLOTS = LANE_TRIALS + WIDTH
 FREE = -1
-_DOUBLES, _WORDS = ctypes.POINTER(ctypes.c_double), ctypes.POINTER(ctypes.c_int64)
-_RECEIVER = ctypes.CFUNCTYPE(None, ctypes.c_int64, _DOUBLES, _WORDS)
-Shown = list[tuple[str, np.ndarray]]
 
 
 def kernel(*updates: str) -> Callable[[Callable[..., Mask | None]], Kernel]:
@@ -71,7 +64,7 @@ class Kernel:
     ) -> None:
         """Run all trials. `observe` is called after each pass, with the arrays up to date."""
         layouts = tuple((name, _layout(value)) for name, value in arguments.items())
-        watch = _WATCHED.get()
+        watch = WATCH.get()
         key = constants, layouts, bool(watch)
         if key not in self._compiled:
             began = time.process_time()
@@ -90,7 +83,7 @@ class Kernel:
             words += [array.ctypes.data, lanes.ctypes.data, stride, entries, length]
         control = np.array(words, np.int64)
         if watch:
-            control[code.SHOW] = watch.receiver(function, control)
+            control[code.SHOW] = watch.receiver(function, control[LANE_TRIALS:SLOTS])
 
         while control[NEXT_TRIAL] < trials or control[BUSY_LANES]:
             control[PAUSE_AT] += 1 if observe else _PASSES_PER_CALL
@@ -257,64 +250,3 @@ def _hand_back(control: Integers, slots: list[Slot], done: Mask, in_time: Flag) 
         with code.only_if(finished):
             control[LANE_TRIALS + lane] = FREE
             control[BUSY_LANES] -= 1
-
-
-@dataclass
-class Watch:
-    trial: int
-    shown: Shown = field(default_factory=list)
-    _receivers: list[Any] = field(default_factory=list)  # machine code holds only their address
-
-    def receiver(self, function: Function, control: np.ndarray) -> int:
-        """The address of what a kernel calls at each `show`."""
-
-        def receive(number: int, doubles: Any, sizes: Any) -> None:
-            label, shape, is_complex = (function.shown or [])[number]
-            vectors = 2 * prod(shape) if is_complex else prod(shape)
-            lanes = np.ctypeslib.as_array(doubles, (vectors, WIDTH))
-            for lane in np.flatnonzero(control[LANE_TRIALS:SLOTS] == self.trial):
-                whole = lanes[:, lane].copy().view(complex if is_complex else float).reshape(shape)
-                self.shown.append((label, whole[tuple(map(slice, sizes[: len(shape)]))]))
-
-        self._receivers.append(_RECEIVER(receive))
-        return ctypes.cast(self._receivers[-1], ctypes.c_void_p).value or 0
-
-
-_WATCHED: ContextVar[Watch | None] = ContextVar("watched", default=None)
-
-
-@contextmanager
-def watching(trial: int = 0) -> Iterator[Shown]:
-    """Collect what the block's kernels `show` for the trial at this place in their arrays.
-
-    >>> @kernel("x")
-    ... def square(x):
-    ...     show("before", x)
-    ...     x.set(x.value * x.value)
-    >>> with watching(trial=1) as shown:
-    ...     square(x=np.array([2.0, 3.0]))
-    >>> print(*shown[0])
-    before 3.0
-    """
-    watch = Watch(trial)
-    token = _WATCHED.set(watch)
-    try:
-        yield watch.shown
-    finally:
-        _WATCHED.reset(token)
-
-
-def show(label: str, value: Any) -> None:
-    """Hand a number, mask, index, array or matrix to `watching`. Otherwise it writes no code."""
-    if (shown := code.current().shown) is None:
-        return
-    if isinstance(value, Matrix):
-        value = value.stored().array
-    elif not isinstance(value, Array):
-        value = variable(where(value, 1, 0) if isinstance(value, Mask | Flag) else value)
-    sizes = Integers(code.local(f"[{len(value.shape)} x i64]"))
-    for axis, size in enumerate(value.shape):
-        sizes[axis] = size
-    receiver = code.value(f"inttoptr i64 {Integers('%control')[code.SHOW]} to ptr")
-    code.do(f"call void {receiver}(i64 {len(shown)}, ptr {value}, ptr {sizes.pointer})")
-    shown.append((label, tuple(map(capacity, value.shape)), value.is_complex))
