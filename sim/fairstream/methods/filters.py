@@ -56,7 +56,8 @@ class Filter(Alternating):
 
     def transmit(self, now: Iteration) -> None:
         if self.power_step:
-            self.power_step(control := Control.of(now.network, now.memory["allowances"]))
+            control = Control.of(now.network, now.memory["allowances"])
+            self.power_step(control)
             now.network.p.flat.assign(lambda s: control.p.flat[s], now.has_begun)
         for link in now.network.reverse().links():
             link.V.assign(now.function(link), now.has_begun)

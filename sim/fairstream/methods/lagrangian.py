@@ -77,10 +77,8 @@ def optimise(control: Control, problem: Callable[[Candidate], None]) -> tuple[Ma
     """From the control's powers, which stay unless the search ends at better ones."""
     system, p, penalty = control.system, control.p.flat, variable(_FIRST_PENALTY)
     n, constraints = system.K * system.d, system.K * system.d**2 + system.C
-    x, multipliers = (
-        vector(n, lambda s: log2(maximum(p[s], 1e-280))),
-        vector(constraints, lambda _: 0),
-    )
+    x = vector(n, lambda s: log2(maximum(p[s], 1e-280)))
+    multipliers = vector(constraints, lambda _: 0)
 
     def at(x: Array) -> tuple[Candidate, tuple[Real, Array]]:
         candidate = Candidate(control, x, multipliers, penalty.value)

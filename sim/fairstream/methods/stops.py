@@ -118,7 +118,8 @@ def watched(kind: str, problem: Problem, design: Design) -> np.ndarray:
     """[trial]."""
     if kind == "objective":
         return design.objective
-    launch(_watch, problem, design, kind, updates=("sum",), sum=(sums := np.zeros(len(problem.H))))
+    sums = np.zeros(len(problem.H))
+    launch(_watch, problem, design, kind, updates=("sum",), sum=sums)
     return sums
 
 

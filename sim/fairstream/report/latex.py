@@ -230,5 +230,9 @@ def _pieces(word: str, room: float) -> list[str]:
     >>> _pieces("wmmse(start=eigen)", 60), _pieces("dia", 60), _pieces("dia", 5)
     (['wmmse(', 'start=', 'eigen)'], ['dia'], ['d', 'i', 'a'])
     """
-    parts = [word] if points(word) <= room else re.split(r"(?<=[(,:=])(?=.)", word)
-    return [piece for part in parts for piece in ([part] if points(part) <= room else part)]
+    if points(word) <= room:
+        return [word]
+    pieces = []
+    for part in re.split(r"(?<=[(,:=])(?=.)", word):
+        pieces += [part] if points(part) <= room else list(part)
+    return pieces

@@ -77,7 +77,7 @@ def _overviews(folder: Path, study: Mapping[str, Any]) -> tuple[list[Overview], 
         tables.append(_overview(curves, labels, rates, {}))
     remarks = list(_troubles(summary))
     if any(str(cell).endswith("†") for row in tables[0].rows for cell in row):
-        remarks.append("† The trials are too few or too skewed for this error. Raise trials.")
+        remarks.append("† The trials are too few or too skewed for this error. Use more trials.")
     return tables, remarks
 
 

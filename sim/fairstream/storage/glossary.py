@@ -116,7 +116,8 @@ class Glossary:
             name = column.removesuffix("_unreliable")
             meaning = f"Whether the trials are too few or too skewed for the interval of `{name}`."
             return Term(f"unreliable {known[name].label}", "", meaning)
-        label, unit, *_ = known[name := column.removesuffix("_se")]
+        name = column.removesuffix("_se")
+        label, unit, *_ = known[name]
         return Term(f"standard error of the {label}", unit, f"The standard error of `{name}`.")
 
     def notes(self, table: str, columns: Iterable[str]) -> dict[str, dict[str, str]]:

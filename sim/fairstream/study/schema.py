@@ -62,7 +62,8 @@ def reference() -> str:
         lines += ["", f"### {title}", "", described["description"], ""]
         lines += ["| key | takes | default | meaning |", "|---|---|---|---|"]
         for name, field in section.model_fields.items():
-            entry = described["properties"][key := field.alias or name]
+            key = field.alias or name
+            entry = described["properties"][key]
             cells = f"`{key}`", _takes(entry), _default(field, entry), field.description
             lines.append("| {} | {} | {} | {} |".format(*cells))
     return "\n".join(lines) + "\n"

@@ -49,7 +49,8 @@ class Places:
 def read_yaml(path: Path) -> tuple[Any, Places]:
     source = Places(path.name)
     try:
-        root = _Composer(text := _tidy(_text_of(path))).get_single_node()
+        text = _tidy(_text_of(path))
+        root = _Composer(text).get_single_node()
         return {} if root is None else _Unfolder(source.lines).value(root, ()), source
     except _Fault as fault:
         line, problem = fault.args
@@ -188,7 +189,8 @@ class _Unfolder:
             own[name] = key, value
         if "<<" in own:
             _, merged = own.pop("<<")
-            for other in merged.value if isinstance(merged, yaml.SequenceNode) else [merged]:
+            others = merged.value if isinstance(merged, yaml.SequenceNode) else [merged]
+            for other in others:
                 self._visit(other, depth + 1)
                 own = self._entries(other, depth + 1) | own
         return own
