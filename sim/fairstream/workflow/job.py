@@ -26,9 +26,7 @@ _PRODUCTS = {"aggregate": "the tables", "report": "the report"}
 def run_job(plan: Plan, rule: str, which: str = "") -> None:
     with making(rule):
         if rule == "report":
-            from fairstream.report.build import make_report
-
-            make_report(plan)
+            _make_report(plan)
         elif rule == "aggregate":
             run.make_tables(plan)
         elif rule == "review":
@@ -39,6 +37,17 @@ def run_job(plan: Plan, rule: str, which: str = "") -> None:
             name, keep_going = f"{rule}/{which}", KEEP_GOING_VARIABLE in os.environ
             run_task(plan, read_task(plan, name), keep_going=keep_going, isolate=True)
             (plan.folder / layout.STAMP.format(name=name)).touch()
+
+
+def _make_report(plan: Plan) -> None:
+    thresholds = gc.get_threshold()  # the process may be the user's own
+    gc.set_threshold(100_000)  # drawing makes many small objects: this saves a quarter
+    try:
+        from fairstream.report.build import make_report
+
+        make_report(plan)
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager
@@ -58,7 +67,6 @@ def as_job() -> Iterator[None]:
     """End quietly on Ctrl-C, with the process that the user started, and on a refusal."""
     signal.signal(signal.SIGINT, lambda *_: sys.exit(130))
     processes.end_with(processes.parent())
-    gc.set_threshold(100_000)  # drawing makes many small objects: this saves a quarter
     try:
         yield
     except (FairstreamError, OSError) as error:
