@@ -26,12 +26,12 @@ from fairstream.methods.formula import formulas_in_numpy
 from fairstream.processes import users_traceback
 from fairstream.results import overview
 from fairstream.storage import layout
+from fairstream.storage.schema import CURVE, KEYS
 from fairstream.study.schema import json_schema
 from fairstream.values import choice, count, duration, print_table, size
 from fairstream.workflow import ROOT
 from fairstream.workflow.launch import Wait, follow, on_one_core, snakemake_call, with_snakemake
 
-_ROW_KEYS = "experiment", "system", "channel", "snr_db", "algorithm", "stop", "starts", "fairness"
 # Columns that `try` shows only if some row has another value than this.
 _USUAL_VALUES = {"objective": np.nan, "failed": 0, "converged": 1, "fairness_converged": 1}
 # With these, Snakemake runs no job, and what it prints is the answer.
@@ -90,7 +90,7 @@ def try_study(study: Path, config: dict[str, str], trials: int) -> None:
 
     def is_shown(name: str) -> bool:
         values = [row.get(name, np.nan) for row in rows]
-        if name in _ROW_KEYS:
+        if name in KEYS:
             return name == "algorithm" or len(set(values)) > 1
         usual = _USUAL_VALUES.get(name, np.nan)
         return not np.allclose(values, usual, equal_nan=True)
@@ -123,11 +123,7 @@ def _trial_means(simulation: Simulation, point: Point, trials: int) -> list[dict
 
 def _curve_name(plan: Plan, row: dict[str, Any]) -> str:
     curves = {part.curve for part in plan.parts.values() if part.curve}
-    keys = [
-        key
-        for key in ("modulation", "detector", "interference")
-        if len({getattr(x, key) for x in curves}) > 1
-    ]
+    keys = [key for key in CURVE if len({getattr(curve, key) for curve in curves}) > 1]
     return " ".join(["ber", *(str(row[key]) for key in keys)])
 
 

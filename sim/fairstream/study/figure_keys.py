@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_serializer, model_validator
 
 from fairstream.study.fields import (
+    Name,
     Refusal,
     Section,
     Several,
@@ -16,7 +17,6 @@ from fairstream.study.fields import (
     read_real,
     real,
     single,
-    text,
     validated,
 )
 
@@ -64,7 +64,7 @@ _CONDITIONS = read_by(
     conditions, {"type": "object", "additionalProperties": {"anyOf": [_VALUE, {"type": "array"}]}}
 )
 Conditions = Annotated[dict[str, list[str]], _CONDITIONS]
-Names = Several[Annotated[str, text()]]
+Names = Several[Name]
 Text = Annotated[
     str | None, read_by(lambda value: str(single(value)), {"type": ["string", "number"]})
 ]
