@@ -8,8 +8,10 @@ CALLS                 functions by name, whose arrays are frozen
 TOLERANCES            by call, where 1e-9 is too strict
 CHANNELS, channels    a study of what only a study can draw, and the arrays to freeze of its results
 comparisons           the arrays to freeze of `folder`
+
+A frozen number that proves wrong is listed in `corrections.py`.
 """
 
-from released import release_0_1, release_0_2
+from released import release_0_1, release_0_2, release_0_3
 
-RELEASES = {"0.1": release_0_1, "0.2": release_0_2}
+RELEASES = {"0.1": release_0_1, "0.2": release_0_2, "0.3": release_0_3}

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from released import RELEASES
+from released.corrections import valid_entries
 
 
 @cache
@@ -30,9 +31,10 @@ def assert_released(release):
         assert names
         for name in names:
             expected = numbers[f"{call}: {name}"]
-            if name in release.CORRECTED_INTERVALS:  # which are the last two columns
-                found[name], expected = found[name][:, :-2], expected[:, :-2]
-            assert_allclose(found[name], expected, tolerance, tolerance, strict=True, err_msg=name)
+            assert np.shape(found[name]) == expected.shape, name
+            valid = valid_entries(release, f"{call}: {name}", expected)
+            actual, expected = np.asarray(found[name])[valid], expected[valid]
+            assert_allclose(actual, expected, tolerance, tolerance, strict=True, err_msg=name)
 
     return check
 

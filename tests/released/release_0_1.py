@@ -10,7 +10,6 @@ from released.calls import beamform, bit_errors, defined_in, designed, draw, equ
 
 DATA = Path(__file__).parents[1] / "data" / "release-0.1"
 TARGET = "tables"
-CORRECTED_INTERVALS = ()
 TOLERANCES = {}
 SYSTEMS = SQUARE, UNEQUAL = "(4x4,2)^3", "(4x3,2)(2x4,1)(3x3,2)"
 ALGORITHMS = (

@@ -178,14 +178,6 @@ COMMANDS = (
 )
 
 
-# These held the truth too seldom. Their values stay.
-CORRECTED_INTERVALS = (
-    "sinr_ratio",
-    "snr_at",
-    *(command for command in COMMANDS if "--percentile" in command or "--below" in command),
-)
-
-
 def numbers_of(frame, *columns):
     return np.array(frame[list(columns)].apply(pd.to_numeric, errors="coerce"), float)
 

@@ -6,16 +6,15 @@ import pandas as pd
 import pytest
 import yaml
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
+from pandas.testing import assert_frame_equal, assert_series_equal
 
 import fairstream as fs
+from released.corrections import valid_entries, valid_rows
 from released.release_0_2 import shown
 from studies import contents, invoke, run_in_process
 
 # When, where and how fast a job ran, and the bits and code that it is named by.
 INCIDENTAL = "seconds|^(inputs_digest|shard|finished|host|processor|version|commit|dirty)$"
-# The released bound fell when a first error was counted, and held the truth too seldom.
-CORRECTED = "^ber_high$"
 
 pytestmark = pytest.mark.filterwarnings("ignore:the code has changed")
 
@@ -47,7 +46,7 @@ def test_it_opens_whole_and_is_left_as_it_was(release, copy, assert_released):
 
 @pytest.mark.parametrize(
     ("release", "experiment", "system"),
-    [("0.1", "equal", "(4x4,2)^3"), ("0.2", "own", "(4x4,2)^3")],
+    [("0.1", "equal", "(4x4,2)^3"), ("0.2", "own", "(4x4,2)^3"), ("0.3", "formulas", "(4x4,2)^3")],
     indirect=["release"],
 )
 def test_its_inputs_are_the_seeds(copy, experiment, system):
@@ -60,16 +59,17 @@ def test_its_inputs_are_the_seeds(copy, experiment, system):
 @pytest.mark.parametrize(
     ("release", "experiment"),
     [("0.1", name) for name in ("equal", "unequal", "measured")]
-    + [("0.2", name) for name in ("own", "cells", "redrawn")],
+    + [("0.2", name) for name in ("own", "cells", "redrawn")]
+    + [("0.3", name) for name in ("formulas", "sites", "surface", "estimated", "measured")],
     indirect=["release"],
 )
-def test_its_trials_replay(copy, experiment):
+def test_its_trials_replay(release, copy, experiment):
     results = fs.open_results(copy / "folder")
     study = yaml.safe_load((copy / "study.yaml").read_text())
     has_inputs = study["experiments"][experiment].get("save_inputs", True)
     rows = results.table("trials", experiment=experiment, trial=2)
     assert len(rows)
-    for _, row in rows.iterrows():
+    for _, row in rows[valid_rows(release, f"replay: {experiment}", rows)].iterrows():
         try:
             replay = results.replay(row)
         except fs.FairstreamError as error:
@@ -92,13 +92,19 @@ def test_its_study_gives_the_same_tables_and_figures(release, copy, in_place):
             assert len(expected[keys].merge(results.glossary[keys])) == len(expected)
             continue
         found = released_columns(results.table(name), expected)
-        incidental = expected.filter(regex=f"{INCIDENTAL}|{CORRECTED}").columns
-        found, expected = found.drop(columns=incidental), expected.drop(columns=incidental)
-        assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9, obj=name)
+        assert list(found) == list(expected)
+        assert len(found) == len(expected)
+        for column in expected.columns.drop(expected.filter(regex=INCIDENTAL).columns):
+            place = f"{name}.{column}"
+            valid = valid_rows(release, place, expected)
+            now, then = found[column][valid], expected[column][valid]
+            assert_series_equal(now, then, rtol=1e-9, atol=1e-9, obj=place)
     for kind in "figures", "tables":
         for name in yaml.safe_load(study).get(kind, {}):
             file = f"folder/{kind}/{name}.csv"
-            assert_allclose(shown(copy / file), shown(release.DATA / file), 1e-9, 1e-9)
+            now, then = shown(copy / file), shown(release.DATA / file)
+            valid = valid_entries(release, f"{kind}/{name}", then)
+            assert_allclose(now[valid], then[valid], 1e-9, 1e-9)
 
 
 @pytest.mark.parametrize("release", ["0.2"], indirect=True)
