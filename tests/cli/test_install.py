@@ -1,10 +1,13 @@
 """The wheel works outside the checkout."""
 
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
 import fairstream as fs
+from lab import ROOT
+from studies import SMALL
 
 
 def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
@@ -37,3 +40,20 @@ def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):
     assert list(work.glob("results/study/figures/*.png"))
     assert not fs.open_results(work / "results/study").summary.failed.any()
     assert {path: path.stat().st_mtime_ns for path in install.rglob("*")} == before
+
+
+def test_a_clone_runs_its_own_study_with_the_installed_package(tmp_path, shell):
+    clone, install = tmp_path / "clone", tmp_path / "packages"
+    shutil.copytree(ROOT / "workflow", clone / "workflow")
+    shutil.copy(ROOT / "Snakefile", clone)
+    (clone / "profiles").symlink_to("workflow/profiles")
+    (clone / "config").mkdir()
+    (clone / "config/paper.yaml").write_text(SMALL.replace("out", "../results/paper"))
+    shell(
+        f"""
+        python -m pip install -q --no-deps --no-build-isolation --target ../packages '{ROOT}'
+        PYTHONPATH='{install}' snakemake --cores 64 tables
+        """,
+        clone,
+    )
+    assert fs.open_results(clone / "results/paper").summary.trials.item() == 20

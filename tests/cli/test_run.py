@@ -40,6 +40,13 @@ def test_one_core_and_a_run_with_nothing_to_do_need_no_snakemake(lab):
     assert "Snakemake was imported" in lab.fail("--keep-going", env=env)
 
 
+@pytest.mark.parametrize("limit", ["-j 1", "--jobs=1", "-c1", "--core 1"])
+def test_every_spelling_of_one_core_reaches_snakemake(tmp_path, shell, limit):
+    (tmp_path / "s.yaml").write_text(study_of(algorithm="max_sinr"))
+    shell(f"fairstream run s.yaml {limit} --keep-going tables", tmp_path)
+    assert "Provided cores: 1 " in (tmp_path / "results/s/run.log").read_text()
+
+
 @pytest.mark.parametrize("cores", [1, 2])
 def test_the_numbers_come_before_the_report_is_drawn(lab, cores):
     """This report waits for the test, which first reads the numbers."""

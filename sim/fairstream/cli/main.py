@@ -133,13 +133,15 @@ def try_(study: Path, config: dict, trials: int) -> None:
 
 @main.command(cls=_Configurable, context_settings={"ignore_unknown_options": True})
 @_study
-@click.option("--cores", metavar="N", help="The number of cores to use.  [default: all]")
+@click.option("--cores", "-c", metavar="N", help="The number of cores to use.  [default: all]")
+@click.option("--jobs", "-j", metavar="N", help="The most jobs that run at once.")
 @click.option("--profile", metavar="NAME", help="A Snakemake profile; `slurm` is built in.")
 @click.argument("snakemake_options", nargs=-1, type=click.UNPROCESSED)
 def run(
     study: Path,
     config: dict,
     cores: str | None,
+    jobs: str | None,
     profile: str | None,
     snakemake_options: tuple[str, ...],
 ) -> None:
@@ -152,7 +154,7 @@ def run(
     lean()
     from fairstream.cli.studies import run_study
 
-    run_study(study, config, cores, profile, snakemake_options)
+    run_study(study, config, cores, jobs, profile, snakemake_options)
 
 
 @main.command(cls=_Configurable)

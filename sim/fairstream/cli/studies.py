@@ -137,6 +137,7 @@ def run_study(
     study: Path,
     config: dict[str, str],
     cores: str | None,
+    jobs: str | None,
     profile: str | None,
     options: tuple[str, ...],
 ) -> None:
@@ -145,13 +146,18 @@ def run_study(
         raise FairstreamError("the study is the only configuration file. Set its keys by --config.")
     if cores not in (None, "all"):
         cores = str(count("--cores", cores, 1, 10**6))
+    if jobs not in (None, "unlimited"):
+        jobs = str(count("--jobs", jobs, 1, 10**6))
     plan = announced_plan(study, config)
     is_simulated = Inventory(plan).is_simulated()  # meets damage before anything starts
     arguments = _from_results(plan, options)
     is_plain = not profile and set(arguments) <= {"all", "tables"}
     wants_report = set(arguments) != {"tables"}
-    if cores or not profile:
-        arguments += ["--cores", cores or "all"]
+    if not (cores or profile) and jobs in (None, "unlimited"):
+        cores = "all"
+    for flag, limit in ("--cores", cores), ("--jobs", jobs):
+        if limit:
+            arguments = [flag, limit, *arguments]  # first, so that an abbreviated flag overrides it
 
     if flags & _QUESTIONS:
         command, environment = snakemake_call(plan, arguments, profile)
@@ -165,7 +171,7 @@ def run_study(
         show_numbers()
         if wants_report and not has_report(plan):
             notes = _follow(plan, on_one_core(plan, report=True), lambda: None)
-    elif is_plain and (cores == "1" or is_simulated):
+    elif is_plain and ("1" in (cores, jobs) or is_simulated):
         notes = _follow(plan, on_one_core(plan, wants_report), show_numbers)
     else:
         notes = _follow(plan, with_snakemake(plan, arguments, profile), show_numbers)

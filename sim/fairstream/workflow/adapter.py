@@ -39,7 +39,6 @@ from fairstream.values import digest
 from fairstream.workflow import (
     KEEP_GOING_VARIABLE,
     PLAN_VARIABLE,
-    ROOT,
     cluster,
     given_plan_file,
     plan_environment,
@@ -50,8 +49,10 @@ _LONG_AGO_NS = 10**18  # 2001, which every file system can store
 
 class StudyWorkflow:
     def __init__(self, workflow: Any) -> None:
+        """It is made in workflow/Snakefile: that of a clone, or the installed copy."""
         self._workflow = workflow  # most of its settings are not there until the Snakefile is read
-        ours = (ROOT / "Snakefile").resolve(), (ROOT / "workflow/Snakefile").resolve()
+        root = Path(str(workflow.current_basedir)).resolve().parent
+        ours = (root / "Snakefile").resolve(), (root / "workflow/Snakefile").resolve()
         self.is_included = Path(workflow.main_snakefile).resolve() not in ours
         if not self.is_included:
             draw_to_files()
@@ -63,7 +64,7 @@ class StudyWorkflow:
         self.finished_files: list[str] = []
         self.report_files: list[str] = []
         with _without_traceback():
-            self.plan = _plan_of(workflow, self.is_included)
+            self.plan = _plan_of(workflow, root, self.is_included)
             self.plan.folder.mkdir(parents=True, exist_ok=True)
             self._prefix = self._choose_prefix()
             self._inventory = Inventory(self.plan)
@@ -275,7 +276,7 @@ def _without_traceback() -> Iterator[None]:
         sys.exit(as_printed(error))
 
 
-def _plan_of(workflow: Any, is_included: bool) -> Plan:
+def _plan_of(workflow: Any, root: Path, is_included: bool) -> Plan:
     if frozen := given_plan_file():
         return Plan.read(frozen)
     if workflow.remote_exec:
@@ -294,7 +295,7 @@ def _plan_of(workflow: Any, is_included: bool) -> Plan:
         ours = {key: value for key, value in config.items() if key in SETTABLE}
         return announced_plan(Path(workflow.config["study"]), ours)
     # Snakemake's own `config` merges files and lets a duplicate key pass, so it is not used.
-    studies = workflow.config_settings.configfiles or [ROOT / "config/paper.yaml"]
+    studies = workflow.config_settings.configfiles or [root / "config/paper.yaml"]
     if len(studies) > 1:
         raise FairstreamError("give one study with --configfile")
     return announced_plan(Path(workflow.workdir_init, studies[0]), config)
