@@ -1,6 +1,25 @@
-"""WMMSE for one transmitter of several sites and users with one antenna."""
+"""One transmitter of several sites: a user's best rate alone, and WMMSE for single antennas."""
 
 import numpy as np
+from scipy.optimize import minimize
+
+
+def best_rate_alone(H, streams, budget, sites):
+    """By BFGS, with every site at its budget. H is one link of one trial."""
+
+    def loss(x):
+        rows = x.view(complex).reshape(sites, -1)
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        F = (rows / lengths).reshape(-1, streams)
+        heard = H @ F * np.sqrt(budget / sites)
+        W = np.eye(streams) + heard.conj().T @ heard
+        slope = 2 * np.sqrt(budget / sites) * H.conj().T @ heard @ np.linalg.inv(W)
+        slope, F = slope.reshape(sites, -1), F.reshape(sites, -1)
+        slope = (slope - F * np.vecdot(F, slope).real[:, None]) / lengths
+        return -np.linalg.slogdet(W).logabsdet, -slope.ravel().view(float)
+
+    start = np.random.default_rng(0).normal(size=2 * H.shape[1] * streams)
+    return -minimize(loss, start, jac=True, options={"gtol": 1e-10}).fun / np.log(2)
 
 
 def wmmse_with_sites(H, F, budget, sites, iterations):

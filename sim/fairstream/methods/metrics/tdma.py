@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairstream.methods.metrics.interference_free import interference_free
+from fairstream.methods.alone import rates_alone
 from fairstream.methods.user_forms import metric
 from fairstream.model.design import Design
 from fairstream.model.problem import Problem
@@ -11,4 +11,4 @@ from fairstream.model.problem import Problem
 @metric
 def tdma(problem: Problem, design: Design) -> np.ndarray:
     """The sum-rate when users take equal turns: the mean of their rates alone (bit/s/Hz)."""
-    return interference_free(problem, design) / problem.system.K
+    return rates_alone(problem, design).reached / problem.system.K
