@@ -11,8 +11,10 @@ def eigen(scene, k, t):
 
 
 def zf(scene, k, t, scope="own"):
-    free = null_space(_to_others(scene, k, t, scope == "all"))
-    return free @ adjoint(np.linalg.svd(scene.channel(k, k)[t] @ free).Vh)
+    own = scene.channel(k, k)[t]
+    free = null_space(normalised(_to_others(scene, k, t, scope == "all").T).T, rcond=1e-5)
+    _, gains, modes = np.linalg.svd(own @ free, full_matrices=False)
+    return free @ adjoint(modes) * (gains > 1e-5 * np.linalg.norm(own))
 
 
 def slnr(scene, k, t, everywhere=True):
@@ -41,7 +43,16 @@ def one_shot(scene, U0, name, **values):
     for t, k in np.ndindex(U.shape[:2]):
         M, _, d = scene.users[k]
         U[t, k, :M, :d] = DIRECTIONS[name](scene, k, t, **values)[:, :d]
-    return weighted(with_fixed_phase(normalised(U)), scene.split)
+    return weighted(with_fixed_phase(normalised(U)), scene.split * scene.carried)
+
+
+def start(scene, U0, name):
+    """A stream that zero-forcing cannot serve begins as under `slnr`, nudged towards U0."""
+    F = one_shot(scene, U0, name)
+    if name != "zf":
+        return F
+    nudged = normalised(normalised(one_shot(scene, U0, "slnr")) + 0.01 * U0)
+    return np.where(F.any(axis=2, keepdims=True), F, weighted(nudged, scene.split * scene.carried))
 
 
 def water_filled(gains, budget):

@@ -7,8 +7,8 @@ import numpy as np
 
 from reference import baselines, max_min, mse
 from reference import momentum as extrapolated
-from reference.algebra import weighted
-from reference.filters import FILTERS, mmse
+from reference.algebra import normalised, weighted
+from reference.filters import FILTERS, mmse, seeks_signal
 from reference.metrics import leakage, sinr, sum_rate
 from reference.rules import balance, equalize, trials_of
 from reference.scene import Scene
@@ -20,17 +20,21 @@ WATCHED = {
 }
 
 
-def _filter_step(f, scene, F, w, power=None, **own):
-    f = partial(f, **own)
+def _filter_step(name, scene, F, w, power=None, **own):
+    f = partial(FILTERS[name], **own)
     if power:
         design = scene.design(F, f)
         V, p = design.receivers, [balance(each, each.start) for each in trials_of(scene.H, design)]
     else:
-        V, p = scene.forward.map(f, F), scene.split
+        V, p = scene.forward.map(f, F), _equal_powers(scene, name, **own)
     return weighted(scene.reverse.map(f, weighted(V, p)), p), w
 
 
-STEPS = {name: partial(_filter_step, f) for name, f in FILTERS.items()}
+def _equal_powers(scene, name, **own):
+    return scene.split * scene.carried if seeks_signal(name, **own) else scene.split
+
+
+STEPS = {name: partial(_filter_step, name) for name in FILTERS}
 STEPS |= {name: partial(mse.step, **weighting) for name, weighting in mse.WEIGHTINGS.items()}
 STEPS |= {"waterfilling": baselines.waterfilling, "cca": max_min.step}
 ALGORITHMS = (*STEPS, "random", *baselines.DIRECTIONS)
@@ -54,7 +58,13 @@ def beamform(H, U0, *, algorithm, snr_db, stop, max_iterations=50_000, values=()
     scene, values = scene_of(H, U0.shape[-1], snr_db, **terms), dict(values)
     if algorithm not in STEPS:
         return scene.design(baselines.one_shot(scene, U0, algorithm, **values), mmse)
-    F, w = baselines.one_shot(scene, U0, values.pop("start", "random")), mse.first_state(U0)
+    F, w = baselines.start(scene, U0, values.pop("start", "random")), mse.first_state(U0)
+    if algorithm in FILTERS:
+        own = {"weight": values["weight"]} if "weight" in values else {}
+        U = np.where(F.any(axis=2, keepdims=True), normalised(F), U0)
+        F = weighted(U, _equal_powers(scene, algorithm, **own))
+    if algorithm == "cca":
+        F = F * scene.carried[:, :, None]
     has_momentum, receiver = values.pop("momentum", False), FILTERS.get(algorithm, mmse)
     receiver = partial(receiver, weight=values["weight"]) if "weight" in values else receiver
     step, (kind, value) = partial(STEPS[algorithm], **values), stop.split("=")

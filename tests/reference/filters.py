@@ -8,27 +8,33 @@ from reference.algebra import (
     gram,
     gram_schmidt,
     normalised,
+    ratio,
     with_fixed_phase,
 )
 
 
 def dia(heard):
-    d = heard.own.shape[-1]
-    values, vectors = np.linalg.eigh(gram(heard.others))
-    V = with_fixed_phase(vectors[..., :d])
-    null = values <= 1e-10 * values.sum(axis=-1, keepdims=True)
-    tied = null.sum(axis=-1) >= min(d, 2)
-    if tied.any():
-        basis = _first_independent_columns(gram(vectors[tied] * null[tied][:, None, :]), d)
-        V[tied] = np.where(null[tied][:, None, :d], basis, V[tied])
-    return V
+    return _least_directions(heard, gram(heard.others), 1e-10)
 
 
 def hybrid(heard, weight=0.02):
     if not weight:
         return dia(heard)
-    vectors = np.linalg.eigh(gram(heard.others) - weight * gram(heard.own))[1]
-    return with_fixed_phase(vectors[..., : heard.own.shape[-1]])
+    return _least_directions(heard, gram(heard.others) - weight * gram(heard.own), 1e-13)
+
+
+def _least_directions(heard, covariance, tolerance):
+    d = heard.own.shape[-1]
+    values, vectors = np.linalg.eigh(covariance)
+    V = with_fixed_phase(vectors[..., :d])
+    floor = tolerance * np.maximum(abs(values).sum(axis=-1), 0.1 * heard.unaimed)[..., None]
+    null = abs(values) <= floor
+    tied = null.sum(axis=-1) >= min(d, 2)
+    if tied.any():
+        basis = _first_independent_columns(gram(vectors[tied] * null[tied][:, None, :]), d)
+        places = np.maximum(null[tied].cumsum(axis=-1) - 1, 0)[:, None, :d]
+        V[tied] = np.where(null[tied][:, None, :d], np.take_along_axis(basis, places, -1), V[tied])
+    return V
 
 
 def _first_independent_columns(residual, d):
@@ -56,12 +62,19 @@ def generalised_eigenvectors(heard):
 
 def best_trace_quotient(heard):
     R, B, V = gram(heard.own), heard.B, gram_schmidt(heard.own)
+    is_sent = heard.own.any(axis=-2, keepdims=True)
     for _ in range(40):
-        signal, noise = (np.linalg.trace(adjoint(V) @ X @ V).real for X in (R, B))
-        V = eigenvectors_largest_first(R - (signal / noise)[..., None, None] * B)[
-            ..., : V.shape[-1]
-        ]
+        signal, noise = (np.linalg.trace(adjoint(V * is_sent) @ X @ V).real for X in (R, B))
+        quotient = ratio(signal, noise)[..., None, None]
+        V = _least_directions(heard, quotient * gram(heard.others) - R, 1e-13)
     return with_fixed_phase(V)
+
+
+def seeks_signal(name, weight=0.02):
+    """Whether the filter has no direction for a stream beyond the rank of the user's channel."""
+    if name == "hybrid":
+        return weight > 0
+    return name in ("max_sinr", "max_sinr_modified", "gevd", "gevd_noqr", "sdp")
 
 
 FILTERS = {

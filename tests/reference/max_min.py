@@ -40,7 +40,7 @@ def _cone_program(rows, start, targets, owner, P):
 
 
 def step(scene, F, w):
-    targets = np.broadcast_to(scene.weights[:, None] * (scene.split > 0), column_powers(F).shape)
+    targets = scene.weights[:, None] * scene.carried
     return best_precoders(scene.H, scene.design(F, mmse), targets), w
 
 

@@ -52,7 +52,7 @@ def hear(H, design, F):
 def gains(H, design):
     """|v_klᴴ H_kj u_jm|²: within a user [trial, k, l, m], and between users [trial, k, l, jm]."""
     heard = hear(H, design, design.precoders)
-    return tuple(abs(adjoint(design.receivers) @ part) ** 2 for part in heard)
+    return tuple(abs(adjoint(design.receivers) @ part) ** 2 for part in (heard.own, heard.others))
 
 
 def interference(between, powers):
@@ -90,7 +90,7 @@ def sum_rate(H, design, kind="shannon"):
 
 
 def user_rates(H, design, is_filtered=False):
-    own, others = hear(H, design, weighted(design.precoders, design.powers))
+    own, others, _ = hear(H, design, weighted(design.precoders, design.powers))
     if is_filtered:
         onto = adjoint(range_basis(design.receivers))
         own, others = onto @ own, onto @ others

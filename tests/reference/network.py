@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reference.algebra import gram, plus_identity
+from reference.algebra import column_powers, gram, plus_identity
 
 
 class Heard(NamedTuple):
@@ -13,6 +13,7 @@ class Heard(NamedTuple):
 
     own: np.ndarray  # H_kk F_k: [trial, user, N, d]
     others: np.ndarray  # H_kj F_j side by side, zero for j = k: [trial, user, N, all streams]
+    unaimed: np.ndarray | None = None  # their mean power under random precoders: [trial, user]
 
     @property
     def B(self):
@@ -34,16 +35,19 @@ class Network:
     """Channels [trial, rx, tx, N, M], with the receivers' true (antennas, streams).
 
     Where users share an end, `sending` or `listening` gives each user's place along tx or rx.
+    `gains` [trial, user, user] are the mean power gains of the interfering links.
     """
 
-    def __init__(self, H, sizes=(), sending=None, listening=None):
+    def __init__(self, H, sizes=(), sending=None, listening=None, gains=None):
         self.H, self.sizes, self.sending, self.listening = H, sizes, sending, listening
+        self.gains = gains
         trials, rx, tx, N, M = H.shape
         # One tall matrix for each transmitter needs K products in place of K².
         self.tall = H.swapaxes(1, 2).reshape(trials, tx, rx * N, M)
 
     def __getitem__(self, trials):
-        return Network(self.H[trials], self.sizes, self.sending, self.listening)
+        gains = None if self.gains is None else self.gains[trials]
+        return Network(self.H[trials], self.sizes, self.sending, self.listening, gains)
 
     def arrivals(self, F):
         """H F of every user at every antenna: [trial, user, rx, N, d]."""
@@ -68,8 +72,11 @@ class Network:
         """function(heard, ...) for each run of equal receivers, padded again with zeros."""
         heard = self.hear(F)
         result, first = np.zeros_like(heard.own), 0
+        unaimed = np.zeros(F.shape[:2])
+        if self.gains is not None:
+            unaimed = np.matvec(self.gains, column_powers(F).sum(2))
         for (N, d), run in groupby(self.sizes):
             users = slice(first, first := first + len(list(run)))
-            part = Heard(heard.own[:, users, :N, :d], heard.others[:, users, :N])
+            part = Heard(heard.own[:, users, :N, :d], heard.others[:, users, :N], unaimed[:, users])
             result[:, users, :N, :d] = function(part, *(x[:, users, :d, :d] for x in per_user))
         return result

@@ -39,13 +39,30 @@ class Scene:
         )
 
     @cached_property
+    def carried(self):
+        """[trial, user, stream]: the streams within the rank of the user's own channel."""
+        direct = self.H[:, np.arange(len(self.users)), self.transmitter]
+        rank = np.linalg.matrix_rank(direct, tol=1e-5 * np.linalg.norm(direct, axis=(2, 3)))
+        return (np.arange(self.streams.max()) < rank[..., None]) & (self.split > 0)
+
+    @cached_property
+    def cross_energies(self):
+        """[trial, user, user]: the energy of the channel to the first from the second."""
+        energies = (abs(self.H) ** 2).sum((3, 4))[:, :, self.transmitter]
+        return energies * (1 - np.eye(len(self.users)))
+
+    @cached_property
     def forward(self):
-        return Network(self.H, [(N, d) for _, N, d in self.users], sending=self.transmitter)
+        sizes = [(N, d) for _, N, d in self.users]
+        gains = self.cross_energies / [M for M, *_ in self.users]
+        return Network(self.H, sizes, sending=self.transmitter, gains=gains)
 
     @cached_property
     def reverse(self):
         sizes = [(M, d) for M, _, d in self.users]
-        return Network(adjoint(self.H).swapaxes(1, 2), sizes, listening=self.transmitter)
+        gains = self.cross_energies.mT / [N for _, N, _ in self.users]
+        H = adjoint(self.H).swapaxes(1, 2)
+        return Network(H, sizes, listening=self.transmitter, gains=gains)
 
     def channel(self, k, j):
         """To user k from the transmitter of user j, in its true size."""

@@ -14,6 +14,7 @@ from fairstream.lanes.orthogonal import gram_schmidt
 from fairstream.methods.catalogue import another
 from fairstream.methods.lane_loop import Alternating, Iteration
 from fairstream.methods.power_control import Control, allowances
+from fairstream.methods.rank import carried_streams, sending_only
 from fairstream.methods.record import Method
 from fairstream.model.design import Design, changed
 from fairstream.model.network import Link
@@ -25,6 +26,9 @@ from fairstream.model.system import System
 class Filter(Alternating):
     """For `f(link)`, which gives the link's receive filters."""
 
+    # A filter that seeks d independent directions of the signal finds only as many as the rank
+    # of the user's channel. Its other streams are switched off.
+    within_rank: bool = False
     power_step: Callable[[Control], Any] | None = None
     power_rule: Method | None = field(default=None, compare=False)
 
@@ -44,15 +48,19 @@ class Filter(Alternating):
         return replace(self, power_step=rule.function, power_rule=rule)
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
-        return {"allowances": allowances(design)} if self.power_step else {}
+        memory = {"allowances": allowances(design)} if self.power_step else {}
+        if self.within_rank:
+            memory["carried"] = np.where(design.powers > 0, 1.0, 0.0)
+        return memory
 
     def rescale(self, now: Iteration, factor: Real) -> None:
         super().rescale(now, factor)
         if self.power_step:
             now.memory["allowances"].assign(lambda k: now.memory["allowances"][k] * factor)
 
-    def first_powers(self, design: Design) -> np.ndarray:
-        return design.setting.equal_split(len(design.powers))
+    def first_powers(self, problem: Problem, design: Design) -> np.ndarray:
+        powers = design.setting.equal_split(len(design.powers))
+        return powers * carried_streams(problem) if self.within_rank else powers
 
     def transmit(self, now: Iteration) -> None:
         if self.power_step:
@@ -63,13 +71,16 @@ class Filter(Alternating):
             link.V.assign(now.function(link), now.has_begun)
 
     def receive(self, now: Iteration, link: Link) -> None:
-        link.V.assign(now.function(link))
+        V = now.function(link)
+        link.V.assign(V * now.memory["carried"][link.k] if self.within_rank else V)
 
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         for link in now.network.links():
             link.U.assign(gram_schmidt(F(link.k)), only)
 
     def afterwards(self, problem: Problem, design: Design) -> Design:
+        if self.within_rank and not design.powers.all():
+            design = sending_only(carried_streams(problem), design, problem.U0)
         if not (rule := self.power_rule):
             return design
         fair = rule.runner.run(rule, problem, design)

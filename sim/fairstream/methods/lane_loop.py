@@ -17,6 +17,7 @@ from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, normalised
 from fairstream.lanes.numbers import ALL, Mask, Real, where
 from fairstream.methods.parameters import Between
+from fairstream.methods.rank import carried_streams, sending_only
 from fairstream.methods.record import Compiled, Method, for_kernel
 from fairstream.methods.solver import Observer, Precoding, Solver
 from fairstream.methods.stops import ONCE, WATCHED, Stop, aim_of, merit, reached
@@ -142,7 +143,7 @@ class Alternating(LaneSolver):
         """What a trial keeps from one pass to the next, as it is at first."""
         return {}
 
-    def first_powers(self, design: Design) -> np.ndarray:
+    def first_powers(self, problem: Problem, design: Design) -> np.ndarray:
         return design.powers
 
     def transmit(self, now: Iteration) -> None:
@@ -185,7 +186,7 @@ class Alternating(LaneSolver):
         return replace(self, stop_kind=stop.kind, watches=watches, keeps_best=stop.keeps_best)
 
     def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
-        design.powers = self.first_powers(design)
+        design.powers = self.first_powers(problem, design)
         kept = self.memory(design) | {"before": np.zeros(len(problem.H))}
         if self.keeps_best:
             kept["best"] = np.full(len(problem.H), -np.inf)
@@ -291,25 +292,33 @@ def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> N
 
 @dataclass(frozen=True)
 class Directions(Precoding):
-    """For `f(link)` in a kernel, which gives a user's U. Each budget is split equally."""
+    """For `f(link)` in a kernel, which gives a user's U. Each budget is split equally.
+
+    A stream is switched off if its column is zero, or lies beyond the rank of the user's channel.
+    """
 
     # The same for all users at once, in NumPy: U, and the trials for which that is accurate.
     shortcut: Callable[..., tuple[np.ndarray, np.ndarray] | None] | None = None
 
-    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+    def precoded(self, method: Method, problem: Problem, design: Design) -> Design:
+        U = self._directions(method, problem, design)
+        served = carried_streams(problem) & U.any(2)
+        return sending_only(served, changed(design, precoders=U), design.precoders)
+
+    def _directions(self, method: Method, problem: Problem, design: Design) -> np.ndarray:
         found = self.shortcut(problem, **method.own_values) if self.shortcut else None
         if found is None:
             return self._pointed(method, problem, design)
         U, is_accurate = found
         if (rest := ~is_accurate).any():
-            U[rest] = self._pointed(method, problem.part(rest), taken(design, rest)).precoders
-        return changed(design, precoders=U)
+            U[rest] = self._pointed(method, problem.part(rest), taken(design, rest))
+        return U
 
-    def _pointed(self, method: Method, problem: Problem, design: Design) -> Design:
+    def _pointed(self, method: Method, problem: Problem, design: Design) -> np.ndarray:
         design = changed(design, precoders=design.precoders.copy())
         function, numbers = for_kernel(method)
         launch(_point, problem, design, function, updates=("U",), **numbers)
-        return design
+        return design.precoders
 
 
 def _point(network: Network, function: Compiled, **numbers: Any) -> None:

@@ -65,8 +65,8 @@ class Momentum(Alternating):
         own = {"behind": design.F, "ahead": design.F, "pace": np.zeros((len(design.powers), 4))}
         return self.inner.memory(design) | own
 
-    def first_powers(self, design: Design) -> np.ndarray:
-        return self.inner.first_powers(design)
+    def first_powers(self, problem: Problem, design: Design) -> np.ndarray:
+        return self.inner.first_powers(problem, design)
 
     def afterwards(self, problem: Problem, design: Design) -> Design:
         return self.inner.afterwards(problem, design)

@@ -110,8 +110,11 @@ class Precoding(Solver):
 
     observes_batches = True
 
-    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+    def precoded(self, method: Method, problem: Problem, design: Design) -> Design:
         return method(problem, design)
+
+    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+        return self.precoded(method, problem, design)
 
     def run(
         self,
@@ -121,7 +124,7 @@ class Precoding(Solver):
         stop: Stop = ONCE,
         observe: Observer | None = None,
     ) -> Design:
-        design = copied(within_sites(self.as_start(method, problem, design)))
+        design = copied(within_sites(self.precoded(method, problem, design)))
         launch(receive_mmse, problem, design, updates=("V",))
         design.converged = np.isfinite(design.receivers).all((1, 2, 3))
         if observe:

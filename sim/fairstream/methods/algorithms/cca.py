@@ -6,10 +6,13 @@ from fairstream.lanes.array import vector
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import Real
 from fairstream.methods.ascent import ascend
-from fairstream.methods.lane_loop import Alternating, Iteration
+from fairstream.methods.lane_loop import Alternating, Arrays, Iteration
+from fairstream.methods.rank import carried_streams
 from fairstream.methods.solver import solved_by
+from fairstream.methods.stops import Stop
 from fairstream.model.design import Design
 from fairstream.model.network import Link
+from fairstream.model.problem import Problem
 
 
 class _Ascent(Alternating):
@@ -17,12 +20,20 @@ class _Ascent(Alternating):
         prices = np.zeros((len(design.powers), design.system.C))
         return {"uplink": np.zeros_like(design.powers), "prices": prices}
 
+    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
+        carried = carried_streams(problem)
+        design.powers = design.powers * carried
+        kept, given = super().start(problem, design, stop)
+        return kept, given | {"carried": carried.astype(float)}
+
     def transmit(self, now: Iteration) -> None:
         system = now.network.system
         targets = vector(system.K * system.d, lambda _: 0)
         for link in now.network.links():
             for l in each(link.d):
-                targets[link.k * system.d + l] = now.function(link)
+                targets[link.k * system.d + l] = (
+                    now.function(link) * now.memory["carried"][link.k, l]
+                )
         uplink, prices = now.memory["uplink"].flat, now.memory["prices"].flat
         ascend(now.network, targets, uplink, prices, now.has_begun)
 

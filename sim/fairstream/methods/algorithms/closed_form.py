@@ -7,6 +7,7 @@ import numpy as np
 from fairstream.errors import FairstreamError
 from fairstream.methods.algorithms.dia import dia
 from fairstream.methods.numpy_loop import Stepping
+from fairstream.methods.rank import ranks
 from fairstream.methods.record import Method
 from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design, changed
@@ -33,7 +34,7 @@ def closed_form(problem: Problem, design: Design) -> Design:
     H = problem.H
     (_, H12, H13), (H21, _, H23), (H31, H32, _) = np.moveaxis(H, 0, 2)
     # With a singular cross channel there is no solution, and the trial fails.
-    solvable = (np.linalg.slogdet(np.stack([H12, H23, H31, H32])).sign != 0).all(0)
+    solvable = (ranks(np.stack([H12, H23, H31, H32])) == design.system.M).all(0)
 
     def solve(A: np.ndarray, X: np.ndarray) -> np.ndarray:
         return np.linalg.solve(np.where(solvable[:, None, None], A, np.eye(design.system.M)), X)

@@ -3,17 +3,18 @@
 from fairstream.lanes.array import total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import eigh
-from fairstream.lanes.functions import minimum
-from fairstream.lanes.index import Size, each
+from fairstream.lanes.functions import maximum, minimum
+from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
-from fairstream.lanes.numbers import ALL, Mask, real, where
+from fairstream.lanes.numbers import Mask, Real, real, where
 from fairstream.lanes.orthogonal import fixed_phase, put_column
 from fairstream.methods.filters import Filter
 from fairstream.methods.momentum import Momentum
 from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link, Reception
 
-_NULL = 1e-10  # eigenvalue over trace
+NULL = 1e-10  # eigenvalue over trace
+_FAINT = 0.1  # a trace over that under random precoders
 _INDEPENDENT = 1e-8  # squared residual of a projector's column
 
 
@@ -25,27 +26,41 @@ _INDEPENDENT = 1e-8  # squared residual of a projector's column
 )
 def dia(link: Link) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I, smallest first."""
-    return least_directions(link.interference, link.d)
+    return least_directions(link, link.interference)
 
 
-def least_directions(covariance: Matrix, d: Size, may_tie: Mask = ALL) -> Matrix:
-    spectrum, N = eigh(covariance), covariance.rows
+def least_directions(link: Link, covariance: Matrix, null: Real | float = NULL) -> Matrix:
+    """The eigenvectors of the d smallest eigenvalues. Those within `null` of the trace are tied."""
+    spectrum, N, d = eigh(covariance), covariance.rows, link.d
     V = fixed_phase(spectrum.smallest(d))
 
     # Within a null space rounding would pick the basis, and SINRs would never settle.
-    trace = total(N, lambda i: spectrum.values[i])
-    is_null = vector(N, lambda i: where(spectrum.values[i] <= _NULL * trace, 1, 0))
-    tied = may_tie & (total(N, lambda i: is_null[i]) >= minimum(real(d), 2))
+    trace = total(N, lambda i: abs(spectrum.values[i]))
+    # On channels of low rank, the precoders can null so much that the trace itself is rounding.
+    floor = null * maximum(trace, _FAINT * _unaimed_interference(link))
+    is_null = vector(N, lambda i: where(abs(spectrum.values[i]) <= floor, 1, 0))
+    tied = total(N, lambda i: is_null[i]) >= minimum(real(d), 2)
     with only_if(tied.any()):
         E = spectrum.vectors()
-        _break_tie(V, (E * is_null) @ E.H, tied)
+        negative = total(N, lambda i: where(spectrum.values[i] < -floor, 1, 0))
+        _break_tie(V, negative, (E * is_null) @ E.H, tied)
     return V
 
 
-def _break_tie(V: Stored, projector: Matrix, tied: Mask) -> None:
-    """V's first columns ← GS of the independent columns of the projector onto the null space."""
+def _unaimed_interference(link: Link) -> Real:
+    """The mean trace of B − I, if the other users' precoders were random."""
+    network, power = link.network, variable(0)
+    for j in link.others():
+        H, sent = network.channel(link.k, j), network.p[j]
+        gain = total(H.columns, H.norm2) * (1 / real(H.columns))
+        power.set(power.value + gain * total(network.system.d, lambda l: sent[l]))
+    return power.value
+
+
+def _break_tie(V: Stored, first: Real, projector: Matrix, tied: Mask) -> None:
+    """V's columns from `first` on ← GS of the independent columns of the null space's projector."""
     N, d = V.rows, V.columns
-    basis, found = zeros(N, d), variable(0)
+    basis, found = zeros(N, d), variable(first)
     for j in each(N, unroll=False):
         overlap = Matrix(d, 1, lambda l, _: -basis[j, l].conj()).stored()
         residual = Matrix(

@@ -1,19 +1,29 @@
 """Joint signal and interference alignment."""
 
+from dataclasses import replace
 from typing import Annotated
 
+from fairstream.lanes.eigen import SINGULAR
 from fairstream.lanes.hermitian import gram
 from fairstream.lanes.matrix import Matrix
-from fairstream.lanes.numbers import real
-from fairstream.methods.algorithms.dia import least_directions
+from fairstream.lanes.numbers import real, where
+from fairstream.methods.algorithms.dia import NULL, least_directions
 from fairstream.methods.filters import Filter
+from fairstream.methods.lane_loop import Alternating
 from fairstream.methods.parameters import Between
+from fairstream.methods.record import Method
 from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@solved_by(Filter(), cost=7, steps=4000)
+class _Hybrid(Filter):
+    def with_parameters(self, method: Method) -> Alternating:
+        seeks_signal = method.values["weight"] > 0
+        return Filter.with_parameters(replace(self, within_rank=seeks_signal), method)
+
+
+@solved_by(_Hybrid(), cost=7, steps=4000)
 def hybrid(link: Link, *, weight: Annotated[float, Between(0, 1e6)] = 0.02) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I − weight R."""
     covariance = link.interference - gram(link.signal) * weight
-    return least_directions(covariance, link.d, may_tie=real(weight).equals(0))
+    return least_directions(link, covariance, where(real(weight).equals(0), NULL, SINGULAR))

@@ -8,7 +8,7 @@ from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@solved_by(Momentum(Filter(can_ramp=True)))
+@solved_by(Momentum(Filter(can_ramp=True, within_rank=True)))
 def max_sinr(link: Link) -> Matrix:
     """V = GS((B + R)⁻¹ A)."""
     return gram_schmidt(link.mmse_filter)

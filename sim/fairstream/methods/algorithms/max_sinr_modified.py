@@ -7,7 +7,7 @@ from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 
 
-@solved_by(Filter(can_ramp=True))
+@solved_by(Filter(can_ramp=True, within_rank=True))
 def max_sinr_modified(link: Link) -> Matrix:
     """V = GS(B⁻¹ A)."""
     return gram_schmidt(link.B.solve(link.A))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fairstream.methods.rank import ROUNDING, sending_only
 from fairstream.methods.solver import Precoding, solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
@@ -17,20 +18,23 @@ def rci(problem: Problem, start: Design) -> Design:
         with np.errstate(over="ignore"):  # such a trial fails as its receivers are made
             gains = values / (values**2 + X.shape[1] / problem.budgets[c])
         columns = right.conj().mT * gains[:, None] @ left.conj().mT
+        columns *= (X != 0).any(2)[:, None]
         lengths = np.linalg.norm(columns, axis=1, keepdims=True)
         columns /= np.where(lengths > 0, lengths, 1)
         for k in users:
             M, _, d = system.users[k]
             U[:, k, :M, :d], columns = columns[:, :, :d], columns[:, :, d:]
-    # A user out of reach keeps the start's directions.
-    return changed(start, precoders=np.where(U.any(2, keepdims=True), U, start.precoders))
+    return sending_only((U != 0).any(2), changed(start, precoders=U), start.precoders)
 
 
 def _modes(problem: Problem, k: int, c: int) -> np.ndarray:
+    """The user's rows of X, with zeros for those that are only rounding."""
     M, N, d = problem.system.users[k]
     H = problem.H[:, k, c, :N, :M]
-    if d == N:
-        return H
-    _, values, right = np.linalg.svd(H, full_matrices=False)
-    peaks = np.take_along_axis(right, abs(right).argmax(-1)[..., None], -1)
-    return (values[..., None] * right * np.sign(peaks).conj())[:, :d]
+    if d < N:
+        _, values, right = np.linalg.svd(H, full_matrices=False)
+        peaks = np.take_along_axis(right, abs(right).argmax(-1)[..., None], -1)
+        H = values[..., None] * right * np.sign(peaks).conj()
+    lengths = np.hypot.reduce(abs(H), axis=2, keepdims=True)  # unlike squares, it cannot overflow
+    is_rounding = lengths <= ROUNDING * np.hypot.reduce(lengths, axis=1, keepdims=True)
+    return np.where(is_rounding, 0, H)[:, :d]

@@ -1,11 +1,13 @@
 """The group filter with the best trace quotient, which a semidefinite program also finds."""
 
-from fairstream.lanes.array import repeat, variable
-from fairstream.lanes.eigen import eigh
+from fairstream.lanes.array import repeat, total, variable, vector
+from fairstream.lanes.eigen import SINGULAR
+from fairstream.lanes.functions import ratio
 from fairstream.lanes.hermitian import gram
 from fairstream.lanes.matrix import Matrix, inner_product
-from fairstream.lanes.numbers import real, where
+from fairstream.lanes.numbers import where
 from fairstream.lanes.orthogonal import fixed_phase, gram_schmidt
+from fairstream.methods.algorithms.dia import least_directions
 from fairstream.methods.filters import Filter
 from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
@@ -13,14 +15,18 @@ from fairstream.model.network import Link
 _STEPS, _SETTLED = 50, 1e-10
 
 
-@solved_by(Filter(), cost=25, steps=4000)
+@solved_by(Filter(within_rank=True), cost=25, steps=4000)
 def sdp(link: Link) -> Matrix:
     """V = the d leading eigenvectors of R − λB, at the largest λ = tr(Vᴴ R V) / tr(Vᴴ B V)."""
     R, V = gram(link.A, link.p).stored(), gram_schmidt(link.mmse_filter)
     interference, before = link.interference, variable(-1)
+    is_sent = vector(link.d, lambda l: where(link.p[l] > 0, 1, 0))
+    noise = total(link.d, lambda l: is_sent[l])
     with repeat(_STEPS) as while_any:
-        quotient = inner_product(V, R @ V) / (inner_product(V, interference @ V) + real(link.d))
+        used = (V * is_sent).stored()
+        signal, leakage = (inner_product(used, X @ used) for X in (R, interference))
+        quotient = ratio(signal, leakage + noise)
         rising = while_any(quotient > before.value * (1 + _SETTLED))
-        V.assign(eigh(R - interference * quotient).largest(link.d), rising)
+        V.assign(least_directions(link, interference * quotient - R, SINGULAR), rising)
         before.set(where(rising, quotient, before.value))
     return fixed_phase(V)

@@ -9,6 +9,7 @@ from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Real, where
 from fairstream.methods.lane_loop import Alternating, Iteration
+from fairstream.methods.rank import ROUNDING
 from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design
 from fairstream.model.network import Link
@@ -31,4 +32,9 @@ def waterfilling(link: Link, share: Real) -> tuple[Matrix, Array]:
     """Each user in turn water-fills its share of the budget over d modes of B_k^(-1/2) H_kk."""
     roots = vector(link.size, lambda i: sqrt(link.B.D_inverse[i]))
     U, gains = strongest_modes((link.B.forward(link.direct).H * roots).H, link.d)
-    return U, water_filled(link.d, gains, share)
+    powers = water_filled(link.d, gains, share)
+    for l in each(link.d):
+        is_beyond_rank = powers[l].equals(0) & (gains[l] <= ROUNDING**2 * gains[0])
+        for i in each(U.rows):
+            U[i, l] = where(is_beyond_rank, link.U[i, l], U[i, l])
+    return U, powers

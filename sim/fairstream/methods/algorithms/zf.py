@@ -5,22 +5,25 @@ from typing import Literal
 import numpy as np
 
 from fairstream.errors import FairstreamError
+from fairstream.lanes.array import vector
 from fairstream.lanes.eigen import strongest_modes
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, zeros
+from fairstream.lanes.numbers import where
 from fairstream.lanes.orthogonal import gram_schmidt, pivoted_basis
-from fairstream.methods.algorithms.slnr import inverted
+from fairstream.methods.algorithms.slnr import inverted, slnr
 from fairstream.methods.lane_loop import Directions
+from fairstream.methods.rank import ROUNDING, carried_streams
 from fairstream.methods.record import Method
 from fairstream.methods.solver import solved_by
 from fairstream.model import indices
+from fairstream.model.design import Design, changed
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
+from fairstream.model.random_numbers import unit_columns
 from fairstream.model.system import System
 
-# Channels are often saved in single precision or to six digits. What is 100 dB below a receive
-# antenna's channel is taken for such rounding, and no transmit antenna is spent on nulling it.
-_ROUNDING = 1e-5
+_NUDGE = 0.01  # towards U0, or two users with the same channel would stay level for ever
 
 
 def _enough_antennas(method: Method, system: System, trials: int) -> None:
@@ -39,7 +42,20 @@ def _shortcut(problem: Problem, scope: str) -> tuple[np.ndarray, np.ndarray] | N
     return inverted(problem, everywhere=scope == "all", noise=0)
 
 
-@solved_by(Directions(_shortcut), requires=(_enough_antennas,), cost=10)
+class _ZeroForcing(Directions):
+    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+        """An iteration never revives a stream without power. So those begin as under `slnr`."""
+        nulling = self.precoded(method, problem, design)
+        is_unserved = (nulling.powers == 0) & carried_streams(problem)
+        if not is_unserved.any():
+            return nulling
+        U = slnr.runner.as_start(slnr, problem, design).precoders + _NUDGE * design.precoders
+        U = np.where(is_unserved[:, :, None], unit_columns(U, problem.system), nulling.precoders)
+        powers = np.where(is_unserved, design.powers, nulling.powers)
+        return changed(nulling, precoders=U, powers=powers)
+
+
+@solved_by(_ZeroForcing(_shortcut), requires=(_enough_antennas,), cost=10)
 def zf(link: Link, *, scope: Literal["own", "all"] = "own") -> Matrix:
     """`eigen` in the null space of the channels to the transmitter's other users, or to all."""
     network, system, M = link.network, link.network.system, link.U.rows
@@ -52,10 +68,11 @@ def zf(link: Link, *, scope: Literal["own", "all"] = "own") -> Matrix:
         for i in each(M):
             for n in each(channel.columns):
                 channels[i, place * system.N + n] = channel[i, n]
-    basis, free = pivoted_basis(channels, _ROUNDING), link.direct.H.stored()
+    basis, free = pivoted_basis(channels, ROUNDING), link.direct.H.stored()
     for _ in range(2):  # the second pass removes what rounding left of the first
         free.assign(free - basis @ (basis.H @ free))
-    U = strongest_modes(free.H, link.d)[0]
-    for _ in range(2):  # a stream beyond the channel's rank has a direction made of rounding error
+    U, gains = strongest_modes(free.H, link.d)
+    for _ in range(2):  # rounding turns a weak mode out of the null space
         U.assign(gram_schmidt(U - basis @ (basis.H @ U)))
-    return U
+    floor = ROUNDING**2 * link.direct_energy()
+    return U * vector(link.d, lambda l: where(gains[l] - floor <= 0, 0, 1))
