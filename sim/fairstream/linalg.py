@@ -1,6 +1,7 @@
 """Linear algebra for formulas: `from fairstream import linalg as la`.
 
-Each function works on a formula's values as it is compiled, and on NumPy arrays.
+Each function works on a formula's values as it is compiled, and on NumPy arrays. A matrix that a
+function cannot take, such as a singular one in `solve`, stops the run with its line and its trial.
 
 >>> from fairstream import linalg as la
 >>> la.within_budget(la.eye(2), 3 * la.eye(2)[:, 0], 4.0).real.round(9).tolist()
@@ -11,16 +12,21 @@ from __future__ import annotations
 
 import builtins
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fairstream.lanes import array, eigen, functions, hermitian, matrix, orthogonal
+from fairstream.lanes import array, eigen, functions, hermitian, matrix, orthogonal, plain
 from fairstream.lanes import numbers as lanes
+from fairstream.lanes.elimination import Elimination
+from fairstream.lanes.functions import size_of
 from fairstream.lanes.traced import (
     FormulaError,
     Traced,
     entrywise,
+    forbid,
     numbers,
     require_condition,
     require_real,
@@ -33,73 +39,51 @@ __all__ = [
 ]
 
 
-class Numbers(np.ndarray):
-    """A matrix of a formula that runs in NumPy. It stays a matrix, and never changes in place."""
-
-    @property
-    def H(self) -> Numbers:
-        return _matrix(np.conj(self).T)
-
-    def __getitem__(self, position: Any) -> Any:
-        position = position if isinstance(position, tuple) else (position, slice(None))
-        if not all(isinstance(x, int) for x in position):
-            position = tuple(slice(x, x + 1 or None) if isinstance(x, int) else x for x in position)
-        return super().__getitem__(position)
-
-    def __repr__(self) -> str:
-        return str(np.asarray(self))
-
-    __str__ = __repr__
-    __iadd__, __isub__ = np.ndarray.__add__, np.ndarray.__sub__  # type: ignore[assignment]
-    __imul__, __itruediv__ = np.ndarray.__mul__, np.ndarray.__truediv__  # type: ignore[assignment]
-    __imatmul__ = np.ndarray.__matmul__  # type: ignore[assignment]
-
-
-def _matrix(values: Any) -> Any:
-    return np.asarray(values).view(Numbers) if np.ndim(values) else np.asarray(values)[()]
-
-
 def _is_traced(*values: Any) -> bool:
     return any(isinstance(value, Traced) for value in values)
 
 
-def _hermitian(X: Any) -> np.ndarray:
-    """As the kernels read it: by its lower triangle."""
-    below = np.tril(np.asarray(X), -1)
-    return below + below.conj().T + np.diag(np.asarray(X).diagonal().real)
+def _in_numpy(function: Callable, *values: Any) -> Any:
+    """A number that follows from plain numbers stays plain, as it does while a formula compiles."""
+    result = plain.as_numbers(function(*(np.asarray(value) * 1.0 for value in values)))
+    if result.ndim or any(isinstance(value, plain.Numbers) for value in values):
+        return result
+    return np.asarray(result)[()]
 
 
 def eye(n: int) -> Any:
     """The identity of n rows."""
-    return _matrix(np.eye(n))
+    return plain.as_numbers(np.eye(n))
 
 
 def gram(X: Any) -> Any:
     """X Xᴴ."""
     if _is_traced(X):
         return Traced(hermitian.gram(X.matrix).stored(), X.kind)
-    return _matrix(X @ _matrix(X).H)
+    return _in_numpy(lambda X: X @ X.conj().T, X)
 
 
 def solve(A: Any, X: Any) -> Any:
-    """A⁻¹ X, for a Hermitian positive definite A."""
+    """A⁻¹ X, for any square A that is not singular."""
     if not _is_traced(A, X):
-        return _matrix(np.linalg.solve(_hermitian(A), X))
+        return _in_numpy(plain.solve, A, X)
     (A, X), kind = numbers(A, X)
     _require_rows(A, X)
-    return Traced(hermitian.IdentityPlus(A.square, identity=False).solve(X.matrix), kind)
+    elimination = Elimination(A.square, X.matrix)
+    forbid(elimination.is_singular(), plain.IS_SINGULAR)
+    return Traced(elimination.solution(), kind)
 
 
 def inv(A: Any) -> Any:
-    """A⁻¹, for a Hermitian positive definite A."""
+    """A⁻¹, for any square A that is not singular."""
     return solve(A, eye(A.shape[0] if A.shape else 1))
 
 
 def log_det(A: Any) -> Any:
-    """The natural logarithm of the determinant of a Hermitian positive definite A."""
+    """The natural logarithm of the magnitude of A's determinant."""
     if _is_traced(A):
-        return Traced(hermitian.IdentityPlus(A.square, identity=False).log2_det() * math.log(2))
-    return np.log(np.linalg.eigvalsh(A)).sum()
+        return Traced(Elimination(A.square).log_abs_det())
+    return _in_numpy(lambda A: np.linalg.slogdet(A).logabsdet, A)
 
 
 def eigenvectors(X: Any, n: int) -> Any:
@@ -109,41 +93,44 @@ def eigenvectors(X: Any, n: int) -> Any:
     """
     if not X.shape or not 1 <= n <= X.shape[0]:
         raise FormulaError(f"cannot take {n} eigenvectors of {X!r}")
-    if _is_traced(X):
-        return Traced(orthogonal.fixed_phase(eigen.eigh(X.square).largest(n)))
-    vectors = np.linalg.eigh(np.asarray(X, complex)).eigenvectors[:, ::-1][:, :n]
-    return normalised(vectors * vectors[np.abs(vectors).argmax(0), range(n)].conj())
+    if not _is_traced(X):
+        return _in_numpy(partial(plain.eigenvectors, n=n), X)
+    size = _checked_hermitian(X)
+    spectrum = eigen.eigh(X.square * _inverse_or_one(size))
+    return Traced(orthogonal.fixed_phase(spectrum.largest(n)))
 
 
 def orthonormal(X: Any) -> Any:
-    """Orthonormal columns, by Gram-Schmidt from the first to the last."""
-    if _is_traced(X):
-        if X.matrix.columns > X.matrix.rows:
-            raise FormulaError(f"the columns of {X} are too many to be orthonormal")
-        return Traced(orthogonal.gram_schmidt(X.matrix), X.kind)
-    Q, R = np.linalg.qr(np.asarray(X))
-    return _matrix(Q * np.sign(R.diagonal()))
+    """Orthonormal columns, by Gram-Schmidt from the first to the last.
+
+    A column that lies in the span of those before it becomes zero.
+    """
+    if not _is_traced(X):
+        return _in_numpy(plain.orthonormal, X)
+    if X.matrix.columns > X.matrix.rows:
+        raise FormulaError(f"the columns of {X} are too many to be orthonormal")
+    # The second pass restores the orthogonality that nearly dependent columns lose.
+    return Traced(orthogonal.gram_schmidt(orthogonal.qr(X.matrix)[0]), X.kind)
 
 
 def normalised(X: Any) -> Any:
     """Columns of unit length. A column of zeros stays zero."""
     if _is_traced(X):
         return Traced(matrix.normalised(X.matrix), X.kind)
-    lengths = np.linalg.norm(np.asarray(X), axis=0)
-    return _matrix(X / np.where(lengths > 0, lengths, 1))
+    return _in_numpy(plain.normalised, X)
 
 
 def norm(X: Any) -> Any:
     """The Frobenius norm."""
     if _is_traced(X):
         return Traced(functions.sqrt(array.total(X.matrix.columns, X.matrix.norm2)))
-    return np.linalg.norm(np.asarray(X))
+    return _in_numpy(np.linalg.norm, X)
 
 
 def trace(X: Any) -> Any:
     """The sum of the diagonal. Take `real` of it to compare it."""
     if not _is_traced(X):
-        return np.asarray(X).trace()
+        return _in_numpy(np.trace, X)
     whole = matrix.dot(X.square.rows, lambda i: (X.matrix[i, i], lanes.real(1)))
     return Traced(whole if X.kind == "complex" else whole.re)
 
@@ -152,7 +139,7 @@ def real(X: Any) -> Any:
     """The real part of each entry."""
     if _is_traced(X):
         return entrywise(lambda x: lanes.as_complex(x).re, "real", *numbers(X)[0])
-    return _matrix(np.real(X))
+    return _in_numpy(np.real, X)
 
 
 def abs(X: Any) -> Any:
@@ -167,59 +154,66 @@ def sqrt(X: Any) -> Any:
 
 def log(X: Any) -> Any:
     """The natural logarithm of each entry, which is real."""
-    return _of_reals(lambda x: functions.log2(x) * math.log(2), np.log, X)
+    return _of_reals(functions.log, np.log, X)
 
 
 def minimum(X: Any, Y: Any) -> Any:
     """Entry by entry."""
-    return _of_reals(functions.minimum, np.minimum, X, Y)
+    return _of_reals(lambda x, y: lanes.where(y != y, y, functions.minimum(x, y)), np.minimum, X, Y)
 
 
 def maximum(X: Any, Y: Any) -> Any:
     """Entry by entry."""
-    return _of_reals(functions.maximum, np.maximum, X, Y)
+    return _of_reals(lambda x, y: lanes.where(y != y, y, functions.maximum(x, y)), np.maximum, X, Y)
 
 
 def where(condition: Any, yes: Any, no: Any) -> Any:
     """`yes` where the condition holds, and `no` elsewhere. Both are computed."""
     if not _is_traced(condition, yes, no):
-        return _matrix(np.where(condition, yes, no))
-    if isinstance(condition, bool | np.bool_ | np.ndarray):
-        condition = traced(condition) > 0
+        return _in_numpy(np.where, condition, yes, no)
+    if not _is_traced(condition):
+        condition = traced(condition) != 0
     choices, kind = numbers(yes, no)
-    return entrywise(lanes.where, kind, require_condition(traced(condition)), *choices)
+    return entrywise(lanes.where, kind, require_condition(condition), *choices)
 
 
 def within_budget(Q: Any, R: Any, P: Any) -> Any:
     """(Q + μI)⁻¹ R, with the least μ ≥ 0 that keeps its squared norm within P.
 
-    Q is Hermitian and not negative. Where it is singular, only its range counts.
+    Q is Hermitian and not negative. If it is singular and R lies in its range, μ = 0 stands for
+    the limit, which is the solution of least norm.
     """
     if not _is_traced(Q, R, P):
-        return _matrix(_within_budget(np.asarray(Q), np.asarray(R), np.asarray(P).real.item()))
+        return _in_numpy(plain.within_budget, Q, R, P)
     (Q, R, P), _ = numbers(Q, R, P)
     _require_rows(Q, R)
     if P.shape not in ((), (1, 1)):
         raise FormulaError(f"a budget is a number, not {P}")
-    solver = eigen.WithinBudget(Q.square)
-    coordinates = solver.add(R.matrix)
-    return Traced(solver.solution(coordinates, solver.scale(require_real(P).at(0, 0))))
+    budget = require_real(P).at(0, 0)
+    forbid(budget < 0, plain.NEGATIVE_BUDGET)
+    scale = _inverse_or_one(_checked_hermitian(Q) + _size(R.matrix))
+    solver = eigen.WithinBudget(Q.square * scale)
+    forbid(solver.is_negative(plain.NEGATIVE), plain.IS_NEGATIVE)
+    coordinates = solver.add(R.matrix * lanes.where(budget >= 0, scale, math.nan))
+    solver.admit_null_space(coordinates, budget)
+    return Traced(solver.solution(coordinates, solver.scale(budget)))
 
 
-def _within_budget(Q: np.ndarray, R: np.ndarray, budget: float) -> np.ndarray:
-    from scipy.optimize import brentq
+def _size(X: matrix.Matrix) -> lanes.Real:
+    return array.total(X.rows, lambda i: array.total(X.columns, lambda j: size_of(X[i, j])))
 
-    values, vectors = np.linalg.eigh(Q)
-    kept = values > eigen.SINGULAR * max(values[-1], 0)
-    values, vectors = values[kept, None], vectors[:, kept]
-    coordinates = vectors.conj().T @ R
 
-    def excess(mu: float) -> float:
-        return float(np.linalg.norm(coordinates / (values + mu)) ** 2 - budget)
+def _checked_hermitian(X: Traced) -> lanes.Real:
+    """Stops a trial in which X is not Hermitian. Gives X's size."""
+    size, skew = _size(X.square), X.square - X.square.H
+    asymmetry = array.total(skew.rows, lambda i: array.total(i + 1, lambda j: size_of(skew[i, j])))
+    forbid(asymmetry > plain.ASYMMETRY * size, plain.NOT_HERMITIAN)
+    return size
 
-    most = 2 * np.linalg.norm(coordinates) / math.sqrt(budget)
-    mu = brentq(excess, 0, most, xtol=1e-300, maxiter=1000) if excess(0) > 0 else 0
-    return vectors @ (coordinates / (values + mu))
+
+def _inverse_or_one(size: lanes.Real) -> lanes.Real:
+    """A decomposition squares the entries, which would underflow unless they are scaled."""
+    return lanes.where(size <= functions.TINY, 1, 1 / size)
 
 
 def _require_rows(A: Traced, X: Traced) -> None:
@@ -230,4 +224,4 @@ def _require_rows(A: Traced, X: Traced) -> None:
 def _of_reals(on_lanes: Any, in_numpy: Any, *values: Any) -> Any:
     if _is_traced(*values):
         return entrywise(on_lanes, "real", *(require_real(traced(value)) for value in values))
-    return _matrix(in_numpy(*values))
+    return _in_numpy(in_numpy, *values)

@@ -160,14 +160,6 @@ def test_a_wrong_result_is_refused():
         designed(fs.formula(lambda user: user.W))
 
 
-def test_check_compares_both_ways():
-    fs.check(damped)
-    with pytest.raises(fs.FairstreamError, match="other numbers in NumPy"):
-        fs.check(
-            fs.formula(lambda user: la.eigenvectors(la.gram(user.F[:, 0]), 2)), system="(3x2,2)"
-        )
-
-
 def test_a_changed_outer_variable_is_compiled_anew():
     method = fs.formula(lambda user: user.F * scale)
     for scale in 0.5, 0.25:

@@ -66,6 +66,7 @@ class Function:
     body: list[str] = field(default_factory=list)
     heap_vectors: int = 0
     names: int = 0
+    unrolls: bool = True  # short loops. Without it, the text is much quicker to write
     scope: Any = None
     left_at: Line | None = None  # where a loop was abandoned
     faults: list[tuple[str, Line]] = field(default_factory=list)  # found as it runs

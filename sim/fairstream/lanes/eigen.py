@@ -247,6 +247,23 @@ class WithinBudget:
         energies.assign(lambda i: energies[i] + self.kept[i] * coordinates.H.norm2(i))
         return coordinates
 
+    def is_negative(self, tolerance: float) -> Mask:
+        """Whether Q has an eigenvalue below zero by more than this share of its largest."""
+        n, values = self.spectrum.size, self.spectrum.values
+        return largest(n, lambda i: -values[i]) > tolerance * largest(n, lambda i: abs(values[i]))
+
+    def admit_null_space(self, coordinates: Matrix, budget: Real) -> None:
+        """For a single R that may leave the range of Q by more than rounding. Then μ > 0."""
+        n, values, kept = self.spectrum.size, self.spectrum.values, self.kept
+        with only_if((total(n, lambda i: 1 - kept[i]) > 0).any()):
+            outside = vector(n, lambda i: (1 - kept[i]) * coordinates.H.norm2(i))
+            inside = total(n, lambda i: ratio(self.energies[i], values[i] * values[i]))
+            floor = SINGULAR * largest(n, lambda i: values[i])
+            leaves = total(n, lambda i: outside[i]) > floor * floor * minimum(inside, budget)
+            values.assign(lambda i: values[i] * kept[i], leaves)
+            self.energies.assign(lambda i: self.energies[i] + outside[i], leaves)
+            kept.assign(lambda _: 1, leaves)
+
     def scale(self, budget: Real) -> Array:
         values, mu = self.spectrum.values, self._multiplier(budget)
         return vector(self.spectrum.size, lambda i: ratio(self.kept[i], values[i] + mu))

@@ -10,7 +10,17 @@ from fairstream.lanes import code
 from fairstream.lanes.code import VECTOR
 from fairstream.lanes.compiler import WIDTH
 from fairstream.lanes.index import Size, check_index, known
-from fairstream.lanes.numbers import Mask, Real, everywhere, fma, intrinsic, literal, real, where
+from fairstream.lanes.numbers import (
+    Complex,
+    Mask,
+    Real,
+    everywhere,
+    fma,
+    intrinsic,
+    literal,
+    real,
+    where,
+)
 
 TINY = 1e-290
 _LN2 = Fraction("0.693147180559945309417232121458176568")
@@ -45,6 +55,27 @@ def is_finite(x: Real) -> Mask:
     return abs(x) < math.inf
 
 
+def size_of(z: Complex) -> Real:
+    """Within √2 of the magnitude, and found without squares, which may overflow or vanish."""
+    return abs(z.re) + abs(z.im)
+
+
+def magnitude(z: Complex) -> Real:
+    size = size_of(z)
+    return where((size > TINY) & is_finite(size), size * sqrt((z * (1 / size)).abs2()), size)
+
+
+def reciprocal(z: Complex) -> Complex:
+    scale = 1 / size_of(z)
+    scaled = z * scale
+    return scaled.conj() * (scale / scaled.abs2())
+
+
+def log(x: Real) -> Real:
+    """The natural logarithm, with NumPy's values at 0 and at infinity."""
+    return where(x == 0, -math.inf, where(x == math.inf, x, log2(x) * math.log(2)))
+
+
 def log2(x: Real) -> Real:
     """To about one rounding error. LLVM's own would call the C library once for each lane."""
     mantissa, exponent = _split(x)
@@ -76,6 +107,13 @@ def power(x: Real | float, y: Real | float) -> Real:
     is_inside = abs(rough) < _BEYOND
     result = _exp2(where(is_inside, exact.high, rough), where(is_inside, exact.low, 0))
     return where((y == 0) | (x == 1), 1, result)
+
+
+def signed_power(x: Real, y: Real) -> Real:
+    """xʸ as in NumPy, where a negative x has whole powers."""
+    is_whole, is_even = floor(y) == y, floor(y * 0.5) == y * 0.5
+    sign = where(is_even, 1, where(is_whole, -1, math.nan))
+    return power(abs(x), y) * where(x < 0, sign, 1)
 
 
 def _split(x: Real) -> tuple[Real, Real]:

@@ -200,6 +200,7 @@ def each(stop: Size, start: Size = 0, *, unroll: bool = True) -> Iterator[Size]:
     """`range(start, stop)` for kernels. A value that outlives a step belongs in an `Array`."""
     check_callers()
     function, first, last = code.current(), known(start), known(stop)
+    unroll = unroll and function.unrolls
     try:
         if first is not None and last is not None and last <= (UNROLLED if unroll else 1):
             for number in range(first, last):

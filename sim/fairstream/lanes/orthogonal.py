@@ -9,7 +9,7 @@ from fairstream.lanes.numbers import ALL, Mask, as_complex, where
 # A unit column whose residual is below 1e-8 lies in the span of the columns before it.
 _DEPENDENT = 1e-16
 # The same for qr, where the residual is below 1e-12 of the column.
-_DEPENDENT_IN_QR = 1e-24
+DEPENDENT_IN_QR = 1e-24
 
 
 def gram_schmidt(X: Matrix) -> Stored:
@@ -92,7 +92,7 @@ def qr(X: Matrix) -> tuple[Stored, Stored]:
             for i in each(X.rows):
                 Q[i, j] = Q[i, j].plus_product(-overlap, Q[i, k])
         left = Q.norm2(j)
-        R[j, j] = length = where(left <= _DEPENDENT_IN_QR * R.norm2(j), 0, sqrt(left))
+        R[j, j] = length = where(left <= DEPENDENT_IN_QR * R.norm2(j), 0, sqrt(left))
         scale = ratio(1, length)
         for i in each(X.rows):
             Q[i, j] = Q[i, j] * scale

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 
-from fairstream.lanes.functions import lookup, power, sqrt
+from fairstream.lanes.functions import lookup, magnitude, reciprocal, signed_power
 from fairstream.lanes.index import Size
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Complex, Mask, Real, as_complex, real, where
@@ -22,6 +23,15 @@ Kind = Literal["complex", "real", "condition"]
 
 class FormulaError(Exception):
     """Whoever catches it adds the author's line."""
+
+
+# While a formula is traced: what takes the lanes in which a problem has occurred, and its text.
+ON_PROBLEM: ContextVar[Callable[[Mask, str], None]] = ContextVar("on a formula's problem")
+
+
+def forbid(lanes: Mask, problem: str) -> None:
+    """For a mistake that only the values show. It is reported when the kernel has run."""
+    ON_PROBLEM.get()(lanes, problem)
 
 
 def _refusing(problem: str) -> Callable[..., NoReturn]:
@@ -122,12 +132,13 @@ class Traced:
         return self
 
     def __abs__(self) -> Traced:
-        from_parts = self.kind == "complex"
-        return entrywise(lambda x: sqrt(x.abs2()) if from_parts else abs(x), "real", self)
+        _, kind = numbers(self)
+        return entrywise(magnitude if kind == "complex" else abs, "real", self)
 
     def __pow__(self, exponent: Any) -> Traced:
         if not isinstance(exponent, int) or abs(exponent) > 8:
-            return entrywise(power, "real", require_real(self), require_real(traced(exponent)))
+            operands = require_real(self), require_real(traced(exponent))
+            return entrywise(signed_power, "real", *operands)
         result = traced(np.ones(self.shape))
         for _ in range(abs(exponent)):
             result = _multiply(result, self)
@@ -229,10 +240,12 @@ def _multiply(first: Any, second: Any) -> Traced:
 
 
 def _divide(first: Any, second: Any) -> Traced:
-    (x, y), _ = numbers(first, second)
+    (x, y), kind = numbers(first, second)
+    if kind == "real":
+        return entrywise(operator.truediv, kind, x, y)
     if y.kind == "real":
         return _multiply(x, entrywise(lambda b: 1 / b, "real", y))
-    return _multiply(x, entrywise(lambda b: b.conj() * (1 / b.abs2()), "complex", y))
+    return _multiply(x, entrywise(reciprocal, "complex", y))
 
 
 def _matmul(first: Any, second: Any) -> Traced:
@@ -250,6 +263,9 @@ _OPERATORS: dict[str, Callable[[Any, Any], Traced]] = {
     "multiply": _multiply,
     "divide": _divide,
     "matmul": _matmul,
+    "power": lambda x, y: traced(x) ** y,
+    "equal": lambda x, y: traced(x) == y,
+    "not_equal": lambda x, y: traced(x) != y,
     "less": lambda x, y: traced(x) < y,
     "less_equal": lambda x, y: traced(x) <= y,
     "greater": lambda x, y: traced(x) > y,

@@ -10,7 +10,6 @@ import numpy as np
 from fairstream.errors import FairstreamError, TrialError
 from fairstream.methods.catalogue import identify, resolve
 from fairstream.methods.channel_forms import loss_db, place
-from fairstream.methods.formula import Formula, formulas_in_numpy
 from fairstream.methods.guard import quietly
 from fairstream.methods.record import Method
 from fairstream.methods.solve import apply_rule, best_start
@@ -88,8 +87,6 @@ def check(method: Any, *, system: System | str = "(4x4,2)^3") -> None:
     """
     method, system = identify(method), System.parse(system)
     method.require(system, TRIALS)
-    if isinstance(method.runner, Formula):
-        _compare_with_numpy(method, _sample_for(method, system, TRIALS, ONCE))
     # A long run shows a generator that ends by its data, and a short one a path that differs.
     lengths = [4, 200] if method.iterates else [4]
     for iterations in lengths:
@@ -99,19 +96,6 @@ def check(method: Any, *, system: System | str = "(4x4,2)^3") -> None:
             raise FairstreamError(f"{method} gives a NaN or an infinity")
         if fault := _dependence(method, sample, whole):
             raise TrialError(str(method), *fault)
-
-
-def _compare_with_numpy(method: Method, sample: Sample) -> None:
-    on_lanes = outputs(method, sample)
-    with quietly(), formulas_in_numpy():
-        gaps = _gaps(on_lanes, outputs(method, sample), slice(None))
-    if gaps.max() > _ROUNDING:
-        raise TrialError(
-            str(method),
-            int(gaps.argmax()),
-            "one step gives other numbers in NumPy than when compiled. Look for a matrix that is "
-            "not Hermitian or is singular in la.solve or la.inv, or for equal eigenvalues.",
-        )
 
 
 def exercise(method: Method, system: System) -> None:

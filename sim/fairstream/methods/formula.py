@@ -6,41 +6,44 @@ also run in NumPy, one trial at a time, where its values can be printed.
 
 from __future__ import annotations
 
+import hashlib
 import linecache
+import math
+import sys
 import traceback
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairstream import linalg as la
-from fairstream.errors import FairstreamError
+from fairstream.errors import FairstreamError, TrialError
+from fairstream.lanes import code
 from fairstream.lanes.array import Array, variable
-from fairstream.lanes.code import cached, only_if
-from fairstream.lanes.index import Size, each, size_at
-from fairstream.lanes.matrix import Matrix, Stored, identity, zeros
-from fairstream.lanes.numbers import Real, as_complex
-from fairstream.lanes.traced import FormulaError, Traced, numbers, traced
-from fairstream.methods.guard import Guard, quietly
-from fairstream.methods.lane_loop import Alternating, Iteration
-from fairstream.methods.numpy_loop import Iterates, NumpySolver, alternate
-from fairstream.methods.record import Method
+from fairstream.lanes.matrix import Matrix, Stored, identity
+from fairstream.lanes.numbers import ALL, Mask, Real, where
+from fairstream.lanes.traced import ON_PROBLEM, FormulaError, Traced, traced
+from fairstream.methods.formula_numpy import InNumpy, compare
+from fairstream.methods.formula_users import LaneUser, lane_users
+from fairstream.methods.guard import quietly
+from fairstream.methods.lane_loop import Alternating, Arrays, Iteration
+from fairstream.methods.record import Method, for_kernel
 from fairstream.methods.solver import Observer, Solver, solved_by
 from fairstream.methods.stops import ONCE, Stop
 from fairstream.methods.user_files import is_library
 from fairstream.model import indices
-from fairstream.model.design import Design, assembled, changed, design_of, split, taken
-from fairstream.model.network import Link
+from fairstream.model.design import Design
+from fairstream.model.network import Link, Network
 from fairstream.model.problem import Problem
-from fairstream.model.setting import Setting
-from fairstream.model.system import System, User
+from fairstream.model.system import System
 
 _IN_NUMPY = ContextVar("formulas run in NumPy", default=False)
+_PACKAGE = Path(__file__).parents[1]
+_compared: set[Hashable] = set()  # in this process
 
 
 def formula(function: Callable) -> Method[Solver]:
@@ -69,21 +72,31 @@ def formulas_in_numpy() -> Iterator[None]:
         _IN_NUMPY.reset(token)
 
 
+class Mistake(NamedTuple):
+    file: str
+    line: int
+    problem: str
+
+    def text(self, name: str) -> str:
+        source = linecache.getline(self.file, self.line).strip()
+        return f"{Path(self.file).name}:{self.line}: in {name}, {self.problem}\n    {source}"
+
+
 @dataclass(frozen=True)
 class Formula(Alternating):
-    # A kernel is traced once for each value of these fields.
-    constants_seen: Hashable = ()
+    """A kernel is made once for each digest of the formula's instructions.
+
+    The formula is traced for every batch, so no value that it reads from outside can be stale.
+    """
+
+    digest: str = ""
     name: str = field(default="", compare=False)
+    # Those that only a trial's values can show. The trial remembers the number of its first.
+    mistakes: tuple[Mistake, ...] = field(default=(), compare=False)
 
     def require(self, method: Method, system: System, trials: int) -> None:
-        """Compile it, which shows every mistake."""
         super().require(method, system, trials)
-        problem = Problem(np.zeros((0, *system.channel_shape), complex), Setting(system, 0))
-        start = assembled(problem.setting, np.zeros((0, *system.precoder_mask.shape), complex))
-        self.run(method, problem, start)
-
-    def with_parameters(self, method: Method) -> Alternating:
-        return replace(self, constants_seen=_constants_of(method.function), name=method.name)
+        self._traced_for(method, system)
 
     def run(
         self,
@@ -94,13 +107,35 @@ class Formula(Alternating):
         observe: Observer | None = None,
     ) -> Design:
         if _IN_NUMPY.get() and len(problem.H):
-            return _InNumpy().run(method, problem, design, stop, observe)
-        with method.scope():
-            return super().run(method, problem, design, stop, observe)
+            return InNumpy().run(method, problem, design, stop, observe)
+        solver = self._traced_for(method, problem.system)
+
+        def run_compiled(problem: Problem, design: Design, **ending: Any) -> Design:
+            with method.scope():
+                return Alternating.run(solver, method, problem, design, **ending)
+
+        # NumPy is too slow for every batch: a run's first trials do, and a process's first.
+        case = solver.digest, str(method), problem.setting
+        if len(problem.H) and (problem.trials[0] == 0 or case not in _compared):
+            compare(method, partial(run_compiled, stop=Stop("iter", 1)), problem, design)
+            _compared.add(case)
+        return run_compiled(problem, design, stop=stop, observe=observe)
+
+    def _traced_for(self, method: Method, system: System) -> Formula:
+        """Write out the formula alone, which shows every mistake that needs no values."""
+        solver = replace(self, name=method.name)
+        function, floats = for_kernel(method)
+        with method.scope(), code.function() as instructions:
+            instructions.unrolls = False
+            bound = function.bound({name: variable(0).value for name in floats})
+            _, mistakes = solver._wanted(_without_values(system, bound))
+        digest = hashlib.sha256(str(instructions).encode()).hexdigest()
+        return replace(solver, digest=digest, mistakes=tuple(mistakes))
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         trials, K, d = design.powers.shape
-        return {"G": np.zeros_like(design.receivers), "W": np.zeros((trials, K, d, d), complex)}
+        W = np.zeros((trials, K, d, d), complex)
+        return {"G": np.zeros_like(design.receivers), "W": W, "mistake": np.zeros(trials)}
 
     def receive(self, now: Iteration, link: Link) -> None:
         super().receive(now, link)
@@ -109,14 +144,37 @@ class Formula(Alternating):
         Stored(now.memory["W"][link.k], link.d, link.d).assign(identity(link.d) + link.gain)
 
     def transmit(self, now: Iteration) -> None:
-        system = now.network.system
-        wanted = Array.empty(system.K, system.M, system.d, is_complex=True)
-        for user in _users(now, unroll=False):
-            F = self._traced(now.function, user)
-            Stored(wanted[user._k], user._size.M, user.d).assign(F)
-        self.go_to(now, lambda k: indices.precoders(system, wanted, k), now.has_begun)
+        system, (wanted, _) = now.network.system, self._wanted(now)
+        factor = where(now.memory["mistake"].value > 0, math.nan, 1)  # which ends the trial
+        self.go_to(now, lambda k: indices.precoders(system, wanted, k) * factor, now.has_begun)
 
-    def _traced(self, function: Any, user: LaneUser) -> Matrix:
+    def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
+        if state["mistake"].any():
+            position = np.flatnonzero(state["mistake"])[0]
+            mistake = self.mistakes[int(state["mistake"][position]) - 1]
+            raise TrialError(self.name, int(problem.trials[position]), mistake.text(self.name))
+        return super().finish(problem, design, state)
+
+    def _wanted(self, now: Iteration) -> tuple[Array, list[Mistake]]:
+        """All users' precoders, and the mistakes that the code looks out for."""
+        system, first, mistakes = now.network.system, now.memory["mistake"], list[Mistake]()
+
+        def look_out(lanes: Mask, problem: str) -> None:
+            mistakes.append(Mistake(*_authors_line(), problem))
+            is_first = lanes & now.has_begun & (first.value == 0)
+            first.set(where(is_first, len(mistakes), first.value))
+
+        wanted = Array.empty(system.K, system.M, system.d, is_complex=True)
+        token = ON_PROBLEM.set(look_out)
+        try:
+            for user in lane_users(now, []):
+                F = self._precoders(now.function, user)
+                Stored(wanted[user._k], user._size.M, user.d).assign(F)
+        finally:
+            ON_PROBLEM.reset(token)
+        return wanted, mistakes
+
+    def _precoders(self, function: Any, user: LaneUser) -> Matrix:
         """`function` is a partial, whose float parameters are numbers of the kernel."""
         values = {
             key: Traced(x) if isinstance(x, Real) else x for key, x in function.keywords.items()
@@ -128,201 +186,43 @@ class Formula(Alternating):
             frames = traceback.extract_tb(error.__traceback__)
             line = next((x for x in reversed(frames) if not is_library(x.filename)), frames[-1])
             problem = str(error) if isinstance(error, FormulaError) else repr(error)
-            raise self._mistake(line.filename, line.lineno or 0, problem) from None
+            mistake = Mistake(line.filename, line.lineno or 0, problem)
+            raise FairstreamError(mistake.text(self.name)) from None
         shape = user._size.M, user.d
-        if not isinstance(F, Traced | np.ndarray) or F.shape != shape:
-            found = f"the shape {F.shape}" if hasattr(F, "shape") else type(F).__name__
-            code = function.func.__code__
-            problem = f"it must return precoders of the shape {shape}, not {found}"
-            last = max(line for *_, line in code.co_lines() if line)
-            raise self._mistake(code.co_filename, last, problem)
-        return traced(F).matrix
-
-    def _mistake(self, file: str, line: int, problem: str) -> FairstreamError:
-        source = linecache.getline(file, line).strip()
-        return FairstreamError(f"{Path(file).name}:{line}: in {self.name}, {problem}\n    {source}")
-
-
-def _constants_of(function: Any, seen: frozenset = frozenset()) -> Hashable:
-    """The globals and outer variables that it reads, which a notebook may change between runs."""
-    if not isinstance(function, FunctionType) or function in seen:
-        is_plain = isinstance(function, int | float | complex | str | list | tuple | dict)
-        if isinstance(function, np.ndarray):
-            return function.tobytes()
-        return repr(function) if is_plain else id(function)
-    if is_library(function.__code__.co_filename) and seen:
-        return id(function)
-    codes, names = [function.__code__], set()
-    for code in codes:
-        names |= set(code.co_names)
-        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
-    values = [function.__globals__[name] for name in sorted(names & function.__globals__.keys())]
-    values += [cell.cell_contents for cell in function.__closure__ or ()]
-    return function, *(_constants_of(value, seen | {function}) for value in values)
+        if not isinstance(F, Traced | np.ndarray):
+            found = type(F).__name__
+        elif F.shape != shape:
+            found = f"the shape {F.shape}"
+        elif isinstance(F, Traced) and F.kind == "condition":
+            found = "a condition"
+        else:
+            return traced(F).matrix
+        body = function.func.__code__
+        last = max(line for *_, line in body.co_lines() if line)
+        problem = f"it must return precoders of the shape {shape}, not {found}"
+        raise FairstreamError(Mistake(body.co_filename, last, problem).text(self.name))
 
 
-def _share(system: System, k: int) -> float:
-    """Of its transmitter's budget, which is split equally over the streams."""
-    streams = system.by_transmitter(system.stream_mask.sum(1))
-    return float(system.users[k].d / streams[system.transmitter[k]])
+def _without_values(system: System, function: Callable) -> Iteration:
+    """For instructions that are only read, and never run."""
+    K, C, N, M, d = system.K, system.C, system.N, system.M, system.d
+    matrices = partial(Array.empty, is_complex=True)
+    network = Network(
+        system,
+        is_stiff=False,
+        H=matrices(K, C, N, M),
+        U=matrices(K, M, d),
+        V=matrices(K, N, d),
+        p=Array.empty(K, d),
+        budgets=Array.empty(C),
+        weights=Array.empty(K),
+    )
+    memory = {"G": matrices(K, N, d), "W": matrices(K, d, d), "mistake": variable(0)}
+    return Iteration(network, function, memory, has_begun=ALL, needs_receivers=ALL)
 
 
-def _users(now: Iteration, unroll: bool) -> Iterator[LaneUser]:
-    system = now.network.system
-    groups: dict[tuple[User, float], list[int]] = {}
-    for k, size in enumerate(system.users):
-        groups.setdefault((size, _share(system, k)), []).append(k)
-    for (size, share), members in groups.items():
-        for i in each(len(members), unroll=unroll):
-            yield LaneUser(now, i if len(groups) == 1 else size_at(members, i), size, share)
-
-
-class LaneUser:
-    """A user as a formula sees it in a kernel. `NumpyUser` says what each name means."""
-
-    def __init__(self, now: Iteration, k: Size, size: User, share: float) -> None:
-        self._now, self._network, self._k, self._size = now, now.network, k, size
-        self.d = size.d
-        self.budget = Traced(now.network.budget(k) * share)
-        self.weight = Traced(now.network.weights[k])
-
-    def _of(self, array: Array, rows: int) -> Stored:
-        return Stored(array[self._k], rows, self.d)
-
-    @cached
-    def F(self) -> Traced:
-        amplitudes = self._network.amplitudes(self._k)
-        return Traced((self._of(self._network.U, self._size.M) * amplitudes).stored())
-
-    @property
-    def U(self) -> Traced:
-        return Traced(self._of(self._network.U, self._size.M))
-
-    @property
-    def G(self) -> Traced:
-        return Traced(self._of(self._now.memory["G"], self._size.N))
-
-    @property
-    def V(self) -> Traced:
-        return Traced(self._of(self._network.V, self._size.N))
-
-    @property
-    def W(self) -> Traced:
-        return Traced(self._of(self._now.memory["W"], self.d))
-
-    @cached
-    def B(self) -> Traced:
-        B, link = Stored.empty(self._size.N, self._size.N), self._network.link(self._k)
-        B.assign(identity(link.size) + link.interference)
-        return Traced(B)
-
-    def to(self, other: LaneUser) -> Traced:
-        if not isinstance(other, LaneUser):
-            raise FormulaError("to() takes a user, such as the one that others() passes on")
-        link = self._network.H[other._k, indices.transmitter(self._network.system, self._k)]
-        return Traced(Stored(link, other._size.N, self._size.M))
-
-    def everyone(self, term: Callable[[LaneUser], Any]) -> Traced:
-        return self._sum(term, with_itself=True)
-
-    def others(self, term: Callable[[LaneUser], Any]) -> Traced:
-        if self._network.system.K == 1:
-            return traced(term(self)) * 0
-        return self._sum(term, with_itself=False)
-
-    def _sum(self, term: Callable[[LaneUser], Any], with_itself: bool) -> Traced:
-        """A term's shape shows only inside the loop, so the sum has room for any."""
-        system, terms = self._network.system, list[Traced]()
-        most = max(system.M, system.N)
-        room, is_empty = Array.empty(most, most, is_complex=True), variable(1)
-
-        def add(value: Any) -> None:
-            [value], _ = numbers(value)
-            if terms and value.shape != terms[0].shape:
-                raise FormulaError(f"cannot add {terms[0]} of one user and {value} of another")
-            terms.append(value)
-            rows, columns = value.shape or (1, 1)
-            whole = Stored(room, rows, columns)
-            with only_if((is_empty.value > 0).any()):
-                whole.assign(zeros(rows, columns))
-            is_empty.set(0)
-            whole.assign(whole + Matrix(rows, columns, lambda i, j: as_complex(value.at(i, j))))
-
-        for other in _users(self._now, unroll=False):
-            with only_if(True if with_itself else other._k != self._k):
-                add(term(other))
-        kind = numbers(*terms)[1]
-        whole = Traced(Stored(room, *(terms[0].shape or (1, 1))), kind)
-        return whole if terms[0].shape else whole[0, 0]
-
-
-class NumpyUser:
-    """A user of one trial.
-
-    Attributes:
-        F, U: the precoders with their powers, and with unit columns.
-        G, V, W: the MMSE receivers, the same with unit columns, and their inverse error covariance.
-        B: the covariance of noise and interference.
-        d, budget, weight: its streams, its share of its transmitter's budget, and its weight.
-    """
-
-    def __init__(self, problem: Problem, design: Design, k: int, users: list[NumpyUser]) -> None:
-        system = problem.system
-        M, self._N, self.d = system.users[k]
-        self._k, self._users = k, users
-        self._channels = problem.H[0, :, system.transmitter[k], :, :M]
-        self.F, self.U = (
-            x[0, k, :M, : self.d].view(la.Numbers) for x in (design.F, design.precoders)
-        )
-        self.budget = problem.budgets[system.transmitter[k]] * _share(system, k)
-        self.weight = problem.weights[k]
-
-    def _receive(self) -> None:
-        self.B = la.eye(self._N) + self.others(lambda j: la.gram(j.to(self) @ j.F))
-        signal = self.to(self) @ self.F
-        covariance = self.B + la.gram(signal)
-        self.G = la.solve(covariance, signal)
-        self.V = la.normalised(la.solve(covariance, self.to(self) @ self.U))
-        self.W = la.eye(self.d) + signal.H @ la.solve(self.B, signal)
-
-    def to(self, other: NumpyUser) -> Any:
-        """The channel from this user's transmitter to the other."""
-        return self._channels[other._k, : other._N].view(la.Numbers)
-
-    def everyone(self, term: Callable[[NumpyUser], Any]) -> Any:
-        return sum(term(user) for user in self._users)
-
-    def others(self, term: Callable[[NumpyUser], Any]) -> Any:
-        if len(self._users) == 1:
-            return term(self) * 0
-        return sum(term(user) for user in self._users if user is not self)
-
-
-@dataclass(frozen=True)
-class _InNumpy(NumpySolver):
-    def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
-        def receive(problem: Problem, design: Design) -> Design:
-            return changed(design, receivers=design_of(problem, design.F).receivers)
-
-        def transmit(problem: Problem, design: Design) -> Design:
-            def attempt(some: np.ndarray) -> np.ndarray:
-                return np.stack([_next_precoders(method, problem, design, t) for t in some])
-
-            F = Guard(method, problem).call(attempt)
-            loads = problem.setting.loads(F)[:, problem.transmitter]
-            F /= np.sqrt(np.maximum(loads, 1))[:, :, None, None]
-            new = split(problem.starting_from(design.precoders, 0), F)
-            return changed(design, precoders=new.precoders, powers=new.powers)
-
-        return alternate(receive, transmit, problem, design)
-
-
-def _next_precoders(method: Method, problem: Problem, design: Design, trial: int) -> np.ndarray:
-    problem, design, users = problem.part([trial]), taken(design, [trial]), list[NumpyUser]()
-    users += [NumpyUser(problem, design, k, users) for k in range(problem.system.K)]
-    for user in users:
-        user._receive()
-    F = np.zeros_like(design.precoders[0])
-    for k, user in enumerate(users):
-        F[k, : len(user.F), : user.d] = method(user)
-    return F
+def _authors_line() -> tuple[str, int]:
+    frame = sys._getframe()
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame = frame.f_back
+    return frame.f_code.co_filename, frame.f_lineno
