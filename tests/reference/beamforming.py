@@ -7,9 +7,9 @@ import numpy as np
 
 from reference import baselines, max_min, mse
 from reference import momentum as extrapolated
-from reference.algebra import normalised, weighted
+from reference.algebra import normalised, ratio, weighted
 from reference.filters import FILTERS, mmse, seeks_signal
-from reference.metrics import leakage, sinr, sum_rate
+from reference.metrics import leakage, sinr, sum_rate, user_rates
 from reference.rules import balance, equalize, trials_of
 from reference.scene import Scene
 
@@ -50,15 +50,43 @@ def scene_of(H, streams, snr_db, users=None, transmitter=None, budget_db=0, weig
 
 def beamform(H, U0, *, algorithm, snr_db, stop, max_iterations=50_000, values=(), **terms):
     """`values` are the algorithm's parameters, and `terms` those of `scene_of`."""
-    if U0.ndim == 5:
-        options = {"algorithm": algorithm, "snr_db": snr_db, "stop": stop, "values": values}
-        return best(
-            H, [beamform(H, U, **options, max_iterations=max_iterations, **terms) for U in U0]
-        )
-    scene, values = scene_of(H, U0.shape[-1], snr_db, **terms), dict(values)
+    scene = scene_of(H, U0.shape[-1], snr_db, **terms)
+    designs = [
+        _from_start(scene, U, number, algorithm, stop, max_iterations, dict(values))
+        for number, U in enumerate(U0 if U0.ndim == 5 else [U0])
+    ]
+    if len(designs) == 1:
+        return designs[0]
+    return best(H, designs, partial(aim, algorithm, scene))
+
+
+def aim(algorithm, scene, design):
+    """What chooses among the algorithm's starts."""
+    rates = user_rates(scene.H, design)
+    if algorithm == "wmmse":
+        return rates @ scene.weights
+    if algorithm == "proportional":
+        return np.log(np.maximum(rates, 1e-290)) @ scene.weights
+    if algorithm not in ("min_sum_mse", "min_max_mse", "cca"):
+        return rates.sum(axis=1)
+    sinrs = sinr(scene.H, design, "sf")
+    errors = ((scene.split > 0) / (1 + sinrs)).sum(axis=2)
+    if algorithm == "min_sum_mse":
+        return -errors.sum(axis=1)
+    if algorithm == "min_max_mse":
+        return -(errors / scene.streams * scene.carried.any(axis=2)).max(axis=1)
+    targets = scene.weights[:, None] * scene.carried
+    return np.where(targets > 0, ratio(sinrs, targets), np.inf).min(axis=(1, 2))
+
+
+def _from_start(scene, U0, number, algorithm, stop, max_iterations, values):
+    H = scene.H
     if algorithm not in STEPS:
         return scene.design(baselines.one_shot(scene, U0, algorithm, **values), mmse)
-    F, w = baselines.start(scene, U0, values.pop("start", "random")), mse.first_state(U0)
+    start = values.pop("start", "random")
+    F, w = baselines.start(scene, U0, start), mse.first_state(U0)
+    if start == "random" and number > 0 and U0.shape[2] == 1:
+        F = F * np.sqrt(1 - np.angle(U0) % (2 * np.pi) / (2 * np.pi))
     if algorithm in FILTERS:
         own = {"weight": values["weight"]} if "weight" in values else {}
         U = np.where(F.any(axis=2, keepdims=True), normalised(F), U0)
@@ -99,9 +127,10 @@ def _until(scene, step, receiver, F, kind, epsilon, max_iterations):
     return result, iterations, ~np.isin(np.arange(len(result)), active)
 
 
-def best(H, designs):
-    """In each trial, the design with the highest sum-rate."""
-    winner = np.argmax([sum_rate(H, design) for design in designs], axis=0), np.arange(len(H))
+def best(H, designs, value=None):
+    """In each trial, the design with the highest value, which by default is the sum-rate."""
+    values = [value(design) if value else sum_rate(H, design) for design in designs]
+    winner = np.argmax(values, axis=0), np.arange(len(H))
     arrays = ("precoders", "receivers", "powers", "iterations", "converged")
     stacks = {name: np.stack([getattr(design, name) for design in designs]) for name in arrays}
     return replace(designs[0], **{name: stack[winner] for name, stack in stacks.items()})

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from fairstream.errors import FairstreamError
+from fairstream.lanes.code import only_if
 from fairstream.lanes.index import Size
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Mask, Real
@@ -71,8 +72,11 @@ class Filter(Alternating):
             link.V.assign(now.function(link), now.has_begun)
 
     def receive(self, now: Iteration, link: Link) -> None:
-        V = now.function(link)
-        link.V.assign(V * now.memory["carried"][link.k] if self.within_rank else V)
+        link.V.assign(now.function(link))
+        if self.within_rank:
+            carried = now.memory["carried"][link.k]
+            with only_if(carried[link.d - 1].equals(0).any()):
+                link.V.assign(link.V * carried)
 
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         for link in now.network.links():

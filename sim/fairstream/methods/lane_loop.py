@@ -10,7 +10,7 @@ import numpy as np
 
 from fairstream import limits
 from fairstream.errors import FairstreamError
-from fairstream.lanes.array import total, variable, vector
+from fairstream.lanes.array import Array, total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite, maximum, power, sqrt
 from fairstream.lanes.index import Size, each
@@ -108,6 +108,13 @@ class Iteration:
     has_begun: Mask  # false for a trial that has just come in, which only gets its receivers
     needs_receivers: Mask  # at its end
 
+    def by_user(self, value: Callable[[Link], Real]) -> Array:
+        """[user], under the present precoders."""
+        values = Array.empty(self.network.system.K)
+        for link in self.network.links():
+            values[link.k] = value(link)
+        return values
+
 
 @dataclass(frozen=True, kw_only=True)
 class Alternating(LaneSolver):
@@ -118,6 +125,8 @@ class Alternating(LaneSolver):
     keeps_best: bool = False
     can_ramp: bool = False  # it has the parameter `ramp`
     ramp: int = field(default=0, compare=False)  # the kernel reads it from the state
+    # What it maximises, if that is no sum-rate. It is reported, and chooses among starts.
+    objective: Callable[[Iteration], Real] | None = None
 
     @property
     def iterates(self) -> bool:
@@ -127,7 +136,8 @@ class Alternating(LaneSolver):
         return (*super().parameters(), _ramp) if self.can_ramp else super().parameters()
 
     def require_stop(self, method: Method, stop: Stop) -> None:
-        super().require_stop(method, stop)
+        if not self.objective:
+            super().require_stop(method, stop)
         most = min(stop.value, stop.cap) if stop.kind == "iter" else stop.cap
         if self.can_ramp and method.values["ramp"] > most:
             raise FairstreamError(
@@ -177,7 +187,8 @@ class Alternating(LaneSolver):
         return self
 
     def configured(self, method: Method, stop: Stop) -> Alternating:
-        solver = self.with_parameters(method).following(stop, aim_of(method.weighted))
+        aim = "objective" if self.objective else aim_of(method.weighted)
+        solver = self.with_parameters(method).following(stop, aim)
         ramp = method.values["ramp"] if self.can_ramp else 0
         return replace(solver, ramp=ramp)
 
@@ -188,6 +199,8 @@ class Alternating(LaneSolver):
     def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
         design.powers = self.first_powers(problem, design)
         kept = self.memory(design) | {"before": np.zeros(len(problem.H))}
+        if self.objective:
+            kept["objective"] = np.full(len(problem.H), np.nan)
         if self.keeps_best:
             kept["best"] = np.full(len(problem.H), -np.inf)
             kept |= {f"best_{x}": getattr(design, name).copy() for x, name in _SENT.items()}
@@ -214,21 +227,29 @@ class Alternating(LaneSolver):
         progress, health = variable(0), variable(0)
         for link in network.links():
             self.receive(now, link)
-            if self.watches:
+            if self.watches in WATCHED:
                 progress.set(progress.value + WATCHED[self.watches](link))
             health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
+        if self.objective and self.watches == "objective":
+            progress.set(self.objective(now))
         sound = is_finite(progress.value + health.value) | ~now.needs_receivers
+        is_best = ALL
         if self.keeps_best:
-            _keep_if_best(
-                network, state, merit(str(self.watches), progress.value), sound & has_budget
-            )
+            value = merit(str(self.watches), progress.value)
+            is_best = _keep_if_best(network, state, value, sound & has_budget)
         threshold, before = state["threshold"].value, state["before"].value
         ends = reached(self.stop_kind, threshold, n, progress.value, before) & has_budget
         allowed = self.may_stop(now, ends)
         converged = sound & (ends if self.stop_kind == "iter" else allowed)
         state["steps"].set(n + 1)
         state["before"].set(progress.value)
-        return Status(converged | ~sound | (n >= state["cap"]), converged)
+        done = converged | ~sound | (n >= state["cap"])
+        if self.objective:
+            is_shown = (is_best if self.keeps_best else done) | (state["is_observed"] > 0)
+            with only_if(is_shown.any()):
+                value = progress.value if self.watches == "objective" else self.objective(now)
+                state["objective"].set(where(is_shown, value, state["objective"].value))
+        return Status(done, converged)
 
     def _transmit_on_ramp(self, now: Iteration, n: Real) -> Iteration:
         """Transmit with iteration n's share of the budgets. Gives the pass with those budgets."""
@@ -254,6 +275,8 @@ class Alternating(LaneSolver):
 
     def current(self, design: Design, state: Arrays) -> Design:
         iterations = state["steps"].astype(int) - 1
+        if self.objective:
+            design = changed(design, objective=state["objective"].copy())
         return changed(design, iterations=iterations, converged=state["converged"] > 0)
 
     def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
@@ -280,7 +303,7 @@ def _scale(network: Network, by_transmitter: Callable[[Size], Real]) -> None:
         network.p[k].assign(lambda l: network.p[k, l] * factor)
 
 
-def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> None:
+def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> Mask:
     is_best = sound & (value > state["best"].value)
     state["best"].set(where(is_best, value, state["best"].value))
     with only_if(is_best.any()):
@@ -288,6 +311,7 @@ def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> N
             best, now = state[f"best_{name}"].flat, getattr(network, name).flat
             for i in each(best.shape[0], unroll=False):
                 best[i] = where(is_best, now[i], best[i])
+    return is_best
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from fairstream.lanes.eigen import WithinBudget
 from fairstream.lanes.functions import is_finite, maximum, minimum, ratio, sqrt
 from fairstream.lanes.hermitian import Hermitian, StoredHermitian, add_gram
 from fairstream.lanes.index import Size, each, size_at
-from fairstream.lanes.matrix import Matrix, Stored, Window, identity, product, zeros
+from fairstream.lanes.matrix import Matrix, Stored, Window, identity, inner_product, product, zeros
 from fairstream.lanes.numbers import ALL, Mask, Real, as_complex, real, where
 from fairstream.lanes.orthogonal import qr
 from fairstream.methods.lane_loop import Alternating, Iteration
@@ -180,6 +180,11 @@ class Weighting(NamedTuple):
     filters: Matrix
     root: Matrix
     weight: Real
+
+
+def summed_errors(link: Link) -> Real:
+    """The sum of the MSEs of a user's streams, behind MMSE receivers."""
+    return inner_product(link.W.solve(identity(link.d)), identity(link.d))
 
 
 def plain_errors(link: Link, weight: Real) -> Weighting:

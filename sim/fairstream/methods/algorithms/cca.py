@@ -1,17 +1,20 @@
 """Cyclic coordinate ascent on the least SINR."""
 
+import math
+
 import numpy as np
 
-from fairstream.lanes.array import vector
-from fairstream.lanes.index import each
-from fairstream.lanes.numbers import Real
+from fairstream.lanes.array import variable, vector
+from fairstream.lanes.functions import minimum
+from fairstream.lanes.index import Size, each
+from fairstream.lanes.numbers import Real, where
 from fairstream.methods.ascent import ascend
 from fairstream.methods.lane_loop import Alternating, Arrays, Iteration
 from fairstream.methods.rank import carried_streams
 from fairstream.methods.solver import solved_by
 from fairstream.methods.stops import Stop
 from fairstream.model.design import Design
-from fairstream.model.network import Link
+from fairstream.model.network import Link, Reception
 from fairstream.model.problem import Problem
 
 
@@ -31,14 +34,28 @@ class _Ascent(Alternating):
         targets = vector(system.K * system.d, lambda _: 0)
         for link in now.network.links():
             for l in each(link.d):
-                targets[link.k * system.d + l] = (
-                    now.function(link) * now.memory["carried"][link.k, l]
-                )
+                targets[link.k * system.d + l] = _target(now, link, l)
         uplink, prices = now.memory["uplink"].flat, now.memory["prices"].flat
         ascend(now.network, targets, uplink, prices, now.has_begun)
 
 
-@solved_by(_Ascent(), cost=300, steps=2000)
+def _target(now: Iteration, link: Link, l: Size) -> Real:
+    return now.function(link) * now.memory["carried"][link.k, l]
+
+
+def _least_ratio(now: Iteration) -> Real:
+    """Of the SINR to the target, over the streams that have one."""
+    least = variable(math.inf)
+    for link in now.network.links():
+        reception = Reception(link)
+        for l in each(link.d):
+            target, sinr = _target(now, link, l), reception.sinr(l, "sf")
+            quotient = where(target > 0, sinr / target, math.inf)
+            least.set(minimum(least.value, quotient) + 0 * sinr)  # keeps a NaN
+    return where(least.value.equals(math.inf), 0, least.value)
+
+
+@solved_by(_Ascent(objective=_least_ratio), cost=300, steps=2000)
 def cca(link: Link) -> Real:
     """MMSE receivers, then the U and p with the largest least sinr_sf_kl / weight_k."""
     return link.weight

@@ -1,10 +1,11 @@
 """The least largest of the users' mean square errors."""
 
-from fairstream.lanes.array import Array, largest
+from fairstream.lanes.array import Array, largest, total
 from fairstream.lanes.functions import log2, power, ratio
 from fairstream.lanes.matrix import identity, inner_product
 from fairstream.lanes.numbers import Real, real, where
-from fairstream.methods.mse import Past, Reweighting, Weighting, plain_errors
+from fairstream.methods.lane_loop import Iteration
+from fairstream.methods.mse import Past, Reweighting, Weighting, plain_errors, summed_errors
 from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link, Network
 
@@ -13,7 +14,16 @@ def _least(network: Network, scores: Array) -> Real:
     return -log2(largest(network.system.K, lambda k: ratio(1, scores[k])))
 
 
-@solved_by(Reweighting(aim=_least), cost=5, steps=15_000)
+def _objective(now: Iteration) -> Real:
+    """Minus the worst mean MSE of a user. One without any channel does not count."""
+    errors = now.by_user(
+        lambda link: where(link.direct_energy() > 0, summed_errors(link) / real(link.d), 0)
+    )
+    K = now.network.system.K
+    return 0 * total(K, lambda k: errors[k]) - largest(K, lambda k: errors[k])  # keeps a NaN
+
+
+@solved_by(Reweighting(aim=_least, objective=_objective), cost=5, steps=15_000)
 def min_max_mse(link: Link, past: Past) -> tuple[Weighting, Real]:
     """`min_sum_mse` with W_k = w_k I, and w_k ← w_k MSE_k^0.3 for the mean MSE of k's streams."""
     errors = link.W.solve(identity(link.d))
