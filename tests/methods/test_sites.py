@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 import fairstream as fs
+import reference
 from fairstream.methods.catalogue import modules
+from numerics import RULES, SEARCHES, reference_rule
 from reference.sites import wmmse_with_sites
 from studies import run_methods
 
@@ -122,7 +124,7 @@ def test_the_transmit_block_reaches_a_general_solvers_optimum():
             assert cost(x) == pytest.approx(best.fun, abs=1e-6) and left["fun"](x).min() > -1e-9
 
 
-def test_the_rules_that_serve_sites():
+def test_rotate_keeps_the_sites_powers_and_stream_fills_one():
     H, U0 = fs.draw(CELLS, 6)
     design = fs.beamform(H, U0, algorithm="slnr", snr_db=10, system=CELLS, sites=2)
     assert_allclose(spent(fs.equalize(H, design, rule="rotate"), 2), spent(design, 2))
@@ -130,8 +132,25 @@ def test_the_rules_that_serve_sites():
     sinr = fs.sinr(H, fair)[:, design.system.stream_mask]
     assert_allclose(sinr, sinr[:, :1].repeat(4, 1), rtol=1e-8)
     assert_allclose(spent(fair, 2).max((1, 2)), 5)
-    with pytest.raises(fs.FairstreamError, match="dpca cannot keep the budgets of sites"):
-        fs.equalize(H, design, rule="dpca")
+
+
+@pytest.mark.parametrize("rule", [*RULES, "target_rate(bits=4)", "alpf", "max_sum_sinr"])
+def test_a_rule_under_sites_agrees_with_the_reference(rule):
+    H, U0 = fs.draw(CELLS, 4)
+    design = fs.beamform(H, U0, algorithm="slnr", snr_db=10, system=CELLS, sites=2)
+    fair = fs.equalize(H, design, rule=rule)
+    arrays = design.precoders, design.receivers, design.powers
+    given = reference.Design(*arrays, 10, design.system.transmitter, sites=np.full((2, 2), 0.5))
+    assert fair.fairness_converged.all() and spent(fair, 2).max() <= 5 * (1 + 1e-12)
+    found, expected = fs.sinr(H, fair), reference.sinr(H, reference_rule(H, given, rule))
+    assert_allclose(found, expected, rtol=5e-3 if rule in SEARCHES else 1e-6, atol=1e-6)
+
+
+def test_an_undecorated_rule_cannot_know_of_sites():
+    H, U0 = fs.draw("(2x2,1)^3", 4)
+    design = fs.beamform(H, U0, algorithm="random", snr_db=10, sites=2)
+    with pytest.raises(fs.FairstreamError, match="is not told the budgets of sites"):
+        fs.equalize(H, design, rule=lambda H, U, V, p, P: p)
 
 
 def test_users_designs_are_held_to_the_sites():
@@ -170,8 +189,6 @@ def test_scattered_sites_have_their_own_places_and_gains():
     [
         ({"channel": "{sites: 3}"}, "7: .*sites: 3 sites cannot share the 2 antennas"),
         ({"channel": "{sites: many}"}, "7: .*write antennas"),
-        ({"fairness": "[rotate, user]", "channel": "{sites: 2}"}, "7: .*user cannot keep"),
-        ({"algorithm": "dia(power=balance)", "channel": "{sites: 2}"}, "7: .*balance cannot keep"),
     ],
 )
 def test_what_cannot_serve_is_refused_with_its_line(tmp_path, keys, message):

@@ -24,6 +24,7 @@ class Design:
     snr_db: float
     transmitter: np.ndarray | None = None  # of each user, where they share
     budget_db: np.ndarray | float = 0.0
+    sites: np.ndarray | None = None  # [transmitter, site]: each one's share of the budget
     iterations: np.ndarray | None = None
     converged: np.ndarray | None = None
     fairness_rounds: np.ndarray | None = None
@@ -43,6 +44,16 @@ def transmitters(design):
 def budgets(design):
     """[transmitter]."""
     return design.budget * 10 ** (design.budget_db / 10) * np.ones(transmitters(design)[-1] + 1)
+
+
+def loads(design, F):
+    """[trial, transmitter]: the share of its budget that the fullest site spends on F."""
+    whole = budgets(design)[:, None]
+    limits = whole if design.sites is None else whole * design.sites
+    rows = np.split(abs(F) ** 2, limits.shape[1], axis=2)
+    by_site = np.stack([site.sum((2, 3)) for site in rows], axis=-1)
+    serves = np.arange(len(limits))[:, None] == transmitters(design)
+    return ratio(serves @ by_site, limits).max(-1)
 
 
 def hear(H, design, F):

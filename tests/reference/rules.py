@@ -17,7 +17,7 @@ from reference.algebra import (
     with_fixed_phase,
 )
 from reference.filters import mmse, whitened
-from reference.metrics import Design, alive, budgets, gains, hear, transmitters
+from reference.metrics import Design, alive, budgets, gains, hear, loads, transmitters
 
 
 class Trial:
@@ -40,8 +40,14 @@ class Trial:
         return ratio(total(self.sinr(p)), total(self.live))
 
     def load(self, p):
-        """The share of its budget that each user's transmitter spends."""
-        return self.same @ total(p) / self.budget
+        """The share of its budget that each user's transmitter spends, at its fullest site."""
+        if self.design.sites is None:
+            return self.same @ total(p) / self.budget
+        F = weighted(self.design.precoders[[self.t]], p)
+        return loads(self.design, F)[0, transmitters(self.design), None]
+
+    def within_sites(self, p):
+        return p if self.design.sites is None else p / np.maximum(self.load(p), 1)
 
     def mode_gains(self, p):
         heard = hear(self.H[[self.t]], self.design, weighted(self.design.precoders[[self.t]], p))
@@ -64,6 +70,7 @@ def dpca(trial, p, updates="together", epsilon=1e-6):
                     delta = trial.delta(np.vstack([p[:k], before[k:]]))
                 for l in np.argsort(delta[k], kind="stable"):
                     p[k, l] = min(target[k, 0] * delta[k, l], max(P[k, 0] - p[k].sum(), 0))
+            p = trial.within_sites(p)
             if abs(p - before).sum() <= max(epsilon / 100, 1e-12 * trial.budget.max()):
                 break
         sinr = trial.sinr(p)
@@ -77,7 +84,7 @@ def dpca(trial, p, updates="together", epsilon=1e-6):
 
 
 def balance(trial, p):
-    return trial.P * ratio(trial.delta(p), total(trial.delta(p)))
+    return trial.within_sites(trial.P * ratio(trial.delta(p), total(trial.delta(p))))
 
 
 def stream(trial, p):
@@ -178,7 +185,8 @@ def trials_of(H, design):
 
 
 def equalize(H, design, rule, **values):
-    terms = design.snr_db, transmitters(design), design.budget_db
+    sites = design.sites if isinstance(design, Design) else None
+    terms = design.snr_db, transmitters(design), design.budget_db, sites
     given = Design(design.precoders, design.receivers, design.powers, *terms)
     if rule == "none":
         return given

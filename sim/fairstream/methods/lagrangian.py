@@ -58,16 +58,20 @@ class Candidate:
     def finished(self) -> tuple[Real, Array]:
         """Adds the budgets. Gives what to minimise, and its gradient."""
         control, n, p = self.control, self.size, self._p
-        spent, coupling = control.spent(), control.coupling.reshaped(n, n)
-        load, by_power = control.load(lambda k: spent[k]), Array.empty(control.system.C)
-        for c in each(control.system.C):
-            push = self.require(n * self.d + c, load[c], load[c] > 0)
-            by_power[c] = ratio(push, load[c] * control.budgets[c])
+        coupling, C = control.coupling.reshaped(n, n), control.system.C
+        by_power = Array.empty(control.sites, C)
+        for g in each(control.sites):
+            load = control.site_loads(g, lambda k, l: control.p[k, l])
+            for c in each(C):
+                push = self.require(n * self.d + g * C + c, load[c], load[c] > 0)
+                by_power[g, c] = ratio(push, load[c] * control.budgets[c])
         by_delta = vector(n, lambda s: self._slopes[s] / self._delta[s])
 
         def gradient(j: Size) -> Real:
             harm = total(n, lambda s: by_delta[s] * coupling[s, j])
-            price = by_power[transmitter(control.system, j // self.d)]
+            k, l = j // self.d, j % self.d
+            c = transmitter(control.system, k)
+            price = total(control.sites, lambda g: control.at_site(g, k, l, by_power[g, c]))
             return self._slopes[j] + p[j] * (price - harm)
 
         return self._cost.value - self.aim.value, vector(n, gradient)
@@ -76,7 +80,7 @@ class Candidate:
 def optimise(control: Control, problem: Callable[[Candidate], None]) -> tuple[Mask, Mask]:
     """From the control's powers, which stay unless the search ends at better ones."""
     system, p, penalty = control.system, control.p.flat, variable(_FIRST_PENALTY)
-    n, constraints = system.K * system.d, system.K * system.d**2 + system.C
+    n, constraints = system.K * system.d, system.K * system.d**2 + system.C * control.sites
     x = vector(n, lambda s: log2(maximum(p[s], 1e-280)))
     multipliers = vector(constraints, lambda _: 0)
 
@@ -98,8 +102,8 @@ def optimise(control: Control, problem: Callable[[Candidate], None]) -> tuple[Ma
         error.set(where(active, where(is_first, maximum(moved, 1e-3), moved), error.value))
         control.rounds.set(control.rounds.value + where(active, 1, 0))
 
-    spent = at(x)[0].control.spent()
-    overload = log2(maximum(control.highest_load(lambda k: spent[k]), 1))
+    found = at(x)[0].control.p
+    overload = log2(maximum(control.highest_load(lambda k, l: found[k, l]), 1))
     end = at(vector(n, lambda s: x[s] - overload))[0]
     converged = (error.value <= _HOLDS) & is_finite(end.aim.value)
     is_better = (end.aim.value > start.aim.value) | (start.excess.value > 3 * _HOLDS)

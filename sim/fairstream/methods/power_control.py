@@ -11,8 +11,9 @@ import numpy as np
 from fairstream.lanes.array import Array, Term, largest, total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import is_finite, maximum, ratio, sqrt
-from fairstream.lanes.index import Size, each
+from fairstream.lanes.index import Size, capacity, each
 from fairstream.lanes.kernel import kernel
+from fairstream.lanes.matrix import Window
 from fairstream.lanes.numbers import Mask, Real, fma, real, where
 from fairstream.methods.lane_loop import Arrays, LaneSolver, Status, take_step
 from fairstream.methods.record import Compiled, Method
@@ -27,6 +28,8 @@ TARGET_SLACK = 1e-6
 _STEPS, _STEPS_AT_ONCE = 10_000, 32
 _SETTLED = 1e-10  # relative change of any stream's power
 
+ByStream = Callable[[Size, Size], Real]  # from a user and its stream
+
 
 @dataclass(frozen=True)
 class Spending:
@@ -35,6 +38,8 @@ class Spending:
     budgets: Array  # [transmitter]
     memory: Array  # what the rule keeps between steps, zero at first
     rounds: Array
+    # With sites, [user, site, stream]: the part of a stream's power there, times the site count.
+    shares: Array | None
 
     def users(self) -> Iterator[tuple[Size, Size]]:
         """Each user's index and number of streams."""
@@ -44,29 +49,48 @@ class Spending:
     def table(self) -> Array:
         return Array.empty(self.system.K, self.system.d)
 
-    def sum_by_user(self, term: Callable[[Size, Size], Real]) -> Array:
+    def sum_by_user(self, term: ByStream) -> Array:
         return vector(self.system.K, lambda k: total(streams(self.system, k), lambda l: term(k, l)))
 
-    def spent(self) -> Array:
-        return self.sum_by_user(lambda k, l: self.p[k, l])
+    @property
+    def sites(self) -> int:
+        """The most that a transmitter has."""
+        return 1 if self.shares is None else capacity(self.shares.shape[1])
 
-    def load(self, by_user: Term) -> Array:
-        return loads(self.system, self.budgets, by_user)
+    def at_site(self, g: Size, k: Size, l: Size, power: Real) -> Real:
+        """What a stream's power costs site g, in units in which the site has the whole budget."""
+        return power if self.shares is None else power * self.shares[k, g, l]
 
-    def highest_load(self, by_user: Term) -> Real:
-        load = self.load(by_user)
+    def site_loads(self, g: Size, power: ByStream) -> Array:
+        """[transmitter]: the share of its budget that site g would spend on these powers."""
+        by_user = self.sum_by_user(lambda k, l: self.at_site(g, k, l, power(k, l)))
+        return loads(self.system, self.budgets, lambda k: by_user[k])
+
+    def loads(self, power: ByStream) -> Array:
+        """[transmitter]: the same for its fullest site."""
+        fullest = self.site_loads(0, power)
+        if self.shares is not None:
+            for g in each(self.sites, start=1, unroll=False):
+                load = self.site_loads(g, power)
+                fullest.assign(lambda c: maximum(load[c], fullest[c]))
+        return fullest
+
+    def highest_load(self, power: ByStream) -> Real:
+        load = self.loads(power)
         return largest(self.system.C, lambda c: load[c])
+
+    def cuts(self, power: ByStream) -> Array:
+        """[user]: what these powers must be divided by, for all the transmitter's sites to fit."""
+        load = self.loads(power)
+        return vector(self.system.K, lambda k: maximum(load[transmitter(self.system, k)], 1))
 
     def largest_budget(self) -> Real:
         return largest(self.system.C, lambda c: self.budgets[c])
 
     def scale_within_budgets(self, factors: Array) -> tuple[Mask, Mask]:
         """A step p_k ← factor_k p_k. A transmitter that cannot pay scales all its users down."""
-        spent = self.spent()
-        load = self.load(lambda k: factors[k] * spent[k])
-        return self.settle(
-            self.p, lambda k: factors[k] / maximum(load[transmitter(self.system, k)], 1)
-        )
+        cuts = self.cuts(lambda k, l: factors[k] * self.p[k, l])
+        return self.settle(self.p, lambda k: factors[k] / cuts[k])
 
     def settle(self, shape: Array, scale: Term) -> tuple[Mask, Mask]:
         """A step p_kl ← shape_kl scale_k of a fixed-point iteration, and its verdict.
@@ -106,6 +130,28 @@ def couple(network: Network, noise: Array, coupling: Array) -> None:
                     coupling[k, l, j, m] = coupled[l, m].abs2() * noise[k, l]
 
 
+def _shares_in(network: Network) -> Array | None:
+    """`Spending.shares` of the network's present precoders."""
+    system, size = network.system, network.site_size
+    if not size:
+        return None
+    shares = Array.empty(system.K, system.M // size, system.d)
+    shares.flat.assign(lambda _: 0)
+    for link in network.links():
+        sites = network.sites(link.k)
+        for g in each(sites, unroll=False):
+            rows = Window(link.U, g * size, 0, size, link.d)
+            for l in each(link.d):
+                shares[link.k, g, l] = rows.norm2(l) * real(sites)
+    return shares
+
+
+def _keep_shares(network: Network, shares: Array) -> None:
+    found = _shares_in(network)
+    assert found is not None
+    shares.flat.assign(lambda i: found.flat[i])
+
+
 @dataclass(frozen=True)
 class Control(Spending):
     """One trial's power control, as a rule sees it."""
@@ -115,7 +161,6 @@ class Control(Spending):
     allowances: Array  # [user]: the budget, or the user's own total where it shares one
     scale: Real  # of the channels' power
     steps_at_once: Real  # that one pass may take: 1 for an observer, who sees each pass
-    shares: Array | None = None  # [user, site, stream]: of a site's budget, for a unit of power
 
     @classmethod
     def of(cls, network: Network, allowances: Array) -> Control:
@@ -124,7 +169,7 @@ class Control(Spending):
         noise, coupling = Array.empty(K, d), Array.empty(K, d, K, d)
         couple(network, noise, coupling)
         p, unused = vector(K * d, lambda s: network.p.flat[s]).reshaped(K, d), variable(0)
-        spending = network.system, p, network.budgets, unused, unused
+        spending = network.system, p, network.budgets, unused, unused, _shares_in(network)
         return cls(*spending, noise, coupling, allowances, real(1), real(1))
 
     def deltas(self) -> Array:
@@ -143,16 +188,21 @@ class Control(Spending):
                 for m in each(streams(self.system, j)):
                     delta[k, l] = fma(self.coupling[k, l, j, m], self.p[j, m], delta[k, l])
 
-    def fullest_site(self, powers: Array) -> Real:
-        """The highest share of a budget that these powers of the streams would take."""
-        if (shares := self.shares) is None:
-            by_user = self.sum_by_user(lambda k, l: powers[k, l])
-            return self.highest_load(lambda k: by_user[k])
-        fullest = variable(0)
-        for g in each(shares.shape[1], unroll=False):
-            at_site = self.sum_by_user(lambda k, l: powers[k, l] * shares[k, g, l])
-            fullest.set(maximum(self.highest_load(lambda k: at_site[k]), fullest.value))
-        return fullest.value
+    def within_sites(self, step: Callable[[], Real], lanes: Mask) -> Real:
+        """Make a step that knows nothing of sites, and cut its powers to fit. Both give ‖Δp‖₁."""
+        if self.shares is None:
+            return step()
+        before = self.table()
+        for k, d in self.users():
+            for l in each(d):
+                before[k, l] = self.p[k, l]
+        step()
+        cuts, change = self.cuts(lambda k, l: self.p[k, l]), variable(0)
+        for k, d in self.users():
+            for l in each(d):
+                self.p[k, l] = where(lanes, self.p[k, l] / cuts[k], self.p[k, l])
+                change.set(change.value + abs(self.p[k, l] - before[k, l]))
+        return change.value
 
     def live(self, k: Size, l: Size) -> Real:
         return where(self.noise[k, l] > 0, 1, 0)
@@ -189,7 +239,7 @@ class NetworkRule(LaneSolver):
 
     def step(self, network: Network, function: Callable, state: Arrays) -> Status:
         given = network.system, network.p, network.budgets, state["memory"], state["steps"]
-        return Status(*function(network, Spending(*given)))
+        return Status(*function(network, Spending(*given, _shares_in(network))))
 
 
 @dataclass(frozen=True)
@@ -214,11 +264,9 @@ class PowerControl(LaneSolver):
         launch(couple, problem, design, updates=tuple(given), **given)
         given |= {"budgets": np.tile(problem.budgets, (trials, 1)), "scale": problem.scale()}
         given |= {"allowances": allowances(design)}
-        if (setting := problem.setting).site_size:
-            counts = setting.budgets / setting.site_budgets[:, 0]
-            given["shares"] = (
-                setting.by_site(design.precoders) * counts[problem.transmitter, None, None]
-            )
+        if problem.setting.site_size:
+            given["shares"] = np.zeros((trials, design.system.K, problem.sites, design.system.d))
+            launch(_keep_shares, problem, design, updates=("shares",), shares=given["shares"])
         design.powers = np.where(noise == 0, 0, design.powers + 0 * noise)  # a failure stays NaN
         return {"memory": np.zeros((trials, self.memory, design.system.K))}, given
 
@@ -231,7 +279,7 @@ class PowerControl(LaneSolver):
         spending = system, state["p"], state["budgets"], state["memory"], state["steps"]
         gains = state["noise"], state["coupling"], state["allowances"], state["scale"].value
         steps_at_once = where(state["is_observed"] > 0, 1, _STEPS_AT_ONCE)
-        control = Control(*spending, *gains, steps_at_once, state.get("shares"))
+        control = Control(*spending, state.get("shares"), *gains, steps_at_once)
         return Status(*function(control))
 
     def constants(self, state: Arrays) -> tuple | None:

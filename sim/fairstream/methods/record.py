@@ -167,8 +167,7 @@ class Method(Generic[Runner]):
         for method in self.family():
             if sites > 1 and not method.serves_sites:
                 raise FairstreamError(
-                    f"{method.name} cannot keep the budgets of sites. The rules rotate and stream "
-                    "can, and so can your own with @fs.rule."
+                    f"{method.name} is not told the budgets of sites. Declare it with @fs.rule."
                 )
 
     def __str__(self) -> str:

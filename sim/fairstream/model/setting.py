@@ -130,11 +130,6 @@ class Setting:
         counts = M // self.site_size if self.site_size else np.ones_like(M)
         return self.budgets[:, None] / counts * (np.arange(self.sites) < counts)
 
-    def by_site(self, F: np.ndarray) -> np.ndarray:
-        """[trial, user, site, stream]: the power of each column of F on each site."""
-        trials, K, M, d = F.shape
-        return (F.real**2 + F.imag**2).reshape(trials, K, self.sites, M // self.sites, d).sum(3)
-
     def loads(self, F: np.ndarray) -> np.ndarray:
         """[trial, transmitter]: the share of its budget that the fullest site spends."""
         trials, K, M, d = F.shape

@@ -4,6 +4,7 @@ A pass of the kernel is at most one round, so the outer loop is a state that eac
 """
 
 import math
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -29,7 +30,7 @@ def _contraction(coupling: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, 
     return T.sum(-1).max(-1), abs(np.linalg.eigvals(T)).max(-1)
 
 
-@solved_by(PowerControl(memory=4, contraction=_contraction), serves_sites=False, cost=10)
+@solved_by(PowerControl(memory=4, contraction=_contraction), cost=10)
 def dpca(
     control: Control, *, updates: Literal["together", "in_turn"] = "together"
 ) -> tuple[Mask, Mask]:
@@ -44,7 +45,8 @@ def dpca(
     going = variable(1)
     with repeat(control.steps_at_once) as while_any:
         active = while_any(going.value > 0)
-        change = _allocate(control, memory[TARGETS], updates == "in_turn", active)
+        allocate = partial(_allocate, control, memory[TARGETS], updates == "in_turn", active)
+        change = control.within_sites(allocate, active)
         memory[_STEPS] += going.value
         going.set(where(active & (change > settled) & (memory[_STEPS] < _INNER_STEPS), 1, 0))
     ending = going.value.equals(0)

@@ -10,5 +10,5 @@ from fairstream.methods.solver import solved_by
 def stream(control: Control) -> tuple[Mask, Mask]:
     """p_kl ← Γ δ_kl, with the Γ at which the neediest site spends its budget."""
     delta = control.deltas()
-    sinr = ratio(1, control.fullest_site(delta))
+    sinr = ratio(1, control.highest_load(lambda k, l: delta[k, l]))
     return control.settle(delta, lambda k: sinr)

@@ -6,9 +6,9 @@ from fairstream.methods.power_control import Control, PowerControl
 from fairstream.methods.solver import solved_by
 
 
-@solved_by(PowerControl(), serves_sites=False, cost=10)
+@solved_by(PowerControl(), cost=10)
 def user(control: Control) -> tuple[Mask, Mask]:
     """p_kl ← p_kl Γ / Σ_m SINR_km, with the Γ at which the neediest transmitter spends all."""
-    sum_sinr, spent = control.sum_sinr(control.deltas()), control.spent()
-    load = control.highest_load(lambda k: ratio(spent[k], sum_sinr[k]))
+    sum_sinr = control.sum_sinr(control.deltas())
+    load = control.highest_load(lambda k, l: ratio(control.p[k, l], sum_sinr[k]))
     return control.settle(control.p, lambda k: ratio(1, load * sum_sinr[k]))
