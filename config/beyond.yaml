@@ -141,7 +141,7 @@ figures:
   levels:
     from: levels
     x: snr_db
-    y: [sum_rate, min_rate, weakest_sinr]
+    y: [sum_rate, min_rate, weakest_sinr_mmse]
     curves: fairness
     panels: [stop, quantity]
     width: page
@@ -179,17 +179,17 @@ figures:
 tables:
   fair_rules: &aims
     from: fair_rules
-    value: [sum_rate, sum_rate_streams, weakest_sinr, ber, seconds_per_trial]
+    value: [sum_rate, sum_rate_streams, weakest_sinr_mmse, ber, seconds_per_trial]
     rows: fairness
     width: page
   fair_algorithms:
     <<: *aims
     from: fair_algorithms
-    value: [sum_rate, min_rate, weakest_sinr, ber, seconds_per_trial]
+    value: [sum_rate, min_rate, weakest_sinr_mmse, ber, seconds_per_trial]
     rows: [algorithm, fairness]
   against_dpca:
     <<: *aims
-    value: [sum_rate, sum_rate_streams, sum_sinr, weakest_sinr, ber]
+    value: [sum_rate, sum_rate_streams, sum_sinr, weakest_sinr_mmse, ber]
     relative_to: {fairness: dpca}
   rules: {from: rules, value: [sum_rate, ber], rows: fairness, columns: detector}
   paired:

@@ -21,7 +21,7 @@ ALONE = "(3x4,3)"
 MANY_STREAMS = "(8x8,7)^2"
 MANY_USERS = "(2x3,1)^7"
 
-RULES = ("none", "dpca", "balance", "user", "stream", "target_db=8", "rotate")
+RULES = ("none", "dpca", "balance", "user", "stream", "target_db=8", "rotate", "modes")
 SEARCHES = ("alpf", "max_sum_sinr", "cca", "target_rate(bits=2)", "dpca(updates=in_turn)")
 SINR_KINDS = ("sf_prime", "sf", "gf")
 RATE_KINDS = ("shannon", "filtered", "streams")

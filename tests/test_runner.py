@@ -166,7 +166,12 @@ def test_results_display_as_a_short_table(tmp_path):
     )
     caption, header, _, first, second = repr(results).splitlines()
     assert caption == "system: (2x2,1)^3, snr_db: 10, trials: 300"
-    assert re.split("  +", header) == ["algorithm", "sum_rate ± se", "Power ± se", "weakest_sinr"]
+    assert re.split("  +", header) == [
+        "algorithm",
+        "sum_rate ± se",
+        "Power ± se",
+        "weakest_sinr_mmse",
+    ]
     rate = results.table("summary", algorithm="dia", snr_db=10).sum_rate.item()
     assert second.split()[:2] == ["<Aligned>", f"{rate:.2f}"] and first.split()[4] == "10"
     assert "<td>&lt;Aligned&gt;</td>" in results._repr_html_()

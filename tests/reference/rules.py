@@ -163,16 +163,23 @@ def fixed_point(law, trial, p, **values):
     return p, steps, False
 
 
-def rotate(H, design):
+def on_modes(H, design):
     F = weighted(design.precoders, design.powers)
-    heard, live = hear(H, design, F), alive(H, design).sum(axis=-1)
-    Q = with_fixed_phase(eigenvectors_largest_first(adjoint(heard.own) @ whitened(heard)))
-    mix = np.zeros_like(Q) + np.eye(F.shape[-1])
+    heard = hear(H, design, F)
+    return F @ with_fixed_phase(eigenvectors_largest_first(adjoint(heard.own) @ whitened(heard)))
+
+
+def with_mmse_receivers(H, design, F):
+    return normalised(F), normalised(mmse(hear(H, design, F))), column_powers(F)
+
+
+def rotate(H, design):
+    F, live = on_modes(H, design), alive(H, design).sum(axis=-1)
+    mix = np.zeros((*live.shape, 1, 1), complex) + np.eye(F.shape[-1])
     for d in range(1, F.shape[-1] + 1):
         dft = np.fft.fft(np.eye(d), norm="ortho")
         mix[live == d, :d, :d] = dft * np.exp(1j * np.pi * np.arange(d) / (2 * d))
-    F = F @ Q @ mix
-    return normalised(F), normalised(mmse(hear(H, design, F))), column_powers(F)
+    return with_mmse_receivers(H, design, F @ mix)
 
 
 LAWS = {law.__name__: law for law in (balance, stream, user, target_db, target_rate)}
@@ -190,6 +197,8 @@ def equalize(H, design, rule, **values):
     given = Design(design.precoders, design.receivers, design.powers, *terms)
     if rule == "none":
         return given
+    if rule == "modes":
+        return Design(*with_mmse_receivers(H, design, on_modes(H, design)), *terms)
     if rule == "rotate":
         return Design(*rotate(H, design), *terms)
     if rule == "cca":

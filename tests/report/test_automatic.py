@@ -83,7 +83,7 @@ def test_rounding_noise_is_not_drawn(tmp_path):
     found = entries(run(tmp_path, snr_db=[0, 10], fairness="dpca", save_trials="false"))
     assert [re.search(r"y: (\w+)", keys)[1] for keys in found.values()] == [
         "sum_rate",
-        "weakest_sinr",
+        "weakest_sinr_mmse",
     ]
 
 

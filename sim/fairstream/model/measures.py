@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fairstream.lanes.array import Array, total
+from fairstream.lanes.functions import maximum
 from fairstream.lanes.index import each
+from fairstream.lanes.matrix import identity
 from fairstream.lanes.numbers import where
 from fairstream.lanes.orthogonal import range_basis
 from fairstream.model.design import Design, problem_of
@@ -25,6 +27,7 @@ class Metrics:
     user_rates: np.ndarray  # [trial, user]
     alive: np.ndarray  # [trial, user, stream]
     sinr: dict[str, np.ndarray]  # the same, by kind
+    sinr_mmse: np.ndarray  # the same, behind linear MMSE receivers whatever the design's are
 
     @cached_property
     def sound(self) -> np.ndarray:
@@ -46,7 +49,9 @@ def _measure(network: Network, sums: Array, rates: Array, by_stream: Array) -> N
         sums[2] += network.link(link.k, behind=range_basis(link.V)).rate()
         sums[3] += reception.sum_leakage()
         sums[4] += total(link.d, reception.signal)
+        errors = link.W.inverse_form(identity(link.d))
         for l in each(link.d):
+            by_stream[1 + len(KINDS), link.k, l] = maximum(1 / errors.lower(l, l).re - 1, 0)
             by_stream[0, link.k, l] = where(reception.is_alive(l), 1, 0)
             for row, kind in enumerate(KINDS, start=1):
                 by_stream[row, link.k, l] = reception.sinr(l, kind)
@@ -55,13 +60,13 @@ def _measure(network: Network, sums: Array, rates: Array, by_stream: Array) -> N
 def measure(problem: Problem, design: Design) -> Metrics:
     trials, K, d = design.powers.shape
     sums, rates = np.zeros((trials, 5)), np.zeros((trials, K))
-    by_stream = np.zeros((trials, 1 + len(KINDS), K, d))
+    by_stream = np.zeros((trials, 2 + len(KINDS), K, d))
     results = {"sums": sums, "rates": rates, "by_stream": by_stream}
     launch(_measure, problem, design, updates=tuple(results), observe=None, **results)
     rate, weighted, filtered, leaked, signal = np.ascontiguousarray(sums.T)
-    alive, *sinrs = np.ascontiguousarray(by_stream.swapaxes(0, 1))
+    alive, *sinrs, mmse = np.ascontiguousarray(by_stream.swapaxes(0, 1))
     by_kind = dict(zip(KINDS, sinrs, strict=True))
-    return Metrics(rate, weighted, filtered, leaked, signal, rates, alive > 0, by_kind)
+    return Metrics(rate, weighted, filtered, leaked, signal, rates, alive > 0, by_kind, mmse)
 
 
 def sum_rate(H: np.ndarray, design: Design, *, kind: str = "shannon") -> np.ndarray:

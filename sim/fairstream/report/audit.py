@@ -295,7 +295,7 @@ def _hidden_trials(results: Results) -> Iterator[Concern]:
         yield Concern(
             "A mean hides dead streams.",
             f"They occur under {algorithms}, in {_counted(rows)}.",
-            "A dead stream sends no bits, so ber, min_sinr and jain skip it. Show weakest_sinr or "
-            "dead_streams beside the mean.",
+            "A dead stream sends no bits, so ber, min_sinr and jain skip it. Show "
+            "weakest_sinr_mmse or dead_streams beside the mean.",
             rows.assign(found=said),
         )

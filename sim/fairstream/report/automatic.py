@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from fairstream.report.findings import MOST_EXPERIMENTS, spread_over
+from fairstream.report.findings import MOST_EXPERIMENTS, spread_over, weakest_column
 from fairstream.report.formatting import NOISE
 from fairstream.report.page import Page, add_entry
 from fairstream.report.style import FEW_DASHES
@@ -93,7 +93,8 @@ def _add_experiment(page: Page, results: Results, name: str) -> None:
     grid, summary = results.grid, results.summary
     experiment, rows = grid.experiments[name], grid.rows([name])
     summary = summary[summary.experiment == name]
-    quantities = _quantities(grid, name, summary)
+    weakest = weakest_column(results)
+    quantities = _quantities(grid, name, summary, weakest)
     figures = {"means": list(_means(grid, rows, quantities, experiment["save_trials"]))}
     tables = {"means": _table(grid, rows, quantities)}
     if experiment.get("ber"):
@@ -107,7 +108,7 @@ def _add_experiment(page: Page, results: Results, name: str) -> None:
     last = rows[rows.snr_db == rows.snr_db.max()]
     if experiment["save_trials"]:
         figures["weakest"] = [
-            _within({"cdf": "weakest_sinr", "scale": "log"} | layout(grid, last, None), top)
+            _within({"cdf": weakest, "scale": "log"} | layout(grid, last, None), top)
         ]
     if experiment["trace"]:
         figures["trace"] = [_within(keys, top) for keys in _traces(grid, last)]
@@ -121,9 +122,9 @@ def _add_experiment(page: Page, results: Results, name: str) -> None:
         add_entry(page, results, "tables", f"{stem}-{name}", {"from": name} | keys)
 
 
-def _quantities(grid: Grid, name: str, summary: pd.DataFrame) -> list[str]:
+def _quantities(grid: Grid, name: str, summary: pd.DataFrame, weakest: str) -> list[str]:
     """Without what is constant, or what a stop such as iter=50 fixes."""
-    names = [*grid.metrics_of(name), "weakest_sinr", "sinr_spread_db"]
+    names = [*grid.metrics_of(name), weakest, "sinr_spread_db"]
     if (summary.iterations_se > 0).any():
         names.append("iterations")
     described = grid.methods.get("algorithm")  # which format 1 lacks

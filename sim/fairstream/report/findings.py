@@ -15,6 +15,7 @@ from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.estimator import estimated
 from fairstream.results.reader import Results
 from fairstream.results.statistics import standings
+from fairstream.storage.columns import fairness_measure
 from fairstream.storage.schema import KEYS
 from fairstream.study.grid import ALL_KEYS, points, varied
 
@@ -62,15 +63,22 @@ def comparisons_of(results: Results) -> list[Comparison]:
     return [x for name in results.grid.experiments for x in _of_experiment(results, caveats, name)]
 
 
+def weakest_column(results: Results) -> str:
+    """The fairness measure of a report. That on the paper keeps to the paper's own SINR."""
+    if results.study["report"] == "paper":
+        return "weakest_sinr"
+    return fairness_measure(lambda name: results.summary[name].notna().any())
+
+
 def spread_over(count: int, most: int) -> list[int]:
     """At most so many evenly spaced indices, with the last."""
     return sorted(np.linspace(count - 1, 0, min(count, most)).round().astype(int).tolist())
 
 
 def _of_experiment(results: Results, caveats: Caveats, name: str) -> Iterator[Comparison]:
-    grid, metrics = results.grid, ["sum_rate"]
+    grid, metrics, weakest = results.grid, ["sum_rate"], weakest_column(results)
     if varied(grid.rows([name]), ["fairness"]):
-        metrics.append("weakest_sinr")
+        metrics.append(weakest)
     if grid.experiments[name].get("ber"):
         metrics.append("ber")
     for metric in metrics + grid.metrics_of(name):
@@ -78,7 +86,7 @@ def _of_experiment(results: Results, caveats: Caveats, name: str) -> Iterator[Co
         rows["own"] = list(zip(rows.y, rows.low, rows.high, rows.unreliable, strict=True))
         keys, best = varied(rows, ALL_KEYS), Labels(results).term(metric).best
         subjects = varied(rows, _SUBJECTS[:2]) or varied(rows, _SUBJECTS)[:1] or ["algorithm"]
-        if metric == "weakest_sinr":
+        if metric == weakest:
             subjects = ["fairness"]
         for subject in subjects:
             others = [key for key in keys if key != subject]

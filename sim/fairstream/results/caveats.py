@@ -67,7 +67,7 @@ class Caveats:
         if quantity in _OF_LIVE_STREAMS and _differ([1 - row["dead_streams"] for row in rivals]):
             text = (
                 "This skips dead streams, and the methods silence unequal shares of them. "
-                "weakest_sinr counts them."
+                "weakest_sinr_mmse counts them."
             )
             found.append(Caveat("dead", text))
         for key in _TIMES.get(quantity, []):

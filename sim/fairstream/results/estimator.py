@@ -1,5 +1,6 @@
 """The number that a row stands for, with its 95% interval: from the tables, or from its trials."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -121,7 +122,7 @@ class Estimator:
         quantity, grid = row["quantity"], self._selection.grid
         is_whole = self._selection.table_of(quantity) in ("summary", "ber_summary")
         is_kept = is_whole and quantity in ("ber", *grid.measured("trials"))
-        return kept and (is_kept or quantity == USER_RATE)
+        return kept and (is_kept or _is_by_user(self._results, quantity))
 
     def gap(self, a: Row, b: Row) -> Gap:
         """a − b, paired if it can be. Shared channels make the unpaired interval cautious."""
@@ -130,16 +131,24 @@ class Estimator:
         return statistics.unpaired(a, b)
 
     def sample(self, row: Row) -> Observations:
-        if row["quantity"] == USER_RATE:
-            [values] = self._results.by_trial("user_trials").read(row, "rate")
-            values = values.reshape(-1, System.parse(row["system"]).K)
-            if pd.notna(row.get("user")):
-                values = values[:, [int(row["user"]) - 1]]
-        elif self._view.is_distribution:
-            values = self._results.by_trial("trials").read(row, row["quantity"]).T
-        else:
-            return sample_of(self._results, row["quantity"], row)
+        quantity = row["quantity"]
+        if (values := self._of_users(row)) is None:
+            if not self._view.is_distribution:
+                return sample_of(self._results, quantity, row)
+            values = self._results.by_trial("trials").read(row, quantity).T
         return _summed_up(values, self._view.percentile, self._view.below)
+
+    def _of_users(self, row: Row) -> np.ndarray | None:
+        """[trial, user], if the row's quantity has a value for each user."""
+        quantity = row["quantity"]
+        if not _is_by_user(self._results, quantity):
+            return None
+        column = "rate" if quantity == USER_RATE else quantity
+        [values] = self._results.by_trial("user_trials").read(row, column)
+        if quantity != USER_RATE and np.isnan(values).all():  # it has them only in other rows
+            return None
+        values = values.reshape(-1, System.parse(row["system"]).K)
+        return values[:, [int(row["user"]) - 1]] if pd.notna(row.get("user")) else values
 
     def _from_trials(self, row: Row) -> tuple:
         if not self._view.relative_to:
@@ -161,17 +170,32 @@ def estimated(
 def _summed_up(
     values: np.ndarray, percent: float | None, below: float | None = None
 ) -> Observations:
+    statistic: Callable[[np.ndarray], statistics.Estimate] = statistics.mean
     if percent is not None:
-        return Observations(values, partial(statistics.percentile, percent=percent))
-    if below is not None:
-        return Observations(values, partial(statistics.share_below, limit=below))
-    return Observations(values, statistics.mean)
+        statistic = partial(statistics.percentile, percent=percent)
+    elif below is not None:
+        statistic = partial(statistics.share_below, limit=below)
+    return Observations(values, statistic, is_pooled=True)
+
+
+def _is_by_user(results: StoredResults, quantity: str) -> bool:
+    """Whether it is the users' rate, or a metric that gave a value for each user."""
+    metrics = results.grid.methods.get("metrics", {}).values()
+    if any(metric["column"] == quantity for metric in metrics):
+        return quantity in results.users and results.users[quantity].notna().any()
+    return quantity == USER_RATE
 
 
 def histories(
     results: StoredResults, rows: pd.DataFrame, x: str, percent: float | None
 ) -> list[pd.DataFrame]:
     """For each row, the mean or a percentile of the traced trials. One that has stopped stays."""
+    for quantity in rows.quantity.unique():
+        if percent is not None and _is_by_user(results, quantity):
+            raise FairstreamError(
+                f"x: {x} cannot show a percentile of {quantity}, since traces keep only its mean "
+                "over the users. Leave out percentile, or compute it in the metric."
+            )
     records = rows.to_dict("records")
     lasts = [results.by_trial("traces").read(row, "step").max(initial=0) for row in records]
     if x == "iteration":

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pyarrow.parquet as pq
 
 from fairstream.methods.spec import spell_value
+from fairstream.storage.columns import fairness_measure
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.values import format_cell, format_table
@@ -65,7 +66,8 @@ def _overviews(folder: Path, study: Mapping[str, Any]) -> tuple[list[Overview], 
     for key, metric in methods.get("metrics", {}).items():
         heading = labels.get(("metrics", key), metric["column"])
         means[f"{heading} ± se"] = _with_error(metric["column"], "{:.4g}", "{:.2g}")
-    details = {name: _rounded(name) for name in ("failed", "weakest_sinr", "sinr_ratio")}
+    weakest = fairness_measure(lambda name: name in summary[0])
+    details = {name: _rounded(name) for name in ("failed", weakest, "sinr_ratio")}
     details = {"trials": lambda row: row["trials"]} | details
     tables = [_overview(summary, labels, means, details)]
     if curves:

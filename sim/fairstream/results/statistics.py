@@ -40,9 +40,16 @@ class Estimate(NamedTuple):
 class Observations(NamedTuple):
     values: np.ndarray  # a failed trial has NaN
     statistic: Callable[[np.ndarray], Estimate]
+    is_pooled: bool = False  # its columns are users, of whom a metric may leave some out as NaN
+
+    @property
+    def sound(self) -> np.ndarray:
+        """[trial]: those that count."""
+        is_missing = np.isnan(self.values)
+        return ~is_missing.all(1) if self.is_pooled else ~is_missing.any(1)
 
     def estimate(self) -> Estimate:
-        return self.of_trials(~np.isnan(self.values).any(1))
+        return self.of_trials(self.sound)
 
     def of_trials(self, chosen: np.ndarray) -> Estimate:
         if not chosen.any():
@@ -52,7 +59,7 @@ class Observations(NamedTuple):
 
 
 def mean(values: np.ndarray) -> Estimate:
-    by_trial = values.mean(1)
+    by_trial = np.nanmean(values, axis=1)
     moments = Moments.of(by_trial[None, None])
     y, half = moments.means[0], half_width(moments.standard_errors[0], moments.count)
     return Estimate(y, y - half, y + half, is_unreliable(moments).item(), by_trial - y)
@@ -67,30 +74,33 @@ def share(counts: np.ndarray) -> Estimate:
 
 
 def share_below(values: np.ndarray, limit: float) -> Estimate:
-    counts = np.stack([(values < limit).sum(1), np.full(len(values), values.shape[1])], axis=1)
-    return share(counts)._replace(step=1 / values.shape[1])
+    draws = (~np.isnan(values)).sum(1)
+    counts = np.stack([(values < limit).sum(1), draws], axis=1)
+    return share(counts)._replace(step=1 / draws.mean())
 
 
 def percentile(values: np.ndarray, percent: float) -> Estimate:
     """Its interval holds each value whose share below could be this one. An end may be open."""
-    y, wanted, trials = float(np.percentile(values, percent)), percent / 100, len(values)
-    below, size = (values <= y).mean(1), trials
-    if values.shape[1] > 1 and trials * min(wanted, 1 - wanted) >= _TAIL_TRIALS:
-        size = estimates.effective_size(wanted, below.var(ddof=1) / trials, trials, values.size)
+    is_there = ~np.isnan(values)
+    pool, draws = values[is_there], is_there.sum(1)
+    y, wanted, trials = float(np.percentile(pool, percent)), percent / 100, len(values)
+    below = (values <= y).sum(1)
+    excess, size = (below - draws * below.sum() / pool.size) / draws.mean(), trials
+    if pool.size > trials and trials * min(wanted, 1 - wanted) >= _TAIL_TRIALS:
+        size = estimates.effective_size(wanted, excess.var(ddof=1) / trials, trials, pool.size)
 
     def bound(end: int) -> Callable[[int], Any]:
-        return lambda count: clopper_pearson(count / values.size, size)[end]
+        return lambda count: clopper_pearson(count / pool.size, size)[end]
 
-    ordered = np.concatenate([[-np.inf], np.sort(values, None), [np.inf]])
-    first = bisect_left(range(values.size), wanted, key=bound(1))
-    last = bisect_left(range(values.size + 1), wanted, key=bound(0))
+    ordered = np.concatenate([[-np.inf], np.sort(pool), [np.inf]])
+    first = bisect_left(range(pool.size), wanted, key=bound(1))
+    last = bisect_left(range(pool.size + 1), wanted, key=bound(0))
     low, high = ordered[first], ordered[max(last, 1)]
     if not np.isfinite(high - low):
         return Estimate(y, low, high, True, np.full(trials, np.nan))
-    # A trial moves the percentile by its share below, over the density.
-    slope = (high - low) / (max(last - first, 1) / values.size)
-    influence = (below.mean() - below) * slope
-    return Estimate(y, low, high, False, influence, step=slope / values.shape[1])
+    # A trial moves the percentile by its excess share below, over the density.
+    slope = (high - low) / (max(last - first, 1) / pool.size)
+    return Estimate(y, low, high, False, -excess * slope, step=slope / draws.mean())
 
 
 def sinr_ratio(values: np.ndarray, system: System) -> Estimate:
@@ -114,21 +124,21 @@ def errors_std(errors: np.ndarray) -> Estimate:
 
 def cdf(values: np.ndarray) -> pd.DataFrame:
     """The share at or below some of the values, the tails among them."""
-    sound = values[~np.isnan(values).any(1)]
-    ordered = np.sort(sound, None)
+    is_there = ~np.isnan(values)
+    ordered = np.sort(values[is_there])
     if not len(ordered):
         return pd.DataFrame({"x": [np.nan], "y": np.nan})
     spread = np.linspace(1, len(ordered), _MOST_STEPS), np.geomspace(1, len(ordered), 30)
     x = np.unique(ordered[np.concatenate(spread).round().astype(int) - 1])
     y = np.searchsorted(ordered, x, side="right") / len(ordered)
-    low, high = clopper_pearson(y, len(sound))
+    low, high = clopper_pearson(y, is_there.any(1).sum())
     return pd.DataFrame({"x": x, "y": y, "low": low, "high": high})
 
 
 def difference(first: Observations, second: Observations) -> Gap:
     """On the trials that both have, and in which neither failed."""
     shared = min(len(first.values), len(second.values))
-    sound = ~(np.isnan(first.values[:shared]).any(1) | np.isnan(second.values[:shared]).any(1))
+    sound = first.sound[:shared] & second.sound[:shared]
     a, b = first.of_trials(sound), second.of_trials(sound)
     moments = Moments.of((a.influence - b.influence)[None, None])
     error, trials = moments.standard_errors[0], moments.count

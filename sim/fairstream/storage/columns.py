@@ -41,6 +41,11 @@ SINRS = "sinr", "sinr_sf", "sinr_gf"  # the table `trials` has these for each st
 SHARES = "failed", "converged", "fairness_converged", "dead_streams", "target_met"  # from 0 to 1
 
 
+def fairness_measure(has_values: Callable[[str], bool]) -> str:
+    """The column to lead with. Results from before its release have only the other one."""
+    return "weakest_sinr_mmse" if has_values("weakest_sinr_mmse") else "weakest_sinr"
+
+
 def column(
     group: dict[str, Declared], label: str, unit: str = "", best: str = "", name: str = ""
 ) -> Callable[[Callable], Callable]:
@@ -210,7 +215,8 @@ def dead_streams(outcome: Outcome) -> np.ndarray:
 
 @column(BY_TRIAL, "weakest stream's SINR", "linear", "high")
 def weakest_sinr(outcome: Outcome) -> np.ndarray:
-    """The lowest `sinr` of a stream, with a dead one counted as 0."""
+    """The lowest `sinr` of a stream, with a dead one counted as 0. Two parallel streams of a user
+    both count as strong, unlike in `weakest_sinr_mmse`."""
     return outcome.sinr.min(0)
 
 
@@ -249,6 +255,13 @@ def objective(outcome: Outcome) -> np.ndarray:
     """What the method maximises, as it reported it. Null if it reported none, and after a rule
     that reported none."""
     return outcome.design.objective
+
+
+@column(BY_TRIAL, "weakest stream's MMSE SINR", "linear", "high")
+def weakest_sinr_mmse(outcome: Outcome) -> np.ndarray:
+    """The lowest SINR of any stream behind a linear MMSE receiver, with all other streams as
+    interference, its user's own too."""
+    return outcome.flat(outcome.metrics.sinr_mmse).min(0)
 
 
 @column(BY_USER, "user rate", RATE, "high", name="rate")

@@ -48,6 +48,7 @@ SIZES = {
 
 
 LATER_MEASURES = list(BY_TRIAL)[15:]  # than release 0.2
+_SINCE_0_3 = ("weakest_sinr_mmse", "weakest_sinr_mmse_se", "weakest_sinr_mmse_unreliable")
 
 
 def channel_numbers(channel: Channel, system: System) -> dict[str, float]:
@@ -160,6 +161,9 @@ def tables(
             name for name in columns if f"{name}_se" in columns and name not in ("ber", *SHARES)
         ]
         columns |= {f"{name}_unreliable": bool for name in with_t}
+        for name in _SINCE_0_3:
+            if name in columns:
+                columns[name] = columns.pop(name)
     return found | {
         "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN
     }

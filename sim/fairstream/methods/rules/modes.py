@@ -1,0 +1,21 @@
+"""Turn each user's streams onto its link's eigenmodes, as `wmmse` does. No rate changes."""
+
+from fairstream.methods.solver import DirectRule, solved_by
+from fairstream.model.design import Design, copied, receive_mmse
+from fairstream.model.network import Network, launch
+from fairstream.model.problem import Problem
+
+
+def _turn(network: Network) -> None:
+    # No transmit covariance changes, so users can take turns.
+    for link in network.links():
+        link.send(network.sent(link.k) @ link.modes())
+    receive_mmse(network)
+
+
+@solved_by(DirectRule(), cost=10)
+def modes(problem: Problem, design: Design) -> Design:
+    """F_k ← F_k Q_k, with the eigenmodes Q_k of the user's link, then MMSE receivers."""
+    design = copied(design)
+    launch(_turn, problem, design, updates=("U", "V", "p"))
+    return design
