@@ -29,6 +29,7 @@ ELSEWHERE = {
     "closed_form": "test_alignment.py",
     "gauss_newton": "test_alignment.py",
     "from_file": "test_own_methods.py",
+    "min_power": "test_min_power.py",
     "rci": "test_ramp_and_baselines.py",
     "random_powers": "test_baselines.py",
 }
@@ -83,7 +84,8 @@ def assert_within_budgets(design):
 
 
 @pytest.mark.parametrize(
-    ("method", "values"), [case for role in ROLES for case in cases(role, without=["from_file"])]
+    ("method", "values"),
+    [case for role in ROLES for case in cases(role, without=["from_file", "min_power"])],
 )
 def test_check(method, values):
     fs.check(method)

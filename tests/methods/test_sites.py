@@ -35,7 +35,7 @@ def matched(H, U, p):
 @pytest.mark.parametrize(
     "algorithm",
     [
-        *sorted(modules("algorithm").keys() - {"from_file"}),
+        *sorted(modules("algorithm").keys() - {"from_file", "min_power"}),
         *("wmmse(momentum=true,ramp=2,start=eigen)", "max_sinr(momentum=true)", greedy, matched),
     ],
     ids=lambda each: getattr(each, "__name__", str(each)),

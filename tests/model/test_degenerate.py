@@ -22,7 +22,7 @@ from numerics import (
     reference_rule,
 )
 
-ALGORITHMS = [name for name in modules("algorithm") if name != "from_file"]
+ALGORITHMS = [name for name in modules("algorithm") if name not in ("from_file", "min_power")]
 ALGORITHMS += [
     "max_sinr(momentum=true,power=balance)",
     "dia(momentum=true)",

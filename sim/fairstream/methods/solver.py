@@ -126,7 +126,7 @@ class Precoding(Solver):
     ) -> Design:
         design = copied(within_sites(self.precoded(method, problem, design)))
         launch(receive_mmse, problem, design, updates=("V",))
-        design.converged = np.isfinite(design.receivers).all((1, 2, 3))
+        design.converged &= np.isfinite(design.receivers).all((1, 2, 3))
         if observe:
             observe(design)
         return design
