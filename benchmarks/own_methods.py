@@ -144,7 +144,7 @@ def _numpy(repeats: int) -> Iterator[Row]:
 
 def _sites(repeats: int) -> Row:
     H, U0 = fs.draw(system := "(128x(1,1)^16)^1", 128)
-    options = {"algorithm": "wmmse", "snr_db": 20, "stop": "iter=20", "system": system}
+    options = {"algorithm": "wmmse(leap=false)", "snr_db": 20, "stop": "iter=20", "system": system}
     start = fs.beamform(H, U0, sites=64, **options | {"stop": "iter=0"}).F[..., 0].mT
 
     def on_lanes() -> np.ndarray:
@@ -155,5 +155,5 @@ def _sites(repeats: int) -> Row:
 
     np.testing.assert_allclose(abs(on_lanes()), abs(in_numpy()), atol=1e-6)
     runners = counting(128, in_numpy), counting(128, on_lanes)
-    work = f"`wmmse` on 64 sites, `{system}`"
+    work = f"`wmmse(leap=false)` on 64 sites, `{system}`"
     return ratio(work, " × as fast as in NumPy", repeats, *runners)

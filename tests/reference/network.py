@@ -74,7 +74,7 @@ class Network:
         result, first = np.zeros_like(heard.own), 0
         unaimed = np.zeros(F.shape[:2])
         if self.gains is not None:
-            unaimed = np.matvec(self.gains, column_powers(F).sum(2))
+            unaimed = np.vecdot(self.gains, column_powers(F).sum(2)[:, None])
         for (N, d), run in groupby(self.sizes):
             users = slice(first, first := first + len(list(run)))
             part = Heard(heard.own[:, users, :N, :d], heard.others[:, users, :N], unaimed[:, users])

@@ -20,8 +20,8 @@ from fairstream.methods.parameters import Between
 from fairstream.methods.rank import carried_streams, sending_only
 from fairstream.methods.record import Compiled, Method, for_kernel
 from fairstream.methods.solver import Observer, Precoding, Solver
-from fairstream.methods.stops import ONCE, WATCHED, Stop, aim_of, merit, reached
-from fairstream.model.design import Design, changed, copied, taken
+from fairstream.methods.stops import ONCE, WATCHED, Stop, aim_of, merit, reached, watched
+from fairstream.model.design import Design, changed, copied, put, taken
 from fairstream.model.indices import cross_gains, transmitter
 from fairstream.model.network import Link, Network, launch
 from fairstream.model.problem import Problem
@@ -114,6 +114,24 @@ class Iteration:
         for link in self.network.links():
             values[link.k] = value(link)
         return values
+
+    def cut_powers(self, only: Mask = ALL) -> None:
+        """Scale each transmitter down until its fullest site fits."""
+        if self.network.site_size:
+            loads, cut = self.network.loads(self.network.sent), self.memory["cut"]
+            cut.assign(lambda c: where(only, maximum(loads[c], 1), 1))
+            _scale(self.network, lambda c: 1 / cut[c])
+
+    def restore_powers(self) -> None:
+        if self.network.site_size:
+            _scale(self.network, lambda c: self.memory["cut"][c])
+
+    def uncut(self, k: Size) -> Matrix:
+        """A user's F, as it was before the powers were cut."""
+        F = self.network.sent(k)
+        if not self.network.site_size:
+            return F
+        return F * sqrt(self.memory["cut"][transmitter(self.network.system, k)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -263,15 +281,10 @@ class Alternating(LaneSolver):
 
     def _transmit_within_budgets(self, now: Iteration) -> None:
         """An algorithm may know nothing of sites. Its powers are cut to fit, and restored later."""
-        network = now.network
         with only_if(now.has_begun.any()):
-            if network.site_size:
-                _scale(network, lambda c: now.memory["cut"][c])
+            now.restore_powers()
             self.transmit(now)
-        if network.site_size:
-            loads, cut = network.loads(network.sent), now.memory["cut"]
-            cut.assign(lambda c: maximum(loads[c], 1))
-            _scale(network, lambda c: 1 / cut[c])
+        now.cut_powers()
 
     def current(self, design: Design, state: Arrays) -> Design:
         iterations = state["steps"].astype(int) - 1
@@ -280,9 +293,16 @@ class Alternating(LaneSolver):
         return changed(design, iterations=iterations, converged=state["converged"] > 0)
 
     def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
-        if self.keeps_best:
-            design = changed(design, **{name: state[f"best_{x}"] for x, name in _SENT.items()})
-        return self.afterwards(problem, self.current(design, state))
+        last = self.current(design, state)
+        if not self.keeps_best:
+            return self.afterwards(problem, last)
+        chosen = changed(last, **{name: state[f"best_{x}"] for x, name in _SENT.items()})
+        best = self.afterwards(problem, chosen)
+        if best is not chosen:  # what follows the iterations may favour the last one
+            last, best, kind = self.afterwards(problem, last), copied(best), str(self.watches)
+            of_last, of_best = (merit(kind, watched(kind, problem, x)) for x in (last, best))
+            put(best, of_last > of_best, taken(last, of_last > of_best))
+        return best
 
 
 _SENT = {"U": "precoders", "V": "receivers", "p": "powers"}

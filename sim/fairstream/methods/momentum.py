@@ -78,9 +78,11 @@ class Momentum(Alternating):
             _kept(now, "ahead", link.k).assign(F + self._step(before, F) * (n / (n + 3)))
             before.assign(F, now.has_begun)
         self.inner.go_to(now, lambda k: _kept(now, "ahead", k), now.has_begun & (n > 0))
+        now.cut_powers(now.has_begun)
         for link in network.links():
-            _kept(now, "ahead", link.k).assign(network.sent(link.k))
+            _kept(now, "ahead", link.k).assign(now.uncut(link.k))
             self.inner.receive(now, link)
+        now.restore_powers()
         self.inner.transmit(now)
 
     def receive(self, now: Iteration, link: Link) -> None:
@@ -91,7 +93,7 @@ class Momentum(Alternating):
     def may_stop(self, now: Iteration, has_settled: Mask) -> Mask:
         pace, agreement = now.memory["pace"], variable(0)
         for link in now.network.links():
-            F = now.network.sent(link.k).stored()
+            F = now.uncut(link.k).stored()
             step, correction = (self._step(_kept(now, x, link.k), F) for x in ("behind", "ahead"))
             agreement.set(agreement.value + inner_product(step, correction))
         n, has_failed = pace[_N], (agreement.value < 0) | (pace[_AIM] < pace[_LAST_AIM])

@@ -7,25 +7,29 @@ weights react at once, and its precoders go only half of the way.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fairstream.lanes.array import Array, total, variable, vector
+from fairstream.lanes.array import Array, largest, total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import WithinBudget
-from fairstream.lanes.functions import is_finite, maximum, minimum, ratio, sqrt
+from fairstream.lanes.functions import is_finite, lookup, maximum, minimum, ratio, sqrt
 from fairstream.lanes.hermitian import Hermitian, StoredHermitian, add_gram
 from fairstream.lanes.index import Size, each, size_at
 from fairstream.lanes.matrix import Matrix, Stored, Window, identity, inner_product, product, zeros
 from fairstream.lanes.numbers import ALL, Mask, Real, as_complex, real, where
 from fairstream.lanes.orthogonal import qr
+from fairstream.methods import leap
 from fairstream.methods.lane_loop import Alternating, Iteration
+from fairstream.methods.record import Method
+from fairstream.methods.stops import WATCHED
 from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.indices import gathered
 from fairstream.model.network import Link, Network
+from fairstream.model.system import System
 
 
 @dataclass(frozen=True)
@@ -56,35 +60,52 @@ def send_within_budgets(feedback: Feedback, only: Mask) -> None:
 
 
 def _add_errors(covariance: StoredHermitian, feedback: Feedback, c: Size, g: Size) -> None:
-    """What a site's power costs, where it reaches the receivers as noise over the errors."""
-    variance = feedback.network.variance
-    if variance is None:
+    if feedback.network.variance is None:
         return
-    cost = variable(0)
-    for j in each(feedback.network.system.K, unroll=False):
-        Z = feedback.filter(j)
-        cost.set(cost.value + variance[j, c, g] * total(Z.columns, Z.norm2))
+    cost = _error_cost(feedback, c, g)
     for i in each(covariance.rows):
-        covariance[i, i] = covariance.lower(i, i) + as_complex(cost.value)
+        covariance[i, i] = covariance.lower(i, i) + as_complex(cost)
+
+
+def _error_cost(feedback: Feedback, c: Size, g: Size) -> Real:
+    """What a site's power costs, where it reaches the receivers as noise over the errors."""
+    variance, cost = feedback.network.variance, variable(0)
+    if variance is not None:
+        for j in each(feedback.network.system.K, unroll=False):
+            Z = feedback.filter(j)
+            cost.set(cost.value + variance[j, c, g] * total(Z.columns, Z.norm2))
+    return cost.value
+
+
+def _residuals(feedback: Feedback, c: Size) -> tuple[Stored, Stored, Stored]:
+    """X = [X_1 … X_K], the F of transmitter c's users side by side, and the error C − Xᴴ F."""
+    network, system = feedback.network, feedback.network.system
+    first, d = indices.first_user(system, c), system.d
+    X, columns = _side_by_side(feedback, first), size_at(system.served, c) * d
+    F, D = zeros(X.rows, columns), zeros(X.columns, columns)
+    for k in indices.served(system, c):
+        _part_of(F, system, k).assign(network.sent(k))
+        root = feedback.root(k)
+        Window(D, k * d, (k - first) * d, root.rows, root.columns).assign(root)
+    D.assign(D - X.H @ F)
+    return X, F, D
+
+
+def _part_of(F: Stored, system: System, k: Size) -> Window:
+    """User k's columns, among those of its transmitter's users."""
+    place = k - indices.first_user(system, indices.transmitter(system, k))
+    return Window(F, 0, place * system.d, F.rows, indices.streams(system, k))
 
 
 def _sweep(feedback: Feedback, c: Size, only: Mask) -> None:
     """F_g ← (Q_gg + μ_g I)⁺ (R_g − Σ_h≠g Q_gh F_h), for one site g after another.
 
-    With X = [X_1 … X_K], Q = X Xᴴ and R = X C. So the right side is X_g D + Q_gg F_g, for the
-    error D = C − Xᴴ F, and Q is never formed.
+    Since Q = X Xᴴ and R = X C, the right side is X_g D + Q_gg F_g, for the error D = C − Xᴴ F.
+    So Q is never formed.
     """
     network, system, size = feedback.network, feedback.network.system, feedback.network.site_size
-    first, d, n = indices.first_user(system, c), system.d, system.K * system.d
-    X = _side_by_side(feedback, first)
-    columns = size_at(system.served, c) * d
-    F, D = zeros(X.rows, columns), zeros(n, columns)
-    for k in indices.served(system, c):
-        Window(F, 0, (k - first) * d, X.rows, indices.streams(system, k)).assign(network.sent(k))
-        root = feedback.root(k)
-        Window(D, k * d, (k - first) * d, root.rows, root.columns).assign(root)
-    D.assign(D - X.H @ F)
-
+    X, F, D = _residuals(feedback, c)
+    first, n, columns = indices.first_user(system, c), X.columns, F.columns
     budget = network.budgets[c] / real(network.sites(first))
     for g in each(network.sites(first), unroll=False):
         X_g, F_g = Window(X, g * size, 0, size, n), Window(F, g * size, 0, size, columns)
@@ -98,7 +119,7 @@ def _sweep(feedback: Feedback, c: Size, only: Mask) -> None:
         D.assign(D + product(X_g.H, (F_g - new).stored()))
         F_g.assign(new)
     for k in indices.served(system, c):
-        network.send(k, Window(F, 0, (k - first) * d, X.rows, indices.streams(system, k)), only)
+        network.send(k, _part_of(F, system, k), only)
 
 
 def _side_by_side(feedback: Feedback, user: Size) -> Stored:
@@ -206,13 +227,24 @@ class Mse(Alternating):
 
     # F loses rank without zeroing a column; on its modes a lost rank shows as a dead stream.
     onto_modes: bool = False
+    leaps: bool = True
+
+    def parameters(self) -> tuple[Callable, ...]:
+        return *super().parameters(), _leap
+
+    def with_parameters(self, method: Method) -> Alternating:
+        return replace(self, leaps=method.values["leap"])
 
     def memory(self, design: Design) -> dict[str, np.ndarray]:
         trials, K, d = design.powers.shape
-        return {
+        memory = {
             "filters": np.zeros_like(design.receivers),
             "roots": np.zeros((trials, K, d, d), complex),
         }
+        if self.leaps and design.setting.site_size:
+            memory["sinrs"] = np.zeros((trials, K))
+            memory["prices"] = np.ones((trials, design.system.C, design.sites))
+        return memory
 
     def weighting(self, now: Iteration, link: Link) -> Weighting:
         return now.function(link)
@@ -225,6 +257,8 @@ class Mse(Alternating):
         scale = sqrt(weight)
         _feedback(now).filter(link.k).assign(filters * scale)
         _feedback(now).root(link.k).assign(root * scale)
+        if self.leaps and network.site_size:
+            now.memory["sinrs"][link.k] = inner_product(identity(link.d), link.gain)
         with only_if(now.needs_receivers.any()):
             super().receive(now, link)
 
@@ -238,7 +272,64 @@ class Mse(Alternating):
         return ~now.has_begun | is_last | has_failed | (state["is_observed"] > 0)
 
     def transmit(self, now: Iteration) -> None:
+        network, system = now.network, now.network.system
+        if not (self.leaps and network.site_size):
+            send_within_budgets(_feedback(now), now.has_begun)
+            return
+        highest = largest(system.K, lambda k: now.memory["sinrs"][k])
+        may_leap, aim_before = now.has_begun & (highest > leap.HIGH_SINR), variable(0)
+        before, goals = (
+            Array.empty(system.K, system.M, system.d, is_complex=True) for _ in range(2)
+        )
+        with only_if(may_leap.any()):
+            aim_before.set(self._aim(now))
+            _find_goals(now, before, goals, may_leap)
         send_within_budgets(_feedback(now), now.has_begun)
+        with only_if(may_leap.any()):
+            usual_gain = maximum(self._aim(now) - aim_before.value, 0)
+            self._leap(now, before, goals, aim_before.value + leap.LEAD * usual_gain, may_leap)
+
+    def _aim(self, now: Iteration) -> Real:
+        if self.objective:
+            return self.objective(now)
+        rates = now.by_user(WATCHED["weighted_rate"])
+        return total(now.network.system.K, lambda k: rates[k])
+
+    def _leap(self, now: Iteration, before: Array, goals: Array, to_beat: Real, only: Mask) -> None:
+        network, system = now.network, now.network.system
+        U, p = Array.empty(*before.shape, is_complex=True), Array.empty(system.K, system.d)
+        trying, best = replace(now, network=replace(network, U=U, p=p)), variable(to_beat)
+        for attempt in each(len(leap.SHARES), unroll=False):
+
+            def leapt(k: Size) -> Matrix:
+                F, goal = (indices.precoders(system, kept, k) for kept in (before, goals))
+                return F + (goal - F) * lookup(leap.SHARES, attempt)
+
+            for k in each(system.K, unroll=False):
+                trying.network.precoders(k).assign(network.precoders(k))
+            self.go_to(trying, leapt, ALL)
+            value = self._aim(trying)
+            is_better = only & (value > best.value)
+            best.set(where(is_better, value, best.value))
+            for k in each(system.K, unroll=False):
+                network.send(k, trying.network.sent(k), is_better)
+
+
+def _leap(*, leap: bool = True) -> None:
+    """With sites and at high SINRs, an iteration takes a longer step if that gains much more."""
+
+
+def _find_goals(now: Iteration, before: Array, goals: Array, only: Mask) -> None:
+    """Fills `before` with the present precoders, and `goals` with those that they leap towards."""
+    network, system, feedback = now.network, now.network.system, _feedback(now)
+    for c in each(system.C, unroll=False):
+        X, F, errors = _residuals(feedback, c)
+        prices = now.memory["prices"][c]
+        costs = vector(prices.shape[0], lambda g: _error_cost(feedback, c, g))
+        goal = leap.find_goal(network, c, X, errors, costs, prices, only)
+        for k in indices.served(system, c):
+            for kept, whole in (before, F), (goals, goal):
+                indices.precoders(system, kept, k).assign(_part_of(whole, system, k))
 
 
 def _feedback(now: Iteration) -> Feedback:

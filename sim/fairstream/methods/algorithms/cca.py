@@ -20,7 +20,7 @@ from fairstream.model.problem import Problem
 
 class _Ascent(Alternating):
     def memory(self, design: Design) -> dict[str, np.ndarray]:
-        prices = np.zeros((len(design.powers), design.system.C))
+        prices = np.zeros((len(design.powers), design.system.C, design.sites))
         return {"uplink": np.zeros_like(design.powers), "prices": prices}
 
     def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
@@ -35,8 +35,7 @@ class _Ascent(Alternating):
         for link in now.network.links():
             for l in each(link.d):
                 targets[link.k * system.d + l] = _target(now, link, l)
-        uplink, prices = now.memory["uplink"].flat, now.memory["prices"].flat
-        ascend(now.network, targets, uplink, prices, now.has_begun)
+        ascend(now.network, targets, now.memory["uplink"].flat, now.memory["prices"], now.has_begun)
 
 
 def _target(now: Iteration, link: Link, l: Size) -> Real:

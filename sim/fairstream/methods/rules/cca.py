@@ -5,23 +5,35 @@ from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import ALL, Mask, where
-from fairstream.methods.ascent import ascend
+from fairstream.methods.ascent import ascend, most_sites
+from fairstream.methods.lane_loop import Arrays
 from fairstream.methods.power_control import NetworkRule, Spending
 from fairstream.methods.solver import solved_by
-from fairstream.model.design import receive_mmse
+from fairstream.methods.stops import Stop
+from fairstream.model.design import Design, receive_mmse
 from fairstream.model.network import Network, Reception
+from fairstream.model.problem import Problem
 
 _SETTLED = 1e-5  # relative gain of a round
 
 
-@solved_by(NetworkRule(memory=4), serves_sites=False, cost=30_000)
+class _WithPrices(NetworkRule):
+    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
+        """The memory begins with room for a price for each site."""
+        solver = NetworkRule(memory=design.sites + self.memory)
+        return solver.start(problem, design, stop)
+
+
+@solved_by(_WithPrices(memory=3), cost=30_000)
 def cca(network: Network, spending: Spending) -> tuple[Mask, Mask]:
     """U, V and p with the largest least sinr_sf_kl / Γ_k, Γ_k being user k's mean at the start."""
-    targets, uplink, prices, last = (spending.memory[slot] for slot in range(4))
+    sites = most_sites(network)
+    prices = spending.memory.reshaped(network.system.C, sites)
+    targets, uplink, last = (spending.memory[sites + slot] for slot in range(3))
     is_new = spending.rounds.value.equals(0)
     with only_if(is_new.any()):
         _set_targets(network, targets, is_new)
-    reached = ascend(network, targets, uplink, prices.reshaped(network.system.C), ALL)
+    reached = ascend(network, targets, uplink, prices, ALL)
     receive_mmse(network)
     gain, last[0] = ratio(reached - last[0], reached), reached
     return spending.verdict(gain + 0 * network.receivers(0)[0, 0].re, _SETTLED)
