@@ -14,7 +14,7 @@ import fairstream as fs
 
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
-    *("errors", "limits", "values", "startup", "processes"),
+    *("errors", "limits", "values", "startup", "libraries", "processes"),
     *("lanes", "linalg", "model", "methods", "storage", "study", "engine", "results"),
     *("report", "paper", "workflow", "runner", "cli", "__main__"),
 ]
@@ -45,7 +45,7 @@ def test_imports_point_one_way(layer):
     names = [name for path in files for name in imports(path)]
     ours = {name[1] for name in names if name[0] == "fairstream"}
     assert files
-    ours -= {"_HOMES", UPWARD.get(layer)}
+    ours -= {UPWARD.get(layer)}
     assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     if layer in NUMERICAL:
         assert not {name[0] for name in names} & {"h5py", "pandas", "pyarrow", "snakemake"}

@@ -4,6 +4,7 @@ The names below are the public interface. Each is imported on first use, so that
 `fairstream --help` loads only what it needs.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -65,7 +66,9 @@ def __getattr__(name: str) -> Any:
         return import_module("fairstream.linalg")
     if name not in _HOMES:
         raise AttributeError(f"module 'fairstream' has no attribute {name!r}")
-    return getattr(import_module(f"fairstream.{_HOMES[name]}"), name)
+    module = f"fairstream.{_HOMES[name]}"
+    sys.audit("fairstream.uses", module)  # so that an edit of it reruns a user's method
+    return getattr(import_module(module), name)
 
 
 def __dir__() -> list[str]:

@@ -11,7 +11,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import sysconfig
 import time
 import traceback
 import warnings
@@ -21,18 +20,27 @@ from itertools import chain, repeat
 from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryFile
-from threading import Thread
-from typing import Any, TypeVar
+from threading import Event, Thread
+from typing import Any, NamedTuple, TypeVar
 
 import psutil
 
 from fairstream.errors import WARNING, FairstreamError
+from fairstream.libraries import is_library
 
 _VARIABLE = "FAIRSTREAM_PARENT"
 _POLL_SECONDS, _TIDYING_SECONDS = 0.1, 0.5
 _NOTE_BYTES = 2000
+_SLOW_SECONDS = 10
 Result = TypeVar("Result")
 
+
+class _Activity(NamedTuple):
+    text: str
+    began: float | None  # of a call of the user's
+
+
+_activities: list[_Activity] = []
 _notes: list[mmap.mmap] = []  # memory that a child shares with its parent: what it is doing
 _warned: set[tuple] = set()
 
@@ -88,20 +96,47 @@ def _end_children() -> None:
 
 
 @contextmanager
-def doing(activity: str) -> Iterator[None]:
-    """Say what to blame if the process ends within the block. Blocks nest."""
-    if not _notes:
-        yield
-        return
-    note = _notes[-1]
-    before = note[:]
-    outer = before.rstrip(b"\0")
-    text = b": ".join(filter(None, [outer, activity.encode(errors="replace")]))
-    note[:] = text[:_NOTE_BYTES].ljust(_NOTE_BYTES, b"\0")
+def doing(activity: str, *, is_users: bool = False) -> Iterator[None]:
+    """Say what to blame if the process ends or hangs within the block. Blocks nest."""
+    _activities.append(_Activity(activity, time.monotonic() if is_users else None))
+    _tell_parent()
     try:
         yield
     finally:
-        note[:] = before
+        _activities.pop()
+        _tell_parent()
+
+
+def _tell_parent() -> None:
+    if _notes:
+        text = ": ".join(each.text for each in _activities).encode(errors="replace")
+        _notes[-1][:] = text[:_NOTE_BYTES].ljust(_NOTE_BYTES, b"\0")
+
+
+@contextmanager
+def naming_slow_calls() -> Iterator[None]:
+    """Say which of the user's methods is running, once it has been silent for long."""
+    stream, has_ended, named = sys.stderr, Event(), set()
+
+    def watch() -> None:
+        while not has_ended.wait(1):
+            for text, began in list(_activities):
+                if began and time.monotonic() - began > _SLOW_SECONDS and text not in named:
+                    named.add(text)
+                    print(
+                        f"{WARNING}{text} has run for {_SLOW_SECONDS} s without returning or "
+                        "yielding. If it should be quicker, look for a loop that has no `yield`.",
+                        file=stream,
+                        flush=True,
+                    )
+
+    watcher = Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+        watcher.join()
 
 
 def in_child(function: Callable[[], Result]) -> Result:
@@ -141,6 +176,7 @@ def _outcome(child: Any, receiver: Connection) -> tuple | None:
 def _serve(function: Callable[[], Any], sender: Connection, note: mmap.mmap) -> None:
     gc.freeze()  # the parent's garbage may own threads, and freeing it here would crash
     _notes.append(note)
+    _activities.clear()
     end_with(multiprocessing.parent_process().pid)  # type: ignore[union-attr]
     # A forked process would fork its own workers too, whatever this Python's default is.
     multiprocessing.set_start_method(None, force=True)
@@ -180,7 +216,7 @@ def _warn_briefly(
     for frame, number in traceback.walk_stack(inspect.currentframe()):
         if frame.f_code is _serve.__code__:  # the rest is the parent's
             break
-        if _is_users(frame.f_code.co_filename):
+        if not is_library(frame.f_code.co_filename):
             place = f"{Path(frame.f_code.co_filename).name}, line {number}"
             if (place, category) not in _warned:
                 _warned.add((place, category))
@@ -198,21 +234,12 @@ def users_traceback(error: FairstreamError) -> str:
     cause: BaseException | None = error
     while cause:
         frames = cause.__traceback__
-        while frames and not _is_users(frames.tb_frame.f_code.co_filename):
+        while frames and is_library(frames.tb_frame.f_code.co_filename):
             frames = frames.tb_next
         if frames:
             return "".join(traceback.format_exception(type(cause), cause, frames))
         cause = cause.__cause__
     return ""
-
-
-def _is_users(file: str) -> bool:
-    """Whether the code is neither Python's, nor ours, nor an installed package's."""
-    path = Path(file)
-    if file.startswith("<") or {"site-packages", "dist-packages"} & set(path.parts):
-        return False
-    libraries = sysconfig.get_path("stdlib"), str(Path(__file__).parent)
-    return not any(path.is_relative_to(folder) for folder in libraries)
 
 
 def _how_it_ended(code: int) -> str:

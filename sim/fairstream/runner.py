@@ -8,13 +8,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fairstream.engine.advice import announced_plan
+from fairstream.engine.advice import announced_draft
 from fairstream.engine.inventory import Inventory
-from fairstream.engine.plan import Plan
+from fairstream.engine.new_process import NewProcess
+from fairstream.engine.probe import require_same_when_sent, with_records
 from fairstream.engine.progress import Progress
+from fairstream.engine.reasons import refuse_takeover
 from fairstream.errors import FairstreamError
+from fairstream.methods import objects
 from fairstream.results.reader import Results
-from fairstream.values import count
+from fairstream.study.model import names_files
+from fairstream.values import count, truth
 from fairstream.workflow.launch import follow, run_here, with_snakemake
 
 
@@ -24,20 +28,23 @@ def run(
     results: str | os.PathLike | None = None,
     cores: int = 1,
     report: bool = False,
+    replace: bool = False,
 ) -> Results:
     """Run what a study still lacks, and open its results.
 
     `study` is a path, or a mapping with a study file's keys. `results` replaces the study's folder.
-    A mapping that names none runs in a temporary one, which lasts until Python ends.
+    A mapping that names none runs in a temporary one, which lasts until Python ends. A folder with
+    another study's tables is refused, unless `replace` is true.
 
-    With one core, all runs in this process, so `print`, `breakpoint()` and tracebacks work. With
-    more, it runs through Snakemake. Both write the same files.
+    A method that is named as `file.py:name` runs in a new process, and its results are reused.
+    One that is given as an object runs as it is now, and always anew. On one core it runs in this
+    process, so that `breakpoint()` works.
 
     >>> experiment = {"system": "(2x2,1)^3", "snr_db": [0, 10], "trials": 8, "algorithm": "eigen"}
     >>> run({"experiments": {"first": experiment}}).summary.snr_db.tolist()
     [0.0, 10.0]
     """
-    cores = count("cores", cores, 1, 10**6)
+    cores, replace = count("cores", cores, 1, 10**6), truth("replace", replace)
     if not isinstance(study, str | os.PathLike | Mapping):
         raise FairstreamError(f"the study must be a path or a mapping, not {study!r}")
     if results is None and isinstance(study, Mapping) and not study.get("results"):
@@ -46,31 +53,43 @@ def run(
     config = {} if results is None else {"results": str(Path(results).expanduser().absolute())}
     if not isinstance(study, Mapping):
         study = Path(study).expanduser()
-    plan = announced_plan(study, config, in_this_process=True)
-    if cores > 1 and plan.needs_this_process:
-        raise FairstreamError(
-            "a method without a source file, as from a notebook, needs cores=1. To use more, "
-            "move it into a file."
-        )
-
-    progress = Progress(plan, quiet=True)
     try:
-        if cores == 1 or Inventory(plan).is_simulated():
-            run_here(plan, report, progress, isolate=False)
-        else:
-            _run_with_snakemake(plan, cores, report, progress)
-    finally:
-        progress.clear()
-    return Results(plan.folder)
-
-
-def _run_with_snakemake(plan: Plan, cores: int, report: bool, progress: Progress) -> None:
-    options = ["all" if report else "tables", "--cores", str(cores)]
-    try:
-        notes = follow(plan, with_snakemake(plan, options), progress)
+        with tempfile.TemporaryDirectory(prefix="fairstream-") as for_objects:
+            return Results(_run(study, config, cores, report, replace, Path(for_objects)))
     except FairstreamError as error:
         if error.traceback:
             error.add_note(f"In your code:\n{error.traceback}")
         raise
-    for note in notes:
-        print(note)
+
+
+def _run(
+    study: Path | Mapping[str, Any],
+    config: dict[str, str],
+    cores: int,
+    report: bool,
+    replace: bool,
+    for_objects: Path,
+) -> Path:
+    """Gives the results folder."""
+    variables, has_files = {objects.FOLDER_VARIABLE: str(for_objects)}, names_files(study)
+    with NewProcess(variables) as process:
+        plan = announced_draft(study, config, process.call if has_files else None)
+        if not replace:
+            refuse_takeover(plan, "replace=True")
+        if has_files or cores > 1:
+            objects.send(plan.object_tokens, for_objects)
+        plan = with_records(plan, process.call)
+        progress = Progress(plan, quiet=True)
+        try:
+            if cores == 1 or Inventory(plan).is_simulated():
+                process.while_waiting = progress.update
+                run_here(plan, report, progress, elsewhere=process.call)
+            else:
+                require_same_when_sent(plan, process.call)
+                options = ["all" if report else "tables", "--cores", str(cores)]
+                jobs = with_snakemake(plan, options, variables=variables)
+                for note in follow(plan, jobs, progress)[1]:
+                    print(note)
+        finally:
+            progress.clear()
+    return plan.folder

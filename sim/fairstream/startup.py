@@ -5,19 +5,21 @@ import gc
 import os
 from pathlib import Path
 
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+_NO_WINDOWS = {"MPLBACKEND": "agg"}
+JOB_VARIABLES = _ONE_THREAD | _NO_WINDOWS
+
 
 def lean() -> None:
     """One thread, and fewer searches for garbage, which take a third of a start and an end."""
-    for library in "OMP", "OPENBLAS", "MKL":
-        os.environ[f"{library}_NUM_THREADS"] = "1"
-    draw_to_files()
+    os.environ.update(JOB_VARIABLES)
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)
 
 
 def draw_to_files() -> None:
     """A notebook passes on its MPLBACKEND. Where that is not installed, Matplotlib cannot load."""
-    os.environ["MPLBACKEND"] = "agg"
+    os.environ.update(_NO_WINDOWS)
 
 
 def cache_folder() -> Path:

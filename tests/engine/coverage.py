@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fairstream.engine.advice import announced_plan
 from fairstream.engine.aggregate import has_enough
 from fairstream.engine.estimates import share_interval
-from fairstream.engine.planner import make_plan
 from fairstream.engine.simulation import Simulation, drawn
 from fairstream.storage.moments import Moments
 from fairstream.storage.shards import added
@@ -34,7 +34,7 @@ experiments:
 def coverage(folder, snr_db, symbols, min_errors, seeds):
     """The share of the seeds 0, 1, … whose interval covers, and their median number of trials."""
     (folder / "study.yaml").write_text(STUDY.format(snr_db, symbols, min_errors))
-    plan = make_plan(folder / "study.yaml")
+    plan = announced_plan(folder / "study.yaml")
     (point,), snr_per_bit = plan.points, 10 ** (snr_db / 10) / 2
     truth = (1 - np.sqrt(snr_per_bit / (1 + snr_per_bit))) / 2
     covered, lengths, simulation = [], [], Simulation(plan)

@@ -1,9 +1,10 @@
-"""A method whose numbers depend on the batch is named, and a sound one is not."""
+"""A method whose numbers depend on the batch is refused, and a sound one is not."""
 
+import numpy as np
 import pytest
 
 import fairstream as fs
-from studies import invoke, run_methods, write_methods
+from studies import run_methods, write_methods
 
 SOURCE = """
 @fs.algorithm
@@ -30,6 +31,26 @@ def mean_loss(problem):
 @fs.algorithm
 def squeezed(problem):
     return problem.start * abs(problem.H[:, :1, 0, 0, 0]).clip(0, 1).squeeze()[:, None, None, None]
+
+
+@fs.algorithm
+def rare(problem):
+    # One trial in the middle of the run changes all others of its batch.
+    return problem.start * (0.5 if (problem.trials == 25).any() else 1)
+
+
+@fs.algorithm
+def clipped(problem):
+    gain = abs(problem.H[:, 0, 0, 0, 0])
+    return problem.start * np.where(gain < gain.max(), 1, 0.5)[:, None, None, None]
+
+
+@fs.algorithm
+def chaotic_and_centred(problem):
+    x = abs(problem.H[:, :, 0, :1, :1]) % 1 * (1 - 1e-9 * abs(problem.H).mean())
+    while True:
+        x = 4 * x * (1 - x)
+        yield problem.start * x
 
 
 @fs.rule
@@ -68,39 +89,97 @@ def chaotic(problem):
 def random_in_single_precision(problem):
     print("called")
     return (problem.start * problem.uniform(3, 1, 1)).astype("complex64")
+
+
+@fs.algorithm
+def long_in_single_precision(problem):
+    H, F = (x.astype("complex64") for x in (problem.H[:, range(3), range(3)], problem.start))
+    while True:
+        F = H.conj().mT @ H @ F
+        F *= 3 / np.linalg.norm(F, axis=-2, keepdims=True)
+        yield F
+
+
+@fs.channel
+def seeded_by_trial(draw):
+    shape = draw.system.channel_shape
+    return np.array([np.random.default_rng(trial).normal(size=shape) for trial in draw.trials])
+
+
+@fs.algorithm(alone=True)
+def halved_until_small(problem):
+    assert problem.H.shape == (1, 3, 3, 2, 2)
+    F, size = problem.start, abs(problem.H[0, 0, 0, 0, 0])
+    while size > 0.1:
+        F, size = F / 2, size / 2
+        yield F
+
+
+@fs.algorithm(alone=True)
+def by_largest_entry(problem):
+    return problem.start * abs(problem.H[0, 0, 0, 0, 0]) / abs(problem.H).max()
+
+
+@fs.rule(alone=True)
+def by_mean_entry(problem, design):
+    return design.F * abs(problem.H).mean() / abs(problem.H).max()
+
+
+@fs.metric(alone=True)
+def largest_entry(problem, design):
+    return np.array([abs(problem.H).max()])
 """
 FAULTY = [
     ("algorithm", "until_settled", "depends on the other trials"),
     ("algorithm", "batch_normalised", "depends on the other trials"),
+    ("algorithm", "clipped", "alone=True"),
+    ("algorithm", "chaotic_and_centred", "depends on the other trials"),
     ("algorithm", "mean_loss", "depends on the other trials"),
     ("algorithm", "squeezed", "IndexError"),
     ("fairness", "unseeded", "a second run gives other numbers"),
     ("metrics", "centred", "depends on the other trials"),
-    ("model", "own_generator", "only from .normal()"),
-    ("layout", "own_places", "only from .normal()"),
+    ("model", "own_generator", "random numbers only from"),
+    ("layout", "own_places", "random numbers only from"),
 ]
 
 
+def methods():
+    found = {"fs": fs, "np": np}
+    exec(SOURCE, found)
+    return found
+
+
+def run(folder, **keys):
+    experiment = {"system": "(2x2,1)^3", "snr_db": 60, "trials": 40, "stop": "iter=100"}
+    experiment |= {"algorithm": "eigen"} | keys
+    return fs.run({"experiments": {"e": experiment}}, results=folder)
+
+
+@pytest.mark.parametrize("shard_trials", [10, 40])
 @pytest.mark.parametrize(
-    ("key", "name", "reason", "save_inputs"),
-    # Saved inputs are drawn, and so checked, by a job of their own.
-    [(*case, False) for case in FAULTY] + [(*case, True) for case in (FAULTY[0], *FAULTY[-2:])],
+    ("key", "name", "reason"),
+    [*FAULTY[:5], ("algorithm", "rare", "alone=True"), *FAULTY[6:]],
 )
-def test_a_run_warns_once_by_name(tmp_path, capsys, key, name, reason, save_inputs):
-    keys = {
-        "algorithm": "eigen",
-        "stop": "iter=100",
-        "snr_db": [60, 70],
-        "save_inputs": save_inputs,
-    }
+def test_a_run_refuses_it_by_name(tmp_path, key, name, reason, shard_trials):
+    keys = {key: methods()[name]}
     if key in ("model", "layout"):
-        keys["channel"] = f"{{{key}: mine.py:{name}}}"
-    else:
-        keys[key] = f"mine.py:{name}"
-    run_methods(tmp_path, SOURCE, **keys)
-    [warning] = capsys.readouterr().err.splitlines()
-    assert f"mine.py:{name}" in warning and reason in warning
-    assert warning in invoke("status", tmp_path / "study.yaml")
+        keys = {"channel": keys, "save_inputs": shard_trials == 10}
+    with pytest.raises(fs.FairstreamError, match=name) as refusal:
+        run(tmp_path, shard_trials=shard_trials, **keys)
+    assert reason in str(refusal.value)
+    assert not (tmp_path / "summary.parquet").exists()
+    # The batches before trial 25 are right.
+    assert len([*tmp_path.glob("shards/*/*/*.h5")]) == 2 * (name == "rare" and shard_trials == 10)
+
+
+def test_a_model_with_its_own_seed_is_refused_in_batches_of_one(tmp_path):
+    with pytest.raises(fs.FairstreamError, match="own_generator gives trial 1 other channels"):
+        run(
+            tmp_path,
+            channel={"model": methods()["own_generator"]},
+            shard_trials=1,
+            save_inputs=False,
+        )
 
 
 @pytest.mark.parametrize(("key", "name", "reason"), FAULTY)
@@ -112,6 +191,38 @@ def test_check_refuses_it(tmp_path, key, name, reason):
 
 
 def test_sound_methods_pass_in_silence(tmp_path, capsys):
-    algorithms = "[mine.py:chaotic, mine.py:random_in_single_precision]"
-    run_methods(tmp_path, SOURCE, algorithm=algorithms, stop="iter=100")
+    names = "chaotic", "random_in_single_precision", "long_in_single_precision"
+    run_methods(
+        tmp_path,
+        SOURCE,
+        algorithm=[f"mine.py:{name}" for name in names],
+        channel="{model: mine.py:seeded_by_trial}",
+        stop="iter=300",
+    )
     assert tuple(capsys.readouterr()) == ("called\n", "")
+
+
+def test_alone_gives_each_trial_what_it_would_get_by_itself(tmp_path):
+    found = methods()
+    results = run(
+        tmp_path,
+        snr_db=10,
+        algorithm=[found["halved_until_small"], found["by_largest_entry"]],
+        fairness=["none", found["by_mean_entry"]],
+        metrics=found["largest_entry"],
+        trace=2,
+    )
+    entries = abs(results.inputs("e")[0]).reshape(40, -1)
+    halvings = np.ceil(np.log2(entries[:, 0] / 0.1)).clip(0)
+    shares = {
+        "halved_until_small": 0.25**halvings,
+        "by_largest_entry": (entries[:, 0] / entries.max(1)) ** 2,
+    }
+    by_rule = {"none": 1, "by_mean_entry": (entries.mean(1) / entries.max(1)) ** 2}
+    groups = results.trials.groupby(["algorithm", "fairness"], observed=True)
+    assert len(groups) == 4
+    for (algorithm, rule), rows in groups:
+        assert np.allclose(rows.total_power, 30 * shares[algorithm] * by_rule[rule])
+        assert np.allclose(rows.largest_entry, entries.max(1))
+    traced = results.table("traces", algorithm="halved_until_small", fairness="none", trial=1)
+    assert traced.step.max() == halvings[1] + 1

@@ -4,7 +4,7 @@
 rule aggregate:
     """Add the shards up into Parquet and HDF5."""
     input:
-        lambda wildcards: study.tasks_after_reviews(checkpoints.review),
+        lambda wildcards: study.tasks_after_checkpoints(checkpoints),
         study.trigger("tables"),
     output:
         study.stamp("tables"),

@@ -33,6 +33,15 @@ rule shard:
         "{params.job} shard {wildcards.task} 2>&1 | tee {log:q}"
 
 
+checkpoint recorded:
+    """Plan again if the user's code has read more than the plan had listed."""
+    localrule: True
+    input:
+        study.tasks,
+    output:
+        touch(study.recorded_file),
+
+
 checkpoint review:
     """Decide which points have reached their `min_errors` and `precision`."""
     input:
@@ -41,7 +50,7 @@ checkpoint review:
     output:
         study.review_file,
     log:
-        study.log("review-{round}"),
+        study.log("review-{digest}-{round}"),
     resources:
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=study.minutes("review"),

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from fairstream.engine.advice import announced_plan
 from fairstream.engine.identity import parse_file_name
 from fairstream.engine.inventory import Inventory, freeze
 from fairstream.engine.plan import Plan
-from fairstream.engine.planner import make_plan
-from fairstream.engine.reasons import earlier_runs
+from fairstream.engine.reasons import OtherStudy, earlier_runs
 from fairstream.engine.tasks import finished_tasks, forget_tasks
 from fairstream.errors import FairstreamError
 from fairstream.storage import formats, hdf5, layout, shards
@@ -27,7 +27,7 @@ def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
         raise FairstreamError(
             "clean takes no only=, because the other experiments' files would then look unused"
         )
-    plan = make_plan(study, config)
+    plan = announced_plan(study, config)
     delete = delete and plan.folder.exists()
     with ExitStack() as stack:
         if delete:
@@ -77,8 +77,8 @@ def _inputs_and_shards(folder: Path) -> Iterator[str]:
 
 
 def _spare_other_studies(plan: Plan, files: list[Path]) -> list[Path]:
-    owners: dict[Path, set[Path]] = {}
-    records: dict[Path, list[str]] = {}
+    owners: dict[OtherStudy, set[Path]] = {}
+    records: dict[OtherStudy, list[str]] = {}
     for record, study, names in earlier_runs(plan):
         if study:
             owners.setdefault(study, set()).update(plan.folder / name for name in names)
@@ -88,8 +88,8 @@ def _spare_other_studies(plan: Plan, files: list[Path]) -> list[Path]:
     for study, folders in owners.items():
         left = [path for path in files if path.parent not in folders]
         if spared := len(files) - len(left):
-            print(f"Kept {spared:,} files of another study, {study}.")
-            if records[study] and not study.exists():
+            print(f"Kept {spared:,} files of another study, {study.description}.")
+            if records[study] and not study.exists:
                 print("If you no longer need it, delete its plans:", *records[study], sep="\n  ")
         files = left
     return files
@@ -127,7 +127,9 @@ def merge_folders(source: Path, target: Path, *, dry_run: bool) -> None:
         return
     lock = claim(target)
     try:
-        for name in sound:
+        # Without these, shards whose jobs have added to a record would not be recognised.
+        additions = source.glob(layout.RECORD.format(name=f"{layout.DIGEST}.{layout.DIGEST}"))
+        for name in sound + [path.relative_to(source).as_posix() for path in additions]:
             if not os.path.lexists(target / name):  # a run may have made it since
                 with atomically(target / name) as temporary:
                     shutil.copyfile(source / name, temporary)

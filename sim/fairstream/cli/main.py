@@ -136,6 +136,7 @@ def try_(study: Path, config: dict, trials: int) -> None:
 @click.option("--cores", "-c", metavar="N", help="The number of cores to use.  [default: all]")
 @click.option("--jobs", "-j", metavar="N", help="The most jobs that run at once.")
 @click.option("--profile", metavar="NAME", help="A Snakemake profile; `slurm` is built in.")
+@click.option("--replace", is_flag=True, help="Replace another study's tables and report.")
 @click.argument("snakemake_options", nargs=-1, type=click.UNPROCESSED)
 def run(
     study: Path,
@@ -143,6 +144,7 @@ def run(
     cores: str | None,
     jobs: str | None,
     profile: str | None,
+    replace: bool,
     snakemake_options: tuple[str, ...],
 ) -> None:
     """Run a study, and write its tables, figures and report.
@@ -154,7 +156,7 @@ def run(
     lean()
     from fairstream.cli.studies import run_study
 
-    run_study(study, config, cores, jobs, profile, snakemake_options)
+    run_study(study, config, cores, jobs, profile, replace, snakemake_options)
 
 
 @main.command(cls=_Configurable)

@@ -14,18 +14,19 @@ from typing import Any
 import numpy as np
 
 from fairstream.engine import cost
-from fairstream.engine.advice import announced_plan
+from fairstream.engine.advice import announced_draft, announced_plan
 from fairstream.engine.identity import Shard
 from fairstream.engine.inventory import Inventory, has_report, has_tables
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.progress import Progress
-from fairstream.engine.reasons import explanation, reasons
+from fairstream.engine.reasons import explanation, reasons, refuse_takeover, takeover
 from fairstream.engine.simulation import Simulation
-from fairstream.errors import FairstreamError, located
+from fairstream.errors import WARNING, FairstreamError, located
 from fairstream.methods.formula import formulas_in_numpy
-from fairstream.processes import users_traceback
+from fairstream.processes import naming_slow_calls, users_traceback
 from fairstream.results import overview
 from fairstream.storage import layout
+from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.study.schema import json_schema
 from fairstream.values import choice, count, duration, print_table, size
@@ -79,10 +80,10 @@ def _create(path: Path, text: str) -> None:
 
 
 def try_study(study: Path, config: dict[str, str], trials: int) -> None:
-    plan = announced_plan(study, config, in_this_process=True)
-    simulation = Simulation(plan)
+    plan = announced_draft(study, config, isolate=None)
+    simulation = Simulation(plan, saves=False)
     try:
-        with formulas_in_numpy():
+        with formulas_in_numpy(), naming_slow_calls():
             rows = [row for point in plan.points for row in _trial_means(simulation, point, trials)]
     except FairstreamError as error:
         error.traceback = users_traceback(error)
@@ -98,6 +99,8 @@ def try_study(study: Path, config: dict[str, str], trials: int) -> None:
     header = [name for name in dict.fromkeys(x for row in rows for x in row) if is_shown(name)]
     print(f"Means over the first {trials:,} trials. Nothing was saved.")
     print_table(header, [[_rounded(row.get(name)) for name in header] for row in rows])
+    for remark in overview.ignored_stops(rows, plan.methods):
+        print(remark)
 
 
 def _trial_means(simulation: Simulation, point: Point, trials: int) -> list[dict[str, Any]]:
@@ -139,6 +142,7 @@ def run_study(
     cores: str | None,
     jobs: str | None,
     profile: str | None,
+    replace: bool,
     options: tuple[str, ...],
 ) -> None:
     flags = {option.split("=")[0] for option in options}
@@ -149,6 +153,8 @@ def run_study(
     if jobs not in (None, "unlimited"):
         jobs = str(count("--jobs", jobs, 1, 10**6))
     plan = announced_plan(study, config)
+    if not replace:
+        refuse_takeover(plan, "--replace")
     is_simulated = Inventory(plan).is_simulated()  # meets damage before anything starts
     arguments = _from_results(plan, options)
     is_plain = not profile and set(arguments) <= {"all", "tables"}
@@ -164,17 +170,17 @@ def run_study(
         sys.exit(subprocess.run(command, env=environment).returncode)
 
     def show_numbers() -> None:
-        print(f"\n{overview.as_text(plan.folder, plan.study)}\n", flush=True)
+        print(f"\n{overview.as_text(Published(plan.folder), plan.study)}\n", flush=True)
 
-    notes = []
+    notes: list[str] = []
     if is_plain and is_simulated and has_tables(plan):
         show_numbers()
         if wants_report and not has_report(plan):
-            notes = _follow(plan, on_one_core(plan, report=True), lambda: None)
+            plan, notes = _follow(plan, on_one_core(plan, report=True), lambda: None)
     elif is_plain and ("1" in (cores, jobs) or is_simulated):
-        notes = _follow(plan, on_one_core(plan, wants_report), show_numbers)
+        plan, notes = _follow(plan, on_one_core(plan, wants_report), show_numbers)
     else:
-        notes = _follow(plan, with_snakemake(plan, arguments, profile), show_numbers)
+        plan, notes = _follow(plan, with_snakemake(plan, arguments, profile), show_numbers)
     if has_report(plan):
         print(f"Report: {plan.folder / layout.REPORT}")
     elif has_tables(plan):
@@ -187,7 +193,7 @@ def run_study(
 
 def _follow(
     plan: Plan, start: AbstractContextManager[Wait], on_tables: Callable[[], None]
-) -> list[str]:
+) -> tuple[Plan, list[str]]:
     progress = Progress(plan)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -217,6 +223,8 @@ def _from_results(plan: Plan, options: tuple[str, ...]) -> list[str]:
 
 def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
     plan = announced_plan(study, config)
+    if problem := takeover(plan):
+        print(f"{WARNING}{problem}, so a run needs --replace", file=sys.stderr)
     inventory = Inventory(plan)
     missing = inventory.missing()
     rows = [_status_row(inventory, name) for name in plan.study["experiments"]]

@@ -4,16 +4,17 @@ import json
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fairstream.engine.checks import known_warnings
 from fairstream.engine.plan import Plan
-from fairstream.engine.planner import make_plan, survey_of
-from fairstream.engine.reasons import warn_of_takeover
+from fairstream.engine.planner import draft_plan, survey_of
+from fairstream.engine.probe import Isolate, with_records
 from fairstream.errors import WARNING
+from fairstream.methods import objects
 from fairstream.methods.alignment import (
     MOST_JACOBIAN_ENTRIES,
     feasible,
@@ -67,20 +68,35 @@ _LOUD_POWER_DB = 70
 
 
 def announced_plan(
-    study: Path | Mapping[str, Any], config: dict[str, Any], in_this_process: bool = False
+    study: Path | Mapping[str, Any],
+    config: dict[str, Any] | None = None,
+    isolate: Isolate = in_child,
 ) -> Plan:
-    """The plan, after its warnings. Planning runs the user's files, so a child may do it."""
+    """The plan, after its warnings. Planning runs the user's files, which `isolate` keeps away."""
+    return with_records(announced_draft(study, config, isolate), isolate)
 
-    def planned() -> tuple[str, Path, list[str]]:
-        plan = make_plan(study, config)
-        return json.dumps(plan.to_json()), plan.folder, warnings_of(plan)
 
-    record, folder, warnings = planned() if in_this_process else in_child(planned)
+def announced_draft(
+    study: Path | Mapping[str, Any], config: dict[str, Any] | None, isolate: Isolate | None
+) -> Plan:
+    if isolate:
+        record, folder, warnings, sent = isolate(partial(_drafted, study, config, by_value=True))
+        objects.kept.update(objects.unpickled(sent, "a method of the study") if sent else {})
+    else:
+        record, folder, warnings, _ = _drafted(study, config, by_value=False)
     for warning in warnings:
         print(f"{WARNING}{warning}", file=sys.stderr)
-    plan = Plan.from_json(json.loads(record), folder)
-    warn_of_takeover(plan)
-    return plan
+    return Plan.from_json(json.loads(record), folder)
+
+
+def _drafted(
+    study: Path | Mapping[str, Any], config: dict[str, Any] | None, by_value: bool
+) -> tuple[str, Path, list[str], bytes]:
+    """As plain data, and with the methods that were given as objects."""
+    plan = draft_plan(study, config)
+    methods = {token: objects.kept[token] for token in plan.object_tokens}
+    sent = objects.pickled(methods, "a method of the study") if by_value and methods else b""
+    return json.dumps(plan.to_json()), plan.folder, warnings_of(plan), sent
 
 
 def warnings_of(plan: Plan) -> list[str]:
@@ -91,7 +107,7 @@ def warnings_of(plan: Plan) -> list[str]:
         if plan.methods["algorithm"][algorithm]["aligns"] and _known_infeasible(system)
     ]
     unscaled = dict.fromkeys(_unscaled(plan))
-    return [*infeasible, *file_warnings(plan), *unscaled, *known_warnings(plan)]
+    return [*infeasible, *file_warnings(plan), *unscaled]
 
 
 def _unscaled(plan: Plan) -> Iterator[str]:

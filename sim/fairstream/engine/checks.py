@@ -1,54 +1,71 @@
-"""Each user's method is checked once in the study's own setting, and the verdict is kept."""
+"""A run refuses a user's method whose numbers for a trial depend on more than that trial.
 
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import NamedTuple
+The last trials of every batch are run again by themselves. Once for each method, system and stop,
+so are the two halves of a batch.
+"""
 
-from fairstream.engine.identity import Cell, Part, Source
-from fairstream.engine.plan import Plan
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
 from fairstream.errors import FairstreamError
-from fairstream.methods.inputs import METHODS
+from fairstream.methods import check
+from fairstream.methods.guard import quietly
+from fairstream.methods.inputs import Inputs
+from fairstream.methods.record import Method
 from fairstream.storage import layout
-from fairstream.storage.files import read_json
+from fairstream.storage.files import write_json
 from fairstream.values import digest
 
 
-class Check(NamedTuple):
-    role: str
-    method: str
-    name: str  # of the file with the verdict
-    rule: str | None = None  # whose designs a metric gets
+class Checks:
+    def __init__(self, folder: Path | None) -> None:
+        """In `folder`, a file for each method that has passed spares other jobs the halves."""
+        self.folder = folder
+        self._rounding: dict[str, float] = {}  # the gaps that have proved harmless
+
+    def require(
+        self, method: Method, code: str, sample: check.Sample, found: list[np.ndarray]
+    ) -> None:
+        """`found` is what the method gave for the whole sample."""
+        trials = len(sample.problem.trials)
+        name = digest(str(method), code, str(sample.problem.system), str(sample.stop))
+        passed = self.folder and self.folder / layout.CHECK.format(digest=name)
+        is_new = name not in self._rounding and not (passed and passed.exists())
+        has_batches = trials > 1 and not all(x.alone or x.is_built_in for x in method.family())
+        parts = []
+        if has_batches or is_new:
+            parts.append(slice(-2 if trials > 2 else -1, None))
+        if has_batches and is_new:
+            parts += [slice(trials // 2), slice(trials // 2, None)]
+        with quietly():
+            harmless = self._rounding.get(name, 0)
+            self._rounding[name] = check.require_independent(method, sample, found, parts, harmless)
+        if passed and is_new:
+            write_json(passed, str(method))
 
 
-def of_source(plan: Plan, source: Source) -> Iterator[Check]:
-    for key, method in source.channel.method_keys().items():
-        if plan.is_users(METHODS[key][0], method):
-            yield Check(METHODS[key][0], method, _name(method, source.code, source.system))
-
-
-def of_shard(plan: Plan, cell: Cell, parts: tuple[Part, ...]) -> Iterator[Check]:
-    system = cell.source.system
-    if plan.is_users("algorithm", cell.algorithm):
-        yield Check(
-            "algorithm", cell.algorithm, _name(cell.algorithm, cell.code, system, cell.stop)
+def require_same_inputs(
+    methods: list[str], inputs: Inputs, trials: range, draw: Callable[[range], Inputs]
+) -> None:
+    """The last trial must get the same inputs in a batch that begins elsewhere."""
+    last = trials[-1]
+    other = range(last if len(trials) == 2 else max(last - 1, 0), last + 1)
+    with quietly():
+        again = draw(other)
+    first, second = ([each[-1:] for each in arrays_of(x)] for x in (inputs, again))
+    if check.largest_gap(first, second) > check.ROUNDING:
+        raise FairstreamError(
+            f"{' or '.join(methods)} gives trial {last} other channels in another batch, so the "
+            "results would depend on how the trials are cut. Take random numbers only from "
+            "draw.normal() and draw.uniform(), or seed a generator for each of draw.trials. Sum "
+            "and scale by trial."
         )
-    for part in parts:
-        if part.kind == "measures" and part.rule and plan.is_users("rule", part.rule):
-            yield Check("rule", part.rule, _name(part.rule, part.code, system))
-        if part.kind == "metric" and part.metric and plan.is_users("metric", part.metric):
-            yield Check("metric", part.metric, _name(part.metric, part.code, system), part.rule)
 
 
-def known_warnings(plan: Plan) -> list[str]:
-    """What the checks of earlier runs found in the methods as they still are."""
-    checks = {check for source in plan.sources.values() for check in of_source(plan, source)}
-    checks |= {check for point in plan.points for check in of_shard(plan, point.cell, point.parts)}
-    found = set()
-    for check in checks:
-        with suppress(OSError, FairstreamError):
-            found.update(read_json(plan.folder / check.name))
-    return sorted(found)
-
-
-def _name(*identity: str | None) -> str:
-    return layout.CHECK.format(digest=digest(identity))
+def arrays_of(inputs: Inputs) -> list[np.ndarray]:
+    arrays = [inputs.H, inputs.estimate, *(inputs.side[name] for name in sorted(inputs.side))]
+    if inputs.error_variance is not None:
+        arrays.append(inputs.error_variance)
+    return check.by_trial(arrays)

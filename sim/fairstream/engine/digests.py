@@ -1,4 +1,4 @@
-"""Digests of code that ignore comments, layout, the wording of errors and the version of Python."""
+"""Digests of code that ignore comments, docstrings, layout and the version of Python."""
 
 import ast
 import hashlib
@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fairstream.libraries import PACKAGE
 from fairstream.startup import cache_folder
 from fairstream.values import digest
 
@@ -31,13 +31,7 @@ def remembered(source: bytes, find: Callable[[], Any], version: bytes) -> Any:
     return content
 
 
-PACKAGE = Path(__file__).parents[1]
 _VERSION = Path(__file__).read_bytes()
-_SAYING = ("warn", "refuse", "fault")  # calls whose text is only read by people
-_IMPORTING = {
-    *("importlib", "import_module", "__import__", "exec", "runpy", "run_path", "sys"),
-    *("ctypes", "CDLL", "ctypeslib", "load_library"),
-}
 
 
 class Parsed(NamedTuple):
@@ -45,25 +39,17 @@ class Parsed(NamedTuple):
     imports: list[tuple[str, int]]  # each name, and how many dots precede it
     source: bytes
 
-    @property
-    def tree(self) -> ast.Module:
-        return ast.parse(self.source)
-
-    def mentions(self) -> set[str]:
-        """The attributes that it uses, and the names that it imports."""
-        attributes = {node.attr for node in ast.walk(self.tree) if isinstance(node, ast.Attribute)}
-        return attributes | {name.rpartition(".")[2] for name, _ in self.imports}
-
-    def imports_by_hand(self) -> bool:
-        """Whether a function of it may load code that no import statement names."""
-        functions = (node for node in ast.walk(self.tree) if isinstance(node, ast.FunctionDef))
-        nodes = (node for function in functions for node in ast.walk(function))
-        names = {getattr(node, "id", None) or getattr(node, "attr", None) for node in nodes}
-        return bool(names & _IMPORTING)
+    def texts(self) -> set[str]:
+        """Without docstrings, and without what only runs when the file is a script."""
+        return set(_texts(ast.parse(self.source)))
 
 
-def parsed(path: Path) -> Parsed:
-    return _parse(path, path.read_bytes())
+def parsed(path: Path) -> Parsed | None:
+    """None if it is not valid Python, which shows where it is imported."""
+    try:
+        return _parse(path, path.read_bytes())
+    except (SyntaxError, ValueError):
+        return None
 
 
 @cache
@@ -105,44 +91,31 @@ def _imported(imports: list[ast.Import | ast.ImportFrom]) -> Iterator[tuple[str,
 def _plain(node: Any, imports: list) -> Any:
     """The tree as nested lists. Empty fields are left out, as newer Pythons add such fields."""
     if isinstance(node, list):
-        pairs = zip_longest(node, node[1:])
-        return [_plain(item, imports) for item, after in pairs if not _is_inert(item, after)]
+        return [_plain(item, imports) for item in node if not _is_inert(item)]
     if not isinstance(node, ast.AST):
         return repr(node.encode(errors="surrogatepass") if isinstance(node, str) else node)
     if isinstance(node, ast.Import | ast.ImportFrom):
         imports.append(node)
-    fields = (
-        (name, _plain(x, imports)) for name, x in ast.iter_fields(_wordless(node)) if x is not None
-    )
+    if isinstance(node, ast.JoinedStr):  # Pythons differ in how they cut an f-string's text
+        node = ast.JoinedStr([part for part in node.values if getattr(part, "value", 1) != ""])
+    fields = ((name, _plain(x, imports)) for name, x in ast.iter_fields(node) if x is not None)
     return [type(node).__name__, *sorted(field for field in fields if field[1] != [])]
 
 
-def _wordless(node: ast.AST) -> ast.AST:
-    match node:
-        case ast.Raise(exc=ast.Call(func=kind, args=given, keywords=named)):
-            # Whatever is not text may be a result on its way to an `except`.
-            return ast.Raise(ast.Call(kind, [x for x in given if not _is_text(x)], named))
-        case ast.Assert(test=test):
-            return ast.Assert(test)
-        case ast.Call(func=ast.Name(id=name) | ast.Attribute(attr=name)) if name in _SAYING:
-            return ast.Call(node.func, [x for x in node.args if not _is_text(x)], node.keywords)
-        case ast.JoinedStr(values=parts):  # Pythons differ in how they cut an f-string's text
-            return ast.JoinedStr([part for part in parts if getattr(part, "value", 1) != ""])
-    return node
-
-
-def _is_inert(node: Any, after: Any) -> bool:
-    """A docstring, a block that only type checkers read, or the text of an error that follows."""
+def _is_inert(node: Any) -> bool:
+    """A docstring, or a block that only type checkers read."""
     match node:
         case ast.If(test=ast.Name(id="TYPE_CHECKING"), orelse=[]) | ast.Expr(value=ast.Constant()):
             return True
-        case ast.Assign(targets=[ast.Name()], value=value):
-            return isinstance(after, ast.Raise) and _is_text(value)
     return False
 
 
-def _is_text(node: ast.AST) -> bool:
-    if isinstance(node, ast.BinOp):
-        return _is_text(node.left) or _is_text(node.right)
-    is_constant = isinstance(node, ast.Constant) and isinstance(node.value, str)
-    return is_constant or isinstance(node, ast.JoinedStr)
+def _texts(node: ast.AST) -> Iterator[str]:
+    match node:
+        case ast.Constant(value=str(text)):
+            yield text
+        case ast.If(test=ast.Compare(left=ast.Name(id="__name__"), ops=[ast.Eq()]), orelse=[]):
+            pass
+        case _ if not _is_inert(node):
+            for child in ast.iter_child_nodes(node):
+                yield from _texts(child)

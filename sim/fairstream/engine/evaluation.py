@@ -40,9 +40,11 @@ class Evaluation:
         outcome = Outcome(self.block.seen, self.design, self.metrics, met)
         return Found(outcome.moments() | {"seconds": Moments.one(self.seconds)}, outcome.rows)
 
-    def metric(self, metric: Method) -> Found:
+    def values_of(self, metric: Method) -> np.ndarray:
+        return evaluate(metric, self.block.true, self.design, self.metrics.sound)
+
+    def metric(self, values: np.ndarray) -> Found:
         """Its rows have the trial's value, and then each user's or NaN."""
-        values = evaluate(metric, self.block.true, self.design, self.metrics.sound)
         by_user = values if values.ndim == 2 else np.empty((len(values), 0))
         moments = {
             name: Moments.of(column[None, None, ~np.isnan(column)])

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from fairstream.engine import records
 from fairstream.engine.identity import (
     DESIGN,
     Cell,
@@ -129,7 +130,7 @@ def _rounds(plan: Plan) -> tuple[int | None, list[int]]:
     return None, trials
 
 
-def review_file(plan: Plan, round_: int | str) -> str:
+def review_file(plan: Plan, round_: int) -> str:
     return layout.REVIEW.format(digest=plan.tables_digest, round=round_)
 
 
@@ -141,8 +142,12 @@ def has_report(plan: Plan) -> bool:
     return published.has_report(plan.folder, plan.digest)
 
 
+def plan_file(plan: Plan) -> Path:
+    return plan.folder / layout.PLAN.format(digest=plan.digest)
+
+
 def freeze(plan: Plan) -> Path:
     """Save the plan in its folder. Jobs read this, and so ignore later edits of the study."""
-    path = plan.folder / layout.PLAN.format(digest=plan.digest)
-    write_json(path, plan.to_json())
-    return path
+    records.save(plan)
+    write_json(plan_file(plan), plan.to_json())
+    return plan_file(plan)

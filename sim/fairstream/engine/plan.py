@@ -8,9 +8,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from fairstream.engine.code import Versions
 from fairstream.engine.identity import Cell, Part, Shard, Source, file_name, parse_file_name, pieces
-from fairstream.methods.catalogue import from_specification, resolve
+from fairstream.engine.versions import Versions
+from fairstream.methods.catalogue import from_specification, members, resolve
 from fairstream.methods.record import Method
 from fairstream.storage.files import read_json
 from fairstream.storage.schema import channel_numbers
@@ -83,6 +83,7 @@ class Plan:
     folder: Path  # of the results
     study_folder: str  # relative to `folder`, so that the two can move together
     name: str
+    file: str | None  # the study's, unless it is a mapping
     study: dict[str, Any]
     points: list[Point]
     code: dict[str, str]  # digests of aggregation and of the report
@@ -157,11 +158,15 @@ class Plan:
     def is_users(self, role: str, key: str) -> bool:
         return self.methods[STUDY_KEYS.get(role, role)][key].get("is_users", False)
 
+    def specification(self, role: str, key: str) -> dict[str, Any]:
+        return self.methods[STUDY_KEYS.get(role, role)][key]["specification"]
+
     @property
-    def needs_this_process(self) -> bool:
-        """Whether a method has no source file, so that no other process could load it."""
+    def object_tokens(self) -> list[str]:
+        """Of the methods that were given as Python objects."""
         described = (each for methods in self.methods.values() for each in methods.values())
-        return any(_is_in_memory(each.get("specification")) for each in described)
+        specified = (member for each in described for member in members(each["specification"]))
+        return [each["in_memory"] for each in specified if "in_memory" in each]
 
     def column_of(self, part: Part) -> str:
         return self.methods["metrics"][str(part.metric)]["column"]
@@ -171,11 +176,11 @@ class Plan:
 
     def changes(self, code: str) -> list[str]:
         """The files behind this digest that have changed since the plan was made."""
-        return self.versions.changed(self.base, code)
+        return self.versions.changed(code)
 
     def require_unchanged(self, *codes: str) -> None:
         for code in codes:
-            self.versions.require(self.base, code)
+            self.versions.require(code)
 
     @cached_property
     def loaded(self) -> Callable[[str, str], Method]:
@@ -193,16 +198,30 @@ class Plan:
         """The folder that the study's paths start from."""
         return (self.folder / self.study_folder).resolve()
 
+    @property
+    def study_file(self) -> Path | None:
+        return self.base / self.file if self.file else None
+
+    @property
+    def working_folder(self) -> Path:
+        """Where the run was started, and so where the relative paths in users' code start."""
+        return (self.base / self.versions.working_folder).resolve()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process loads the methods for itself."""
+        return {key: value for key, value in vars(self).items() if key != "loaded"}
+
     def to_json(self) -> dict[str, Any]:
         return {
             "name": self.name,
+            "file": self.file,
             "study_folder": self.study_folder,
             "study": self.study,
             "code": self.code,
             "sources": {name: source.to_json() for name, source in self.sources.items()},
             "cells": {name: cell.to_json() for name, cell in self.cells.items()},
             "methods": self.methods,
-            "versions": {"files": self.versions.files, "groups": self.versions.groups},
+            "versions": self.versions.to_json(),
             "repository": self.repository,
             "parts": {name: part.to_json() for name, part in self.parts.items()},
             "points": [point.to_json() for point in self.points],
@@ -224,19 +243,16 @@ class Plan:
         ]
         keys = "name", "study_folder", "study", "code", "methods", "repository"
         plain = {key: record[key] for key in keys}
-        return cls(folder=folder, points=points, versions=Versions(**record["versions"]), **plain)
+        base = (folder / record["study_folder"]).resolve()
+        versions = Versions(base, folder, **record["versions"])
+        return cls(
+            folder=folder, points=points, versions=versions, file=record.get("file"), **plain
+        )
 
     @classmethod
     def read(cls, path: Path) -> Plan:
         """From its file in the results folder's bookkeeping."""
         return cls.from_json(read_json(path), path.absolute().parents[1])
-
-
-def _is_in_memory(specification: Any) -> bool:
-    if not isinstance(specification, dict):
-        return False
-    inner = specification.get("arguments", {}).values()
-    return "in_memory" in specification or any(map(_is_in_memory, inner))
 
 
 def _frozen(record: dict[str, Any], **replaced: Any) -> dict[str, Any]:

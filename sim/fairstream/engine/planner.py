@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from fairstream.engine import code
-from fairstream.engine.code import Versions
 from fairstream.engine.cost import default_shard_trials
 from fairstream.engine.identity import DESIGN, Cell, Curve, Part, Source
 from fairstream.engine.origin import repository
-from fairstream.engine.plan import Plan, Point
+from fairstream.engine.plan import STUDY_KEYS, Plan, Point
+from fairstream.engine.versions import UsersCode, Versions
 from fairstream.errors import FairstreamError, located
-from fairstream.methods.catalogue import resolve, specification
+from fairstream.methods.catalogue import members, resolve, specification
 from fairstream.methods.inputs import Channel
 from fairstream.methods.record import Method
 from fairstream.methods.spec import plain_value, spell_value
@@ -41,14 +41,12 @@ def keeps_designs(experiment: Experiment, cell: Cell, algorithm: Method) -> bool
     return is_costly and experiment.save_trials
 
 
-def evaluations(
-    experiment: Experiment, code_of: Callable[[list[Method], bool], str]
-) -> Iterator[Part]:
+def evaluations(experiment: Experiment, code_of: Callable[..., str]) -> Iterator[Part]:
     """All but the designs. `code_of` is given a part's methods, and whether it counts bits."""
 
     def part(rule: Chosen, *others: Chosen, **fields: Any) -> Part:
         methods = [each.method for each in (rule, *others)]
-        code = code_of(methods, "curve" in fields)
+        code = code_of(*methods, counts_bits="curve" in fields)
         return Part(rule=str(rule), code=code, cost=methods[-1].cost, **fields)
 
     ber, kept = experiment.ber, {"save_trials": experiment.save_trials}
@@ -58,7 +56,7 @@ def evaluations(
         if not experiment.trace:
             return
         for metric in None, *experiment.metrics:
-            code = code_of([each.method for each in (rule, metric) if each], False)
+            code = code_of(*(each.method for each in (rule, metric) if each), counts_bits=False)
             keys: dict[str, Any] = {"rule": rule and str(rule), "metric": metric and str(metric)}
             yield Part(kind="trace", traced=experiment.trace, code=code, **keys)
 
@@ -85,15 +83,15 @@ def survey_of(base: Path, system: str, channel: Channel) -> Survey:
     return surveys(Measured.of(beside(base, str(channel.file)), system, channel))
 
 
-def make_plan(given: Path | Mapping[str, Any], config: dict[str, Any] | None = None) -> Plan:
-    """`config` sets top-level keys, as `--config` does."""
+def draft_plan(given: Path | Mapping[str, Any], config: dict[str, Any] | None = None) -> Plan:
+    """Its names do not yet count what users' code reads. `config` is as `--config`."""
     study, base = read_study(given, config), folder_of(given)
     path = Path("study") if isinstance(given, Mapping) else given
     folder = beside(base, study.results or f"results/{path.stem}")
     results_folder.check(folder)
     surveys.cache_clear()  # a file may have changed since an earlier plan
     code.forget()
-    planner = _Planner(study, base)
+    planner = _Planner(study, Versions(base, folder, os.path.relpath(Path.cwd(), base)))
     points = [point for name in study.experiments for point in planner.points(name)]
     planner.check_columns([point.cell.source.shape for point in points])
     finishing = {"tables": code.of_tables(), "report": code.of_report()}
@@ -101,9 +99,10 @@ def make_plan(given: Path | Mapping[str, Any], config: dict[str, Any] | None = N
         folder=folder,
         study_folder=os.path.relpath(base, folder),
         name=path.stem,
+        file=None if isinstance(given, Mapping) else path.name,
         study=study.model_dump(mode="json", exclude_none=True),
         points=points,
-        code={name: planner.versions.add(base, files) for name, files in finishing.items()},
+        code={name: planner.digest_of(files, []) for name, files in finishing.items()},
         methods=planner.methods,
         versions=planner.versions,
         repository=repository(base / path.name),
@@ -152,9 +151,17 @@ def described(method: Method) -> dict[str, Any]:
     }
 
 
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield str(value)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _texts(item)
+
+
 class _Planner:
-    def __init__(self, study: Study, base: Path) -> None:
-        self.study, self.base, self.files, self.versions = study, base, 0, Versions()
+    def __init__(self, study: Study, versions: Versions) -> None:
+        self.study, self.base, self.files, self.versions = study, versions.base, 0, versions
         self.methods: dict[str, dict[str, Any]] = {}
         self.run = secrets.token_hex(8)
         self._note("fairness", resolve("rule", "none"))  # an algorithm's trace stands under it
@@ -174,9 +181,9 @@ class _Planner:
             methods = channel.methods()
             for key, method in methods.items():
                 self._note(key, method)
-            files = code.of_inputs(methods.values(), System.parse(system))
-            files |= {self.base / Path(x).expanduser(): False for x in channel.further_files()}
-            code_digest = self._digest(files, list(methods.values()))
+            files = code.of_inputs(methods.values())
+            files |= {self.base / Path(x).expanduser() for x in channel.further_files()}
+            code_digest = self.digest_of(files, list(methods.values()))
             for starts in experiment.starts:
                 source = Source(
                     seed=self.study.seed,
@@ -230,17 +237,30 @@ class _Planner:
             read_files(self.base, system, channel, range(trials - 1, trials))
         return found.content
 
-    def _digest(self, files: code.Files, methods: list[Method]) -> str:
-        """Nothing shows whether a method in memory has changed, so each run counts it as new."""
-        is_new = any(each.is_in_memory for method in methods for each in method.family())
-        return self.versions.add(self.base, files, self.run if is_new else "")
+    def digest_of(self, files: set[Path], methods: list[Method]) -> str:
+        names = sorted(map(self.versions.name_of, files))
+        family = [member for method in methods for member in method.family()]
+        if all(member.is_built_in for member in family):
+            return self.versions.add(names)
+        specified = [each for method in methods for each in members(self._specification(method))]
+        users = UsersCode(
+            methods=sorted({each["name"] for each in specified if ".py:" in each["name"]}),
+            run=self.run if any(member.is_in_memory for member in family) else "",
+            given=names,
+            texts=sorted({text for each in family for text in _texts([*each.settings.values()])}),
+        )
+        return self.versions.add(names, users)
 
-    def _code_of_cell(self, algorithm: Method, system: System) -> str:
-        return self._digest(code.of_cell(algorithm, system), [algorithm])
+    def _specification(self, method: Method) -> dict[str, Any]:
+        return self.methods[STUDY_KEYS.get(method.role, method.role)][str(method)]["specification"]
 
-    def _parts_of(self, name: str, system: System) -> tuple[Part, ...]:
-        def code_of(methods: list[Method], counts_bits: bool) -> str:
-            return self._digest(code.of_part(methods, system, counts_bits), methods)
+    def _code_of_cell(self, algorithm: Method) -> str:
+        return self.digest_of(code.of_cell(algorithm), [algorithm])
+
+    def _parts_of(self, name: str) -> tuple[Part, ...]:
+        @cache
+        def code_of(*methods: Method, counts_bits: bool) -> str:
+            return self.digest_of(code.of_part(methods, counts_bits), list(methods))
 
         return tuple(evaluations(self.study.experiments[name], code_of))
 
@@ -263,9 +283,9 @@ class _Planner:
             max_iterations=cap,
             cost=algorithm.method.cost,
             steps=algorithm.method.steps,
-            code=self._cell_code(algorithm.method, source.shape),
+            code=self._cell_code(algorithm.method),
         )
-        parts = self._parts(name, source.shape)
+        parts = self._parts(name)
         if keeps_designs(experiment, cell, algorithm.method):
             parts = DESIGN, *parts
         return Point(

@@ -1,34 +1,43 @@
 """How a plan differs from the runs that used its folder before."""
 
 import glob
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from fairstream.engine.code import OURS
 from fairstream.engine.identity import DESIGN, Cell, Part, Shard, Source
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.tasks import Task
-from fairstream.errors import WARNING
+from fairstream.engine.versions import OURS, short_name
+from fairstream.errors import FairstreamError
 from fairstream.methods.spec import spell_value
 from fairstream.storage import folder, formats, layout
 from fairstream.storage.files import read_json
 from fairstream.values import digest, spell
 
 
-def warn_of_takeover(plan: Plan) -> None:
+class OtherStudy(NamedTuple):
+    description: str
+    exists: bool  # as a file
+
+
+def takeover(plan: Plan) -> str | None:
+    """What to say if a run of this plan would replace the results of another study."""
     published = formats.provenance(plan.folder)
-    if published and (other := _other_study(plan, published["plan"])):
-        print(
-            f"{WARNING}{plan.folder} holds the tables of another study, {other}, and a run of this "
-            "one replaces them. Its shards stay, so running it again brings them back. To keep "
-            "both, give each study its own `results`.",
-            file=sys.stderr,
+    if not published or not (other := _other_study(plan, published["plan"])):
+        return None
+    return f"{plan.folder} holds the tables of another study, {other.description}"
+
+
+def refuse_takeover(plan: Plan, remedy: str) -> None:
+    if problem := takeover(plan):
+        raise FairstreamError(
+            f"{problem}. Give each study its own `results`, or replace them with {remedy}."
         )
 
 
-def earlier_runs(plan: Plan) -> Iterator[tuple[Path, Path | None, set[str]]]:
+def earlier_runs(plan: Plan) -> Iterator[tuple[Path, OtherStudy | None, set[str]]]:
     """Each run's record, its study unless that is this one, and the sources and cells it used."""
     records = {path: read_json(path) for path in folder.plans(plan.folder)}
     if published := formats.provenance(plan.folder):
@@ -48,11 +57,19 @@ def last_plan(plan: Plan) -> Plan | None:
     return None
 
 
-def _other_study(plan: Plan, stored: formats.Record) -> Path | None:
-    base, name = (plan.folder / stored["study_folder"]).resolve(), stored["name"]
-    if (base, name) == (plan.base, plan.name):
+def _other_study(plan: Plan, stored: formats.Record) -> OtherStudy | None:
+    """Two studies are the same if they share their file or an experiment's name."""
+    experiments = list(stored["study"]["experiments"])
+    if any(name in plan.study["experiments"] for name in experiments):
         return None
-    return min(base.glob(f"{glob.escape(name)}.y*ml"), default=base / name)
+    base = (plan.folder / stored["study_folder"]).resolve()
+    # Format 2 and earlier ones record only the file's stem.
+    files = (path.name for path in sorted(base.glob(f"{glob.escape(stored['name'])}.y*ml")))
+    if not (file := stored.get("file", next(files, None))):
+        return OtherStudy(f"the one with the experiment {experiments[0]}", exists=False)
+    if base / file == plan.study_file:
+        return None
+    return OtherStudy(str(base / file), (base / file).exists())
 
 
 _MOST_LINES = 12
@@ -189,6 +206,6 @@ def _role(part: Part) -> tuple:
 
 
 def _changed(names: list[str]) -> str:
-    names = list(dict.fromkeys(Path(name.removeprefix(OURS)).name for name in names))
+    names = list(dict.fromkeys(map(short_name, names)))
     more = f" and {len(names) - 3} more" if names[3:] else ""
     return f"{', '.join(names[:3]) or 'the code'}{more} changed"

@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
+from fairstream.engine.checks import Checks, require_same_inputs
 from fairstream.engine.evaluation import Evaluation, Found, Trace
 from fairstream.engine.identity import (
     DESIGN,
@@ -24,8 +25,9 @@ from fairstream.engine.plan import Plan
 from fairstream.engine.timing import WarmUp, timed
 from fairstream.errors import FairstreamError
 from fairstream.methods import check
-from fairstream.methods.inputs import Block, Inputs, draw_inputs
+from fairstream.methods.inputs import METHODS, Block, Inputs, draw_inputs
 from fairstream.methods.solve import apply_rule, best_start, run_from
+from fairstream.methods.stops import ONCE
 from fairstream.model.design import Design, taken
 from fairstream.model.problem import Draw
 from fairstream.storage import shards
@@ -49,16 +51,27 @@ def drawn(plan: Plan, source: Source, trials: range, results: Path | None = None
     return draw_inputs(draw, source.channel, source.starts, plan.loaded, measured)
 
 
+def drawn_and_checked(plan: Plan, source: Source, trials: range, results: Path | None) -> Inputs:
+    inputs = drawn(plan, source, trials, results)
+    methods = source.channel.method_keys().items()
+    if users := [method for key, method in methods if plan.is_users(METHODS[key][0], method)]:
+        require_same_inputs(users, inputs, trials, partial(drawn, plan, source, results=results))
+    return inputs
+
+
 def inputs_of(plan: Plan, source: Source, trials: range, files: list[str]) -> Inputs:
     """From those of the files that hold them, or else drawn."""
     held = ((plan.folder / name, parse_file_name(name)[1]) for name in files)
     paths = [path for path, part in held if part.start < trials.stop and trials.start < part.stop]
-    return read_inputs(paths, trials) if paths else drawn(plan, source, trials, plan.folder)
+    if paths:
+        return read_inputs(paths, trials)
+    return drawn_and_checked(plan, source, trials, plan.folder)
 
 
-def save_inputs(plan: Plan, source: Source, trials: range) -> None:
-    inputs, name = drawn(plan, source, trials, plan.folder), file_name(source, trials)
-    plan.require_unchanged(source.code)
+def save_inputs(plan: Plan, source: Source, trials: range, sign_off: Callable[[], object]) -> None:
+    """If `sign_off` raises, they are not kept."""
+    inputs, name = drawn_and_checked(plan, source, trials, plan.folder), file_name(source, trials)
+    sign_off()
     described = {"seed": source.seed, "system": source.system, "channel": str(source.channel)}
     write_inputs(plan.folder / name, inputs, trials, name=name, **described)
 
@@ -66,7 +79,8 @@ def save_inputs(plan: Plan, source: Source, trials: range) -> None:
 class Simulation:
     """What the shards of one job share: the methods, loaded, and the latest inputs."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, *, saves: bool = True) -> None:
+        self._checks = Checks(plan.folder if saves else None)
         self.plan, self.method, self._warm_up = plan, plan.loaded, WarmUp()
         self._inputs = lru_cache(maxsize=4)(self._read_inputs)
 
@@ -89,26 +103,11 @@ class Simulation:
         algorithm = self.method("algorithm", cell.algorithm)
         return best_start(algorithm, block.seen, block.U0, cell.ending)
 
-    def sample(self, shard: Shard, role: str, rule: str | None) -> check.Sample:
-        """The shard's first few trials, as a method of this role gets them."""
-        cell, trials = shard.cell, shard.trials[: check.TRIALS]
-        block, _ = self._block_of(shard, trials)
-        if role == "algorithm":
-            return check.Sample(block.seen, cell.ending)
-        if shard.designs:
-            with shards.reading(self.plan.folder, shard.designs) as kept:
-                design, _ = read_designs(kept, cell.setting, slice(len(trials)))
-        else:
-            design, _ = self.design(cell, block)
-        if role == "rule":
-            return check.Sample(block.seen, cell.ending, design)
-        fair = apply_rule(self.method("rule", str(rule)), block.seen, design)
-        return check.Sample(block.true, cell.ending, fair)
-
     def totals(self, cell: Cell, parts: tuple[Part, ...], trials: range) -> Totals:
         """Of a few trials, without reading or writing a file of the results."""
-        block = self.block(cell, drawn(self.plan, cell.source, trials), trials)
+        block = self.block(cell, drawn_and_checked(self.plan, cell.source, trials, None), trials)
         design, _ = self.design(cell, block)
+        self._check_design(cell, block, design)
         untimed = {"design_seconds": Moments.one(np.nan)}
         return {
             part: found.moments | untimed for part, found in self._evaluate(parts, block, design)
@@ -134,6 +133,7 @@ class Simulation:
                 else:
                     (design, starts), seconds = self._timed_design(cell, block)
                     beamforming += seconds
+                    self._check_design(cell, block, design)
                 if DESIGN in shard.parts:
                     write_designs(file, design, starts)
                 self._warm_rules(shard.parts, block, design)
@@ -179,6 +179,12 @@ class Simulation:
         self._warm_up(algorithm, cell.setting.system, len(block.trials), two_iterations)
         return timed(algorithm, self.design, cell, block)
 
+    def _check_design(self, cell: Cell, block: Block, design: Design) -> None:
+        if self.plan.is_users("algorithm", cell.algorithm):
+            sample = check.Sample(block.seen, cell.ending, starts=block.U0)
+            found = check.comparable(block.seen, design)
+            self._checks.require(self.method("algorithm", cell.algorithm), cell.code, sample, found)
+
     def _warm_rules(self, parts: tuple[Part, ...], block: Block, design: Design) -> None:
         for part in parts:
             if part.kind == "measures":
@@ -195,12 +201,22 @@ class Simulation:
     ) -> Iterator[tuple[Part, Found]]:
         for rule, group in _by_rule(parts, "measures", "metric", "curve").items():
             evaluation = Evaluation(self.method("rule", str(rule)), block, design)
+            if self.plan.is_users("rule", str(rule)):
+                sample = check.Sample(block.seen, ONCE, design)
+                found = check.comparable(block.seen, evaluation.design)
+                self._checks.require(evaluation.rule, str(group[0].code), sample, found)
             for part in group:
                 if part.curve:
                     detector = self.method("detector", part.curve.detector)
                     yield part, evaluation.curve(part.curve, detector, part.symbols)
                 elif part.metric:
-                    yield part, evaluation.metric(self.method("metric", part.metric))
+                    metric = self.method("metric", part.metric)
+                    values = evaluation.values_of(metric)
+                    if not metric.is_built_in:
+                        sample = check.Sample(block.true, ONCE, evaluation.design)
+                        found = check.by_trial([values])
+                        self._checks.require(metric, str(part.code), sample, found)
+                    yield part, evaluation.metric(values)
                 else:
                     yield part, evaluation.measures()
 
@@ -214,8 +230,8 @@ class Simulation:
             of_metrics = [part for part in group if part.metric]
             metrics = [self.method("metric", str(part.metric)) for part in of_metrics]
             traced = max(part.traced for part in group) - block.trials.start
-            found = []
-            for some in _together(starts[: max(traced, 0)], method.runner.observes_batches):
+            found, in_batches = [], method.runner.observes_batches and not method.alone
+            for some in _together(starts[: max(traced, 0)], in_batches):
                 seen, trace = block.seen.part(some), Trace(block.true.part(some), metrics)
                 if not rule:
                     start = int(starts[some[0]])

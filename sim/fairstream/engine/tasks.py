@@ -68,7 +68,7 @@ class Task:
 
     def runs_users_code(self, plan: Plan) -> bool:
         """Its cost may then be far above any estimate."""
-        return any(map(plan.versions.theirs, {code for x in self.shards for code in x.codes}))
+        return any(code in plan.versions.users for shard in self.shards for code in shard.codes)
 
     def reads(self, plan: Plan) -> set[str]:
         """The files of inputs that its shards need."""

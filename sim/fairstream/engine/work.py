@@ -4,29 +4,29 @@ One file of the user's may set what another's numbers depend on, such as JAX's p
 step runs in a process that has loaded only those of the user's files that its result is named by.
 """
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from fairstream.engine import checks
-from fairstream.engine.identity import DESIGN, Part, Shard, Source
+from fairstream.engine import records
+from fairstream.engine.identity import DESIGN, Part, Shard
 from fairstream.engine.origin import signature
 from fairstream.engine.plan import Plan
 from fairstream.engine.simulation import Simulation, save_inputs
 from fairstream.engine.tasks import Task
-from fairstream.errors import WARNING, FairstreamError, joined, located
-from fairstream.methods import check
-from fairstream.methods.guard import quietly
+from fairstream.errors import FairstreamError, joined, located
 from fairstream.processes import doing, in_child
-from fairstream.storage.files import write_json
+
+_OBJECTS = ""  # stands for the methods that have no file
+
+Files = frozenset[str]
 
 
 class Step(NamedTuple):
     name: str  # of the file that it makes
-    make: Callable[[], None]
-    users_code: tuple[frozenset[str], ...]  # of the channel, the algorithm and the parts
+    shard: Shard | None  # unless it makes inputs
+    files: tuple[Files, Files, Files]  # the user's, of the channel, the algorithm and the parts
 
 
 def run_task(
@@ -34,29 +34,29 @@ def run_task(
     task: Task,
     *,
     keep_going: bool = False,
-    isolate: bool = False,
+    elsewhere: Callable[[Callable[[], None]], None] | None = None,
     after_each: Callable[[], None] | None = None,
 ) -> None:
-    """Make the files that are missing. `isolate` keeps users' code in child processes."""
+    """Make the files that are missing. Users' code runs in forks of this process.
+
+    If this is the user's own process, objects run in it, and `elsewhere` runs the user's files.
+    """
     groups: dict[tuple, list[Step]] = {}
-    for step in _Steps(plan).of(task):
+    for step in _steps(plan, task):
         path = plan.folder / step.name
         if not path.exists() or path.stat().st_mtime_ns == task.redo.get(step.name):
-            groups.setdefault(step.users_code, []).append(step)
+            groups.setdefault(step.files, []).append(step)
 
-    def run(steps: list[Step]) -> None:
-        _call_all([partial(make, step) for step in steps], keep_going)
-
-    def make(step: Step) -> None:
-        step.make()
-        if after_each:
-            after_each()
-
-    calls = []
+    calls: list[Callable[[], None]] = []
     # Steps with more of the user's files may read the designs of those with fewer.
-    for users_code in sorted(groups, key=lambda files: bool(files[2])):
-        call = partial(run, groups[users_code])
-        calls.append(partial(in_child, call) if isolate and any(users_code) else call)
+    for files in sorted(groups, key=lambda files: bool(files[2])):
+        call = partial(_make_all, plan, groups[files], keep_going)
+        if elsewhere and frozenset().union(*files) - {_OBJECTS}:
+            calls.append(partial(elsewhere, call))
+        elif not elsewhere and any(files):
+            calls.append(partial(in_child, call))
+        else:
+            calls.append(partial(call, after_each))
     _call_all(calls, keep_going)
 
 
@@ -74,77 +74,76 @@ def _call_all(calls: Sequence[Callable[[], None]], keep_going: bool) -> None:
         raise joined(errors)
 
 
-class _Steps:
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.simulation = plan, Simulation(plan)
-        self.users_code = plan.versions.users_code
+def _steps(plan: Plan, task: Task) -> Iterator[Step]:
+    nothing = Files()
+    for name in task.inputs:
+        yield Step(name, None, (_files(plan, plan.owner_of(name)[0].code), nothing, nothing))
+    for whole in task.shards:
+        cell = whole.cell
+        of_channel = _files(plan, cell.source.code) if plan.needs_channel_model(whole) else nothing
+        for of_parts, shard in _split(plan, whole):
+            yield Step(shard.name, shard, (of_channel, _files(plan, cell.code), of_parts))
 
-    def of(self, task: Task) -> Iterator[Step]:
-        for name in task.inputs:
-            source, trials = self.plan.owner_of(name)
-            files = self.users_code(source.code), frozenset[str](), frozenset[str]()
-            yield Step(name, partial(self._inputs, source, trials), files)
-        for whole in task.shards:
-            source = whole.cell.source
-            is_drawn_here = self.plan.needs_channel_model(whole)
-            of_channel = self.users_code(source.code if is_drawn_here else None)
-            for of_parts, shard in self._split(whole):
-                files = of_channel, self.users_code(shard.cell.code), of_parts
-                yield Step(shard.name, partial(self._shard, shard), files)
 
-    def _split(self, shard: Shard) -> Iterator[tuple[frozenset[str], Shard]]:
-        """A shard for each set of the user's files that the parts need beyond the algorithm's."""
-        of_algorithm = self.users_code(shard.cell.code)
-        groups: dict[frozenset[str], list[Part]] = {}
-        for part in shard.parts:
-            groups.setdefault(self.users_code(part.code) - of_algorithm, []).append(part)
-        if not of_algorithm and len(groups) == 2 and frozenset() in groups:
-            # No global state bears on our own code, so that can go along.
-            yield max(groups, key=len), shard
-            return
-        designs = shard.designs
-        for files in sorted(groups, key=len):
-            some = shard._replace(parts=tuple(groups[files]), designs=designs)
-            yield files, some
-            if DESIGN in some.parts:
-                designs = some.name
+def _files(plan: Plan, group: str | None) -> Files:
+    if not (users := plan.versions.users.get(str(group))):
+        return Files()
+    files = Files(method.rpartition(":")[0] for method in users["methods"])
+    return files | {_OBJECTS} if users["run"] else files
 
-    def _inputs(self, source: Source, trials: range) -> None:
-        self._check_channel(source, trials)
-        save_inputs(self.plan, source, trials)
 
-    def _shard(self, shard: Shard) -> None:
-        def sign_off() -> dict:
-            self.plan.require_unchanged(*shard.codes)
-            return signature() | self.plan.repository
+def _split(plan: Plan, shard: Shard) -> Iterator[tuple[Files, Shard]]:
+    """A shard for each set of the user's files that the parts need beyond the algorithm's."""
+    of_algorithm = _files(plan, shard.cell.code)
+    groups: dict[Files, list[Part]] = {}
+    for part in shard.parts:
+        groups.setdefault(_files(plan, part.code) - of_algorithm, []).append(part)
+    if not of_algorithm and len(groups) == 2 and Files() in groups:
+        yield max(groups, key=len), shard  # built-in parts can share the user's process
+        return
+    designs = shard.designs
+    for files in sorted(groups, key=len):
+        some = shard._replace(parts=tuple(groups[files]), designs=designs)
+        yield files, some
+        if DESIGN in some.parts:
+            designs = some.name
 
-        cell = shard.cell
-        self.plan.require_unchanged(*shard.codes)
-        with located(cell.place), doing(cell.place):
-            self.simulation.load(shard)
-            if not self.plan.input_files(cell.source, shard.trials):
-                self._check_channel(cell.source, shard.trials)
-            for each in checks.of_shard(self.plan, cell, shard.parts):
-                sample = partial(self.simulation.sample, shard, each.role, each.rule)
-                self._check(each, sample)
-            self.simulation.run(shard, sign_off)
 
-    def _check_channel(self, source: Source, trials: range) -> None:
-        few = trials[: check.TRIALS]
-        for each in checks.of_source(self.plan, source):
-            self._check(each, partial(check.Sample.usual, source.shape, few, source.seed))
+def _make_all(
+    plan: Plan, steps: list[Step], keep_going: bool, after_each: Callable[[], None] | None = None
+) -> None:
+    simulation = Simulation(plan)
 
-    def _check(self, wanted: checks.Check, sample: Callable[[], check.Sample]) -> None:
-        verdict = self.plan.folder / wanted.name
-        if verdict.exists():
-            return
-        warning = None
-        # If the method fails, the work itself will say how.
-        with quietly(), suppress(FairstreamError):
-            method = self.simulation.method(wanted.role, wanted.method)
-            trials = sample()
-            if len(trials.problem.trials) > 1:
-                warning = check.warning_for(method, trials)
-                write_json(verdict, [warning] if warning else [])
-        if warning:
-            print(f"{WARNING}{warning}", file=sys.stderr)
+    def make(step: Step) -> None:
+        # The other steps go on, so that one new plan has all that they read.
+        with suppress(records.Unlisted):
+            if not step.shard:
+                source, trials = plan.owner_of(step.name)
+                save_inputs(plan, source, trials, partial(_sign_off, plan, [source.code]))
+            elif not _lacks_files(plan, step.shard):
+                _make_shard(simulation, step.shard)
+        if after_each:
+            after_each()
+
+    with records.running_users_code(plan):
+        _call_all([partial(make, step) for step in steps], keep_going)
+
+
+def _lacks_files(plan: Plan, shard: Shard) -> bool:
+    """Whether its inputs or designs were not kept, because the run is going to plan again."""
+    needed = [*plan.input_files(shard.cell.source, shard.trials), shard.designs]
+    is_lacking = any(name and not (plan.folder / name).exists() for name in needed)
+    return is_lacking and records.is_outdated(plan)
+
+
+def _make_shard(simulation: Simulation, shard: Shard) -> None:
+    plan, cell = simulation.plan, shard.cell
+    plan.require_unchanged(*shard.codes)
+    with located(cell.place), doing(cell.place):
+        simulation.run(shard, partial(_sign_off, plan, shard.codes))
+
+
+def _sign_off(plan: Plan, codes: list[str]) -> dict:
+    records.require_listed(plan, codes)
+    plan.require_unchanged(*codes)
+    return signature() | plan.repository

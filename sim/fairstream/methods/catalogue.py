@@ -1,11 +1,10 @@
 """Methods by name: a file in their role's folder, or a user's `file.py:name`."""
 
 import inspect
-import os
 import pkgutil
 import re
-import secrets
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
@@ -13,12 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairstream.errors import FairstreamError
-from fairstream.methods import user_files
+from fairstream.methods import objects, user_files
 from fairstream.methods.parameters import (
     REQUIRED,
     Another,
     Parameter,
-    is_plain,
     literal,
     require_known,
 )
@@ -42,8 +40,6 @@ ROLES = {
     "layout": Role("layout", "layouts", "channel_forms:layout"),
     "path_loss": Role("path loss", "path_losses", "channel_forms:path_loss"),
 }
-
-_in_memory: dict[str, Method] = {}  # those that studies have used, by their tokens
 
 
 @cache
@@ -79,20 +75,9 @@ def another(role: str) -> Another:
 
 
 def for_study(role: str, given: Any, base: Path) -> Method:
-    """A method from Python is named by its file, if that file would give the same method."""
     method = resolve(role, given, base)
     if not method.is_in_memory:
         return method
-    plain = all(is_plain(x) or isinstance(x, Method) for x in method.arguments.values())
-    if plain and (found := user_files.home_of(method.function)):
-        file, member = found
-        named = _named(role, f"{os.path.relpath(file, base)}:{member}", base)
-        arguments = dict(method.arguments)
-        for key, value in arguments.items():
-            if isinstance(value, Method):
-                arguments[key] = for_study(value.role, value, base)
-        if not named.preset:
-            return replace(named, base=base).using(**arguments)
     if method.name in modules(role):  # rows must tell it from the built-in one
         return method.as_preset(base=base, name=f"own:{method.name}")
     return method.as_preset(base=base)
@@ -101,9 +86,7 @@ def for_study(role: str, given: Any, base: Path) -> Method:
 def specification(method: Method) -> dict[str, Any]:
     """Its name and typed values as JSON, from which `from_specification` makes it again."""
     if method.is_in_memory:
-        token = secrets.token_hex(8)
-        _in_memory[token] = method
-        return {"name": method.name, "in_memory": token}
+        return {"name": method.name, "in_memory": objects.keep(method)}
 
     def stored(value: Any) -> Any:
         if isinstance(value, Method):
@@ -117,15 +100,18 @@ def specification(method: Method) -> dict[str, Any]:
     return {"name": method.name, "arguments": arguments}
 
 
+def members(specification: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Itself, and the specifications of the methods among its values."""
+    yield specification
+    for value in specification.get("arguments", {}).values():
+        if isinstance(value, dict):
+            yield from members(value)
+
+
 def from_specification(role: str, given: dict[str, Any], base: Path) -> Method:
     if "in_memory" in given:
-        if given["in_memory"] not in _in_memory:
-            raise FairstreamError(
-                f"{given['name']} has no source file, so it exists only in the Python session "
-                "that ran the study"
-            )
-        return _in_memory[given["in_memory"]]
-    method = replace(_named(role, given["name"], base), base=base)
+        return objects.find(given["in_memory"], given["name"])
+    method = replace(_named(role, given["name"], base, own_copy=True), base=base)
 
     def loaded(key: str, value: Any) -> Any:
         if inner := method.parameters[key].another:
@@ -139,11 +125,11 @@ def from_specification(role: str, given: dict[str, Any], base: Path) -> Method:
     return method.using(**{key: loaded(key, x) for key, x in given["arguments"].items()})
 
 
-def _named(role: str, name: str, base: Path) -> Method:
+def _named(role: str, name: str, base: Path, *, own_copy: bool = False) -> Method:
     noun, _, undecorated = ROLES[role]
     if undecorated and re.fullmatch(r".+\.py:\w+", name):
         file, _, member = name.rpartition(":")
-        loaded = user_files.load(beside(base, file))
+        loaded = user_files.load(beside(base, file), member if own_copy else "")
         with loaded.scope():
             method = _as_method(role, loaded.member(member))
         return method.as_preset(name=name, file=loaded.path, scope=loaded.scope)
@@ -157,6 +143,7 @@ def _named(role: str, name: str, base: Path) -> Method:
     except FairstreamError as error:
         hint = " Your own is file.py:name." if undecorated else ""
         raise FairstreamError(f"{error}{hint}") from None
+    sys.audit("fairstream.uses", modules(role)[name])  # if a user's method is asking for it
     return getattr(import_module(modules(role)[name]), name)
 
 

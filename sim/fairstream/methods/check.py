@@ -1,7 +1,8 @@
-"""What every method must do, tried on a few trials: by `fs.check`, and once in every run."""
+"""What every method must do, tried on a few trials: by `fs.check`, and in every run."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 from fairstream.errors import FairstreamError, TrialError
 from fairstream.methods.catalogue import identify, resolve
 from fairstream.methods.channel_forms import loss_db, place
-from fairstream.methods.guard import quietly
 from fairstream.methods.record import Method
 from fairstream.methods.solve import apply_rule, best_start
 from fairstream.methods.stops import ONCE, Stop
@@ -24,8 +24,8 @@ from fairstream.model.system import System
 
 TRIALS = 6
 _PARTS = slice(0, 1), slice(1, 2), slice(3, None)
-_ROUNDING = 1e-5  # libraries may add in another order for another batch, and in single precision
-_NUDGE, _MARGIN = 1e-6, 10
+ROUNDING = 1e-5  # libraries may add in another order for another batch, and in single precision
+_SAME, _NUDGE, _MARGIN = 1e-6, 1e-6, 10
 
 _RANDOM_NUMBERS = "take random numbers only from .normal() and .uniform() of the first argument"
 _NOT_REPEATABLE = (
@@ -37,6 +37,7 @@ _DEPENDS_ON_BATCH = (
     "end trials with problem.design(F, converged=…) and not with `break`, "
     f"and {_RANDOM_NUMBERS}."
 )
+_OR_ALONE = " Or declare it with @fs.{}(alone=True), which calls it with one trial at a time."
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Sample:
     problem: Problem
     stop: Stop
     design: Design | None = None  # for a rule, a metric or a detector
+    starts: np.ndarray | None = None  # [start, trial, user, M, stream], if not the problem's one
 
     @classmethod
     def usual(cls, system: System, trials: range, seed: int = 1, stop: Stop = ONCE) -> Sample:
@@ -56,12 +58,15 @@ class Sample:
         return cls(problem.starting_from(problem.U0, 0), stop)
 
     def designed_by(self, algorithm: Method) -> Sample:
-        design, _ = best_start(algorithm, self.problem, [self.problem.U0], self.stop)
+        starts = [self.problem.U0] if self.starts is None else self.starts
+        design, _ = best_start(algorithm, self.problem, starts, self.stop)
         return replace(self, design=design)
 
-    def part(self, trials: slice) -> Sample:
-        design = self.design and taken(self.design, trials)
-        return replace(self, problem=self.problem.part(trials), design=design)
+    def part(self, trials: slice | np.ndarray) -> Sample:
+        positions = np.arange(len(self.problem.trials))[trials]  # which gives copies
+        design = self.design and taken(self.design, positions)
+        starts = None if self.starts is None else self.starts[:, positions]
+        return Sample(self.problem.part(positions), self.stop, design, starts)
 
     def nudged(self) -> Sample:
         """With inputs that differ by a little more than single precision rounds."""
@@ -94,33 +99,15 @@ def check(method: Any, *, system: System | str = "(4x4,2)^3") -> None:
         whole = outputs(method, sample)
         if method.is_built_in and not np.isfinite(np.hstack(whole)).all():
             raise FairstreamError(f"{method} gives a NaN or an infinity")
-        if fault := _dependence(method, sample, whole):
-            raise TrialError(str(method), *fault)
-
-
-def exercise(method: Method, system: System) -> None:
-    """Call the method, so that it imports what it needs."""
-    with quietly():
-        outputs(method, _sample_for(method, system, 2, Stop("iter", 4)))
-
-
-def warning_for(method: Method, sample: Sample) -> str | None:
-    """What a run should say of a method whose numbers depend on more than the trial."""
-    whole = outputs(method, sample)
-    try:
-        fault = _dependence(method, sample, whole)
-    except TrialError as error:
-        return f"{error}. That happened only in a smaller batch, which any shard may have."
-    if fault is None:
-        return None
-    return f"{method.name} cannot be trusted: {fault[1]}"
+        require_independent(method, sample, whole, _PARTS)
 
 
 def outputs(method: Method, sample: Sample) -> list[np.ndarray]:
     """All that the method gives, as arrays [trial, number]."""
     problem = sample.problem
     system = problem.system
-    draw = Draw(system, problem.seed, int(problem.trials[0]), len(problem.trials))
+    draw = Draw(system, problem.seed, 0, 0)
+    draw.trials = problem.trials
     if method.role == "channel":
         arrays = list(method.runner.run(method, draw).values())
     elif method.role == "layout":
@@ -129,7 +116,17 @@ def outputs(method: Method, sample: Sample) -> list[np.ndarray]:
         arrays = [loss_db(method, draw, 1000 * draw.uniform(system.K, system.C))]
     else:
         arrays = _outputs_on_channels(method, sample)
-    return [array.reshape(len(problem.trials), -1) * 1.0 for array in arrays if array.size]
+    return by_trial(arrays)
+
+
+def by_trial(arrays: Iterable[np.ndarray]) -> list[np.ndarray]:
+    return [array.reshape(len(array), -1) * 1.0 for array in arrays if array.size]
+
+
+def comparable(problem: Problem, design: Design) -> list[np.ndarray]:
+    """A solver may pick another phase for another batch, which no measure shows."""
+    measures = measure(problem, design)
+    return by_trial([abs(design.F) ** 2, measures.stream_rates, design.objective])
 
 
 def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
@@ -151,12 +148,7 @@ def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
         raise TrialError(
             str(method), problem.trials[overspent.argmax()], "it exceeds a power budget"
         )
-    # A solver may pick another phase for another batch, which no measure shows.
-    sent = np.einsum(
-        "tkml,tkl,tknl->tkmn", design.precoders, design.powers, design.precoders.conj()
-    )
-    rates = measure(problem, design).stream_rates
-    return [sent, design.powers, rates, np.nan_to_num(design.objective)]
+    return comparable(problem, design)
 
 
 def _sample_for(method: Method, system: System, trials: int, stop: Stop) -> Sample:
@@ -166,29 +158,66 @@ def _sample_for(method: Method, system: System, trials: int, stop: Stop) -> Samp
     return sample
 
 
-def _dependence(method: Method, sample: Sample, whole: list[np.ndarray]) -> tuple[int, str] | None:
-    """The first trial that comes out otherwise in another batch, and why."""
-    for part in _PARTS:
-        trials = sample.problem.trials[part]
-        if not len(trials):
-            continue
-        gaps = _gaps(whole, outputs(method, sample.part(part)), part)
-        if gaps.max() <= _ROUNDING:
-            continue
-        trial = int(trials[gaps.argmax()])
-        if _gaps(whole, outputs(method, sample), slice(None)).max() > _ROUNDING:
-            return trial, _NOT_REPEATABLE
-        # A long iteration can blow rounding up. Then it does the same to a nudge of its inputs.
-        sensitivity = _gaps(whole, outputs(method, sample.nudged()), slice(None)).max()
-        if gaps.max() > _MARGIN * sensitivity:
-            return trial, _DEPENDS_ON_BATCH
+def require_independent(
+    method: Method,
+    sample: Sample,
+    whole: list[np.ndarray],
+    parts: Iterable[slice],
+    harmless: float = 0,
+) -> float:
+    """Refuse the method if these parts of the sample, run by themselves, differ from the whole.
+
+    Gives the largest gap that has proved to be rounding. Given back, it spares that proof.
+    """
+    for part in parts:
+        positions = np.arange(len(sample.problem.trials))[part]
+        try:
+            gaps = _gaps(whole, outputs(method, sample.part(part)), part)
+        except TrialError as error:
+            name, trial, problem = error.args
+            problem = f"{problem}. That happens only in a smaller batch, which any shard may have."
+            raise TrialError(name, trial, problem) from error.__cause__
+        if gaps.max() > max(_SAME, _MARGIN * harmless):
+            position = int(positions[gaps.argmax()])
+            if fault := _fault(method, sample, whole, position, gaps.max()):
+                raise TrialError(str(method), int(sample.problem.trials[position]), fault)
+            harmless = gaps.max()
+    return harmless
+
+
+def _fault(
+    method: Method, sample: Sample, whole: list[np.ndarray], position: int, gap: float
+) -> str | None:
+    """Why a trial comes out otherwise in a smaller batch, unless that is only rounding."""
+    if largest_gap(whole, outputs(method, sample)) > ROUNDING:
+        return _NOT_REPEATABLE
+    depends = _DEPENDS_ON_BATCH
+    if method.role in ("algorithm", "rule", "metric"):
+        depends += _OR_ALONE.format(method.role)
+    # In the same place of a batch of the same size, a sound method rounds alike.
+    copies = sample.part(np.full(len(sample.problem.trials), position))
+    if _gaps(whole, outputs(method, copies))[position] > _SAME:
+        return depends
+    # That leaves the size and the place. A long iteration can blow their rounding up, but then it
+    # does the same to a nudge of its inputs.
+    if gap > ROUNDING and gap > _MARGIN * largest_gap(whole, outputs(method, sample.nudged())):
+        return depends
     return None
 
 
-def _gaps(whole: list[np.ndarray], found: list[np.ndarray], part: slice) -> np.ndarray:
+def largest_gap(expected: list[np.ndarray], found: list[np.ndarray]) -> float:
+    return _gaps(expected, found).max()
+
+
+def _gaps(
+    whole: list[np.ndarray], found: list[np.ndarray], part: slice = slice(None)
+) -> np.ndarray:
     """[trial]: the largest difference, relative to the largest number of its kind."""
-    gaps = []
+    gaps = np.zeros(len(found[0]))
     for expected, other in zip(whole, found, strict=True):
+        # A metric has one column if all its trials have failed.
+        if len({expected.shape[1], other.shape[1]} - {1}) > 1:
+            return gaps + np.inf
         expected, other = np.nan_to_num(expected), np.nan_to_num(other)
-        gaps.append(abs(other - expected[part]).max(1) / (abs(expected).max() or 1))
-    return np.max(gaps, axis=0)
+        gaps = np.maximum(gaps, abs(other - expected[part]).max(1) / (abs(expected).max() or 1))
+    return gaps

@@ -27,6 +27,7 @@ from fairstream.lanes.array import Array, variable
 from fairstream.lanes.matrix import Matrix, Stored, identity
 from fairstream.lanes.numbers import ALL, Mask, Real, where
 from fairstream.lanes.traced import ON_PROBLEM, FormulaError, Traced, traced
+from fairstream.libraries import is_library
 from fairstream.methods.formula_numpy import InNumpy, compare
 from fairstream.methods.formula_users import LaneUser, lane_users
 from fairstream.methods.guard import quietly
@@ -34,7 +35,6 @@ from fairstream.methods.lane_loop import Alternating, Arrays, Iteration
 from fairstream.methods.record import Method, for_kernel
 from fairstream.methods.solver import Observer, Solver, solved_by
 from fairstream.methods.stops import ONCE, Stop
-from fairstream.methods.user_files import is_library
 from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.network import Link, Network

@@ -67,7 +67,7 @@ class Guard:
     @contextmanager
     def blaming(self, attempt: Callable[[Trials], Any]) -> Iterator[None]:
         """If the block raises, find the first trial on which `attempt` does."""
-        with self.scope(), doing(self.name):
+        with self.scope(), doing(self.name, is_users=True):
             try:
                 yield
             except BdbQuit:

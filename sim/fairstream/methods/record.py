@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -44,6 +44,7 @@ class Method(Generic[Runner]):
     requires: tuple[Callable[[Method, System, int], None], ...] = ()
     iterates: bool = False
     aligns: bool = False
+    alone: bool = False  # the function is called with one trial at a time
     weighted: bool = False  # it aims at the users' weights
     serves_sites: bool = True  # unlike a rule that knows only a transmitter's whole budget
     # For planning: a step's time over that of max_sinr, and the steps of an ε stop at a high SNR.
@@ -57,6 +58,10 @@ class Method(Generic[Runner]):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "__doc__", self.function.__doc__)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what it has cached, which another process can find again."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def own_parameters(self) -> dict[str, Parameter]:
@@ -90,15 +95,15 @@ class Method(Generic[Runner]):
                 del given[key]
         return replace(self, arguments=given)
 
-    def as_preset(self, **fields: Any) -> Method[Runner]:
+    def as_preset(self, **changes: Any) -> Method[Runner]:
         """As a study names it. Its key shows a preset value even where that is the default."""
         preset, shown = dict(self.arguments), {}
         for key, value in self.arguments.items():
-            if isinstance(value, Method) and value.is_in_memory and "file" in fields:
-                preset[key] = replace(value, file=fields["file"], scope=fields["scope"])
+            if isinstance(value, Method) and value.is_in_memory and "file" in changes:
+                preset[key] = replace(value, file=changes["file"], scope=changes["scope"])
             elif isinstance(value, Method) or is_plain(value):
                 shown[key] = value
-        return replace(self, preset=preset, arguments=shown, **fields)
+        return replace(self, preset=preset, arguments=shown, **changes)
 
     @property
     def is_built_in(self) -> bool:
@@ -107,7 +112,7 @@ class Method(Generic[Runner]):
 
     @property
     def is_in_memory(self) -> bool:
-        """Whether no file gives it again, as for a function of a notebook."""
+        """Whether it was given as a Python object, and not by its file and name."""
         return not self.is_built_in and not self.file
 
     @cached_property

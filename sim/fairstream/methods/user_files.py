@@ -1,145 +1,53 @@
-"""Users' Python files. Each has imports of its own, and we note every file that it runs."""
+"""Users' Python files. Each has imports of its own, and we note all that it reads."""
 
 from __future__ import annotations
 
-import csv
-import os
 import sys
-import sysconfig
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from importlib.util import find_spec
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
-import numpy as np
-
 from fairstream.errors import FairstreamError
+from fairstream.libraries import installed_in, is_library
+from fairstream.methods import reads
 from fairstream.methods.by_path import module_name
 from fairstream.processes import doing
 from fairstream.values import nearest
 
-
-@cache
-def is_library(place: str) -> bool:
-    """Whether a file or folder is Python's, ours or an installed package's."""
-    if place.startswith("<"):
-        return True
-    for path in Path(place).absolute(), Path(place).resolve():
-        if {"site-packages", "dist-packages"} & set(path.parts):
-            return True
-        if any(map(path.is_relative_to, _known_libraries())):
-            return True
-        # As `pip install --target` leaves them.
-        if any(each.name in installed_in(each.parent) for each in (path, *path.parents)):
-            return True
-    return False
-
-
-@cache
-def installed_in(folder: Path) -> dict[str, Path]:
-    """The files and folders that an installer put there, each with its package's list of files."""
-    if not os.access(folder, os.R_OK):
-        return {}
-    found = {}
-    for record in folder.glob("*.dist-info/RECORD"):
-        with record.open(encoding="utf-8", newline="") as file:
-            for row in filter(None, csv.reader(file)):
-                found[row[0].partition("/")[0]] = record
-    return found
-
-
-def local_builds(folder: Path, module: str) -> list[Path]:
-    """If a module in this folder was installed from a local folder or wheel, its list of files.
-
-    That has a hash of each, so it changes when the package is built and installed again.
-    """
-    found = []
-    for origin in folder.glob("*.dist-info/direct_url.json"):
-        record = origin.with_name("RECORD")
-        if b'"file:' in origin.read_bytes() and record.is_file():
-            lines = record.read_text(encoding="utf-8").splitlines()
-            if any(line.startswith((f"{module}/", f"{module}.")) for line in lines):
-                found.append(record)
-    return found
-
-
-@cache
-def _known_libraries() -> list[Path]:
-    """NumPy is among them however it got there, since it cannot be imported twice."""
-    standard = [Path(sysconfig.get_path(name)) for name in ("stdlib", "platstdlib")]
-    numpy = find_spec("numpy")
-    assert numpy and numpy.origin
-    return [*standard, Path(__file__).parents[1], Path(numpy.origin).parent]
-
-
-_loaded: dict[Path, UserFile] = {}
+_loaded: dict[tuple[Path, str], UserFile] = {}
 _running: list[UserFile] = []
-_compiled: dict[Path, bytes] = {}  # as this process loaded them, which it can do only once
-
-_COMPILED = ".so", ".pyd", ".dylib", ".dll"
-_CODE = ".py", ".pyx", *_COMPILED
 
 
-def load(path: Path) -> UserFile:
-    """Loaded again whenever it, or a file that it ran, has changed."""
-    if path in _loaded:
-        if _loaded[path].is_current():
-            return _loaded[path]
-        require_current(list(_loaded[path].ran))
-    _loaded[path] = UserFile(path)
-    return _loaded[path]
+def load(path: Path, method: str = "") -> UserFile:
+    """Loaded again whenever it, or a file that it ran, has changed.
 
-
-def require_current(paths: list[Path]) -> None:
-    """Refuse compiled code that has been built again since this process loaded it."""
-    for path in paths:
-        if path in _compiled and path.exists() and path.read_bytes() != _compiled[path]:
+    Each `method` gets a copy of its own, so that no cache in the file hides what that one reads.
+    """
+    loaded = _running[-1].loaded if _running else _loaded
+    if (earlier := loaded.get((path, method))) and not earlier.changed_files():
+        return earlier
+    for changed in earlier.changed_files() if earlier else ():
+        if changed.suffix in reads.COMPILED:
             raise FairstreamError(
-                f"{path} has changed, and Python cannot load compiled code twice. Restart Python."
+                f"{changed} has changed, and Python cannot load compiled code twice. "
+                "Restart Python."
             )
+    loaded[path, method] = UserFile(path)
+    return loaded[path, method]
 
 
-def run_by(paths: set[Path]) -> set[Path]:
-    """All that those of these files that are loaded have run so far."""
-    return {ran for path in paths & set(_loaded) for ran in _loaded[path].ran}
+def copies_of(path: Path) -> dict[str, UserFile]:
+    """Those that this process has loaded, by their methods."""
+    return {method: loaded for (file, method), loaded in _loaded.items() if file == path}
 
 
-def home_of(function: Any) -> tuple[Path, str] | None:
-    """The file and name of an imported function, if its module is still as the file makes it."""
-    module = sys.modules.get(getattr(function, "__module__", "__main__"))
-    file, name = getattr(module, "__file__", None) or "", getattr(function, "__qualname__", "")
-    if not module or module.__name__ == "__main__" or not file.endswith(".py"):
-        return None
-    member = vars(module).get(name)
-    if getattr(member, "function", member) is not function:
-        return None
-    path = Path(file).resolve()
-    try:
-        fresh = vars(load(path)._module)
-    except FairstreamError:
-        return None
-    names = (key for key in fresh.keys() | vars(module) if key.isidentifier() and key[:2] != "__")
-    is_same = all(_is_like(fresh.get(key), vars(module).get(key)) for key in names)
-    return (path, name) if is_same else None
-
-
-def _is_like(first: Any, second: Any) -> bool:
-    """For a global of a file that has been loaded twice. In doubt, it is not."""
-    first, second = (getattr(each, "function", each) for each in (first, second))
-    if first is second:
-        return True
-    if isinstance(first, FunctionType) and isinstance(second, FunctionType):
-        defaults = (repr((each.__defaults__, each.__kwdefaults__)) for each in (first, second))
-        return first.__code__ == second.__code__ and len(set(defaults)) == 1
-    if isinstance(first, np.ndarray):
-        return np.array_equal(first, second)
-    is_plain = isinstance(first, int | float | complex | str | tuple | list | dict | Path)
-    return is_plain and repr(first) == repr(second)
+def search_path(file: Path) -> list[str]:
+    """Libraries come first, so that a signal.py beside the file hides nothing from them."""
+    return sorted([str(file.parent), *sys.path], key=_is_users_folder)
 
 
 class UserFile:
@@ -148,19 +56,24 @@ class UserFile:
             source = path.read_bytes()
         except OSError as error:
             raise FairstreamError(f"cannot read {path}: {error.strerror}") from None
-        _listen()
-        self.path, self.ran = path, {path: source}
-        # Libraries come first, so that a signal.py beside the file hides nothing from them.
-        self.search = sorted([str(path.parent), *sys.path], key=_is_users_folder)
+        reads.listen()
+        self.path, self.search = path, search_path(path)
+        # A file that another one loads counts as part of that one.
+        self.reads: reads.Reads = _running[-1].reads if _running else reads.Reads()
+        self.reads.code[path] = source
+        self.loaded: dict[tuple[Path, str], UserFile] = {}
         self._module = ModuleType(module_name(path))
         self._module.__file__ = str(path)
         self._modules = {self._module.__name__: self._module}
-        self._names = set(self._modules) | _imported_by_the_user()
+        self._names = set(self._modules) | set(users_modules())
         try:
             with self.scope(), doing(f"loading {path.name}"):
                 exec(compile(source, path, "exec", dont_inherit=True), vars(self._module))
         except (Exception, SystemExit) as error:
             raise FairstreamError(f"cannot load {path.name}: {describe(error)}") from error
+
+    def __reduce__(self) -> tuple:
+        return load, (self.path,)
 
     def member(self, name: str) -> Any:
         members = vars(self._module)
@@ -169,10 +82,15 @@ class UserFile:
             raise FairstreamError(f"{self.path} has no {name!r}. {nearest(name, public)}")
         return members[name]
 
-    def is_current(self) -> bool:
-        with suppress(OSError):
-            return all(path.read_bytes() == source for path, source in self.ran.items())
-        return False
+    def changed_files(self) -> list[Path]:
+        """Among those that it has run."""
+        ran = list(self.reads.code.items())
+        return [path for path, source in ran if not path.is_file() or path.read_bytes() != source]
+
+    def shared_code(self) -> set[Path]:
+        """What it has run that Python loads only once, so that its other copies use it unseen."""
+        own = {Path(str(vars(module).get("__file__"))) for module in self._modules.values()}
+        return self.reads.libraries | self.reads.code.keys() - own
 
     @contextmanager
     def scope(self) -> Iterator[None]:
@@ -187,10 +105,12 @@ class UserFile:
         sys.path, sys.dont_write_bytecode = self.search, True
         sys.meta_path = [self if finder is PathFinder else finder for finder in _finders()]
         _running.append(self)
+        reads.observed.append(self.reads)
         try:
             yield
         finally:
             _running.pop()
+            reads.observed.pop()
             self.search, self._modules = sys.path, _take_modules(self._names)
             added = [each for each in _finders() if each not in before[1]]  # by a library
             sys.path, sys.meta_path, sys.dont_write_bytecode = before
@@ -232,32 +152,12 @@ def _take_modules(names: set[str]) -> dict[str, ModuleType]:
     return {name: sys.modules.pop(name) for name in names if name in sys.modules}
 
 
-def _imported_by_the_user() -> set[str]:
+def users_modules() -> list[str]:
+    """The names of those that are imported, without the running script."""
     modules = (each for each in [*sys.modules.items()] if type(each[1]) is ModuleType)
     files = {name: str(vars(module).get("__file__")) for name, module in modules}
     files.pop("__main__", None)
-    return {name for name, file in files.items() if file.endswith(".py") and not is_library(file)}
-
-
-@cache
-def _listen() -> None:
-    """Python announces each file that it opens, runs or links, by whichever means."""
-
-    def note(event: str, arguments: tuple) -> None:
-        if not _running or event not in ("open", "exec", "import", "ctypes.dlopen"):
-            return
-        file = arguments[1] if event == "import" else arguments[0]
-        name = str(getattr(file, "co_filename", file))
-        if not name.endswith(_CODE) or is_library(name):
-            return
-        path, ran = Path(name).resolve(), _running[-1].ran
-        if path not in ran and path.is_file():
-            ran[path] = b""  # reading it is announced too
-            ran[path] = path.read_bytes()
-            if name.endswith(_COMPILED):
-                _compiled.setdefault(path, ran[path])
-
-    sys.addaudithook(note)
+    return [name for name, file in files.items() if file.endswith(".py") and not is_library(file)]
 
 
 def describe(error: BaseException) -> str:

@@ -28,6 +28,7 @@ from fairstream.model.design import (
     changed,
     copied,
     design_of,
+    joined,
     put,
     receive_mmse,
     taken,
@@ -40,12 +41,13 @@ from fairstream.model.system import System
 _COST: dict[str, Any] = {"cost": 200, "steps": 2000}
 
 
-def algorithm(function: Callable) -> Method[Solver]:
+def algorithm(function: Callable | None = None, *, alone: bool = False) -> Any:
     """Declare `f(problem, *, parameters)` an algorithm.
 
     It returns F [trial, user, M, stream], or yields it once for each iteration; a generator may
     also return its last F. A column's squared length is its power, and the receivers are MMSE.
-    To report more, it gives `problem.design(F, …)` instead.
+    To report more, it gives `problem.design(F, …)` instead. With `alone=True`, it is called with
+    one trial at a time.
 
     >>> @algorithm
     ... def fade_out(problem, *, step: float = 0.5):
@@ -55,11 +57,13 @@ def algorithm(function: Callable) -> Method[Solver]:
     >>> str(fade_out.using(step=0.1, start="eigen"))
     'fade_out(start=eigen,step=0.1)'
     """
+    if function is None:
+        return partial(algorithm, alone=alone)
     iterates = inspect.isgeneratorfunction(inspect.unwrap(function))
-    return solved_by(Yielding() if iterates else Returning(), **_COST)(function)
+    return solved_by(Yielding() if iterates else Returning(), alone=alone, **_COST)(function)
 
 
-def rule(function: Callable) -> Method[Solver]:
+def rule(function: Callable | None = None, *, alone: bool = False) -> Any:
     """Declare `f(problem, design, *, parameters)` a fairness rule. It gives F, or a design.
 
     >>> @rule
@@ -68,10 +72,12 @@ def rule(function: Callable) -> Method[Solver]:
     >>> str(back_off.using(share=0.25))
     'back_off(share=0.25)'
     """
-    return solved_by(UserRule(), **_COST)(function)
+    if function is None:
+        return partial(rule, alone=alone)
+    return solved_by(UserRule(), alone=alone, **_COST)(function)
 
 
-def metric(function: Callable) -> Method:
+def metric(function: Callable | None = None, *, alone: bool = False) -> Any:
     """Declare `f(problem, design, *, parameters)` a metric. Its docstring says what it means.
 
     It gives [trial], or [trial, user].
@@ -82,11 +88,35 @@ def metric(function: Callable) -> Method:
     >>> str(spent.using(circuit=0.5))
     'spent(circuit=0.5)'
     """
-    return declares("metric", evaluate, cost=50)(function)
+    if function is None:
+        return partial(metric, alone=alone)
+    return declares("metric", evaluate, cost=50, alone=alone)(function)
 
 
 def _for(method: Method, problem: Problem, purpose: str) -> UserProblem:
     return UserProblem.of(problem.drawing_for(purpose), str(method), method.role)
+
+
+def _is_split(method: Method, problem: Problem) -> bool:
+    return method.alone and len(problem.trials) > 1
+
+
+def _one_at_a_time(problem: Problem, design: Design) -> Iterator[tuple[Problem, Design]]:
+    for position in range(len(problem.trials)):
+        yield problem.part([position]), taken(design, [position])
+
+
+def _run_alone(method: Method, problem: Problem, design: Design, stop: Stop) -> Design:
+    """An observer needs no care, since it follows such a method one trial at a time."""
+    trials = _one_at_a_time(problem, design)
+    return joined([method.runner.run(method, *each, stop) for each in trials])
+
+
+def _with_arrays_of(given: Design, design: Design) -> Design:
+    """Design variables stay, unless the method has given its own."""
+    if design.arrays:
+        return design
+    return changed(design, arrays=given.arrays, has_arrays=given.has_arrays)
 
 
 @dataclass(frozen=True)
@@ -101,6 +131,8 @@ class Returning(Solver):
         stop: Stop = ONCE,
         observe: Observer | None = None,
     ) -> Design:
+        if _is_split(method, problem):
+            return _run_alone(method, problem, design, stop)
         problem = problem.starting_from(
             problem.U0, problem.start_number, within_sites(design).powers
         )
@@ -116,6 +148,18 @@ class Yielding(NumpySolver):
     def require_stop(self, method: Method, stop: Stop) -> None:
         """Whether it has an objective shows only as it runs."""
 
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        if _is_split(method, problem):
+            return _run_alone(method, problem, design, stop)
+        return super().run(method, problem, design, stop, observe)
+
     def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
         """The generator works on the whole batch, but only trials that still count are checked."""
 
@@ -128,14 +172,14 @@ class Yielding(NumpySolver):
 
         # A user's start has drawn an algorithm's numbers already.
         has_own_start = isinstance(method.values["start"].runner, Returning)
-        problem = problem.plain()
-        given = _for(method, problem, "algorithm after its start" if has_own_start else "algorithm")
+        purpose = "algorithm after its start" if has_own_start else "algorithm"
+        given = _for(method, problem.plain(), purpose).inheriting(design)
         failed = ~np.isfinite(design.powers).all((1, 2))
         if failed.any():  # they end at once, but must not upset the method's other trials
             U0 = np.where(failed[:, None, None, None], problem.usual_start(), design.precoders)
             given = given.starting_from(U0, given.start_number, np.nan_to_num(design.powers))
 
-        guard, running = Guard(method, problem), problem
+        guard, running, start = Guard(method, problem), problem, design
         values = guard.call(generator)
         iterate = Iterate(partial(_with_receivers, problem, design), failed)
         held, guard.iteration = np.arange(len(failed)), 0
@@ -148,11 +192,11 @@ class Yielding(NumpySolver):
                 except StopIteration as end:
                     value, has_ended = end.value, True
             if len(active) < len(running.H):
-                running = problem.part(active)
+                running, start = problem.part(active), taken(design, active)
             if has_ended and value is None:
                 iterate = Iterate.of(taken(iterate.design, np.isin(held, active)))
             else:
-                iterate = _iterate(guard, value, running, active)
+                iterate = _iterate(guard, value, running, start, active)
             if has_ended:
                 iterate.converged, iterate.is_iteration = np.ones(len(active), bool), False
             held = active
@@ -164,19 +208,21 @@ def _with_receivers(problem: Problem, design: Design) -> Design:
     return design
 
 
-def _iterate(whole: Guard, value: Any, running: Problem, active: Trials) -> Iterate:
+def _iterate(whole: Guard, value: Any, running: Problem, start: Design, active: Trials) -> Iterate:
     guard = Guard(whole.name, running)
     guard.iteration = whole.iteration
     shape = len(whole.trials), *running.system.precoder_mask.shape
     if isinstance(value, Design):
         whole.shaped("F", value.precoders, shape, complex)
-        iterate = Iterate.of(guard.design(taken(value, active), running))
+        iterate = Iterate.of(_with_arrays_of(start, guard.design(taken(value, active), running)))
         if isinstance(value, Reported):
             iterate.converged = value.ends[active]
         return iterate
     F = whole.shaped("F", value, shape, complex)
     F = guard.precoders(F if len(active) == len(F) else F[active], running)
-    return Iterate(partial(design_of, running, F), np.zeros(len(active), bool))
+    return Iterate(
+        lambda: _with_arrays_of(start, design_of(running, F)), np.zeros(len(active), bool)
+    )
 
 
 @dataclass(frozen=True)
@@ -189,13 +235,14 @@ class UserRule(DirectRule):
         stop: Stop = ONCE,
         observe: Observer | None = None,
     ) -> Design:
-        """It is spared the failed trials. Design variables that it does not give stay."""
+        """It is spared the failed trials."""
+        if _is_split(method, problem):
+            return _run_alone(method, problem, design, stop)
         result, sound = copied(design), np.isfinite(design.precoders.sum((1, 2, 3)))
         if sound.any():
             given = taken(design, sound)
-            new = self.apply(method, _for(method, problem.part(sound), "rule"), given)
-            if not new.arrays:
-                new.arrays, new.has_arrays = given.arrays, given.has_arrays
+            seen = _for(method, problem.part(sound), "rule").inheriting(given)
+            new = _with_arrays_of(given, self.apply(method, seen, given))
             put(result, sound, changed(new, iterations=given.iterations, converged=given.converged))
         return result
 
@@ -211,15 +258,23 @@ def evaluate(method: Method, problem: Problem, design: Design, sound: np.ndarray
         return np.full(len(sound), np.nan)
     design = taken(design, sound)
     problem = _for(method, problem.part(sound).under(design), "metric")
+    batches = _one_at_a_time(problem, design) if method.alone else [(problem, design)]
+    found = [_metric_values(method, *batch) for batch in batches]
+    if len({each.ndim for each in found}) > 1:
+        raise FairstreamError(f"{method} gives a value for each user in only some trials")
+    values = np.full((len(sound), *found[0].shape[1:]), np.nan)
+    values[sound] = np.concatenate(found)
+    return values
+
+
+def _metric_values(method: Method, problem: Problem, design: Design) -> np.ndarray:
     guard = Guard(method, problem)
     given = guard.call(lambda some: method(problem.part(some), taken(design, some)))
     masked = np.zeros((), bool)
     if np.ma.isMaskedArray(given):
         given, masked = given.filled(0), np.ma.getmaskarray(given)
     shape = (problem.system.K,) if guard.as_array("the metric", given).ndim == 2 else ()
-    values = np.full((len(sound), *shape), np.nan)
-    values[sound] = np.where(masked, np.nan, guard.array("the metric", given, shape, float))
-    return values
+    return np.where(masked, np.nan, guard.array("the metric", given, shape, float))
 
 
 def column_of(method: Method) -> str:

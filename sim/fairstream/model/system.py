@@ -159,6 +159,11 @@ class System:
         """[user, M, stream]: false on padding."""
         return _fixed(self._mask("M")[:, :, None] & self.stream_mask[:, None, :])
 
+    @cached_property
+    def receiver_mask(self) -> np.ndarray:
+        """[user, N, stream]."""
+        return _fixed(self._mask("N")[:, :, None] & self.stream_mask[:, None, :])
+
     def by_transmitter(self, by_user: np.ndarray) -> np.ndarray:
         """Sums over each transmitter's users, along the last axis."""
         return np.add.reduceat(by_user, self.first_users[:-1], axis=-1)

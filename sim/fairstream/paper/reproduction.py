@@ -24,7 +24,7 @@ from fairstream.paper.readings import (
 )
 from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
-from fairstream.report.findings import add_method_warnings, comparisons_of
+from fairstream.report.findings import comparisons_of
 from fairstream.report.formatting import shown, with_range
 from fairstream.report.labels import UNRELIABLE
 from fairstream.report.latex import Sheet
@@ -116,7 +116,6 @@ def page_of(results: Results) -> Page:
         "This run repeats the simulations of the paper by Yetis, Zeng, Anand, Guan and Gunawan. "
         "Our versions of its figures come first, and then the verdicts on its numbers and claims."
     )
-    add_method_warnings(page, results)
     add_entries(page, results, "figures")
     for number, (chart, caption) in enumerate(error_figures(results), start=6):
         page.figure(f"fig{number}", chart, f"Figure {number}. {caption} Bands are 95% intervals.")

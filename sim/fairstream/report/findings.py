@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fairstream.engine.checks import known_warnings
 from fairstream.report.formatting import with_intervals
 from fairstream.report.labels import UNRELIABLE, Labels, caveat_texts, listed, with_unit
 from fairstream.report.page import Finding, Page
@@ -99,12 +98,6 @@ def _of_experiment(results: Results, caveats: Caveats, name: str) -> Iterator[Co
             yield Comparison(name, metric, subject, others, ranked, skipped, is_paired)
 
 
-def add_method_warnings(page: Page, results: Results) -> None:
-    """What the run's checks found in users' methods."""
-    for warning in known_warnings(results.plan):
-        page.warning(warning)
-
-
 def add_setting(page: Page, results: Results) -> None:
     """A row for each experiment, with the values of its keys."""
     labels, lines = Labels(results), []
@@ -127,7 +120,6 @@ def add_setting(page: Page, results: Results) -> None:
 
 def add_findings(page: Page, results: Results, comparisons: list[Comparison]) -> None:
     page.heading("Findings")
-    add_method_warnings(page, results)
     labels = Labels(results)
     by_experiment = [(name, list(x)) for name, x in groupby(comparisons, lambda x: x.experiment)]
     for name, own in by_experiment[:MOST_EXPERIMENTS]:

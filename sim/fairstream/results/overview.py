@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from html import escape
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow.parquet as pq
 
 from fairstream.methods.spec import spell_value
 from fairstream.storage.columns import fairness_measure
+from fairstream.methods.stops import NO_STOP
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.values import format_cell, format_table
@@ -32,8 +32,8 @@ class Overview(NamedTuple):
     hidden_rows: int
 
 
-def as_text(folder: Path, study: Mapping[str, Any]) -> str:
-    tables, remarks = _overviews(folder, study)
+def as_text(published: Published, study: Mapping[str, Any]) -> str:
+    tables, remarks = _overviews(published, study)
     blocks = []
     for table in tables:
         lines = [table.caption, format_table(table.header, table.rows), _rest(table)]
@@ -43,22 +43,21 @@ def as_text(folder: Path, study: Mapping[str, Any]) -> str:
     return "\n\n".join(blocks)
 
 
-def as_html(folder: Path, study: Mapping[str, Any]) -> str:
+def as_html(published: Published, study: Mapping[str, Any]) -> str:
     def line(tag: str, values: list[Any]) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(format_cell(x))}</{tag}>' for x in values)}</tr>"
 
-    tables, remarks = _overviews(folder, study)
+    tables, remarks = _overviews(published, study)
     pieces = []
     for table in tables:
         rows = [line("th", table.header), *(line("td", row) for row in table.rows)]
         pieces += [f"<p>{escape(table.caption)}</p>", f"<table>{''.join(rows)}</table>"]
         if table.hidden_rows:
             pieces.append(f"<p>{_rest(table)}</p>")
-    return "\n".join(pieces + [f"<p>{remark}</p>" for remark in remarks])
+    return "\n".join(pieces + [f"<p>{escape(remark)}</p>" for remark in remarks])
 
 
-def _overviews(folder: Path, study: Mapping[str, Any]) -> tuple[list[Overview], list[str]]:
-    published = Published(folder)
+def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Overview], list[str]]:
     methods = published.provenance["plan"]["methods"]
     labels = _labels(study, methods)
     summary, curves = (_read(published, name) for name in ("summary", "ber_summary"))
@@ -77,7 +76,7 @@ def _overviews(folder: Path, study: Mapping[str, Any]) -> tuple[list[Overview], 
             "95% interval": lambda r: _formatted("{:.2e} to {:.2e}", r["ber_low"], r["ber_high"]),
         }
         tables.append(_overview(curves, labels, rates, {}))
-    remarks = list(_troubles(summary))
+    remarks = [*_troubles(summary), *ignored_stops(summary, methods)]
     if any(str(cell).endswith("†") for row in tables[0].rows for cell in row):
         remarks.append("† The trials are too few or too skewed for this error. Use more trials.")
     return tables, remarks
@@ -121,6 +120,14 @@ def _troubles(summary: list[Row]) -> Iterator[str]:
     for trouble, count in counts.items():
         if count > 0:
             yield f"Over all rows, {count:,} of {total(lambda row: 1):,} trials {trouble}."
+
+
+def ignored_stops(rows: list[Row], methods: Mapping[str, Any]) -> Iterator[str]:
+    """A `return` that was meant as a `yield` would otherwise go unnoticed."""
+    for key in dict.fromkeys(row["algorithm"] for row in rows if row["stop"] != NO_STOP):
+        method = methods.get("algorithm", {}).get(key, {})
+        if method.get("is_users") and not method["iterates"]:
+            yield f"{key} does not iterate: it has no `yield`, so it runs once under any stop."
 
 
 def _labels(study: Mapping[str, Any], methods: Mapping[str, Any]) -> dict[tuple[str, str], str]:

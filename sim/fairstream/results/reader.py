@@ -32,10 +32,10 @@ class Results(StoredResults):
     """A finished run: its tables as pandas frames, and the questions to ask of them."""
 
     def __repr__(self) -> str:
-        return overview.as_text(self.path, self.study)
+        return overview.as_text(self.published, self.study)
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self.path, self.study)
+        return overview.as_html(self.published, self.study)
 
     def inputs(
         self,

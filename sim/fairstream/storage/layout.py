@@ -38,12 +38,14 @@ REPORT_RECORD = "fairstream-report.json"
 BOOKKEEPING = ".run"
 PLAN = f"{BOOKKEEPING}/{{digest}}.plan"
 REVIEW = f"{BOOKKEEPING}/{{digest}}.{{round}}.review"
+RECORDED = f"{BOOKKEEPING}/{{digest}}.recorded"  # these tasks have added to the records
 # By a job's name, such as `tables` or a task's: its sign of success, and its log.
 STAMP, JOB_LOG = f"{BOOKKEEPING}/{{name}}.done", f"{BOOKKEEPING}/logs/{{name}}.log"
 TASK = f"{BOOKKEEPING}/{{name}}.task"  # the files that it makes
 ANY_TASK = f"*/*_{'[0-9a-f]' * 8}"  # as a glob
 TRIGGER = f"{BOOKKEEPING}/{{name}}.trigger"  # tells Snakemake that a stamp is outdated
-CHECK = f"{BOOKKEEPING}/checks/{{digest}}.json"  # the warnings about one of the user's methods
+CHECK = f"{BOOKKEEPING}/checks/{{digest}}.json"  # one of the user's methods has passed
+RECORD = f"{BOOKKEEPING}/reads/{{name}}.json"  # what one of them reads
 EARLIER = f"{BOOKKEEPING}/earlier"
 NUMBERS = f"{BOOKKEEPING}/numbers/{{table}}.parquet"
 CHANNEL_COPY = f"{BOOKKEEPING}/{{digest}}.channels"  # of use only until its run ends

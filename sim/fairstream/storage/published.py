@@ -51,18 +51,31 @@ class Published:
     def _file(self, name: str) -> Path:
         arriving = self.folder / layout.INCOMING / name  # if a run was killed as it moved them
         path = arriving if arriving.exists() else self.folder / name
+        if self._holds(path, name):
+            return path
+        if self._is_replaced():
+            if self._holds(kept := self.folder / layout.EARLIER / name, name):
+                return kept
+            raise FairstreamError(
+                f"another run has replaced the tables in {self.folder} since these results were "
+                "opened. Open the folder again with fs.open_results. To keep two runs, give each "
+                "its own `results`."
+            )
+        problem = "damaged, or from another run than the rest" if path.is_file() else "missing"
+        raise FairstreamError(f"{path} is {problem}. Run the study again to remake it.")
+
+    def _holds(self, path: Path, name: str) -> bool:
         if not path.is_file():
-            raise FairstreamError(f"{path} is missing. Run the study again to remake it.")
+            return False
         stat = path.stat()
         state = name, stat.st_ino, stat.st_size, stat.st_ctime_ns
-        if state not in self._checked:
-            if not self._is_sound(path, self.provenance["files"][name]):
-                raise FairstreamError(
-                    f"{path} is damaged, or from another run than the rest. If a run has ended "
-                    "meanwhile, open the folder again. If not, run the study again to remake it."
-                )
+        if state not in self._checked and self._is_sound(path, self.provenance["files"][name]):
             self._checked.add(state)
-        return path
+        return state in self._checked
+
+    def _is_replaced(self) -> bool:
+        now = formats.provenance(self.folder / layout.INCOMING) or formats.provenance(self.folder)
+        return now is not None and now["files"] != self.provenance["files"]
 
     def _is_sound(self, path: Path, expected: str | None) -> bool:
         if expected:

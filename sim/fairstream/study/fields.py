@@ -16,6 +16,7 @@ from math import prod
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -31,12 +32,14 @@ from pydantic_core import CoreSchema, core_schema
 
 from fairstream.errors import FairstreamError
 from fairstream.methods.catalogue import built_in, for_study, modules
-from fairstream.methods.parameters import require_known
+from fairstream.methods.parameters import is_plain, require_known
 from fairstream.methods.record import Method
 from fairstream.model.system import System
+from fairstream.study.yaml_text import SCALAR_LENGTH, TOO_LONG, Places, excess
 from fairstream.values import choice, count, nearest, number
 
 RANGE_VALUES = 100_000  # of all the ranges in a study
+_TOO_MANY_IN_RANGES = f"the ranges of a study have at most {RANGE_VALUES:,} values in all"
 
 NULL = ("", "~", "null", "none")
 OFF = (*NULL, "false", "no", "off")
@@ -124,14 +127,34 @@ def single(value: Any) -> Any:
 
 
 def as_study_values(value: Any) -> Any:
-    """What Python may hold in place of YAML's lists and text."""
-    if isinstance(value, Mapping):
-        return {key: as_study_values(each) for key, each in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [as_study_values(each) for each in value]
-    if hasattr(value, "tolist"):
-        return as_study_values(value.tolist())
-    return str(value) if isinstance(value, Path) else value
+    """What Python may hold in place of YAML's lists and text, within the limits of a file."""
+    nodes = in_ranges = 0
+
+    def converted(value: Any, keys: tuple[str, ...], depth: int) -> Any:
+        nonlocal nodes, in_ranges
+        if isinstance(value, range):
+            in_ranges += len(value[: RANGE_VALUES + 1])
+            if in_ranges > RANGE_VALUES:
+                raise Refusal(_TOO_MANY_IN_RANGES, *keys)
+            return list(value)
+        nodes += 1
+        is_array = hasattr(value, "tolist")
+        if problem := excess(depth, nodes + (int(np.size(value)) if is_array else 0)):
+            raise Refusal(problem, *keys[:4])
+        if isinstance(value, Mapping):
+            return {x: converted(each, (*keys, str(x)), depth + 1) for x, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [converted(each, keys, depth + 1) for each in value]
+        if is_array:
+            return converted(value.tolist(), keys, depth)
+        if isinstance(value, str) and len(value) > SCALAR_LENGTH:
+            raise Refusal(TOO_LONG, *keys)
+        return str(value) if isinstance(value, Path) else value
+
+    try:
+        return converted(value, (), 0)
+    except Refusal as refusal:
+        raise FairstreamError(f"{Places().place(*refusal.keys)}: {refusal}") from None
 
 
 def read_by(convert: Callable[[Any], Any], schema: dict[str, Any]) -> BeforeValidator:
@@ -211,7 +234,7 @@ def _range(bounds: dict[str, Any], context: dict[str, Any]) -> list[float]:
     length = (last - first) // step + 1
     context["range_values"] = context.get("range_values", 0) + length
     if context["range_values"] > RANGE_VALUES:
-        raise Refusal(f"the ranges of a study have at most {RANGE_VALUES:,} values in all")
+        raise Refusal(_TOO_MANY_IN_RANGES)
     return [float(first + index * step) for index in range(length)]
 
 
@@ -328,7 +351,7 @@ class Methods:
                 label = _label(item)
                 for method in _swept(self.role, "none" if says(item, self.off) else item, context):
                     method.settings  # noqa: B018  (refuses a missing value)
-                    if method.is_in_memory:
+                    if any(member.is_in_memory for member in method.family()):
                         _require_own_key(method, context.setdefault(self.role, {}))
                     if label or str(method) not in found:
                         found[str(method)] = Chosen.of(method, label, *at)
@@ -338,11 +361,17 @@ class Methods:
 def _require_own_key(method: Method, known: dict[str, Method]) -> None:
     """Two functions of a notebook may have one name, and rows are told apart by that."""
     other = known.setdefault(str(method), method)
-    hidden = method.preset.keys() - method.arguments.keys()
-    is_same = other.function is method.function
-    is_same = is_same and all(other.settings[key] is method.settings[key] for key in hidden)
-    if not is_same:
+    if not _is_same_method(method, other):
         raise Refusal(f"two different methods are named {method}. Rename one of the functions.")
+
+
+def _is_same_method(first: Any, second: Any) -> bool:
+    """Also in what a key does not show: which function a name means, and values such as arrays."""
+    if not isinstance(first, Method) or not isinstance(second, Method):
+        return first is second or (is_plain(first) and is_plain(second) and first == second)
+    if first.is_in_memory and first.function is not second.function:
+        return False
+    return all(_is_same_method(x, second.settings[key]) for key, x in first.settings.items())
 
 
 def _typed(keys: list[str]) -> list[Any]:

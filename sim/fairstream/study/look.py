@@ -3,6 +3,7 @@
 Matplotlib checks their values. It is slow to import, so only a study that uses them loads it.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,12 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, Wit
 from fairstream.study.fields import Refusal, Section, read_by, single
 
 STYLES = "default", "ieee"
+# By the ends of Matplotlib's keys. Sizes, widths and pads are in points.
+_RANGES = {
+    "dpi": (10, 1200),
+    "pad_inches": (0, 2),
+    **dict.fromkeys(["size", "width", "pad"], (-100, 100)),
+}
 
 
 def _style(value: Any, info: ValidationInfo) -> str | dict[str, Any]:
@@ -31,10 +38,19 @@ def _style(value: Any, info: ValidationInfo) -> str | dict[str, Any]:
         raise Refusal(f"cannot read the style: {error}") from None
     if settings.get("text.usetex"):
         raise Refusal("text.usetex is not supported. Write math: true for formulas in labels.")
+    _require_drawable(settings)
     kept: dict[str, Any] = {key: x for key, x in settings.items() if not key.startswith("backend")}
     if "axes.prop_cycle" in kept:
         kept["axes.prop_cycle"] = repr(kept["axes.prop_cycle"])
     return kept
+
+
+def _require_drawable(settings: Mapping[Any, Any]) -> None:
+    """Larger values would fill the memory with one image."""
+    for key, value in settings.items():
+        for ending, (low, high) in _RANGES.items():
+            if key.endswith(ending) and isinstance(value, float) and not low <= value <= high:
+                raise Refusal(f"{key} must be between {low} and {high:,}, not {value:g}")
 
 
 _STYLE_SCHEMA = {"type": ["string", "object"], "examples": list(STYLES)}

@@ -20,6 +20,7 @@ from pydantic import (
 
 from fairstream import limits
 from fairstream.errors import FairstreamError, located
+from fairstream.methods.guard import quietly
 from fairstream.methods.inputs import Channel
 from fairstream.methods.modulation import MODULATIONS, Modulation
 from fairstream.methods.stops import MAX_ITERATIONS, NO_STOP, Stop
@@ -462,6 +463,20 @@ def read_study(study: Path | Mapping[str, Any], config: dict[str, Any] | None = 
         checked = checked.model_copy(update={"experiments": _chosen(checked.experiments, only)})
     checked._source = source
     return checked
+
+
+def names_files(study: Path | Mapping[str, Any]) -> bool:
+    """Whether it may name a method as `file.py:name`. This runs no code of the user's."""
+
+    def has_name(value: Any) -> bool:
+        if isinstance(value, dict | list):
+            return any(map(has_name, value.values() if isinstance(value, dict) else value))
+        return isinstance(value, str) and ".py:" in value
+
+    if isinstance(study, Mapping):
+        return has_name(as_study_values(study))
+    with quietly():  # reading the study itself will give its warnings
+        return has_name(read_yaml(study)[0])
 
 
 def folder_of(study: Path | Mapping[str, Any]) -> Path:

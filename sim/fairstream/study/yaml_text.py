@@ -20,6 +20,7 @@ FILE_BYTES = 2**20
 DEPTH = 20
 NODES = 50_000  # keys and values, with aliases written out
 SCALAR_LENGTH = 1000
+TOO_LONG = f"a value has at most {SCALAR_LENGTH:,} characters"
 
 Keys = tuple[str | int, ...]
 
@@ -125,13 +126,18 @@ def _hidden(line: str) -> str:
     return "".join(pieces)
 
 
-def _check_size(node: Node | yaml.Event, depth: int, nodes: int) -> None:
+def excess(depth: int, nodes: int) -> str | None:
+    """Which limit a study exceeds, if any."""
     if depth > DEPTH:
-        raise _Fault(_line(node), f"a study nests at most {DEPTH} levels deep, aliases included")
+        return f"a study nests at most {DEPTH} levels deep"
     if nodes > NODES:
-        raise _Fault(
-            _line(node), f"a study has at most {NODES:,} keys and values, aliases included"
-        )
+        return f"a study has at most {NODES:,} keys and values"
+    return None
+
+
+def _check_size(node: Node | yaml.Event, depth: int, nodes: int) -> None:
+    if problem := excess(depth, nodes):
+        raise _Fault(_line(node), f"{problem}, aliases included")
 
 
 class _Composer(yaml.BaseLoader):
@@ -204,7 +210,7 @@ class _Unfolder:
 
 def _scalar(node: ScalarNode, is_prose: bool = False) -> str:
     if len(node.value) > SCALAR_LENGTH:
-        raise _Fault(_line(node), f"a value has at most {SCALAR_LENGTH:,} characters")
+        raise _Fault(_line(node), TOO_LONG)
     text = node.value.translate(_SHOW).strip()
     if is_prose:
         text = re.sub(r" *\n+ *", " ", text)

@@ -8,6 +8,7 @@ empty *stamp*, and the stamps are made to agree with the files before Snakemake 
 import logging
 import os
 import re
+import secrets
 import shlex
 import sys
 import time
@@ -20,8 +21,9 @@ from snakemake.io import ancient
 from snakemake.logging import logger
 
 from fairstream import processes
-from fairstream.engine.inventory import Inventory, freeze, has_report, has_tables, review_file
+from fairstream.engine.inventory import Inventory, freeze, has_report, has_tables
 from fairstream.engine.plan import Plan
+from fairstream.engine.run import Replanning
 from fairstream.engine.tasks import (
     LOCAL,
     QUEUED,
@@ -35,7 +37,7 @@ from fairstream.errors import FairstreamError, as_printed
 from fairstream.startup import draw_to_files
 from fairstream.storage import formats, layout
 from fairstream.storage.files import atomically
-from fairstream.values import digest
+from fairstream.values import digest, truth
 from fairstream.workflow import (
     KEEP_GOING_VARIABLE,
     PLAN_VARIABLE,
@@ -58,7 +60,8 @@ class StudyWorkflow:
             draw_to_files()
         self._lock: Any = None
         self._command = processes.parent()  # `fairstream run`, if that started us
-        self._round: int | None = -1  # that the tasks are of
+        self._run = secrets.token_hex(8)
+        self._listed: tuple[str, int | None] | None = None  # the plan and round of the tasks
         self._pending: dict[str, Task] = {}
         self._finished: dict[str, Task] = {}
         self.finished_files: list[str] = []
@@ -66,6 +69,7 @@ class StudyWorkflow:
         with _without_traceback():
             self.plan = _plan_of(workflow, root, self.is_included)
             self.plan.folder.mkdir(parents=True, exist_ok=True)
+            self._replanning = Replanning(self.plan)
             self._prefix = self._choose_prefix()
             self._inventory = Inventory(self.plan)
             self._is_due = {"tables": False, "report": False}
@@ -76,7 +80,8 @@ class StudyWorkflow:
         self.command = f"{shlex.quote(sys.executable)} -P -m fairstream.workflow.job"
         self.tables = [self.path(name) for name in layout.PUBLISHED]
         self.report = self.path(layout.REPORT)
-        self.review_file = self.path(review_file(self.plan, "{round}"))
+        self.review_file = self.path(layout.REVIEW.format(digest="{digest}", round="{round}"))
+        self.recorded_file = self.path(layout.RECORDED.format(digest="{tasks}"))
         # The short names of targets, such as summary.parquet, with their paths.
         self.short_names: dict[str, str] = {}
         if self._prefix and not self.is_included:
@@ -143,12 +148,27 @@ class StudyWorkflow:
         finished = [ancient(self.stamp(name)) for name in self._finished]
         return finished + [self.stamp(name) for name in self._pending]
 
-    def tasks_after_reviews(self, review: Any) -> list[str]:
-        """Asking for a review that is not there makes Snakemake run it, and then ask again."""
+    def tasks_after_checkpoints(self, checkpoints: Any) -> list[str]:
+        """Asking for a checkpoint that is not there makes Snakemake run it, and then ask again."""
+        if self._lock:
+            self._plan_again()
+        if self.plan.versions.records and self._is_running():
+            self.tasks()
+            if self._pending:
+                checkpoints.recorded.get(tasks=digest(self._run, sorted(self._pending)))
         round_ = Inventory(self.plan).round
         if round_ is not None:
-            review.get(round=round_)
+            checkpoints.review.get(digest=self.plan.tables_digest, round=round_)
         return self.tasks()
+
+    def _plan_again(self) -> None:
+        """If jobs have read more than the plan had listed."""
+        with _without_traceback():
+            self.plan = self._replanning.after(self.plan)
+
+    def _is_running(self) -> bool:
+        workflow = self._workflow
+        return workflow.is_main_process and workflow.execution_settings and not workflow.dryrun
 
     def inputs_of_shard(self, wildcards: Any) -> list[str]:
         name = f"shard/{wildcards.task}"
@@ -226,13 +246,13 @@ class StudyWorkflow:
         _hush_missing_metadata({*self.finished_files, *self.report_files})
 
     def _update_tasks(self) -> None:
-        """Once for each round."""
+        """Once for each plan and round."""
         workflow, plan = self._workflow, self.plan
-        is_first = self._round == -1
+        is_first = self._listed is None
         inventory = self._inventory if is_first else Inventory(plan)
-        if inventory.round == self._round:
+        if self._listed == (plan.digest, inventory.round):
             return
-        self._round = inventory.round
+        self._listed = plan.digest, inventory.round
         anew = is_first and self._is_forced()
         missing = inventory.missing(anew=anew)
         if workflow.dryrun and not anew:
@@ -285,20 +305,34 @@ def _plan_of(workflow: Any, root: Path, is_included: bool) -> Plan:
             "Have the scheduler export the environment, as `qsub -V` does."
         )
 
-    from fairstream.engine.advice import announced_plan
+    from fairstream.engine.advice import announced_draft
+    from fairstream.engine.new_process import NewProcess
+    from fairstream.engine.probe import with_records
+    from fairstream.engine.reasons import refuse_takeover
+
+    config = dict(workflow.config_settings.config)
+    replace = truth("replace", config.pop("replace", False))
+    plan = announced_draft(*_study_of(workflow, root, config, is_included), processes.in_child)
+    if not replace:
+        refuse_takeover(plan, "--config replace=true")
+    with NewProcess() as process:  # this one holds Snakemake's libraries, and the user's rules
+        return with_records(plan, process.call)
+
+
+def _study_of(workflow: Any, root: Path, config: dict, is_included: bool) -> tuple[Path, dict]:
+    """Its file, and the keys that the command line sets."""
     from fairstream.study.model import SETTABLE
 
-    config = workflow.config_settings.config
     if is_included:  # the other keys are the user's
         if "study" not in workflow.config:
             raise FairstreamError('name the study before the include: config["study"] = "my.yaml"')
         ours = {key: value for key, value in config.items() if key in SETTABLE}
-        return announced_plan(Path(workflow.config["study"]), ours)
+        return Path(workflow.config["study"]), ours
     # Snakemake's own `config` merges files and lets a duplicate key pass, so it is not used.
     studies = workflow.config_settings.configfiles or [root / "config/paper.yaml"]
     if len(studies) > 1:
         raise FairstreamError("give one study with --configfile")
-    return announced_plan(Path(workflow.workdir_init, studies[0]), config)
+    return Path(workflow.workdir_init, studies[0]), config
 
 
 def _date_stamp(folder: Path, name: str, products: list[str], is_due: bool) -> None:

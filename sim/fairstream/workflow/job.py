@@ -35,7 +35,7 @@ def run_job(plan: Plan, rule: str, which: str = "") -> None:
             from fairstream.engine.work import run_task
 
             name, keep_going = f"{rule}/{which}", KEEP_GOING_VARIABLE in os.environ
-            run_task(plan, read_task(plan, name), keep_going=keep_going, isolate=True)
+            run_task(plan, read_task(plan, name), keep_going=keep_going)
             (plan.folder / layout.STAMP.format(name=name)).touch()
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from fairstream import processes
 from fairstream.engine import run
-from fairstream.engine.inventory import Inventory, freeze, has_report, has_tables
+from fairstream.engine.inventory import Inventory, freeze, has_report, has_tables, plan_file
 from fairstream.engine.plan import Plan
 from fairstream.engine.progress import Progress
 from fairstream.errors import NOTE
@@ -44,9 +44,13 @@ def snakemake_call(
 
 @contextmanager
 def with_snakemake(
-    plan: Plan, options: Sequence[str], profile: str | None = None
+    plan: Plan,
+    options: Sequence[str],
+    profile: str | None = None,
+    variables: dict[str, str] | None = None,
 ) -> Iterator[Wait]:
     command, environment = snakemake_call(plan, options, profile)
+    environment |= variables or {}
     with (plan.folder / layout.LOG).open("ab") as log:
         snakemake = subprocess.Popen(
             command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
@@ -91,18 +95,20 @@ def _do_all_jobs(plan: Plan, report: bool, environment: dict[str, str]) -> None:
     os.environ.update(environment)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     with as_job():
-        run_here(plan, report, Progress(plan, quiet=True), isolate=True)
+        run_here(plan, report, Progress(plan, quiet=True))
 
 
-def run_here(plan: Plan, report: bool, progress: Progress, *, isolate: bool) -> None:
-    """Do all that is due, one job after another. `isolate` keeps users' code in child processes."""
+def run_here(
+    plan: Plan, report: bool, progress: Progress, elsewhere: Callable | None = None
+) -> None:
+    """Do all that is due, one job after another. `elsewhere` is as for `run_task`."""
     lock = claim(plan.folder, processes.parent())
     try:
         freeze(plan)
         if not (Inventory(plan).is_simulated() and has_tables(plan)):
             progress.update()
             with making("shard"):
-                run.simulate(plan, isolate=isolate, after_each=progress.update)
+                plan = run.simulate(plan, progress, elsewhere)
             progress.clear()
             run_job(plan, "aggregate")
             progress.finish()
@@ -118,15 +124,19 @@ def follow(
     start: AbstractContextManager[Wait],
     progress: Progress,
     on_tables: Callable[[], None] = lambda: None,
-) -> list[str]:
-    """Run to the end, and give the run's notes. `on_tables` is called once they are in place."""
+) -> tuple[Plan, list[str]]:
+    """Run to the end. Gives the last plan and the run's notes.
+
+    `on_tables` is called once the tables are in place.
+    """
     lock = claim(plan.folder)  # a run that is refused must leave the other's log alone
     try:
         log = Log(plan.folder, progress.say)
     finally:
         lock.release()
     record = _version(plan.folder / layout.PROVENANCE)
-    is_awaited = True
+    frozen, is_awaited = plan_file(plan), True
+    planned = _version(frozen)
     with start as wait:
         code = None
         while code is None:
@@ -134,6 +144,9 @@ def follow(
             log.relay()
             if not is_awaited:
                 continue
+            if plan.versions.records and (now := _version(frozen)) != planned:
+                plan = progress.plan = Plan.read(frozen)  # the run may have planned again
+                planned = now
             progress.update()
             earlier, record = record, _version(plan.folder / layout.PROVENANCE)
             if (record != earlier or code == 0) and has_tables(plan):
@@ -144,7 +157,7 @@ def follow(
     if code:
         log.relay_from_nodes()
         raise log.error()
-    return log.lines(NOTE)
+    return plan, log.lines(NOTE)
 
 
 def _version(path: Path) -> tuple[int, int] | None:
