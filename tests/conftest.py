@@ -12,7 +12,9 @@ import pytest
 # Before NumPy is imported. On matrices this small, further threads only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from fairstream.engine.new_process import NewProcess
 from fairstream.errors import IN_YOUR_CODE
+from fairstream.processes import in_child
 from lab import BARE_REPORT, ROOT, Lab, copy_project
 from studies import shrunk
 
@@ -21,6 +23,17 @@ def pytest_collection_finish():
     """Python would search all that is loaded by now for garbage, again and again."""
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "new_process: users' files run as they do outside tests")
+
+
+@pytest.fixture(autouse=True)
+def forks_for_new_processes(request, monkeypatch):
+    """A fork starts a second sooner. But it is not clean, and pytest misses what it prints."""
+    if not request.node.get_closest_marker("new_process"):
+        monkeypatch.setattr(NewProcess, "call", lambda self, function: in_child(function))
 
 
 @pytest.fixture

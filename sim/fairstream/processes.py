@@ -199,8 +199,8 @@ def _serve(function: Callable[[], Any], sender: Connection, note: mmap.mmap) -> 
 
 def _refuse_breakpoint(*arguments: object, **settings: object) -> None:
     raise RuntimeError(
-        "breakpoint() has no terminal here. To debug, use `fairstream try STUDY`, or fs.run(STUDY) "
-        "in Python"
+        "breakpoint() has no terminal here. To debug, use `fairstream try STUDY`, or pass the "
+        "method itself to fs.run on one core"
     )
 
 

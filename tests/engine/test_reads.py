@@ -258,6 +258,7 @@ def test_a_relative_path_starts_where_the_run_does(tmp_path, monkeypatch):
         assert shares(tmp_path) == [share]
 
 
+@pytest.mark.new_process
 def test_one_files_setting_reaches_neither_another_file_nor_the_caller(tmp_path):
     write(tmp_path, "os.environ.get('LEAK', 1)")
     source = "import os\nos.environ['LEAK'] = '0.1'\n@fs.algorithm\ndef f(p): return p.start"
@@ -266,6 +267,7 @@ def test_one_files_setting_reaches_neither_another_file_nor_the_caller(tmp_path)
     assert "LEAK" not in os.environ
 
 
+@pytest.mark.new_process
 def test_a_file_is_spared_what_the_caller_has_done_to_a_library(tmp_path, monkeypatch):
     write(tmp_path, "np.euler_gamma")
     right = round(np.euler_gamma, 9)
@@ -301,6 +303,7 @@ def test_an_object_runs_as_it_is_now(tmp_path, imported, cores):
     assert not any(b"cloudpickle" in x.read_bytes() for x in results.path.rglob("*") if x.is_file())
 
 
+@pytest.mark.new_process
 def test_an_object_and_a_file_go_together(tmp_path, monkeypatch, imported):
     method, helper = imported
     helper.SHARE = 0.5
@@ -311,6 +314,7 @@ def test_an_object_and_a_file_go_together(tmp_path, monkeypatch, imported):
     assert fs.run(study).summary.spent.tolist() == pytest.approx([15, 7.5, 6, 3])
 
 
+@pytest.mark.new_process
 def test_an_object_that_would_change_on_its_way_is_refused(monkeypatch):
     lock = threading.Lock()
     with pytest.raises(fs.FairstreamError, match=r"cannot send <lambda>.*lock"):

@@ -190,6 +190,7 @@ def test_check_refuses_it(tmp_path, key, name, reason):
     assert reason in str(refusal.value)
 
 
+@pytest.mark.new_process
 def test_sound_methods_pass_in_silence(tmp_path, capsys):
     names = "chaotic", "random_in_single_precision", "long_in_single_precision"
     run_methods(
