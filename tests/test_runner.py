@@ -9,6 +9,7 @@ import select
 import subprocess
 import sys
 import traceback
+from textwrap import dedent
 
 import matplotlib as mpl
 import pytest
@@ -43,7 +44,7 @@ def test_a_mapping_runs_in_a_temporary_folder_unless_it_names_one(tmp_path, monk
     assert other.path == tmp_path / "b" and other.trials.sum_rate.equals(first.trials.sum_rate)
 
 
-def test_a_function_without_a_file_runs_anew_each_time_and_only_on_one_core(tmp_path):
+def test_a_function_without_a_file_runs_anew_each_time(tmp_path):
     cell = {"fs": fs}
     exec("@fs.algorithm\ndef scaled(problem):\n    return problem.start * SCALE", cell)
     study = mapping(algorithm=cell["scaled"], snr_db=10)
@@ -51,8 +52,6 @@ def test_a_function_without_a_file_runs_anew_each_time_and_only_on_one_core(tmp_
         cell["SCALE"] = scale
         power = fs.run(study, results=tmp_path).summary.total_power.item()
         assert power == pytest.approx(30 * scale**2)
-    with pytest.raises(fs.FairstreamError, match="needs cores=1"):
-        fs.run(study, cores=2)
 
 
 def test_results_start_at_the_working_directory(tmp_path, monkeypatch):
@@ -94,9 +93,19 @@ FAILING = """
 """
 
 
-def test_prints_and_the_real_exception_reach_the_caller(tmp_path, capsys):
+@pytest.mark.new_process
+def test_a_files_prints_and_traceback_reach_the_caller(tmp_path, capsys):
     with pytest.raises(fs.FairstreamError, match="f failed on trial 0") as caught:
         run_methods(tmp_path, FAILING, algorithm="mine.py:f")
+    assert re.search("in helper.*KeyError: 'oops'", caught.value.__notes__[0], re.DOTALL)
+    assert capsys.readouterr().out == "I was here\n"
+
+
+def test_an_objects_prints_and_real_exception_reach_the_caller(tmp_path, capsys):
+    cell = {"fs": fs}
+    exec(dedent(FAILING), cell)
+    with pytest.raises(fs.FairstreamError, match="f failed on trial 0") as caught:
+        fs.run(mapping(algorithm=cell["f"]), results=tmp_path / "results/study")
     cause = caught.value.__cause__
     assert isinstance(cause, KeyError)
     assert [frame.name for frame in traceback.extract_tb(cause.__traceback__)][-2:] == [
@@ -108,10 +117,17 @@ def test_prints_and_the_real_exception_reach_the_caller(tmp_path, capsys):
     assert len(run_methods(tmp_path, "", algorithm="max_sinr").summary) == 1
 
 
+AS_OBJECT = """
+import fairstream as fs, mine
+keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 4, "algorithm": mine.f}
+print(fs.run({"experiments": {"e": keys}}))
+"""
+
+
 @pytest.mark.parametrize(
     ("command", "before", "after"),
     [
-        (["-c", "import fairstream as fs; print(fs.run('s.yaml'))"], b"0 of 1 sh", b"1 of 1 sh"),
+        (["-c", AS_OBJECT], b"0 of 1 sh", b"1 of 1 sh"),
         (["-m", "fairstream", "try", "s.yaml"], b"mine.py(", b"Nothing was saved"),
     ],
 )

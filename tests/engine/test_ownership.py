@@ -103,16 +103,19 @@ def test_two_studies_in_one_folder(tmp_path):
     first, second = tmp_path / "first.yaml", tmp_path / "second.yaml"
     for seed in 1, 2:
         out = run_in_process(f"seed: {seed}\n{SMALL}", tmp_path, name="first").path
-    second.write_text(f"seed: 3\n{SMALL}")
+    second.write_text(f"seed: 3\n{SMALL}".replace("small:", "small_too:"))
     assert "warning" not in invoke("status", first)
     assert f"holds the tables of another study, {first}" in invoke("status", second)
-    run_in_process(second.read_text(), tmp_path, name="second")
+    fs.run(second, replace=True)
 
     assert f"Kept 4 files of another study, {first}" in invoke("clean", second, "--yes")
     assert len([*out.rglob("0-20*.h5")]) == 6
     assert "Deleted 2 files" in invoke("clean", first, "--yes")  # those of its first seed
     for study in first, second:
-        assert invoke("status", study).split("small")[1].split()[:2] == ["1", "0"]
+        assert invoke("status", study).split("\nsmall")[1].splitlines()[0].split()[-6:-4] == [
+            "1",
+            "0",
+        ]
 
     first.unlink()
     [plan] = (line.strip() for line in invoke("clean", second).splitlines() if ".plan" in line)

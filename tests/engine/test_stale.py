@@ -118,9 +118,13 @@ def test_compiled_code_is_watched(tmp_path, name):
     build(0.5)
     assert power(tmp_path, "f", source) == pytest.approx(7.5)
     build(0.1)
-    assert f"1 shard: {name}.so changed" in status_elsewhere(tmp_path)
+    assert f"1 shard: {name}.so changed" in invoke("status", tmp_path / "study.yaml")
+    assert power(tmp_path, "f", source) == pytest.approx(0.3)
+    fs.check(f"{tmp_path}/mine.py:f", system="(2x2,1)^3")
+    (tmp_path / f"{name}.so").unlink()  # which is loaded
+    build(0.2)
     with pytest.raises(fs.FairstreamError, match="Restart Python"):
-        power(tmp_path, "f", source)
+        fs.check(f"{tmp_path}/mine.py:f", system="(2x2,1)^3")
 
 
 def test_a_package_that_is_installed_again_from_a_local_folder_is_noticed(tmp_path, monkeypatch):
@@ -132,7 +136,7 @@ def test_a_package_that_is_installed_again_from_a_local_folder_is_noticed(tmp_pa
     source = "import built\n@fs.algorithm\ndef f(problem):\n    return problem.start * built.SHARE"
     assert power(tmp_path, "f", source) == pytest.approx(7.5)
     (info / "RECORD").write_text("built.py,sha256=two,1\n")
-    assert "1 shard: RECORD changed" in invoke("status", tmp_path / "study.yaml")
+    assert "1 shard: the library built changed" in invoke("status", tmp_path / "study.yaml")
 
 
 EXPERIMENT = {

@@ -96,6 +96,8 @@ def _of_methods(methods: Iterable[Method]) -> set[Path]:
         parts = [method.function, method.runner] if method.is_built_in else [method.runner]
         homes = (inspect.getmodule(part) for part in parts)
         found |= ours(home.__name__ for home in homes if home and is_ours(home.__name__))
+        if not method.is_built_in:  # once it is imported, `fs.linalg` is used unseen
+            found |= ours(["fairstream.linalg"])
         for path in method.paths():
             found.update(_all_under(path))
     return found

@@ -244,7 +244,7 @@ def _imported_by(path: Path, search: list[Path]) -> Iterator[Path]:
         return
     for name, level in source.imports:
         if code.is_ours(name) and not level:
-            yield from code.ours([name, "fairstream.linalg"])
+            yield from code.ours([name])
             continue
         for root in path.parents[level - 1 : level] if level else search:
             for file in files_of(name, root):

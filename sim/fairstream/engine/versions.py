@@ -63,8 +63,8 @@ class Versions:
         return {key: getattr(self, key) for key in keys}
 
     def name_of(self, path: Path) -> str:
-        if path.is_relative_to(PACKAGE):
-            return OURS + path.relative_to(PACKAGE).as_posix()
+        if str(path).startswith(f"{PACKAGE}/"):
+            return OURS + str(path).removeprefix(f"{PACKAGE}/")
         if path.is_relative_to(self.base):  # as it was typed, so that a link that is moved shows
             name = path.relative_to(self.base).as_posix()
         else:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import pyarrow.parquet as pq
 
 from fairstream.methods.spec import spell_value
-from fairstream.storage.columns import fairness_measure
 from fairstream.methods.stops import NO_STOP
+from fairstream.storage.columns import fairness_measure
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.values import format_cell, format_table
