@@ -11,6 +11,8 @@ import pytest
 
 # Before NumPy is imported. On matrices this small, further threads only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Tests compile many kernels, and run each on few trials. `.ci/run` also tests the optimised ones.
+os.environ.setdefault("FAIRSTREAM_QUICK_COMPILE", "1")
 
 from fairstream.engine.new_process import NewProcess
 from fairstream.errors import IN_YOUR_CODE

@@ -45,3 +45,10 @@ def test_instructions_that_the_host_lacks_are_left_out(tmp_path):
 def test_kernels_are_cached_without_flock(tmp_path):
     assert float(output_of(NO_FLOCK + SUM_RATE, tmp_path)) > 0
     assert list(tmp_path.glob("*.o"))
+
+
+def test_quick_compiling_gives_the_same_bits(tmp_path):
+    code = SUM_RATE.replace("max_sinr", "wmmse")
+    quick, optimised = (output_of(code, tmp_path, FAIRSTREAM_QUICK_COMPILE=x) for x in "10")
+    assert float(quick) == float(optimised)
+    assert len({path.read_bytes() for path in tmp_path.glob("*.o")}) == 2 * 4

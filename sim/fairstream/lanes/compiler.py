@@ -35,6 +35,8 @@ else:
 # AVX-512 has 32 registers of 8 doubles. AVX2 has 16 of 4, too few to give a number two of them.
 AVX512 = "+avx512f" in FEATURES.split(",")
 WIDTH = 8 if AVX512 else 4
+# Without LLVM's optimisation, compiling takes a third of the time. The numbers are the same.
+_OPTIMISATION = 0 if os.environ.get("FAIRSTREAM_QUICK_COMPILE") == "1" else 2
 
 _COMPILE_NOTHING = """
 import sys
@@ -67,7 +69,7 @@ def require_known_processor() -> None:
 
 @cache
 def compile_function(text: str) -> MachineCode:
-    identity = repr((text, TRIPLE, NAME, FEATURES, llvmlite.__version__, _PASSES))
+    identity = repr((text, TRIPLE, NAME, FEATURES, llvmlite.__version__, _PASSES, _OPTIMISATION))
     path = cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.o"
     machine_code = _read(path) or _compile_once(text, path)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
@@ -113,4 +115,4 @@ def _machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(TRIPLE)
-    return target.create_target_machine(cpu=NAME, features=FEATURES, opt=2, jit=True)
+    return target.create_target_machine(cpu=NAME, features=FEATURES, opt=_OPTIMISATION, jit=True)
