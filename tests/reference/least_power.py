@@ -29,6 +29,6 @@ def least_power(H, transmitter, site_budgets, target_db):
         np.zeros(2 * K * M),
         jac=True,
         constraints={"type": "ineq", "fun": slack},
-        options={"ftol": 1e-12, "maxiter": 500},
+        options={"ftol": 1e-12, "maxiter": 100},
     )
     return precoders(found.x) * (1 if slack(found.x).min() > -1e-7 else np.nan)

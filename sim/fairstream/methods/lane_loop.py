@@ -20,7 +20,7 @@ from fairstream.methods.parameters import Between
 from fairstream.methods.rank import carried_streams, sending_only
 from fairstream.methods.record import Compiled, Method, for_kernel
 from fairstream.methods.solver import Observer, Precoding, Solver
-from fairstream.methods.stops import ONCE, WATCHED, Stop, aim_of, merit, reached, watched
+from fairstream.methods.stops import ONCE, WATCHED, Stop, aim_of, beats, merit, reached, watched
 from fairstream.model.design import Design, changed, copied, put, taken
 from fairstream.model.indices import cross_gains, transmitter
 from fairstream.model.network import Link, Network, launch
@@ -301,7 +301,8 @@ class Alternating(LaneSolver):
         if best is not chosen:  # what follows the iterations may favour the last one
             last, best, kind = self.afterwards(problem, last), copied(best), str(self.watches)
             of_last, of_best = (merit(kind, watched(kind, problem, x)) for x in (last, best))
-            put(best, of_last > of_best, taken(last, of_last > of_best))
+            is_better = beats(of_last, of_best)
+            put(best, is_better, taken(last, is_better))
         return best
 
 
@@ -324,7 +325,7 @@ def _scale(network: Network, by_transmitter: Callable[[Size], Real]) -> None:
 
 
 def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> Mask:
-    is_best = sound & (value > state["best"].value)
+    is_best = sound & beats(value, state["best"].value)
     state["best"].set(where(is_best, value, state["best"].value))
     with only_if(is_best.any()):
         for name in _SENT:

@@ -25,6 +25,7 @@ from fairstream.model.system import System
 
 _N, _AIM, _LAST_AIM, _RESTARTS = range(4)
 _MOST_RESTARTS = 50  # a trial that needs more is going round in circles
+_ROUNDING = 1e-11  # a correction over F: one this small has no direction
 _SILENT = 1e-13  # the squared power of a mode, over the user's strongest
 
 
@@ -95,7 +96,8 @@ class Momentum(Alternating):
         for link in now.network.links():
             F = now.uncut(link.k).stored()
             step, correction = (self._step(_kept(now, x, link.k), F) for x in ("behind", "ahead"))
-            agreement.set(agreement.value + inner_product(step, correction))
+            rounding = _ROUNDING * sqrt(inner_product(F, F) * inner_product(step, step))
+            agreement.set(agreement.value + inner_product(step, correction) + rounding)
         n, has_failed = pace[_N], (agreement.value < 0) | (pace[_AIM] < pace[_LAST_AIM])
         pace[_RESTARTS] += where(now.has_begun & has_failed, 1, 0)
         has_given_up = pace[_RESTARTS] > _MOST_RESTARTS

@@ -10,7 +10,7 @@ from fairstream.errors import FairstreamError
 from fairstream.methods.catalogue import resolve
 from fairstream.methods.record import Method
 from fairstream.methods.solver import Observer, Solver
-from fairstream.methods.stops import MAX_ITERATIONS, ONCE, Stop, aim_of, merit, watched
+from fairstream.methods.stops import MAX_ITERATIONS, ONCE, Stop, aim_of, beats, merit, watched
 from fairstream.model.design import Design, assembled, changed, problem_of, put, taken, within_sites
 from fairstream.model.measures import Metrics, measure
 from fairstream.model.problem import Problem
@@ -108,7 +108,7 @@ def best_start(
             kind = str(stop.watches(kind))
         aimed_at = method.runner.aims_at(method, problem)
         new, old = (merit(kind, watched(kind, aimed_at, each)) for each in (design, best))
-        better = np.isfinite(new) & ~(new <= old)
+        better = np.isfinite(new) & (beats(new, old) | np.isnan(old))
         chosen[better] = number
         put(best, better, taken(design, better))
     return best, chosen

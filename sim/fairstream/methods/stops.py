@@ -20,6 +20,7 @@ from fairstream.model.problem import Problem
 from fairstream.values import choice, count, number, spell
 
 MAX_ITERATIONS = 50_000
+_TIED = 1e-12
 NO_STOP = "none"  # the key of an algorithm that does not iterate
 
 
@@ -105,6 +106,11 @@ def reached(kind: str, value: Any, n: Any, now: Any, before: Any) -> Any:
 def merit(kind: str, value: Any) -> Any:
     """Of a watched value, so that more is better."""
     return -value if kind == "leakage" else value
+
+
+def beats(new: Any, old: Any) -> Any:
+    """Whether a merit is higher by more than rounding, so that of two equals the first is kept."""
+    return new - _TIED * abs(new) > old
 
 
 def aim_of(is_weighted: bool, design: Design | None = None) -> str:

@@ -65,6 +65,14 @@ def test_a_stream_beyond_the_rank_is_switched_off(algorithm):
         assert_allclose(design.powers[..., 0], 5)
 
 
+@pytest.mark.parametrize("stop", ["stream_rate=0.1", "best(iter=20)"])
+def test_rounding_decides_no_restart_and_no_tie(stop):
+    H, U0 = fs.draw(SQUARE, 11, channel={"tx_correlation": 1, "rician_k": 3})
+    options = {"algorithm": "dia(momentum=true)", "snr_db": 20, "stop": stop}
+    rates = (fs.user_rates(H, fs.beamform(X, U0, **options)) for X in (H, H * (1 + 2e-16)))
+    assert_allclose(*rates, atol=1e-6)
+
+
 def test_closed_form_fails_where_a_channel_is_singular_within_rounding():
     H, U0 = fs.draw(SQUARE, 4)
     H[1:, 0, 1] = rank_one("keyholes", trials=3)[0][:, 0, 1].astype(np.complex64)

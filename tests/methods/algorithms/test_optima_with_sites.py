@@ -57,7 +57,7 @@ def by_bfgs(rows, budget, aim):
         signal = gains.diagonal()
         return -aim(signal / (1 + gains.sum(1) - signal))
 
-    return -minimize(loss, np.linalg.pinv(rows).ravel().view(float)).fun
+    return -minimize(loss, np.linalg.pinv(rows).ravel().view(float), options={"maxiter": 150}).fun
 
 
 @pytest.mark.parametrize("algorithm", AIMS)

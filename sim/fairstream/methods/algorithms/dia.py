@@ -15,11 +15,16 @@ from fairstream.model.network import Link, Reception
 
 NULL = 1e-10  # eigenvalue over trace
 _FAINT = 0.1  # a trace over that under random precoders
+_ALIGNED = 1e-20  # the same for the leakage, below which it rises and falls by rounding
 _INDEPENDENT = 1e-8  # squared residual of a projector's column
 
 
+def _aim(link: Link) -> Real:
+    return -maximum(Reception(link).sum_leakage(), _ALIGNED * _unaimed_interference(link))
+
+
 @solved_by(
-    Momentum(Filter(), aim=lambda link: -Reception(link).sum_leakage(), turns=True),
+    Momentum(Filter(), aim=_aim, turns=True),
     aligns=True,
     cost=6,
     steps=4000,
