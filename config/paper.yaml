@@ -42,7 +42,7 @@ experiments:
     algorithm: dia
     stop: [best(stream_rate=1e-6), best(stream_rate=1e-2)]
   # Figure 3.
-  filters:
+  filters: &filters
     <<: *base
     algorithm: [max_sinr, max_sinr_noqr, max_sinr_modified]
     stop: iter=1000
@@ -70,7 +70,7 @@ experiments:
     save_trials: false
     shard_trials: 125000
   # Figure 8.
-  ber_large:
+  ber_large: &ber_large
     <<: *ber
     system: (6x6,3)^3
     algorithm: max_sinr
@@ -78,7 +78,7 @@ experiments:
       interference: [true, false]
     shard_trials: 50000
   # Errors channel by channel, for a paired test.
-  ber_paired:
+  ber_paired: &ber_paired
     <<: *base
     snr_db: 10
     trials: 20000
@@ -88,7 +88,7 @@ experiments:
     ber: true
     save_inputs: false
   # Whether dpca suits any beamformer.
-  attached:
+  attached: &attached
     <<: *base
     snr_db: [10, 40]
     trials: 2000
@@ -97,7 +97,7 @@ experiments:
     fairness: [none, dpca]
     ber: {symbols: 10}
   # The order of the algorithms' and the detectors' BERs, channel by channel.
-  ber_rivals:
+  ber_rivals: &ber_rivals
     <<: *base
     snr_db: [10, 15]
     trials: 10000
@@ -107,14 +107,14 @@ experiments:
     ber: {detector: [ml, hard], symbols: 10}
     save_inputs: false
   # What sub-stream, user and stream fairness cost.
-  levels:
+  levels: &levels
     <<: *base
     snr_db: [10, 30]
     algorithm: max_sinr
     stop: iter=1000
     fairness: [none, dpca, user, stream]
   # Figure 9 shows the first of these channels.
-  power_trace:
+  power_trace: &power_trace
     <<: *base
     snr_db: 30
     trials: 20
@@ -122,6 +122,17 @@ experiments:
     stop: iter=16
     fairness: dpca
     trace: 20
+
+  # Whether Algorithm 1 always converges: exactly as printed, on every design that dpca gets above.
+  filters_literal:
+    <<: [&literal {fairness: dpca(literal=true), ber: false, trace: 0, save_trials: false}, *filters]
+  ber_literal: {<<: [*literal, *ber]}
+  ber_large_literal: {<<: [*literal, *ber_large]}
+  ber_paired_literal: {<<: [*literal, *ber_paired]}
+  attached_literal: {<<: [*literal, *attached]}
+  ber_rivals_literal: {<<: [*literal, *ber_rivals]}
+  levels_literal: {<<: [*literal, *levels]}
+  power_trace_literal: {<<: [*literal, *power_trace]}
 
 # Max-SINR is the conventional filter here. Figures 6 to 9 need more than these keys.
 figures:

@@ -191,3 +191,15 @@ def test_a_missing_experiment_gives_the_plain_report(paper, tmp_path, experiment
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert re.search(rf"plain report.*config/paper.yaml.*{experiment}", html)
     assert not list(tmp_path.glob("figures/fig*"))
+
+
+def test_convergence_is_judged_by_the_literal_rule_on_every_design_that_dpca_gets(paper):
+    keys = ["system", "algorithm", "stop", "snr_db"]
+    ours, literal = (
+        paper.table("summary", fairness=rule).groupby(keys).trials.max()
+        for rule in ("dpca", "dpca(literal=true)")
+    )
+    pd.testing.assert_series_equal(ours, literal)
+    checks = table(paper, "paper_claims").query("claim == 'dpca always converges'")
+    assert len(checks) == len(ours)
+    assert "contradicted" in set(checks.verdict)

@@ -58,29 +58,53 @@ def total(x):
     return x.sum(axis=-1, keepdims=True)
 
 
-def dpca(trial, p, updates="together", epsilon=1e-6):
-    P, best, stalled = trial.P, np.inf, 0
+def dpca(trial, p, updates="together", literal=False, epsilon=1e-6):
+    steps, settled = (10**7, epsilon) if literal else (10_000, epsilon / 100)
     pairs = trial.live[:, :, None] & trial.live[:, None, :]
-    for rounds in range(1, 2001):
-        target, p = trial.mean_sinr(p), ratio(P * trial.live, total(trial.live))
-        for _ in range(10_000):
+
+    def powers_for(target):
+        p = ratio(trial.P * trial.live, total(trial.live))
+        seen = set()
+        for _ in range(steps):
             delta, before, p = trial.delta(p), p, np.zeros_like(p)
             for k in range(len(p)):
                 if updates == "in_turn":
                     delta = trial.delta(np.vstack([p[:k], before[k:]]))
                 for l in np.argsort(delta[k], kind="stable"):
-                    p[k, l] = min(target[k, 0] * delta[k, l], max(P[k, 0] - p[k].sum(), 0))
+                    p[k, l] = min(target[k, 0] * delta[k, l], max(trial.P[k, 0] - p[k].sum(), 0))
             p = trial.within_sites(p)
-            if abs(p - before).sum() <= max(epsilon / 100, 1e-12 * trial.budget.max()):
+            if abs(p - before).sum() <= max(settled, 1e-12 * trial.budget.max()):
+                return p, True
+            if literal and p.tobytes() in seen:
                 break
+            seen.add(p.tobytes())
+        return p, False
+
+    def gap_of(p):
         sinr = trial.sinr(p)
-        gap = abs(sinr[:, :, None] - sinr[:, None, :])[pairs].sum()
-        if gap <= max(epsilon, 1e-12 * target.max()):
+        return abs(sinr[:, :, None] - sinr[:, None, :])[pairs].sum()
+
+    best, stalled, all_settled = np.inf, 0, True
+    for rounds in range(1, 2001):
+        target = trial.mean_sinr(p)
+        p, has_settled = powers_for(target)
+        gap, allowed = gap_of(p), max(epsilon, 1e-12 * target.max())
+        if gap <= allowed:
             return p, rounds, True
+        all_settled &= has_settled
+        if all_settled or rounds == 1:
+            last_sound = p, allowed
         best, stalled = (gap, 0) if gap <= 0.99 * best else (best, stalled + 1)
-        if stalled == 10:
+        if stalled == (101 if literal else 10) or (literal and not has_settled):
             break
-    return p, rounds, False
+    if literal:
+        return p, rounds, False
+    p, allowed = last_sound
+    for _ in range(10_000):
+        if gap_of(p) <= allowed:
+            break
+        p = trial.within_sites((p + total(p) * ratio(trial.delta(p), total(trial.delta(p)))) / 2)
+    return p, rounds + 1, gap_of(p) <= allowed
 
 
 def balance(trial, p):

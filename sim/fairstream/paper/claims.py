@@ -106,10 +106,11 @@ def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict
         "Imbalance grows with the number of streams": _imbalance(results),
         "dpca evens the errors": _even_errors(results),
         "dpca gives stream fairness on average, but not within a channel": _ergodic(results),
-        "dpca always converges": _always_converges(results),
         "dpca converges linearly": _linear(traces),
     }
     experiments = results.study["experiments"]  # copies of earlier releases' study lack some
+    if len(literal := literal_rows(results)):
+        checks["dpca always converges"] = _always_converges(literal)
     if "attached" in experiments:
         checks |= {
             "dpca lifts no stream above its user's best": _upper_bound(results),
@@ -350,12 +351,23 @@ def _ergodic(results: Results) -> Iterator[Claim]:
     yield mean_of("dB from the weakest to the best stream of a channel, at 10 dB", gap, _FAIR_DB)
 
 
-def _always_converges(results: Results) -> Iterator[Claim]:
-    keys = {"experiment": "ber", "algorithm": None, "snr_db": 15, "fairness": "dpca"}
-    for row in rows(results.summary, **keys).itertuples():
+def literal_rows(results: Results) -> pd.DataFrame:
+    """Of Algorithm 1 as printed. Plain `dpca` has safeguards, which are ours."""
+    return results.summary[results.summary.fairness == "dpca(literal=true)"]
+
+
+def _always_converges(literal: pd.DataFrame) -> Iterator[Claim]:
+    # Rows that differ only by their experiment begin with the same channels.
+    keys = ["system", "channel", "algorithm", "stop", "starts", "snr_db"]
+    for row in (
+        literal.sort_values([*keys, "trials"]).drop_duplicates(keys, keep="last").itertuples()
+    ):
         missed = 1 - row.fairness_converged
         y, low, high = 100 * np.array([missed, *clopper_pearson(missed, row.trials)])
-        quantity = f"% of channels where dpca does not converge after {row.algorithm}, at 15 dB"
+        quantity = (
+            f"% of channels where Algorithm 1 as printed cycles or stalls, on {row.system} after "
+            f"{row.algorithm} with {row.stop}, at {row.snr_db:g} dB"
+        )
         yield Claim(quantity, y, low, high, row.trials, -inf, _NEVER_PERCENT)
 
 

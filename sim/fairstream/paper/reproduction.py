@@ -6,7 +6,7 @@ from string import ascii_lowercase
 import numpy as np
 import pandas as pd
 
-from fairstream.paper.claims import Claim, claims, verdict_of
+from fairstream.paper.claims import Claim, claims, literal_rows, verdict_of
 from fairstream.paper.data import Trials, printed_numbers, rows, snr_of
 from fairstream.paper.figures import add_contraction_figure, error_figures, power_traces
 from fairstream.paper.readings import (
@@ -146,6 +146,7 @@ def page_of(results: Results) -> Page:
         page.heading("What does not reproduce")
         add_evidence(page, tried, judged)
     judged_here = {*EXPERIMENTS, "best_iterate", "attached", "ber_rivals", "levels"}
+    judged_here.update(literal_rows(results).experiment)
     add_experiments(page, results, but=judged_here | drawn_experiments(results))
     return page
 

@@ -48,7 +48,10 @@ SIZES = {
 
 
 LATER_MEASURES = list(BY_TRIAL)[15:]  # than release 0.2
-_SINCE_0_3 = ("weakest_sinr_mmse", "weakest_sinr_mmse_se", "weakest_sinr_mmse_unreliable")
+_SINCE_0_3 = (
+    *("weakest_sinr_mmse", "weakest_sinr_mmse_se", "weakest_sinr_mmse_unreliable"),
+    "fairness_literal",
+)
 
 
 def channel_numbers(channel: Channel, system: System) -> dict[str, float]:

@@ -52,7 +52,36 @@ def test_dpca_equalises_within_budget_or_says_that_it_did_not(snr_db):
     allowed = np.maximum(1e-6, 1e-12 * sinr.max(axis=(1, 2)))
     assert (gap <= 1.01 * allowed)[fair.fairness_converged].all()
     assert (spent <= 10 ** (snr_db / 10) * (1 + 1e-12)).all() and (fair.powers >= 0).all()
-    assert fair.fairness_converged.all() or snr_db == 60
+    assert fair.fairness_converged.all()
+
+
+@pytest.mark.parametrize(
+    ("system", "algorithm", "snr_db"), [("(2x2,2)^2", "max_sinr", 30), (SQUARE, "gevd", 40)]
+)
+def test_dpca_converges_under_strong_interference_to_the_papers_sinrs(system, algorithm, snr_db):
+    H, U0 = fs.draw(system, 300)
+    design = fs.beamform(H, U0, algorithm=algorithm, snr_db=snr_db, stop="iter=16")
+    fair = fs.equalize(H, design, rule="dpca")
+    sinr = reference.sinr(H, fair)
+    assert fair.fairness_converged.all()
+    assert 2 * np.ptp(sinr, axis=2).sum(1).max() <= 1.01e-6
+    assert fair.powers.sum(-1).max() <= 10 ** (snr_db / 10) * (1 + 1e-12)
+    literal = fs.equalize(H, design, rule="dpca(literal=true)")
+    # Apart from the trials that converge although a round was cut short, which may be astray.
+    gaps = abs(sinr / reference.sinr(H, literal) - 1).max((1, 2))
+    assert np.percentile(gaps[literal.fairness_converged], 80) < 1e-4
+
+
+def test_the_literal_dpca_can_repeat_a_round_for_ever():
+    H, U0 = fs.draw(SQUARE, 200)
+    design = fs.beamform(H, U0, algorithm="max_sinr", snr_db=0, stop="iter=16")
+    literal = fs.equalize(H, design, rule="dpca(literal=true)")
+    stuck = np.flatnonzero(~literal.fairness_converged)[:1]
+    assert len(stuck) and fs.equalize(H, design, rule="dpca").fairness_converged.all()
+    alone = fs.Design(design.precoders[stuck], design.receivers[stuck], snr_db=0)
+    expected = reference_rule(H[stuck], alone, "dpca(literal=true)")
+    assert not expected.fairness_converged.any()
+    assert_allclose(literal.powers[stuck], expected.powers, rtol=1e-6)
 
 
 def test_balance_equalises_with_the_whole_budget_and_beats_dpca():
