@@ -10,7 +10,7 @@ dependencies:
   - llvmlite>=0.46,<0.51
   - matplotlib-base>=3.9
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.3
   - pyarrow>=17
   - scipy>=1.15
   - seaborn-base>=0.13
