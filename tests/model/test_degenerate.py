@@ -154,3 +154,12 @@ def test_a_trial_that_overflows_is_marked_and_spoils_no_other(algorithm, stop):
         .bits[0]
         .any()
     )
+
+
+@pytest.mark.parametrize("rule", ["balance", "stream", "dpca"])
+def test_a_gain_made_by_single_precision_takes_no_power_from_the_other_stream(rule):
+    left, right = fs.draw("(2x2,2)", 1)[1][0, 0], fs.draw("(2x2,2)", 1, seed=2)[1][0, 0]
+    H = (left * [1, 0] @ right.conj().T).astype(np.complex64)[None, None, None]
+    design = fs.Design(right[None, None], left[None, None], snr_db=10)
+    sinr = fs.sinr(H, fs.equalize(H, design, rule=rule))[0, 0]
+    assert sinr[0] == pytest.approx(5 if rule == "dpca" else 10, rel=1e-5) and sinr[1] == 0

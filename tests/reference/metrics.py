@@ -74,7 +74,10 @@ def alive(H, design):
     within, between = gains(H, design)
     direct, p = np.diagonal(within, axis1=-2, axis2=-1), design.powers
     is_heard = p * direct >= 0.01 * (column_powers(design.receivers) + interference(between, p))
-    return ((p >= 1e-9 * budgets(design)[transmitters(design), None]) | is_heard) & (direct > 0)
+    budget = budgets(design)[transmitters(design), None]
+    energy = (abs(H[:, np.arange(p.shape[1]), transmitters(design)]) ** 2).sum((2, 3))[..., None]
+    has_gain = direct > np.where(direct * budget < 0.01, 1e-10, 1e-26) * energy
+    return ((p >= 1e-9 * budget) | is_heard) & has_gain
 
 
 def sinr(H, design, kind="sf_prime"):

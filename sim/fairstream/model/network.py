@@ -297,6 +297,7 @@ def network_kernel(body: Callable[..., Mask | None], updates: tuple[str, ...]) -
 _DEAD_POWER = 1e-9  # of the budget
 _DEAD_SINR = 0.01
 _DEAD_GAIN = 1e-26  # of the direct channel's energy: rounding error
+_FAINT_GAIN = 1e-10  # the same for channels that were saved in single precision
 KINDS = ("sf_prime", "sf", "gf")
 
 
@@ -316,9 +317,12 @@ class Reception:
 
     def is_alive(self, l: Size) -> Mask:
         # Written as a negation, so that a NaN stays a NaN and does not pass for a dead stream.
-        no_power = self.link.p[l] < _DEAD_POWER * self.link.network.budget(self.link.k)
+        budget, gain = self.link.network.budget(self.link.k), self.own[l, l].abs2()
+        no_power = self.link.p[l] < _DEAD_POWER * budget
         unheard = self.signal(l) < _DEAD_SINR * (1 + self.leakage[l])
-        return ~((no_power & unheard) | (self.own[l, l].abs2() <= _DEAD_GAIN * self.energy))
+        # A rule would give such a stream all the power, and leave every other one as weak.
+        hopeless = (gain <= _FAINT_GAIN * self.energy) & (gain * budget < _DEAD_SINR)
+        return ~((no_power & unheard) | hopeless | (gain <= _DEAD_GAIN * self.energy))
 
     def sinr(self, l: Size, kind: str = "sf_prime") -> Real:
         p, own = self.link.p, self.own
