@@ -21,10 +21,10 @@ PYTEST := $(BIN)/python -m compileall -q sim && \
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 
 test: .venv/installed
-	$(PYTEST) $(addprefix --ignore=,$(SLOW_TESTS))
+	$(PYTEST) -m "not slow" $(addprefix --ignore=,$(SLOW_TESTS))
 
 test-slow: .venv/installed
-	$(PYTEST) $(SLOW_TESTS)
+	$(PYTEST) $(SLOW_TESTS) tests/combinations
 
 test-all: .venv/installed
 	$(PYTEST)

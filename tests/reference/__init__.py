@@ -6,6 +6,7 @@ It imports nothing from fairstream, so that the two cannot share a mistake.
 from reference.beamforming import ALGORITHMS, beamform
 from reference.closed_form import closed_form
 from reference.detection import bit_errors, expected_bit_errors
+from reference.knowledge import as_known
 from reference.metrics import Design, alive, leakage, sinr, sum_rate, user_rates
 from reference.rules import equalize
 
@@ -13,6 +14,7 @@ __all__ = [
     "ALGORITHMS",
     "Design",
     "alive",
+    "as_known",
     "beamform",
     "bit_errors",
     "closed_form",

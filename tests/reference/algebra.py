@@ -55,6 +55,11 @@ def eigenvectors_largest_first(X):
 
 
 def range_basis(X):
-    """An orthonormal basis of the numerical range of X, filled up with zero columns."""
-    basis, sizes, _ = np.linalg.svd(X, full_matrices=False)
-    return basis * (sizes > 1e-7 * sizes[..., :1])[..., None, :]
+    """An orthonormal basis. A column within 1e-8 of the span of those before it gives zeros."""
+    basis = np.zeros_like(X)
+    for l in range(X.shape[-1]):
+        rest = normalised(X[..., [l]])
+        for _ in range(2):  # the second pass removes what rounding left of the first
+            rest = rest - basis @ (adjoint(basis) @ rest)
+        basis[..., [l]] = normalised(rest) * (column_powers(rest) > 1e-16)[..., None]
+    return basis

@@ -37,6 +37,8 @@ DIRECTIONS = {each.__name__: each for each in (eigen, zf, slnr, rzf)}
 
 
 def one_shot(scene, U0, name, **values):
+    if name == "rci":
+        return rci(scene)
     if name == "random":
         return weighted(U0, scene.split)
     U = U0.copy()
@@ -44,6 +46,23 @@ def one_shot(scene, U0, name, **values):
         M, _, d = scene.users[k]
         U[t, k, :M, :d] = DIRECTIONS[name](scene, k, t, **values)[:, :d]
     return weighted(with_fixed_phase(normalised(U)), scene.split * scene.carried)
+
+
+def rci(scene):
+    F = np.zeros((*scene.H.shape[:2], scene.H.shape[-1], scene.streams.max()), complex)
+    for c, budget in enumerate(scene.budgets):
+        users = np.flatnonzero(scene.transmitter == c)
+        X = np.concatenate([_best_modes(scene, k) for k in users], axis=1)
+        columns = adjoint(np.linalg.solve(gram(X) + X.shape[1] / budget * np.eye(X.shape[1]), X))
+        parts = np.split(columns, scene.streams[users].cumsum()[:-1], axis=2)
+        for k, part in zip(users, parts, strict=True):
+            F[:, k, : part.shape[1], : part.shape[2]] = part
+    return weighted(normalised(F), scene.split)
+
+
+def _best_modes(scene, k):
+    (_, N, d), H = scene.users[k], scene.channel(k, k)
+    return H if d == N else adjoint(np.linalg.svd(H).U[..., :d]) @ H
 
 
 def start(scene, U0, name):
@@ -59,7 +78,7 @@ def water_filled(gains, budget):
     """For falling gains [trial, mode]: drop the weakest until all that remain get power."""
     powers = np.zeros_like(gains)
     for n in range(1, gains.shape[1] + 1):
-        floors = 1 / gains[:, :n]
+        floors = 1 / np.maximum(gains[:, :n], 1e-100)
         filled = (budget + floors.sum(axis=1, keepdims=True)) / n - floors
         powers[:, :n] = np.where(filled[:, -1:] > 0, filled, powers[:, :n])
     return powers

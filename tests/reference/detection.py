@@ -1,11 +1,13 @@
 """Detectors by exhaustive search, one trial and user at a time."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from scipy.special import ndtr
 
 from reference.algebra import adjoint, gram, plus_identity, range_basis, weighted
+from reference.knowledge import error_noise
 from reference.metrics import alive, transmitters
 
 LEVELS = {"bpsk": (2, 1), "qpsk": (2, 2), "16qam": (4, 4), "64qam": (8, 8)}
@@ -34,11 +36,27 @@ def _receptions(H, design, symbols, interference):
         yield (t, k, streams), design.receivers[t, k], own, np.hstack(heard), y
 
 
-def bit_errors(H, design, sent, noise, *, modulation, detector, interference=True):
-    """`sent` is [trial, symbol, user, stream], and `noise` is [trial, symbol, user, N]."""
+def _as_believed(mean, variance, design, live, t, k, interference):
+    """The user's own streams and all that disturbs them, with the errors as further senders."""
+    design = replace(design, powers=design.powers * live)
+    arrivals = mean[t, k, transmitters(design)] @ weighted(design.precoders, design.powers)[t]
+    is_own = np.arange(len(arrivals)) == k
+    noise = error_noise(variance, design)[t, k, is_own | interference].sum()
+    others = arrivals[~is_own & interference]
+    own = arrivals[k][:, live[t, k]]
+    return own, np.hstack([*others, np.sqrt(noise) * np.eye(len(own))])
+
+
+def bit_errors(H, design, sent, noise, *, modulation, detector, interference=True, known=None):
+    """`sent` is [trial, symbol, user, stream], and `noise` is [trial, symbol, user, N].
+
+    `known` has the mean of H and the variance about it, for receivers that know only these.
+    """
     points, distance = constellation(modulation)
     sent, errors = sent % len(points), np.zeros(design.powers.shape, int)
     for (t, k, streams), V, own, others, y in _receptions(H, design, points[sent], interference):
+        if known:
+            own, others = _as_believed(*known, design, alive(H, design), t, k, interference)
         if detector == "ml_whitened":
             V = range_basis(V)
             covariance = plus_identity(gram(adjoint(V) @ others))

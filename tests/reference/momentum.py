@@ -1,11 +1,21 @@
 """Extrapolated iterations, with restarts."""
 
+from functools import partial
+
 import numpy as np
 
 from reference.algebra import adjoint, column_powers, gram_schmidt, weighted
 from reference.filters import FILTERS, mmse
 from reference.metrics import leakage, user_rates
 from reference.mse import onto_modes
+
+
+def change(algorithm, before, F):
+    if algorithm == "max_sinr":
+        return F - before
+    left, sizes, right = np.linalg.svd(adjoint(before) @ F)
+    is_heard = sizes**2 > 1e-13 * sizes[..., :1] ** 2  # a dying mode gets no momentum
+    return (F @ adjoint(right) - before @ left) * is_heard[..., None, :] @ right
 
 
 def iterate(scene, step, F, algorithm, iterations):
@@ -18,12 +28,7 @@ def iterate(scene, step, F, algorithm, iterations):
         }
         return aims[algorithm]
 
-    def since(before, F):
-        if algorithm == "max_sinr":
-            return F - before
-        left, sizes, right = np.linalg.svd(adjoint(before) @ F)
-        is_heard = sizes**2 > 1e-13 * sizes[..., :1] ** 2  # a dying mode gets no momentum
-        return (F @ adjoint(right) - before @ left) * is_heard[..., None, :] @ right
+    since = partial(change, algorithm)
 
     def put_back(F):
         if algorithm != "wmmse":

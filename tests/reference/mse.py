@@ -14,8 +14,11 @@ from reference.filters import mmse, whitened
 from reference.network import cells
 
 
-def step(scene, F, state, *, inverts, reweigh=None, subspace=False):
-    """With `subspace`, it solves among the streams and not among the antennas."""
+def step(scene, F, state, *, inverts, reweigh=None, subspace=False, leap=None):
+    """With `subspace`, it solves among the streams and not among the antennas.
+
+    `leap` may put other precoders in place of the usual step's.
+    """
     heard = scene.forward.hear(F)
     G, root, w = mmse(heard), np.eye(F.shape[-1]), scene.weights if inverts else np.ones(1)
     if inverts or reweigh:
@@ -28,7 +31,12 @@ def step(scene, F, state, *, inverts, reweigh=None, subspace=False):
         falls = (cautious > 0) | (aim < best - np.log(1.01))
         state = np.stack([w / w.mean(1, keepdims=True), scores, np.maximum(best, aim), falls], 1)
     root = root * np.sqrt(w)[..., None, None]
-    new = _precoders(scene, G @ root, adjoint(root), subspace)
+    if scene.sites is None and scene.variance is None:
+        new = _precoders(scene, G @ root, adjoint(root), subspace)
+    else:
+        new = _site_after_site(scene, G @ root, adjoint(root), F)
+    if leap:
+        new = leap(G @ root, adjoint(root), new)
     F = np.where(cautious[..., None, None], (F + new) / 2, new) if reweigh else new
     return onto_modes(scene, F) if inverts else F, state
 
@@ -68,6 +76,30 @@ def _precoders(scene, Z, root, subspace):
     F = least_mu(gram(whole), own.swapaxes(2, 3).reshape(*whole.shape[:3], -1), scene.budgets)
     F = basis @ F if subspace else F
     return F.reshape(trials, C, M, -1, d).swapaxes(2, 3)[:, is_real]
+
+
+def _site_after_site(scene, Z, root, F):
+    """F_g ← (Q_gg + μ_g I)⁻¹ (R_g − Σ_h≠g Q_gh F_h). Power over the channel's errors adds to Q."""
+    X, F = scene.reverse.arrivals(Z), F.copy()
+    trials, K, C, M, d = X.shape
+    root = np.broadcast_to(root, (trials, K, d, d))
+    shares = np.ones((C, 1)) if scene.sites is None else scene.sites
+    size = M // shares.shape[1]
+    for c in range(C):
+        users = np.flatnonzero(scene.transmitter == c)
+        Q = gram(X[:, :, c]).sum(axis=1)
+        if scene.variance is not None:
+            cost = np.einsum("tkg,tk->tg", scene.variance[:, :, c], (abs(Z) ** 2).sum((2, 3)))
+            Q = Q + cost.repeat(size, axis=1)[:, None] * np.eye(M)
+        R = np.concatenate([X[:, k, c] @ root[:, k] for k in users], axis=-1)
+        sent = np.concatenate([F[:, k] for k in users], axis=-1)
+        for g in np.flatnonzero(shares[c]):
+            rows, budget = slice(g * size, (g + 1) * size), scene.budgets[[c]] * shares[c, g]
+            sent[:, rows] = 0
+            wanted = R[:, rows] - Q[:, rows] @ sent
+            sent[:, rows] = least_mu(Q[:, None, rows, rows], wanted[:, None], budget)[:, 0]
+        F[:, users] = sent.reshape(trials, M, len(users), d).swapaxes(1, 2)
+    return F
 
 
 def _eigen_directions(heard):

@@ -17,7 +17,7 @@ from reference.algebra import (
     with_fixed_phase,
 )
 from reference.filters import mmse, whitened
-from reference.metrics import Design, alive, budgets, gains, hear, loads, transmitters
+from reference.metrics import Design, alive, budgets, gains, hear, loads, sinr, transmitters
 
 
 class Trial:
@@ -208,6 +208,22 @@ def rotate(H, design):
 
 LAWS = {law.__name__: law for law in (balance, stream, user, target_db, target_rate)}
 SEARCHES = {search.__name__: search for search in (dpca, alpf, max_sum_sinr)}
+
+
+def _least_share(H, before, after):
+    """In bits: the least `sinr_sf` over its user's mean before."""
+    if not (live := alive(H, before)).any():
+        return 0
+    means = ratio(total(sinr(H, before, "sf")), total(live))
+    return np.log2(ratio(sinr(H, after, "sf"), means)[live].min())
+
+
+# What the rules that search maximise, in bits, for one trial and its designs before and after.
+AIMS = {
+    "alpf": lambda H, before, after: np.log2(1 + sinr(H, after)).sum(),
+    "max_sum_sinr": lambda H, before, after: np.log2(1 + sinr(H, after).sum()),
+    "cca": _least_share,
+}
 
 
 def trials_of(H, design):

@@ -18,9 +18,12 @@ class Scene:
     snr_db: float
     budget_db: np.ndarray
     weights: np.ndarray
+    sites: np.ndarray | None = None  # as in a design
+    variance: np.ndarray | None = None  # of H's errors, [trial, user, transmitter, site]
 
     def __getitem__(self, trials):
-        return replace(self, H=self.H[trials])
+        variance = None if self.variance is None else self.variance[trials]
+        return replace(self, H=self.H[trials], variance=variance)
 
     @cached_property
     def budgets(self):
@@ -70,5 +73,5 @@ class Scene:
 
     def design(self, F, receiver):
         V = normalised(self.forward.map(receiver, F))
-        terms = self.snr_db, self.transmitter, self.budget_db
+        terms = self.snr_db, self.transmitter, self.budget_db, self.sites
         return Design(normalised(F), V, column_powers(F), *terms)

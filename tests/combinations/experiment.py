@@ -1,0 +1,118 @@
+"""A case as an experiment of a study, with the files that it names."""
+
+import tempfile
+from functools import cache
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+import fairstream as fs
+from combinations.dimensions import DIMENSIONS, FIXED, SECTIONS, Choice
+from combinations.own_methods import MODELS
+from fairstream.model.system import System
+
+MANY_TRIALS = 1000  # for the laws about means
+AXES = "trial rx tx N M"
+
+_folder, _numbers = tempfile.TemporaryDirectory(prefix="combinations-"), count()
+
+
+class Case(dict):
+    """A value for each dimension."""
+
+    @classmethod
+    def plain(cls):
+        return cls({key: values[0] for key, values in DIMENSIONS.items()})
+
+    def __or__(self, changes):
+        return Case({**self, **changes})
+
+    def __str__(self):
+        unusual = (key for key, value in self.items() if value != DIMENSIONS[key][0])
+        return ", ".join(f"{key}: {self[key]}" for key in unusual)
+
+    @property
+    def system(self):
+        return System.parse(self["system"])
+
+    @property
+    def has_estimate(self):
+        return bool(self["csi_error"] or self["estimate"] or self["model"] == Choice("estimated"))
+
+    @property
+    def has_full_rank(self):
+        is_low = self["tx_correlation"] == 1 or "rank one" in str(self["file"])
+        return not (is_low or self["model"] == Choice("keyhole"))
+
+    def method(self, key):
+        """With the parameters that are dimensions of their own."""
+        shared = {
+            name.removeprefix(f"{key}."): value
+            for name, value in self.items()
+            if name.startswith(f"{key}.") and value is not None
+        }
+        return self[key].using(**shared)
+
+
+def experiment(case, loss_db=0):
+    """`loss_db` is added to the case's SNR, to make up for a path loss."""
+    system, keys = case.system, _section(case, "experiment")
+    keys |= {"channel": channel_of(case), "ber": _section(case, "ber")}
+    keys["snr_db"] += loss_db
+    if case["budget_db"]:
+        keys["budget_db"] = np.linspace(-4, 2, system.C).tolist()
+    if case["weights"]:
+        keys["weights"] = np.linspace(2, 0.5, system.K).tolist()
+    if "path=file" in keys["algorithm"]:
+        path = _precoder_file(system, keys["snr_db"], tuple(keys.get("budget_db", [0])))
+        keys["algorithm"] = keys["algorithm"].replace("path=file", f"path={path}")
+    return keys
+
+
+def channel_of(case):
+    keys, system = _section(case, "channel"), case.system
+    if case["file"]:
+        keys |= {"file": _channel_file(system, case["file"], 0), "axes": AXES}
+    if case["estimate"]:
+        keys["estimate"] = _channel_file(system, case["file"], 0.3)
+    if case["gain_db"]:
+        gains = np.random.default_rng(1).uniform(-12, 6, (system.K, system.C))
+        keys["gain_db"] = gains.round().tolist()
+    if keys.get("model") in MODELS:
+        keys["model"] = MODELS[keys["model"]]
+    return keys
+
+
+def _section(case, name):
+    keys = {}
+    for key in SECTIONS[name].model_fields:
+        value = FIXED.get(key, case.get(key))
+        if isinstance(value, Choice):
+            keys[key] = str(case.method(key))
+        elif value is not None:
+            keys[key] = value
+    return keys
+
+
+def saved(array):
+    np.save(path := Path(_folder.name, f"{next(_numbers)}.npy"), array)
+    return str(path)
+
+
+@cache
+def _channel_file(system, kind, error):
+    is_full = kind != "rank one in single precision"
+    channel = None if is_full else {"model": MODELS["keyhole"]}
+    H = fs.draw(system, MANY_TRIALS, seed=2, channel=channel)[0]
+    H = H + error * fs.draw(system, MANY_TRIALS, seed=3)[0]
+    return saved(H if is_full else H.astype(np.complex64))
+
+
+@cache
+def _precoder_file(system, snr_db, budget_db):
+    """Every antenna sends equally much, so that they fit any sites."""
+    F = np.sign(fs.draw(system, MANY_TRIALS, seed=4)[1])
+    entries = system.by_transmitter(system.precoder_mask.sum((1, 2)))
+    powers = 0.9 * 10 ** ((snr_db + np.array(budget_db)) / 10) / entries
+    return saved(F * np.sqrt(powers)[system.transmitter, None, None])

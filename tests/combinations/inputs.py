@@ -1,0 +1,135 @@
+"""A case's inputs as arrays that a law can change, and the designs that follow from them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+import fairstream as fs
+import reference
+from combinations.dimensions import FIXED
+from combinations.experiment import saved
+from fairstream.methods.catalogue import resolve
+from fairstream.methods.solve import best_start
+from fairstream.methods.stops import Stop
+from fairstream.model.problem import Problem
+from fairstream.model.setting import Setting
+from fairstream.model.system import System
+from reference.scene import Scene
+
+
+def is_sound(design):
+    """[trial]: whether it has not failed."""
+    return np.isfinite(design.F).all((1, 2, 3)) & np.isfinite(design.receivers).all((1, 2, 3))
+
+
+def rates_of(H, design):
+    """[trial, user, what]: the user's rate, and each of its streams' rates. Phases do not show."""
+    return np.dstack([reference.user_rates(H, design), np.log2(1 + reference.sinr(H, design))])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    system: System
+    H: np.ndarray
+    seen: np.ndarray  # by the algorithm and the rule
+    mean: np.ndarray | None  # of H, given an estimate
+    variance: np.ndarray | None  # about that mean, [trial, user, transmitter, site]
+    U0: np.ndarray  # [start, trial, user, M, stream]
+    snr_db: float
+    budget_db: np.ndarray
+    weights: np.ndarray
+    sites: int | str | None
+    algorithm: object
+    stop: str
+    rule: str
+
+    @classmethod
+    def of(cls, case, keys, trials):
+        system, channel = case.system, keys["channel"]
+        H, U0 = fs.draw(system, trials, channel=channel, starts=keys.get("starts", 1))
+        told = fs.problem(system, trials, snr_db=keys["snr_db"], channel=channel)
+        return cls(
+            system=system,
+            H=H,
+            seen=told.H,
+            mean=told.H_mean if case.has_estimate else None,
+            variance=told.site_variance if case.has_estimate else None,
+            U0=U0,
+            snr_db=keys["snr_db"],
+            budget_db=np.array(keys.get("budget_db", [0] * system.C)),
+            weights=np.array(keys.get("weights", [1] * system.K)),
+            sites=case["sites"],
+            algorithm=keys["algorithm"],
+            stop=keys["stop"],
+            rule=keys["fairness"],
+        )
+
+    def but(self, **changes):
+        return replace(self, **changes)
+
+    def with_channels(self, change):
+        """The same change of the true channels and of all that is known of them."""
+        mean = None if self.mean is None else change(self.mean)
+        return self.but(H=change(self.H), seen=change(self.seen), mean=mean)
+
+    @property
+    def precoder_file(self):
+        """Of an algorithm or a start that reads one."""
+        return self.algorithm.partition("path=")[2].partition(")")[0]
+
+    def with_stored_precoders(self, change):
+        if not (path := self.precoder_file):
+            return self
+        return self.but(algorithm=self.algorithm.replace(path, saved(change(np.load(path)))))
+
+    @property
+    def is_robust(self):
+        return "robust=True" in str(self.algorithm) and self.mean is not None
+
+    @cached_property
+    def site_shares(self):
+        """[transmitter, site]: each one's share of the budget."""
+        if self.sites is None:
+            return None
+        system = self.system
+        antennas = np.array([[system.users[k].M] for k in system.first_users[:-1]])
+        counts = antennas if self.sites == "antennas" else np.full_like(antennas, self.sites)
+        return (np.arange(counts.max()) < counts) / counts
+
+    def scene(self, trials=slice(None)):
+        """These trials as the algorithm sees them, for the reference."""
+        H, variance = (self.mean, self.variance) if self.is_robust else (self.seen, None)
+        terms = self.system.transmitter, self.snr_db, self.budget_db, self.weights
+        return Scene(H, self.system.users, *terms, self.site_shares, variance)[trials]
+
+    def for_reference(self, design, trials):
+        arrays = (x[trials] for x in (design.precoders, design.receivers, design.powers))
+        terms = self.snr_db, self.system.transmitter, self.budget_db, self.site_shares
+        return reference.Design(*arrays, *terms)
+
+    def step_of_rule(self, trial):
+        """For the reference: the channels that the rule saw, and the designs before and after."""
+        designs = (self.for_reference(design, [trial]) for design in (self.design, self.fair))
+        return self.seen[[trial]], *designs
+
+    def rates(self, design):
+        """As `rates_of` on the true channels, with NaN for failed trials."""
+        found = np.full(np.add(design.powers.shape, [0, 0, 1]), np.nan)
+        if (sound := is_sound(design)).any():
+            found[sound] = rates_of(self.H[sound], self.for_reference(design, sound))
+        return found
+
+    @cached_property
+    def design(self):
+        """As `fs.beamform` gives it, which cannot be told about the errors of an estimate."""
+        terms = self.system, self.snr_db, self.budget_db, self.weights, self.sites
+        seen, U0 = np.ascontiguousarray(self.seen), np.ascontiguousarray(self.U0)
+        problem = Problem(seen, Setting.checked(*terms), mean=self.mean, variance=self.variance)
+        stop = Stop.parse(self.stop, FIXED["max_iterations"])
+        return best_start(resolve("algorithm", self.algorithm), problem, U0, stop)[0]
+
+    @cached_property
+    def fair(self):
+        """The design after the rule."""
+        return fs.equalize(self.seen, self.design, rule=self.rule)

@@ -1,0 +1,170 @@
+"""Each step from the channels to the tables agrees with the plain NumPy of `reference`."""
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fairstream as fs
+import reference
+from combinations.dimensions import FIXED
+from combinations.inputs import is_sound, rates_of
+from combinations.laws import law
+from combinations.runs import TRIALS
+from fairstream.methods.catalogue import resolve
+from fairstream.methods.transmission import draw_burst
+from reference import baselines
+from reference.beamforming import STEPS
+from reference.filters import mmse
+from reference.least_power import least_power
+from reference.search import Search, within_sites
+from reference.sites import best_rate_alone
+
+
+def has_a_formula_for_its_directions(case):
+    return case["algorithm"].name in ("random", "rci", *baselines.DIRECTIONS)
+
+
+@law(where=has_a_formula_for_its_directions)
+def test_an_algorithm_of_one_step_agrees_with_the_reference(run):
+    inputs, choice = run.inputs, run.case["algorithm"]
+    scene, designs = inputs.scene(), []
+    for U0 in inputs.U0:
+        F = baselines.one_shot(scene, U0, choice.name, **dict(choice.arguments))
+        designs.append(scene.design(within_sites(scene, F), mmse))
+    best = np.argmax([reference.sum_rate(scene.H, design) for design in designs], axis=0)
+    expected = np.array([rates_of(inputs.H, design) for design in designs])[best, range(TRIALS)]
+    assert_allclose(inputs.rates(inputs.design), expected, atol=1e-6)
+
+
+@law(where=lambda case: case["algorithm"].name == "from_file")
+def test_precoders_from_a_file_are_sent_as_they_are(run):
+    assert_allclose(run.inputs.design.F, np.load(run.inputs.precoder_file)[:TRIALS])
+
+
+@law(where=lambda case: case["algorithm"].name == "closed_form" and case.has_full_rank)
+def test_the_closed_form_aligns_all_interference(run):
+    inputs, trials = run.inputs, is_sound(run.inputs.design)
+    H, design = inputs.seen[trials], inputs.for_reference(inputs.design, trials)
+    sent = design.powers.sum(-1)[:, None] * (abs(H) ** 2).sum((3, 4))
+    assert trials.any() and (reference.leakage(H, design) <= 1e-12 * sent.sum((1, 2))).all()
+
+
+@law(where=lambda case: case["algorithm"].name == "min_power")
+def test_the_least_power_agrees_with_a_general_solver(run):
+    inputs, scene = run.inputs, run.inputs.scene()
+    budgets = scene.budgets[:, None] * (1 if scene.sites is None else scene.sites)
+    target = dict(run.case["algorithm"].arguments)
+    for H, powers in zip(scene.H[:2, :, :, 0], inputs.design.powers, strict=False):
+        F = least_power(H, scene.transmitter, budgets, **target)
+        assert_allclose(powers.sum(), (abs(F) ** 2).sum(), rtol=1e-4)
+
+
+def starts_of(inputs):
+    """The U and p that the algorithm begins from, for each start."""
+    found = []
+
+    @fs.algorithm
+    def spy(problem):
+        found.append((problem.U0, (abs(problem.start) ** 2).sum(2)))
+        yield problem.start
+
+    start = resolve("algorithm", inputs.algorithm).values["start"]
+    assert inputs.but(algorithm=spy.using(start=start), stop="iter=1").design
+    return found
+
+
+def takes_plain_steps(case):
+    """A step of `cca` is a cone program, which the reference would take seconds to solve."""
+    return case["algorithm"].name in STEPS.keys() - {"cca"}
+
+
+@law(where=takes_plain_steps)
+def test_an_algorithm_that_iterates_agrees_with_the_reference(run):
+    inputs, case, design = run.inputs, run.case, run.inputs.design
+    options = {key: getattr(x, "name", x) for key, x in case.method("algorithm").arguments}
+    for key in "start", "robust":  # these come with the starts and the scene
+        options.pop(key, None)
+    search = Search(case["algorithm"].name, case["stop"], FIXED["max_iterations"], **options)
+    starts = starts_of(inputs)
+    for t in np.flatnonzero(is_sound(design))[:2]:
+        expected = search.run(inputs.scene([t]), [(U[[t]], p[[t]]) for U, p in starts])
+        assert_allclose(inputs.rates(design)[[t]], rates_of(inputs.H[[t]], expected), atol=1e-5)
+        assert design.iterations[t] == expected.iterations[0]
+        assert design.converged[t] == expected.converged[0]
+
+
+@law()
+def test_the_columns_agree_with_the_reference(run):
+    trials, inputs = run.table("trials"), run.inputs
+    for status in "iterations", "fairness_rounds":
+        assert_array_equal(trials[status], getattr(inputs.fair, status))
+    if not run.sound.any():
+        return
+    H, design = inputs.H[run.sound], inputs.for_reference(inputs.fair, run.sound)
+    rates = reference.user_rates(H, design)
+    expected = {
+        "sum_rate": rates.sum(1),
+        "min_rate": rates.min(1),
+        "weighted_sum_rate": rates @ inputs.weights,
+        "sum_rate_filtered": reference.sum_rate(H, design, "filtered"),
+        "sum_rate_streams": reference.sum_rate(H, design, "streams"),
+        "leakage": reference.leakage(H, design),
+        "total_power": design.powers.sum((1, 2)),
+    }
+    for name, kind in ("sinr", "sf_prime"), ("sinr_sf", "sf"), ("sinr_gf", "gf"):
+        sinr = reference.sinr(H, design, kind)
+        for k, l in np.argwhere(inputs.system.stream_mask):
+            expected[f"{name}_{k + 1}_{l + 1}"] = sinr[:, k, l]
+    for column, values in expected.items():
+        assert_allclose(trials[column][run.sound], values, rtol=1e-6, atol=1e-9, err_msg=column)
+
+
+def rates_alone(inputs, trials):
+    """[trial], summed over the users."""
+    scene = inputs.but(seen=inputs.H, mean=None).scene(trials)
+    if inputs.sites is None:
+        return baselines.interference_free(scene)
+    rates = 0
+    for k, c in enumerate(scene.transmitter):
+        terms = scene.streams[k], scene.budgets[c], np.count_nonzero(scene.sites[c])
+        rates += np.array([best_rate_alone(H, *terms) for H in scene.channel(k, k)])
+    return rates
+
+
+def bound(inputs, trials):
+    design, H = inputs.for_reference(inputs.fair, trials), inputs.H[trials]
+    if inputs.mean is not None:
+        H = reference.as_known(inputs.mean[trials], inputs.variance[trials], design)
+    return reference.sum_rate(H, design)
+
+
+METRICS = {
+    "interference_free": rates_alone,
+    "tdma": lambda inputs, trials: rates_alone(inputs, trials) / inputs.system.K,
+    "sum_rate_bound": bound,
+}
+
+
+@law(where=lambda case: case["metrics"])
+def test_a_metric_agrees_with_the_reference(run):
+    name, trials = run.case["metrics"].name, np.flatnonzero(run.sound)[:2]
+    if len(trials):
+        found = run.table("trials")[name].iloc[trials]
+        assert_allclose(found, METRICS[name](run.inputs, trials), rtol=1e-6, atol=1e-9)
+
+
+@law()
+def test_the_bit_errors_agree_with_the_reference(run):
+    inputs, case, sound = run.inputs, run.case, run.sound
+    rows, found = run.table("errors"), np.zeros(inputs.fair.powers.shape, int)
+    found[rows.trial, rows.user - 1, rows.stream - 1] = rows.errors
+    assert not found[~sound].any()
+    if not sound.any():
+        return
+    sent, noise = draw_burst(case.system, 1, range(TRIALS), 0, FIXED["symbols"])
+    link = {"modulation": case["modulation"], "detector": case["detector"].name}
+    link["interference"] = case["interference"] is not False
+    if case.has_estimate and case["detector.csi"] == "estimate":
+        link["known"] = inputs.mean[sound], inputs.variance[sound]
+    design = inputs.for_reference(inputs.fair, sound)
+    expected = reference.bit_errors(inputs.H[sound], design, sent[sound], noise[sound], **link)
+    assert_array_equal(found[sound], expected)
