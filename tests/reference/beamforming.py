@@ -8,7 +8,7 @@ import numpy as np
 from reference import baselines, max_min, mse
 from reference import momentum as extrapolated
 from reference.algebra import normalised, ratio, weighted
-from reference.filters import FILTERS, mmse, seeks_signal
+from reference.filters import FILTERS, filter_of, mmse, seeks_signal
 from reference.metrics import leakage, sinr, sum_rate, user_rates
 from reference.rules import balance, equalize, trials_of
 from reference.scene import Scene
@@ -21,7 +21,7 @@ WATCHED = {
 
 
 def _filter_step(name, scene, F, w, power=None, **own):
-    f = partial(FILTERS[name], **own)
+    f = filter_of(name, power, **own)
     if power:
         design = scene.design(F, f)
         V, p = design.receivers, [balance(each, each.start) for each in trials_of(scene.H, design)]
@@ -93,8 +93,8 @@ def _from_start(scene, U0, number, algorithm, stop, max_iterations, values):
         F = weighted(U, _equal_powers(scene, algorithm, **own))
     if algorithm == "cca":
         F = F * scene.carried[:, :, None]
-    has_momentum, receiver = values.pop("momentum", False), FILTERS.get(algorithm, mmse)
-    receiver = partial(receiver, weight=values["weight"]) if "weight" in values else receiver
+    has_momentum = values.pop("momentum", False)
+    receiver = filter_of(algorithm, **values) if algorithm in FILTERS else mmse
     step, (kind, value) = partial(STEPS[algorithm], **values), stop.split("=")
     if kind != "iter":
         F, iterations, converged = _until(

@@ -1,5 +1,7 @@
 """Receive filters. `heard.own` is A √P, whose columns point where those of A do."""
 
+from functools import partial
+
 import numpy as np
 
 from reference.algebra import (
@@ -9,6 +11,7 @@ from reference.algebra import (
     gram_schmidt,
     normalised,
     ratio,
+    weighted,
     with_fixed_phase,
 )
 
@@ -88,3 +91,17 @@ FILTERS = {
     "gevd": lambda heard: gram_schmidt(generalised_eigenvectors(heard)),
     "gevd_noqr": lambda heard: normalised(generalised_eigenvectors(heard)),
 }
+
+
+def filter_of(name, power=None, **own):
+    """Under `power=balance`, one that sorts its columns sees its streams at their mean power."""
+    f = partial(FILTERS[name], **own)
+    if power != "balance" or name.startswith("max_sinr") or not seeks_signal(name, **own):
+        return f
+
+    def levelled(heard):
+        p = heard.powers
+        mean = ratio(p.sum(axis=-1), (p > 0).sum(axis=-1))[..., None]
+        return f(heard._replace(own=weighted(heard.own, ratio(mean, p))))
+
+    return levelled

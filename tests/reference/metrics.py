@@ -104,7 +104,7 @@ def sum_rate(H, design, kind="shannon"):
 
 
 def user_rates(H, design, is_filtered=False):
-    own, others, _ = hear(H, design, weighted(design.precoders, design.powers))
+    own, others, *_ = hear(H, design, weighted(design.precoders, design.powers))
     if is_filtered:
         onto = adjoint(range_basis(design.receivers))
         own, others = onto @ own, onto @ others

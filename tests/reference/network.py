@@ -14,6 +14,7 @@ class Heard(NamedTuple):
     own: np.ndarray  # H_kk F_k: [trial, user, N, d]
     others: np.ndarray  # H_kj F_j side by side, zero for j = k: [trial, user, N, all streams]
     unaimed: np.ndarray | None = None  # their mean power under random precoders: [trial, user]
+    powers: np.ndarray | None = None  # of the own streams: [trial, user, d]
 
     @property
     def B(self):
@@ -72,11 +73,12 @@ class Network:
         """function(heard, ...) for each run of equal receivers, padded again with zeros."""
         heard = self.hear(F)
         result, first = np.zeros_like(heard.own), 0
-        unaimed = np.zeros(F.shape[:2])
+        powers, unaimed = column_powers(F), np.zeros(F.shape[:2])
         if self.gains is not None:
-            unaimed = np.vecdot(self.gains, column_powers(F).sum(2)[:, None])
+            unaimed = np.vecdot(self.gains, powers.sum(2)[:, None])
         for (N, d), run in groupby(self.sizes):
             users = slice(first, first := first + len(list(run)))
-            part = Heard(heard.own[:, users, :N, :d], heard.others[:, users, :N], unaimed[:, users])
+            own, others = heard.own[:, users, :N, :d], heard.others[:, users, :N]
+            part = Heard(own, others, unaimed[:, users], powers[:, users, :d])
             result[:, users, :N, :d] = function(part, *(x[:, users, :d, :d] for x in per_user))
         return result

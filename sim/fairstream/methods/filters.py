@@ -7,10 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 
 from fairstream.errors import FairstreamError
+from fairstream.lanes.array import total, vector
 from fairstream.lanes.code import only_if
-from fairstream.lanes.index import Size
+from fairstream.lanes.functions import ratio
+from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix
-from fairstream.lanes.numbers import Mask, Real
+from fairstream.lanes.numbers import Mask, Real, where
 from fairstream.lanes.orthogonal import gram_schmidt
 from fairstream.methods.catalogue import another
 from fairstream.methods.lane_loop import Alternating, Iteration
@@ -30,6 +32,7 @@ class Filter(Alternating):
     # A filter that seeks d independent directions of the signal finds only as many as the rank
     # of the user's channel. Its other streams are switched off.
     within_rank: bool = False
+    sorts_by_strength: bool = False  # its columns, and so in an order that their powers change
     power_step: Callable[[Control], Any] | None = None
     power_rule: Method | None = field(default=None, compare=False)
 
@@ -69,14 +72,28 @@ class Filter(Alternating):
             self.power_step(control)
             now.network.p.flat.assign(lambda s: control.p.flat[s], now.has_begun)
         for link in now.network.reverse().links():
-            link.V.assign(now.function(link), now.has_begun)
+            link.V.assign(self._filters(now, link), now.has_begun)
 
     def receive(self, now: Iteration, link: Link) -> None:
-        link.V.assign(now.function(link))
+        link.V.assign(self._filters(now, link))
         if self.within_rank:
             carried = now.memory["carried"][link.k]
             with only_if(carried[link.d - 1].equals(0).any()):
                 link.V.assign(link.V * carried)
+
+    def _filters(self, now: Iteration, link: Link) -> Matrix:
+        if not (self.power_step and self.sorts_by_strength):
+            return now.function(link)
+        # More power for the weak stream must not swap the columns, or v_l would not fit u_l.
+        # So the filter sees the user's own streams at their mean power.
+        powers = vector(link.p.shape[0], lambda l: link.p[l])
+        is_sent = vector(link.d, lambda l: where(powers[l] > 0, 1, 0))
+        mean = ratio(total(link.d, lambda l: powers[l]), total(link.d, lambda l: is_sent[l]))
+        for l in each(link.d):
+            link.p[l] = is_sent[l] * mean
+        V = now.function(link.network.link(link.k)).stored()  # a link remembers its signal
+        link.p.assign(lambda l: powers[l])
+        return V
 
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         for link in now.network.links():

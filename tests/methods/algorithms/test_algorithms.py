@@ -116,3 +116,18 @@ def test_wmmse_beats_max_sinr_and_switches_streams_off(snr_db):
     ours, theirs = (designed(SQUARE, a, snr_db, "rate=1e-6", 200) for a in ("wmmse", "max_sinr"))
     assert_positive_mean(fs.sum_rate(*ours) - fs.sum_rate(*theirs))
     assert (fs.sinr(*ours) == 0).any()
+
+
+@pytest.mark.parametrize("algorithm", ["gevd", "gevd_noqr", "sdp", "hybrid"])
+def test_balancing_within_the_iterations_keeps_the_order_of_sorted_filters(algorithm):
+    """Without cross links, the streams take the two strongest modes, with equal SINRs."""
+    H, U0 = fs.draw(SQUARE, 11)
+    options = {"algorithm": f"{algorithm}(power=balance)", "snr_db": 10}
+    alone = H * np.eye(3)[:, :, None, None]
+    gains = np.linalg.svdvals(alone.sum(2))[..., :2] ** 2
+    design = fs.beamform(alone, U0, stop="iter=300", **options)
+    assert_allclose(fs.sinr(alone, design), (10 / (1 / gains).sum(2))[..., None].repeat(2, 2), 1e-4)
+
+    design = fs.beamform(H, U0, stop="rate=0.1", **options)
+    options |= {"algorithm": algorithm, "values": {"power": "balance"}}
+    assert_same_design(design, reference.beamform(H, U0, stop="rate=0.1", **options), 1e-6)

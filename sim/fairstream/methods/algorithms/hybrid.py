@@ -19,7 +19,8 @@ from fairstream.model.network import Link
 class _Hybrid(Filter):
     def with_parameters(self, method: Method) -> Alternating:
         seeks_signal = method.values["weight"] > 0
-        return Filter.with_parameters(replace(self, within_rank=seeks_signal), method)
+        solver = replace(self, within_rank=seeks_signal, sorts_by_strength=seeks_signal)
+        return Filter.with_parameters(solver, method)
 
 
 @solved_by(_Hybrid(), cost=7, steps=4000)
