@@ -195,3 +195,9 @@ def test_what_cannot_serve_is_refused_with_its_line(tmp_path, keys, message):
     with pytest.raises(fs.FairstreamError, match=f"study.yaml:{message}"):
         run_methods(tmp_path, "", **keys | {"algorithm": keys.get("algorithm", "dia")})
     assert not (tmp_path / "results").exists()
+
+
+def test_rounding_does_not_stall_the_search_for_two_powers():
+    H, U0 = fs.draw("(4x2,2)", 3000, channel={"tx_correlation": 0.7})
+    design = fs.beamform(H, U0, algorithm="rci", snr_db=30, sites=4)
+    assert fs.equalize(H, design, rule="max_sum_sinr").fairness_converged.all()

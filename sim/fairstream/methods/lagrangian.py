@@ -116,8 +116,7 @@ class Minimiser:
 
     def __init__(self, size: int) -> None:
         self.size, self.inverse = size, Array.empty(size, size)
-        for i in each(size):
-            self.inverse[i].assign(lambda j: where(i == j, 1, 0))
+        self._forget(ALL)
 
     def descend(
         self, function: Callable[[Array], tuple[Real, Array]], x: Array, flat: Real, only: Mask
@@ -139,7 +138,13 @@ class Minimiser:
             x.assign(lambda i: x[i] + move[i], taken)
             slope.assign(lambda i: slope_there[i], taken)
             value.set(where(taken, there, value.value))
-            share.set(where(taken, 1, share.value / 4))
+            share.set(where(taken, 1, where(active, share.value / 4, share.value)))
+        # Rounding can spoil the inverse so that it finds no step at all, in any later call too.
+        self._forget(only & (share.value <= _SHORTEST_SHARE) & value.value.equals(first))
+
+    def _forget(self, only: Mask) -> None:
+        for i in each(self.size):
+            self.inverse[i].assign(lambda j: where(i == j, 1, 0), only)
 
     def _times(self, x: Array) -> Array:
         return vector(self.size, lambda i: total(self.size, lambda j: self.inverse[i, j] * x[j]))
