@@ -103,3 +103,14 @@ def test_powers_that_stand_in_the_columns_are_reported():
     design = fs.Design(DESIGN.F, DESIGN.receivers, np.ones((20, 3, 1)), snr_db=10)
     assert_allclose(design.powers, 10)
     assert_allclose(design.F, DESIGN.F)
+
+
+def test_a_start_without_a_solution_fails_only_its_own_trial():
+    @fs.algorithm
+    def idle(problem):
+        yield problem.start
+
+    H, U0 = fs.draw("(2x2,1)^3", 3)
+    H[1, 0, 1] = 1
+    design = fs.beamform(H, U0, algorithm=idle.using(start="closed_form"), snr_db=10, stop="iter=1")
+    assert np.isnan(fs.sum_rate(H, design)).tolist() == [False, True, False]

@@ -174,7 +174,7 @@ class Yielding(NumpySolver):
         has_own_start = isinstance(method.values["start"].runner, Returning)
         purpose = "algorithm after its start" if has_own_start else "algorithm"
         given = _for(method, problem.plain(), purpose).inheriting(design)
-        failed = ~np.isfinite(design.powers).all((1, 2))
+        failed = ~np.isfinite(design.F).all((1, 2, 3))
         if failed.any():  # they end at once, but must not upset the method's other trials
             U0 = np.where(failed[:, None, None, None], problem.usual_start(), design.precoders)
             given = given.starting_from(U0, given.start_number, np.nan_to_num(design.powers))
