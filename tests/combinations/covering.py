@@ -106,12 +106,13 @@ def _covering(conflicts):
 
 
 def _accepted_cases():
-    conflicts = list(REFUSED)
+    """And the conflicts of three or more settings that they had to avoid."""
+    conflicts = []
     while True:
-        cases = _covering(conflicts)
+        cases = _covering([*REFUSED, *conflicts])
         further = dict.fromkeys(_conflict(case) for case in cases if is_refused(case))
         if not further:
-            return cases
+            return cases, conflicts
         conflicts += further
 
 
@@ -127,5 +128,6 @@ def _split(cases):
 
 
 REFUSED = _refused_pairs()
-QUICK, SLOW = _split(_accepted_cases())
+_cases, CONFLICTS = _accepted_cases()
+QUICK, SLOW = _split(_cases)
 CASES = QUICK + SLOW

@@ -6,7 +6,16 @@ from itertools import combinations
 import pytest
 
 import fairstream as fs
-from combinations.covering import ALWAYS_REFUSED, CASES, PAIRS, PLAIN, QUICK, REFUSED, SETTINGS
+from combinations.covering import (
+    ALWAYS_REFUSED,
+    CASES,
+    CONFLICTS,
+    PAIRS,
+    PLAIN,
+    QUICK,
+    REFUSED,
+    SETTINGS,
+)
 from combinations.experiment import experiment
 
 # A refusal that is not listed here would take its cases away from the laws unnoticed.
@@ -21,6 +30,7 @@ REASONS = [
     r"min_power needs users with one antenna",
     r"is for random channels|describes a file|path_loss needs distances",
     r"cannot go with the key estimate|gives an estimate, so it cannot go with csi_error",
+    r"sum_rate_bound needs errors that are not correlated",  # the model lacks their covariance
 ]
 
 
@@ -36,6 +46,7 @@ def test_the_quick_cases_have_every_value():
 
 def test_a_refusal_has_a_good_reason_and_comes_before_any_result(tmp_path):
     cases = [*REFUSED.values(), *(PLAIN | dict([setting]) for setting in ALWAYS_REFUSED)]
+    cases += [PLAIN | dict(conflict) for conflict in CONFLICTS]
     for case in cases:
         with pytest.raises(fs.FairstreamError) as refusal:
             fs.run({"experiments": {"case": experiment(case)}}, results=tmp_path)

@@ -12,7 +12,7 @@ import numpy as np
 from reference import leap, mse
 from reference.algebra import adjoint, column_powers, gram_schmidt, normalised, weighted
 from reference.beamforming import STEPS, aim
-from reference.filters import FILTERS, mmse, seeks_signal, whitened
+from reference.filters import FILTERS, filter_of, mmse, seeks_signal, whitened
 from reference.knowledge import error_noise
 from reference.metrics import leakage, loads, sinr, sum_rate, user_rates
 from reference.momentum import change
@@ -52,7 +52,9 @@ class Search:
     def __post_init__(self):
         self.keeps_best = self.stop.startswith("best(")
         self.kind, value = self.stop.removeprefix("best(").removesuffix(")").split("=")
-        self.value, self.filter = float(value), FILTERS.get(self.algorithm)
+        self.value, self.filter = float(value), None
+        if self.algorithm in FILTERS:
+            self.filter = filter_of(self.algorithm, self.power)
 
     def run(self, scene, starts):
         """One trial, from each of the starts, which are pairs of U and p."""
