@@ -126,7 +126,7 @@ def by_trial(arrays: Iterable[np.ndarray]) -> list[np.ndarray]:
 def comparable(problem: Problem, design: Design) -> list[np.ndarray]:
     """A solver may pick another phase for another batch, which no measure shows."""
     measures = measure(problem, design)
-    return by_trial([abs(design.F) ** 2, measures.stream_rates, design.objective])
+    return by_trial([abs(design.F) ** 2, measures.stream_rates, np.nan_to_num(design.objective)])
 
 
 def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
