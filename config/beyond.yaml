@@ -179,13 +179,13 @@ figures:
 tables:
   fair_rules: &aims
     from: fair_rules
-    value: [sum_rate, sum_rate_streams, weakest_sinr_mmse, ber, seconds_per_trial]
+    value: [sum_rate, sum_rate_streams, weakest_sinr_mmse, weakest_sinr, ber, seconds_per_trial]
     rows: fairness
     width: page
   fair_algorithms:
     <<: *aims
     from: fair_algorithms
-    value: [sum_rate, min_rate, weakest_sinr_mmse, ber, seconds_per_trial]
+    value: [sum_rate, min_rate, weakest_sinr_mmse, weakest_sinr, ber, seconds_per_trial]
     rows: [algorithm, fairness]
   against_dpca:
     <<: *aims
