@@ -20,8 +20,12 @@ from studies import SMALL
 # Deaf to Ctrl-C, as a job is inside a kernel.
 ENDLESS = """\
 import pathlib, signal, time
+import fairstream as fs
 
-def f(H, U, p):
+@fs.algorithm
+def f(problem):
+    if len(problem.H) <= 2:  # while the run is planned
+        return problem.start
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     pathlib.Path(__file__).with_name("begun").touch()
     time.sleep(600)

@@ -4,7 +4,7 @@ import pytest
 
 from studies import SMALL, run_in_process
 
-RULE = "def rule(H, U, V, p, P):\n    return {share} * p\n"
+RULE = "import fairstream as fs\n@fs.rule\ndef rule(_, design): return {share}**0.5 * design.F\n"
 PATH = "import sys, pathlib, importlib.util\nLIB = pathlib.Path(__file__).parents[1] / 'lib'\n"
 WAYS = {
     "sys.path": "sys.path.insert(0, str(LIB))\nimport helper\n" + RULE.format(share="helper.SHARE"),

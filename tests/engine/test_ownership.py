@@ -39,7 +39,9 @@ def test_a_file_that_came_later_is_not_written_over(tmp_path, name):
 
 
 def test_a_run_that_made_no_tables_does_not_own_their_names(tmp_path):
-    (tmp_path / "own.py").write_text("def f(H, U, p):\n    raise KeyError\n")
+    (tmp_path / "own.py").write_text(
+        "import fairstream as fs\n@fs.algorithm\ndef f(problem):\n    raise KeyError\n"
+    )
     with pytest.raises(fs.FairstreamError, match="KeyError"):
         run_in_process(SMALL.replace("max_sinr", "own.py:f"), tmp_path)
     put(tmp_path / "out/summary.parquet")

@@ -113,7 +113,8 @@ def test_a_deleted_and_a_damaged_table_come_back(base, done):
 
 def test_users_files_count_by_content(lab):
     """A rule, a module that it imports, and a channel file."""
-    rule = "from helper import SHARE\ndef rule(H, U, V, p, P):\n    return SHARE * p\n"
+    rule = "import fairstream as fs\nfrom helper import SHARE\n"
+    rule += "@fs.rule\ndef rule(problem, design):\n    return SHARE**0.5 * design.F\n"
     (lab.folder / "own.py").write_text(rule)
     lab.write(
         system="(1x1,1)",

@@ -73,10 +73,10 @@ def test_a_stateful_random_method_gives_the_same_bits_however_it_is_cut(lab):
 def test_a_job_computes_on_one_thread(lab):
     (lab.folder / "own.py").write_text(
         "import numpy, psutil\n"
-        "def rule(H, U, V, p, P):\n"
+        "import fairstream as fs\n@fs.rule\ndef rule(problem, design):\n"
         "    numpy.ones((500, 500)) @ numpy.ones((500, 500))\n"
-        "    assert psutil.Process().num_threads() == 2  # the other only watches the run\n"
-        "    return p\n"
+        "    assert psutil.Process().num_threads() == 3  # two only watch the run\n"
+        "    return design\n"
     )
     lab.write(algorithm="max_sinr", fairness="own.py:rule", ber=False, trials=8)
     assert len(lab.launch(env={"OPENBLAS_NUM_THREADS": "4"})) == 1

@@ -61,7 +61,9 @@ def test_a_retry_goes_on_and_keep_going_passes_a_failed_shard(tmp_path):
 
 
 def test_shards_of_unknown_cost_use_every_core(tmp_path):
-    (tmp_path / "own.py").write_text("def rule(H, U, V, p, P):\n    return p\n")
+    (tmp_path / "own.py").write_text(
+        "import fairstream as fs\n@fs.rule\ndef rule(problem, design):\n    return design\n"
+    )
     for rule, count in ("dpca", 1), ("own.py:rule", 4):
         plan, missing = planned(tmp_path, f"{SMALL}    shard_trials: 1\n    fairness: {rule}")
         assert sum(bool(task.shards) for task in split(plan, missing, 4, QUEUED)) == count

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
+from released.upgraded_filters import least_leakage
 from studies import run_in_process, run_methods, study_of, write_methods
 
 SOURCE = """
@@ -125,11 +126,6 @@ WATCHED = {
     "sinr_gf": lambda H, design: fs.sinr(H, design, kind="gf").sum((1, 2)),
     "leakage": lambda H, design: -fs.leakage(H, design),
 }
-
-
-def least_leakage(H, U, p):
-    heard = H @ U[:, None] * (1 - np.eye(3))[:, :, None, None]
-    return np.linalg.eigh((heard @ heard.conj().mT).sum(2))[1][..., :2]
 
 
 @pytest.mark.parametrize("algorithm", ["dia", least_leakage])

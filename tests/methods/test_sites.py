@@ -28,15 +28,11 @@ def greedy(user):
     return 10 * user.to(user).H @ user.G
 
 
-def matched(H, U, p):
-    return np.einsum("tkknm,tkmd->tknd", H, U)
-
-
 @pytest.mark.parametrize(
     "algorithm",
     [
         *sorted(modules("algorithm").keys() - {"from_file", "min_power"}),
-        *("wmmse(momentum=true,ramp=2,start=eigen)", "max_sinr(momentum=true)", greedy, matched),
+        *("wmmse(momentum=true,ramp=2,start=eigen)", "max_sinr(momentum=true)", greedy),
     ],
     ids=lambda each: getattr(each, "__name__", str(each)),
 )
@@ -49,9 +45,8 @@ def test_no_site_overspends(algorithm):
 
 def test_a_cut_for_the_sites_does_not_pile_up():
     H, U0 = fs.draw("(2x2,1)^3", 4)
-    for algorithm in "max_sinr", matched:
-        design = fs.beamform(H, U0, algorithm=algorithm, snr_db=10, stop="iter=30", sites=2)
-        assert_allclose(spent(design, 2).max(-1), 5)
+    design = fs.beamform(H, U0, algorithm="max_sinr", snr_db=10, stop="iter=30", sites=2)
+    assert_allclose(spent(design, 2).max(-1), 5)
 
 
 def test_one_user_under_limits_for_each_antenna():
@@ -144,13 +139,6 @@ def test_a_rule_under_sites_agrees_with_the_reference(rule):
     assert fair.fairness_converged.all() and spent(fair, 2).max() <= 5 * (1 + 1e-12)
     found, expected = fs.sinr(H, fair), reference.sinr(H, reference_rule(H, given, rule))
     assert_allclose(found, expected, rtol=5e-3 if rule in SEARCHES else 1e-6, atol=1e-6)
-
-
-def test_an_undecorated_rule_cannot_know_of_sites():
-    H, U0 = fs.draw("(2x2,1)^3", 4)
-    design = fs.beamform(H, U0, algorithm="random", snr_db=10, sites=2)
-    with pytest.raises(fs.FairstreamError, match="is not told the budgets of sites"):
-        fs.equalize(H, design, rule=lambda H, U, V, p, P: p)
 
 
 def test_users_designs_are_held_to_the_sites():

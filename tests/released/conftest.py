@@ -42,4 +42,7 @@ def assert_released(release):
 @pytest.fixture
 def copy(release, tmp_path):
     """The release's study, with its files and its results in `folder`."""
-    return shutil.copytree(release.DATA, tmp_path / "copy")
+    copy = shutil.copytree(release.DATA, tmp_path / "copy")
+    if hasattr(release, "UPGRADED"):
+        shutil.copy(release.UPGRADED, copy / "my_filters.py")
+    return copy

@@ -26,6 +26,12 @@ class Correction:
 
 CORRECTIONS = [
     Correction(
+        releases=("0.1",),
+        names=("traces.leakage",),
+        reason="After the upgrade step, a method's start has MMSE receivers in place of its own.",
+        rows="step == 0 and fairness == 'none' and algorithm == 'my_filters.py:least_leakage'",
+    ),
+    Correction(
         releases=("0.1", "0.2"),
         names=("*.ber_high",),
         reason="The bound fell when a first error was counted, and held the truth too seldom.",

@@ -10,7 +10,7 @@ from scipy import stats
 
 import fairstream as fs
 from fairstream.results.statistics import unpaired
-from released.release_0_1 import DATA
+from released.release_0_1 import DATA, UPGRADED
 from studies import contents, invoke, run_in_process
 
 STUDY = """
@@ -119,11 +119,11 @@ def test_across_seeds_one_interval_in_twenty_leaves_out_zero():
 
 def test_format_1_against_a_new_run(tmp_path):
     copy = shutil.copytree(DATA, tmp_path / "copy")
+    plugin = shutil.copy(UPGRADED, copy / "my_filters.py")
     old = (copy / "folder").rename(tmp_path / "old")
     before, study = contents(old), (copy / "study.yaml").read_text()
     assert run_in_process(study, copy).diff(old).empty
-    plugin = copy / "my_filters.py"
-    plugin.write_text(plugin.read_text() + "\ndef invert_gains(H, U, V, p, P):\n    return p / 2\n")
+    plugin.write_text(plugin.read_text() + "@fs.rule\ndef invert_gains(_, d): return d.F / 2\n")
     table = run_in_process(study, copy).diff(old)
     assert set(table.fairness) == {"my_filters.py:invert_gains"} and np.isfinite(table.low).all()
     sql = "select study, seed, count(weakest_sinr) > 0 from summary group by all order by all"

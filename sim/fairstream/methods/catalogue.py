@@ -1,7 +1,6 @@
 """Methods by name: a file in their role's folder, or a user's `file.py:name`."""
 
 import inspect
-import pkgutil
 import re
 import sys
 from collections.abc import Iterator
@@ -28,17 +27,17 @@ from fairstream.values import beside, choice, spell
 class Role(NamedTuple):
     noun: str
     folder: str  # each file in it defines the method of its own name
-    undecorated: str | None  # `module:function` that makes a method of a user's plain function
+    arguments: str | None  # of a user's function, if users can write one
 
 
 ROLES = {
-    "algorithm": Role("algorithm", "algorithms", "user_forms:plain_algorithm"),
-    "rule": Role("fairness rule", "rules", "user_forms:plain_rule"),
+    "algorithm": Role("algorithm", "algorithms", "problem"),
+    "rule": Role("fairness rule", "rules", "problem, design"),
     "detector": Role("detector", "detectors", None),
-    "metric": Role("metric", "metrics", "user_forms:metric"),
-    "channel": Role("channel model", "channels", "channel_forms:channel"),
-    "layout": Role("layout", "layouts", "channel_forms:layout"),
-    "path_loss": Role("path loss", "path_losses", "channel_forms:path_loss"),
+    "metric": Role("metric", "metrics", "problem, design"),
+    "channel": Role("channel model", "channels", "draw"),
+    "layout": Role("layout", "layouts", "draw"),
+    "path_loss": Role("path loss", "path_losses", "distance_m"),
 }
 
 
@@ -58,7 +57,7 @@ def built_in(role: str) -> list[Method]:
 
 
 def resolve(role: str, given: Any, base: Path = Path()) -> Method:
-    """A method from its text, its record or a plain function. Paths start from `base`."""
+    """A method from its text, or as it is. Paths start from `base`."""
     if not isinstance(given, str):
         return _as_method(role, given)
     name, arguments = parse_call(given)
@@ -126,14 +125,13 @@ def from_specification(role: str, given: dict[str, Any], base: Path) -> Method:
 
 
 def _named(role: str, name: str, base: Path, *, own_copy: bool = False) -> Method:
-    noun, _, undecorated = ROLES[role]
-    if undecorated and re.fullmatch(r".+\.py:\w+", name):
+    noun, _, has_users_form = ROLES[role]
+    if has_users_form and re.fullmatch(r".+\.py:\w+", name):
         file, _, member = name.rpartition(":")
         loaded = user_files.load(beside(base, file), member if own_copy else "")
-        with loaded.scope():
-            method = _as_method(role, loaded.member(member))
+        method = _as_method(role, loaded.member(member))
         return method.as_preset(name=name, file=loaded.path, scope=loaded.scope)
-    if undecorated and ".py" in name:
+    if has_users_form and ".py" in name:
         raise FairstreamError(f"write your own {noun} as file.py:name, not as {name!r}")
     for other in ROLES:
         if name in modules(other) and name not in modules(role):
@@ -141,37 +139,40 @@ def _named(role: str, name: str, base: Path, *, own_copy: bool = False) -> Metho
     try:
         name = choice(noun, name, modules(role))
     except FairstreamError as error:
-        hint = " Your own is file.py:name." if undecorated else ""
+        hint = " Your own is file.py:name." if has_users_form else ""
         raise FairstreamError(f"{error}{hint}") from None
     sys.audit("fairstream.uses", modules(role)[name])  # if a user's method is asking for it
     return getattr(import_module(modules(role)[name]), name)
 
 
 def _as_method(role: str, given: Any) -> Method:
-    noun, _, undecorated = ROLES[role]
+    noun, _, arguments = ROLES[role]
     if isinstance(given, Method):
         if given.role != role:
             raise FairstreamError(
                 f"{given.name} is declared as @fs.{given.role}, so it is not one of the {noun}s"
             )
         return given
-    if not undecorated:
+    if not arguments:
         raise FairstreamError(f"a {noun} is one of {', '.join(modules(role))}, not {given!r}")
-    return pkgutil.resolve_name(f"fairstream.methods.{undecorated}")(given)
+    if not callable(given):
+        raise FairstreamError(f"{given!r} is not a function")
+    name = getattr(given, "__name__", type(given).__name__)
+    raise FairstreamError(
+        f"{name} has no decorator. Write @fs.{role} above `def {name}({arguments}):`. "
+        "CHANGELOG.md shows how to convert a function of H, U and p."
+    )
 
 
 def identify(given: Any) -> Method:
-    """A method of whichever role it has. A plain function of five arguments is a rule."""
+    """A method of whichever role it has."""
     if isinstance(given, str):
         file, _, name = parse_call(given)[0].rpartition(":")
         if not file:
             roles = {each: role for role in reversed(ROLES) for each in modules(role)}
             return resolve(roles[choice("method", name, roles)], given)
         return resolve(identify(user_files.load(beside(Path(), file)).member(name)).role, given)
-    if isinstance(given, Method):
-        return given
-    is_rule = inspect.isfunction(given) and given.__code__.co_argcount == 5
-    return resolve("rule" if is_rule else "algorithm", given)
+    return _as_method(getattr(given, "role", "algorithm"), given)
 
 
 def spelling(role: str, text: Any) -> str:

@@ -158,13 +158,6 @@ class Guard:
         norms = np.linalg.norm(filters, axis=-2, keepdims=True)
         return filters / np.where(norms > 0, norms, 1)
 
-    def powers(self, value: Any, problem: Problem) -> np.ndarray:
-        powers = self.array("p", value, problem.system.stream_mask.shape, float)
-        self.refuse(powers < 0, "p has a negative power")
-        loads = problem.setting.pooled_loads(powers)
-        self._refuse_overspending("p", loads, problem)
-        return powers / self._excess(loads, problem)[:, :, None]
-
     def scale_to_budgets(self, F: np.ndarray, problem: Problem) -> np.ndarray:
         """In place, where F overspends only a little. Gives the share of each budget it had."""
         loads = problem.setting.loads(F)

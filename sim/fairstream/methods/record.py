@@ -46,7 +46,6 @@ class Method(Generic[Runner]):
     aligns: bool = False
     alone: bool = False  # the function is called with one trial at a time
     weighted: bool = False  # it aims at the users' weights
-    serves_sites: bool = True  # unlike a rule that knows only a transmitter's whole budget
     # For planning: a step's time over that of max_sinr, and the steps of an ε stop at a high SNR.
     cost: float = 1
     steps: int = 10_000
@@ -167,13 +166,6 @@ class Method(Generic[Runner]):
                     raise FairstreamError(f"{method.name} needs {path}, which does not exist")
             for requirement in method.requires:
                 requirement(method, system, trials)
-
-    def require_sites(self, sites: int) -> None:
-        for method in self.family():
-            if sites > 1 and not method.serves_sites:
-                raise FairstreamError(
-                    f"{method.name} is not told the budgets of sites. Declare it with @fs.rule."
-                )
 
     def __str__(self) -> str:
         return self._key

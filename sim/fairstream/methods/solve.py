@@ -70,7 +70,6 @@ def beamform(
     ending = ONCE if stop is None else Stop.parse(stop, cap)
     if ending.kind == "iter" and ending.value > cap:
         raise FairstreamError(f"{ending} needs max_iterations above {cap}")
-    method.require_sites(setting.sites)
     method.runner.require_stop(method, ending)
     return best_start(method, problem, starts, ending)[0]
 
@@ -145,7 +144,6 @@ def equalize(
     """
     problem, method = problem_of(H, design, seed, first_trial), resolve("rule", rule)
     method.require(problem.system)
-    method.require_sites(problem.sites)
     fair = apply_rule(method, problem, design)
     if not method.runner.met:
         return fair

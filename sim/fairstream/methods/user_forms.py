@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -15,8 +15,6 @@ from fairstream.methods.numpy_loop import (
     Iterate,
     Iterates,
     NumpySolver,
-    alternate,
-    with_equal_powers,
 )
 from fairstream.methods.record import Method, declares
 from fairstream.methods.solver import DirectRule, Observer, Solver, solved_by
@@ -36,7 +34,6 @@ from fairstream.model.design import (
 )
 from fairstream.model.network import launch
 from fairstream.model.problem import Problem
-from fairstream.model.system import System
 
 _COST: dict[str, Any] = {"cost": 200, "steps": 2000}
 
@@ -242,14 +239,15 @@ class UserRule(DirectRule):
         if sound.any():
             given = taken(design, sound)
             seen = _for(method, problem.part(sound), "rule").inheriting(given)
-            new = _with_arrays_of(given, self.apply(method, seen, given))
+            new = _with_arrays_of(given, _applied(method, seen, given))
             put(result, sound, changed(new, iterations=given.iterations, converged=given.converged))
         return result
 
-    def apply(self, method: Method, problem: Problem, design: Design) -> Design:
-        guard = Guard(method, problem)
-        F = guard.call(lambda some: method(problem.part(some), taken(design, some)))
-        return guard.design(F, problem)
+
+def _applied(rule: Method, problem: Problem, design: Design) -> Design:
+    guard = Guard(rule, problem)
+    F = guard.call(lambda some: rule(problem.part(some), taken(design, some)))
+    return guard.design(F, problem)
 
 
 def evaluate(method: Method, problem: Problem, design: Design, sound: np.ndarray) -> np.ndarray:
@@ -280,92 +278,3 @@ def _metric_values(method: Method, problem: Problem, design: Design) -> np.ndarr
 def column_of(method: Method) -> str:
     """A metric's key without the file."""
     return spell_call(method.name.rpartition(":")[2], dict(method.arguments))
-
-
-@dataclass(frozen=True)
-class PlainFilter(NumpySolver):
-    """An undecorated filter `f(H, U, p)`, or a class or object with `receive` and `transmit`."""
-
-    transmit: Callable | None
-
-    def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
-        def filtered(problem: Problem, what: str, like: np.ndarray, *given: Any) -> np.ndarray:
-            guard = Guard(method, problem)
-            value = guard.call(lambda some: method(*(array[some] for array in given)))
-            return guard.filters(what, value, like)
-
-        def receive(problem: Problem, design: Design) -> Design:
-            given = problem.H, design.precoders, design.powers
-            return changed(design, receivers=filtered(problem, "V", design.receivers, *given))
-
-        def by_reciprocity(problem: Problem, design: Design) -> Design:
-            given = problem.H.conj().transpose(0, 2, 1, 4, 3), design.receivers, design.powers
-            U = filtered(problem, "V (reverse)", design.precoders, *given)
-            return changed(design, precoders=U)
-
-        def by_own_step(problem: Problem, design: Design) -> Design:
-            guard = Guard(method, problem, f"{method.name}.transmit")
-            given = problem.H, design.precoders, design.receivers, design.powers
-            step: Any = self.transmit
-            value = guard.call(lambda some: step(*(x[some] for x in given), design.budget))
-            U, p = guard.parts(value, "U", "p")
-            U = guard.filters("U", U, design.precoders)
-            return changed(design, precoders=U, powers=guard.powers(p, problem))
-
-        if self.transmit:
-            return alternate(receive, by_own_step, problem, design)
-        return alternate(receive, by_reciprocity, problem, with_equal_powers(design))
-
-
-@dataclass(frozen=True)
-class PlainRule(UserRule):
-    """An undecorated rule `f(H, U, V, p, P)`, which gives p or (U, V, p)."""
-
-    def apply(self, method: Method, problem: Problem, design: Design) -> Design:
-        guard = Guard(method, problem)
-        given = problem.H, design.precoders, design.receivers, design.powers
-        p = guard.call(lambda some: method(*(array[some] for array in given), design.budget))
-        if isinstance(p, tuple):
-            U, V, p = guard.parts(p, "U", "V", "p")
-            U, V = guard.filters("U", U, design.precoders), guard.filters("V", V, design.receivers)
-            design = changed(design, precoders=U, receivers=V)
-        return changed(design, powers=guard.powers(p, problem))
-
-
-def plain_algorithm(given: Any) -> Method:
-    if isinstance(given, type):
-        try:
-            given = given()
-        except Exception as error:
-            raise FairstreamError(f"cannot make a {given.__name__}(): {error}") from error
-    receive = getattr(given, "receive", given)
-    solver = PlainFilter(getattr(given, "transmit", None))
-    method = solved_by(solver, requires=(_equal_users,), **_COST)(receive)
-    _require_arguments(method, "H", "U", "p")
-    return method if receive is given else replace(method, name=type(given).__name__)
-
-
-def plain_rule(function: Callable) -> Method:
-    method = solved_by(PlainRule(), serves_sites=False, requires=(_equal_users,), **_COST)(function)
-    _require_arguments(method, "H", "U", "V", "p", "P")
-    return method
-
-
-def _equal_users(method: Method, system: System, trials: int) -> None:
-    if system.shares_transmitters or not system.has_equal_users:
-        raise FairstreamError(
-            f"{method.name} is undecorated, and such functions need equal users with a transmitter "
-            f"each, unlike {system}. Declare it with @fs.{method.role}."
-        )
-
-
-def _require_arguments(method: Method, *arguments: str) -> None:
-    try:
-        inspect.signature(method.function).bind_partial(*arguments)
-    except TypeError:
-        raise FairstreamError(
-            f"{method.name} must take ({', '.join(arguments)}), or be declared with "
-            f"@fs.{method.role}"
-        ) from None
-    except ValueError:  # compiled functions have no signature
-        pass

@@ -393,8 +393,7 @@ def _label(item: Any) -> str | None:
 def _swept(role: str, item: Any, context: dict[str, Any]) -> list[Method]:
     base = context.get("base", Path())
     if not isinstance(item, dict):
-        is_object = callable(item) or hasattr(item, "receive")
-        return [for_study(role, item if is_object else str(single(item)), base)]
+        return [for_study(role, item if callable(item) else str(single(item)), base)]
     if "name" not in item:
         raise Refusal("missing key: name. Write {name: NAME, key: value} or NAME(key=value).")
     with refusing_at("name"):

@@ -325,11 +325,6 @@ class Experiment(Section):
                 sweep.require(system)
         for key in "algorithm", "fairness", "metrics":
             require_all(getattr(self, key), system, max(map(self.trials_at, self.levels())), key)
-        sites = max(Setting.checked(system, 0, sites=x.sites).sites for x in self.channels())
-        for key in "algorithm", "fairness":
-            for chosen in getattr(self, key):
-                with refusing_at(key, *chosen.at):
-                    chosen.method.require_sites(sites)
         if self.ber:
             with refusing_at("ber", "detector"):
                 for modulation, detector in product(self.ber.modulation, self.ber.detector):

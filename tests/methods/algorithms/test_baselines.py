@@ -63,7 +63,7 @@ def test_wmmse_never_lowers_the_weighted_sum_rate(snr_db):
     assert_positive_mean(rates[-1] - fs.user_rates(H, unweighted) @ weights)
 
 
-@pytest.mark.parametrize("algorithm", ["closed_form", "gauss_newton", lambda H, U, p: U])
+@pytest.mark.parametrize("algorithm", ["closed_form", "gauss_newton"])
 def test_what_has_no_meaning_on_shared_transmitters_says_so(algorithm):
     with pytest.raises(fs.FairstreamError, match=r"a transmitter (for )?each"):
         designed(BASE_STATION, algorithm)
