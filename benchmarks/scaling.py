@@ -16,9 +16,9 @@ from pathlib import Path
 
 from measure import Usage, measured
 
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.inventory import Inventory, freeze
 from fairstream.engine.plan import Plan
+from fairstream.engine.planner import make_plan
 from fairstream.engine.tasks import Task, split
 from fairstream.storage.folder import claim
 from fairstream.workflow import PLAN_VARIABLE, plan_environment
@@ -59,7 +59,7 @@ def run_job(plan: Plan, rule: str, *which: str) -> Usage:
 
 def run_tasks(study: Path, cores: int = 1) -> tuple[Plan, list[tuple[Task, Usage]]]:
     """The tasks for so many cores, one at a time, in an empty folder."""
-    plan = announced_plan(study)
+    plan = make_plan(study)
     shutil.rmtree(plan.folder, ignore_errors=True)
     claim(plan.folder).release()
     usages = []

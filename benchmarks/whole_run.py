@@ -15,8 +15,8 @@ from runners import PAPER
 from scaling import run_job
 
 import fairstream as fs
-from fairstream.engine.advice import announced_plan
-from fairstream.engine.identity import Shard
+from fairstream.engine.part import Shard
+from fairstream.engine.planner import make_plan
 from fairstream.engine.tasks import Task
 from fairstream.engine.work import run_task
 from fairstream.lanes.kernel import Kernel
@@ -39,7 +39,7 @@ experiments:
 
 
 def snakemake(study: Path, cores: int) -> Usage:
-    shutil.rmtree(announced_plan(study).folder, ignore_errors=True)
+    shutil.rmtree(make_plan(study).folder, ignore_errors=True)
     options = "--snakefile", ROOT / "Snakefile", "--configfile", study, "--cores", str(cores)
     return measured("-m", "snakemake", *options, folder=study.parent)
 
@@ -49,7 +49,7 @@ def ber_point(study: Path, repeats: int) -> Iterator[Row]:
     with one_core():
         baseline = race(repeats, numpy=numpy)["numpy"] * CHANNELS * ITERATIONS
         ours = min(snakemake(study, 1).seconds for _ in range(2))
-    shards = fs.open_results(announced_plan(study).folder).jobs
+    shards = fs.open_results(make_plan(study).folder).jobs
     work, beamforming = map(figure, shards[["seconds", "beamforming_seconds"]].sum())
     basis = (
         f"{figure(ours)} s of CPU against {figure(baseline)} s. "
@@ -61,7 +61,7 @@ def ber_point(study: Path, repeats: int) -> Iterator[Row]:
 
 
 def start_up(study: Path, repeats: int) -> Iterator[Row]:
-    plan = announced_plan(study)
+    plan = make_plan(study)
     point, seconds = plan.points[0], []
     for trial in range(repeats):
         task = Task(shards=(Shard(point.cell, range(trial, trial + 1), point.parts),))
@@ -73,7 +73,7 @@ def start_up(study: Path, repeats: int) -> Iterator[Row]:
 def compile_seconds(study: Path, cache: Path) -> float:
     """To be run in a new process, which has compiled nothing."""
     os.environ["FAIRSTREAM_CACHE"] = str(cache)
-    plan = announced_plan(study)
+    plan = make_plan(study)
     points = [replace(point, save_inputs=False) for point in plan.points]
     plan = replace(plan, points=points, folder=plan.folder.with_name("compiling"))
     shards = tuple(Shard(point.cell, range(1), point.parts) for point in points)

@@ -139,7 +139,9 @@ def naming_slow_calls() -> Iterator[None]:
         watcher.join()
 
 
-def in_child(function: Callable[[], Result]) -> Result:
+def in_child(
+    function: Callable[[], Result], while_waiting: Callable[[], None] = lambda: None
+) -> Result:
     """Call it in a fork of this process, and pass on its result or its refusal."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
@@ -148,7 +150,7 @@ def in_child(function: Callable[[], Result]) -> Result:
         child.start()
         sender.close()
         try:
-            outcome = _outcome(child, receiver)
+            outcome = _outcome(child, receiver, while_waiting)
         except BaseException:
             child.kill()
             raise
@@ -163,10 +165,10 @@ def in_child(function: Callable[[], Result]) -> Result:
     return result
 
 
-def _outcome(child: Any, receiver: Connection) -> tuple | None:
+def _outcome(child: Any, receiver: Connection, while_waiting: Callable[[], None]) -> tuple | None:
     """The child's own workers may hold the pipe open after its end, so that is no sign of it."""
-    while not receiver.poll(0.2) and child.is_alive():
-        pass
+    while not receiver.poll(_POLL_SECONDS) and child.is_alive():
+        while_waiting()
     with suppress(EOFError):
         if receiver.poll():
             return receiver.recv()

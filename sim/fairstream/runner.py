@@ -8,18 +8,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fairstream.engine.advice import announced_draft
 from fairstream.engine.inventory import Inventory
 from fairstream.engine.new_process import NewProcess
+from fairstream.engine.planner import make_draft
 from fairstream.engine.probe import require_same_when_sent, with_records
-from fairstream.engine.progress import Progress
 from fairstream.engine.reasons import refuse_takeover
 from fairstream.errors import FairstreamError
 from fairstream.methods import objects
 from fairstream.results.reader import Results
 from fairstream.study.model import names_files
 from fairstream.values import count, truth
-from fairstream.workflow.launch import follow, run_here, with_snakemake
+from fairstream.workflow.launch import run_plan
 
 
 def run(
@@ -73,23 +72,17 @@ def _run(
     """Gives the results folder."""
     variables, has_files = {objects.FOLDER_VARIABLE: str(for_objects)}, names_files(study)
     with NewProcess(variables) as process:
-        plan = announced_draft(study, config, process.call if has_files else None)
+        plan = make_draft(study, config, process.call if has_files else None)
         if not replace:
             refuse_takeover(plan, "replace=True")
         if has_files or cores > 1:
             objects.send(plan.object_tokens, for_objects)
         plan = with_records(plan, process.call)
-        progress = Progress(plan, quiet=True)
-        try:
-            if cores == 1 or Inventory(plan).is_simulated():
-                process.while_waiting = progress.update
-                run_here(plan, report, progress, elsewhere=process.call)
-            else:
-                require_same_when_sent(plan, process.call)
-                options = ["all" if report else "tables", "--cores", str(cores)]
-                jobs = with_snakemake(plan, options, variables=variables)
-                for note in follow(plan, jobs, progress)[1]:
-                    print(note)
-        finally:
-            progress.clear()
+        options = None
+        if cores > 1 and not Inventory(plan).is_simulated():
+            require_same_when_sent(plan, process.call)
+            options = ["all" if report else "tables", "--cores", str(cores)]
+        _, notes = run_plan(plan, report=report, snakemake=options, new_process=process)
+    for note in notes:
+        print(note)
     return plan.folder

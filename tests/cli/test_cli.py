@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import fairstream as fs
-from fairstream.engine.advice import announced_plan
+from fairstream.engine.planner import make_plan
 from studies import invoke, run_in_process
 
 STUDY = """
@@ -60,7 +60,7 @@ def test_what_init_comments_out_can_be_switched_on(tmp_path):
     )
     text = re.sub(r"(?m)^( *)# (?=- |min_errors|figures:|tables:|  )", r"\1", study.read_text())
     study.write_text(text)
-    plan = announced_plan(study)
+    plan = make_plan(study)
     assert (len(plan.methods["algorithm"]), len(plan.study["figures"])) == (5, 2)
 
 

@@ -11,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.aggregate import has_enough
 from fairstream.engine.estimates import share_interval
-from fairstream.engine.simulation import Simulation, drawn
-from fairstream.storage.moments import Moments
+from fairstream.engine.planner import make_plan
+from fairstream.engine.simulation import Simulation
 from fairstream.storage.shards import added
 
 STUDY = """
@@ -34,7 +33,7 @@ experiments:
 def coverage(folder, snr_db, symbols, min_errors, seeds):
     """The share of the seeds 0, 1, … whose interval covers, and their median number of trials."""
     (folder / "study.yaml").write_text(STUDY.format(snr_db, symbols, min_errors))
-    plan = announced_plan(folder / "study.yaml")
+    plan = make_plan(folder / "study.yaml")
     (point,), snr_per_bit = plan.points, 10 ** (snr_db / 10) / 2
     truth = (1 - np.sqrt(snr_per_bit / (1 + snr_per_bit))) / 2
     covered, lengths, simulation = [], [], Simulation(plan)
@@ -42,15 +41,11 @@ def coverage(folder, snr_db, symbols, min_errors, seeds):
         source, totals = replace(point.cell.source, seed=seed), {}
         cell = replace(point.cell, source=source)
         for trials in map(range, [0, *point.trial_counts], point.trial_counts):
-            block = simulation.block(cell, drawn(plan, source, trials), trials)
-            for part, found in simulation._evaluate(
-                point.parts, block, simulation.design(cell, block)[0]
-            ):
-                untimed = found.moments | {"design_seconds": Moments.one(0)}
-                totals[part] = added(totals.get(part, {}), untimed)
-            if has_enough(plan, point, totals):
+            for part, sums in simulation.totals(cell, point.parts, trials).items():
+                totals[part] = added(totals.get(part, {}), sums)
+            if has_enough(point, totals):
                 break
-        low, high = share_interval(totals[point.parts[-1]]["errors"])
+        low, high = share_interval(totals[point.parts[0]]["errors"])
         covered.append(low[-1] <= truth <= high[-1])
         lengths.append(trials.stop)
     return np.mean(covered), np.median(lengths)

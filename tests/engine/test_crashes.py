@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from fairstream import FairstreamError
-from fairstream.engine.advice import announced_plan
+from fairstream.engine.planner import make_plan
 from fairstream.report.build import make_report
 from fairstream.storage import hdf5
 from fairstream.storage.folder import claim
@@ -184,7 +184,7 @@ def test_an_edit_during_a_run_makes_no_shard_under_the_old_name(lab):
 def test_a_report_is_never_of_another_plans_tables(tmp_path):
     """Another run can finish after Snakemake has planned its jobs, and before it has the lock."""
     (tmp_path / "late.yaml").write_text(f"seed: 2\n{SMALL}")
-    late = announced_plan(tmp_path / "late.yaml")
+    late = make_plan(tmp_path / "late.yaml")
     run_in_process(SMALL, tmp_path)
     with pytest.raises(FairstreamError, match="another run has replaced the tables"):
         make_report(late)

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from fairstream.engine import cost
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.inventory import Inventory, freeze
+from fairstream.engine.planner import make_plan
 from fairstream.engine.tasks import split
 from fairstream.storage.folder import claim
 from fairstream.workflow import plan_environment
@@ -29,7 +29,7 @@ def test_ten_times_the_trials_take_little_more_memory(lab):
     keys = {"algorithm": "max_sinr", "stop": "iter=1", "shard_trials": 10**6, "save_inputs": False}
     shard, aggregate = [], []
     for trials in 15_000, 150_000:
-        plan = announced_plan(lab.write(**keys, trials=trials).folder / "study.yaml")
+        plan = make_plan(lab.write(**keys, trials=trials).folder / "study.yaml")
         claim(plan.folder).release()
         [task] = split(plan, Inventory(plan).missing(), cores=1)
         task.write(plan.folder)

@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 
 import fairstream as fs
 from fairstream.engine import simulation
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.inventory import Inventory
+from fairstream.engine.planner import make_plan
 from studies import invoke, run_in_process
 
 pytestmark = pytest.mark.usefixtures("bare_report")
@@ -65,7 +65,7 @@ class Bench:
         return run_in_process(self.path.read_text(), self.folder, report)
 
     def pending(self):
-        return Inventory(announced_plan(self.path)).missing().shards
+        return Inventory(make_plan(self.path)).missing().shards
 
     def assert_as_fresh(self, results):
         fresh = self.write(top={"results": "fresh"}).run()

@@ -13,8 +13,8 @@ import pytest
 import yaml
 
 import fairstream as fs
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.inventory import Inventory
+from fairstream.engine.planner import make_plan
 from studies import CONFIG, invoke, run_in_process, run_methods, study_of, write_methods
 
 SOURCE = """
@@ -215,7 +215,7 @@ def write(folder, experiment, seed=1):
 
 
 def is_up_to_date(folder):
-    return not Inventory(announced_plan(folder / "study.yaml")).missing().shards
+    return not Inventory(make_plan(folder / "study.yaml")).missing().shards
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,8 @@ import pytest
 
 from fairstream import FairstreamError
 from fairstream.engine import cost, simulation
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.inventory import Inventory
+from fairstream.engine.planner import make_plan
 from fairstream.engine.tasks import LOCAL, QUEUED, split
 from fairstream.engine.work import run_task
 from lab import ROOT
@@ -17,13 +17,13 @@ from studies import SMALL
 
 def planned(folder, text, **config):
     (folder / "study.yaml").write_text(text)
-    plan = announced_plan(folder / "study.yaml", config)
+    plan = make_plan(folder / "study.yaml", config)
     return plan, Inventory(plan).missing()
 
 
 @pytest.mark.parametrize("cores", [1, 2, 16, 64])
 def test_the_papers_jobs_fill_the_cores_and_cost_alike(tmp_path, cores):
-    plan = announced_plan(ROOT / "config/paper.yaml", {"results": tmp_path})
+    plan = make_plan(ROOT / "config/paper.yaml", {"results": tmp_path})
     missing = Inventory(plan).missing()
     tasks = [each for each in split(plan, missing, cores, LOCAL) if each.shards]
     made = [shard.name for task in tasks for shard in task.shards]

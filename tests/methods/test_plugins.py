@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fairstream as fs
-from fairstream.engine.advice import announced_plan
+from fairstream.engine.planner import make_plan
 from released.release_0_1 import UPGRADED
 from released.upgraded_filters import least_leakage
 from studies import run_in_process, write_methods
@@ -98,7 +98,7 @@ def test_a_bad_plugin_is_refused_before_any_job(tmp_path, source, text, message)
 
 def test_editing_a_plugin_or_what_it_imports_renames_only_its_shards(tmp_path):
     def names():
-        return [point.cell.name for point in announced_plan(tmp_path / "study.yaml").points]
+        return [point.cell.name for point in make_plan(tmp_path / "study.yaml").points]
 
     (tmp_path / "study.yaml").write_text(study("[dia, own.py:least_leakage]"))
     (tmp_path / "own.py").write_text("import own_constants\n" + FILTER)

@@ -28,9 +28,8 @@ def released_tables(release):
 
 
 def released_columns(table, expected):
-    """New columns come last."""
     assert len(expected)
-    return table.iloc[:, : expected.shape[1]]
+    return table[expected.columns]
 
 
 def test_it_opens_whole_and_is_left_as_it_was(release, copy, assert_released):

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.inventory import Inventory
+from fairstream.engine.planner import make_plan
 from fairstream.methods.channels import rayleigh
 from studies import run_in_process
 
@@ -65,7 +65,7 @@ def test_replay_by_keys_typed_as_in_a_study(results):
 
 def test_the_study_in_the_provenance_plans_the_same_shards(results, tmp_path):
     (tmp_path / "again.yaml").write_text(json.dumps(results.study, indent=1))
-    missing = Inventory(announced_plan(tmp_path / "again.yaml")).missing()
+    missing = Inventory(make_plan(tmp_path / "again.yaml")).missing()
     assert {shard.name for shard in missing.shards} == set(results.jobs.shard)
 
 

@@ -11,8 +11,9 @@ import pytest
 from scipy.io import savemat
 
 import fairstream as fs
-from fairstream.engine.advice import announced_plan, warnings_of
+from fairstream.engine.advice import warnings_of
 from fairstream.engine.inventory import Inventory
+from fairstream.engine.planner import make_plan
 from fairstream.engine.tasks import Task
 from fairstream.engine.work import run_task
 from fairstream.model.system import System
@@ -58,7 +59,7 @@ def study_of(channel, system=SYSTEM, trials=4, snr_db=10):
 
 def plan_of(folder, *arguments, **keys):
     (folder / "study.yaml").write_text(study_of(*arguments, **keys))
-    return announced_plan(folder / "study.yaml")
+    return make_plan(folder / "study.yaml")
 
 
 @pytest.mark.parametrize(("name", "truth", "options"), KINDS)
@@ -223,7 +224,7 @@ def test_a_job_reads_its_own_trials_and_notices_a_change(tmp_path, name):
     first, second, *_, last = Inventory(plan).missing().inputs
     claim(plan.folder).release()
     run_task(plan, Task((first,)))
-    announced_plan(tmp_path / "study.yaml")  # forgets the open file, as a new process would
+    make_plan(tmp_path / "study.yaml")  # forgets the open file, as a new process would
     tracemalloc.start()
     run_task(plan, Task((last,)))
     peak = tracemalloc.get_traced_memory()[1]
@@ -232,7 +233,7 @@ def test_a_job_reads_its_own_trials_and_notices_a_change(tmp_path, name):
     with h5py.File(plan.folder / last) as file:
         assert np.array_equal(file["H"], values[-(2**13) :])
     save_long(tmp_path / name, np.asfortranarray(values))
-    assert announced_plan(tmp_path / "study.yaml").sources.keys() == plan.sources.keys()
+    assert make_plan(tmp_path / "study.yaml").sources.keys() == plan.sources.keys()
     values[2**13 + 5] *= 2
     save_long(tmp_path / name, values)
     with pytest.raises(fs.FairstreamError, match="has changed since the run was planned"):

@@ -3,7 +3,7 @@
 import pytest
 
 import fairstream as fs
-from fairstream.engine.advice import announced_plan
+from fairstream.engine.planner import make_plan
 
 STUDY = """\
 experiments:
@@ -48,7 +48,7 @@ RATE = "x: snr_db, y: sum_rate"
 def test_a_figure(tmp_path, entry, message):
     (path := tmp_path / "study.yaml").write_text(f"{STUDY}figures:\n  mine: {{{entry}}}\n")
     with pytest.raises(fs.FairstreamError, match=rf"^study.yaml:10: figures\.mine.*{message}"):
-        announced_plan(path)
+        make_plan(path)
     assert list(tmp_path.iterdir()) == [path]
 
 
@@ -64,4 +64,4 @@ def test_a_figure(tmp_path, entry, message):
 def test_names_and_tables(tmp_path, entries, message):
     (path := tmp_path / "study.yaml").write_text(f"{STUDY}{entries}\n")
     with pytest.raises(fs.FairstreamError, match=f"^study.yaml:9: .*{message}"):
-        announced_plan(path)
+        make_plan(path)

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.inventory import Inventory
+from fairstream.engine.planner import make_plan
 from fairstream.engine.tasks import QUEUED, split
 from fairstream.workflow import cluster
 from fairstream.workflow.log import Log
@@ -15,7 +15,7 @@ from studies import SMALL
 
 def planned(folder, text, **config):
     (folder / "study.yaml").write_text(text)
-    plan = announced_plan(folder / "study.yaml", config)
+    plan = make_plan(folder / "study.yaml", config)
     return plan, Inventory(plan).missing()
 
 

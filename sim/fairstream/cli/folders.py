@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from fairstream.engine.advice import announced_plan
 from fairstream.engine.identity import parse_file_name
 from fairstream.engine.inventory import Inventory, freeze
 from fairstream.engine.plan import Plan
+from fairstream.engine.planner import make_plan
 from fairstream.engine.reasons import OtherStudy, earlier_runs
 from fairstream.engine.tasks import finished_tasks, forget_tasks
 from fairstream.errors import FairstreamError
@@ -27,7 +27,7 @@ def clean_study(study: Path, config: dict[str, str], *, delete: bool) -> None:
         raise FairstreamError(
             "clean takes no only=, because the other experiments' files would then look unused"
         )
-    plan = announced_plan(study, config)
+    plan = make_plan(study, config)
     delete = delete and plan.folder.exists()
     with ExitStack() as stack:
         if delete:

@@ -1,12 +1,12 @@
 """The commands that write, try and run a study: `init`, `try`, `run` and `status`."""
 
 import json
+import os
 import shlex
 import signal
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 
 from fairstream.engine import cost
-from fairstream.engine.advice import announced_draft, announced_plan
-from fairstream.engine.identity import Shard
 from fairstream.engine.inventory import Inventory, has_report, has_tables
+from fairstream.engine.part import Shard
 from fairstream.engine.plan import Plan, Point
-from fairstream.engine.progress import Progress
+from fairstream.engine.planner import make_draft, make_plan
 from fairstream.engine.reasons import explanation, reasons, refuse_takeover, takeover
 from fairstream.engine.simulation import Simulation
 from fairstream.errors import WARNING, FairstreamError, located
@@ -31,7 +30,7 @@ from fairstream.storage.schema import CURVE, KEYS
 from fairstream.study.schema import json_schema
 from fairstream.values import choice, count, duration, print_table, size
 from fairstream.workflow import ROOT
-from fairstream.workflow.launch import Wait, follow, on_one_core, snakemake_call, with_snakemake
+from fairstream.workflow.launch import profile_folder, run_plan, snakemake_call
 
 # Columns that `try` shows only if some row has another value than this.
 _USUAL_VALUES = {"objective": np.nan, "failed": 0, "converged": 1, "fairness_converged": 1}
@@ -80,7 +79,7 @@ def _create(path: Path, text: str) -> None:
 
 
 def try_study(study: Path, config: dict[str, str], trials: int) -> None:
-    plan = announced_draft(study, config, isolate=None)
+    plan = make_draft(study, config, isolate=None)
     simulation = Simulation(plan, saves=False)
     try:
         with formulas_in_numpy(), naming_slow_calls():
@@ -107,17 +106,16 @@ def _trial_means(simulation: Simulation, point: Point, trials: int) -> list[dict
     from fairstream.engine.aggregate import mean_rows  # needs SciPy, which is slow to import
 
     plan, cell = simulation.plan, point.cell
-    parts = tuple(part for part in point.parts if part.kind in ("measures", "metric", "curve"))
     with located(cell.place):
-        totals = simulation.totals(cell, parts, range(min(trials, point.trials)))
+        totals = simulation.totals(cell, point.parts, range(min(trials, point.trials)))
+    metrics = [metric["column"] for metric in plan.methods.get("metrics", {}).values()]
     rows = []
     for rule in point.rules:
         row: dict[str, Any] = point.keys | {"fairness": rule}
-        metrics = [plan.column_of(part) for part in point.parts_of("metric", rule)]
-        for table, means in mean_rows(plan, point, rule, totals):
+        for table, means in mean_rows(point, rule, totals):
             if table == "summary":
                 names = "sum_rate", *metrics, "iterations", *_USUAL_VALUES
-                row |= {name: means[name].item() for name in names}
+                row |= {name: means[name].item() for name in names if name in means}
             elif table == "ber_summary":
                 row[_curve_name(plan, means)] = float(means["ber"])
         rows.append(row)
@@ -125,8 +123,8 @@ def _trial_means(simulation: Simulation, point: Point, trials: int) -> list[dict
 
 
 def _curve_name(plan: Plan, row: dict[str, Any]) -> str:
-    curves = {part.curve for part in plan.parts.values() if part.curve}
-    keys = [key for key in CURVE if len({getattr(curve, key) for curve in curves}) > 1]
+    curves = [part.keys for part in plan.parts.values() if part.keys]
+    keys = [key for key in CURVE if len({curve[key] for curve in curves}) > 1]
     return " ".join(["ber", *(str(row[key]) for key in keys)])
 
 
@@ -152,7 +150,7 @@ def run_study(
         cores = str(count("--cores", cores, 1, 10**6))
     if jobs not in (None, "unlimited"):
         jobs = str(count("--jobs", jobs, 1, 10**6))
-    plan = announced_plan(study, config)
+    plan = make_plan(study, config)
     if not replace:
         refuse_takeover(plan, "--replace")
     is_simulated = Inventory(plan).is_simulated()  # meets damage before anything starts
@@ -164,23 +162,33 @@ def run_study(
     for flag, limit in ("--cores", cores), ("--jobs", jobs):
         if limit:
             arguments = [flag, limit, *arguments]  # first, so that an abbreviated flag overrides it
+    if profile:
+        arguments = ["--profile", profile_folder(profile), *arguments]
 
     if flags & _QUESTIONS:
-        command, environment = snakemake_call(plan, arguments, profile)
-        sys.exit(subprocess.run(command, env=environment).returncode)
+        command, variables = snakemake_call(plan, arguments)
+        sys.exit(subprocess.run(command, env=os.environ | variables).returncode)
 
     def show_numbers() -> None:
         print(f"\n{overview.as_text(Published(plan.folder), plan.study)}\n", flush=True)
 
+    is_finished = is_plain and is_simulated and has_tables(plan)
+    in_one_process = is_plain and ("1" in (cores, jobs) or is_simulated)
     notes: list[str] = []
-    if is_plain and is_simulated and has_tables(plan):
+    if is_finished:
         show_numbers()
-        if wants_report and not has_report(plan):
-            plan, notes = _follow(plan, on_one_core(plan, report=True), lambda: None)
-    elif is_plain and ("1" in (cores, jobs) or is_simulated):
-        plan, notes = _follow(plan, on_one_core(plan, wants_report), show_numbers)
-    else:
-        plan, notes = _follow(plan, with_snakemake(plan, arguments, profile), show_numbers)
+    if not is_finished or (wants_report and not has_report(plan)):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            plan, notes = run_plan(
+                plan,
+                report=wants_report,
+                snakemake=None if in_one_process else arguments,
+                on_tables=(lambda: None) if is_finished else show_numbers,
+            )
+        except KeyboardInterrupt:
+            print("Stopped. Finished shards are kept: run again to continue.", file=sys.stderr)
+            sys.exit(130)
     if has_report(plan):
         print(f"Report: {plan.folder / layout.REPORT}")
     elif has_tables(plan):
@@ -189,20 +197,6 @@ def run_study(
         print(f"The tables are still to be made. The log: {plan.folder / layout.LOG}")
     for note in notes:
         print(note)
-
-
-def _follow(
-    plan: Plan, start: AbstractContextManager[Wait], on_tables: Callable[[], None]
-) -> tuple[Plan, list[str]]:
-    progress = Progress(plan)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        return follow(plan, start, progress, on_tables)
-    except KeyboardInterrupt:
-        progress.say("Stopped. Finished shards are kept: run again to continue.")
-        sys.exit(130)
-    finally:
-        progress.clear()
 
 
 def _from_results(plan: Plan, options: tuple[str, ...]) -> list[str]:
@@ -222,7 +216,7 @@ def _from_results(plan: Plan, options: tuple[str, ...]) -> list[str]:
 
 
 def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
-    plan = announced_plan(study, config)
+    plan = make_plan(study, config)
     if problem := takeover(plan):
         print(f"{WARNING}{problem}, so a run needs --replace", file=sys.stderr)
     inventory = Inventory(plan)

@@ -1,20 +1,13 @@
 """What a user should hear of a study that can run."""
 
-import json
-import sys
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fairstream.engine.plan import Plan
-from fairstream.engine.planner import draft_plan, survey_of
-from fairstream.engine.probe import Isolate, with_records
-from fairstream.errors import WARNING
-from fairstream.methods import objects
 from fairstream.methods.alignment import (
     MOST_JACOBIAN_ENTRIES,
     feasible,
@@ -23,11 +16,18 @@ from fairstream.methods.alignment import (
 )
 from fairstream.methods.inputs import Channel
 from fairstream.model.system import System
-from fairstream.processes import in_child
-from fairstream.storage.channel_files.planned import Survey
+from fairstream.storage.channel_files.planned import Measured, Survey
+from fairstream.values import beside
 
 _FAINT_DB, _LOUD_DB = -20, 70  # received SNRs that are hardly ever meant
 _UNSCALED_DB = 15  # so far from a mean power of 1, values are in units of their own
+
+
+surveys = cache(Measured.survey)
+
+
+def survey_of(base: Path, system: str, channel: Channel) -> Survey:
+    return surveys(Measured.of(beside(base, str(channel.file)), system, channel))
 
 
 def file_warnings(plan: Plan) -> list[str]:
@@ -65,38 +65,6 @@ def _warnings(survey: Survey, channel: Channel, snr_db: list[float]) -> Iterator
 
 _LOSS_AT_10_M_DB = 53  # under the default path loss
 _LOUD_POWER_DB = 70
-
-
-def announced_plan(
-    study: Path | Mapping[str, Any],
-    config: dict[str, Any] | None = None,
-    isolate: Isolate = in_child,
-) -> Plan:
-    """The plan, after its warnings. Planning runs the user's files, which `isolate` keeps away."""
-    return with_records(announced_draft(study, config, isolate), isolate)
-
-
-def announced_draft(
-    study: Path | Mapping[str, Any], config: dict[str, Any] | None, isolate: Isolate | None
-) -> Plan:
-    if isolate:
-        record, folder, warnings, sent = isolate(partial(_drafted, study, config, by_value=True))
-        objects.kept.update(objects.unpickled(sent, "a method of the study") if sent else {})
-    else:
-        record, folder, warnings, _ = _drafted(study, config, by_value=False)
-    for warning in warnings:
-        print(f"{WARNING}{warning}", file=sys.stderr)
-    return Plan.from_json(json.loads(record), folder)
-
-
-def _drafted(
-    study: Path | Mapping[str, Any], config: dict[str, Any] | None, by_value: bool
-) -> tuple[str, Path, list[str], bytes]:
-    """As plain data, and with the methods that were given as objects."""
-    plan = draft_plan(study, config)
-    methods = {token: objects.kept[token] for token in plan.object_tokens}
-    sent = objects.pickled(methods, "a method of the study") if by_value and methods else b""
-    return json.dumps(plan.to_json()), plan.folder, warnings_of(plan), sent
 
 
 def warnings_of(plan: Plan) -> list[str]:

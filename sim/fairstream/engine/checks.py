@@ -14,23 +14,31 @@ from fairstream.methods import check
 from fairstream.methods.guard import quietly
 from fairstream.methods.inputs import Inputs
 from fairstream.methods.record import Method
+from fairstream.model.design import Design
 from fairstream.storage import layout
 from fairstream.storage.files import write_json
 from fairstream.values import digest
 
 
 class Checks:
-    def __init__(self, folder: Path | None) -> None:
-        """In `folder`, a file for each method that has passed spares other jobs the halves."""
-        self.folder = folder
+    def __init__(self, folder: Path | None, code: str) -> None:
+        """In `folder`, a file for each method that has passed spares other jobs the halves.
+
+        `code` is a digest of all the users' code.
+        """
+        self.folder, self.code = folder, code
         self._rounding: dict[str, float] = {}  # the gaps that have proved harmless
 
-    def require(
-        self, method: Method, code: str, sample: check.Sample, found: list[np.ndarray]
-    ) -> None:
-        """`found` is what the method gave for the whole sample."""
+    def require(self, method: Method, sample: check.Sample, gave: Design | np.ndarray) -> None:
+        """`gave` is what the method gave for the whole sample."""
+        if not method.is_users:
+            return
+        if isinstance(gave, Design):
+            found = check.comparable(sample.problem, gave)
+        else:
+            found = check.by_trial([gave])
         trials = len(sample.problem.trials)
-        name = digest(str(method), code, str(sample.problem.system), str(sample.stop))
+        name = digest(str(method), self.code, str(sample.problem.system), str(sample.stop))
         passed = self.folder and self.folder / layout.CHECK.format(digest=name)
         is_new = name not in self._rounding and not (passed and passed.exists())
         has_batches = trials > 1 and not all(x.alone or x.is_built_in for x in method.family())

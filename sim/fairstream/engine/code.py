@@ -18,6 +18,7 @@ _NOT_NUMERICAL = tuple(
         *("methods.by_path", "methods.catalogue", "methods.check", "methods.objects"),
         *("methods.parameters", "methods.reads", "methods.record", "methods.spec"),
         *("methods.user_files", "engine.checks", "engine.identity", "engine.plan"),
+        *("engine.cost", "engine.estimates", "storage.schema"),
         *("engine.timing", "storage.channel_files", "storage.files", "storage.hdf5"),
     )
 )
@@ -33,13 +34,12 @@ def of_cell(algorithm: Method) -> set[Path]:
     return ours(["fairstream.methods.solve"]) | _of_methods([algorithm])
 
 
-def of_part(methods: Iterable[Method], counts_bits: bool) -> set[Path]:
-    unused = () if counts_bits else ("fairstream.methods.transmission",)
-    return ours(["fairstream.engine.simulation"], _NOT_NUMERICAL + unused) | _of_methods(methods)
+def of_part(module: str, methods: Iterable[Method]) -> set[Path]:
+    return ours(["fairstream.engine.simulation", module]) | _of_methods(methods)
 
 
 def of_tables() -> set[Path]:
-    return ours(["fairstream.engine.publish", "fairstream.engine.aggregate"], skipped=())
+    return ours(["fairstream.engine.publish", *modules_in("fairstream.engine.parts")], skipped=())
 
 
 def of_report() -> set[Path]:

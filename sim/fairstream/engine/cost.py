@@ -3,16 +3,14 @@
 from functools import cache
 from pathlib import Path
 
-from fairstream.engine.identity import Cell, Part, Shard, Source
-from fairstream.methods.catalogue import resolve
-from fairstream.methods.modulation import Modulation
+from fairstream.engine.identity import Cell, Source
+from fairstream.engine.part import Shard
 from fairstream.model.system import System
 from fairstream.values import beside
 
 _FILE_SECONDS = 5e-3
 _SHARD_SECONDS = 10
 _MOST_SHARD_TRIALS = 2**18
-_TRACED_STEP_SECONDS = 5e-5
 _PASS_SECONDS = 2e-7  # one iteration of max_sinr on (4x4,2)^3
 _MEASURING_PASSES = 15
 _DRAWN_BYTES_PER_SECOND = 3e8
@@ -33,7 +31,7 @@ def _design_seconds(cell: Cell, iterations: float) -> float:
     return cell.source.starts * _pass_seconds(cell.source.shape) * passes
 
 
-def _iterations(cell: Cell) -> float:
+def _most_iterations(cell: Cell) -> float:
     """At a high SNR."""
     ending = cell.ending
     if ending.kind == "iter":
@@ -43,33 +41,26 @@ def _iterations(cell: Cell) -> float:
 
 def default_shard_trials(cell: Cell) -> int:
     """A power of two that depends on nothing else, so that other edits keep the shards."""
-    seconds = _design_seconds(cell, _iterations(cell))
+    seconds = _design_seconds(cell, _most_iterations(cell))
     return min(max(8, 1 << int(_SHARD_SECONDS / seconds / 2).bit_length()), _MOST_SHARD_TRIALS)
 
 
+def iterations(cell: Cell) -> float:
+    if cell.ending.kind == "iter":
+        return cell.ending.value
+    return min(_most_iterations(cell) * 10 ** (min(cell.snr_db - 40, 0) / 30), cell.max_iterations)
+
+
 def seconds(shard: Shard) -> float:
-    cell, trials = shard.cell, len(shard.trials)
-    iterations = _iterations(cell)
-    if cell.ending.kind != "iter":
-        iterations = min(iterations * 10 ** (min(cell.snr_db - 40, 0) / 30), cell.max_iterations)
-    each = 0 if shard.designs else _design_seconds(cell, iterations)
-    each += sum(_part_seconds(cell.source.shape, part) for part in shard.parts)
-    steps = sum(
-        max(min(part.traced - shard.trials.start, trials), 0) * (300 if part.rule else iterations)
-        for part in shard.parts
-    )
-    return _FILE_SECONDS + max(trials, 8) * each + steps * _TRACED_STEP_SECONDS
+    cell, trials = shard.cell, shard.trials
+    each = 0 if shard.designs else _design_seconds(cell, iterations(cell))
+    of_parts = sum(part.seconds(cell, trials) for part in shard.parts)
+    return _FILE_SECONDS + max(len(trials), 8) * each + of_parts
 
 
-@cache
-def _part_seconds(system: System, part: Part) -> float:
-    """For one trial."""
-    if not part.curve:
-        return _pass_seconds(system) * (part.cost + _MEASURING_PASSES)
-    size = Modulation(part.curve.modulation).size
-    is_joint = resolve("detector", part.curve.detector).runner.is_joint
-    candidates = size ** (system.d - 1) if is_joint else 10 * size**0.5
-    return part.symbols * system.K * system.d * (5e-8 + 2e-9 * system.d * candidates)
+def measuring_seconds(cell: Cell, trials: range, passes: float) -> float:
+    """For a method that takes so many passes, and the measures of its designs."""
+    return max(len(trials), 8) * _pass_seconds(cell.source.shape) * (passes + _MEASURING_PASSES)
 
 
 def inputs_seconds(source: Source, trials: range) -> float:
@@ -93,10 +84,5 @@ def memory_mb(cell: Cell, base: Path) -> int:
 
 def disk_bytes(shard: Shard) -> int:
     """Of a shard, and of its rows in the published tables."""
-    system = shard.cell.source.shape
-    by_trial = {
-        "measures": 3 * 8 * (22 + (4 + 3 * system.d) * system.K),
-        "design": system.K * system.d * (16 * (system.M + system.N) + 8),
-    }
-    kept = (part.kind for part in shard.parts if part.save_trials or part.kind == "design")
-    return 4000 * len(shard.parts) + len(shard.trials) * sum(by_trial.get(x, 24) for x in kept)
+    by_trial = sum(part.disk_bytes(shard.cell.source.shape) for part in shard.parts)
+    return 4000 * len(shard.parts) + len(shard.trials) * by_trial

@@ -3,6 +3,7 @@
 docs/statistics.md gives each method, and how often its interval holds the truth.
 """
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -157,6 +158,40 @@ def errors_std(totals: np.ndarray, variances: np.ndarray) -> Extreme:
     value = totals.std(ddof=1)
     gradient = (totals - totals.mean()) / ((len(totals) - 1) * (value or np.inf))
     return Extreme(value, gradient, value - np.sqrt(max(value**2 - variances.mean(), 0)))
+
+
+def mean_columns(
+    names: Collection[str], moments: Moments, may_count_events: bool = False
+) -> dict[str, np.ndarray]:
+    unreliable = is_unreliable(moments)
+    if may_count_events:  # then it may be always 0, or always 1, only so far
+        unreliable |= (moments.squares == 0) & np.isin(moments.mean, [0, 1])
+    ends = {"": moments.means, "_se": moments.standard_errors, "_unreliable": unreliable}
+    return {
+        name + end: own
+        for end, values in ends.items()
+        for name, own in zip(names, values.reshape(len(names), -1), strict=True)
+    }
+
+
+def sinr_ratio_columns(compared: Moments, sinrs: np.ndarray, system: System) -> dict[str, Any]:
+    ratio = sinr_ratio(compared, sinrs, system)
+    error = compared.standard_error(ratio.gradient[None])[0] if np.isfinite(ratio.value) else np.nan
+    values = ratio.value, error, *ratio_interval(ratio, compared)
+    ends = "", "_se", "_low", "_high", "_unreliable"
+    return {f"sinr_ratio{end}": value for end, value in zip(ends, values, strict=True)}
+
+
+def ber_columns(counts: Moments, model: Moments | None) -> dict[str, np.ndarray]:
+    ber = {"errors": counts.sums[:, 0], "bits": counts.sums[:, 1]}
+    ber["ber"], ber["ber_se"] = ratio_of_means(counts)
+    ber["ber_low"], ber["ber_high"] = share_interval(counts)
+    if model:
+        ber["ber_model"], ber["ber_model_se"] = ratio_of_means(model)
+        ber["ber_model_unreliable"] = is_unreliable(model)[:, 0]
+    else:  # a null would give pandas a column of objects, on which ~ goes wrong
+        ber["ber_model_unreliable"] = np.zeros(len(counts.sums), bool)
+    return ber
 
 
 def is_precise(mean: float, low: float, high: float, share: float) -> bool:

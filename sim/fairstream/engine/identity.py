@@ -1,12 +1,11 @@
-"""Sources, cells and parts: all that determines a result, and the names that follow from it."""
+"""Sources and cells: all that determines a result, and the names that follow from it."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from fairstream.methods.inputs import Channel
 from fairstream.methods.stops import NO_STOP, ONCE, Stop
@@ -132,71 +131,3 @@ def _readable(*keys: object) -> str:
     """Short and safe in any file system or shell. Only the digest makes a name unique."""
     parts = (re.sub(r"[^A-Za-z0-9_.-]+", "-", str(key).strip("(./"))[:40] for key in keys)
     return "_".join(parts)
-
-
-class Curve(NamedTuple):
-    modulation: str
-    detector: str
-    interference: bool
-
-
-@dataclass(frozen=True, kw_only=True)
-class Part:
-    """The unit of reuse. With its cell and its trials, this record determines its numbers."""
-
-    kind: Literal["design", "trace", "measures", "metric", "curve"]
-    rule: str | None = None  # the algorithm's own design and trace have none
-    metric: str | None = None
-    curve: Curve | None = None
-    symbols: int = 0
-    traced: int = 0
-    save_trials: bool = False
-    code: str | None = None  # beyond that of the cell
-    cost: float = 0  # of its rule or metric, only for planning
-
-    @cached_property
-    def name(self) -> str:
-        return self.kind if self.kind == "design" else digest(self.identity)
-
-    @property
-    def identity(self) -> dict[str, Any]:
-        """All that determines its numbers, given the designs."""
-        return {key: value for key, value in self.to_json().items() if key != "cost"}
-
-    @property
-    def keys(self) -> dict[str, Any]:
-        """Those that its rows have beyond the point's and the rule."""
-        return self.curve._asdict() if self.curve else {}
-
-    def to_json(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in self.__dataclass_fields__}
-
-    @classmethod
-    def from_json(cls, record: dict[str, Any]) -> Part:
-        return replace(cls(**record), curve=record["curve"] and Curve(*record["curve"]))
-
-
-DESIGN = Part(kind="design")
-
-
-class Shard(NamedTuple):
-    """A shard that is to be made: the parts that these trials still lack."""
-
-    cell: Cell
-    trials: range
-    parts: tuple[Part, ...]
-    designs: str | None = None  # a shard that has kept them
-
-    @property
-    def name(self) -> str:
-        return file_name(self.cell, self.trials, bundle(self.parts))
-
-    @property
-    def codes(self) -> list[str]:
-        own = (part.code for part in self.parts if part.code)
-        return [self.cell.source.code, self.cell.code, *dict.fromkeys(own)]
-
-
-def bundle(parts: Iterable[Part]) -> str:
-    """The digest by which a shard's name says which parts it holds."""
-    return digest(sorted(part.name for part in parts))

@@ -10,16 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from fairstream.engine import records
-from fairstream.engine.identity import (
-    DESIGN,
-    Cell,
-    Part,
-    Shard,
-    bundle,
-    bundle_of,
-    file_name,
-    parse_file_name,
-)
+from fairstream.engine.identity import Cell, bundle_of, file_name, parse_file_name
+from fairstream.engine.part import Part, Shard, bundle
+from fairstream.engine.parts.design import DESIGN
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.tasks import Task
 from fairstream.storage import layout, published, shards

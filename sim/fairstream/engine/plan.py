@@ -8,7 +8,8 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from fairstream.engine.identity import Cell, Part, Shard, Source, file_name, parse_file_name, pieces
+from fairstream.engine.identity import Cell, Source, file_name, parse_file_name, pieces
+from fairstream.engine.part import Part, Shard
 from fairstream.engine.versions import Versions
 from fairstream.methods.catalogue import from_specification, members, resolve
 from fairstream.methods.record import Method
@@ -17,7 +18,11 @@ from fairstream.storage.schema import channel_numbers
 from fairstream.values import digest
 
 _FIRST_COUNT = 1000
-STUDY_KEYS = {"rule": "fairness", "metric": "metrics", "channel": "model"}  # else as the role
+
+
+def study_key(role: str) -> str:
+    """Under which a study names the methods of this role."""
+    return {"rule": "fairness", "metric": "metrics", "channel": "model"}.get(role, role)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,9 +44,6 @@ class Point:
     @property
     def may_end_early(self) -> bool:
         return bool(self.min_errors or self.precision)
-
-    def parts_of(self, kind: str, rule: str | None) -> list[Part]:
-        return [part for part in self.parts if (part.kind, part.rule) == (kind, rule)]
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {"cell": self.cell.name, "parts": [part.name for part in self.parts]}
@@ -150,16 +152,16 @@ class Plan:
 
     def method(self, role: str, key: str) -> Method:
         """Loaded from its specification. Earlier releases kept only the key."""
-        described = self.methods.get(STUDY_KEYS.get(role, role), {}).get(key, {})
+        described = self.methods.get(study_key(role), {}).get(key, {})
         if "specification" in described:
             return from_specification(role, described["specification"], self.base)
         return resolve(role, key, self.base)
 
     def is_users(self, role: str, key: str) -> bool:
-        return self.methods[STUDY_KEYS.get(role, role)][key].get("is_users", False)
+        return self.methods[study_key(role)][key].get("is_users", False)
 
     def specification(self, role: str, key: str) -> dict[str, Any]:
-        return self.methods[STUDY_KEYS.get(role, role)][key]["specification"]
+        return self.methods[study_key(role)][key]["specification"]
 
     @property
     def object_tokens(self) -> list[str]:
@@ -167,9 +169,6 @@ class Plan:
         described = (each for methods in self.methods.values() for each in methods.values())
         specified = (member for each in described for member in members(each["specification"]))
         return [each["in_memory"] for each in specified if "in_memory" in each]
-
-    def column_of(self, part: Part) -> str:
-        return self.methods["metrics"][str(part.metric)]["column"]
 
     def _parameters(self, key: str, method: str) -> dict[str, Any]:
         return {f"{key}_{name}": x for name, x in self.methods[key][method]["settings"].items()}

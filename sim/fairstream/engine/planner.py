@@ -1,22 +1,30 @@
 """From a study to a plan. Whatever can be refused before a job starts is refused here."""
 
 import inspect
+import json
 import math
 import os
 import secrets
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from fairstream.engine import code
+from fairstream.engine.advice import survey_of, surveys, warnings_of
 from fairstream.engine.cost import default_shard_trials
-from fairstream.engine.identity import DESIGN, Cell, Curve, Part, Source
+from fairstream.engine.identity import Cell, Source
 from fairstream.engine.origin import repository
-from fairstream.engine.plan import STUDY_KEYS, Plan, Point
+from fairstream.engine.part import KINDS, Part, class_of
+from fairstream.engine.parts.design import DESIGN
+from fairstream.engine.plan import Plan, Point, study_key
+from fairstream.engine.probe import Isolate, with_records
 from fairstream.engine.versions import UsersCode, Versions
-from fairstream.errors import FairstreamError, located
+from fairstream.errors import WARNING, FairstreamError, located
+from fairstream.methods import objects
 from fairstream.methods.catalogue import members, resolve, specification
 from fairstream.methods.inputs import Channel
 from fairstream.methods.record import Method
@@ -25,9 +33,10 @@ from fairstream.methods.stops import NO_STOP, Stop
 from fairstream.methods.user_forms import column_of
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
+from fairstream.processes import in_child
 from fairstream.storage import folder as results_folder
 from fairstream.storage import schema
-from fairstream.storage.channel_files.planned import Measured, Survey, read_files
+from fairstream.storage.channel_files.planned import read_files
 from fairstream.study.fields import Chosen
 from fairstream.study.model import Experiment, Study, folder_of, read_study
 from fairstream.values import beside
@@ -36,55 +45,47 @@ from fairstream.values import beside
 def keeps_designs(experiment: Experiment, cell: Cell, algorithm: Method) -> bool:
     if experiment.save_designs is not None:
         return experiment.save_designs
-    is_own = not all(method.is_built_in for method in algorithm.family())
-    is_costly = cell.ending.kind != "iter" or cell.source.starts > 1 or is_own
+    is_costly = cell.ending.kind != "iter" or cell.source.starts > 1 or algorithm.is_users
     return is_costly and experiment.save_trials
-
-
-def evaluations(experiment: Experiment, code_of: Callable[..., str]) -> Iterator[Part]:
-    """All but the designs. `code_of` is given a part's methods, and whether it counts bits."""
-
-    def part(rule: Chosen, *others: Chosen, **fields: Any) -> Part:
-        methods = [each.method for each in (rule, *others)]
-        code = code_of(*methods, counts_bits="curve" in fields)
-        return Part(rule=str(rule), code=code, cost=methods[-1].cost, **fields)
-
-    ber, kept = experiment.ber, {"save_trials": experiment.save_trials}
-
-    def traces(rule: Chosen | None) -> Iterator[Part]:
-        """Without a rule they are the algorithm's."""
-        if not experiment.trace:
-            return
-        for metric in None, *experiment.metrics:
-            code = code_of(*(each.method for each in (rule, metric) if each), counts_bits=False)
-            keys: dict[str, Any] = {"rule": rule and str(rule), "metric": metric and str(metric)}
-            yield Part(kind="trace", traced=experiment.trace, code=code, **keys)
-
-    yield from traces(None)
-    for rule in experiment.fairness:
-        yield part(rule, kind="measures", **kept)
-        yield from traces(rule)
-        for metric in experiment.metrics:
-            yield part(rule, metric, kind="metric", metric=str(metric), **kept)
-        if ber:
-            for name, detector, on in sorted(
-                product(ber.modulation, ber.detector, ber.interference)
-            ):
-                curve = Curve(name, str(detector), on)
-                yield part(rule, detector, kind="curve", curve=curve, symbols=ber.symbols, **kept)
 
 
 _MOST_FILES = 10**6
 
-surveys = cache(Measured.survey)
+
+def make_plan(
+    study: Path | Mapping[str, Any],
+    config: dict[str, Any] | None = None,
+    isolate: Isolate = in_child,
+) -> Plan:
+    """The plan, after its warnings. Planning runs the user's files, which `isolate` keeps away."""
+    return with_records(make_draft(study, config, isolate), isolate)
 
 
-def survey_of(base: Path, system: str, channel: Channel) -> Survey:
-    return surveys(Measured.of(beside(base, str(channel.file)), system, channel))
-
-
-def draft_plan(given: Path | Mapping[str, Any], config: dict[str, Any] | None = None) -> Plan:
+def make_draft(
+    study: Path | Mapping[str, Any], config: dict[str, Any] | None, isolate: Isolate | None
+) -> Plan:
     """Its names do not yet count what users' code reads. `config` is as `--config`."""
+    if isolate:
+        record, folder, warnings, sent = isolate(partial(_drafted, study, config, by_value=True))
+        objects.kept.update(objects.unpickled(sent, "a method of the study") if sent else {})
+    else:
+        record, folder, warnings, _ = _drafted(study, config, by_value=False)
+    for warning in warnings:
+        print(f"{WARNING}{warning}", file=sys.stderr)
+    return Plan.from_json(json.loads(record), folder)
+
+
+def _drafted(
+    study: Path | Mapping[str, Any], config: dict[str, Any] | None, by_value: bool
+) -> tuple[str, Path, list[str], bytes]:
+    """As plain data, and with the methods that were given as objects."""
+    plan = _draft(study, config)
+    methods = {token: objects.kept[token] for token in plan.object_tokens}
+    sent = objects.pickled(methods, "a method of the study") if by_value and methods else b""
+    return json.dumps(plan.to_json()), plan.folder, warnings_of(plan), sent
+
+
+def _draft(given: Path | Mapping[str, Any], config: dict[str, Any] | None = None) -> Plan:
     study, base = read_study(given, config), folder_of(given)
     path = Path("study") if isinstance(given, Mapping) else given
     folder = beside(base, study.results or f"results/{path.stem}")
@@ -93,7 +94,6 @@ def draft_plan(given: Path | Mapping[str, Any], config: dict[str, Any] | None = 
     code.forget()
     planner = _Planner(study, Versions(base, folder, os.path.relpath(Path.cwd(), base)))
     points = [point for name in study.experiments for point in planner.points(name)]
-    planner.check_columns([point.cell.source.shape for point in points])
     finishing = {"tables": code.of_tables(), "report": code.of_report()}
     plan = Plan(
         folder=folder,
@@ -146,7 +146,7 @@ def described(method: Method) -> dict[str, Any]:
         "iterates": method.iterates,
         "aligns": method.aligns,
         "has_effective": bool(getattr(method.runner, "effective", None)),
-        "is_users": not all(each.is_built_in for each in method.family()),
+        "is_users": method.is_users,
         "specification": specification(method),
     }
 
@@ -164,23 +164,25 @@ class _Planner:
         self.study, self.base, self.files, self.versions = study, versions.base, 0, versions
         self.methods: dict[str, dict[str, Any]] = {}
         self.run = secrets.token_hex(8)
-        self._note("fairness", resolve("rule", "none"))  # an algorithm's trace stands under it
+        self._noted: dict[tuple[str, str], Method] = {}
+        self._part_code = cache(self._code_of_part)
+        self._note(resolve("rule", "none"))  # an algorithm's trace stands under it
         self._cell_code, self._parts = cache(self._code_of_cell), cache(self._parts_of)
+        for experiment in study.experiments.values():
+            detectors = experiment.ber.detector if experiment.ber else []
+            lists = experiment.algorithm, experiment.fairness, experiment.metrics, detectors
+            methods = [chosen.method for each in lists for chosen in each]
+            methods += [x for channel in experiment.channels() for x in channel.methods().values()]
+            for method in methods:
+                self._note(method)
+        self._name_columns()
 
     def points(self, name: str) -> Iterator[Point]:
         experiment = self.study.experiments[name]
-        for key in "algorithm", "fairness", "metrics":
-            for chosen in getattr(experiment, key):
-                self._note(key, chosen.method)
-        if experiment.ber:
-            for detector in experiment.ber.detector:
-                self._note("detector", detector.method)
         for system, channel in product(experiment.system, experiment.channels()):
             with located(self.study.place("experiments", name, "channel")):
                 content = self._content(experiment, system, channel)
             methods = channel.methods()
-            for key, method in methods.items():
-                self._note(key, method)
             files = code.of_inputs(methods.values())
             files |= {self.base / Path(x).expanduser() for x in channel.further_files()}
             code_digest = self.digest_of(files, list(methods.values()))
@@ -198,9 +200,10 @@ class _Planner:
                 ):
                     yield self._counted(self._point(name, source, *keys))
 
-    def check_columns(self, systems: list[System]) -> None:
+    def _name_columns(self) -> None:
         """SQL ignores case, so columns may not differ in that alone."""
-        tables = schema.tables(list(dict.fromkeys(systems)), self.methods | {"metrics": {}})
+        systems = {system for each in self.study.experiments.values() for system in each.system}
+        tables = schema.tables(list(map(System.parse, systems)), self.methods | {"metrics": {}})
         names: dict[str, str] = {}
         for column in (name for table in tables.values() for name in table):
             if (other := names.setdefault(column.lower(), column)) != column:
@@ -209,8 +212,6 @@ class _Planner:
                     f"{other} and {column}, which SQL cannot tell apart. Rename one of them."
                 )
         owners = dict.fromkeys(names, "a column")
-        for name in schema.LATER_MEASURES:  # a study from before these columns keeps its own metric
-            del owners[name], owners[f"{name}_se"]
         for name, experiment in self.study.experiments.items():
             for metric in experiment.metrics:
                 for column in (column_of(metric.method) + end for end in ("", "_se")):
@@ -219,10 +220,14 @@ class _Planner:
                             f"{self.study.place('experiments', name, 'metrics', *metric.at)}: "
                             f"{metric} would share the name {column} with {owner}. Rename it."
                         )
+        for metric in self.methods.get("metrics", {}).values():
+            wanted = (f"{start}_{metric['column']}" for start in schema.OVER_USERS)
+            metric["over_users"] = [name for name in wanted if name.lower() not in owners]
 
-    def _note(self, key: str, method: Method) -> None:
-        if str(method) not in self.methods.setdefault(key, {}):
-            self.methods[key][str(method)] = described(method)
+    def _note(self, method: Method) -> None:
+        if (method.role, str(method)) not in self._noted:
+            self._noted[method.role, str(method)] = method
+            self.methods.setdefault(study_key(method.role), {})[str(method)] = described(method)
 
     def _content(self, experiment: Experiment, system: str, channel: Channel) -> str:
         if channel.file is None:
@@ -240,7 +245,7 @@ class _Planner:
     def digest_of(self, files: set[Path], methods: list[Method]) -> str:
         names = sorted(map(self.versions.name_of, files))
         family = [member for method in methods for member in method.family()]
-        if all(member.is_built_in for member in family):
+        if not any(method.is_users for method in methods):
             return self.versions.add(names)
         specified = [each for method in methods for each in members(self._specification(method))]
         users = UsersCode(
@@ -252,17 +257,23 @@ class _Planner:
         return self.versions.add(names, users)
 
     def _specification(self, method: Method) -> dict[str, Any]:
-        return self.methods[STUDY_KEYS.get(method.role, method.role)][str(method)]["specification"]
+        return self.methods[study_key(method.role)][str(method)]["specification"]
 
     def _code_of_cell(self, algorithm: Method) -> str:
         return self.digest_of(code.of_cell(algorithm), [algorithm])
 
     def _parts_of(self, name: str) -> tuple[Part, ...]:
-        @cache
-        def code_of(*methods: Method, counts_bits: bool) -> str:
-            return self.digest_of(code.of_part(methods, counts_bits), list(methods))
+        experiment, kinds = self.study.experiments[name], map(class_of, KINDS)
+        wanted = (part for kind in kinds for part in kind.wanted_by(experiment, self.methods))
+        return tuple(map(self._with_code, wanted))
 
-        return tuple(evaluations(self.study.experiments[name], code_of))
+    def _with_code(self, part: Part) -> Part:
+        methods = tuple(self._noted[role, key] for role, key in part.methods.items())
+        cost = methods[-1].cost if methods else 0
+        return replace(part, code=self._part_code(part.__module__, methods), cost=cost)
+
+    def _code_of_part(self, module: str, methods: tuple[Method, ...]) -> str:
+        return self.digest_of(code.of_part(module, methods), list(methods))
 
     def _point(
         self, name: str, source: Source, algorithm: Chosen, stop: str, level: tuple[float, float]

@@ -97,10 +97,7 @@ def _uses(plan: Plan) -> Iterator[Use]:
             (METHODS[x][0], key, source.code) for x, key in source.channel.method_keys().items()
         ]
         for part in point.parts:
-            if part.kind == "measures":
-                uses.append(("rule", str(part.rule), str(part.code)))
-            elif part.kind == "metric":
-                uses.append(("metric", str(part.metric), str(part.code)))
+            uses += [(role, key, str(part.code)) for role, key in part.methods.items()]
         for role, key, group in uses:
             if (role, key) not in seen and plan.is_users(role, key):
                 seen.add((role, key))

@@ -5,6 +5,7 @@ import platform
 import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
+from copy import deepcopy
 from importlib.metadata import version
 from math import isclose
 from pathlib import Path
@@ -15,12 +16,14 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from fairstream.engine.aggregate import SameInputs, rows_of
-from fairstream.engine.identity import bundle, file_name
+from fairstream.engine.identity import file_name
 from fairstream.engine.inventory import Inventory
 from fairstream.engine.origin import now
+from fairstream.engine.part import bundle
+from fairstream.engine.parts.metric import MetricPart
 from fairstream.engine.plan import Plan
 from fairstream.errors import NOTE, FairstreamError
-from fairstream.storage import hdf5, layout, schema
+from fairstream.storage import hdf5, layout, schema, shards
 from fairstream.storage.folder import replacing, write_readme
 from fairstream.storage.formats import FORMAT_VERSION
 from fairstream.storage.glossary import Glossary
@@ -84,10 +87,12 @@ _LONGEST_FACT = 64  # a host's name, or a commit
 def publish(plan: Plan) -> None:
     inventory = Inventory(plan)
     assert inventory.round is None, "the points' trial counts are not settled"
-    tables = schema.tables([each.shape for each in plan.sources.values()], plan.methods)
-    glossary = Glossary(plan.methods)
+    methods = _as_they_ran(inventory)
+    tables = schema.tables([each.shape for each in plan.sources.values()], methods)
+    glossary = Glossary(methods)
     entries = glossary.rows(tables)
     provenance, texts = _provenance(plan), _text_types(plan, tables)
+    provenance["plan"]["methods"] = methods
     # Left untagged, or a symbol in a metric's docstring would keep Octave from the whole file.
     texts |= {x: np.dtype(f"S{text_type([e[x] for e in entries]).itemsize}") for x in entries[0]}
     inputs = SameInputs()
@@ -111,6 +116,23 @@ def publish(plan: Plan) -> None:
     if moved:
         rows = f"{moved:,} {'rows' if moved > 1 else 'row'} of summary and ber_summary"
         print(f"{NOTE}{rows} moved. To see how: fairstream diff {shlex.quote(str(plan.folder))}")
+
+
+def _as_they_ran(inventory: Inventory) -> dict[str, Any]:
+    """The plan's methods. Only the shards show which metrics have a value for each user."""
+    plan, is_by_user = inventory.plan, dict[str, bool]()
+    for point, trials in inventory.ranges():
+        parts = [x for x in point.parts if isinstance(x, MetricPart) and x.metric not in is_by_user]
+        for part, name in inventory.holders(point.cell, trials, parts).items():
+            with shards.reading(plan.folder, name) as shard:
+                sums = shard.moments(part.name)
+            if sums["metric"].count:
+                is_by_user[part.methods["metric"]] = "user 1" in sums
+    methods = deepcopy(plan.methods)
+    for key, metric in methods.get("metrics", {}).items():
+        if not is_by_user.get(key):
+            metric["over_users"] = []
+    return methods
 
 
 def _keep_if_other(folder: Path, staging: Path) -> int:

@@ -4,10 +4,12 @@ import glob
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fairstream.engine.identity import DESIGN, Cell, Part, Shard, Source
-from fairstream.engine.plan import Plan, Point
+from fairstream.engine.identity import Cell, Source
+from fairstream.engine.part import Part, Shard
+from fairstream.engine.parts.design import DESIGN
+from fairstream.engine.plan import Plan, Point, study_key
 from fairstream.engine.tasks import Task
 from fairstream.engine.versions import OURS, short_name
 from fairstream.errors import FairstreamError
@@ -53,7 +55,7 @@ def last_plan(plan: Plan) -> Plan | None:
     for path in sorted(folder.plans(plan.folder), key=lambda path: -path.stat().st_mtime):
         record, is_this = read_json(path), path.stem == plan.digest
         if "parts" in record and not is_this and not _other_study(plan, record):
-            return Plan.from_json(record, plan.folder)
+            return Plan.from_json(formats.todays_plan(record), plan.folder)
     return None
 
 
@@ -124,16 +126,12 @@ class _Comparison:
         return _changed(list(names | _differences(self.plan, now, self.before, then)))
 
     def _of_part(self, part: Part, had: list[Part]) -> str:
-        if part == DESIGN:
-            return "new: save_designs"
         if part.rule and part.rule not in {each.rule for each in had}:
             return f"new: fairness={part.rule}"
         if not (like := [each for each in had if _role(each) == _role(part)]):
-            if part.curve:
-                known = {x for each in had if each.curve for x in each.curve._asdict().items()}
-                new = [f"{k}={x}" for k, x in part.curve._asdict().items() if (k, x) not in known]
-                return f"new: {', '.join(new) if known and new else 'ber'}"
-            return f"new: metrics={part.metric}" if part.metric else "new: trace"
+            known = {pair for each in had if each.kind == part.kind for pair in _choices(each)}
+            new = [f"{key}={x}" for key, x in _choices(part) if (key, x) not in known]
+            return f"new: {', '.join(new) if known and new else part.asked_by}"
         assert self.before
         return _changed(list(_differences(self.plan, part, self.before, like[0])))
 
@@ -179,8 +177,6 @@ def _facts(plan: Plan, record: Record) -> dict[str, str]:
         identity["channel"] = str(record.channel)
         identity[record.channel.file or "content"] = record.content and digest(record.content)
         identity.pop("content", None)
-    if isinstance(record, Part):
-        identity["trace"] = identity.pop("traced")
     spelt = {
         name: spell_value(x).strip('"') if x or name == "snr_db" else ""
         for name, x in identity.items()
@@ -202,7 +198,13 @@ def _keys(point: Point) -> dict[str, str]:
 
 
 def _role(part: Part) -> tuple:
-    return part.kind, part.rule, part.metric, part.curve
+    return part.kind, *_choices(part)
+
+
+def _choices(part: Part) -> list[tuple[str, Any]]:
+    """What tells it from the other parts of its kind, by the study's keys."""
+    methods = {study_key(role): key for role, key in part.methods.items()}
+    return list((methods | part.keys).items())
 
 
 def _changed(names: list[str]) -> str:

@@ -19,7 +19,8 @@ import h5py
 
 from fairstream.engine import code
 from fairstream.engine.digests import files_of, parsed
-from fairstream.engine.identity import Cell, Part, Source
+from fairstream.engine.identity import Cell, Source
+from fairstream.engine.part import Part
 from fairstream.engine.plan import Plan
 from fairstream.engine.versions import OURS, VARIABLE, WORKING_FOLDER, Record, Versions
 from fairstream.errors import FairstreamError

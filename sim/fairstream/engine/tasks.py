@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from fairstream.engine import cost
-from fairstream.engine.identity import Shard, parse_file_name
+from fairstream.engine.identity import parse_file_name
+from fairstream.engine.part import Shard
 from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
 from fairstream.storage import layout

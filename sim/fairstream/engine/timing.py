@@ -21,10 +21,9 @@ _COMPILING_LIBRARIES = "jax", "tensorflow", "torch._dynamo"
 
 
 def timed(method: Method, function: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
-    has_workers = _is_users(method)
-    began = _now(has_workers)
+    began = _now(method.is_users)
     result = function(*arguments)
-    return result, max(_now(has_workers) - began, 0)
+    return result, max(_now(method.is_users) - began, 0)
 
 
 class WarmUp:
@@ -36,7 +35,7 @@ class WarmUp:
     def __call__(
         self, method: Method, setting: object, trials: int, call: Callable[[slice], Any]
     ) -> None:
-        if _is_users(method):
+        if method.is_users:
             self._once((method, setting), call, slice(1))
             if any(name in sys.modules for name in _COMPILING_LIBRARIES):
                 self._once((method, setting, trials), call, slice(None))
@@ -46,10 +45,6 @@ class WarmUp:
             self._done.add(key)
             with quietly(), suppress(FairstreamError):  # the timed call will say what is wrong
                 call(trials)
-
-
-def _is_users(method: Method) -> bool:
-    return not all(each.is_built_in for each in method.family())
 
 
 def _now(with_workers: bool) -> float:

@@ -10,8 +10,9 @@ from functools import partial
 from typing import NamedTuple
 
 from fairstream.engine import records
-from fairstream.engine.identity import DESIGN, Part, Shard
 from fairstream.engine.origin import signature
+from fairstream.engine.part import Part, Shard
+from fairstream.engine.parts.design import DESIGN
 from fairstream.engine.plan import Plan
 from fairstream.engine.simulation import Simulation, save_inputs
 from fairstream.engine.tasks import Task

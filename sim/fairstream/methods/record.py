@@ -110,6 +110,11 @@ class Method(Generic[Runner]):
         return module.startswith("fairstream.") and not module.startswith(by_path.__name__)
 
     @property
+    def is_users(self) -> bool:
+        """Whether it, or a method among its parameters, is not built in."""
+        return not all(each.is_built_in for each in self.family())
+
+    @property
     def is_in_memory(self) -> bool:
         """Whether it was given as a Python object, and not by its file and name."""
         return not self.is_built_in and not self.file

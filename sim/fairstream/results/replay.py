@@ -8,8 +8,10 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
-from fairstream.engine.identity import DESIGN, Cell, pieces
+from fairstream.engine.identity import Cell, pieces
 from fairstream.engine.inventory import Inventory
+from fairstream.engine.parts.design import DESIGN
+from fairstream.engine.parts.measures import MeasuresPart
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.simulation import Simulation, drawn, inputs_of
 from fairstream.errors import FairstreamError
@@ -102,7 +104,7 @@ def _why_draws_differ(versions: dict[str, str]) -> str:
 def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -> Replay:
     simulation = Simulation(replace(plan))  # which loads the methods as they now are
     block = simulation.block(cell, inputs, range(trial, trial + 1))
-    parts = (part for part in plan.parts.values() if part.kind == "measures")
+    parts = (part for part in plan.parts.values() if isinstance(part, MeasuresPart))
     codes = [cell.code, *(str(part.code) for part in parts if part.rule == rule_name)]
     if any(map(plan.changes, codes)):
         warnings.warn("the code has changed since this run, so the replay may differ", stacklevel=3)

@@ -1,8 +1,7 @@
 """The columns that are computed for each trial. Each is declared once, here.
 
 A declaration has the column's formula, its label and unit, and as its docstring its meaning. Its
-mean, its standard error and its place in the tables and the glossary all follow from that. New
-ones go last, since tables keep their order.
+mean, its standard error and its place in the tables and the glossary all follow from that.
 """
 
 import inspect

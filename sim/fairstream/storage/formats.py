@@ -39,7 +39,20 @@ def provenance(folder: Path) -> Record | None:
         files = (layout.TABLES[name] for name in _TABLES_OF_1.split())
         record["files"] = dict.fromkeys([*files, layout.HDF5])
         record["plan"] = _plan_of_1(record["plan"])
-    return record
+    return record and record | {"plan": todays_plan(record["plan"])}
+
+
+def todays_plan(plan: Record) -> Record:
+    """Until release 0.3, parts of all kinds had the same fields."""
+    parts = {}
+    for name, part in plan.get("parts", {}).items():
+        if "traced" in part:
+            curve = zip(
+                ("modulation", "detector", "interference"), part["curve"] or (), strict=False
+            )
+            part = part | dict(curve) | {"trace": part["traced"]}
+        parts[name] = part
+    return plan | {"parts": parts} if parts else plan
 
 
 def _plan_of_1(plan: Record) -> Record:

@@ -10,6 +10,7 @@ from fairstream.storage.schema import (
     IN_TABLE,
     MEASURES,
     OTHERS,
+    OVER_USERS,
     SETTINGS,
     STATES,
     TABLES,
@@ -73,8 +74,9 @@ that did not fail.
 
 A study adds a column for each parameter of its methods, such as `algorithm_step`, and for each of
 its `metrics`. A metric's meaning is the first paragraph of its docstring, and parentheses at its
-end give the unit, as in `Rate over power (bit/J).` A name that ends in `_1_1` stands for one column
-for each user and stream.
+end give the unit, as in `Rate over power (bit/J).` A metric with a value for each user gives their
+mean, their sum `sum_NAME` and their least `min_NAME`, unless another column has that name. A name
+that ends in `_1_1` stands for one column for each user and stream.
 """
 _STUDY_KEYS = {
     *("seed", "system", "snr_db", "power_dbm", "algorithm", "stop", "starts", "fairness"),
@@ -90,7 +92,13 @@ _STUDY_KEYS_NOTE = (
 class Glossary:
     def __init__(self, methods: Mapping[str, Mapping[str, Any]]) -> None:
         """`methods` describes the study's methods, by the key that they stand under."""
-        self._metrics = {x["column"]: _metric(x) for x in methods.get("metrics", {}).values()}
+        self._metrics: dict[str, Term] = {}
+        for metric in methods.get("metrics", {}).values():
+            term = self._metrics[metric["column"]] = _metric(metric)
+            for name in metric.get("over_users", ()):
+                word = OVER_USERS[name.partition("_")[0]]
+                meaning = f"The {word} of `{metric['column']}` over a trial's users."
+                self._metrics[name] = term._replace(label=f"{word} {term.label}", meaning=meaning)
         self._parameters = {
             f"{key}_{name}": _parameter(name, owner)
             for key, owner in _OWNERS.items()

@@ -47,11 +47,7 @@ SIZES = {
 }
 
 
-LATER_MEASURES = list(BY_TRIAL)[15:]  # than release 0.2
-_SINCE_0_3 = (
-    *("weakest_sinr_mmse", "weakest_sinr_mmse_se", "weakest_sinr_mmse_unreliable"),
-    "fairness_literal",
-)
+OVER_USERS = {"sum": "sum", "min": "least"}  # of a metric for each user, as in `sum_NAME`
 
 
 def channel_numbers(channel: Channel, system: System) -> dict[str, float]:
@@ -59,6 +55,11 @@ def channel_numbers(channel: Channel, system: System) -> dict[str, float]:
     numbers = {name: float(np.mean(getattr(channel, name) or 0)) for name in (*CHANNEL, *GAINS)}
     numbers["sites"] = Setting.checked(system, 0, sites=channel.sites).sites
     return numbers | {name: getattr(system, size) for name, size in SIZES.items()}
+
+
+def stream_keys(system: System) -> dict[str, np.ndarray]:
+    user, stream = np.argwhere(system.stream_mask).T + 1
+    return {"user": user, "stream": stream}
 
 
 def stream_columns(prefix: str, systems: list[System]) -> list[str]:
@@ -100,7 +101,12 @@ def tables(
         return dict.fromkeys(names, float)
 
     def means(*names: str) -> Columns:
-        return floats(*(name + suffix for name in names for suffix in ("", "_se")))
+        found: Columns = {}
+        for name in names:
+            found |= floats(name, f"{name}_se")
+            if name not in SHARES:
+                found[f"{name}_unreliable"] = bool
+        return found
 
     def ints(*names: str) -> Columns:
         return dict.fromkeys(names, int)
@@ -108,67 +114,45 @@ def tables(
     def parameters(key: str) -> Columns:
         return parameter_columns(key, list(described.get(key, {}).values()))
 
-    ber = ints("trials", "bits", "errors") | means("ber") | floats("ber_low", "ber_high")
+    def of_method(key: str) -> Columns:
+        return {f"{key}_name": str} | parameters(key)
+
+    metrics = described.get("metrics", {}).values()
+    own = [each["column"] for each in metrics]
+    by_trial = [*BY_TRIAL, *own, *(name for x in metrics for name in x.get("over_users", ()))]
+    status = floats(*STATUS) | ints("iterations", "fairness_rounds")
+    status |= dict.fromkeys(("converged", "fairness_converged", "failed"), bool)
+    ber = ints("trials", "bits", "errors") | floats("ber", "ber_se", "ber_low", "ber_high")
     ber |= means("ber_model")
-    flags = dict.fromkeys(("converged", "fairness_converged", "failed"), bool)
-    counters = ints("trial", "iterations", "fairness_rounds")
-    channel = floats(*CHANNEL, *GAINS) | ints(*SIZES)
-    channel |= parameters("model") | parameters("layout") | parameters("path_loss")
-    own = [each["column"] for each in described.get("metrics", {}).values()]
-    # Tables keep the order in which releases added their columns.
-    first, second = list(BY_TRIAL)[:9], list(BY_TRIAL)[9:15]
-    summary = ints("trials") | means(*first, "sinr_ratio", *STATUS) | channel
-    trials = floats("trial", *STATUS, *first, *_sinr_columns(systems), *second, *own)
-    traces = ints(*TRACE_STEP[:3]) | floats(*TRACED[:2], *TRACE_STEP[3:])
-    found = {
-        "summary": KEYS | summary | means(*second, *own),
-        "streams": KEYS | STREAM | means(*BY_STREAM) | channel,
-        "ber": KEYS | CURVE | STREAM | ber | channel,
-        "ber_summary": KEYS | CURVE | ber | floats("errors_std") | channel,
-        "trials": KEYS | trials | counters | flags,
-        "errors": KEYS | CURVE | ints("trial") | STREAM | ints("errors"),
-        "traces": KEYS | traces | floats(*stream_columns("power", systems)),
-        "jobs": CELL
-        | ints("first_trial", "trials")
-        | floats("seconds", "beamforming_seconds")
-        | {"inputs_digest": str, "shard": str}
-        | dict.fromkeys(ORIGIN, str)
-        | {"dirty": bool},
-        "users": KEYS | ints("user") | means(*BY_USER) | channel,
-        "user_trials": KEYS | ints("trial", "user") | floats(*BY_USER),
-        "timing": KEYS
-        | ints("trials")
-        | floats("beamforming_seconds", "rule_seconds", "seconds_per_trial")
-        | channel,
-    }
-    for columns in found.values():
-        columns |= {"power_dbm": float} | RUN
-        for key in "algorithm", "fairness":
-            if key in columns:
-                columns |= {f"{key}_name": str} | parameters(key)
-    found["summary"] |= means(*BY_TRIAL)
-    found["trials"] |= floats(*BY_TRIAL)
-    found["traces"] |= floats(*TRACED, *own)
-    found["users"] |= means(*own)
-    found["user_trials"] |= floats(*own)
-    for columns in found.values():
-        if "csi_error" in columns:
-            columns |= ints("sites")
-        for name in ("algorithm_ramp", "algorithm_robust"):
-            if name in columns:
-                columns[name] = columns.pop(name)
-    found["jobs"] |= floats("inputs_projection")
-    found["summary"] |= floats("sinr_ratio_low", "sinr_ratio_high")
-    for columns in found.values():
-        with_t = [
-            name for name in columns if f"{name}_se" in columns and name not in ("ber", *SHARES)
-        ]
-        columns |= {f"{name}_unreliable": bool for name in with_t}
-        for name in _SINCE_0_3:
-            if name in columns:
-                columns[name] = columns.pop(name)
-    return found | {
-        "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN
+    ratio = means("sinr_ratio") | floats("sinr_ratio_low", "sinr_ratio_high")
+    traces = floats(*trace_columns(systems), *own) | ints("trial", "step", "round")
+    times = floats("beamforming_seconds", "rule_seconds", "seconds_per_trial")
+    job = ints("first_trial", "trials") | floats("seconds", "beamforming_seconds")
+    job |= {"inputs_digest": str, "inputs_projection": float, "shard": str}
+    job |= dict.fromkeys(ORIGIN, str) | {"dirty": bool}
+
+    # What follows from the keys comes last.
+    of_cell = {"power_dbm": float} | RUN | of_method("algorithm")
+    of_rule = of_cell | of_method("fairness")
+    of_means = floats(*CHANNEL, *GAINS) | ints(*SIZES, "sites")
+    of_means |= parameters("model") | parameters("layout") | parameters("path_loss") | of_rule
+    return {
+        "summary": KEYS | ints("trials") | means(*by_trial) | ratio | means(*STATUS) | of_means,
+        "streams": KEYS | STREAM | means(*BY_STREAM) | of_means,
+        "ber": KEYS | CURVE | STREAM | ber | of_means,
+        "ber_summary": KEYS | CURVE | ber | floats("errors_std") | of_means,
+        "trials": KEYS
+        | ints("trial")
+        | status
+        | floats(*by_trial, *_sinr_columns(systems))
+        | of_rule,
+        "errors": KEYS | CURVE | ints("trial") | STREAM | ints("errors") | of_rule,
+        "traces": KEYS | traces | of_rule,
+        "jobs": CELL | job | of_cell,
+        "users": KEYS | ints("user") | means(*BY_USER, *own) | of_means,
+        "user_trials": KEYS | ints("trial", "user") | floats(*BY_USER, *own) | of_rule,
+        "timing": KEYS | ints("trials") | times | of_means,
+        "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN,
     }
 
 

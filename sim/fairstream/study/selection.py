@@ -213,7 +213,8 @@ class Selection:
         if self.x not in TRACED and needs_trials and not experiment["save_trials"]:
             return "save_trials: true"
         for key, metric in self.grid.methods.get("metrics", {}).items():
-            is_wanted = metric["column"] in view.quantities + self._along
+            columns = {metric["column"], *metric.get("over_users", ())}
+            is_wanted = columns.intersection(view.quantities + self._along)
             if is_wanted and metric["column"] not in self.grid.metrics_of(name):
                 return f"metrics: {key}"
         return None

@@ -305,14 +305,14 @@ def _plan_of(workflow: Any, root: Path, is_included: bool) -> Plan:
             "Have the scheduler export the environment, as `qsub -V` does."
         )
 
-    from fairstream.engine.advice import announced_draft
     from fairstream.engine.new_process import NewProcess
+    from fairstream.engine.planner import make_draft
     from fairstream.engine.probe import with_records
     from fairstream.engine.reasons import refuse_takeover
 
     config = dict(workflow.config_settings.config)
     replace = truth("replace", config.pop("replace", False))
-    plan = announced_draft(*_study_of(workflow, root, config, is_included), processes.in_child)
+    plan = make_draft(*_study_of(workflow, root, config, is_included), processes.in_child)
     if not replace:
         refuse_takeover(plan, "--config replace=true")
     with NewProcess() as process:  # this one holds Snakemake's libraries, and the user's rules

@@ -7,8 +7,8 @@ import subprocess
 from typing import Any
 
 from fairstream.engine import cost
-from fairstream.engine.identity import Shard
 from fairstream.engine.inventory import Inventory
+from fairstream.engine.part import Shard
 from fairstream.engine.plan import Plan
 from fairstream.engine.tasks import Task
 from fairstream.errors import FairstreamError

@@ -64,9 +64,8 @@ def making(rule: str) -> Iterator[None]:
 
 @contextmanager
 def as_job() -> Iterator[None]:
-    """End quietly on Ctrl-C, with the process that the user started, and on a refusal."""
+    """End quietly on Ctrl-C, and with its message on a refusal."""
     signal.signal(signal.SIGINT, lambda *_: sys.exit(130))
-    processes.end_with(processes.parent())
     try:
         yield
     except (FairstreamError, OSError) as error:
@@ -74,6 +73,7 @@ def as_job() -> Iterator[None]:
 
 
 def main(rule: str, which: str = "") -> None:
+    processes.end_with(processes.parent())
     with as_job():
         plan_file = given_plan_file()
         if plan_file is None:

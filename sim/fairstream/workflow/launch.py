@@ -1,20 +1,21 @@
-"""Run a plan in this process, or start it in others and follow it by its folder and its log."""
+"""Run a plan: in this process, or in others that it follows by their folder and their log."""
 
-import multiprocessing
 import os
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from fairstream import processes
 from fairstream.engine import run
 from fairstream.engine.inventory import Inventory, freeze, has_report, has_tables, plan_file
+from fairstream.engine.new_process import NewProcess
 from fairstream.engine.plan import Plan
 from fairstream.engine.progress import Progress
-from fairstream.errors import NOTE
+from fairstream.errors import NOTE, FairstreamError
 from fairstream.storage import layout
 from fairstream.storage.folder import claim
 from fairstream.storage.published import restate
@@ -25,83 +26,95 @@ from fairstream.workflow.log import Log
 _PROFILES = ROOT / "workflow" / "profiles"
 _POLL_SECONDS = 0.1
 
-# Waits a moment for a process, and gives its exit code if it has ended.
-Wait = Callable[[], int | None]
+Callback = Callable[[], None]
 
 
-def snakemake_call(
-    plan: Plan, options: Sequence[str], profile: str | None = None
-) -> tuple[list[str], dict[str, str]]:
-    """The command and its environment. Snakemake's own YAML reader never sees the study."""
+def run_plan(
+    plan: Plan,
+    *,
+    report: bool,
+    snakemake: Sequence[str] | None = None,
+    new_process: NewProcess | None = None,
+    on_tables: Callback = lambda: None,
+) -> tuple[Plan, list[str]]:
+    """Do all that is due. Gives the last plan, and the run's notes.
+
+    Args:
+        snakemake: its options. Without them, one process does all jobs in turn.
+        new_process: given if this process is the user's own, which then does those jobs itself.
+        on_tables: called once the tables are in place, before the report is made.
+    """
+    progress = Progress(plan, quiet=bool(new_process))
+    try:
+        if snakemake is not None:
+            environment = new_process.environment if new_process else dict(os.environ)
+            jobs = partial(_with_snakemake, plan, snakemake, environment)
+        elif new_process:
+            new_process.while_waiting = progress.update
+            return _do_jobs(plan, report, progress, new_process.call), []
+        else:
+            jobs = partial(_in_a_fork, plan, report)
+        return _follow(plan, jobs, progress, on_tables)
+    finally:
+        progress.clear()
+
+
+def snakemake_call(plan: Plan, options: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """The command and its variables. Snakemake's own YAML reader never sees the study."""
     command = [sys.executable, "-P", "-m", "fairstream.workflow", "--snakefile", SNAKEFILE]
     command += ["--workflow-profile", str(_PROFILES / "default")]
-    if profile:
-        is_ours = not Path(profile).exists() and (_PROFILES / profile).is_dir()
-        command += ["--profile", str(_PROFILES / profile) if is_ours else profile]
     command += [*options, "--directory", str(plan.folder)]
-    return command, os.environ | processes.as_parent() | plan_environment(freeze(plan))
+    return command, processes.as_parent() | plan_environment(freeze(plan))
 
 
-@contextmanager
-def with_snakemake(
-    plan: Plan,
-    options: Sequence[str],
-    profile: str | None = None,
-    variables: dict[str, str] | None = None,
-) -> Iterator[Wait]:
-    command, environment = snakemake_call(plan, options, profile)
-    environment |= variables or {}
+def profile_folder(profile: str) -> str:
+    is_ours = not Path(profile).exists() and (_PROFILES / profile).is_dir()
+    return str(_PROFILES / profile) if is_ours else profile
+
+
+def _with_snakemake(
+    plan: Plan, options: Sequence[str], environment: dict[str, str], while_waiting: Callback
+) -> bool:
+    command, variables = snakemake_call(plan, options)
     with (plan.folder / layout.LOG).open("ab") as log:
         snakemake = subprocess.Popen(
-            command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            command, env=environment | variables, stdin=subprocess.DEVNULL, stdout=log, stderr=log
         )
-
-    def wait() -> int | None:
-        with suppress(subprocess.TimeoutExpired):
-            snakemake.wait(_POLL_SECONDS)
-        return snakemake.returncode
-
     try:
-        yield wait
+        while snakemake.returncode is None:
+            while_waiting()
+            with suppress(subprocess.TimeoutExpired):
+                snakemake.wait(_POLL_SECONDS)
     finally:
         snakemake.terminate()
         snakemake.wait()
+    return snakemake.returncode == 0
 
 
-@contextmanager
-def on_one_core(plan: Plan, report: bool) -> Iterator[Wait]:
-    """A fork of this process does all jobs in turn, which spares the start of each."""
-    worker = multiprocessing.get_context("fork").Process(
-        target=_do_all_jobs, args=(plan, report, processes.as_parent())
-    )
-    worker.start()
+def _in_a_fork(plan: Plan, report: bool, while_waiting: Callback) -> bool:
+    """It spares the start of each job, and writes the log that they would."""
+    variables = processes.as_parent()
 
-    def wait() -> int | None:
-        worker.join(_POLL_SECONDS)
-        return worker.exitcode
+    def do_jobs() -> None:
+        with (plan.folder / layout.LOG).open("ab") as log:
+            for descriptor in 1, 2:
+                os.dup2(log.fileno(), descriptor)
+        sys.stdout = sys.stderr = os.fdopen(1, "w", 1, "utf-8", "backslashreplace")
+        os.environ.update(variables)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        with as_job():
+            _do_jobs(plan, report, Progress(plan, quiet=True))
 
     try:
-        yield wait
-    finally:
-        worker.terminate()
-        worker.join()
+        processes.in_child(do_jobs, while_waiting)
+    except FairstreamError:
+        return False
+    return True
 
 
-def _do_all_jobs(plan: Plan, report: bool, environment: dict[str, str]) -> None:
-    with (plan.folder / layout.LOG).open("ab") as log:
-        for descriptor in 1, 2:
-            os.dup2(log.fileno(), descriptor)
-    sys.stdout = sys.stderr = os.fdopen(1, "w", 1, "utf-8", "backslashreplace")
-    os.environ.update(environment)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    with as_job():
-        run_here(plan, report, Progress(plan, quiet=True))
-
-
-def run_here(
+def _do_jobs(
     plan: Plan, report: bool, progress: Progress, elsewhere: Callable | None = None
-) -> None:
-    """Do all that is due, one job after another. `elsewhere` is as for `run_task`."""
+) -> Plan:
     lock = claim(plan.folder, processes.parent())
     try:
         freeze(plan)
@@ -117,44 +130,42 @@ def run_here(
         restate(plan.folder, plan.tables_digest, plan.study)  # so that new labels show
     finally:
         lock.release()
+    return plan
 
 
-def follow(
-    plan: Plan,
-    start: AbstractContextManager[Wait],
-    progress: Progress,
-    on_tables: Callable[[], None] = lambda: None,
+def _follow(
+    plan: Plan, jobs: Callable[[Callback], bool], progress: Progress, on_tables: Callback
 ) -> tuple[Plan, list[str]]:
-    """Run to the end. Gives the last plan and the run's notes.
-
-    `on_tables` is called once the tables are in place.
-    """
+    """`jobs` calls the function that it is given until it ends, and says whether it succeeded."""
     lock = claim(plan.folder)  # a run that is refused must leave the other's log alone
     try:
         log = Log(plan.folder, progress.say)
     finally:
         lock.release()
-    record = _version(plan.folder / layout.PROVENANCE)
-    frozen, is_awaited = plan_file(plan), True
-    planned = _version(frozen)
-    with start as wait:
-        code = None
-        while code is None:
-            code = wait()
-            log.relay()
-            if not is_awaited:
-                continue
-            if plan.versions.records and (now := _version(frozen)) != planned:
-                plan = progress.plan = Plan.read(frozen)  # the run may have planned again
-                planned = now
-            progress.update()
-            earlier, record = record, _version(plan.folder / layout.PROVENANCE)
-            if (record != earlier or code == 0) and has_tables(plan):
-                is_awaited = False
-                log.relay_from_nodes()
-                progress.finish()
-                on_tables()
-    if code:
+    frozen, provenance = plan_file(plan), plan.folder / layout.PROVENANCE
+    seen, is_awaited = {path: _version(path) for path in (frozen, provenance)}, True
+
+    def has_changed(path: Path) -> bool:
+        before, seen[path] = seen[path], _version(path)
+        return seen[path] != before
+
+    def look(has_succeeded: bool = False) -> None:
+        nonlocal plan, is_awaited
+        log.relay()
+        if not is_awaited:
+            return
+        if plan.versions.records and has_changed(frozen):  # the run may have planned again
+            plan = progress.plan = Plan.read(frozen)
+        progress.update()
+        if (has_changed(provenance) or has_succeeded) and has_tables(plan):
+            is_awaited = False
+            log.relay_from_nodes()
+            progress.finish()
+            on_tables()
+
+    has_succeeded = jobs(look)
+    look(has_succeeded)
+    if not has_succeeded:
         log.relay_from_nodes()
         raise log.error()
     return plan, log.lines(NOTE)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.engine.advice import announced_plan
+from fairstream.engine.planner import make_plan
 from fairstream.methods.inputs import Channel, draw_inputs
 from fairstream.model.problem import Draw
 from fairstream.model.system import System
@@ -117,7 +117,7 @@ def test_a_file_of_the_same_channels_gives_the_same_results(tmp_path):
 def test_a_changed_file_renames_its_shards_and_a_short_one_is_refused(tmp_path):
     def names(H):
         np.save(tmp_path / "h.npy", H)
-        return [point.cell.name for point in announced_plan(tmp_path / "study.yaml").points]
+        return [point.cell.name for point in make_plan(tmp_path / "study.yaml").points]
 
     (tmp_path / "study.yaml").write_text(study("[rayleigh, {file: h.npy}]"))
     H = fs.draw("(4x4,2)^3", 24)[0]
