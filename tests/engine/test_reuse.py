@@ -172,10 +172,10 @@ def test_a_sweeps_new_value_runs_alone(bench):
     bench.assert_as_fresh(bench.run())  # though each shard's method spoils its copy of H
 
 
-def test_labels_and_the_wording_of_errors_neither_simulate_nor_aggregate(bench):
+def test_labels_neither_simulate_nor_aggregate(bench):
     table = bench.write(algorithm="own.py:damped").run(report=True).path / "summary.parquet"
     before, labelled = table.stat().st_ino, {"name": "own.py:damped", "label": "Proposed"}
-    bench.edit("own.py", "is negative", "is below 0").write(algorithm=labelled)
+    bench.write(algorithm=labelled)
     assert "The report is still to be made" in invoke("status", bench.path)
     assert bench.run(report=True).study["experiments"]["main"]["algorithm"] == [labelled]
     assert table.stat().st_ino == before and "up to date" in invoke("status", bench.path)

@@ -112,13 +112,14 @@ def _trial_means(simulation: Simulation, point: Point, trials: int) -> list[dict
     rows = []
     for rule in point.rules:
         row: dict[str, Any] = point.keys | {"fairness": rule}
+        curves = {}
         for table, means in mean_rows(point, rule, totals):
             if table == "summary":
                 names = "sum_rate", *metrics, "iterations", *_USUAL_VALUES
                 row |= {name: means[name].item() for name in names if name in means}
             elif table == "ber_summary":
-                row[_curve_name(plan, means)] = float(means["ber"])
-        rows.append(row)
+                curves[_curve_name(plan, means)] = float(means["ber"])
+        rows.append(row | curves)
     return rows
 
 
