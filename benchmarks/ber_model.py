@@ -5,8 +5,8 @@ python benchmarks/ber_model.py
 
 import fairstream as fs
 from fairstream.methods.detectors.hard import hard
-from fairstream.methods.transmission import count_errors
 from fairstream.model.design import problem_of
+from fairstream.transmission.detection import count_errors
 
 H, U0 = fs.draw("(4x4,2)^3", trials=200_000, seed=1)
 print("| SNR | symbols | gain, stream 1 | gain, stream 2 |\n|---|---|---|---|")

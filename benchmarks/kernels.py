@@ -12,8 +12,8 @@ from runners import ITERATIONS, PAPER, SNR_DB, Work
 
 import fairstream as fs
 from fairstream.lanes.compiler import AVX512, WIDTH
-from fairstream.methods import lane_loop
 from fairstream.model.network import network_kernel
+from fairstream.solvers import lane_loop
 
 MULTIPLY_ADDS = 4900  # real ones, in the textbook's count of one max_sinr iteration on PAPER
 HEADLINE, DIA = Work("max_sinr", PAPER, 256), Work("dia", PAPER, 256)

@@ -25,7 +25,7 @@ EQUATION = re.compile(r"^```math\n(.*?)^```", re.DOTALL | re.MULTILINE)
 DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 SHOWN_IN_FOLDERS = ".yaml", ".py", ".ipynb"
 PROBLEM = """
-::: fairstream.methods.user_problem.UserProblem
+::: fairstream.solvers.user_problem.UserProblem
     options:
       heading: The problem that your method gets
       toc_label: The problem

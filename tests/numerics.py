@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
 import reference
-from fairstream.methods import transmission
-from fairstream.methods.catalogue import modules, resolve
 from fairstream.model.design import problem_of
 from fairstream.model.system import System
+from fairstream.plugins.catalogue import modules, resolve
+from fairstream.transmission import detection as transmission
 
 SQUARE = "(4x4,2)^3"
 UNEQUAL = "(4x3,2)(2x4,1)(3x3,2)"

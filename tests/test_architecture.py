@@ -11,11 +11,13 @@ from pathlib import Path
 import pytest
 
 import fairstream as fs
+from fairstream.plugins.catalogue import ROLES, modules
 
 PACKAGE = Path(fs.__file__).parent
 LAYERS = [
     *("errors", "limits", "values", "startup", "libraries", "processes"),
-    *("lanes", "linalg", "model", "methods", "storage", "study", "engine", "results"),
+    *("lanes", "linalg", "model", "plugins", "solvers", "transmission", "channels", "methods"),
+    *("checks", "storage", "study", "engine", "results"),
     *("report", "paper", "workflow", "runner", "cli", "__main__"),
 ]
 # For results.plot, and for `report: paper`.
@@ -48,7 +50,13 @@ def test_imports_point_one_way(layer):
     ours -= {UPWARD.get(layer)}
     assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     if layer in NUMERICAL:
+        names = [name for path in files if path.parent.name != "files" for name in imports(path)]
         assert not {name[0] for name in names} & {"h5py", "pandas", "pyarrow", "snakemake"}
+
+
+def test_methods_holds_only_the_built_in_methods():
+    files = {module_of(path) for path in (PACKAGE / "methods").rglob("[a-z]*.py")}
+    assert files == {module for role in ROLES for module in modules(role).values()}
 
 
 def module_of(path):

@@ -9,19 +9,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fairstream.channels.files import load_channels as load_channels
+    from fairstream.channels.forms import channel as channel
+    from fairstream.channels.forms import layout as layout
+    from fairstream.channels.forms import path_loss as path_loss
+    from fairstream.checks import check as check
     from fairstream.errors import FairstreamError as FairstreamError
-    from fairstream.methods.alignment import feasible as feasible
-    from fairstream.methods.channel_forms import channel as channel
-    from fairstream.methods.channel_forms import layout as layout
-    from fairstream.methods.channel_forms import path_loss as path_loss
-    from fairstream.methods.check import check as check
-    from fairstream.methods.formula import formula as formula
-    from fairstream.methods.solve import beamform as beamform
-    from fairstream.methods.solve import equalize as equalize
-    from fairstream.methods.transmission import bit_errors as bit_errors
-    from fairstream.methods.user_forms import algorithm as algorithm
-    from fairstream.methods.user_forms import metric as metric
-    from fairstream.methods.user_forms import rule as rule
     from fairstream.model.design import Design as Design
     from fairstream.model.measures import leakage as leakage
     from fairstream.model.measures import sinr as sinr
@@ -29,30 +22,37 @@ if TYPE_CHECKING:
     from fairstream.model.measures import user_rates as user_rates
     from fairstream.results.reader import open_results as open_results
     from fairstream.runner import run as run
-    from fairstream.storage.channel_files import load_channels as load_channels
+    from fairstream.solvers.alignment import feasible as feasible
+    from fairstream.solvers.formula import formula as formula
+    from fairstream.solvers.solve import beamform as beamform
+    from fairstream.solvers.solve import equalize as equalize
+    from fairstream.solvers.user_forms import algorithm as algorithm
+    from fairstream.solvers.user_forms import metric as metric
+    from fairstream.solvers.user_forms import rule as rule
     from fairstream.study.drawing import draw as draw
     from fairstream.study.drawing import problem as problem
+    from fairstream.transmission.detection import bit_errors as bit_errors
 
 _HOMES = {
     "Design": "model.design",
     "FairstreamError": "errors",
-    "algorithm": "methods.user_forms",
-    "beamform": "methods.solve",
-    "bit_errors": "methods.transmission",
-    "channel": "methods.channel_forms",
-    "check": "methods.check",
+    "algorithm": "solvers.user_forms",
+    "beamform": "solvers.solve",
+    "bit_errors": "transmission.detection",
+    "channel": "channels.forms",
+    "check": "checks",
     "draw": "study.drawing",
-    "equalize": "methods.solve",
-    "feasible": "methods.alignment",
-    "formula": "methods.formula",
-    "layout": "methods.channel_forms",
+    "equalize": "solvers.solve",
+    "feasible": "solvers.alignment",
+    "formula": "solvers.formula",
+    "layout": "channels.forms",
     "leakage": "model.measures",
-    "load_channels": "storage.channel_files",
-    "metric": "methods.user_forms",
+    "load_channels": "channels.files",
+    "metric": "solvers.user_forms",
     "open_results": "results.reader",
-    "path_loss": "methods.channel_forms",
+    "path_loss": "channels.forms",
     "problem": "study.drawing",
-    "rule": "methods.user_forms",
+    "rule": "solvers.user_forms",
     "run": "runner",
     "sinr": "model.measures",
     "sum_rate": "model.measures",

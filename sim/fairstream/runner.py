@@ -14,7 +14,7 @@ from fairstream.engine.planner import make_draft
 from fairstream.engine.probe import require_same_when_sent, with_records
 from fairstream.engine.reasons import refuse_takeover
 from fairstream.errors import FairstreamError
-from fairstream.methods import objects
+from fairstream.plugins import objects
 from fairstream.results.reader import Results
 from fairstream.study.model import names_files
 from fairstream.values import count, truth

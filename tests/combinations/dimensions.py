@@ -8,9 +8,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from combinations.own_methods import MODELS
-from fairstream.methods.catalogue import built_in
-from fairstream.methods.parameters import REQUIRED
-from fairstream.methods.stops import KINDS
+from fairstream.plugins.catalogue import built_in
+from fairstream.plugins.parameters import REQUIRED
+from fairstream.solvers.stops import KINDS
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import Methods
 from fairstream.study.model import Ber, Experiment

@@ -9,12 +9,12 @@ import fairstream as fs
 import reference
 from combinations.dimensions import FIXED
 from combinations.experiment import saved
-from fairstream.methods.catalogue import resolve
-from fairstream.methods.solve import best_start
-from fairstream.methods.stops import Stop
 from fairstream.model.problem import Problem
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
+from fairstream.plugins.catalogue import resolve
+from fairstream.solvers.solve import best_start
+from fairstream.solvers.stops import Stop
 from reference.scene import Scene
 
 

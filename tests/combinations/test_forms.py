@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from combinations.laws import law
 from combinations.own_methods import BLOCKS, FORMULAS
-from fairstream.methods.catalogue import resolve
+from fairstream.plugins.catalogue import resolve
 
 
 def assert_same_as_built_in(run, forms):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import fairstream as fs
 from combinations.laws import law
-from fairstream.methods.catalogue import resolve
+from fairstream.plugins.catalogue import resolve
 from reference.sites import best_rate_alone
 
 

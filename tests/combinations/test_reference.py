@@ -9,8 +9,8 @@ from combinations.dimensions import FIXED
 from combinations.inputs import is_sound, rates_of
 from combinations.laws import law
 from combinations.runs import TRIALS
-from fairstream.methods.catalogue import resolve
-from fairstream.methods.transmission import draw_burst
+from fairstream.plugins.catalogue import resolve
+from fairstream.transmission.detection import draw_burst
 from reference import baselines
 from reference.beamforming import STEPS
 from reference.filters import mmse

@@ -7,7 +7,7 @@ import reference
 from combinations.inputs import is_sound
 from combinations.laws import law
 from combinations.runs import TRIALS
-from fairstream.methods.catalogue import resolve
+from fairstream.plugins.catalogue import resolve
 from reference import beamforming
 from reference.search import as_known
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
 import reference
-from fairstream.methods.catalogue import modules
-from fairstream.methods.transmission import draw_burst
+from fairstream.plugins.catalogue import modules
+from fairstream.transmission.detection import draw_burst
 from numerics import (
     DETECTORS,
     RATE_KINDS,

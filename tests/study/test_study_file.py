@@ -8,8 +8,8 @@ import jsonschema
 import pytest
 import yaml
 
+from fairstream.channels.inputs import Channel
 from fairstream.errors import FairstreamError
-from fairstream.methods.inputs import Channel
 from fairstream.study import schema
 from fairstream.study.model import read_study
 

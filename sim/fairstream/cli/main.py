@@ -240,7 +240,7 @@ def methods(names: tuple[str, ...]) -> None:
     A name is a kind of method, such as algorithm or rule, or one method, such as wmmse or
     mine.py:damped.
     """
-    from fairstream.methods.catalogue import ROLES, as_text, built_in, identify
+    from fairstream.plugins.catalogue import ROLES, as_text, built_in, identify
 
     for name in names or ROLES:
         if name in ROLES:

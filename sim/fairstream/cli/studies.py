@@ -21,9 +21,9 @@ from fairstream.engine.planner import make_draft, make_plan
 from fairstream.engine.reasons import explanation, reasons, refuse_takeover, takeover
 from fairstream.engine.simulation import Simulation
 from fairstream.errors import WARNING, FairstreamError, located
-from fairstream.methods.formula import formulas_in_numpy
 from fairstream.processes import naming_slow_calls, users_traceback
 from fairstream.results import overview
+from fairstream.solvers.formula import formulas_in_numpy
 from fairstream.storage import layout
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS

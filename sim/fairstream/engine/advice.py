@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
+from fairstream.channels.inputs import Channel
 from fairstream.engine.plan import Plan
-from fairstream.methods.alignment import (
+from fairstream.model.system import System
+from fairstream.solvers.alignment import (
     MOST_JACOBIAN_ENTRIES,
     feasible,
     is_proper,
     jacobian_entries,
 )
-from fairstream.methods.inputs import Channel
-from fairstream.model.system import System
-from fairstream.storage.channel_files.planned import Measured, Survey
+from fairstream.storage.measured import Measured, Survey
 from fairstream.values import beside
 
 _FAINT_DB, _LOUD_DB = -20, 70  # received SNRs that are hardly ever meant

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fairstream import checks
+from fairstream.channels.inputs import Inputs
 from fairstream.errors import FairstreamError
-from fairstream.methods import check
-from fairstream.methods.guard import quietly
-from fairstream.methods.inputs import Inputs
-from fairstream.methods.record import Method
 from fairstream.model.design import Design
+from fairstream.plugins.guard import quietly
+from fairstream.plugins.record import Method
 from fairstream.storage import layout
 from fairstream.storage.files import write_json
 from fairstream.values import digest
@@ -29,14 +29,14 @@ class Checks:
         self.folder, self.code = folder, code
         self._rounding: dict[str, float] = {}  # the gaps that have proved harmless
 
-    def require(self, method: Method, sample: check.Sample, gave: Design | np.ndarray) -> None:
+    def require(self, method: Method, sample: checks.Sample, gave: Design | np.ndarray) -> None:
         """`gave` is what the method gave for the whole sample."""
         if not method.is_users:
             return
         if isinstance(gave, Design):
-            found = check.comparable(sample.problem, gave)
+            found = checks.comparable(sample.problem, gave)
         else:
-            found = check.by_trial([gave])
+            found = checks.by_trial([gave])
         trials = len(sample.problem.trials)
         name = digest(str(method), self.code, str(sample.problem.system), str(sample.stop))
         passed = self.folder and self.folder / layout.CHECK.format(digest=name)
@@ -49,7 +49,9 @@ class Checks:
             parts += [slice(trials // 2), slice(trials // 2, None)]
         with quietly():
             harmless = self._rounding.get(name, 0)
-            self._rounding[name] = check.require_independent(method, sample, found, parts, harmless)
+            self._rounding[name] = checks.require_independent(
+                method, sample, found, parts, harmless
+            )
         if passed and is_new:
             write_json(passed, str(method))
 
@@ -63,7 +65,7 @@ def require_same_inputs(
     with quietly():
         again = draw(other)
     first, second = ([each[-1:] for each in arrays_of(x)] for x in (inputs, again))
-    if check.largest_gap(first, second) > check.ROUNDING:
+    if checks.largest_gap(first, second) > checks.ROUNDING:
         raise FairstreamError(
             f"{' or '.join(methods)} gives trial {last} other channels in another batch, so the "
             "results would depend on how the trials are cut. Take random numbers only from "
@@ -76,4 +78,4 @@ def arrays_of(inputs: Inputs) -> list[np.ndarray]:
     arrays = [inputs.H, inputs.estimate, *(inputs.side[name] for name in sorted(inputs.side))]
     if inputs.error_variance is not None:
         arrays.append(inputs.error_variance)
-    return check.by_trial(arrays)
+    return checks.by_trial(arrays)

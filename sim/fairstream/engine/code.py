@@ -8,18 +8,18 @@ from pathlib import Path
 from fairstream.engine.digests import files_of, modules_in, parsed
 from fairstream.engine.versions import visible_in
 from fairstream.libraries import PACKAGE
-from fairstream.methods.record import Method
+from fairstream.plugins.record import Method
 
 # These read, check or store, and compute no number. A channel file counts by its values.
 _NOT_NUMERICAL = tuple(
     f"fairstream.{name}"
     for name in (
-        *("errors", "libraries", "limits", "processes", "startup", "values"),
-        *("methods.by_path", "methods.catalogue", "methods.check", "methods.objects"),
-        *("methods.parameters", "methods.reads", "methods.record", "methods.spec"),
-        *("methods.user_files", "engine.checks", "engine.identity", "engine.plan"),
-        *("engine.cost", "engine.estimates", "storage.schema"),
-        *("engine.timing", "storage.channel_files", "storage.files", "storage.hdf5"),
+        *("errors", "libraries", "limits", "processes", "startup", "values", "checks"),
+        *("plugins.by_path", "plugins.catalogue", "plugins.objects", "plugins.parameters"),
+        *("plugins.reads", "plugins.record", "plugins.spec", "plugins.user_files"),
+        *("channels.files", "storage.files", "storage.hdf5", "storage.measured", "storage.schema"),
+        *("engine.checks", "engine.cost", "engine.estimates", "engine.identity", "engine.plan"),
+        "engine.timing",
     )
 )
 _REPORTING = ("report", "paper")
@@ -31,7 +31,7 @@ def of_inputs(methods: Iterable[Method]) -> set[Path]:
 
 def of_cell(algorithm: Method) -> set[Path]:
     """Only what a design depends on, so that kept designs outlive a change of anything else."""
-    return ours(["fairstream.methods.solve"]) | _of_methods([algorithm])
+    return ours(["fairstream.solvers.solve"]) | _of_methods([algorithm])
 
 
 def of_part(module: str, methods: Iterable[Method]) -> set[Path]:

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairstream import checks
+from fairstream.channels.inputs import Block, Loader
 from fairstream.engine.checks import Checks
 from fairstream.engine.identity import Cell
 from fairstream.engine.timing import WarmUp, timed
-from fairstream.methods import check
-from fairstream.methods.inputs import Block, Loader
-from fairstream.methods.record import Method
-from fairstream.methods.solve import apply_rule
-from fairstream.methods.stops import ONCE
 from fairstream.model.design import Design, taken
 from fairstream.model.measures import Metrics, measure
+from fairstream.plugins.record import Method
+from fairstream.solvers.solve import apply_rule
+from fairstream.solvers.stops import ONCE
 from fairstream.storage.shards import ShardFile
 
 
@@ -48,7 +48,7 @@ class Batch:
                 lambda some: apply_rule(rule, seen.part(some), taken(given, some)),
             )
             design, seconds = timed(rule, apply_rule, rule, seen, given)
-            self.checks.require(rule, check.Sample(seen, ONCE, given), design)
+            self.checks.require(rule, checks.Sample(seen, ONCE, given), design)
             self._latest = Ruled(rule, design, measure(self.block.true, design), seconds)
         return self._latest
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
-from fairstream.methods.inputs import Channel
-from fairstream.methods.stops import NO_STOP, ONCE, Stop
+from fairstream.channels.inputs import Channel
 from fairstream.model.setting import Setting, site_size
 from fairstream.model.system import System
+from fairstream.solvers.stops import NO_STOP, ONCE, Stop
 from fairstream.values import digest, spell
 
 

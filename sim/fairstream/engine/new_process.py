@@ -20,7 +20,7 @@ if __name__ == "__main__":
 
 from fairstream import processes
 from fairstream.errors import FairstreamError
-from fairstream.methods import objects
+from fairstream.plugins import objects
 
 _POLL_SECONDS = 0.2
 

@@ -11,8 +11,8 @@ from typing import Any
 from fairstream.engine.identity import Cell, Source, file_name, parse_file_name, pieces
 from fairstream.engine.part import Part, Shard
 from fairstream.engine.versions import Versions
-from fairstream.methods.catalogue import from_specification, members, resolve
-from fairstream.methods.record import Method
+from fairstream.plugins.catalogue import from_specification, members, resolve
+from fairstream.plugins.record import Method
 from fairstream.storage.files import read_json
 from fairstream.storage.schema import channel_numbers
 from fairstream.values import digest

@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from fairstream.channels.inputs import Channel
 from fairstream.engine import code
 from fairstream.engine.advice import survey_of, surveys, warnings_of
 from fairstream.engine.cost import default_shard_trials
@@ -24,19 +25,18 @@ from fairstream.engine.plan import Plan, Point, study_key
 from fairstream.engine.probe import Isolate, with_records
 from fairstream.engine.versions import UsersCode, Versions
 from fairstream.errors import WARNING, FairstreamError, located
-from fairstream.methods import objects
-from fairstream.methods.catalogue import members, resolve, specification
-from fairstream.methods.inputs import Channel
-from fairstream.methods.record import Method
-from fairstream.methods.spec import plain_value, spell_value
-from fairstream.methods.stops import NO_STOP, Stop
-from fairstream.methods.user_forms import column_of
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
+from fairstream.plugins import objects
+from fairstream.plugins.catalogue import members, resolve, specification
+from fairstream.plugins.record import Method
+from fairstream.plugins.spec import plain_value, spell_value
 from fairstream.processes import in_child
+from fairstream.solvers.stops import NO_STOP, Stop
+from fairstream.solvers.user_forms import column_of
 from fairstream.storage import folder as results_folder
 from fairstream.storage import schema
-from fairstream.storage.channel_files.planned import read_files
+from fairstream.storage.measured import read_files
 from fairstream.study.fields import Chosen
 from fairstream.study.model import Experiment, Study, folder_of, read_study
 from fairstream.values import beside

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairstream import checks
+from fairstream.channels.inputs import METHODS
 from fairstream.engine import records
 from fairstream.engine.checks import arrays_of
 from fairstream.engine.identity import Cell
@@ -15,10 +17,8 @@ from fairstream.engine.plan import Plan
 from fairstream.engine.simulation import Simulation, drawn
 from fairstream.engine.versions import Record
 from fairstream.errors import FairstreamError, located
-from fairstream.methods import check
-from fairstream.methods.catalogue import members, resolve
-from fairstream.methods.guard import quietly
-from fairstream.methods.inputs import METHODS
+from fairstream.plugins.catalogue import members, resolve
+from fairstream.plugins.guard import quietly
 from fairstream.processes import doing
 
 Isolate = Callable[[Callable[[], Any]], Any]  # makes a call in a process without users' code
@@ -74,7 +74,7 @@ def require_same_when_sent(plan: Plan, isolate: Isolate) -> None:
         if any("in_memory" in each for each in specifications) and not _has_files(plan, use):
             with located(use.cell.place):
                 here, there = _outputs(plan, use), isolate(partial(_outputs, plan, use))
-            if check.largest_gap(here, there) > check.ROUNDING:
+            if checks.largest_gap(here, there) > checks.ROUNDING:
                 raise FairstreamError(
                     f"{use.key} gives other numbers in another process than in this one. Look for "
                     "a setting of a library, such as its precision, or for a random generator of "
@@ -114,7 +114,7 @@ def _outputs(plan: Plan, use: Use) -> list[np.ndarray]:
             return arrays_of(inputs)
         block = simulation.block(cell, inputs, trials)
         problem = block.true if use.role == "metric" else block.seen
-        sample = check.Sample(problem, replace(cell.ending, cap=_ITERATIONS))
+        sample = checks.Sample(problem, replace(cell.ending, cap=_ITERATIONS))
         if use.role != "algorithm":  # the cell's own algorithm may be slow
             sample = sample.designed_by(resolve("algorithm", "random"))
-        return check.outputs(method, sample)
+        return checks.outputs(method, sample)

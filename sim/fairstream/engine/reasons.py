@@ -13,7 +13,7 @@ from fairstream.engine.plan import Plan, Point, study_key
 from fairstream.engine.tasks import Task
 from fairstream.engine.versions import OURS, short_name
 from fairstream.errors import FairstreamError
-from fairstream.methods.spec import spell_value
+from fairstream.plugins.spec import spell_value
 from fairstream.storage import folder, formats, layout
 from fairstream.storage.files import read_json
 from fairstream.values import digest, spell

@@ -25,8 +25,8 @@ from fairstream.engine.plan import Plan
 from fairstream.engine.versions import OURS, VARIABLE, WORKING_FOLDER, Record, Versions
 from fairstream.errors import FairstreamError
 from fairstream.libraries import is_library, is_record, is_standard, records_of, required_by
-from fairstream.methods import user_files
-from fairstream.methods.reads import OF_THE_MACHINE, Reads, listen_to_h5py
+from fairstream.plugins import user_files
+from fairstream.plugins.reads import OF_THE_MACHINE, Reads, listen_to_h5py
 from fairstream.processes import naming_slow_calls
 from fairstream.startup import JOB_VARIABLES
 from fairstream.storage import layout

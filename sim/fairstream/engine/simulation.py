@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fairstream import checks
+from fairstream.channels.inputs import METHODS, Block, Inputs, draw_inputs
 from fairstream.engine.checks import Checks, require_same_inputs
 from fairstream.engine.evaluation import Batch
 from fairstream.engine.identity import Cell, Source, file_name, parse_file_name, pieces
@@ -18,11 +20,9 @@ from fairstream.engine.parts.design import DESIGN
 from fairstream.engine.plan import Plan
 from fairstream.engine.timing import WarmUp, timed
 from fairstream.errors import FairstreamError
-from fairstream.methods import check
-from fairstream.methods.inputs import METHODS, Block, Inputs, draw_inputs
-from fairstream.methods.solve import best_start
 from fairstream.model.design import Design
 from fairstream.model.problem import Draw
+from fairstream.solvers.solve import best_start
 from fairstream.storage import shards
 from fairstream.storage.inputs import WHY_INPUTS_DIFFER, Fingerprint, read_inputs, write_inputs
 from fairstream.storage.moments import Moments
@@ -37,7 +37,7 @@ def drawn(plan: Plan, source: Source, trials: range, results: Path | None = None
     """In the folder `results`, a job may keep a channel file's values for the others."""
     measured = None
     if source.channel.file is not None:
-        from fairstream.storage.channel_files.planned import read_files
+        from fairstream.storage.measured import read_files
 
         measured = read_files(
             plan.base, source.system, source.channel, trials, source.content, results
@@ -157,7 +157,7 @@ class Simulation:
         algorithm = self.method("algorithm", cell.algorithm)
         self._warm_up(algorithm, cell.setting.system, len(block.trials), two_iterations)
         (design, starts), seconds = timed(algorithm, self.design, cell, block)
-        sample = check.Sample(block.seen, cell.ending, starts=block.U0)
+        sample = checks.Sample(block.seen, cell.ending, starts=block.U0)
         self._checks.require(algorithm, sample, design)
         return design, starts, seconds
 

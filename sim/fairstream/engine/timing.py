@@ -11,8 +11,8 @@ import psutil
 
 from fairstream.errors import FairstreamError
 from fairstream.lanes.kernel import Kernel
-from fairstream.methods.guard import quietly
-from fairstream.methods.record import Method
+from fairstream.plugins.guard import quietly
+from fairstream.plugins.record import Method
 
 Result = TypeVar("Result")
 

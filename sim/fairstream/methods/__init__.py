@@ -1,1 +1,1 @@
-"""The record of a method, its text `name(key=value)`, and users' files of methods."""
+"""The built-in methods, one file each. `plugins.catalogue` finds them by these folders."""

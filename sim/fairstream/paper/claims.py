@@ -13,7 +13,6 @@ import pandas as pd
 
 from fairstream.engine.estimates import clopper_pearson
 from fairstream.errors import FairstreamError
-from fairstream.methods.solve import beamform
 from fairstream.paper.data import USUAL, Trials, Variant, rows
 from fairstream.paper.figures import last_round
 from fairstream.report.formatting import NOISE
@@ -21,6 +20,7 @@ from fairstream.results import statistics
 from fairstream.results.estimator import means, sample_of
 from fairstream.results.reader import Results
 from fairstream.results.statistics import Observations, Row
+from fairstream.solvers.solve import beamform
 
 # The paper gives no numbers for its words, so these are ours.
 _FAIR_DB, _SAME_PERCENT, _DRIFT = 1, 2, 0.1  # "fair", "nearly the same" and "linear"

@@ -9,10 +9,10 @@ import click
 import numpy as np
 import pandas as pd
 
-from fairstream.methods.solve import beamform
 from fairstream.model.measures import sinr, sum_rate
 from fairstream.paper.data import USUAL, Printed, printed_numbers, snr_of
 from fairstream.paper.readings import quotient, resampled, widened
+from fairstream.solvers.solve import beamform
 from fairstream.study.drawing import draw
 
 SNRS = 0, 10, 20, 30, 40, 50, 60

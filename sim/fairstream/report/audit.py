@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from fairstream.methods.stops import NO_STOP, Stop
 from fairstream.report.findings import Comparison
 from fairstream.report.formatting import plain, with_intervals
 from fairstream.report.labels import Labels, listed, troubled_trials
@@ -17,6 +16,7 @@ from fairstream.results.caveats import Caveats, Reversal, reversals
 from fairstream.results.estimator import Estimator, estimated, means
 from fairstream.results.reader import Results
 from fairstream.results.statistics import LEVEL, pairs
+from fairstream.solvers.stops import NO_STOP, Stop
 from fairstream.storage.schema import CELL, CURVE, KEYS
 from fairstream.study.grid import ALL_KEYS, points, varied
 

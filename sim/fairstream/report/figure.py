@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fairstream.errors import FairstreamError
-from fairstream.methods.stops import NO_STOP
 from fairstream.report.chart import (
     Chart,
     Entries,
@@ -40,6 +39,7 @@ from fairstream.report.table import is_noise
 from fairstream.results.estimator import INTERVAL, Estimator, histories, means
 from fairstream.results.reader import Results
 from fairstream.results.statistics import cdf
+from fairstream.solvers.stops import NO_STOP
 from fairstream.storage.columns import RATE
 from fairstream.study.figure_keys import FigureKeys
 from fairstream.study.grid import METHODS

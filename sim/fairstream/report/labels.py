@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairstream.methods.inputs import Channel
-from fairstream.methods.spec import spell_value
+from fairstream.channels.inputs import Channel
+from fairstream.plugins.spec import spell_value
 from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.reader import Results
 from fairstream.storage.schema import CELL, KEYS, Term

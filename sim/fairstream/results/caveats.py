@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fairstream.methods.catalogue import modules
-from fairstream.methods.modulation import Modulation
 from fairstream.model.system import System
+from fairstream.plugins.catalogue import modules
 from fairstream.results.estimator import estimated
 from fairstream.results.statistics import LEVEL, Gap, Row, pairs
 from fairstream.results.stored import StoredResults
 from fairstream.storage.columns import STATUS
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.study.grid import ALL_KEYS, points, varied
+from fairstream.transmission.modulation import Modulation
 
 _UNEQUAL = 0.01  # a share by which the bits or the live streams may differ
 _OF_ERRORS = "ber", "ber_low", "ber_high", "ber_model", "errors", "errors_std"

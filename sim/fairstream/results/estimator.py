@@ -8,7 +8,6 @@ import pandas as pd
 
 from fairstream.engine.estimates import FEWEST_TRIALS, mean_interval
 from fairstream.errors import FairstreamError
-from fairstream.methods.modulation import Modulation
 from fairstream.model.system import System
 from fairstream.results import statistics
 from fairstream.results.statistics import Gap, Observations, Row
@@ -18,6 +17,7 @@ from fairstream.storage.schema import CURVE, KEYS
 from fairstream.study.figure_keys import TableKeys
 from fairstream.study.grid import EXTRA_KEYS
 from fairstream.study.selection import USER_RATE, Selection, select
+from fairstream.transmission.modulation import Modulation
 from fairstream.values import nearest
 
 INTERVAL = ["y", "low", "high", "unreliable"]

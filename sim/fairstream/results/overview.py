@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pyarrow.parquet as pq
 
-from fairstream.methods.spec import spell_value
-from fairstream.methods.stops import NO_STOP
+from fairstream.plugins.spec import spell_value
+from fairstream.solvers.stops import NO_STOP
 from fairstream.storage.columns import fairness_measure
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS

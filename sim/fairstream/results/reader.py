@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from fairstream.methods.inputs import Inputs
+    from fairstream.channels.inputs import Inputs
     from fairstream.model.design import Design
 
 

@@ -8,6 +8,7 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
+from fairstream.channels.inputs import Inputs
 from fairstream.engine.identity import Cell, pieces
 from fairstream.engine.inventory import Inventory
 from fairstream.engine.parts.design import DESIGN
@@ -15,10 +16,9 @@ from fairstream.engine.parts.measures import MeasuresPart
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.simulation import Simulation, drawn, inputs_of
 from fairstream.errors import FairstreamError
-from fairstream.methods.inputs import Inputs
-from fairstream.methods.solve import apply_rule, target_met
 from fairstream.model.design import Design, changed, put, taken
 from fairstream.model.measures import measure
+from fairstream.solvers.solve import apply_rule, target_met
 from fairstream.storage import shards
 from fairstream.storage.inputs import Fingerprint
 from fairstream.storage.shards import read_designs

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fairstream.methods.inputs import Inputs
+from fairstream.channels.inputs import Inputs
 from fairstream.storage import hdf5
 from fairstream.storage.files import DamagedFile
 

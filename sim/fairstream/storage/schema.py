@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fairstream.methods.inputs import Channel
+from fairstream.channels.inputs import Channel
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.storage.columns import (

@@ -14,11 +14,11 @@ from pydantic import (
     model_validator,
 )
 
-from fairstream.methods.inputs import METHODS, Channel
+from fairstream.channels.files.layouts import parse_axes
+from fairstream.channels.files.load import MEANINGS
+from fairstream.channels.inputs import METHODS, Channel
 from fairstream.model.setting import read_sites, site_size
 from fairstream.model.system import System
-from fairstream.storage.channel_files.layouts import parse_axes
-from fairstream.storage.channel_files.load import MEANINGS
 from fairstream.study.fields import (
     NULL,
     Chosen,

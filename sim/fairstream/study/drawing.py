@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from fairstream import limits
+from fairstream.channels.inputs import Block, Channel, Inputs, draw_inputs
 from fairstream.errors import FairstreamError
-from fairstream.methods.inputs import Block, Channel, Inputs, draw_inputs
-from fairstream.methods.user_problem import UserProblem
 from fairstream.model.design import assembled, within_sites
 from fairstream.model.problem import Draw
 from fairstream.model.random_numbers import unit_columns
 from fairstream.model.setting import Setting, site_size
 from fairstream.model.system import System
+from fairstream.solvers.user_problem import UserProblem
 from fairstream.values import count
 
 _MOST_BYTES = 2**36
@@ -87,7 +87,7 @@ def _inputs(
     draw = Draw(system, count("seed", seed, 0, limits.SEED), trials.start, len(trials))
     channel, measured = Channel() if mapping is None else _channel(mapping, system), None
     if channel.file:
-        from fairstream.storage.channel_files.planned import read_files
+        from fairstream.storage.measured import read_files
 
         measured = read_files(Path(), str(system), channel, trials)
     return draw_inputs(draw, channel, starts, measured=measured), draw, channel

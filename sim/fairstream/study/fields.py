@@ -31,10 +31,10 @@ from pydantic import (
 from pydantic_core import CoreSchema, core_schema
 
 from fairstream.errors import FairstreamError
-from fairstream.methods.catalogue import built_in, for_study, modules
-from fairstream.methods.parameters import is_plain, require_known
-from fairstream.methods.record import Method
 from fairstream.model.system import System
+from fairstream.plugins.catalogue import built_in, for_study, modules
+from fairstream.plugins.parameters import is_plain, require_known
+from fairstream.plugins.record import Method
 from fairstream.study.yaml_text import SCALAR_LENGTH, TOO_LONG, Places, excess
 from fairstream.values import choice, count, nearest, number
 

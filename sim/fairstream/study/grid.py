@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairstream.methods.inputs import Channel
-from fairstream.methods.spec import parse_call, spell_value
+from fairstream.channels.inputs import Channel
 from fairstream.model.system import System
+from fairstream.plugins.spec import parse_call, spell_value
 from fairstream.storage import schema
 from fairstream.storage.schema import CHANNEL, CURVE, GAINS, KEYS, SIZES, STREAM
 from fairstream.study.channel import ChannelSweep

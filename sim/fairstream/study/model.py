@@ -19,15 +19,13 @@ from pydantic import (
 )
 
 from fairstream import limits
+from fairstream.channels.inputs import Channel
 from fairstream.errors import FairstreamError, located
-from fairstream.methods.guard import quietly
-from fairstream.methods.inputs import Channel
-from fairstream.methods.modulation import MODULATIONS, Modulation
-from fairstream.methods.stops import MAX_ITERATIONS, NO_STOP, Stop
-from fairstream.methods.transmission import check_candidates
-from fairstream.methods.user_forms import column_of
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
+from fairstream.plugins.guard import quietly
+from fairstream.solvers.stops import MAX_ITERATIONS, NO_STOP, Stop
+from fairstream.solvers.user_forms import column_of
 from fairstream.storage.columns import BY_TRIAL, STATUS
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import (
@@ -59,6 +57,8 @@ from fairstream.study.fields import (
 from fairstream.study.figure_keys import FigureKeys, TableKeys
 from fairstream.study.look import CurveStyle, FigureStyle
 from fairstream.study.yaml_text import Places, read_yaml
+from fairstream.transmission.detection import check_candidates
+from fairstream.transmission.modulation import MODULATIONS, Modulation
 from fairstream.values import YES, nearest, number, spell
 
 CELLS = 100_000

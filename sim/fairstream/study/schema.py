@@ -10,7 +10,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema
 
-from fairstream.methods.catalogue import as_markdown
+from fairstream.plugins.catalogue import as_markdown
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import Section
 from fairstream.study.model import Ber, Experiment, Study

@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 from fairstream.errors import FairstreamError
-from fairstream.methods.catalogue import spelling
-from fairstream.methods.modulation import Modulation
-from fairstream.methods.spec import parse_call, spell_value
-from fairstream.methods.stops import NO_STOP, Stop
 from fairstream.model.system import System
+from fairstream.plugins.catalogue import spelling
+from fairstream.plugins.spec import parse_call, spell_value
+from fairstream.solvers.stops import NO_STOP, Stop
 from fairstream.storage.schema import CURVE, KEYS, SIZES, STREAM
 from fairstream.study.fields import Refusal, read_real, refusing_at
 from fairstream.study.figure_keys import TableKeys, View, conditions, is_several, place_of
 from fairstream.study.grid import ALL_KEYS, BASE, EXTRA_KEYS, METHODS, Grid, described, varied
 from fairstream.study.model import Study
+from fairstream.transmission.modulation import Modulation
 from fairstream.values import nearest, truth
 
 TRACED = "iteration", "time"

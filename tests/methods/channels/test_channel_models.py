@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
+from fairstream.channels.inputs import Channel, draw_inputs
 from fairstream.engine.planner import make_plan
-from fairstream.methods.inputs import Channel, draw_inputs
 from fairstream.model.problem import Draw
 from fairstream.model.system import System
 from studies import run_in_process

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import kstest
 
 import fairstream as fs
-from fairstream.methods.catalogue import resolve
-from fairstream.methods.channel_forms import place
+from fairstream.channels.forms import place
 from fairstream.model.problem import Draw
 from fairstream.model.system import System
+from fairstream.plugins.catalogue import resolve
 from numerics import assert_mean
 from studies import run_in_process
 

@@ -10,13 +10,13 @@ import numpy as np
 from fairstream.engine.evaluation import Batch
 from fairstream.engine.identity import Cell
 from fairstream.engine.part import Part, Rows, Sums
-from fairstream.methods.catalogue import resolve
-from fairstream.methods.modulation import Modulation
-from fairstream.methods.transmission import count_errors
 from fairstream.model.system import System
+from fairstream.plugins.catalogue import resolve
 from fairstream.storage import schema
 from fairstream.storage.moments import Moments
 from fairstream.storage.shards import ShardFile
+from fairstream.transmission.detection import count_errors
+from fairstream.transmission.modulation import Modulation
 
 if TYPE_CHECKING:
     from fairstream.study.model import Experiment

@@ -10,8 +10,8 @@ from fairstream.engine import cost
 from fairstream.engine.evaluation import Batch
 from fairstream.engine.identity import Cell
 from fairstream.engine.part import Part, Rows, Sums
-from fairstream.methods.solve import target_met
 from fairstream.model.system import System
+from fairstream.solvers.solve import target_met
 from fairstream.storage import schema
 from fairstream.storage.columns import BY_STREAM, BY_TRIAL, BY_USER, STATUS, Outcome
 from fairstream.storage.moments import Moments

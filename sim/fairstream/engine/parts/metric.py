@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from fairstream import checks
 from fairstream.engine import cost
 from fairstream.engine.evaluation import Batch, mean_over_users
 from fairstream.engine.identity import Cell
 from fairstream.engine.part import Part, Rows, Sums
-from fairstream.methods import check
-from fairstream.methods.stops import ONCE
-from fairstream.methods.user_forms import evaluate
 from fairstream.model.system import System
+from fairstream.solvers.stops import ONCE
+from fairstream.solvers.user_forms import evaluate
 from fairstream.storage.moments import Moments
 from fairstream.storage.shards import ShardFile
 
@@ -50,7 +50,7 @@ class MetricPart(Part):
         metric, true = batch.load("metric", self.metric), batch.block.true
         ruled = batch.under(self.rule)
         values = evaluate(metric, true, ruled.design, ruled.metrics.sound)
-        batch.checks.require(metric, check.Sample(true, ONCE, ruled.design), values)
+        batch.checks.require(metric, checks.Sample(true, ONCE, ruled.design), values)
 
         by_user = np.full((len(values), true.system.K), np.nan)
         columns = {"metric": mean_over_users(values)}

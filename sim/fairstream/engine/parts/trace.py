@@ -11,13 +11,13 @@ from fairstream.engine import cost
 from fairstream.engine.evaluation import Batch, mean_over_users
 from fairstream.engine.identity import Cell
 from fairstream.engine.part import Part, Rows, Sums
-from fairstream.methods.record import Method
-from fairstream.methods.solve import apply_rule, run_from
-from fairstream.methods.user_forms import evaluate
 from fairstream.model.design import Design, joined, taken
 from fairstream.model.measures import measure
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
+from fairstream.plugins.record import Method
+from fairstream.solvers.solve import apply_rule, run_from
+from fairstream.solvers.user_forms import evaluate
 from fairstream.storage import schema
 from fairstream.storage.columns import BY_TRIAL, TRACED, Outcome
 from fairstream.storage.shards import ShardFile

@@ -8,14 +8,14 @@ from fairstream.lanes.array import variable, vector
 from fairstream.lanes.functions import minimum
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.numbers import Real, where
-from fairstream.methods.ascent import ascend
-from fairstream.methods.lane_loop import Alternating, Arrays, Iteration
-from fairstream.methods.rank import carried_streams
-from fairstream.methods.solver import solved_by
-from fairstream.methods.stops import Stop
 from fairstream.model.design import Design
 from fairstream.model.network import Link, Reception
 from fairstream.model.problem import Problem
+from fairstream.solvers.ascent import ascend
+from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration
+from fairstream.solvers.rank import carried_streams
+from fairstream.solvers.solver import solved_by
+from fairstream.solvers.stops import Stop
 
 
 class _Ascent(Alternating):

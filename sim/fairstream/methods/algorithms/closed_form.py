@@ -6,14 +6,14 @@ import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.methods.algorithms.dia import dia
-from fairstream.methods.numpy_loop import Stepping
-from fairstream.methods.rank import ranks
-from fairstream.methods.record import Method
-from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.measures import measure
 from fairstream.model.problem import Problem
 from fairstream.model.system import System, User
+from fairstream.plugins.record import Method
+from fairstream.solvers.numpy_loop import Stepping
+from fairstream.solvers.rank import ranks
+from fairstream.solvers.solver import solved_by
 
 _MOST_STREAMS = 8  # C(16, 8) = 12,870 solutions
 

@@ -8,10 +8,10 @@ from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
 from fairstream.lanes.numbers import Mask, Real, real, where
 from fairstream.lanes.orthogonal import fixed_phase, put_column
-from fairstream.methods.filters import Filter
-from fairstream.methods.momentum import Momentum
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link, Reception
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.momentum import Momentum
+from fairstream.solvers.solver import solved_by
 
 NULL = 1e-10  # eigenvalue over trace
 _FAINT = 0.1  # a trace over that under random precoders

@@ -3,14 +3,14 @@
 import numpy as np
 
 from fairstream.methods.algorithms.dia import dia
-from fairstream.methods.alignment import check_size, linearised
-from fairstream.methods.numpy_loop import Stepping
-from fairstream.methods.rank import ranks
-from fairstream.methods.record import Method
-from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
+from fairstream.plugins.record import Method
+from fairstream.solvers.alignment import check_size, linearised
+from fairstream.solvers.numpy_loop import Stepping
+from fairstream.solvers.rank import ranks
+from fairstream.solvers.solver import solved_by
 
 _DAMPING = 1e-13  # of the mean of diag(J Jᴴ), which is singular where alignment is infeasible
 _LOW_RANK_DAMPING = 1e-8  # so that no step follows the rounding of a channel of low rank

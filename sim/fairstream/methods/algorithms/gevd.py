@@ -3,9 +3,9 @@
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
 from fairstream.methods.algorithms.gevd_noqr import gevd_noqr
-from fairstream.methods.filters import Filter
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(Filter(within_rank=True, sorts_by_strength=True), cost=2, steps=4000)

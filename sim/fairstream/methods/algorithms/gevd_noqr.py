@@ -2,9 +2,9 @@
 
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import fixed_phase
-from fairstream.methods.filters import Filter
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(Filter(within_rank=True, sorts_by_strength=True), cost=2, steps=4000)

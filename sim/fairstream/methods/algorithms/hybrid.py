@@ -8,12 +8,12 @@ from fairstream.lanes.hermitian import gram
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import real, where
 from fairstream.methods.algorithms.dia import NULL, least_directions
-from fairstream.methods.filters import Filter
-from fairstream.methods.lane_loop import Alternating
-from fairstream.methods.parameters import Between
-from fairstream.methods.record import Method
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.plugins.parameters import Between
+from fairstream.plugins.record import Method
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.lane_loop import Alternating
+from fairstream.solvers.solver import solved_by
 
 
 class _Hybrid(Filter):

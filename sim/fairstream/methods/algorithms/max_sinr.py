@@ -2,10 +2,10 @@
 
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
-from fairstream.methods.filters import Filter
-from fairstream.methods.momentum import Momentum
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.momentum import Momentum
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(Momentum(Filter(can_ramp=True, within_rank=True)))

@@ -2,9 +2,9 @@
 
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import gram_schmidt
-from fairstream.methods.filters import Filter
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(Filter(can_ramp=True, within_rank=True))

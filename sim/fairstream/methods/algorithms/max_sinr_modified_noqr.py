@@ -1,9 +1,9 @@
 """Max-SINR that ignores a user's own other streams (the paper's eq. 4)."""
 
 from fairstream.lanes.matrix import Matrix, normalised
-from fairstream.methods.filters import Filter
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(Filter(can_ramp=True))

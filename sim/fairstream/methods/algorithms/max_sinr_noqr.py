@@ -1,9 +1,9 @@
 """Max-SINR with the conventional filter (Gomadam, Cadambe and Jafar, 2011)."""
 
 from fairstream.lanes.matrix import Matrix, normalised
-from fairstream.methods.filters import Filter
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(Filter(can_ramp=True))

@@ -4,10 +4,10 @@ from fairstream.lanes.array import Array, largest, total
 from fairstream.lanes.functions import log2, power, ratio
 from fairstream.lanes.matrix import identity, inner_product
 from fairstream.lanes.numbers import Real, real, where
-from fairstream.methods.lane_loop import Iteration
-from fairstream.methods.mse import Past, Reweighting, Weighting, plain_errors, summed_errors
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link, Network
+from fairstream.solvers.lane_loop import Iteration
+from fairstream.solvers.mse import Past, Reweighting, Weighting, plain_errors, summed_errors
+from fairstream.solvers.solver import solved_by
 
 
 def _least(network: Network, scores: Array) -> Real:

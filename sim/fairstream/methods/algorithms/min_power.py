@@ -10,12 +10,12 @@ import numpy as np
 
 from fairstream import limits
 from fairstream.errors import FairstreamError
-from fairstream.methods.parameters import Between
-from fairstream.methods.record import Method
-from fairstream.methods.solver import Precoding, solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
+from fairstream.plugins.parameters import Between
+from fairstream.plugins.record import Method
+from fairstream.solvers.solver import Precoding, solved_by
 
 _STEPS, _ROUNDS = 10_000, 2000  # of the uplink's powers, and of the prices
 _SETTLED = 1e-9  # relative change of an uplink power

@@ -2,10 +2,10 @@
 
 from fairstream.lanes.array import total
 from fairstream.lanes.numbers import Real, real
-from fairstream.methods.lane_loop import Iteration
-from fairstream.methods.mse import Mse, Weighting, plain_errors, summed_errors
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.lane_loop import Iteration
+from fairstream.solvers.mse import Mse, Weighting, plain_errors, summed_errors
+from fairstream.solvers.solver import solved_by
 
 
 def _objective(now: Iteration) -> Real:

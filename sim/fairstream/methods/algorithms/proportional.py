@@ -5,10 +5,10 @@ import math
 from fairstream.lanes.array import Array, total
 from fairstream.lanes.functions import TINY, log2, maximum, power, ratio
 from fairstream.lanes.numbers import Real, where
-from fairstream.methods.lane_loop import Iteration
-from fairstream.methods.mse import Past, Reweighting, Weighting, inverse_errors
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link, Network
+from fairstream.solvers.lane_loop import Iteration
+from fairstream.solvers.mse import Past, Reweighting, Weighting, inverse_errors
+from fairstream.solvers.solver import solved_by
 
 
 def _summed_logarithms(network: Network, rates: Array) -> Real:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fairstream.methods.record import Method
-from fairstream.methods.solver import Precoding, solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
+from fairstream.plugins.record import Method
+from fairstream.solvers.solver import Precoding, solved_by
 
 
 class _Random(Precoding):

@@ -1,8 +1,8 @@
 """A start for power control."""
 
-from fairstream.methods.solver import Precoding, solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
+from fairstream.solvers.solver import Precoding, solved_by
 
 
 @solved_by(Precoding(), cost=0)

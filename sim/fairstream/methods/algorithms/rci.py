@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fairstream.methods.rank import ROUNDING, sending_only
-from fairstream.methods.solver import Precoding, solved_by
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
+from fairstream.solvers.rank import ROUNDING, sending_only
+from fairstream.solvers.solver import Precoding, solved_by
 
 
 @solved_by(Precoding(), cost=100)

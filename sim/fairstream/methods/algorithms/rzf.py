@@ -2,9 +2,9 @@
 
 from fairstream.lanes.matrix import Matrix
 from fairstream.methods.algorithms.slnr import inverted, least_leaking
-from fairstream.methods.lane_loop import Directions
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.lane_loop import Directions
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(Directions(lambda problem: inverted(problem, everywhere=False, noise=1)), cost=10)

@@ -8,9 +8,9 @@ from fairstream.lanes.matrix import Matrix, inner_product
 from fairstream.lanes.numbers import where
 from fairstream.lanes.orthogonal import fixed_phase, gram_schmidt
 from fairstream.methods.algorithms.dia import least_directions
-from fairstream.methods.filters import Filter
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
+from fairstream.solvers.filters import Filter
+from fairstream.solvers.solver import solved_by
 
 _STEPS, _SETTLED = 50, 1e-10
 

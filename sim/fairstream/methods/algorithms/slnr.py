@@ -8,11 +8,11 @@ from fairstream.lanes.hermitian import Updated
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import real
 from fairstream.lanes.orthogonal import fixed_phase
-from fairstream.methods.lane_loop import Directions
-from fairstream.methods.solver import solved_by
 from fairstream.model import indices
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
+from fairstream.solvers.lane_loop import Directions
+from fairstream.solvers.solver import solved_by
 
 _MANY_USERS = 12  # for fewer, the lanes are faster
 _FLOOR, _WORST = 1e-15, 1e4  # beyond that, an inverse loses more than five digits

@@ -8,11 +8,11 @@ from fairstream.lanes.functions import sqrt
 from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Real, where
-from fairstream.methods.lane_loop import Alternating, Iteration
-from fairstream.methods.rank import ROUNDING
-from fairstream.methods.solver import solved_by
 from fairstream.model.design import Design
 from fairstream.model.network import Link
+from fairstream.solvers.lane_loop import Alternating, Iteration
+from fairstream.solvers.rank import ROUNDING
+from fairstream.solvers.solver import solved_by
 
 
 class _InTurn(Alternating):

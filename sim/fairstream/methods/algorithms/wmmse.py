@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from fairstream.methods.momentum import Momentum
-from fairstream.methods.mse import Mse, Weighting, inverse_errors
-from fairstream.methods.record import Method
-from fairstream.methods.solver import solved_by
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
+from fairstream.plugins.record import Method
+from fairstream.solvers.momentum import Momentum
+from fairstream.solvers.mse import Mse, Weighting, inverse_errors
+from fairstream.solvers.solver import solved_by
 
 
 def _robust(*, robust: bool = False) -> None:

@@ -12,16 +12,16 @@ from fairstream.lanes.matrix import Matrix, zeros
 from fairstream.lanes.numbers import where
 from fairstream.lanes.orthogonal import gram_schmidt, pivoted_basis
 from fairstream.methods.algorithms.slnr import inverted, slnr
-from fairstream.methods.lane_loop import Directions
-from fairstream.methods.rank import ROUNDING, carried_streams
-from fairstream.methods.record import Method
-from fairstream.methods.solver import solved_by
 from fairstream.model import indices
 from fairstream.model.design import Design, changed
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
 from fairstream.model.random_numbers import unit_columns
 from fairstream.model.system import System
+from fairstream.plugins.record import Method
+from fairstream.solvers.lane_loop import Directions
+from fairstream.solvers.rank import ROUNDING, carried_streams
+from fairstream.solvers.solver import solved_by
 
 _NUDGE = 0.01  # towards U0, or two users with the same channel would stay level for ever
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fairstream.methods.channel_forms import Fading
-from fairstream.methods.record import declares
+from fairstream.channels.forms import Fading
 from fairstream.model.problem import Draw
 from fairstream.model.random_numbers import gaussian
+from fairstream.plugins.record import declares
 
 
 @declares("channel", Fading(is_standard=True))

@@ -2,7 +2,7 @@
 
 from fairstream.lanes.array import Array
 from fairstream.lanes.index import each
-from fairstream.methods.transmission import Received, detector, equaliser, nearest_point
+from fairstream.transmission.detection import Received, detector, equaliser, nearest_point
 
 
 @detector()

@@ -4,8 +4,8 @@ from fairstream.lanes.array import Array
 from fairstream.lanes.hermitian import IdentityPlus, gram
 from fairstream.lanes.matrix import Matrix, normalised
 from fairstream.methods.detectors.hard import hard
-from fairstream.methods.transmission import Received, detector
 from fairstream.model.network import Link
+from fairstream.transmission.detection import Received, detector
 
 
 def _mmse(link: Link, interference: bool) -> Matrix:

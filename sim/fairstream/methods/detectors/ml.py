@@ -5,7 +5,7 @@ from fairstream.lanes.functions import lookup, ratio
 from fairstream.lanes.index import capacity, each, size_at
 from fairstream.lanes.matrix import Matrix, dot, zeros
 from fairstream.lanes.numbers import Complex, where
-from fairstream.methods.transmission import Received, detector, nearest_point
+from fairstream.transmission.detection import Received, detector, nearest_point
 
 
 @detector(is_joint=True)

@@ -5,8 +5,8 @@ from fairstream.lanes.functions import sqrt
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.orthogonal import range_basis
 from fairstream.methods.detectors.ml import ml
-from fairstream.methods.transmission import Received, detector
 from fairstream.model.network import Link
+from fairstream.transmission.detection import Received, detector
 
 
 def _whitening(link: Link, interference: bool) -> Matrix:

@@ -5,11 +5,11 @@ from itertools import count, islice, product
 
 import numpy as np
 
+from fairstream.channels.forms import Metres, coordinates, layout, redrawn_until
 from fairstream.errors import FairstreamError
-from fairstream.methods.channel_forms import Metres, coordinates, layout, redrawn_until
-from fairstream.methods.record import Method
 from fairstream.model.problem import Draw
 from fairstream.model.system import System
+from fairstream.plugins.record import Method
 
 _NEIGHBOURS = np.exp(1j * np.pi / 3 * np.arange(6))
 # From a cluster of so many cells to one of the six copies that surround it, in spacings.

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
+from fairstream.channels.forms import Metres, coordinates, layout, redrawn_until
 from fairstream.errors import FairstreamError
-from fairstream.methods.channel_forms import Metres, coordinates, layout, redrawn_until
-from fairstream.methods.record import Method
 from fairstream.model.problem import Draw
 from fairstream.model.system import System
+from fairstream.plugins.record import Method
 
 
 def _users_fit(method: Method, system: System, trials: int) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairstream.methods.channel_forms import Metres, layout
+from fairstream.channels.forms import Metres, layout
 from fairstream.model.problem import Draw
 
 

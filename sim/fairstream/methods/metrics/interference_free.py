@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fairstream.methods.alone import rates_alone
-from fairstream.methods.user_forms import metric
 from fairstream.model.design import Design
 from fairstream.model.problem import Problem
+from fairstream.solvers.single_user import rates_alone
+from fairstream.solvers.user_forms import metric
 
 
 @metric

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fairstream.methods.stops import watched
-from fairstream.methods.user_forms import metric
 from fairstream.model.design import Design
 from fairstream.model.problem import Problem
+from fairstream.solvers.stops import watched
+from fairstream.solvers.user_forms import metric
 
 
 @metric

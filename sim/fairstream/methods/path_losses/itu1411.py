@@ -4,8 +4,8 @@ from typing import Annotated
 
 import numpy as np
 
-from fairstream.methods.channel_forms import path_loss
-from fairstream.methods.parameters import Between
+from fairstream.channels.forms import path_loss
+from fairstream.plugins.parameters import Between
 
 _LIGHT = 0.299792458  # metres a nanosecond
 _Positive = Annotated[float, Between(0.001, 1000)]

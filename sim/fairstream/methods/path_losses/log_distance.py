@@ -4,8 +4,8 @@ from typing import Annotated
 
 import numpy as np
 
-from fairstream.methods.channel_forms import path_loss
-from fairstream.methods.parameters import Between
+from fairstream.channels.forms import path_loss
+from fairstream.plugins.parameters import Between
 
 
 @path_loss

@@ -6,11 +6,11 @@ from fairstream.lanes.array import total
 from fairstream.lanes.functions import log2
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import Mask
-from fairstream.methods.lagrangian import Candidate, optimise
-from fairstream.methods.parameters import Between
-from fairstream.methods.power_control import Control, PowerControl
 from fairstream.methods.rules.dpca import dpca
-from fairstream.methods.solver import solved_by
+from fairstream.plugins.parameters import Between
+from fairstream.solvers.lagrangian import Candidate, optimise
+from fairstream.solvers.power_control import Control, PowerControl
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(PowerControl(after=dpca), cost=300)

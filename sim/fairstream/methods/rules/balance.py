@@ -3,8 +3,8 @@
 from fairstream.lanes.array import vector
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.numbers import Mask
-from fairstream.methods.power_control import Control, PowerControl
-from fairstream.methods.solver import solved_by
+from fairstream.solvers.power_control import Control, PowerControl
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(PowerControl(is_a_step=True), cost=10)

@@ -5,14 +5,14 @@ from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import ALL, Mask, where
-from fairstream.methods.ascent import ascend, most_sites
-from fairstream.methods.lane_loop import Arrays
-from fairstream.methods.power_control import NetworkRule, Spending
-from fairstream.methods.solver import solved_by
-from fairstream.methods.stops import Stop
 from fairstream.model.design import Design, receive_mmse
 from fairstream.model.network import Network, Reception
 from fairstream.model.problem import Problem
+from fairstream.solvers.ascent import ascend, most_sites
+from fairstream.solvers.lane_loop import Arrays
+from fairstream.solvers.power_control import NetworkRule, Spending
+from fairstream.solvers.solver import solved_by
+from fairstream.solvers.stops import Stop
 
 _SETTLED = 1e-5  # relative gain of a round
 

@@ -14,8 +14,8 @@ from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import floor, is_finite, maximum, minimum, ratio
 from fairstream.lanes.index import each
 from fairstream.lanes.numbers import ALL, Mask, Real, real, where
-from fairstream.methods.power_control import Control, PowerControl
-from fairstream.methods.solver import solved_by
+from fairstream.solvers.power_control import Control, PowerControl
+from fairstream.solvers.solver import solved_by
 
 EPSILON = 1e-6
 _ROUNDING = 1e-12

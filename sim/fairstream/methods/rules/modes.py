@@ -1,9 +1,9 @@
 """Turn each user's streams onto its link's eigenmodes, as `wmmse` does. No rate changes."""
 
-from fairstream.methods.solver import DirectRule, solved_by
 from fairstream.model.design import Design, copied, receive_mmse
 from fairstream.model.network import Network, launch
 from fairstream.model.problem import Problem
+from fairstream.solvers.solver import DirectRule, solved_by
 
 
 def _turn(network: Network) -> None:

@@ -1,8 +1,8 @@
 """No rule."""
 
-from fairstream.methods.solver import DirectRule, solved_by
 from fairstream.model.design import Design
 from fairstream.model.problem import Problem
+from fairstream.solvers.solver import DirectRule, solved_by
 
 
 @solved_by(DirectRule(), cost=0)

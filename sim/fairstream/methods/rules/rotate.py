@@ -7,11 +7,11 @@ import numpy as np
 
 from fairstream.lanes.array import Array
 from fairstream.lanes.matrix import Stored
-from fairstream.methods.solver import DirectRule, solved_by
 from fairstream.model.design import Design, copied, receive_mmse
 from fairstream.model.measures import measure
 from fairstream.model.network import Network, launch
 from fairstream.model.problem import Problem
+from fairstream.solvers.solver import DirectRule, solved_by
 
 
 def _rotate(network: Network, mixers: Array) -> None:

@@ -8,10 +8,10 @@ from fairstream import limits
 from fairstream.lanes.array import vector
 from fairstream.lanes.functions import power, ratio
 from fairstream.lanes.numbers import Mask, real
-from fairstream.methods.parameters import Between
-from fairstream.methods.power_control import TARGET_SLACK, Control, PowerControl
-from fairstream.methods.solver import solved_by
 from fairstream.model.measures import Metrics
+from fairstream.plugins.parameters import Between
+from fairstream.solvers.power_control import TARGET_SLACK, Control, PowerControl
+from fairstream.solvers.solver import solved_by
 
 _Decibels = Annotated[float, Between(limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB)]
 

@@ -8,11 +8,11 @@ from fairstream.lanes.array import Array, largest, repeat, total, variable, vect
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import exp2, log2, maximum, ratio
 from fairstream.lanes.numbers import Mask, Real, real, where
-from fairstream.methods.parameters import Between
-from fairstream.methods.power_control import TARGET_SLACK, NetworkRule, Spending
-from fairstream.methods.solver import solved_by
 from fairstream.model.measures import Metrics
 from fairstream.model.network import Link, Network
+from fairstream.plugins.parameters import Between
+from fairstream.solvers.power_control import TARGET_SLACK, NetworkRule, Spending
+from fairstream.solvers.solver import solved_by
 
 _NEWTON_STEPS = 50
 

@@ -2,8 +2,8 @@
 
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.numbers import Mask
-from fairstream.methods.power_control import Control, PowerControl
-from fairstream.methods.solver import solved_by
+from fairstream.solvers.power_control import Control, PowerControl
+from fairstream.solvers.solver import solved_by
 
 
 @solved_by(PowerControl(), cost=10)

@@ -1,0 +1,1 @@
+"""How algorithms, rules and metrics are run: the two loops, the stops, and the families."""

@@ -1,0 +1,372 @@
+"""The loop of the solvers that step in a kernel, with one trial in each lane."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+
+from fairstream import limits
+from fairstream.errors import FairstreamError
+from fairstream.lanes.array import Array, total, variable, vector
+from fairstream.lanes.code import only_if
+from fairstream.lanes.functions import is_finite, maximum, power, sqrt
+from fairstream.lanes.index import Size, each
+from fairstream.lanes.matrix import Matrix, normalised
+from fairstream.lanes.numbers import ALL, Mask, Real, where
+from fairstream.model.design import Design, changed, copied, put, taken
+from fairstream.model.indices import cross_gains, transmitter
+from fairstream.model.network import Link, Network, launch
+from fairstream.model.problem import Problem
+from fairstream.plugins.parameters import Between
+from fairstream.plugins.record import Compiled, Method, for_kernel
+from fairstream.solvers.rank import carried_streams, sending_only
+from fairstream.solvers.solver import Observer, Precoding, Solver
+from fairstream.solvers.stops import ONCE, WATCHED, Stop, aim_of, beats, merit, reached, watched
+
+Arrays = dict[str, Any]  # by name; in a kernel, those of one trial
+
+
+class Status(NamedTuple):
+    done: Mask
+    converged: Mask
+
+
+@dataclass(frozen=True)
+class LaneSolver(Solver):
+    """`start` and `finish` run in Python on all trials, and `step` in a kernel on one."""
+
+    def configured(self, method: Method, stop: Stop) -> Solver:
+        """The solver for the method's shared parameters and the stop. Its fields shape the code."""
+        return self
+
+    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
+        """What a trial keeps between steps, and what it only reads. It may change the design."""
+        raise NotImplementedError
+
+    def step(self, network: Any, function: Callable, state: Arrays) -> Status:
+        """`state` has both of those, `is_observed`, and `steps`, which it counts."""
+        raise NotImplementedError
+
+    def current(self, design: Design, state: Arrays) -> Design:
+        """The design with its status."""
+        rounds, converged = state["steps"].astype(int), state["converged"] > 0
+        return changed(design, fairness_rounds=rounds, fairness_converged=converged)
+
+    def constants(self, state: Arrays) -> tuple | None:
+        """For an observer."""
+        return None
+
+    def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
+        return self.current(design, state)
+
+    def launch(
+        self, problem: Problem, design: Design, function: Compiled, kept: tuple, **arguments: Any
+    ) -> None:
+        updates = "U", "V", "p", *kept
+        launch(take_step, problem, design, self, function, updates=updates, **arguments)
+
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        solver, design = self.configured(method, stop), copied(design)
+        assert isinstance(solver, LaneSolver)
+        kept, given = solver.start(problem, design, stop)
+        kept |= {name: np.zeros(len(problem.H)) for name in ("steps", "converged")}
+        function, numbers = for_kernel(method)
+        state = kept | given | {"is_observed": float(observe is not None)}
+
+        def report() -> None:
+            assert observe
+            observe(solver.current(design, state), constants=solver.constants(state))
+
+        arguments = state | numbers | {"observe": report if observe else None}
+        solver.launch(problem, design, function, tuple(kept), **arguments)
+        return solver.finish(problem, design, state)
+
+
+def take_step(network: Any, solver: LaneSolver, function: Compiled, **state: Any) -> Mask:
+    status = solver.step(network, function.bound(state), state)
+    state["converged"].set(where(status.converged, 1, 0))
+    return status.done
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One pass of one trial."""
+
+    network: Network
+    function: Callable[..., Any]  # the method's, with its parameters
+    memory: Arrays
+    has_begun: Mask  # false for a trial that has just come in, which only gets its receivers
+    needs_receivers: Mask  # at its end
+
+    def by_user(self, value: Callable[[Link], Real]) -> Array:
+        """[user], under the present precoders."""
+        values = Array.empty(self.network.system.K)
+        for link in self.network.links():
+            values[link.k] = value(link)
+        return values
+
+    def cut_powers(self, only: Mask = ALL) -> None:
+        """Scale each transmitter down until its fullest site fits."""
+        if self.network.site_size:
+            loads, cut = self.network.loads(self.network.sent), self.memory["cut"]
+            cut.assign(lambda c: where(only, maximum(loads[c], 1), 1))
+            _scale(self.network, lambda c: 1 / cut[c])
+
+    def restore_powers(self) -> None:
+        if self.network.site_size:
+            _scale(self.network, lambda c: self.memory["cut"][c])
+
+    def uncut(self, k: Size) -> Matrix:
+        """A user's F, as it was before the powers were cut."""
+        F = self.network.sent(k)
+        if not self.network.site_size:
+            return F
+        return F * sqrt(self.memory["cut"][transmitter(self.network.system, k)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternating(LaneSolver):
+    """An algorithm whose iteration is `transmit`, and then `receive` for each link."""
+
+    stop_kind: str = "iter"
+    watches: str | None = None
+    keeps_best: bool = False
+    can_ramp: bool = False  # it has the parameter `ramp`
+    ramp: int = field(default=0, compare=False)  # the kernel reads it from the state
+    # What it maximises, if that is no sum-rate. It is reported, and chooses among starts.
+    objective: Callable[[Iteration], Real] | None = None
+
+    @property
+    def iterates(self) -> bool:
+        return True
+
+    def parameters(self) -> tuple[Callable, ...]:
+        return (*super().parameters(), _ramp) if self.can_ramp else super().parameters()
+
+    def require_stop(self, method: Method, stop: Stop) -> None:
+        if not self.objective:
+            super().require_stop(method, stop)
+        most = min(stop.value, stop.cap) if stop.kind == "iter" else stop.cap
+        if self.can_ramp and method.values["ramp"] > most:
+            raise FairstreamError(
+                f"{method} needs at least {method.values['ramp']} iterations to reach its "
+                f"budget, and {stop} allows {most:g}"
+            )
+
+    def rescale(self, now: Iteration, factor: Real) -> None:
+        """Multiply all powers, also any that it remembers."""
+        now.network.p.flat.assign(lambda s: now.network.p.flat[s] * factor)
+
+    def memory(self, design: Design) -> dict[str, np.ndarray]:
+        """What a trial keeps from one pass to the next, as it is at first."""
+        return {}
+
+    def first_powers(self, problem: Problem, design: Design) -> np.ndarray:
+        return design.powers
+
+    def transmit(self, now: Iteration) -> None:
+        """It must leave the trials that have not begun as they are."""
+        raise NotImplementedError
+
+    def receive(self, now: Iteration, link: Link) -> None:
+        link.V.assign(normalised(link.mmse_filter))
+
+    def needs_receivers(self, now: Iteration) -> Mask:
+        """After this pass's `transmit`. Where it is false, `receive` may leave V as it is."""
+        return ALL
+
+    def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
+        """Take each user's precoders from F, put back within the algorithm's constraints."""
+        network, system = now.network, now.network.system
+        load = network.loads(F)
+        for k in each(system.K, unroll=False):
+            network.send(k, F(k) * (1 / sqrt(maximum(load[transmitter(system, k)], 1))), only)
+
+    def may_stop(self, now: Iteration, has_settled: Mask) -> Mask:
+        """Ends a pass. It can overrule an ε stop."""
+        return has_settled
+
+    def afterwards(self, problem: Problem, design: Design) -> Design:
+        """What follows the last iteration."""
+        return design
+
+    def with_parameters(self, method: Method) -> Alternating:
+        """The solver for these values of its shared parameters."""
+        return self
+
+    def configured(self, method: Method, stop: Stop) -> Alternating:
+        aim = "objective" if self.objective else aim_of(method.weighted)
+        solver = self.with_parameters(method).following(stop, aim)
+        ramp = method.values["ramp"] if self.can_ramp else 0
+        return replace(solver, ramp=ramp)
+
+    def following(self, stop: Stop, aim: str) -> Self:
+        watches = stop.watches(aim)
+        return replace(self, stop_kind=stop.kind, watches=watches, keeps_best=stop.keeps_best)
+
+    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
+        design.powers = self.first_powers(problem, design)
+        kept = self.memory(design) | {"before": np.zeros(len(problem.H))}
+        if self.objective:
+            kept["objective"] = np.full(len(problem.H), np.nan)
+        if self.keeps_best:
+            kept["best"] = np.full(len(problem.H), -np.inf)
+            kept |= {f"best_{x}": getattr(design, name).copy() for x, name in _SENT.items()}
+        if problem.setting.site_size:
+            kept["cut"] = np.ones((len(problem.H), problem.system.C))
+        given = {"threshold": stop.threshold(problem), "cap": stop.cap}
+        if self.ramp:
+            lowest = np.minimum(1 / (problem.scale() * problem.setting.budget), 1)
+            given |= {"ramp": self.ramp, "lowest": lowest}
+        return kept, given
+
+    def step(self, network: Network, function: Callable, state: Arrays) -> Status:
+        n = state["steps"].value
+        network = replace(network, gains=cross_gains(network.system, network.H, n.equals(0)))
+        now = Iteration(network, function, state, has_begun=n > 0, needs_receivers=ALL)
+        has_budget = ALL
+        if "ramp" in state:
+            now = self._transmit_on_ramp(now, n)
+            network, has_budget = now.network, n >= state["ramp"]
+        else:
+            self._transmit_within_budgets(now)
+
+        now = replace(now, needs_receivers=self.needs_receivers(now))
+        progress, health = variable(0), variable(0)
+        for link in network.links():
+            self.receive(now, link)
+            if self.watches in WATCHED:
+                progress.set(progress.value + WATCHED[self.watches](link))
+            health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
+        if self.objective and self.watches == "objective":
+            progress.set(self.objective(now))
+        sound = is_finite(progress.value + health.value) | ~now.needs_receivers
+        is_best = ALL
+        if self.keeps_best:
+            value = merit(str(self.watches), progress.value)
+            is_best = _keep_if_best(network, state, value, sound & has_budget)
+        threshold, before = state["threshold"].value, state["before"].value
+        ends = reached(self.stop_kind, threshold, n, progress.value, before) & has_budget
+        allowed = self.may_stop(now, ends)
+        converged = sound & (ends if self.stop_kind == "iter" else allowed)
+        state["steps"].set(n + 1)
+        state["before"].set(progress.value)
+        done = converged | ~sound | (n >= state["cap"])
+        if self.objective:
+            is_shown = (is_best if self.keeps_best else done) | (state["is_observed"] > 0)
+            with only_if(is_shown.any()):
+                value = progress.value if self.watches == "objective" else self.objective(now)
+                state["objective"].set(where(is_shown, value, state["objective"].value))
+        return Status(done, converged)
+
+    def _transmit_on_ramp(self, now: Iteration, n: Real) -> Iteration:
+        """Transmit with iteration n's share of the budgets. Gives the pass with those budgets."""
+        level, full = where(n > 0, _ramp_level(now.memory, n), 1), now.network.budgets
+        budgets = vector(now.network.system.C, lambda c: full[c] * level)
+        now = replace(now, network=replace(now.network, budgets=budgets))
+        self._transmit_within_budgets(now)
+        # The receivers that follow belong to the next iteration.
+        self.rescale(now, _ramp_level(now.memory, n + 1) / level)
+        return now
+
+    def _transmit_within_budgets(self, now: Iteration) -> None:
+        """An algorithm may know nothing of sites. Its powers are cut to fit, and restored later."""
+        with only_if(now.has_begun.any()):
+            now.restore_powers()
+            self.transmit(now)
+        now.cut_powers()
+
+    def current(self, design: Design, state: Arrays) -> Design:
+        iterations = state["steps"].astype(int) - 1
+        if self.objective:
+            design = changed(design, objective=state["objective"].copy())
+        return changed(design, iterations=iterations, converged=state["converged"] > 0)
+
+    def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
+        last = self.current(design, state)
+        if not self.keeps_best:
+            return self.afterwards(problem, last)
+        chosen = changed(last, **{name: state[f"best_{x}"] for x, name in _SENT.items()})
+        best = self.afterwards(problem, chosen)
+        if best is not chosen:  # what follows the iterations may favour the last one
+            last, best, kind = self.afterwards(problem, last), copied(best), str(self.watches)
+            of_last, of_best = (merit(kind, watched(kind, problem, x)) for x in (last, best))
+            is_better = beats(of_last, of_best)
+            put(best, is_better, taken(last, is_better))
+        return best
+
+
+_SENT = {"U": "precoders", "V": "receivers", "p": "powers"}
+
+
+def _ramp(*, ramp: Annotated[int, Between(0, limits.ITERATIONS)] = 0) -> None:
+    """The budget rises in equal steps of decibels, over so many iterations, from an SNR of 0 dB."""
+
+
+def _ramp_level(state: Arrays, n: Real) -> Real:
+    """The share of the budget that iteration n has."""
+    return where(n < state["ramp"], power(state["lowest"].value, 1 - n / state["ramp"]), 1)
+
+
+def _scale(network: Network, by_transmitter: Callable[[Size], Real]) -> None:
+    for k in each(network.system.K, unroll=False):
+        factor = by_transmitter(transmitter(network.system, k))
+        network.p[k].assign(lambda l: network.p[k, l] * factor)
+
+
+def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> Mask:
+    is_best = sound & beats(value, state["best"].value)
+    state["best"].set(where(is_best, value, state["best"].value))
+    with only_if(is_best.any()):
+        for name in _SENT:
+            best, now = state[f"best_{name}"].flat, getattr(network, name).flat
+            for i in each(best.shape[0], unroll=False):
+                best[i] = where(is_best, now[i], best[i])
+    return is_best
+
+
+@dataclass(frozen=True)
+class Directions(Precoding):
+    """For `f(link)` in a kernel, which gives a user's U. Each budget is split equally.
+
+    A stream is switched off if its column is zero, or lies beyond the rank of the user's channel.
+    """
+
+    # The same for all users at once, in NumPy: U, and the trials for which that is accurate.
+    shortcut: Callable[..., tuple[np.ndarray, np.ndarray] | None] | None = None
+
+    def precoded(self, method: Method, problem: Problem, design: Design) -> Design:
+        U = self._directions(method, problem, design)
+        served = carried_streams(problem) & U.any(2)
+        return sending_only(served, changed(design, precoders=U), design.precoders)
+
+    def _directions(self, method: Method, problem: Problem, design: Design) -> np.ndarray:
+        found = self.shortcut(problem, **method.own_values) if self.shortcut else None
+        if found is None:
+            return self._pointed(method, problem, design)
+        U, is_accurate = found
+        if (rest := ~is_accurate).any():
+            U[rest] = self._pointed(method, problem.part(rest), taken(design, rest))
+        return U
+
+    def _pointed(self, method: Method, problem: Problem, design: Design) -> np.ndarray:
+        design = changed(design, precoders=design.precoders.copy())
+        function, numbers = for_kernel(method)
+        launch(_point, problem, design, function, updates=("U",), **numbers)
+        return design.precoders
+
+
+def _point(network: Network, function: Compiled, **numbers: Any) -> None:
+    directions = function.bound(numbers)
+    for link in network.links():
+        link.U.assign(directions(link))

@@ -1,0 +1,150 @@
+"""A solver says how the function of an algorithm or a rule is run.
+
+Every solver takes a design to begin from, which is the start for an algorithm and the algorithm's
+design for a rule, and gives a design with its status. One that takes steps does so in one of two
+loops: `lane_loop` or `numpy_loop`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Protocol
+
+import numpy as np
+
+from fairstream.errors import FairstreamError
+from fairstream.model.design import Design, copied, receive_mmse, within_sites
+from fairstream.model.network import launch
+from fairstream.model.problem import Problem
+from fairstream.model.system import System
+from fairstream.plugins.catalogue import another
+from fairstream.plugins.record import Method, declares
+from fairstream.solvers.stops import ONCE, Stop
+
+
+class Observer(Protocol):
+    """Sees the design at the beginning, and after each step."""
+
+    def __call__(
+        self, design: Design, trials: np.ndarray | None = None, constants: tuple | None = None
+    ) -> None:
+        """`trials` are the positions of the design's trials, where some have ended.
+
+        `constants` are those of a rule's contraction, where the rule knows them.
+        """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    role = "algorithm"
+    observes_batches = False  # else an observer can follow only one trial at a time
+
+    # For a rule with a target: from the measures and its parameters, which users have reached it.
+    met: Callable[..., np.ndarray] | None = None
+
+    @property
+    def iterates(self) -> bool:
+        """Whether it is an algorithm that runs until a study's stop."""
+        return False
+
+    def parameters(self) -> tuple[Callable, ...]:
+        """Functions whose keyword-only arguments are parameters of all its methods."""
+        return (_start,) if self.iterates else ()
+
+    def require(self, method: Method, system: System, trials: int) -> None:
+        """Refuse values of those parameters that it cannot serve."""
+        if self.iterates and (start := method.values["start"]).iterates:
+            raise FairstreamError(
+                "start= takes an algorithm that does not iterate, such as eigen, unlike "
+                f"{start.name}"
+            )
+
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        """It leaves the given design as it is."""
+        raise NotImplementedError
+
+    def aims_at(self, method: Method, problem: Problem) -> Problem:
+        """The problem on which its stop and the choice among its starts are judged."""
+        return problem
+
+    def require_stop(self, method: Method, stop: Stop) -> None:
+        if stop.kind == "objective" and self.iterates:
+            raise FairstreamError(
+                f"{stop} needs a method that reports an objective, unlike {method}"
+            )
+
+    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+        """For another algorithm, which needs no receivers."""
+        return self.run(method, problem, design)
+
+
+def solved_by(
+    solver: Solver, requires: tuple[Callable, ...] = (), **abilities: Any
+) -> Callable[[Callable], Method[Solver]]:
+    """Declare a function an algorithm or a rule. The solver's class says what it is given."""
+    return declares(
+        solver.role,
+        solver,
+        iterates=solver.iterates,
+        shares=solver.parameters(),
+        requires=(*requires, solver.require),
+        **abilities,
+    )
+
+
+def _start(*, start: Annotated[Any, another("algorithm")] = "random") -> None:
+    """An algorithm that does not iterate gives the first precoders."""
+
+
+@dataclass(frozen=True)
+class Precoding(Solver):
+    """For `f(problem, start)`, which gives a design without receivers. Those are MMSE."""
+
+    observes_batches = True
+
+    def precoded(self, method: Method, problem: Problem, design: Design) -> Design:
+        return method(problem, design)
+
+    def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
+        return self.precoded(method, problem, design)
+
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        design = copied(within_sites(self.precoded(method, problem, design)))
+        launch(receive_mmse, problem, design, updates=("V",))
+        design.converged &= np.isfinite(design.receivers).all((1, 2, 3))
+        if observe:
+            observe(design)
+        return design
+
+
+@dataclass(frozen=True)
+class DirectRule(Solver):
+    """For `f(problem, design)`, which gives the new design."""
+
+    role = "rule"
+    observes_batches = True
+
+    def run(
+        self,
+        method: Method,
+        problem: Problem,
+        design: Design,
+        stop: Stop = ONCE,
+        observe: Observer | None = None,
+    ) -> Design:
+        return method(problem, design)

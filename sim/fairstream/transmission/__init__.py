@@ -1,0 +1,1 @@
+"""Modulation, sending symbols through a design, and detecting them."""
