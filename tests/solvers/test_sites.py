@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 import fairstream as fs
 import reference
@@ -189,3 +189,16 @@ def test_rounding_does_not_stall_the_search_for_two_powers():
     H, U0 = fs.draw("(4x2,2)", 3000, channel={"tx_correlation": 0.7})
     design = fs.beamform(H, U0, algorithm="rci", snr_db=30, sites=4)
     assert fs.equalize(H, design, rule="max_sum_sinr").fairness_converged.all()
+
+
+def test_one_users_highest_sum_of_sinrs_is_that_of_a_linear_program():
+    H, U0 = fs.draw("(4x2,2)", 60, channel={"tx_correlation": 0.7})
+    design = fs.beamform(H, U0, algorithm="random_powers", snr_db=10, sites=4)
+    gains = (fs.sinr(H, design) / design.powers)[:, 0]
+    floors = fs.equalize(H, design, rule="dpca").powers[:, 0]
+    best = [
+        -linprog(-gain, abs(U) ** 2, [2.5 + 1e-9] * 4, bounds=[(p, None) for p in floor]).fun
+        for gain, U, floor in zip(gains, design.precoders[:, 0], floors, strict=True)
+    ]
+    found = fs.sinr(H, fs.equalize(H, design, rule="max_sum_sinr")).sum((1, 2))
+    assert_allclose(found, best, rtol=1e-4)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from fairstream.lanes.array import Array, largest, repeat, total, variable, vector
+from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import exp2, is_finite, log2, maximum, minimum, ratio
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.numbers import ALL, Mask, Real, where
@@ -123,7 +124,7 @@ class Minimiser:
     ) -> None:
         """Move x until no slope is above `flat`. The function gives its value and gradient."""
         n, (first, slope), share = self.size, function(x), variable(1)
-        value = variable(first)
+        value, restarts = variable(first), variable(0)
         with repeat(_BFGS_STEPS) as while_any:
             is_steep = largest(n, lambda i: abs(slope[i])) > flat
             active = while_any(only & is_steep & (share.value > _SHORTEST_SHARE))
@@ -139,8 +140,12 @@ class Minimiser:
             slope.assign(lambda i: slope_there[i], taken)
             value.set(where(taken, there, value.value))
             share.set(where(taken, 1, where(active, share.value / 4, share.value)))
-        # Rounding can spoil the inverse so that it finds no step at all, in any later call too.
-        self._forget(only & (share.value <= _SHORTEST_SHARE) & value.value.equals(first))
+            # Rounding can spoil the inverse so that it finds no step. Then begin afresh, once.
+            has_stalled = active & (share.value <= _SHORTEST_SHARE) & (restarts.value < 1)
+            with only_if(has_stalled.any()):
+                self._forget(has_stalled)
+            share.set(where(has_stalled, 1, share.value))
+            restarts.set(where(has_stalled, 1, restarts.value))
 
     def _forget(self, only: Mask) -> None:
         for i in each(self.size):
