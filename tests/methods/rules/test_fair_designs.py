@@ -194,3 +194,10 @@ def test_dpca_harms_where_filters_are_not_paired_with_streams(algorithm):
     assert (errors(design, "none") == errors(paired, "none")).all()
     assert_positive_mean(errors(design, "dpca") - 10 * errors(design, "none"))
     assert_positive_mean(errors(design, "dpca") - 10 * errors(paired, "dpca"))
+
+
+def test_the_rule_cca_parts_a_users_parallel_streams():
+    H, U0 = fs.draw("(4x4,2)^3", 4)
+    parallel = fs.Design.of(H, U0[..., [0, 0]] * 500**0.5, snr_db=30)
+    assert fs.sinr(H, parallel, kind="sf").max() < 1
+    assert fs.sinr(H, fs.equalize(H, parallel, rule="cca"), kind="sf").min() > 10

@@ -4,7 +4,8 @@ from fairstream.lanes.array import Array, total
 from fairstream.lanes.code import only_if
 from fairstream.lanes.functions import ratio
 from fairstream.lanes.index import each
-from fairstream.lanes.numbers import ALL, Mask, where
+from fairstream.lanes.matrix import normalised
+from fairstream.lanes.numbers import ALL, Mask, as_complex, real, where
 from fairstream.model.design import Design, receive_mmse
 from fairstream.model.network import Network, Reception
 from fairstream.model.problem import Problem
@@ -15,6 +16,7 @@ from fairstream.solvers.solver import solved_by
 from fairstream.solvers.stops import Stop
 
 _SETTLED = 1e-5  # relative gain of a round
+_PARALLEL, _NUDGE = 1 - 1e-6, 0.01  # the squared overlap of two receive filters, and the cure
 
 
 class _WithPrices(NetworkRule):
@@ -33,6 +35,7 @@ def cca(network: Network, spending: Spending) -> tuple[Mask, Mask]:
     is_new = spending.rounds.value.equals(0)
     with only_if(is_new.any()):
         _set_targets(network, targets, is_new)
+        _part_parallel_streams(network, is_new)
     reached = ascend(network, targets, uplink, prices, ALL)
     receive_mmse(network)
     gain, last[0] = ratio(reached - last[0], reached), reached
@@ -47,3 +50,17 @@ def _set_targets(network: Network, targets: Array, only: Mask) -> None:
         for l in each(link.d):
             s = link.k * network.system.d + l
             targets[s] = where(only, where(reception.is_alive(l), mean, 0), targets[s])
+
+
+def _part_parallel_streams(network: Network, only: Mask) -> None:
+    """Equal filters for two streams are a saddle point, which only rounding would leave."""
+    for link in network.links():
+        V = normalised(link.V)
+        overlaps = V.H @ V
+        for l in each(link.d, start=1):
+            twins = total(l, lambda m: where(overlaps[m, l].abs2() > _PARALLEL, 1, 0))
+            is_parallel = only & (twins > 0)
+            V[l, l] = V[l, l] + as_complex(real(_NUDGE))
+            unit = normalised(V)
+            for i in each(V.rows):
+                link.V[i, l] = where(is_parallel, unit[i, l], link.V[i, l])
