@@ -21,7 +21,7 @@ from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.record import Method
 from fairstream.solvers.lane_loop import Alternating, Iteration
-from fairstream.solvers.stops import Stop
+from fairstream.solvers.stops import Stop, beats
 
 _N, _AIM, _LAST_AIM, _RESTARTS = range(4)
 _MOST_RESTARTS = 50  # a trial that needs more is going round in circles
@@ -98,7 +98,7 @@ class Momentum(Alternating):
             step, correction = (self._step(_kept(now, x, link.k), F) for x in ("behind", "ahead"))
             rounding = _ROUNDING * sqrt(inner_product(F, F) * inner_product(step, step))
             agreement.set(agreement.value + inner_product(step, correction) + rounding)
-        n, has_failed = pace[_N], (agreement.value < 0) | (pace[_AIM] < pace[_LAST_AIM])
+        n, has_failed = pace[_N], (agreement.value < 0) | beats(pace[_LAST_AIM], pace[_AIM])
         pace[_RESTARTS] += where(now.has_begun & has_failed, 1, 0)
         has_given_up = pace[_RESTARTS] > _MOST_RESTARTS
         pace[_N] = where(~now.has_begun | has_failed | has_settled | has_given_up, 0, n + 1)
