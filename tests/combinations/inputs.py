@@ -90,7 +90,7 @@ class Inputs:
     @cached_property
     def site_shares(self):
         """[transmitter, site]: each one's share of the budget."""
-        if self.sites is None:
+        if self.sites is None or self.system.M == 1:
             return None
         system = self.system
         antennas = np.array([[system.users[k].M] for k in system.first_users[:-1]])

@@ -10,11 +10,22 @@ from combinations.dimensions import SYSTEMS
 from combinations.inputs import is_sound
 from combinations.laws import law
 from combinations.runs import TRIALS
-from reference.rules import AIMS
+from reference.rules import AIMS, trials_of
 from reference.search import scale
 
 # In bits. Where a loop ends at a tolerance of its own, rounding may move that end by a round.
 EXACT, AFTER_A_LOOP = 1e-6, 1e-3
+
+
+def has_firm_floors(H, before, after):
+    """`max_sum_sinr` keeps its floors only to 1e-6. Its optimum is not defined to 1e-3 if that lets
+    a stream send much more, because it hardly reaches a user who has no power left to answer.
+    """
+    [trial] = trials_of(H, after)
+    p = after.powers[0]
+    harm = trial.between * p.ravel() / (1 + trial.between @ p.ravel())[..., None]
+    harm = harm[trial.live & (trial.load(p) > 0.999)]
+    return not ((harm > 0) & (harm < 1e-3)).any()
 
 
 def assert_same_results(changed, inputs, trials=True, users=slice(None)):
@@ -26,6 +37,8 @@ def assert_same_results(changed, inputs, trials=True, users=slice(None)):
 
     trials = trials & is_sound(inputs.fair) & inputs.fair.fairness_converged
     trials = np.flatnonzero(trials & changed.fair.fairness_converged)
+    if inputs.rule == "max_sum_sinr":
+        trials = [t for t in trials if has_firm_floors(*inputs.step_of_rule(t))]
     if aim := AIMS.get(inputs.rule):  # its best value is unique, but not the way to reach it
         found, expected = (
             [aim(*each.step_of_rule(t)) for t in trials] for each in (changed, inputs)

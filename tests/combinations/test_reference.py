@@ -86,10 +86,12 @@ def test_an_algorithm_that_iterates_agrees_with_the_reference(run):
     search = Search(case["algorithm"].name, case["stop"], FIXED["max_iterations"], **options)
     starts = starts_of(inputs)
     for t in np.flatnonzero(is_sound(design))[:2]:
-        expected = search.run(inputs.scene([t]), [(U[[t]], p[[t]]) for U, p in starts])
-        assert_allclose(inputs.rates(design)[[t]], rates_of(inputs.H[[t]], expected), atol=1e-5)
-        assert design.iterations[t] == expected.iterations[0]
-        assert design.converged[t] == expected.converged[0]
+        scene, found = inputs.scene([t]), inputs.rates(design)[[t]]
+        ends = [search.run(scene, U[[t]], p[[t]]) for U, p in starts]
+        assert_allclose(found, rates_of(inputs.H[[t]], search.choose(scene, ends)), atol=1e-5)
+        same = [x for x in ends if np.allclose(found, rates_of(inputs.H[[t]], x), atol=1e-5)]
+        status = design.iterations[t], design.converged[t]
+        assert status in [(end.iterations[0], end.converged[0]) for end in same]
 
 
 @law()
@@ -121,7 +123,7 @@ def test_the_columns_agree_with_the_reference(run):
 def rates_alone(inputs, trials):
     """[trial], summed over the users."""
     scene = inputs.but(seen=inputs.H, mean=None).scene(trials)
-    if inputs.sites is None:
+    if scene.sites is None:
         return baselines.interference_free(scene)
     rates = 0
     for k, c in enumerate(scene.transmitter):

@@ -62,7 +62,9 @@ def rci(scene):
 
 def _best_modes(scene, k):
     (_, N, d), H = scene.users[k], scene.channel(k, k)
-    return H if d == N else adjoint(np.linalg.svd(H).U[..., :d]) @ H
+    if d == N:
+        return H
+    return adjoint(np.linalg.svd(H).U[..., :d]) @ H * scene.carried[:, k, :d, None]
 
 
 def start(scene, U0, name):

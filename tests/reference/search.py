@@ -56,9 +56,8 @@ class Search:
         if self.algorithm in FILTERS:
             self.filter = filter_of(self.algorithm, self.power)
 
-    def run(self, scene, starts):
-        """One trial, from each of the starts, which are pairs of U and p."""
-        designs = [self._from(scene, U, p) for U, p in starts]
+    def choose(self, scene, designs):
+        """Among those of several starts."""
         return self._best(self.kind if self.keeps_best else "objective", scene, designs)
 
     def _best(self, kind, scene, designs):
@@ -66,7 +65,8 @@ class Search:
         merits = [self._merit(kind, scene, each) for each in designs]
         return designs[np.isclose(merits, max(merits), rtol=1e-12, atol=0).argmax()]
 
-    def _from(self, scene, U, p):
+    def run(self, scene, U, p):
+        """One trial, from one start."""
         if self.filter:
             p = self._split(scene)
         F, state = weighted(U, p * self._level(scene, 1)), mse.first_state(U)
@@ -154,7 +154,7 @@ class Search:
         if self.algorithm == "max_sinr":
             return True
         last, now = (self._watched_by_momentum(scene, design) for design in designs[-2:])
-        return now >= last
+        return now >= last - 1e-12 * abs(last)
 
     def _watched_by_momentum(self, scene, design):
         if self.algorithm == "wmmse":
@@ -172,7 +172,8 @@ class Search:
 
     def _merit(self, kind, scene, design):
         """What the stop watches, with the sign by which more is better."""
-        scene = as_known(scene, weighted(design.precoders, design.powers))
+        if kind in ("iter", "objective", "rate", "weighted_rate"):  # SINRs omit the errors
+            scene = as_known(scene, weighted(design.precoders, design.powers))
         if kind in ("iter", "objective"):
             return aim(self.algorithm, scene, design)[0]
         return _MERITS[kind](scene, design)[0]

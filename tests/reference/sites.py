@@ -18,8 +18,12 @@ def best_rate_alone(H, streams, budget, sites):
         slope = (slope - F * np.vecdot(F, slope).real[:, None]) / lengths
         return -np.linalg.slogdet(W).logabsdet, -slope.ravel().view(float)
 
-    start = np.random.default_rng(0).normal(size=2 * H.shape[1] * streams)
-    return -minimize(loss, start, jac=True, options={"gtol": 1e-10}).fun / np.log(2)
+    x = np.random.default_rng(0).normal(size=2 * H.shape[1] * streams)
+    for _ in range(3):  # a site's rows may grow so long that they no longer turn
+        found = minimize(loss, x, jac=True, options={"gtol": 1e-10})
+        rows = found.x.reshape(sites, -1)
+        x = (rows / np.linalg.norm(rows, axis=1, keepdims=True)).ravel()
+    return -found.fun / np.log(2)
 
 
 def wmmse_with_sites(H, F, budget, sites, iterations):
