@@ -87,10 +87,8 @@ def quick(tmp_path_factory):
 def project(tmp_path_factory):
     """Private, so that edits of the checkout cannot disturb a run. Its report draws nothing."""
     copy = copy_project(ROOT, tmp_path_factory.mktemp("shared") / "project")
-    build = copy / "sim/fairstream/report/build.py"
     # Importing what draws would take most of the time of a job that draws nothing.
-    source = re.sub(r"from fairstream\.report\.\w+ import (\([^)]*\)|.*)", "", build.read_text())
-    build.write_text(f"from __future__ import annotations\n{source}{BARE_REPORT}")
+    (copy / "sim/fairstream/report/build.py").write_text(BARE_REPORT)
     compileall.compile_dir(copy / "sim", quiet=1)
     return copy
 

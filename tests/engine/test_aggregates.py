@@ -179,3 +179,30 @@ def test_a_long_table_is_whole_in_both_formats(tmp_path):
     stored = pq.ParquetFile(tmp_path / "table.parquet")
     assert stored.num_row_groups == 2
     assert_array_equal(stored.read()["x39"], values)
+
+
+def test_a_metric_for_each_user_also_gives_their_sum_and_their_least():
+    @fs.metric
+    def gain(problem, design):
+        gains = abs(problem.H[:, :, 0, 0, 0])
+        return np.ma.masked_where(gains > 1, gains)
+
+    @fs.metric
+    def min_gain(problem, design):
+        return np.full(len(problem.H), 7.0)
+
+    @fs.metric
+    def phase(problem, design):
+        return np.angle(problem.H[:, :, 0, 0, 0])
+
+    keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 60, "algorithm": "eigen"}
+    results = fs.run({"experiments": {"e": keys | {"metrics": [min_gain, gain, phase]}}})
+    entries = results.inputs("e")[0][:, :, 0, 0, 0]
+    sums = np.ma.masked_where(abs(entries) > 1, abs(entries)).sum(1)
+    assert sums.mask.any()
+    np.testing.assert_allclose(results.trials.sum_gain, sums.filled(np.nan))
+    [row] = results.summary.itertuples()
+    assert row.sum_gain == pytest.approx(sums.mean())
+    assert row.min_phase == pytest.approx(np.angle(entries).min(1).mean())
+    assert row.min_gain == 7 and "sum_min_gain" not in results.summary
+    assert results.rank("min_phase")["rank"].tolist() == [1]

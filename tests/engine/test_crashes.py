@@ -13,7 +13,7 @@ import pytest
 
 from fairstream import FairstreamError
 from fairstream.engine.planner import make_plan
-from fairstream.report.build import make_report
+from fairstream.report.publish import make_report
 from fairstream.storage import hdf5
 from fairstream.storage.folder import claim
 from lab import assert_same_answer
@@ -175,7 +175,7 @@ def test_an_edit_during_a_run_makes_no_shard_under_the_old_name(lab):
     lab.write(algorithm="dia").edit("methods/algorithms/dia.py", "", "")
     with lab.started(env={"TRAP": "SIGSTOP */inputs/*.h5"}) as run:
         await_stop(run)
-        lab.edit("methods/algorithms/dia.py", "_NULL = 1e-10", "_NULL = 0.3")
+        lab.edit("methods/algorithms/dia.py", "NULL = 1e-10", "NULL = 0.3")
         os.killpg(run.pid, signal.SIGCONT)
         assert "the code has changed since this run began" in run.communicate()[0]
     assert run.returncode and not lab.shards()

@@ -4,9 +4,31 @@ import os
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import fairstream as fs
 from lab import assert_same_answer, copy_project
+
+PEAK = """
+from fairstream.engine.estimates import mean_columns
+from fairstream.engine.part import Part
+from fairstream.storage.moments import Moments
+
+class PeakPart(Part):
+    @classmethod
+    def wanted_by(cls, experiment, methods):
+        return (cls(rule=str(rule)) for rule in experiment.fairness)
+
+    def evaluate(self, batch):
+        return {"peak": Moments.of(abs(batch.block.true.H).max((1, 2, 3, 4))[None, None])}
+
+    def mean_rows(self, sums, system):
+        return {"summary": mean_columns(["peak"], sums["peak"])}
+
+    def seconds(self, cell, trials):
+        return 0
+"""
 
 
 def test_new_values_run_only_their_shards_and_removed_ones_leave(base, done):
@@ -35,7 +57,7 @@ def test_more_trials_keep_every_full_shard(base, done):
 
 
 def test_an_edit_of_dia_reruns_only_dia(base, done):
-    done.edit("methods/algorithms/dia.py", "_NULL = 1e-10", "_NULL = 0.3")
+    done.edit("methods/algorithms/dia.py", "NULL = 1e-10", "NULL = 0.3")
     made = done.launch()
     assert len(made) == 2 and all(name.startswith("shards/dia/") for name in made)
     assert_same_answer(done.open(), base.open(), algorithm="max_sinr")
@@ -66,6 +88,23 @@ def twice(outcome):
     assert new.trials.twice.equals(2 * old.trials.sum_rate)
     assert set(base.shards()) < set(done.shards())
     assert new.jobs.beamforming_seconds.sum() == old.jobs.beamforming_seconds.sum()
+
+
+def test_a_new_channel_key_and_a_new_kind_of_part_each_need_two_files(lab):
+    key = 'tilt_db: float = _column("tilt", "dB", "Of all links.")\n    conjugate: bool'
+    lab.edit("channels/inputs.py", "conjugate: bool", key)
+    lab.edit("channels/inputs.py", "or 0, by_kind)", "or 0, by_kind + channel.tilt_db)")
+    lab.edit("study/channel.py", "    label: ", "    tilt_db: Sweep[Gain] = [0.0]\n    label: ")
+
+    (lab.project / "sim/fairstream/engine/parts/peak.py").write_text(PEAK)
+    lab.edit("storage/schema.py", "| ratio |", '| ratio | means("peak") |')
+    lab.edit("storage/schema.py", "", 'OTHERS["peak"] = Term("peak", "", "The largest entry.")')
+
+    lab.write(algorithm="dia", fairness="none", ber=False, channel={"tilt_db": [0, 20]}).launch()
+    summary = pd.read_parquet(lab.results / "summary.parquet")
+    largest = abs(fs.draw("(4x4,2)^3", 64)[0]).max((1, 2, 3, 4)).mean()
+    assert summary.tilt_db.tolist() == [0, 20]
+    assert summary.peak.tolist() == pytest.approx([largest, 10 * largest])
 
 
 def test_an_edit_of_the_report_reruns_only_the_report(done):

@@ -7,10 +7,14 @@ import fairstream as fs
 from studies import run_in_process, run_methods, study_of
 
 SOURCE = """
+import subprocess
+
 @fs.channel
 def drifting(draw):
     H = draw.normal(*draw.system.channel_shape)
-    how = Path(__file__).with_name("unwatched.txt").read_text()
+    # No record sees a file that another program opens, if no text names it.
+    command = ["cat", Path(__file__).with_name("unwatched" + ".txt")]
+    how = subprocess.check_output(command, text=True)
     return {"plain": H, "turned": H.conj(), "louder": 2 * H, "rounded": H * (1 + 1e-15)}[how]
 """
 KEYS = {"channel": "{model: mine.py:drifting}", "save_inputs": False, "save_designs": True}

@@ -85,7 +85,7 @@ def test_an_edited_study(done):
 @pytest.mark.parametrize("kind", ["input", "code"])
 def test_list_changes(done, kind):
     assert OUT not in ask(done, "--list-changes", kind)
-    done.edit("methods/algorithms/dia.py", "_NULL = 1e-10", "_NULL = 0.3")
+    done.edit("methods/algorithms/dia.py", "NULL = 1e-10", "NULL = 0.3")
     assert f"{OUT}.run/tables.done" in ask(done, "--list-changes", kind)
 
 

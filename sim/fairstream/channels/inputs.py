@@ -29,6 +29,11 @@ METHODS = {
 Loader = Callable[[str, str], Method]  # from a role and a key
 
 
+def _column(label: str, unit: str, meaning: str, default: Any = 0.0) -> Any:
+    """A key that is also a column of the results, to plot against."""
+    return field(default=default, metadata={"column": (label, unit, meaning)})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Channel:
     """Where channels come from. The defaults are i.i.d. Rayleigh fading, known perfectly.
@@ -42,17 +47,23 @@ class Channel:
     axes: str | None = None
     values: str | None = None  # amplitude, power or db
     allow_zeros: bool = False  # the file's trials of zeros are meant
-    rician_k: float = 0.0  # line-of-sight over scattered power
-    tx_correlation: float = 0.0  # between neighbouring antennas
-    rx_correlation: float = 0.0
-    gain_db: tuple[tuple[float, ...], ...] | None = None  # [user][transmitter]
-    cross_gain_db: float = 0.0  # of every interfering link
-    csi_error: float = 0.0  # the share of the estimate's power that is error
+    rician_k: float = _column("Rician factor", "", "Line-of-sight over scattered power, linear.")
+    tx_correlation: float = _column(
+        "transmit correlation", "", "Of neighbouring transmit antennas."
+    )
+    rx_correlation: float = _column("receive correlation", "", "Of neighbouring receive antennas.")
+    gain_db: tuple[tuple[float, ...], ...] | None = _column(  # [user][transmitter]
+        "mean link gain", "dB", "The mean of the study's matrix of link gains.", default=None
+    )
+    cross_gain_db: float = _column("cross gain", "dB", "The gain of every interfering link.")
+    csi_error: float = _column(
+        "CSI error", "", "The share of the channel estimate's power that is error."
+    )
     model: str | None = None
     layout: str | None = None
     path_loss: str | None = None
-    shadowing_db: float = 0.0  # the deviation of a link's gain
-    direct_gain_db: float = 0.0  # of each user's own link
+    shadowing_db: float = _column("shadowing", "dB", "The deviation of log-normal shadowing.")
+    direct_gain_db: float = _column("direct gain", "dB", "The gain of each user's own link.")
     estimate: str | None = None  # a second file, laid out as the first
     side: tuple[tuple[str, str], ...] = ()  # names, each with its file
     sites: int | str | None = None  # of each transmitter; None for one
@@ -79,11 +90,6 @@ class Channel:
             role = METHODS[key][0]
             found[key] = load(role, text) if load else resolve(role, getattr(text, "method", text))
         return found
-
-    def to_json(self) -> dict[str, Any]:
-        """Stored files are named by this record, so keys that a release lacked are left out."""
-        later = "allow_zeros", "estimate", "side", "conjugate", "sites"
-        return {key: value for key, value in vars(self).items() if value or key not in later}
 
     def further_files(self) -> list[str]:
         return [*filter(None, [self.estimate]), *dict(self.side).values()]

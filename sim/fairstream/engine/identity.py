@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -51,7 +51,7 @@ class Source:
 
     def to_json(self) -> dict[str, Any]:
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
-        return plain | {"channel": self.channel.to_json()}
+        return plain | {"channel": asdict(self.channel)}
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Source:

@@ -2,17 +2,13 @@
 
 from pathlib import Path
 
-from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
 from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
 from fairstream.report.findings import add_findings, add_setting, comparisons_of
 from fairstream.report.page import Page, add_entries, drawn_experiments
 from fairstream.report.style import settings_of, theme
-from fairstream.results.reader import Results, open_results
-from fairstream.storage import layout
-from fairstream.storage.folder import publishing, replacing
-from fairstream.storage.published import restate
+from fairstream.results.reader import Results
 
 
 def write_report(results: Results, folder: Path) -> None:
@@ -45,16 +41,3 @@ def _page(results: Results) -> Page:
         add_entries(page, results, kind)
     add_experiments(page, results, but=drawn_experiments(results))
     return page
-
-
-def make_report(plan: Plan) -> None:
-    """Put a new report into the results folder."""
-    with publishing(plan.folder):
-        plan.require_unchanged(plan.code["report"])
-        restate(plan.folder, plan.tables_digest, plan.study)
-        results = open_results(plan.folder)
-        if results.provenance["digest"] != plan.tables_digest:
-            raise FairstreamError("another run has replaced the tables. Run the study again.")
-        with replacing(plan.folder, layout.REPORT_RECORD, {"digest": plan.digest}) as staging:
-            write_report(results, staging)
-        (plan.folder / layout.REPORT_STAMP).touch()

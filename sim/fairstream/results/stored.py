@@ -130,11 +130,11 @@ class StoredResults:
     @cached_property
     def recorded_inputs(self) -> dict[tuple, RecordedInputs]:
         """By the keys CELL."""
-        plan, found = self.provenance["plan"], {}
+        found = {}
         for keys, jobs in self.jobs.drop_duplicates([*CELL, "first_trial"]).groupby([*CELL]):
-            cell = plan["cells"][parse_file_name(jobs.shard.iloc[0])[0]]
+            cell = self.plan.cells[parse_file_name(jobs.shard.iloc[0])[0]]
             sums = accumulate(Fingerprint.stored(x, x["trials"]) for x in jobs.to_dict("records"))
-            source, processors = plan["sources"][cell["source"]], set(jobs.processor.dropna())
+            source, processors = cell.source.to_json(), set(jobs.processor.dropna())
             found[keys] = RecordedInputs(source, {x.trials: x for x in sums}, processors)
         return found
 

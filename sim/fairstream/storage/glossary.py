@@ -7,6 +7,7 @@ from typing import Any
 
 from fairstream.model.system import System
 from fairstream.storage.schema import (
+    CHANNEL,
     IN_TABLE,
     MEASURES,
     OTHERS,
@@ -80,8 +81,7 @@ that ends in `_1_1` stands for one column for each user and stream.
 """
 _STUDY_KEYS = {
     *("seed", "system", "snr_db", "power_dbm", "algorithm", "stop", "starts", "fairness"),
-    *("modulation", "detector", "interference", "rician_k", "tx_correlation", "rx_correlation"),
-    *("cross_gain_db", "direct_gain_db", "shadowing_db", "csi_error", "sites"),
+    *("modulation", "detector", "interference", "sites", *CHANNEL.keys() - {"gain_db"}),
 }
 _STUDY_KEYS_NOTE = (
     "[Keys of the study](study-file.md#keys), such as `snr_db`, `detector` and `rician_k`, are"

@@ -1,5 +1,6 @@
 """The columns of each table. Their names are a promise: add to them, never rename."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -34,10 +35,9 @@ CELL: Columns = {
 KEYS = CELL | {"fairness": str}
 CURVE: Columns = {"modulation": str, "detector": str, "interference": bool}
 STREAM: Columns = {"user": int, "stream": int}
-CHANNEL = ("rician_k", "tx_correlation", "rx_correlation", "gain_db", "cross_gain_db", "csi_error")
+CHANNEL = {x.name: Term(*x.metadata["column"]) for x in fields(Channel) if x.metadata}
 RUN: Columns = {"study": str, "seed": np.uint64}
 ORIGIN = ("finished", "host", "processor", "version", "commit")
-GAINS = ("shadowing_db", "direct_gain_db")
 SIZES = {
     "users": "K",
     "transmitters": "C",
@@ -52,7 +52,7 @@ OVER_USERS = {"sum": "sum", "min": "least"}  # of a metric for each user, as in 
 
 def channel_numbers(channel: Channel, system: System) -> dict[str, float]:
     """The parameters, to plot against. A matrix of gains shows as its mean in dB."""
-    numbers = {name: float(np.mean(getattr(channel, name) or 0)) for name in (*CHANNEL, *GAINS)}
+    numbers = {name: float(np.mean(getattr(channel, name) or 0)) for name in CHANNEL}
     numbers["sites"] = Setting.checked(system, 0, sites=channel.sites).sites
     return numbers | {name: getattr(system, size) for name, size in SIZES.items()}
 
@@ -134,7 +134,7 @@ def tables(
     # What follows from the keys comes last.
     of_cell = {"power_dbm": float} | RUN | of_method("algorithm")
     of_rule = of_cell | of_method("fairness")
-    of_means = floats(*CHANNEL, *GAINS) | ints(*SIZES, "sites")
+    of_means = floats(*CHANNEL) | ints(*SIZES, "sites")
     of_means |= parameters("model") | parameters("layout") | parameters("path_loss") | of_rule
     return {
         "summary": KEYS | ints("trials") | means(*by_trial) | ratio | means(*STATUS) | of_means,
@@ -194,14 +194,7 @@ SETTINGS = {
     "interference": Term("interference", "", "Whether other users' signals reach the receiver."),
     "user": Term("user", "", "The user, counted from 1."),
     "stream": Term("stream", "", "The user's stream, counted from 1."),
-    "rician_k": Term("Rician factor", "", "Line-of-sight over scattered power, linear."),
-    "tx_correlation": Term("transmit correlation", "", "Of neighbouring transmit antennas."),
-    "rx_correlation": Term("receive correlation", "", "Of neighbouring receive antennas."),
-    "gain_db": Term("mean link gain", "dB", "The mean of the study's matrix of link gains."),
-    "cross_gain_db": Term("cross gain", "dB", "The gain of every interfering link."),
-    "direct_gain_db": Term("direct gain", "dB", "The gain of each user's own link."),
-    "shadowing_db": Term("shadowing", "dB", "The deviation of log-normal shadowing."),
-    "csi_error": Term("CSI error", "", "The share of the channel estimate's power that is error."),
+    **CHANNEL,
     "sites": Term("sites", "", "A transmitter's groups of antennas with budgets of their own."),
     "users": Term("users", "", "The number of users."),
     "transmitters": Term("transmitters", "", "The number of transmitters."),

@@ -12,7 +12,7 @@ from fairstream.channels.inputs import Channel
 from fairstream.model.system import System
 from fairstream.plugins.spec import parse_call, spell_value
 from fairstream.storage import schema
-from fairstream.storage.schema import CHANNEL, CURVE, GAINS, KEYS, SIZES, STREAM
+from fairstream.storage.schema import CHANNEL, CURVE, KEYS, SIZES, STREAM
 from fairstream.study.channel import ChannelSweep
 from fairstream.values import spell
 
@@ -45,7 +45,7 @@ class Grid:
         self.channels = {str(channel): channel for channel in channels}
         self.tables = schema.tables([*map(System.parse, cells.system.unique())], dict(methods))
         # Each column that follows from a key, such as `algorithm_step`, with that key.
-        self.parents = dict.fromkeys([*CHANNEL, *GAINS, "sites"], "channel")
+        self.parents = dict.fromkeys([*CHANNEL, "sites"], "channel")
         self.parents |= dict.fromkeys(SIZES, "system") | {"power_dbm": "snr_db"}
         for key in "algorithm", "fairness", *CHANNEL_METHODS:
             if key in KEYS:
@@ -145,7 +145,7 @@ class Grid:
         if key != "channel":
             return ""
         channel = self.channels[value]
-        changes: dict[str, Any] = {x: None for x in (*CHANNEL, *GAINS, "sites") if x in shown}
+        changes: dict[str, Any] = {x: None for x in (*CHANNEL, "sites") if x in shown}
         for name, method in channel.method_keys().items():
             changes[name] = self._method_without(name, method, shown)
         base = str(replace(channel, **changes))

@@ -43,7 +43,7 @@ def _make_report(plan: Plan) -> None:
     thresholds = gc.get_threshold()  # the process may be the user's own
     gc.set_threshold(100_000)  # drawing makes many small objects: this saves a quarter
     try:
-        from fairstream.report.build import make_report
+        from fairstream.report.publish import make_report
 
         make_report(plan)
     finally:
