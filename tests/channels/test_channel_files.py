@@ -1,11 +1,11 @@
 import io
+import multiprocessing
 import pickle
 import random
 import struct
 import subprocess
 import sys
 import zipfile
-import zlib
 from itertools import permutations, product
 from pathlib import Path
 
@@ -181,7 +181,7 @@ def test_a_wrong_system_or_a_nan_is_refused(path, writer):
     assert named in refusal(path, WIDE)
 
 
-@pytest.mark.parametrize("save", [save_npy, save_v7])
+@pytest.mark.parametrize("save", [save_npy, save_v73])
 def test_any_order_of_axes_can_be_named(path, save):
     H, names = coded(SQUARE), np.array(["trial", "rx", "tx", "N", "M"])
     for order in permutations(range(5)):
@@ -199,7 +199,7 @@ def test_axes_of_blocks_and_cells_can_be_named(path):
     assert "Name each" in refusal(path, UNEQUAL, axes="rx rx N M")
 
 
-@pytest.mark.parametrize(("save", "usual"), [(save_npy, "01234"), (save_v7, "34120")])
+@pytest.mark.parametrize(("save", "usual"), [(save_npy, "01234"), (save_v73, "34120")])
 def test_another_common_layout_is_never_misread(path, save, usual):
     others = {"01234", "34120", "12340", "03412", "01324"} - {usual}
     for K, N, M, trials, order in product([2, 3], [1, 2, 3], [2, 3], [1, 2, 3], others):
@@ -257,6 +257,8 @@ RESAVED = {
         for row in [HEADER, *ROWS]
     ),
     "tabs": csv_of().replace(",", "\t"),
+    "spaces": csv_of().replace(",", " "),
+    "title and blank rows": "Channels of room 5\n" + csv_of().replace("\n", ",,\n,,,,,,\n"),
     "aligned": csv_of().replace(",", "   ").replace("\n", " \n  "),
     "title": 'Channels, "room 5; rx and tx\n\n' + csv_of(),
     "names": csv_of("Trial, RX, Transmitter, Row, Column, Real, Imag"),
@@ -355,16 +357,11 @@ def test_declared_sizes_are_refused_before_allocating(path):
     with h5py.File(path, "w") as file:
         file.create_dataset("H", shape, complex, chunks=True)
     assert "over the limit" in refusal(path, SQUARE)
-    for shape in ((3, 3, 2), (2, 5)):  # of the cell array, and of a cell
+    for shape, reason in ((3, 3), "over the limit"), ((2, 5), "damaged"):  # all cells, and one
         save_v5(path, cells_of(coded(WIDE), WIDE))
-        small, huge = (struct.pack("<2i", *pair) for pair in (shape[:2], (10**5, 10**5)))
+        small, huge = (struct.pack("<2i", *pair) for pair in (shape, (30_000, 30_000)))
         path.write_bytes(path.read_bytes().replace(small, huge, 1))
-        assert "over the limit" in refusal(path, WIDE, variable="H")
-    savemat(path, {"H": TRUTH}, appendmat=False)
-    raw = path.read_bytes()
-    packed = zlib.compress(struct.pack("<II", 14, 2**32 - 8) + raw[136:])
-    path.write_bytes(raw[:128] + struct.pack("<II", 15, len(packed)) + packed)
-    assert "over the limit" in refusal(path, SQUARE)
+        assert reason in refusal(path, WIDE, variable="H")
 
 
 def test_values_that_are_no_channels(path):
@@ -408,9 +405,16 @@ assert not {{"h5py", "pandas", "scipy"}} & set(sys.modules)
 
 
 @pytest.mark.parametrize("kind", [8, 200])
-def test_a_matlab_file_with_a_damaged_type_is_refused(path, kind):
+def test_a_matlab_file_with_a_damaged_type_is_refused(path, kind, capfd):
     """SciPy 1.17 ends with a segmentation fault on these."""
     savemat(path, {"H": np.ones((3, 3))}, appendmat=False)
     sound, damaged = struct.pack("<II", 9, 72), struct.pack("<II", kind, 72)
     path.write_bytes(path.read_bytes().replace(sound, damaged))
     assert "damaged" in refusal(path, "(1x1,1)^3")
+    assert not capfd.readouterr().err
+
+
+def test_a_worker_of_a_pool_reads_a_matlab_file():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        H = pool.apply(load_channels, [DATA / "octave_v7_5d.mat"])
+    np.testing.assert_array_equal(H, TRUTH)

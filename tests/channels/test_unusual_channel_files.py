@@ -64,9 +64,9 @@ def test_zero_forcing_holds_for_more_streams_than_the_rank(dtype):
     shapes = (50, 3, 1, 4, 1), (50, 3, 1, 1, 10)
     left, right = (random.normal(size=(*shape, 2)) @ [1, 1j] for shape in shapes)
     H, U0 = (left @ right).astype(dtype), fs.draw(system, 50)[1]
-    U = fs.beamform(H, U0, algorithm="zf", snr_db=10, system=system).precoders
-    assert abs(H[:, 1:, 0] @ U[:, :1]).max() < 1e-5
-    assert abs(U.conj().mT @ U - np.eye(2)).max() < 1e-12
+    design = fs.beamform(H, U0, algorithm="zf", snr_db=10, system=system)
+    assert abs(H[:, 1:, 0] @ design.F[:, :1]).max() < 1e-5
+    assert design.powers[..., 0].all() and not design.powers[..., 1].any()
 
 
 def test_zero_forcing_nulls_a_weak_direction_and_a_weak_user():

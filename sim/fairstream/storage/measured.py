@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from fairstream.channels.files.formats import decoding, naming
+from fairstream.channels.files.formats import naming
 from fairstream.channels.files.load import TrialFile, ValueCheck, open_array, open_channels
+from fairstream.channels.files.variables import decoding
 from fairstream.channels.inputs import Channel
 from fairstream.errors import FairstreamError
 from fairstream.processes import lock_if_possible

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairstream.channels.files.formats import decoding
 from fairstream.channels.files.layouts import (
     Axes,
     Wanted,
@@ -25,6 +24,7 @@ from fairstream.channels.files.variables import (
     Variable,
     check_size,
     choose,
+    decoding,
     join_parts,
     numbered,
     placeholders,

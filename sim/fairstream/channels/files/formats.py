@@ -3,7 +3,6 @@
 Headers are checked before any values are read.
 """
 
-import errno
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +26,6 @@ from fairstream.channels.files.variables import (
 from fairstream.errors import FairstreamError
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_NO_MEMORY = re.compile("memory allocation failed|allocate memory|out of memory", re.IGNORECASE)
 UNNAMED = "(unnamed)"  # the one array of an .npy file
 
 _PYTORCH = (
@@ -82,25 +80,6 @@ def variables_in(path: Path) -> dict[str, Variable] | None:
             "values without a header, as from tofile. Use numpy.save."
         )
     return None
-
-
-@contextmanager
-def decoding() -> Iterator[None]:
-    try:
-        yield
-    except (
-        FairstreamError,
-        ImportError,
-        MemoryError,
-        FileNotFoundError,
-        NotADirectoryError,
-        PermissionError,
-    ):
-        raise
-    except Exception as error:  # on a damaged file, the libraries raise nearly every kind
-        if getattr(error, "errno", None) == errno.ENOMEM or _NO_MEMORY.search(str(error)):
-            raise MemoryError from error
-        raise FairstreamError(f"the file is damaged or cut short ({error!r})") from error
 
 
 @contextmanager

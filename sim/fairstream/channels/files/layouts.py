@@ -94,9 +94,10 @@ class Wanted:
     mask: np.ndarray | None  # of one trial: false on padding
 
     @classmethod
-    def of(cls, quantity: Quantity, system: System | None) -> "Wanted":
+    def of(cls, quantity: Quantity, system: System | str | None) -> "Wanted":
         if system is None:
             return cls(quantity, None, None)
+        system = System.parse(system)
         mask = system.channel_mask if quantity is CHANNELS else system.precoder_mask
         return cls(quantity, system, mask)
 

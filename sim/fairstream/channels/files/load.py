@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from fairstream.channels.files.arrays import Arranged, from_array, from_cells, from_numbered
-from fairstream.channels.files.formats import UNNAMED, decoding, naming, variables_in
-from fairstream.channels.files.layouts import CHANNELS, PRECODERS, Axes, Wanted, parse_axes
+from fairstream.channels.files.formats import UNNAMED, naming, variables_in
+from fairstream.channels.files.layouts import CHANNELS, PRECODERS, Wanted, parse_axes
 from fairstream.channels.files.long_csv import read_csv
-from fairstream.channels.files.variables import FileArray, choose, placeholders
+from fairstream.channels.files.variables import FileArray, choose, decoding, placeholders
 from fairstream.errors import FairstreamError
 from fairstream.model.system import System
 from fairstream.values import choice
@@ -40,6 +40,12 @@ def load_channels(
     is unusual or its shape fits more than one. `values` is `"power"` or `"db"` for a file of
     gains, and otherwise `"amplitude"`. A file that ends in trials of zeros counts as unfinished,
     unless `allow_zeros` is true.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/blocks.npy", np.full((10, 6, 6), 1j))
+    ...     load_channels(f"{folder}/blocks.npy", "(2x2,1)^3").shape
+    (10, 3, 3, 2, 2)
     """
     file = open_channels(path, system, variable, axes, values, allow_zeros)
     file.check_finished()
@@ -63,9 +69,9 @@ def open_channels(
     allow_zeros: bool = False,
 ) -> TrialFile:
     """For `H[trial, rx, tx, N, M]`."""
-    wanted = Wanted.of(CHANNELS, None if system is None else System.parse(system))
+    wanted, path = Wanted.of(CHANNELS, system), Path(path)
     meaning = None if values is None else choice("values", values, MEANINGS)
-    return _open(Path(path), wanted, variable, axes, meaning, allow_zeros)
+    return TrialFile(path, wanted, _arranged(path, wanted, variable, axes), meaning, allow_zeros)
 
 
 def open_precoders(
@@ -76,9 +82,8 @@ def open_precoders(
     allow_zeros: bool = False,
 ) -> TrialFile:
     """For `F[trial, user, M, stream]`, which in MATLAB's files is `F(M, stream, user, trial)`."""
-    file = _open(
-        Path(path), Wanted.of(PRECODERS, System.parse(system)), variable, axes, None, allow_zeros
-    )
+    wanted, path = Wanted.of(PRECODERS, system), Path(path)
+    file = TrialFile(path, wanted, _arranged(path, wanted, variable, axes), None, allow_zeros)
     file.check_finished()
     return file
 
@@ -92,42 +97,30 @@ def open_array(path: Path, name: str) -> FileArray:
     return array
 
 
-def _open(
-    path: Path,
-    wanted: Wanted,
-    variable: str | Sequence[str] | None,
-    axes: str | None,
-    values: str | None,
-    allow_zeros: bool,
-) -> TrialFile:
+def _arranged(
+    path: Path, wanted: Wanted, variable: str | Sequence[str] | None, axes: str | None
+) -> Arranged:
     named = None if axes is None else parse_axes(axes, wanted.quantity)
     with naming(path):
-        arranged = _arranged(path, wanted, variable, named)
-    return TrialFile(path, wanted, arranged, values, allow_zeros)
-
-
-def _arranged(
-    path: Path, wanted: Wanted, variable: str | Sequence[str] | None, axes: Axes | None
-) -> Arranged:
-    with decoding():
-        found, symbol = variables_in(path), wanted.quantity.symbol
-        if found is None:
-            array = None
-        elif UNNAMED in found and variable is not None:
-            raise FairstreamError("an .npy file holds one unnamed array: leave out variable")
-        elif variable is not None and placeholders(variable):
-            return from_numbered(found, variable, wanted, axes)
-        else:
-            array = choose(found, variable, symbol)
-    if array and not array.has_cells:
-        return from_array(array, wanted, axes)
-    if wanted.quantity is not CHANNELS:
-        raise FairstreamError("expected one array in an .npy, .npz, HDF5 or MATLAB file")
-    if array:
-        return from_cells(array.read(()), wanted.mask, axes)
-    if variable or axes:
-        raise FairstreamError("a CSV file names its columns: leave out variable and axes")
-    return read_csv(path, wanted.system)
+        with decoding():
+            found, symbol = variables_in(path), wanted.quantity.symbol
+            if found is None:
+                array = None
+            elif UNNAMED in found and variable is not None:
+                raise FairstreamError("an .npy file holds one unnamed array: leave out variable")
+            elif variable is not None and placeholders(variable):
+                return from_numbered(found, variable, wanted, named)
+            else:
+                array = choose(found, variable, symbol)
+        if array and not array.has_cells:
+            return from_array(array, wanted, named)
+        if wanted.quantity is not CHANNELS:
+            raise FairstreamError("expected one array in an .npy, .npz, HDF5 or MATLAB file")
+        if array:
+            return from_cells(array.read(()), wanted.mask, named)
+        if variable or axes:
+            raise FairstreamError("a CSV file names its columns: leave out variable and axes")
+        return read_csv(path, wanted.system)
 
 
 @dataclass(frozen=True)

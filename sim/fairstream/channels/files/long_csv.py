@@ -1,9 +1,9 @@
 """Long CSV: one row for each entry of H, in any order, counted from 0 or from 1.
 
 The `csv` module splits the rows, and the delimiter is the one under which a line names our columns.
-`csv.Sniffer` and DuckDB guess it from the data, and both fail on a spreadsheet's empty cells and
-rows. DuckDB also leaves decimal commas and typographic minus signs as text, and neither reads
-complex numbers. The tests hold a file of each kind.
+No library's search for the dialect serves. DuckDB 2.0 finds one column in a file that is separated
+by spaces. It reads a spreadsheet's empty rows only with `null_padding`, and then takes a title for
+the header. pyarrow does not search at all. The tests hold a file of each kind.
 """
 
 import csv

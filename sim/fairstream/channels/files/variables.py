@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Literal, NamedTuple
@@ -19,6 +21,7 @@ CELLS = 2_000_000
 Shape = tuple[int, ...]
 Box = tuple[slice, ...]
 Writer = Literal["numpy", "matlab", "unknown"]
+_NO_MEMORY = re.compile("memory allocation failed|allocate memory|out of memory", re.IGNORECASE)
 _PLACEHOLDER = re.compile(r"<(\w+)>")
 _EACH_USER = "For one variable for each user, write a pattern such as H<rx>."
 _UNLIKE_PARTS = f"the real and imaginary parts must be real arrays of one shape. {_EACH_USER}"
@@ -82,6 +85,25 @@ def check_cells(cells: int) -> None:
 def check_numeric(dtype: np.dtype) -> None:
     if dtype.kind not in "iufc":
         raise FairstreamError(f"expected numbers, not values of the type {dtype}")
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    try:
+        yield
+    except (
+        FairstreamError,
+        ImportError,
+        MemoryError,
+        FileNotFoundError,
+        NotADirectoryError,
+        PermissionError,
+    ):
+        raise
+    except Exception as error:  # on a damaged file, the libraries raise nearly every kind
+        if getattr(error, "errno", None) == errno.ENOMEM or _NO_MEMORY.search(str(error)):
+            raise MemoryError from error
+        raise FairstreamError(f"the file is damaged or cut short ({error!r})") from error
 
 
 class Variable(NamedTuple):
