@@ -1,10 +1,9 @@
-"""Why `fairstream.values` reads single values, and pydantic does not."""
+"""Single values, where pydantic would not serve."""
 
 import subprocess
 import sys
 
 import pytest
-from pydantic import TypeAdapter, ValidationError
 
 import fairstream as fs
 from fairstream.values import count, number
@@ -13,14 +12,11 @@ from studies import SMALL, run_in_process
 
 
 @pytest.mark.parametrize(("typed", "meant"), [("1e6", 10**6), ("−2", -2), ("1E+3", 1000)])
-def test_counts_that_pydantic_refuses(typed, meant):
+def test_counts_as_people_type_them(typed, meant):
     assert count("n", typed, -10, 10**7) == meant
-    with pytest.raises(ValidationError):
-        TypeAdapter(int).validate_python(typed)
 
 
-def test_a_truth_value_is_not_a_number_as_it_is_to_pydantic():
-    assert TypeAdapter(float).validate_python(True) == 1
+def test_a_truth_value_is_not_a_number():
     with pytest.raises(fs.FairstreamError, match="must be a number"):
         number("x", True, 0, 2)
 

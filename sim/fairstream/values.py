@@ -1,9 +1,8 @@
 """Names and numbers as people type them, and as a terminal shows them.
 
 Studies, methods' parameters and the arguments of functions all read single values here. pydantic
-cannot serve for that: it refuses `1e6` as a count and `−2.5` as a number, and takes True for 1.
-Jobs also read such values, and would start later if they imported it. tests/test_values.py shows
-both.
+reads truth values, but cannot serve for numbers: it refuses `1e6` as a count and `−2.5` as a
+number, and takes True for 1. Jobs also read numbers, and would start later if they imported it.
 """
 
 import difflib
@@ -19,9 +18,6 @@ from pathlib import Path
 from typing import Any
 
 from fairstream.errors import FairstreamError
-
-YES = ("true", "yes", "on", "y", "1")
-NO = ("false", "no", "off", "n", "0")
 
 
 def nearest(text: object, options: Iterable[str]) -> str:
@@ -78,9 +74,19 @@ def count(what: str, value: Any, low: float, high: float) -> int:
 
 
 def truth(what: str, value: Any) -> bool:
-    if str(value).lower() not in YES + NO:
-        raise FairstreamError(f"{what} must be true or false, not {value!r}")
-    return str(value).lower() in YES
+    """True or false, also from words such as `yes` and `off`.
+
+    >>> truth("replace", "Yes"), truth("replace", 0)
+    (True, False)
+    """
+    if isinstance(value, bool):  # as in every job, which need not import pydantic
+        return value
+    from pydantic import TypeAdapter, ValidationError
+
+    try:
+        return TypeAdapter(bool).validate_python(str(value))
+    except ValidationError:
+        raise FairstreamError(f"{what} must be true or false, not {value!r}") from None
 
 
 def spell(value: float) -> str:
@@ -134,7 +140,7 @@ def format_cell(value: Any) -> str:
 
 
 def size(count: float) -> str:
-    """Of so many bytes.
+    """A number of bytes, in a unit that suits it.
 
     >>> size(2_500_000)
     '2.5 MB'

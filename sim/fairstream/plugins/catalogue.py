@@ -90,7 +90,7 @@ def specification(method: Method) -> dict[str, Any]:
             return specification(value)
         if isinstance(value, list | tuple):
             return [stored(item) for item in value]
-        # As its key does, it tells no whole number from an integer.
+        # Store 2.0 as 2, to match the key.
         return literal(spell_value(value)) if type(value) is float else plain_value(value)
 
     arguments = {key: stored(value) for key, value in method.arguments.items()}
@@ -123,7 +123,7 @@ def from_specification(role: str, given: dict[str, Any], base: Path) -> Method:
 
 
 def _named(role: str, name: str, base: Path, *, own_copy: bool = False) -> Method:
-    noun, _, has_users_form = ROLES[role]
+    noun, has_users_form = ROLES[role].noun, ROLES[role].arguments is not None
     if has_users_form and re.fullmatch(r".+\.py:\w+", name):
         file, _, member = name.rpartition(":")
         loaded = user_files.load(beside(base, file), member if own_copy else "")

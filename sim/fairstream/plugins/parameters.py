@@ -29,7 +29,6 @@ from fairstream.values import choice, count, nearest, number, truth
 
 REQUIRED = inspect.Parameter.empty
 _LARGEST = sys.float_info.max
-_NOTHING = "none", "null", "~"
 
 
 @dataclass(frozen=True)
@@ -81,9 +80,8 @@ class Parameter:
 
     def read(self, value: Any) -> Any:
         """The plain form of a value from Python, or of one as it was typed."""
-        kinds = [kind for kind in self.kinds if kind is not types.NoneType]
-        is_none = types.NoneType in self.kinds and str(value).lower() in _NOTHING
-        if kinds in ([float], [int]) and not is_none:
+        is_numeric = set(self.kinds) - {types.NoneType} in ({float}, {int})
+        if is_numeric and not _means_none(self.kinds, value):
             value = self._number(value)
         else:
             value = _read(self.name, self.annotation, value)
@@ -258,7 +256,8 @@ def _read(name: str, annotation: Any, value: Any) -> Any:
         return value
     if isinstance(value, str):
         return _from_text(name, kinds, value)
-    if isinstance(value, int | float) and (_options(kinds) or kinds == (bool,)):
+    is_choice = _options(kinds) or kinds == (bool,)
+    if is_choice and isinstance(value, int | float):
         return _from_text(name, kinds, spell_value(value))
     return value
 
@@ -289,21 +288,28 @@ def _from_bare_text(name: str, kinds: tuple[Any, ...], text: str) -> Any:
         for option in options:
             if _is_same(plain_value(option), wanted):
                 return option
-    if types.NoneType in kinds and text.lower() in _NOTHING:
+    if _means_none(kinds, text):
         return None
     others = [kind for kind in kinds if kind is not types.NoneType and not _options((kind,))]
     if not others:
         return _nearest_option(name, options, text)
-    if isinstance(meaning, str) and str not in others and Path not in others:
+    takes_text = str in others or Path in others
+    if takes_text and not _fits(meaning, others):
+        return PathText(text) if Path in others else text
+    is_word = isinstance(meaning, str)
+    if is_word:
         with suppress(FairstreamError):
             return _nearest_option(name, options, text)
-    if others == [bool] or (bool in others and isinstance(meaning, str) and str not in others):
-        return truth(name, text)
-    if (str in others or Path in others) and not _fits(meaning, others):
-        return PathText(text) if Path in others else text
-    if isinstance(meaning, float) and not math.isfinite(meaning) and Any not in others:
+    if others == [bool] or (is_word and bool in others):
+        return truth(name, meaning if isinstance(meaning, bool) else text)
+    is_infinite = isinstance(meaning, float) and not math.isfinite(meaning)
+    if is_infinite and Any not in others:
         raise FairstreamError(f"{name} must be a finite number, not {text!r}")
     return meaning
+
+
+def _means_none(kinds: tuple[Any, ...], value: Any) -> bool:
+    return types.NoneType in kinds and str(value).lower() in ("none", "null", "~")
 
 
 def _nearest_option(name: str, options: list[Any], text: str) -> Any:

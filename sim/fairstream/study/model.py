@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from itertools import product
 from math import prod
@@ -59,7 +60,7 @@ from fairstream.study.look import CurveStyle, FigureStyle
 from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.transmission.detection import check_candidates
 from fairstream.transmission.modulation import MODULATIONS, Modulation
-from fairstream.values import YES, nearest, number, spell
+from fairstream.values import nearest, number, spell, truth
 
 CELLS = 100_000
 EXPERIMENTS = 1000
@@ -252,8 +253,8 @@ class Experiment(Section):
         # To YAML these are the same as a bare `ber:`, and to a reader the opposite.
         if says(value, ("~", "null")):
             raise Refusal(f"{value} is ambiguous here. Write true or false.")
-        if says(value, ("", *YES)):
-            return {}
+        with suppress(FairstreamError):  # if it is no truth value
+            return {} if value == "" or truth("ber", value) else None
         return None if says(value, OFF) else value
 
     @model_serializer(mode="wrap")
