@@ -40,14 +40,11 @@ def assert_same_results(changed, inputs, trials=True, users=slice(None)):
     if inputs.rule == "max_sum_sinr":
         trials = [t for t in trials if has_firm_floors(*inputs.step_of_rule(t))]
     if aim := AIMS.get(inputs.rule):  # its best value is unique, but not the way to reach it
-        found, expected = (
-            [aim(*each.step_of_rule(t)) for t in trials] for each in (changed, inputs)
-        )
+        found = [aim(*changed.step_of_rule(t)) for t in trials]
+        expected = [aim(*inputs.step_of_rule(t)) for t in trials]
     else:
-        found, expected = (
-            changed.rates(changed.fair)[trials],
-            inputs.rates(inputs.fair)[trials][:, users],
-        )
+        found = changed.rates(changed.fair)[trials]
+        expected = inputs.rates(inputs.fair)[trials][:, users]
     assert_allclose(found, expected, rtol=0, atol=AFTER_A_LOOP, err_msg="the rule")
 
 
