@@ -46,6 +46,10 @@ class Design:
         target_met: [trial, user] after a rule with a target, else None.
         objective: [trial], as its method reported it, else NaN.
         arrays: further design variables by name, such as a surface's phases.
+
+    >>> first_antenna = np.tile([[1.0], [0.0]], (4, 3, 1, 1))
+    >>> Design(first_antenna, first_antenna, snr_db=10)
+    <Design of (2x2,1)^3 at 10 dB, 4 trials>
     """
 
     def __init__(
@@ -117,8 +121,18 @@ class Design:
         >>> Design.of(ones[None], 3 * ones, snr_db=10).powers
         array([[[9.]]])
         """
-
-        return design_from_arguments(H, F, system, snr_db, budget_db, weights, sites)
+        H, F = as_channels(H), as_precoders("F", F)
+        system = system_of(H, F.shape[-1], system)
+        problem = Problem.checked(H, Setting.checked(system, snr_db, budget_db, weights, sites))
+        require_shape("F", F, (len(H), *system.precoder_mask.shape), system)
+        require_finite("F", F)
+        if fills_padding(problem.setting, F).any():
+            raise FairstreamError(
+                f"F must be zero where a user of {system} has no antenna or stream"
+            )
+        design = design_of(problem, F * system.precoder_mask)
+        warn_of_overspending(design)
+        return design
 
     @property
     def F(self) -> np.ndarray:
@@ -155,7 +169,7 @@ class Design:
 
 
 def _lengths(filters: np.ndarray) -> np.ndarray:
-    """Of the columns, [trial, user, stream]. It is 1 for those that are to stay as they are."""
+    """The columns' lengths, [trial, user, stream], with 1 for zero and for unit columns."""
     lengths = np.linalg.norm(filters, axis=2)
     return np.where((lengths > 0) & (abs(lengths - 1) > 1e-12), lengths, 1)
 
@@ -244,7 +258,7 @@ def put(design: Design, trials: Any, part: Design) -> None:
 
 
 def joined(designs: Sequence[Design]) -> Design:
-    """Of all their trials, in turn."""
+    """One design with the trials of all these, in order."""
     ends = np.cumsum([len(each.powers) for each in designs])
     whole = taken(designs[0], np.zeros(ends[-1], int))
     for end, part in zip(ends, designs, strict=True):
@@ -274,19 +288,6 @@ def split(problem: Problem, F: np.ndarray) -> Design:
     if (silent := (lengths == 0) & problem.system.precoder_mask).any():
         U = np.where(silent, problem.U0, U)
     return assembled(problem.setting, U, p=p)
-
-
-def design_from_arguments(H: Any, F: Any, system: Any, *terms: Any) -> Design:
-    H, F = as_channels(H), as_precoders("F", F)
-    system = system_of(H, F.shape[-1], system)
-    problem = Problem.checked(H, Setting.checked(system, *terms))
-    require_shape("F", F, (len(H), *system.precoder_mask.shape), system)
-    require_finite("F", F)
-    if fills_padding(problem.setting, F).any():
-        raise FairstreamError(f"F must be zero where a user of {system} has no antenna or stream")
-    design = design_of(problem, F * system.precoder_mask)
-    warn_of_overspending(design)
-    return design
 
 
 def fills_padding(setting: Setting, F: np.ndarray) -> np.ndarray:

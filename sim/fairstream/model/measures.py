@@ -110,5 +110,10 @@ def sinr(H: np.ndarray, design: Design, *, kind: str = "sf_prime") -> np.ndarray
 
 
 def leakage(H: np.ndarray, design: Design) -> np.ndarray:
-    """The interference power behind all receive filters, Σ p_jm |v_klᴴ H_kj u_jm|², [trial]."""
+    """The interference power behind all receive filters, Σ p_jm |v_klᴴ H_kj u_jm|², [trial].
+
+    >>> H, filters = np.ones((1, 3, 3, 2, 2)), np.tile([[1.0], [0.0]], (1, 3, 1, 1))
+    >>> leakage(H, Design(filters, filters, snr_db=10))  # three users each hear two others
+    array([60.])
+    """
     return measure(problem_of(H, design), design).leakage

@@ -53,11 +53,22 @@ class Draw:
         self._calls = 0
 
     def normal(self, *shape: int) -> np.ndarray:
-        """CN(0, 1), [trial, *shape]."""
+        """CN(0, 1), [trial, *shape]. Each call gives new numbers.
+
+        >>> import fairstream as fs
+        >>> fs.problem("(2x2,1)^3", 4, snr_db=10).normal(3, 2).shape
+        (4, 3, 2)
+        """
         return self._next(random_numbers.gaussian, shape)
 
     def uniform(self, *shape: int) -> np.ndarray:
-        """Uniform on [0, 1), [trial, *shape]."""
+        """Uniform on [0, 1), [trial, *shape]. A trial gets the same numbers in any batch.
+
+        >>> import fairstream as fs
+        >>> batch, alone = (fs.problem("(2x2,1)^3", x, snr_db=10) for x in (4, range(3, 4)))
+        >>> np.array_equal(batch.uniform(2)[3], alone.uniform(2)[0])
+        True
+        """
         return self._next(random_numbers.uniform, shape)
 
     def _next(self, distribution: Any, shape: tuple[Any, ...]) -> np.ndarray:

@@ -8,7 +8,6 @@ import warnings
 from bdb import BdbQuit
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
-from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,19 +37,12 @@ _FORGIVEN = 1e-3  # of a budget: what a solver's tolerance or half precision may
 class Reported(Design):
     """What `problem.design` makes: a design, with what its method said of each trial."""
 
-    given: np.ndarray  # F, with whatever stands in the padding
-    failed: np.ndarray
-    ends: np.ndarray
-    has_objective: bool
-
-    @classmethod
-    def of_design(
-        cls, design: Design, F: np.ndarray, failed: Trials, ends: Trials, has_objective: bool
-    ) -> Reported:
-        result: Any = copy(design)
-        result.__class__ = cls
-        vars(result).update(given=F, failed=failed, ends=ends, has_objective=has_objective)
-        return result
+    def __init__(
+        self, design: Design, F: np.ndarray, failed: Trials, ends: Trials, has_objective: bool
+    ) -> None:
+        vars(self).update(vars(design))
+        self.given = F  # with whatever stands in the padding
+        self.failed, self.ends, self.has_objective = failed, ends, has_objective
 
 
 class Guard:
@@ -225,16 +217,11 @@ def _along(by_trial: np.ndarray, array: np.ndarray) -> np.ndarray:
     return by_trial.reshape(-1, *[1] * (array.ndim - 1))
 
 
-class _Discarding(io.TextIOBase):
-    def write(self, text: str) -> int:
-        return len(text)
-
-
 @contextmanager
 def quietly() -> Iterator[None]:
     """For calls of our own, whose prints, warnings and breakpoints would only confuse."""
     breakpointhook, sys.breakpointhook = sys.breakpointhook, lambda *_, **__: None
-    nowhere: Any = _Discarding()
+    nowhere = io.StringIO()
     try:
         with redirect_stdout(nowhere), redirect_stderr(nowhere), warnings.catch_warnings():
             warnings.simplefilter("ignore")

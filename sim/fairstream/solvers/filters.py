@@ -20,9 +20,10 @@ from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import another
 from fairstream.plugins.record import Method
-from fairstream.solvers.lane_loop import Alternating, Iteration
+from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration
 from fairstream.solvers.power_control import Control, allowances
 from fairstream.solvers.rank import carried_streams, sending_only
+from fairstream.solvers.solver import run_method
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,10 @@ class Filter(Alternating):
         rule = method.values["power"]
         return replace(self, power_step=rule.function, power_rule=rule)
 
-    def memory(self, design: Design) -> dict[str, np.ndarray]:
+    def begin(self, problem: Problem, design: Design) -> Arrays:
+        design.powers = design.setting.equal_split(len(design.powers))
+        if self.within_rank:
+            design.powers *= carried_streams(problem)
         memory = {"allowances": allowances(design)} if self.power_step else {}
         if self.within_rank:
             memory["carried"] = np.where(design.powers > 0, 1.0, 0.0)
@@ -61,10 +65,6 @@ class Filter(Alternating):
         super().rescale(now, factor)
         if self.power_step:
             now.memory["allowances"].assign(lambda k: now.memory["allowances"][k] * factor)
-
-    def first_powers(self, problem: Problem, design: Design) -> np.ndarray:
-        powers = design.setting.equal_split(len(design.powers))
-        return powers * carried_streams(problem) if self.within_rank else powers
 
     def transmit(self, now: Iteration) -> None:
         if self.power_step:
@@ -99,12 +99,12 @@ class Filter(Alternating):
         for link in now.network.links():
             link.U.assign(gram_schmidt(F(link.k)), only)
 
-    def afterwards(self, problem: Problem, design: Design) -> Design:
+    def afterwards(self, problem: Problem, design: Design, memory: Arrays) -> Design:
         if self.within_rank and not design.powers.all():
             design = sending_only(carried_streams(problem), design, problem.U0)
         if not (rule := self.power_rule):
             return design
-        fair = rule.runner.run(rule, problem, design)
+        fair = run_method(rule, problem, design)
         converged = design.converged & fair.fairness_converged
         return changed(design, powers=fair.powers, converged=converged)
 

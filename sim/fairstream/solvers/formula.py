@@ -91,7 +91,7 @@ class Formula(Alternating):
 
     digest: str = ""
     name: str = field(default="", compare=False)
-    # Those that only a trial's values can show. The trial remembers the number of its first.
+    # Mistakes that only the values can show. Each trial keeps the number of its first one.
     mistakes: tuple[Mistake, ...] = field(default=(), compare=False)
 
     def require(self, method: Method, system: System, trials: int) -> None:
@@ -99,12 +99,7 @@ class Formula(Alternating):
         self._traced_for(method, system)
 
     def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
         if _IN_NUMPY.get() and len(problem.H):
             return InNumpy().run(method, problem, design, stop, observe)
@@ -114,10 +109,10 @@ class Formula(Alternating):
             with method.scope():
                 return Alternating.run(solver, method, problem, design, **ending)
 
-        # NumPy is too slow for every batch: a run's first trials do, and a process's first.
+        # NumPy is too slow for every batch, so only the first of a run or a process is compared.
         case = solver.digest, str(method), problem.setting
         if len(problem.H) and (problem.trials[0] == 0 or case not in _compared):
-            compare(method, partial(run_compiled, stop=Stop("iter", 1)), problem, design)
+            compare(method, partial(run_compiled, stop=ONCE, observe=None), problem, design)
             _compared.add(case)
         return run_compiled(problem, design, stop=stop, observe=observe)
 
@@ -132,7 +127,7 @@ class Formula(Alternating):
         digest = hashlib.sha256(str(instructions).encode()).hexdigest()
         return replace(solver, digest=digest, mistakes=tuple(mistakes))
 
-    def memory(self, design: Design) -> dict[str, np.ndarray]:
+    def begin(self, problem: Problem, design: Design) -> Arrays:
         trials, K, d = design.powers.shape
         W = np.zeros((trials, K, d, d), complex)
         return {"G": np.zeros_like(design.receivers), "W": W, "mistake": np.zeros(trials)}
@@ -148,12 +143,12 @@ class Formula(Alternating):
         factor = where(now.memory["mistake"].value > 0, math.nan, 1)  # which ends the trial
         self.go_to(now, lambda k: indices.precoders(system, wanted, k) * factor, now.has_begun)
 
-    def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
-        if state["mistake"].any():
-            position = np.flatnonzero(state["mistake"])[0]
-            mistake = self.mistakes[int(state["mistake"][position]) - 1]
+    def afterwards(self, problem: Problem, design: Design, memory: Arrays) -> Design:
+        if memory["mistake"].any():
+            position = np.flatnonzero(memory["mistake"])[0]
+            mistake = self.mistakes[int(memory["mistake"][position]) - 1]
             raise TrialError(self.name, int(problem.trials[position]), mistake.text(self.name))
-        return super().finish(problem, design, state)
+        return design
 
     def _wanted(self, now: Iteration) -> tuple[Array, list[Mistake]]:
         """All users' precoders, and the mistakes that the code looks out for."""

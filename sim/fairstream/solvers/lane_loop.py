@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from fairstream.plugins.parameters import Between
 from fairstream.plugins.record import Compiled, Method, for_kernel
 from fairstream.solvers.rank import carried_streams, sending_only
 from fairstream.solvers.solver import Observer, Precoding, Solver
-from fairstream.solvers.stops import ONCE, WATCHED, Stop, aim_of, beats, merit, reached, watched
+from fairstream.solvers.stops import WATCHED, Stop, aim_of, beats, merit, reached, watched
 
 Arrays = dict[str, Any]  # by name; in a kernel, those of one trial
 
@@ -38,16 +38,12 @@ class Status(NamedTuple):
 class LaneSolver(Solver):
     """`start` and `finish` run in Python on all trials, and `step` in a kernel on one."""
 
-    def configured(self, method: Method, stop: Stop) -> Solver:
-        """The solver for the method's shared parameters and the stop. Its fields shape the code."""
-        return self
-
     def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
         """What a trial keeps between steps, and what it only reads. It may change the design."""
         raise NotImplementedError
 
     def step(self, network: Any, function: Callable, state: Arrays) -> Status:
-        """`state` has both of those, `is_observed`, and `steps`, which it counts."""
+        """`state` has all that `start` gave, `is_observed`, and `steps`, which it must count."""
         raise NotImplementedError
 
     def current(self, design: Design, state: Arrays) -> Design:
@@ -56,7 +52,7 @@ class LaneSolver(Solver):
         return changed(design, fairness_rounds=rounds, fairness_converged=converged)
 
     def constants(self, state: Arrays) -> tuple | None:
-        """For an observer."""
+        """Those of a rule's contraction, for an observer."""
         return None
 
     def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
@@ -69,27 +65,21 @@ class LaneSolver(Solver):
         launch(take_step, problem, design, self, function, updates=updates, **arguments)
 
     def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
-        solver, design = self.configured(method, stop), copied(design)
-        assert isinstance(solver, LaneSolver)
-        kept, given = solver.start(problem, design, stop)
+        design = copied(design)
+        kept, given = self.start(problem, design, stop)
         kept |= {name: np.zeros(len(problem.H)) for name in ("steps", "converged")}
         function, numbers = for_kernel(method)
         state = kept | given | {"is_observed": float(observe is not None)}
 
         def report() -> None:
             assert observe
-            observe(solver.current(design, state), constants=solver.constants(state))
+            observe(self.current(design, state), constants=self.constants(state))
 
         arguments = state | numbers | {"observe": report if observe else None}
-        solver.launch(problem, design, function, tuple(kept), **arguments)
-        return solver.finish(problem, design, state)
+        self.launch(problem, design, function, tuple(kept), **arguments)
+        return self.finish(problem, design, state)
 
 
 def take_step(network: Any, solver: LaneSolver, function: Compiled, **state: Any) -> Mask:
@@ -134,24 +124,52 @@ class Iteration:
         return F * sqrt(self.memory["cut"][transmitter(self.network.system, k)])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Alternating(LaneSolver):
-    """An algorithm whose iteration is `transmit`, and then `receive` for each link."""
+class Steps:
+    """What the loop asks of an algorithm. A pass is `transmit`, and then `receive` for each link.
 
-    stop_kind: str = "iter"
-    watches: str | None = None
-    keeps_best: bool = False
+    This is all that a wrapper such as `Momentum` has to offer.
+    """
+
+    def begin(self, problem: Problem, design: Design) -> Arrays:
+        """What a trial keeps from one pass to the next. It may change the design's powers."""
+        return {}
+
+    def transmit(self, now: Iteration) -> None:
+        """It must leave the trials that have not begun as they are."""
+        raise NotImplementedError
+
+    def needs_receivers(self, now: Iteration) -> Mask:
+        """After this pass's `transmit`. Where it is false, `receive` may leave V as it is."""
+        return ALL
+
+    def receive(self, now: Iteration, link: Link) -> None:
+        link.V.assign(normalised(link.mmse_filter))
+
+    def rescale(self, now: Iteration, factor: Real) -> None:
+        """Multiply all powers, also any that it remembers."""
+        now.network.p.flat.assign(lambda s: now.network.p.flat[s] * factor)
+
+    def may_stop(self, now: Iteration, has_settled: Mask) -> Mask:
+        """Ends a pass. It can overrule an ε stop."""
+        return has_settled
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternating(Solver, Steps):
+    """An algorithm that makes these steps on the lanes, until a study's stop."""
+
+    iterates = True
+
     can_ramp: bool = False  # it has the parameter `ramp`
-    ramp: int = field(default=0, compare=False)  # the kernel reads it from the state
     # What it maximises, if that is no sum-rate. It is reported, and chooses among starts.
     objective: Callable[[Iteration], Real] | None = None
-
-    @property
-    def iterates(self) -> bool:
-        return True
+    momentum: Callable[[Alternating], Steps] | None = None  # wraps it under `momentum=true`
 
     def parameters(self) -> tuple[Callable, ...]:
-        return (*super().parameters(), _ramp) if self.can_ramp else super().parameters()
+        parameters = super().parameters()
+        if self.can_ramp:
+            parameters += (_ramp,)
+        return (*parameters, _momentum) if self.momentum else parameters
 
     def require_stop(self, method: Method, stop: Stop) -> None:
         if not self.objective:
@@ -163,27 +181,9 @@ class Alternating(LaneSolver):
                 f"budget, and {stop} allows {most:g}"
             )
 
-    def rescale(self, now: Iteration, factor: Real) -> None:
-        """Multiply all powers, also any that it remembers."""
-        now.network.p.flat.assign(lambda s: now.network.p.flat[s] * factor)
-
-    def memory(self, design: Design) -> dict[str, np.ndarray]:
-        """What a trial keeps from one pass to the next, as it is at first."""
-        return {}
-
-    def first_powers(self, problem: Problem, design: Design) -> np.ndarray:
-        return design.powers
-
-    def transmit(self, now: Iteration) -> None:
-        """It must leave the trials that have not begun as they are."""
-        raise NotImplementedError
-
-    def receive(self, now: Iteration, link: Link) -> None:
-        link.V.assign(normalised(link.mmse_filter))
-
-    def needs_receivers(self, now: Iteration) -> Mask:
-        """After this pass's `transmit`. Where it is false, `receive` may leave V as it is."""
-        return ALL
+    def with_parameters(self, method: Method) -> Alternating:
+        """The solver for these values of its shared parameters."""
+        return self
 
     def go_to(self, now: Iteration, F: Callable[[Size], Matrix], only: Mask) -> None:
         """Take each user's precoders from F, put back within the algorithm's constraints."""
@@ -192,32 +192,37 @@ class Alternating(LaneSolver):
         for k in each(system.K, unroll=False):
             network.send(k, F(k) * (1 / sqrt(maximum(load[transmitter(system, k)], 1))), only)
 
-    def may_stop(self, now: Iteration, has_settled: Mask) -> Mask:
-        """Ends a pass. It can overrule an ε stop."""
-        return has_settled
-
-    def afterwards(self, problem: Problem, design: Design) -> Design:
+    def afterwards(self, problem: Problem, design: Design, memory: Arrays) -> Design:
         """What follows the last iteration."""
         return design
 
-    def with_parameters(self, method: Method) -> Alternating:
-        """The solver for these values of its shared parameters."""
-        return self
-
-    def configured(self, method: Method, stop: Stop) -> Alternating:
-        aim = "objective" if self.objective else aim_of(method.weighted)
-        solver = self.with_parameters(method).following(stop, aim)
+    def run(
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
+    ) -> Design:
+        algorithm = self.with_parameters(method)
+        steps: Steps = algorithm
+        if self.momentum and method.values["momentum"]:
+            steps = self.momentum(algorithm)
+        watches = stop.watches("objective" if self.objective else aim_of(method.weighted))
         ramp = method.values["ramp"] if self.can_ramp else 0
-        return replace(solver, ramp=ramp)
+        loop = _AlternatingLoop(algorithm, steps, stop.kind, watches, stop.keeps_best, ramp)
+        return loop.run(method, problem, design, stop, observe)
 
-    def following(self, stop: Stop, aim: str) -> Self:
-        watches = stop.watches(aim)
-        return replace(self, stop_kind=stop.kind, watches=watches, keeps_best=stop.keeps_best)
+
+@dataclass(frozen=True)
+class _AlternatingLoop(LaneSolver):
+    """Repeats the steps, and owns the stop, the ramp and the best iterate."""
+
+    algorithm: Alternating
+    steps: Steps  # the algorithm, or a wrapper of it
+    stop_kind: str
+    watches: str | None
+    keeps_best: bool
+    ramp: int = field(compare=False)  # the kernel reads it from the state
 
     def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
-        design.powers = self.first_powers(problem, design)
-        kept = self.memory(design) | {"before": np.zeros(len(problem.H))}
-        if self.objective:
+        kept = self.steps.begin(problem, design) | {"before": np.zeros(len(problem.H))}
+        if self.algorithm.objective:
             kept["objective"] = np.full(len(problem.H), np.nan)
         if self.keeps_best:
             kept["best"] = np.full(len(problem.H), -np.inf)
@@ -234,22 +239,23 @@ class Alternating(LaneSolver):
         n = state["steps"].value
         network = replace(network, gains=cross_gains(network.system, network.H, n.equals(0)))
         now = Iteration(network, function, state, has_begun=n > 0, needs_receivers=ALL)
-        has_budget = ALL
+        has_budget, objective = ALL, self.algorithm.objective
         if "ramp" in state:
             now = self._transmit_on_ramp(now, n)
             network, has_budget = now.network, n >= state["ramp"]
         else:
             self._transmit_within_budgets(now)
 
-        now = replace(now, needs_receivers=self.needs_receivers(now))
+        if not self.watches:  # what a stop watches always needs the receivers
+            now = replace(now, needs_receivers=self.steps.needs_receivers(now))
         progress, health = variable(0), variable(0)
         for link in network.links():
-            self.receive(now, link)
+            self.steps.receive(now, link)
             if self.watches in WATCHED:
                 progress.set(progress.value + WATCHED[self.watches](link))
             health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
-        if self.objective and self.watches == "objective":
-            progress.set(self.objective(now))
+        if objective and self.watches == "objective":
+            progress.set(objective(now))
         sound = is_finite(progress.value + health.value) | ~now.needs_receivers
         is_best = ALL
         if self.keeps_best:
@@ -257,15 +263,15 @@ class Alternating(LaneSolver):
             is_best = _keep_if_best(network, state, value, sound & has_budget)
         threshold, before = state["threshold"].value, state["before"].value
         ends = reached(self.stop_kind, threshold, n, progress.value, before) & has_budget
-        allowed = self.may_stop(now, ends)
+        allowed = self.steps.may_stop(now, ends)
         converged = sound & (ends if self.stop_kind == "iter" else allowed)
         state["steps"].set(n + 1)
         state["before"].set(progress.value)
         done = converged | ~sound | (n >= state["cap"])
-        if self.objective:
+        if objective:
             is_shown = (is_best if self.keeps_best else done) | (state["is_observed"] > 0)
             with only_if(is_shown.any()):
-                value = progress.value if self.watches == "objective" else self.objective(now)
+                value = progress.value if self.watches == "objective" else objective(now)
                 state["objective"].set(where(is_shown, value, state["objective"].value))
         return Status(done, converged)
 
@@ -276,30 +282,30 @@ class Alternating(LaneSolver):
         now = replace(now, network=replace(now.network, budgets=budgets))
         self._transmit_within_budgets(now)
         # The receivers that follow belong to the next iteration.
-        self.rescale(now, _ramp_level(now.memory, n + 1) / level)
+        self.steps.rescale(now, _ramp_level(now.memory, n + 1) / level)
         return now
 
     def _transmit_within_budgets(self, now: Iteration) -> None:
         """An algorithm may know nothing of sites. Its powers are cut to fit, and restored later."""
         with only_if(now.has_begun.any()):
             now.restore_powers()
-            self.transmit(now)
+            self.steps.transmit(now)
         now.cut_powers()
 
     def current(self, design: Design, state: Arrays) -> Design:
         iterations = state["steps"].astype(int) - 1
-        if self.objective:
+        if self.algorithm.objective:
             design = changed(design, objective=state["objective"].copy())
         return changed(design, iterations=iterations, converged=state["converged"] > 0)
 
     def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
-        last = self.current(design, state)
+        last, afterwards = self.current(design, state), self.algorithm.afterwards
         if not self.keeps_best:
-            return self.afterwards(problem, last)
+            return afterwards(problem, last, state)
         chosen = changed(last, **{name: state[f"best_{x}"] for x, name in _SENT.items()})
-        best = self.afterwards(problem, chosen)
+        best = afterwards(problem, chosen, state)
         if best is not chosen:  # what follows the iterations may favour the last one
-            last, best, kind = self.afterwards(problem, last), copied(best), str(self.watches)
+            last, best, kind = afterwards(problem, last, state), copied(best), str(self.watches)
             of_last, of_best = (merit(kind, watched(kind, problem, x)) for x in (last, best))
             is_better = beats(of_last, of_best)
             put(best, is_better, taken(last, is_better))
@@ -311,6 +317,10 @@ _SENT = {"U": "precoders", "V": "receivers", "p": "powers"}
 
 def _ramp(*, ramp: Annotated[int, Between(0, limits.ITERATIONS)] = 0) -> None:
     """The budget rises in equal steps of decibels, over so many iterations, from an SNR of 0 dB."""
+
+
+def _momentum(*, momentum: bool = False) -> None:
+    """Each iteration starts from F + n/(n+3) (F − F_before), n steps after the last restart."""
 
 
 def _ramp_level(state: Arrays, n: Real) -> Real:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,10 +18,8 @@ from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
-from fairstream.model.system import System
-from fairstream.plugins.record import Method
-from fairstream.solvers.lane_loop import Alternating, Iteration
-from fairstream.solvers.stops import Stop, beats
+from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration, Steps
+from fairstream.solvers.stops import beats
 
 _N, _AIM, _LAST_AIM, _RESTARTS = range(4)
 _MOST_RESTARTS = 50  # a trial that needs more is going round in circles
@@ -30,47 +28,22 @@ _SILENT = 1e-13  # the squared power of a mode, over the user's strongest
 
 
 @dataclass(frozen=True)
-class Momentum(Alternating):
-    """Gives another solver the parameter `momentum`."""
+class Momentum(Steps):
+    """The steps of another algorithm, each taken from a point further along its path."""
 
     inner: Alternating
     aim: Callable[[Link], Real] | None = None  # a user's share of what plain steps never lower
     turns: bool = False  # whether a user's columns may turn among themselves
 
-    def parameters(self) -> tuple[Callable, ...]:
-        return *self.inner.parameters(), _momentum
-
-    def require(self, method: Method, system: System, trials: int) -> None:
-        self.inner.require(method, system, trials)
-
-    def require_stop(self, method: Method, stop: Stop) -> None:
-        self.inner.require_stop(method, stop)
-
-    def aims_at(self, method: Method, problem: Problem) -> Problem:
-        return self.inner.aims_at(method, problem)
-
-    def configured(self, method: Method, stop: Stop) -> Alternating:
-        return Alternating.configured(replace(self, can_ramp=self.inner.can_ramp), method, stop)
+    def begin(self, problem: Problem, design: Design) -> Arrays:
+        memory, pace = self.inner.begin(problem, design), np.zeros((len(design.powers), 4))
+        return memory | {"behind": design.F, "ahead": design.F, "pace": pace}
 
     def rescale(self, now: Iteration, factor: Real) -> None:
         self.inner.rescale(now, factor)
         for name in "behind", "ahead":
             for k in each(now.network.system.K, unroll=False):
                 _kept(now, name, k).assign(_kept(now, name, k) * sqrt(factor))
-
-    def with_parameters(self, method: Method) -> Alternating:
-        inner = self.inner.with_parameters(method)
-        return replace(self, inner=inner) if method.values["momentum"] else inner
-
-    def memory(self, design: Design) -> dict[str, np.ndarray]:
-        own = {"behind": design.F, "ahead": design.F, "pace": np.zeros((len(design.powers), 4))}
-        return self.inner.memory(design) | own
-
-    def first_powers(self, problem: Problem, design: Design) -> np.ndarray:
-        return self.inner.first_powers(problem, design)
-
-    def afterwards(self, problem: Problem, design: Design) -> Design:
-        return self.inner.afterwards(problem, design)
 
     def transmit(self, now: Iteration) -> None:
         network, n = now.network, now.memory["pace"][_N]
@@ -120,7 +93,3 @@ class Momentum(Alternating):
 
 def _kept(now: Iteration, name: str, k: Size) -> Stored:
     return indices.precoders(now.network.system, now.memory[name], k)
-
-
-def _momentum(*, momentum: bool = False) -> None:
-    """Each iteration starts from F + n/(n+3) (F − F_before), n steps after the last restart."""

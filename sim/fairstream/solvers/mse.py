@@ -25,10 +25,11 @@ from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.indices import gathered
 from fairstream.model.network import Link, Network
+from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.record import Method
 from fairstream.solvers import leap
-from fairstream.solvers.lane_loop import Alternating, Iteration
+from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration
 from fairstream.solvers.stops import WATCHED
 
 
@@ -235,7 +236,7 @@ class Mse(Alternating):
     def with_parameters(self, method: Method) -> Alternating:
         return replace(self, leaps=method.values["leap"])
 
-    def memory(self, design: Design) -> dict[str, np.ndarray]:
+    def begin(self, problem: Problem, design: Design) -> Arrays:
         trials, K, d = design.powers.shape
         memory = {
             "filters": np.zeros_like(design.receivers),
@@ -264,8 +265,6 @@ class Mse(Alternating):
 
     def needs_receivers(self, now: Iteration) -> Mask:
         """Its steps do not use V. So under `iter=N`, only a pass that can end a trial needs it."""
-        if self.watches:
-            return ALL
         state, powers = now.memory, now.network.p.flat
         is_last = state["steps"].value >= minimum(state["threshold"].value, state["cap"])
         has_failed = ~is_finite(total(powers.shape[0], lambda s: powers[s]))
@@ -354,11 +353,11 @@ class Reweighting(Mse):
 
     aim: Aim  # from the users' scores, the base-2 logarithm of what should rise
 
-    def memory(self, design: Design) -> dict[str, np.ndarray]:
+    def begin(self, problem: Problem, design: Design) -> Arrays:
         trials, K, _ = design.powers.shape
         own: dict[str, np.ndarray] = {"w": np.ones((trials, K)), "scores": np.zeros((trials, K))}
         own |= {"highest": np.full(trials, -np.inf), "cautious": np.zeros(trials)}
-        return super().memory(design) | own
+        return super().begin(problem, design) | own
 
     def weighting(self, now: Iteration, link: Link) -> Weighting:
         w, scores, k = now.memory["w"], now.memory["scores"], link.k

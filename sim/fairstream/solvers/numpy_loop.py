@@ -10,7 +10,7 @@ from fairstream.errors import FairstreamError
 from fairstream.model.design import Design, changed, copied, put, taken, within_sites
 from fairstream.model.problem import Problem
 from fairstream.plugins.record import Method
-from fairstream.solvers.solver import Observer, Solver
+from fairstream.solvers.solver import Observer, Solver, run_method
 from fairstream.solvers.stops import ONCE, Stop, aim_of, merit, reached, watched
 
 
@@ -42,22 +42,14 @@ Update = Callable[[Problem, Design], Design]
 class NumpySolver(Solver):
     """Its state is that of a generator, whose first item is the start."""
 
+    iterates = True
     observes_batches = True
-
-    @property
-    def iterates(self) -> bool:
-        return True
 
     def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
         raise NotImplementedError
 
     def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
         """Each trial keeps the design that it had at its own stop, or its best one."""
         steps, stop = self.steps(method, problem, design), stop if self.iterates else ONCE
@@ -143,14 +135,10 @@ class Stepping(NumpySolver):
     """For a transmit step `f(problem, design)`, with the receivers of a filter algorithm."""
 
     receiver: Method
-    is_single_step: bool = False
-
-    @property
-    def iterates(self) -> bool:
-        return not self.is_single_step
+    iterates: bool = True  # or else it makes a single step
 
     def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
         def receive(problem: Problem, design: Design) -> Design:
-            return self.receiver.runner.run(self.receiver, problem, design, Stop("iter", 0))
+            return run_method(self.receiver, problem, design, Stop("iter", 0))
 
         return alternate(receive, method, problem, with_equal_powers(design))

@@ -22,6 +22,7 @@ from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.record import Compiled, Method
 from fairstream.solvers.lane_loop import Arrays, LaneSolver, Status, take_step
+from fairstream.solvers.solver import run_method
 from fairstream.solvers.stops import Stop
 
 TARGET_SLACK = 1e-6
@@ -258,7 +259,7 @@ class PowerControl(LaneSolver):
 
     def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
         if self.after:
-            design.powers = self.after.runner.run(self.after, problem, design).powers
+            design.powers = run_method(self.after, problem, design).powers
         trials, noise = len(problem.H), np.zeros_like(design.powers)
         given: Arrays = {"noise": noise, "coupling": np.zeros(noise.shape + noise.shape[1:])}
         launch(couple, problem, design, updates=tuple(given), **given)

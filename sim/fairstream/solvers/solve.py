@@ -22,7 +22,7 @@ from fairstream.model.setting import (
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import resolve
 from fairstream.plugins.record import Method
-from fairstream.solvers.solver import Observer, Solver
+from fairstream.solvers.solver import Observer, Solver, run_method
 from fairstream.solvers.stops import MAX_ITERATIONS, ONCE, Stop, aim_of, beats, merit, watched
 from fairstream.values import count
 
@@ -92,7 +92,7 @@ def run_from(
         design.arrays, design.has_arrays = first.arrays, first.has_arrays
         problem = problem.starting_from(first.precoders, number, first.powers)
         problem = method.runner.aims_at(method, problem).under(design)
-    return method.runner.run(method, problem, design, stop, observe)
+    return run_method(method, problem, design, stop, observe)
 
 
 def best_start(
@@ -120,7 +120,7 @@ def apply_rule(
     design = changed(design, target_met=None)
     if rule.name != "none":
         design.objective = np.full(len(problem.H), np.nan)
-    return rule.runner.run(rule, problem.under(design), design, ONCE, observe)
+    return run_method(rule, problem.under(design), design, ONCE, observe)
 
 
 def target_met(rule: Method[Solver], metrics: Metrics) -> np.ndarray | None:

@@ -7,14 +7,14 @@ loops: `lane_loop` or `numpy_loop`.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Protocol
 
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.model.design import Design, copied, receive_mmse, within_sites
+from fairstream.model.design import Design, copied, joined, receive_mmse, taken, within_sites
 from fairstream.model.network import launch
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
@@ -38,15 +38,11 @@ class Observer(Protocol):
 @dataclass(frozen=True, kw_only=True)
 class Solver:
     role = "algorithm"
+    iterates = False  # whether it is an algorithm that runs until a study's stop
     observes_batches = False  # else an observer can follow only one trial at a time
 
     # For a rule with a target: from the measures and its parameters, which users have reached it.
     met: Callable[..., np.ndarray] | None = None
-
-    @property
-    def iterates(self) -> bool:
-        """Whether it is an algorithm that runs until a study's stop."""
-        return False
 
     def parameters(self) -> tuple[Callable, ...]:
         """Functions whose keyword-only arguments are parameters of all its methods."""
@@ -61,14 +57,9 @@ class Solver:
             )
 
     def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
-        """It leaves the given design as it is."""
+        """It leaves the given design as it is. Call it through `run_method`."""
         raise NotImplementedError
 
     def aims_at(self, method: Method, problem: Problem) -> Problem:
@@ -83,7 +74,25 @@ class Solver:
 
     def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
         """For another algorithm, which needs no receivers."""
-        return self.run(method, problem, design)
+        return run_method(method, problem, design)
+
+
+def run_method(
+    method: Method[Solver],
+    problem: Problem,
+    design: Design,
+    stop: Stop = ONCE,
+    observe: Observer | None = None,
+) -> Design:
+    """Run an algorithm or a rule on the batch, or on one trial at a time if it asks for that."""
+    if method.alone and len(problem.trials) > 1:  # an observer follows it on single trials
+        return joined([run_method(method, *each, stop) for each in one_at_a_time(problem, design)])
+    return method.runner.run(method, problem, design, stop, observe)
+
+
+def one_at_a_time(problem: Problem, design: Design) -> Iterator[tuple[Problem, Design]]:
+    for position in range(len(problem.trials)):
+        yield problem.part([position]), taken(design, [position])
 
 
 def solved_by(
@@ -117,12 +126,7 @@ class Precoding(Solver):
         return self.precoded(method, problem, design)
 
     def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
         design = copied(within_sites(self.precoded(method, problem, design)))
         launch(receive_mmse, problem, design, updates=("V",))
@@ -140,11 +144,6 @@ class DirectRule(Solver):
     observes_batches = True
 
     def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
         return method(problem, design)

@@ -15,7 +15,6 @@ from fairstream.model.design import (
     changed,
     copied,
     design_of,
-    joined,
     put,
     receive_mmse,
     taken,
@@ -26,13 +25,9 @@ from fairstream.model.problem import Problem
 from fairstream.plugins.guard import Guard, Reported, Trials
 from fairstream.plugins.record import Method, declares
 from fairstream.plugins.spec import spell_call
-from fairstream.solvers.numpy_loop import (
-    Iterate,
-    Iterates,
-    NumpySolver,
-)
-from fairstream.solvers.solver import DirectRule, Observer, Solver, solved_by
-from fairstream.solvers.stops import ONCE, Stop
+from fairstream.solvers.numpy_loop import Iterate, Iterates, NumpySolver
+from fairstream.solvers.solver import DirectRule, Observer, Solver, one_at_a_time, solved_by
+from fairstream.solvers.stops import Stop
 from fairstream.solvers.user_problem import UserProblem
 
 _COST: dict[str, Any] = {"cost": 200, "steps": 2000}
@@ -90,23 +85,8 @@ def metric(function: Callable | None = None, *, alone: bool = False) -> Any:
     return declares("metric", evaluate, cost=50, alone=alone)(function)
 
 
-def _for(method: Method, problem: Problem, purpose: str) -> UserProblem:
-    return UserProblem.of(problem.drawing_for(purpose), str(method), method.role)
-
-
-def _is_split(method: Method, problem: Problem) -> bool:
-    return method.alone and len(problem.trials) > 1
-
-
-def _one_at_a_time(problem: Problem, design: Design) -> Iterator[tuple[Problem, Design]]:
-    for position in range(len(problem.trials)):
-        yield problem.part([position]), taken(design, [position])
-
-
-def _run_alone(method: Method, problem: Problem, design: Design, stop: Stop) -> Design:
-    """An observer needs no care, since it follows such a method one trial at a time."""
-    trials = _one_at_a_time(problem, design)
-    return joined([method.runner.run(method, *each, stop) for each in trials])
+def _users_view(method: Method, problem: Problem, purpose: str) -> UserProblem:
+    return UserProblem(problem.drawing_for(purpose), str(method), method.role)
 
 
 def _with_arrays_of(given: Design, design: Design) -> Design:
@@ -121,19 +101,12 @@ class Returning(Solver):
     observes_batches = True
 
     def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
-        if _is_split(method, problem):
-            return _run_alone(method, problem, design, stop)
         problem = problem.starting_from(
             problem.U0, problem.start_number, within_sites(design).powers
         )
-        guard, given = Guard(method, problem), _for(method, problem, "algorithm")
+        guard, given = Guard(method, problem), _users_view(method, problem, "algorithm")
         design = guard.design(guard.call(lambda some: method(given.part(some))), problem)
         if observe:
             observe(design)
@@ -144,18 +117,6 @@ class Returning(Solver):
 class Yielding(NumpySolver):
     def require_stop(self, method: Method, stop: Stop) -> None:
         """Whether it has an objective shows only as it runs."""
-
-    def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
-    ) -> Design:
-        if _is_split(method, problem):
-            return _run_alone(method, problem, design, stop)
-        return super().run(method, problem, design, stop, observe)
 
     def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
         """The generator works on the whole batch, but only trials that still count are checked."""
@@ -170,7 +131,7 @@ class Yielding(NumpySolver):
         # A user's start has drawn an algorithm's numbers already.
         has_own_start = isinstance(method.values["start"].runner, Returning)
         purpose = "algorithm after its start" if has_own_start else "algorithm"
-        given = _for(method, problem.plain(), purpose).inheriting(design)
+        given = _users_view(method, problem.plain(), purpose).inheriting(design)
         failed = ~np.isfinite(design.F).all((1, 2, 3))
         if failed.any():  # they end at once, but must not upset the method's other trials
             U0 = np.where(failed[:, None, None, None], problem.usual_start(), design.precoders)
@@ -225,20 +186,13 @@ def _iterate(whole: Guard, value: Any, running: Problem, start: Design, active: 
 @dataclass(frozen=True)
 class UserRule(DirectRule):
     def run(
-        self,
-        method: Method,
-        problem: Problem,
-        design: Design,
-        stop: Stop = ONCE,
-        observe: Observer | None = None,
+        self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
-        """It is spared the failed trials."""
-        if _is_split(method, problem):
-            return _run_alone(method, problem, design, stop)
+        """The rule gets only the trials that have not failed."""
         result, sound = copied(design), np.isfinite(design.precoders.sum((1, 2, 3)))
         if sound.any():
             given = taken(design, sound)
-            seen = _for(method, problem.part(sound), "rule").inheriting(given)
+            seen = _users_view(method, problem.part(sound), "rule").inheriting(given)
             new = _with_arrays_of(given, _applied(method, seen, given))
             put(result, sound, changed(new, iterations=given.iterations, converged=given.converged))
         return result
@@ -251,12 +205,12 @@ def _applied(rule: Method, problem: Problem, design: Design) -> Design:
 
 
 def evaluate(method: Method, problem: Problem, design: Design, sound: np.ndarray) -> np.ndarray:
-    """[trial] or [trial, user]. It is spared the failed trials, which get NaN as masked ones do."""
+    """[trial] or [trial, user]. Failed trials are skipped, and get NaN as masked ones do."""
     if not sound.any():
         return np.full(len(sound), np.nan)
     design = taken(design, sound)
-    problem = _for(method, problem.part(sound).under(design), "metric")
-    batches = _one_at_a_time(problem, design) if method.alone else [(problem, design)]
+    problem = _users_view(method, problem.part(sound).under(design), "metric")
+    batches = one_at_a_time(problem, design) if method.alone else [(problem, design)]
     found = [_metric_values(method, *batch) for batch in batches]
     if len({each.ndim for each in found}) > 1:
         raise FairstreamError(f"{method} gives a value for each user in only some trials")

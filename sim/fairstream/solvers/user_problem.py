@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
@@ -49,19 +48,16 @@ class UserProblem(Problem):
         trials: the trials' indices.
     """
 
-    _caller = "problem.design"
-    _role = "algorithm"
     # See `inheriting`.
     _arrays = NamedArrays("design.arrays")
     _has_arrays: np.ndarray | None = None
     _effective_H: np.ndarray
     _effective_energy: np.ndarray
 
-    @classmethod
-    def of(cls, problem: Problem, caller: str, role: str) -> UserProblem:
-        result: Any = copy(problem)
-        result.__class__, result._caller, result._role = cls, caller, role
-        return result
+    def __init__(self, problem: Problem, caller: str, role: str) -> None:
+        """`caller` is the method to name in a refusal, and `role` is its role."""
+        vars(self).update(vars(problem))
+        self._caller, self._role = caller, role
 
     def inheriting(self, design: Design) -> UserProblem:
         """Its designs keep this one's further arrays, and its building blocks work under them."""
@@ -85,9 +81,8 @@ class UserProblem(Problem):
         return vars(self) | {"_effective": None}
 
     def __copy__(self) -> UserProblem:
-        result = object.__new__(UserProblem)
-        vars(result).update(vars(self))
-        return result
+        """A copy keeps what `__getstate__` leaves out."""
+        return UserProblem(self, self._caller, self._role)
 
     def mmse(self, F: Any) -> tuple[np.ndarray, np.ndarray]:
         """The MMSE receivers G [trial, user, N, stream], and W [trial, user, stream, stream].
@@ -95,7 +90,7 @@ class UserProblem(Problem):
         W is the inverse of their error covariance, and the identity where a user has no stream.
 
         >>> import fairstream as fs
-        >>> problem = fs.problem("(4x4,2)^3", 5, snr_db=10)
+        >>> problem = fs.problem("(2x2,1)^3", 4, snr_db=10)
         >>> G, W = problem.mmse(problem.start)
         >>> np.allclose(np.log2(np.linalg.det(W).real), problem.rates(problem.start))
         True
@@ -111,6 +106,12 @@ class UserProblem(Problem):
         E_k is user k's error covariance. W is Hermitian and not negative, and carries any weights.
         With sites the solution is iterative. Given F, it makes one sweep over the sites from
         there, which is enough for an iteration of an algorithm.
+
+        >>> import fairstream as fs
+        >>> problem = fs.problem("(2x2,1)^3", 4, snr_db=10)
+        >>> F = problem.transmit(*problem.mmse(problem.start))  # one iteration of WMMSE
+        >>> (problem.rates(F).sum(1) > problem.rates(problem.start).sum(1)).tolist()
+        [True, True, True, True]
         """
         system, trials = self.system, len(self.trials)
         sweeps = _MOST_SWEEPS if F is None and self.setting.site_size else 1
@@ -124,7 +125,14 @@ class UserProblem(Problem):
         return design.precoders
 
     def rates(self, F: Any) -> np.ndarray:
-        """Each user's Shannon rate, [trial, user]."""
+        """Each user's Shannon rate, [trial, user].
+
+        >>> import fairstream as fs
+        >>> problem = fs.problem("(2x2,1)^3", 4, snr_db=10)
+        >>> F = problem.start * [[[1]], [[0]], [[0]]]  # only the first user sends
+        >>> (problem.rates(F)[0] > 0).tolist()
+        [True, False, False]
+        """
         rates = np.zeros((len(self.trials), self.system.K))
         launch(_rates, self._under_start(), self._sending(F), updates=("rates",), rates=rates)
         return rates
@@ -199,7 +207,7 @@ class UserProblem(Problem):
         status = counts, guard.by_trial("converged", converged, bool, default=True)
         design = changed(design, **dict(zip(names, status, strict=True)))
         ends = guard.by_trial("converged", converged, bool, default=False)
-        return Reported.of_design(design, F, has_failed, ends, has_objective=objective is not None)
+        return Reported(design, F, has_failed, ends, has_objective=objective is not None)
 
     def _receivers(
         self, guard: Guard, given: Any, design: Design, failed: np.ndarray

@@ -67,7 +67,7 @@ def problem(
     seen = Block(inputs, draw.span, setting, draw.seed, chosen).seen
     start = within_sites(assembled(setting, unit_columns(seen.U0, setting.system)))
     seen = seen.starting_from(start.precoders, 0, start.powers).drawing_for("algorithm")
-    return UserProblem.of(seen, "problem.design", "algorithm")
+    return UserProblem(seen, "problem.design", "algorithm")
 
 
 def _inputs(

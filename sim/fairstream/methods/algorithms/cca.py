@@ -15,19 +15,14 @@ from fairstream.solvers.ascent import ascend
 from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration
 from fairstream.solvers.rank import carried_streams
 from fairstream.solvers.solver import solved_by
-from fairstream.solvers.stops import Stop
 
 
 class _Ascent(Alternating):
-    def memory(self, design: Design) -> dict[str, np.ndarray]:
-        prices = np.zeros((len(design.powers), design.system.C, design.sites))
-        return {"uplink": np.zeros_like(design.powers), "prices": prices}
-
-    def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
-        carried = carried_streams(problem)
+    def begin(self, problem: Problem, design: Design) -> Arrays:
+        carried = carried_streams(problem).astype(float)
         design.powers = design.powers * carried
-        kept, given = super().start(problem, design, stop)
-        return kept, given | {"carried": carried.astype(float)}
+        prices = np.zeros((len(design.powers), design.system.C, design.sites))
+        return {"uplink": np.zeros_like(design.powers), "prices": prices, "carried": carried}
 
     def transmit(self, now: Iteration) -> None:
         system = now.network.system

@@ -1,5 +1,7 @@
 """Distributed interference alignment (Gomadam, Cadambe and Jafar, 2011)."""
 
+from functools import partial
+
 from fairstream.lanes.array import total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import eigh
@@ -24,10 +26,7 @@ def _aim(link: Link) -> Real:
 
 
 @solved_by(
-    Momentum(Filter(), aim=_aim, turns=True),
-    aligns=True,
-    cost=6,
-    steps=4000,
+    Filter(momentum=partial(Momentum, aim=_aim, turns=True)), aligns=True, cost=6, steps=4000
 )
 def dia(link: Link) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I, smallest first."""

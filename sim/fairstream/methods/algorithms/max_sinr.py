@@ -8,7 +8,7 @@ from fairstream.solvers.momentum import Momentum
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(Momentum(Filter(can_ramp=True, within_rank=True)))
+@solved_by(Filter(can_ramp=True, within_rank=True, momentum=Momentum))
 def max_sinr(link: Link) -> Matrix:
     """V = GS((B + R)⁻¹ A)."""
     return gram_schmidt(link.mmse_filter)

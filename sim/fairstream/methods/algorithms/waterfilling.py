@@ -1,7 +1,5 @@
 """Iterative water-filling (Yu, Ginis and Cioffi, 2002): each user serves only itself."""
 
-import numpy as np
-
 from fairstream.lanes.array import Array, vector
 from fairstream.lanes.eigen import strongest_modes, water_filled
 from fairstream.lanes.functions import sqrt
@@ -10,13 +8,14 @@ from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import Real, where
 from fairstream.model.design import Design
 from fairstream.model.network import Link
-from fairstream.solvers.lane_loop import Alternating, Iteration
+from fairstream.model.problem import Problem
+from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration
 from fairstream.solvers.rank import ROUNDING
 from fairstream.solvers.solver import solved_by
 
 
 class _InTurn(Alternating):
-    def memory(self, design: Design) -> dict[str, np.ndarray]:
+    def begin(self, problem: Problem, design: Design) -> Arrays:
         return {"shares": design.setting.equal_split(len(design.powers)).sum(-1)}
 
     def transmit(self, now: Iteration) -> None:

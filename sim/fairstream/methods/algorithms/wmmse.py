@@ -1,6 +1,7 @@
 """Weighted MMSE, a local maximiser of the weighted sum-rate (Shi, Razaviyayn, Luo and He, 2011)."""
 
 from collections.abc import Callable
+from functools import partial
 
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
@@ -22,15 +23,11 @@ class _Wmmse(Mse):
         return problem.as_known() if method.values["robust"] else problem
 
 
+_MOMENTUM = partial(Momentum, aim=lambda link: link.weight * link.rate(), turns=True)
+
+
 @solved_by(
-    Momentum(
-        _Wmmse(onto_modes=True, can_ramp=True),
-        aim=lambda link: link.weight * link.rate(),
-        turns=True,
-    ),
-    weighted=True,
-    cost=5,
-    steps=15_000,
+    _Wmmse(onto_modes=True, can_ramp=True, momentum=_MOMENTUM), weighted=True, cost=5, steps=15_000
 )
 def wmmse(link: Link) -> Weighting:
     """F_k = (Σ_j H_jkᴴ G_j W_j G_jᴴ H_jk + μ I)⁻¹ H_kkᴴ G_k W_k, with W_k = weight_k E_k⁻¹."""
