@@ -10,7 +10,13 @@ IN_YOUR_CODE = "fairstream: in your code:\n"  # heads a traceback
 
 
 class FairstreamError(ValueError):
-    """Input that cannot be used. The message names the cause and the place."""
+    """Input that cannot be used. The message names the cause and the place.
+
+    >>> import fairstream as fs
+    >>> fs.draw("(2x2,1)^0", trials=1)
+    Traceback (most recent call last):
+    fairstream.errors.FairstreamError: a system has 1 to 512 users
+    """
 
     traceback = ""  # of the user's exception behind it, as text, which can cross processes
 

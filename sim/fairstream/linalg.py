@@ -4,8 +4,8 @@ Each function works on a formula's values as it is compiled, and on NumPy arrays
 function cannot take, such as a singular one in `solve`, stops the run with its line and its trial.
 
 >>> from fairstream import linalg as la
->>> la.within_budget(la.eye(2), 3 * la.eye(2)[:, 0], 4.0).real.round(9).tolist()
-[[2.0], [0.0]]
+>>> la.solve(2 * la.eye(2), la.eye(2)[:, 0]).tolist()
+[[0.5], [0.0]]
 """
 
 from __future__ import annotations
@@ -52,19 +52,31 @@ def _in_numpy(function: Callable, *values: Any) -> Any:
 
 
 def eye(n: int) -> Any:
-    """The identity of n rows."""
+    """The identity of n rows.
+
+    >>> eye(2).tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
+    """
     return plain.as_numbers(np.eye(n))
 
 
 def gram(X: Any) -> Any:
-    """X Xᴴ."""
+    """X Xᴴ.
+
+    >>> gram([[1], [2]]).tolist()
+    [[1.0, 2.0], [2.0, 4.0]]
+    """
     if _is_traced(X):
         return Traced(hermitian.gram(X.matrix).stored(), X.kind)
     return _in_numpy(lambda X: X @ X.conj().T, X)
 
 
 def solve(A: Any, X: Any) -> Any:
-    """A⁻¹ X, for any square A that is not singular."""
+    """A⁻¹ X, for any square A that is not singular.
+
+    >>> solve([[2, 0], [0, 4]], [[6], [2]]).tolist()
+    [[3.0], [0.5]]
+    """
     if not _is_traced(A, X):
         return _in_numpy(plain.solve, A, X)
     (A, X), kind = numbers(A, X)
@@ -75,21 +87,32 @@ def solve(A: Any, X: Any) -> Any:
 
 
 def inv(A: Any) -> Any:
-    """A⁻¹, for any square A that is not singular."""
+    """A⁻¹, for any square A that is not singular.
+
+    >>> inv(4 * eye(2)).tolist()
+    [[0.25, 0.0], [0.0, 0.25]]
+    """
     return solve(A, eye(A.shape[0] if A.shape else 1))
 
 
 def log_det(A: Any) -> Any:
-    """The natural logarithm of the magnitude of A's determinant."""
+    """The natural logarithm of the magnitude of A's determinant.
+
+    >>> print(round(log_det([[2, 0], [0, -5]]), 4))  # ln 10
+    2.3026
+    """
     if _is_traced(A):
         return Traced(Elimination(A.square).log_abs_det())
     return _in_numpy(lambda A: np.linalg.slogdet(A).logabsdet, A)
 
 
 def eigenvectors(X: Any, n: int) -> Any:
-    """Of the n largest eigenvalues of a Hermitian X, largest first.
+    """The eigenvectors of the n largest eigenvalues of a Hermitian X, largest first.
 
     Each has unit length, and its largest entry is real and positive.
+
+    >>> eigenvectors(np.diag([1, 5]), 1).real.tolist()
+    [[0.0], [1.0]]
     """
     if not X.shape or not 1 <= n <= X.shape[0]:
         raise FormulaError(f"cannot take {n} eigenvectors of {X!r}")
@@ -104,6 +127,9 @@ def orthonormal(X: Any) -> Any:
     """Orthonormal columns, by Gram-Schmidt from the first to the last.
 
     A column that lies in the span of those before it becomes zero.
+
+    >>> orthonormal([[2, 1], [0, 3]]).tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
     """
     if not _is_traced(X):
         return _in_numpy(plain.orthonormal, X)
@@ -114,21 +140,33 @@ def orthonormal(X: Any) -> Any:
 
 
 def normalised(X: Any) -> Any:
-    """Columns of unit length. A column of zeros stays zero."""
+    """Columns of unit length. A column of zeros stays zero.
+
+    >>> normalised([[3, 0], [4, 0]]).tolist()
+    [[0.6, 0.0], [0.8, 0.0]]
+    """
     if _is_traced(X):
         return Traced(matrix.normalised(X.matrix), X.kind)
     return _in_numpy(plain.normalised, X)
 
 
 def norm(X: Any) -> Any:
-    """The Frobenius norm."""
+    """The Frobenius norm.
+
+    >>> print(norm([[3, 0], [0, 4j]]))
+    5.0
+    """
     if _is_traced(X):
         return Traced(functions.sqrt(array.total(X.matrix.columns, X.matrix.norm2)))
     return _in_numpy(np.linalg.norm, X)
 
 
 def trace(X: Any) -> Any:
-    """The sum of the diagonal. Take `real` of it to compare it."""
+    """The sum of the diagonal. Take `real` of it to compare it.
+
+    >>> print(trace([[1, 7], [7, 2]]))
+    3.0
+    """
     if not _is_traced(X):
         return _in_numpy(np.trace, X)
     whole = matrix.dot(X.square.rows, lambda i: (X.matrix[i, i], lanes.real(1)))
@@ -136,39 +174,67 @@ def trace(X: Any) -> Any:
 
 
 def real(X: Any) -> Any:
-    """The real part of each entry."""
+    """The real part of each entry.
+
+    >>> real([[1 + 2j, 3j]]).tolist()
+    [[1.0, 0.0]]
+    """
     if _is_traced(X):
         return entrywise(lambda x: lanes.as_complex(x).re, "real", *numbers(X)[0])
     return _in_numpy(np.real, X)
 
 
 def abs(X: Any) -> Any:
-    """The magnitude of each entry."""
+    """The magnitude of each entry.
+
+    >>> abs(np.array([[3 + 4j, -2]])).tolist()
+    [[5.0, 2.0]]
+    """
     return builtins.abs(X)
 
 
 def sqrt(X: Any) -> Any:
-    """Of each entry, which is real."""
+    """The square root of each entry, which must be real.
+
+    >>> sqrt([[4, 9]]).tolist()
+    [[2.0, 3.0]]
+    """
     return _of_reals(functions.sqrt, np.sqrt, X)
 
 
 def log(X: Any) -> Any:
-    """The natural logarithm of each entry, which is real."""
+    """The natural logarithm of each entry, which must be real.
+
+    >>> log([[1, math.e]]).tolist()
+    [[0.0, 1.0]]
+    """
     return _of_reals(functions.log, np.log, X)
 
 
 def minimum(X: Any, Y: Any) -> Any:
-    """Entry by entry."""
+    """The smaller of the two, entry by entry.
+
+    >>> minimum([[1, 5]], 3).tolist()
+    [[1.0, 3.0]]
+    """
     return _of_reals(lambda x, y: lanes.where(y != y, y, functions.minimum(x, y)), np.minimum, X, Y)
 
 
 def maximum(X: Any, Y: Any) -> Any:
-    """Entry by entry."""
+    """The larger of the two, entry by entry.
+
+    >>> maximum([[1, 5]], 3).tolist()
+    [[3.0, 5.0]]
+    """
     return _of_reals(lambda x, y: lanes.where(y != y, y, functions.maximum(x, y)), np.maximum, X, Y)
 
 
 def where(condition: Any, yes: Any, no: Any) -> Any:
-    """`yes` where the condition holds, and `no` elsewhere. Both are computed."""
+    """`yes` where the condition holds, and `no` elsewhere. Both are computed.
+
+    >>> where(eye(2) > 0, 5, -1).tolist()
+    [[5.0, -1.0], [-1.0, 5.0]]
+    """
     if not _is_traced(condition, yes, no):
         return _in_numpy(np.where, condition, yes, no)
     if not _is_traced(condition):
@@ -182,6 +248,9 @@ def within_budget(Q: Any, R: Any, P: Any) -> Any:
 
     Q is Hermitian and not negative. If it is singular and R lies in its range, μ = 0 stands for
     the limit, which is the solution of least norm.
+
+    >>> within_budget(eye(2), [[3], [0]], 4).real.round(9).tolist()  # μ = 0.5
+    [[2.0], [0.0]]
     """
     if not _is_traced(Q, R, P):
         return _in_numpy(plain.within_budget, Q, R, P)

@@ -46,7 +46,15 @@ class Results(StoredResults):
         channel: str | None = None,
         starts: int | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The true channels H and the starts U0 of some trials; a count means the first so many."""
+        """The true channels H and the starts U0 of some trials; a count means the first so many.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8, "algorithm": "eigen"}
+        >>> results = fs.run({"experiments": {"main": keys}})
+        >>> H, U0 = results.inputs("main", trials=range(2, 5))
+        >>> np.array_equal(H, fs.draw("(2x2,1)^3", trials=range(2, 5))[0])
+        True
+        """
         rows = select(
             self.grid,
             self.summary,
@@ -65,6 +73,13 @@ class Results(StoredResults):
         """The inputs, design and SINRs of one trial, computed again.
 
         Name it by a row of any table, or by an experiment and enough keys to pick one row.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8, "algorithm": "eigen"}
+        >>> results = fs.run({"experiments": {"main": keys}})
+        >>> again = results.replay("main", trial=7)
+        >>> np.allclose(fs.sum_rate(again.H, again.design), results.trials.sum_rate[7])
+        True
         """
         chosen, own_trial = named_row(self, row, keys, KEYS)
         if trial is None and own_trial is None:
@@ -79,6 +94,12 @@ class Results(StoredResults):
         """The algorithm's designs, before any rule, as a run with `save_designs` kept them.
 
         Name the row as for `replay`. By default they are of its trial, or else of all.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8, "algorithm": "eigen"}
+        >>> results = fs.run({"experiments": {"main": keys | {"save_designs": True}}})
+        >>> results.designs("main")
+        <Design of (2x2,1)^3 at 10 dB, 8 trials>
         """
         chosen, trial = named_row(self, row, keys, CELL)
         if trials is None and trial is not None:
@@ -101,6 +122,15 @@ class Results(StoredResults):
         `metric` is `ber`, `sinr_ratio`, `errors_std` or a column of `trials`. The sides are keys,
         such as `{"fairness": "dpca"}`, and further keys narrow the rows. With `other`, b is in
         that folder.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8}
+        >>> keys["algorithm"] = ["eigen", "slnr"]
+        >>> results = fs.run({"experiments": {"main": keys}})
+        >>> gap = results.compare("sum_rate", {"algorithm": "slnr"}, {"algorithm": "eigen"})
+        >>> gap[["trials", "a", "b", "difference"]].round(1)
+           trials    a    b  difference
+        0       8  7.4  5.9         1.5
         """
         second = self if other is None else _opened(other)
         return comparison.compare(metric, (self, a or {}), (second, b or {}), keys)
@@ -109,6 +139,15 @@ class Results(StoredResults):
         """A line for each row and metric that moved, and for each row that came or went.
 
         The other side is `before`, or else this folder's last run with other numbers.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8, "algorithm": "eigen"}
+        >>> before = fs.run({"experiments": {"main": keys}})
+        >>> after = fs.run({"experiments": {"main": keys | {"snr_db": 20}}})
+        >>> after.diff(before)[["snr_db", "change"]]
+           snr_db change
+        0    20.0   came
+        1    10.0   went
         """
         if before is None:
             before = self.earlier or self
@@ -121,7 +160,15 @@ class Results(StoredResults):
         return Results(path) if path.exists() else None
 
     def snr_at(self, ber: float = 1e-3, **keys: Any) -> pd.DataFrame:
-        """For each curve, the `snr_db` at which its BER falls to this, with `low` and `high`."""
+        """For each curve, the `snr_db` at which its BER falls to this, with `low` and `high`.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": [-10, 10], "trials": 8, "algorithm": "eigen"}
+        >>> results = fs.run({"experiments": {"main": keys | {"ber": {"symbols": 100}}}})
+        >>> results.snr_at(ber=0.2)[["algorithm", "snr_db"]].round()
+          algorithm  snr_db
+        0     eigen    -3.0
+        """
         return comparison.snr_at(self, number("ber", ber, 1e-300, 1), keys)
 
     def rank(
@@ -136,11 +183,27 @@ class Results(StoredResults):
 
         Ties are by Holm's correction at 5% over all pairs. `best` is "high" or "low", by default
         what suits the metric, and high for your own. Further keys narrow the rows.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8}
+        >>> keys["algorithm"] = ["eigen", "slnr"]
+        >>> results = fs.run({"experiments": {"main": keys}})
+        >>> results.rank("sum_rate")[["algorithm", "rank"]]
+          algorithm  rank
+        0      slnr     1
+        1     eigen     2
         """
         return comparison.rank(self, metric, by, best, keys)
 
     def plot(self, *, ax: Axes | None = None, **keys: Any) -> Figure:
-        """A Matplotlib figure from the keys of an entry under `figures`; `from_` is `from`."""
+        """A Matplotlib figure from the keys of an entry under `figures`; `from_` is `from`.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": [0, 10], "trials": 8, "algorithm": "eigen"}
+        >>> results = fs.run({"experiments": {"main": keys}})
+        >>> results.plot(x="snr_db", y="sum_rate").axes[0].get_xlabel()
+        'SNR (dB)'
+        """
         from fairstream.report.figure import plot
 
         return plot(self, keys, ax).chart.figure
@@ -158,5 +221,12 @@ def _opened(results: Results | str | Path) -> Results:
 
 
 def open_results(path: str | Path) -> Results:
-    """The results in a folder: `.summary`, `.streams`, `.ber`, `.trials` and more."""
+    """The results in a folder: `.summary`, `.streams`, `.ber`, `.trials` and more.
+
+    >>> import fairstream as fs
+    >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8, "algorithm": "eigen"}
+    >>> finished = fs.run({"experiments": {"main": keys}})
+    >>> fs.open_results(finished.path).summary.trials.tolist()
+    [8]
+    """
     return Results(path)

@@ -97,7 +97,15 @@ class StoredResults:
         self._by_trial: dict[str, ByTrial] = {}
 
     def table(self, name: str, **keys: Any) -> pd.DataFrame:
-        """A table, or only its rows with exactly these values, which need not load it all."""
+        """A table, or only its rows with exactly these values, which need not load it all.
+
+        >>> import fairstream as fs
+        >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8}
+        >>> keys["algorithm"] = ["eigen", "slnr"]
+        >>> results = fs.run({"experiments": {"main": keys}})
+        >>> len(results.table("trials")), len(results.table("trials", algorithm="slnr"))
+        (16, 8)
+        """
         name = choice("table", name, layout.TABLES)
         if not self.published.has(name):
             return empty_table(tables([])[name]).to_pandas()
