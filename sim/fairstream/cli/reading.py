@@ -75,16 +75,11 @@ def show_query(results: Sequence[Path], sql: str, form: str) -> None:
         answer = connect(results, names).execute(sql)
         if answer is None or not answer.description:
             raise FairstreamError("the query is empty. Try: select * from summary")
-        show_rows([column[0] for column in answer.description], _rows(answer), form)
+        show_rows([column[0] for column in answer.description], iter(answer.fetchone, None), form)
     except (duckdb.BinderException, duckdb.CatalogException) as error:
         raise FairstreamError(f"{error}\n{_HINT}") from None
     except duckdb.Error as error:
         raise FairstreamError(str(error)) from None
-
-
-def _rows(answer: duckdb.DuckDBPyConnection) -> Iterator[tuple]:
-    while batch := answer.fetchmany(1024):
-        yield from batch
 
 
 def show_diff(folder: Path, before: Path | None, form: str) -> None:

@@ -141,6 +141,7 @@ def described(method: Method) -> dict[str, Any]:
     return {
         "name": method.name,
         "settings": {name: plain(value) for name, value in method.settings.items()},
+        "given": sorted(method.arguments),  # the parameters that its key lists
         "column": column_of(method),
         "meaning": inspect.cleandoc(method.function.__doc__ or ""),
         "iterates": method.iterates,

@@ -46,11 +46,11 @@ def authors_line() -> Line:
     return frame.f_code.co_filename, frame.f_lineno
 
 
-def refusing(problem: str) -> Callable[..., NoReturn]:
+def refusing(problem: str, error: type[Exception] = KernelError) -> Callable[..., NoReturn]:
     """A method that Python would otherwise answer by itself, and wrongly."""
 
-    def refuse(*_: object) -> NoReturn:
-        raise KernelError(problem)
+    def refuse(*_: object, **__: object) -> NoReturn:
+        raise error(problem)
 
     return refuse
 

@@ -9,13 +9,15 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from contextvars import ContextVar
-from typing import Any, Literal, NoReturn
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
 from fairstream.lanes.functions import lookup, magnitude, reciprocal, signed_power
 from fairstream.lanes.index import Size
 from fairstream.lanes.matrix import Matrix
+from fairstream.lanes.mistakes import refusing
 from fairstream.lanes.numbers import Complex, Mask, Real, as_complex, real, where
 
 Kind = Literal["complex", "real", "condition"]
@@ -34,11 +36,7 @@ def forbid(lanes: Mask, problem: str) -> None:
     ON_PROBLEM.get()(lanes, problem)
 
 
-def _refusing(problem: str) -> Callable[..., NoReturn]:
-    def refuse(*_: object, **__: object) -> NoReturn:
-        raise FormulaError(problem)
-
-    return refuse
+_refusing = partial(refusing, error=FormulaError)
 
 
 def _both_ways(name: str) -> tuple[Callable[[Any, Any], Traced], Callable[[Any, Any], Traced]]:

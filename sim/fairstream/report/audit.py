@@ -1,7 +1,7 @@
 """The ways in which a study's numbers may mislead, each with its rows and its remedy."""
 
 from collections.abc import Iterable, Iterator
-from math import ceil, floor, inf, isfinite, log10
+from math import ceil, comb, floor, inf, isfinite, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from fairstream.report.page import Page
 from fairstream.results.caveats import Caveats, Reversal, reversals
 from fairstream.results.estimator import Estimator, estimated, means
 from fairstream.results.reader import Results
-from fairstream.results.statistics import LEVEL, pairs
+from fairstream.results.statistics import LEVEL
 from fairstream.solvers.stops import NO_STOP, Stop
 from fairstream.storage.schema import CELL, CURVE, KEYS
 from fairstream.study.grid import ALL_KEYS, points, varied
@@ -153,7 +153,7 @@ def _change_of_order(
 def _gains_to_come(results: Results, rates: pd.DataFrame, estimator: Estimator) -> pd.DataFrame:
     """Each run that iterates, with the `share` of its sum-rate that it had yet to gain, or NaN."""
     rates = rates.assign(steps=means(results, rates, "iterations", "summary").y)
-    described = results.grid.methods.get("algorithm", {})
+    described = results.grid.methods["algorithm"]
     once = [name for name, method in described.items() if not method["iterates"]]
     rates = rates[~rates.algorithm.isin(once) & (rates.y > 0)]
     plain_first = rates.sort_values("fairness", key=lambda rules: rules != "none", kind="stable")
@@ -220,7 +220,7 @@ def _open_differences(labels: Labels, comparisons: list[Comparison]) -> Iterator
             for row in others:
                 is_settled = max(abs(row["low"]), abs(row["high"])) <= close or row["is_rounding"]
                 if row["tied"] and not is_settled:
-                    needed = _trials_to_settle(row, close, pairs(len(ranking.rows)))
+                    needed = _trials_to_settle(row, close, comb(len(ranking.rows), 2))
                     first, second = labels.values(pd.DataFrame([best, row]), comparison.subject)
                     [gap] = with_intervals([(row["difference"], row["low"], row["high"])])
                     said = f"the {labels.term(metric).label} of {second} minus that of {first}"

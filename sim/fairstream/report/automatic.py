@@ -127,8 +127,7 @@ def _quantities(grid: Grid, name: str, summary: pd.DataFrame, weakest: str) -> l
     names = [*grid.metrics_of(name), weakest, "sinr_spread_db"]
     if (summary.iterations_se > 0).any():
         names.append("iterations")
-    described = grid.methods.get("algorithm")  # which format 1 lacks
-    if described and all(described[x]["aligns"] for x in summary.algorithm):
+    if all(grid.methods["algorithm"][x]["aligns"] for x in summary.algorithm):
         names.append("leakage")
     ranges = summary[names].max() - summary[names].min()
     return ["sum_rate", *ranges.index[ranges > NOISE * summary[names].abs().max().clip(lower=1)]]

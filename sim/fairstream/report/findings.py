@@ -14,7 +14,6 @@ from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.estimator import estimated
 from fairstream.results.reader import Results
 from fairstream.results.statistics import standings
-from fairstream.storage.columns import fairness_measure
 from fairstream.storage.schema import KEYS
 from fairstream.study.grid import ALL_KEYS, points, varied
 
@@ -63,10 +62,8 @@ def comparisons_of(results: Results) -> list[Comparison]:
 
 
 def weakest_column(results: Results) -> str:
-    """The fairness measure of a report. That on the paper keeps to the paper's own SINR."""
-    if results.study["report"] == "paper":
-        return "weakest_sinr"
-    return fairness_measure(lambda name: results.summary[name].notna().any())
+    """The fairness measure of a report. The report on the paper uses the paper's own SINR."""
+    return "weakest_sinr" if results.study["report"] == "paper" else "weakest_sinr_mmse"
 
 
 def spread_over(count: int, most: int) -> list[int]:

@@ -13,14 +13,7 @@ from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.reader import Results
 from fairstream.storage.schema import CELL, KEYS, Term
 from fairstream.study.channel import FILE_KEYS
-from fairstream.study.grid import (
-    ALL_KEYS,
-    BASE,
-    CHANNEL_METHODS,
-    METHODS,
-    arguments_in,
-    points,
-)
+from fairstream.study.grid import ALL_KEYS, BASE, CHANNEL_METHODS, METHODS, points
 from fairstream.study.selection import TRACED, USER_RATE, Selection
 
 _NO_COLUMNS = {
@@ -147,8 +140,8 @@ class Labels:
         alike = [x for x, whole in wholes.items() if described.get(whole, {}).get("name") == name]
         if len(alike) < 2:
             return value
-        unnamed = {x for text in alike for x in arguments_in(text, name)}
-        unnamed -= {*arguments_in(value, name)}
+        unnamed = {x for text in alike for x in self._grid.given[key, text]}
+        unnamed -= {*self._grid.given[key, value]}
         numbers = sorted(x for x in unnamed if isinstance(settings.get(x), int | float))
         if not numbers:
             return value

@@ -19,7 +19,6 @@ from fairstream.errors import FairstreamError
 from fairstream.report.chart import Chart
 from fairstream.report.figure import plot
 from fairstream.report.formatting import as_csv, pieces, shown
-from fairstream.report.latex import Sheet
 from fairstream.report.table import Table, table
 from fairstream.results.reader import Results
 from fairstream.study.yaml_text import read_yaml
@@ -75,7 +74,10 @@ class Page:
 
     def made_table(self, name: str, table: Table, keys: Mapping | None = None) -> None:
         made = self._made(f"tables/{name}", table.files(), keys)
-        self._sheet(table.sheets[0], table.caption, **made)
+        heads, rows = table.sheets[0].as_lines()
+        caption = " ".join([table.caption, *table.sheets[0].notes])
+        folded = len(rows) > _UNFOLDED_ROWS
+        self._add("table", caption, heads=heads, rows=rows, folded=folded, **made)
 
     def table(self, table: pd.DataFrame, caption: str, *, folded: bool = False) -> None:
         rows = [[(shown(x), False) for x in row] for row in table.itertuples(index=False)]
@@ -99,11 +101,6 @@ class Page:
             (folder / name).mkdir(exist_ok=True)
         for name, content in (self._files | {"report.html": html.encode()}).items():
             (folder / name).write_bytes(content)
-
-    def _sheet(self, sheet: Sheet, caption: str, **made: Any) -> None:
-        heads, rows = sheet.as_lines()
-        folded, caption = len(rows) > _UNFOLDED_ROWS, " ".join([caption, *sheet.notes])
-        self._add("table", caption, heads=heads, rows=rows, folded=folded, **made)
 
     def _made(self, name: str, files: dict[str, bytes], keys: Mapping | None) -> dict[str, Any]:
         self._files |= {f"{name}.{suffix}": content for suffix, content in files.items()}

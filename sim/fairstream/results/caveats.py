@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
+from math import comb
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import modules
 from fairstream.results.estimator import estimated
-from fairstream.results.statistics import LEVEL, Gap, Row, pairs
+from fairstream.results.statistics import LEVEL, Gap, Row
 from fairstream.results.stored import StoredResults
 from fairstream.storage.columns import STATUS
 from fairstream.storage.schema import CURVE, KEYS
@@ -153,7 +154,7 @@ def reversals(
             if len(both) < 2:
                 continue
             both.sort(key=lambda pair: pair[0]["y"] - pair[1]["y"])
-            ends, level = [both[-1], both[0][::-1]], LEVEL / (pairs(len(methods)) * len(both))
+            ends, level = [both[-1], both[0][::-1]], LEVEL / (comb(len(methods), 2) * len(both))
             size = min(a["y"] - b["y"] for a, b in ends)
             if size > 0 and all(gap(a, b)["p"] <= level for a, b in ends):
                 yield Reversal(size, ends)

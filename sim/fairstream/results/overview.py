@@ -8,7 +8,6 @@ import pyarrow.parquet as pq
 
 from fairstream.plugins.spec import spell_value
 from fairstream.solvers.stops import NO_STOP
-from fairstream.storage.columns import fairness_measure
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.values import format_cell, format_table
@@ -65,8 +64,7 @@ def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Ove
     for key, metric in methods.get("metrics", {}).items():
         heading = labels.get(("metrics", key), metric["column"])
         means[f"{heading} ± se"] = _with_error(metric["column"], "{:.4g}", "{:.2g}")
-    weakest = fairness_measure(lambda name: name in summary[0])
-    details = {name: _rounded(name) for name in ("failed", weakest, "sinr_ratio")}
+    details = {name: _rounded(name) for name in ("failed", "weakest_sinr_mmse", "sinr_ratio")}
     details = {"trials": lambda row: row["trials"]} | details
     tables = [_overview(summary, labels, means, details)]
     if curves:

@@ -6,6 +6,7 @@ Values are [trial, value]. A trial's values, as of its users, are not independen
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -201,7 +202,7 @@ def standings(rows: Sequence[Row], gap: Callable[[Row, Row], Gap], best: str) ->
     rows = sorted(rows, key=lambda row: (np.isnan(row["y"]), sign * row["y"]))
     found = [{**row, **gap(row, rows[0]), "rank": n} for n, row in enumerate(rows, start=1)]
     found[0]["unreliable"] = False
-    p, tests = [row["p"] for row in found[1:]], pairs(len(rows))
+    p, tests = [row["p"] for row in found[1:]], comb(len(rows), 2)
     # The other pairs can change only a verdict that lies between the first and the last threshold.
     if len(rows) <= _MOST_RIVALS and any(LEVEL / tests < each <= LEVEL for each in p):
         p += [gap(a, b)["p"] for a, b in combinations(rows[1:], 2)]
@@ -222,10 +223,6 @@ def holm(p: Sequence[float], tests: int) -> list[bool]:
             break
         rejected[index] = True
     return rejected
-
-
-def pairs(count: int) -> int:
-    return count * (count - 1) // 2
 
 
 def crossing(curve: pd.DataFrame, target: float) -> tuple[float, float, float]:

@@ -40,11 +40,6 @@ SINRS = "sinr", "sinr_sf", "sinr_gf"  # the table `trials` has these for each st
 SHARES = "failed", "converged", "fairness_converged", "dead_streams", "target_met"  # from 0 to 1
 
 
-def fairness_measure(has_values: Callable[[str], bool]) -> str:
-    """The column to lead with. Results from before its release have only the other one."""
-    return "weakest_sinr_mmse" if has_values("weakest_sinr_mmse") else "weakest_sinr"
-
-
 def column(
     group: dict[str, Declared], label: str, unit: str = "", best: str = "", name: str = ""
 ) -> Callable[[Callable], Callable]:

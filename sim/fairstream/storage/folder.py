@@ -78,10 +78,6 @@ def remove_leftovers(folder: Path) -> None:
     patterns += [partial_glob(f"{place}/*") for place in (layout.BOOKKEEPING, *layout.OWNERS)]
     patterns.append(partial_glob(layout.TASK.format(name=layout.ANY_TASK)))
     patterns.append(layout.RECORDED.format(digest=layout.DIGEST))
-    # Release 0.2 named its jobs anew in each run.
-    random_name = f"*-{layout.DIGEST}*"
-    patterns += [f"{layout.BOOKKEEPING}/{random_name}.{end}" for end in ("batch", "made", "done")]
-    patterns.append(layout.JOB_LOG.format(name=random_name))
     _remove(folder, patterns)
     for task in folder.glob(layout.TASK.format(name=layout.ANY_TASK)):
         name = f"{task.parent.name}/{task.stem}"

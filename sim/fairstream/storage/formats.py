@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fairstream.errors import FairstreamError
+from fairstream.plugins.spec import parse_call
 from fairstream.storage import layout
 from fairstream.storage.files import files_in, write_json
 from fairstream.values import digest
@@ -43,7 +44,11 @@ def provenance(folder: Path) -> Record | None:
 
 
 def todays_plan(plan: Record) -> Record:
-    """Until release 0.3, parts of all kinds had the same fields."""
+    """Until release 0.3, parts of all kinds had the same fields, and methods lacked `given`."""
+    for methods in plan.get("methods", {}).values():
+        for key, method in methods.items():
+            if "given" not in method:
+                method["given"] = _parameters_in(key, method["name"])
     parts = {}
     for name, part in plan.get("parts", {}).items():
         if "traced" in part:
@@ -53,6 +58,18 @@ def todays_plan(plan: Record) -> Record:
             part = part | dict(curve) | {"trace": part["traced"]}
         parts[name] = part
     return plan | {"parts": parts} if parts else plan
+
+
+def _parameters_in(key: str, name: str) -> list[str]:
+    """
+    >>> _parameters_in("f(start=g(a=1,b=2),step=3)", "f"), _parameters_in("f=10", "f")
+    (['start', 'step'], ['f'])
+    """
+    try:
+        _, arguments = parse_call("f" + key.removeprefix(name))  # a lambda's name cannot be parsed
+    except FairstreamError:  # a Python object among its values may have any text
+        return []
+    return [parameter or name for parameter in arguments]
 
 
 def _plan_of_1(plan: Record) -> Record:

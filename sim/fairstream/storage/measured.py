@@ -22,7 +22,7 @@ from fairstream.storage.files import atomically
 from fairstream.storage.layout import CHANNEL_COPY
 from fairstream.values import beside, digest
 
-_QUICK_VALUES = 2**17  # so many may be decoded in vain
+_QUICK_VALUES = 2**17  # a job may decode so many values that it does not need
 _PIECE_VALUES = 2**16
 _MOST_PIECES = 512
 _DIGITS = 16
@@ -57,7 +57,9 @@ class Measured:
 
         If the file cannot be read in parts, the first job leaves the others a copy that can.
         """
-        copy = results and results / CHANNEL_COPY.format(digest=digest(content, self._stamp))
+        copy = results and results / CHANNEL_COPY.format(
+            digest=digest(content, self._stat_signature)
+        )
         if copy and copy.exists():
             with suppress(FairstreamError):
                 file = open_channels(copy, self.system, axes="trial rx tx N M")
@@ -65,7 +67,7 @@ class Measured:
                 if H is not None:
                     return H
             copy.unlink(missing_ok=True)  # it is damaged, or was made while the file was changing
-        file = _opened(self, self._stamp)
+        file = _opened(self, self._stat_signature)
         H = unchanged(file, content, trials)
         if H is None:
             raise FairstreamError(
@@ -78,8 +80,8 @@ class Measured:
         return H
 
     @cached_property
-    def _stamp(self) -> tuple[int, ...]:
-        """Only decides whether to open the file anew. What counts is its values."""
+    def _stat_signature(self) -> tuple[int, ...]:
+        """A cheap check for changes. The file is opened again only if this differs."""
         with naming(self.path):
             status = self.path.stat()
         return status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -102,7 +104,7 @@ def read_files(
         if name == "H" and content:
             found[name] = measured.read(content, trials, results)
         else:
-            opened = _opened(measured, measured._stamp)
+            opened = _opened(measured, measured._stat_signature)
             _require_trials(file, len(opened), trials)
             found[name] = opened.read(trials)
         if channel.conjugate:
@@ -124,7 +126,7 @@ def _require_trials(file: str, count: int, trials: range) -> None:
 
 
 @lru_cache(maxsize=2)
-def _opened(measured: Measured, stamp: tuple[int, ...]) -> TrialFile:
+def _opened(measured: Measured, stat_signature: tuple[int, ...]) -> TrialFile:
     return measured.open()
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fairstream.channels.inputs import Channel
 from fairstream.model.system import System
-from fairstream.plugins.spec import parse_call, spell_value
+from fairstream.plugins.spec import spell_value
 from fairstream.storage import schema
 from fairstream.storage.schema import CHANNEL, CURVE, KEYS, SIZES, STREAM
 from fairstream.study.channel import ChannelSweep
@@ -55,6 +55,8 @@ class Grid:
                     self.parents[f"{key}_{name}"] = key if key in KEYS else "channel"
         self.cells = cells.reindex(columns=[*KEYS, *self.parents])
         self.settings = [*ALL_KEYS, *self.parents]
+        # By a key and a method's text, the parameters that the text lists. `bases` adds its texts.
+        self.given = {(key, x): methods[key][x]["given"] for key in methods for x in methods[key]}
 
     def key_of(self, column: str) -> str:
         """The key that a column follows from, or else the column itself."""
@@ -156,22 +158,13 @@ class Grid:
         if not any(f"{key}_{name}" in shown for name in method["settings"]):
             return text
         # As in the key's own text, a parameter that was left at its default is not listed.
-        typed = arguments_in(text, method["name"])
-        kept = [
-            f"{name}={value if isinstance(value, str) else spell_value(value)}"
-            for name, value in sorted(method["settings"].items())
-            if f"{key}_{name}" not in shown and name in typed
-        ]
-        return f"{method['name']}({','.join(kept)})" if kept else method["name"]
-
-
-def arguments_in(key: str, name: str) -> list[str]:
-    """The parameters that a method's key lists, without those of a method inside it.
-
-    >>> arguments_in("f(start=g(a=1,b=2),step=3)", "f")
-    ['start', 'step']
-    """
-    return list(parse_call("f" + key.removeprefix(name))[1])  # a lambda's name cannot be parsed
+        kept = [name for name in method["given"] if f"{key}_{name}" not in shown]
+        values = (method["settings"][name] for name in kept)
+        spelt = (value if isinstance(value, str) else spell_value(value) for value in values)
+        inside = ",".join(map("{}={}".format, kept, spelt))
+        base = f"{method['name']}({inside})" if kept else method["name"]
+        self.given[key, base] = kept
+        return base
 
 
 def _unlabelled(values: Iterable[Any]) -> list[Any]:
