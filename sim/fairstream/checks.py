@@ -109,7 +109,7 @@ def outputs(method: Method, sample: Sample) -> list[np.ndarray]:
     draw = Draw(system, problem.seed, 0, 0)
     draw.trials = problem.trials
     if method.role == "channel":
-        arrays = list(method.runner.run(method, draw).values())
+        arrays = list(method.solver.run(method, draw).values())
     elif method.role == "layout":
         arrays = list(place(method, draw))
     elif method.role == "path_loss":
@@ -136,7 +136,7 @@ def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
     design = sample.design
     assert design is not None
     if method.role == "metric":
-        return [evaluate(method, problem, design, measure(problem, design).sound)]
+        return [evaluate(method, problem, design, measure(problem, design).valid)]
     if method.role == "detector":
         return [
             count_errors(problem, design, modulation="qpsk", detector=method, symbols=50).errors

@@ -132,7 +132,7 @@ def fade(
             H = H * amplitudes[..., None, :]
         return H if system.has_equal_users else np.where(system.channel_mask, H, 0)
 
-    arrays = dict(measured or model.runner.run(model, draw))
+    arrays = dict(measured or model.solver.run(model, draw))
     scattered = correlated(arrays["H"])
     arrays["H"] = finished(scattered)
     if "estimate" in arrays:
@@ -142,7 +142,7 @@ def fade(
     elif e := channel.csi_error:
         error = correlated(gaussian(draw.seed, "estimate", system, draw.span, system.channel_shape))
         arrays["error_variance"] = np.full(error.shape[:3], e)
-        if measured or not model.runner.is_standard:
+        if measured or not model.solver.is_standard:
             rms = _link_rms(scattered * system.channel_mask, system)
             error *= rms
             arrays["error_variance"] *= rms[..., 0, 0] ** 2
@@ -257,7 +257,7 @@ class Block:
     ) -> None:
         def effective(problem: Problem, arrays: NamedArrays) -> np.ndarray:
             model = channel.methods(load)["model"]
-            return model.runner.changed_by(model, problem, arrays)
+            return model.solver.changed_by(model, problem, arrays)
 
         mean = inputs.mean
         if mean is None and inputs.estimate is not inputs.H:

@@ -93,7 +93,7 @@ def _of_methods(methods: Iterable[Method]) -> set[Path]:
     """With the files of their `Path` parameters. What else a user's code reads is recorded."""
     found: set[Path] = set()
     for method in (member for each in methods for member in each.family()):
-        parts = [method.function, method.runner] if method.is_built_in else [method.runner]
+        parts = [method.function, method.solver] if method.is_built_in else [method.solver]
         homes = (inspect.getmodule(part) for part in parts)
         found |= ours(home.__name__ for home in homes if home and is_ours(home.__name__))
         if not method.is_built_in:  # once it is imported, `fs.linalg` is used unseen

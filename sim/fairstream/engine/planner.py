@@ -146,7 +146,7 @@ def described(method: Method) -> dict[str, Any]:
         "meaning": inspect.cleandoc(method.function.__doc__ or ""),
         "iterates": method.iterates,
         "aligns": method.aligns,
-        "has_effective": bool(getattr(method.runner, "effective", None)),
+        "has_effective": bool(getattr(method.solver, "effective", None)),
         "is_users": method.is_users,
         "specification": specification(method),
     }

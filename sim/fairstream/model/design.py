@@ -272,7 +272,7 @@ def receive_mmse(network: Network) -> None:
 
 
 def design_of(problem: Problem, F: np.ndarray) -> Design:
-    """With MMSE receivers."""
+    """The design that sends F, with MMSE receivers."""
     design = split(problem, F)
     launch(receive_mmse, problem, design, updates=("V",))
     return design

@@ -30,7 +30,7 @@ class Metrics:
     sinr_mmse: np.ndarray  # the same, behind linear MMSE receivers whatever the design's are
 
     @cached_property
-    def sound(self) -> np.ndarray:
+    def valid(self) -> np.ndarray:
         """[trial]: false where the arithmetic failed."""
         sums = self.sum_rate + self.sum_rate_filtered + self.leakage
         return np.isfinite(sums + self.sinr["gf"].sum((1, 2)))

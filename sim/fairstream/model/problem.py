@@ -80,7 +80,7 @@ class Draw:
 
     @property
     def span(self) -> range:
-        """From the first trial to the last."""
+        """The range from the first trial to the last."""
         return range(self.trials.min(), self.trials.max() + 1) if len(self.trials) else range(0)
 
     def _with(self, **fields: Any) -> Self:
@@ -89,7 +89,7 @@ class Draw:
         return result
 
     def drawing_for(self, purpose: str) -> Self:
-        """With random numbers of its own, from their beginning."""
+        """A copy that draws from the beginning of the random stream for this purpose."""
         return self._with(_purpose=purpose)
 
     def part(self, trials: Any) -> Self:
@@ -145,7 +145,7 @@ class Problem(Draw):
         return problem
 
     def under(self, design: DesignVariables) -> Self:
-        """With the channels as this design's variables make them."""
+        """The problem with the channels that this design's variables give."""
         if not self._effective or not design.has_arrays.any():
             return self
         effective, plain, has = self._effective, self.plain(), design.has_arrays
@@ -162,7 +162,7 @@ class Problem(Draw):
         )
 
     def plain(self) -> Self:
-        """As no design has changed it."""
+        """The problem before any design's variables changed its channels."""
         if self._plain is None:
             return self
         H, mean = self._plain, self._plain_mean

@@ -196,7 +196,7 @@ def equation(method: Method) -> str:
 
 
 def signature(method: Method) -> str:
-    """With each parameter's default."""
+    """Its name, with each parameter and its default."""
     defaults = {name: each.default for name, each in method.parameters.items()}
     defaults.update(method.preset)
     parts = (

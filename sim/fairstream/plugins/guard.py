@@ -145,13 +145,13 @@ class Guard:
         return value
 
     def filters(self, what: str, value: Any, like: np.ndarray) -> np.ndarray:
-        """With unit columns."""
+        """The checked filters, scaled to unit columns."""
         filters = self.array(what, value, like.shape[1:], complex)
         norms = np.linalg.norm(filters, axis=-2, keepdims=True)
         return filters / np.where(norms > 0, norms, 1)
 
     def scale_to_budgets(self, F: np.ndarray, problem: Problem) -> np.ndarray:
-        """In place, where F overspends only a little. Gives the share of each budget it had."""
+        """Scale F in place where it overspends a little. Gives its earlier share of each budget."""
         loads = problem.setting.loads(F)
         if not loads.max(initial=0) <= 1 + SLACK:
             F /= np.sqrt(self._excess(loads, problem))[:, :, None, None]
@@ -188,7 +188,7 @@ class Guard:
         return F * system.precoder_mask
 
     def design(self, value: Any, problem: Problem) -> Design:
-        """From F or from a Design."""
+        """The checked design, from the F or the Design that a method gave."""
         shape = len(self.trials), *problem.system.precoder_mask.shape
         if not isinstance(value, Design):
             F = self.precoders(self.shaped("F", value, shape, complex), problem)
@@ -219,7 +219,7 @@ def _along(by_trial: np.ndarray, array: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For calls of our own, whose prints, warnings and breakpoints would only confuse."""
+    """Hide prints, warnings and breakpoints, for our own extra calls of a user's method."""
     breakpointhook, sys.breakpointhook = sys.breakpointhook, lambda *_, **__: None
     nowhere = io.StringIO()
     try:

@@ -24,20 +24,20 @@ from fairstream.plugins.parameters import (
 from fairstream.plugins.spec import spell_call, spell_value
 from fairstream.values import beside
 
-Runner = TypeVar("Runner")
+SolverType = TypeVar("SolverType")
 Scope = Callable[[], AbstractContextManager]
 # They are keys of a study, or would give a column the name of another.
 _RESERVED = ("name", "label", "start", "rounds", "converged")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Method(Generic[Runner]):
+class Method(Generic[SolverType]):
     """A function, how its role runs it, what it can do, and the values of its parameters."""
 
     role: str
     name: str
     function: Callable[..., Any]
-    runner: Runner  # how its role calls the function: for an algorithm or a rule, a `Solver`
+    solver: SolverType  # calls the function. For an algorithm or a rule, it is a `Solver`
     # Functions whose keyword-only arguments it takes too: those of its solver.
     shares: tuple[Callable[..., Any], ...] = ()
     # Each raises unless the method can serve so many trials of the system.
@@ -59,7 +59,7 @@ class Method(Generic[Runner]):
         object.__setattr__(self, "__doc__", self.function.__doc__)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what it has cached, which another process can find again."""
+        """Pickle only the fields. Another process computes the cached values again."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
@@ -76,7 +76,7 @@ class Method(Generic[Runner]):
         shared = (each for function in self.shares for each in parameters_of(function).items())
         return self.own_parameters | dict(shared)
 
-    def using(self, **arguments: Any) -> Method[Runner]:
+    def using(self, **arguments: Any) -> Method[SolverType]:
         """The method with these values of its parameters."""
         given = dict(self.arguments)
         for key, value in arguments.items():
@@ -94,8 +94,8 @@ class Method(Generic[Runner]):
                 del given[key]
         return replace(self, arguments=given)
 
-    def as_preset(self, **changes: Any) -> Method[Runner]:
-        """As a study names it. Its key shows a preset value even where that is the default."""
+    def as_preset(self, **changes: Any) -> Method[SolverType]:
+        """The method with its values as presets. Its key shows them even if they are defaults."""
         preset, shown = dict(self.arguments), {}
         for key, value in self.arguments.items():
             if isinstance(value, Method) and value.is_in_memory and "file" in changes:
@@ -187,14 +187,16 @@ class Method(Generic[Runner]):
         return parameter.another.find(value, self.base)
 
 
-def declares(role: str, runner: Runner, **abilities: Any) -> Callable[[Callable], Method[Runner]]:
+def declares(
+    role: str, solver: SolverType, **abilities: Any
+) -> Callable[[Callable], Method[SolverType]]:
     """A decorator that makes a function a method, named as the function is."""
 
-    def decorate(function: Callable) -> Method[Runner]:
+    def decorate(function: Callable) -> Method[SolverType]:
         if not callable(function):
             raise FairstreamError(f"{function!r} is not a function")
         name = getattr(function, "__qualname__", type(function).__name__).split(">.")[-1]
-        return Method(role=role, name=name, function=function, runner=runner, **abilities)
+        return Method(role=role, name=name, function=function, solver=solver, **abilities)
 
     return decorate
 

@@ -262,7 +262,7 @@ def _too_few(title: str, noun: str, found: list[dict], more: str) -> Concern:
 
 
 def _trials_to_settle(gap: dict, close: float, tests: int) -> int:
-    """With so many, a difference is either significant or has its whole interval close to 0."""
+    """The trials with which a difference is significant, or has its whole interval close to 0."""
     quantiles = ndtri(1 - LEVEL / tests / 2) + ndtri(1 - LEVEL / 2)
     factor = (quantiles * gap["difference_se"] / close) ** 2
     return _round_up(gap["trials"] * max(factor, 1.1)) if isfinite(factor) else _FIRST_TRIALS

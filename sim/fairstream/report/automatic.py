@@ -123,7 +123,7 @@ def _add_experiment(page: Page, results: Results, name: str) -> None:
 
 
 def _quantities(grid: Grid, name: str, summary: pd.DataFrame, weakest: str) -> list[str]:
-    """Without what is constant, or what a stop such as iter=50 fixes."""
+    """The columns to show. Those that are constant, or fixed by the stop, are left out."""
     names = [*grid.metrics_of(name), weakest, "sinr_spread_db"]
     if (summary.iterations_se > 0).any():
         names.append("iterations")

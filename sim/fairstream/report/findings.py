@@ -56,7 +56,7 @@ class Comparison(NamedTuple):
 
 
 def comparisons_of(results: Results) -> list[Comparison]:
-    """Those that each experiment was made for."""
+    """The comparisons that each experiment was made for."""
     caveats = Caveats(results)
     return [x for name in results.grid.experiments for x in _of_experiment(results, caveats, name)]
 

@@ -56,7 +56,7 @@ class Labels:
         return term
 
     def quantity(self, selection: Selection, column: str) -> Term:
-        """As the figure or table sums it up."""
+        """The term for the statistic that a figure or table shows of this column."""
         view, term = selection.view, self.term(column, selection.table_of(column))
         if view.percentile == 50:
             term = term._replace(label=f"median {term.label}")
@@ -164,7 +164,7 @@ class Labels:
         return sorted({key for key, x in pairs if isinstance(x, list) and len(x) > 1 and 0 in x})
 
     def _what_differs(self, key: str, alike: list[str], whole: str) -> str:
-        """Of methods or channels with one label."""
+        """The settings that tell this method or channel from others with the same label."""
         if key == "channel":
             channels = [self._grid.channels[x] for x in alike]
             names = [x for x in vars(channels[0]) if len({getattr(y, x) for y in channels}) > 1]

@@ -127,7 +127,7 @@ def _formula_image(formula: str) -> FormulaImage:
 
 
 def _typed(value: Any) -> str:
-    """As YAML.
+    """The value as one line of YAML.
 
     >>> print(_typed({"where": {"snr_db": [20.0], "system": ["(2x2,1)^3", "a, b"]}, "x": ["user"]}))
     {x: user, where: {snr_db: 20, system: [(2x2,1)^3, "a, b"]}}
@@ -166,7 +166,7 @@ def add_entry(page: Page, results: Results, kind: str, name: str, keys: dict[str
 
 
 def drawn_experiments(results: Results) -> set[str]:
-    """Those that the study's own figures draw from."""
+    """The experiments that the study's own figures draw from."""
     every = list(results.grid.experiments)
     drawn: set[str] = set()
     for keys in _entries(results, "figures").values():

@@ -82,7 +82,7 @@ class Caveats:
         return found
 
     def with_facts(self, rows: Sequence[Row]) -> list[Row]:
-        """With what `summary` says of them. An algorithm's trace may have no row there."""
+        """The rows with their facts from `summary`. An algorithm's trace may have no row there."""
         nothing = {"failed_share": 0, "dead_streams": 0, "csi_error": 0}
         return [
             row
@@ -93,7 +93,7 @@ class Caveats:
 
     @cached_property
     def detector_reversals(self) -> dict[str, list[Reversal]]:
-        """Of the BER, among algorithms and among rules."""
+        """Where the detector reverses the order by BER of two algorithms, or of two rules."""
         if not varied(self._results.ber_summary, ["detector"]):
             return {}
         rows, estimator = estimated(self._results, "ber")

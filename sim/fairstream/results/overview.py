@@ -129,7 +129,7 @@ def ignored_stops(rows: list[Row], methods: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _labels(study: Mapping[str, Any], methods: Mapping[str, Any]) -> dict[tuple[str, str], str]:
-    """By a key, such as algorithm, and a method's text. A sweep's label gets the swept values."""
+    """Labels by a key and a method's text. In a sweep, the swept values follow the label."""
     labels = {}
     for experiment in study["experiments"].values():
         lists = experiment | (experiment.get("ber") or {})

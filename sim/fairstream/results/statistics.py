@@ -44,13 +44,13 @@ class Observations(NamedTuple):
     is_pooled: bool = False  # its columns are users, of whom a metric may leave some out as NaN
 
     @property
-    def sound(self) -> np.ndarray:
+    def valid(self) -> np.ndarray:
         """[trial]: those that count."""
         is_missing = np.isnan(self.values)
         return ~is_missing.all(1) if self.is_pooled else ~is_missing.any(1)
 
     def estimate(self) -> Estimate:
-        return self.of_trials(self.sound)
+        return self.of_trials(self.valid)
 
     def of_trials(self, chosen: np.ndarray) -> Estimate:
         if not chosen.any():
@@ -67,7 +67,7 @@ def mean(values: np.ndarray) -> Estimate:
 
 
 def share(counts: np.ndarray) -> Estimate:
-    """From each trial's hits and draws, such as its errors and its bits."""
+    """The share of hits, from each trial's hits and draws, such as its errors and its bits."""
     [low], [high] = estimates.share_interval(Moments.of(counts.T[None]))
     hits, draws = counts.T
     y = hits.sum() / draws.sum()
@@ -105,7 +105,7 @@ def percentile(values: np.ndarray, percent: float) -> Estimate:
 
 
 def sinr_ratio(values: np.ndarray, system: System) -> Estimate:
-    """From each stream's SINR, followed by those that are compared."""
+    """The ratio. The columns are each stream's SINR, and then the SINRs that are compared."""
     sinrs, compared = np.split(values, [system.stream_mask.sum()], axis=1)
     moments = Moments.of(compared.T[None])
     ratio = estimates.sinr_ratio(moments, sinrs.mean(0), system)
@@ -115,7 +115,7 @@ def sinr_ratio(values: np.ndarray, system: System) -> Estimate:
 
 
 def errors_std(errors: np.ndarray) -> Estimate:
-    """From the errors of each stream that sends."""
+    """The standard deviation of the streams' errors, from those of each stream that sends."""
     trials = len(errors)
     spread = estimates.errors_std(errors.sum(0), trials * errors.var(0))
     influence = trials * (errors - errors.mean(0)) @ spread.gradient
@@ -139,8 +139,8 @@ def cdf(values: np.ndarray) -> pd.DataFrame:
 def difference(first: Observations, second: Observations) -> Gap:
     """On the trials that both have, and in which neither failed."""
     shared = min(len(first.values), len(second.values))
-    sound = first.sound[:shared] & second.sound[:shared]
-    a, b = first.of_trials(sound), second.of_trials(sound)
+    valid = first.valid[:shared] & second.valid[:shared]
+    a, b = first.of_trials(valid), second.of_trials(valid)
     moments = Moments.of((a.influence - b.influence)[None, None])
     error, trials = moments.standard_errors[0], moments.count
     is_rounding = _is_rounding(a.y - b.y, error, b.y)
@@ -149,7 +149,7 @@ def difference(first: Observations, second: Observations) -> Gap:
     elif a.step or b.step:  # Bonett and Price: as if one more trial had crossed on each side
         error, unreliable = np.hypot(error, np.hypot(a.step, b.step) / trials), False
     elif is_rounding:  # counts that never differed yet may still do so
-        unreliable = bool((first.values[:shared][sound] % 1 == 0).all())
+        unreliable = bool((first.values[:shared][valid] % 1 == 0).all())
     else:
         unreliable = is_unreliable(moments).item()
     half = half_width(error, trials)

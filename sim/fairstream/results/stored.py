@@ -137,7 +137,7 @@ class StoredResults:
 
     @cached_property
     def recorded_inputs(self) -> dict[tuple, RecordedInputs]:
-        """By the keys CELL."""
+        """The inputs that each cell's jobs had, by the values of the keys CELL."""
         found = {}
         for keys, jobs in self.jobs.drop_duplicates([*CELL, "first_trial"]).groupby([*CELL]):
             cell = self.plan.cells[parse_file_name(jobs.shard.iloc[0])[0]]
@@ -154,7 +154,7 @@ class StoredResults:
 def named_row(
     results: StoredResults, row: Any, keys: dict[str, Any], distinct: Iterable[str]
 ) -> tuple[pd.Series, Any]:
-    """By a row of any table or an experiment's name, and by keys. Also that row's trial, if any."""
+    """The row of `summary` that `row` and the keys pick, and the trial that `row` names, if any."""
     given = _as_mapping(row)
     keys = {key: given[key] for key in KEYS if key in given} | keys
     rows = select(results.grid, results.summary, **keys)

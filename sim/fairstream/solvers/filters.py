@@ -43,7 +43,7 @@ class Filter(Alternating):
     def require(self, method: Method, system: System, trials: int) -> None:
         super().require(method, system, trials)
         rule = method.arguments.get("power")
-        if rule and not getattr(rule.runner, "is_a_step", False):
+        if rule and not getattr(rule.solver, "is_a_step", False):
             raise FairstreamError(f"power= takes balance or none, not {rule.name}")
 
     def with_parameters(self, method: Method) -> Alternating:

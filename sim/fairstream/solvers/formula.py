@@ -199,7 +199,7 @@ class Formula(Alternating):
 
 
 def _without_values(system: System, function: Callable) -> Iteration:
-    """For instructions that are only read, and never run."""
+    """A pass on empty arrays, to write out instructions that will never run."""
     K, C, N, M, d = system.K, system.C, system.N, system.M, system.d
     matrices = partial(Array.empty, is_complex=True)
     network = Network(

@@ -52,7 +52,7 @@ class LaneSolver(Solver):
         return changed(design, fairness_rounds=rounds, fairness_converged=converged)
 
     def constants(self, state: Arrays) -> tuple | None:
-        """Those of a rule's contraction, for an observer."""
+        """The constants of a rule's contraction, for an observer."""
         return None
 
     def finish(self, problem: Problem, design: Design, state: Arrays) -> Design:
@@ -135,7 +135,7 @@ class Steps:
         return {}
 
     def transmit(self, now: Iteration) -> None:
-        """It must leave the trials that have not begun as they are."""
+        """Update the precoders and powers, but only of the trials that have begun."""
         raise NotImplementedError
 
     def needs_receivers(self, now: Iteration) -> Mask:
@@ -256,18 +256,18 @@ class _AlternatingLoop(LaneSolver):
             health.set(health.value + total(link.d, lambda l: link.V[0, l].re))
         if objective and self.watches == "objective":
             progress.set(objective(now))
-        sound = is_finite(progress.value + health.value) | ~now.needs_receivers
+        valid = is_finite(progress.value + health.value) | ~now.needs_receivers
         is_best = ALL
         if self.keeps_best:
             value = merit(str(self.watches), progress.value)
-            is_best = _keep_if_best(network, state, value, sound & has_budget)
+            is_best = _keep_if_best(network, state, value, valid & has_budget)
         threshold, before = state["threshold"].value, state["before"].value
         ends = reached(self.stop_kind, threshold, n, progress.value, before) & has_budget
         allowed = self.steps.may_stop(now, ends)
-        converged = sound & (ends if self.stop_kind == "iter" else allowed)
+        converged = valid & (ends if self.stop_kind == "iter" else allowed)
         state["steps"].set(n + 1)
         state["before"].set(progress.value)
-        done = converged | ~sound | (n >= state["cap"])
+        done = converged | ~valid | (n >= state["cap"])
         if objective:
             is_shown = (is_best if self.keeps_best else done) | (state["is_observed"] > 0)
             with only_if(is_shown.any()):
@@ -334,8 +334,8 @@ def _scale(network: Network, by_transmitter: Callable[[Size], Real]) -> None:
         network.p[k].assign(lambda l: network.p[k, l] * factor)
 
 
-def _keep_if_best(network: Network, state: Arrays, value: Any, sound: Mask) -> Mask:
-    is_best = sound & beats(value, state["best"].value)
+def _keep_if_best(network: Network, state: Arrays, value: Any, valid: Mask) -> Mask:
+    is_best = valid & beats(value, state["best"].value)
     state["best"].set(where(is_best, value, state["best"].value))
     with only_if(is_best.any()):
         for name in _SENT:

@@ -51,7 +51,7 @@ class Feedback:
 
 
 def send_within_budgets(feedback: Feedback, only: Mask) -> None:
-    """With sites, it makes one sweep over them from the present precoders."""
+    """Minimise the errors. With sites, make one sweep over them from the present precoders."""
     leaked = _leaked(feedback)
     for c in each(feedback.network.system.C, unroll=False):
         if feedback.network.site_size:
@@ -340,7 +340,7 @@ Aim = Callable[[Network, Array], Real]
 
 
 class Past(NamedTuple):
-    """Of one user, from the last iteration."""
+    """One user's weight and score in the last iteration."""
 
     w: Real
     score: Real

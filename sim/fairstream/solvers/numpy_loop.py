@@ -16,7 +16,7 @@ from fairstream.solvers.stops import ONCE, Stop, aim_of, merit, reached, watched
 
 @dataclass
 class Iterate:
-    """Of the trials that are still running."""
+    """The result of one iteration, for the trials that are still running."""
 
     make_design: Callable[[], Design]
     failed: np.ndarray

@@ -70,7 +70,7 @@ def beamform(
     ending = ONCE if stop is None else Stop.parse(stop, cap)
     if ending.kind == "iter" and ending.value > cap:
         raise FairstreamError(f"{ending} needs max_iterations above {cap}")
-    method.runner.require_stop(method, ending)
+    method.solver.require_stop(method, ending)
     return best_start(method, problem, starts, ending)[0]
 
 
@@ -82,16 +82,16 @@ def run_from(
     stop: Stop,
     observe: Observer | None = None,
 ) -> Design:
-    """From the start with this number."""
+    """Run the algorithm from U0, which is the start with this number."""
     problem = problem.starting_from(unit_columns(U0, problem.system), number)
     design = assembled(problem.setting, problem.U0)
     if method.iterates:
         start = method.values["start"]
-        first = within_sites(start.runner.as_start(start, problem, design))
+        first = within_sites(start.solver.as_start(start, problem, design))
         design = assembled(problem.setting, first.precoders, p=first.powers)
         design.arrays, design.has_arrays = first.arrays, first.has_arrays
         problem = problem.starting_from(first.precoders, number, first.powers)
-        problem = method.runner.aims_at(method, problem).under(design)
+        problem = method.solver.aims_at(method, problem).under(design)
     return run_method(method, problem, design, stop, observe)
 
 
@@ -105,7 +105,7 @@ def best_start(
         kind = aim_of(method.weighted, design)
         if stop.keeps_best:
             kind = str(stop.watches(kind))
-        aimed_at = method.runner.aims_at(method, problem)
+        aimed_at = method.solver.aims_at(method, problem)
         new, old = (merit(kind, watched(kind, aimed_at, each)) for each in (design, best))
         better = np.isfinite(new) & (beats(new, old) | np.isnan(old))
         chosen[better] = number
@@ -125,7 +125,7 @@ def apply_rule(
 
 def target_met(rule: Method[Solver], metrics: Metrics) -> np.ndarray | None:
     """[trial, user], for a rule that has a target."""
-    return rule.runner.met(metrics, **rule.own_values) if rule.runner.met else None
+    return rule.solver.met(metrics, **rule.own_values) if rule.solver.met else None
 
 
 def equalize(
@@ -145,6 +145,6 @@ def equalize(
     problem, method = problem_of(H, design, seed, first_trial), resolve("rule", rule)
     method.require(problem.system)
     fair = apply_rule(method, problem, design)
-    if not method.runner.met:
+    if not method.solver.met:
         return fair
     return changed(fair, target_met=target_met(method, measure(problem, fair)))

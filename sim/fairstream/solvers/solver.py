@@ -59,7 +59,7 @@ class Solver:
     def run(
         self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
-        """It leaves the given design as it is. Call it through `run_method`."""
+        """A new design. The given one is not changed. Call this through `run_method`."""
         raise NotImplementedError
 
     def aims_at(self, method: Method, problem: Problem) -> Problem:
@@ -73,7 +73,7 @@ class Solver:
             )
 
     def as_start(self, method: Method, problem: Problem, design: Design) -> Design:
-        """For another algorithm, which needs no receivers."""
+        """The design from which another algorithm starts. It may lack receivers."""
         return run_method(method, problem, design)
 
 
@@ -87,7 +87,7 @@ def run_method(
     """Run an algorithm or a rule on the batch, or on one trial at a time if it asks for that."""
     if method.alone and len(problem.trials) > 1:  # an observer follows it on single trials
         return joined([run_method(method, *each, stop) for each in one_at_a_time(problem, design)])
-    return method.runner.run(method, problem, design, stop, observe)
+    return method.solver.run(method, problem, design, stop, observe)
 
 
 def one_at_a_time(problem: Problem, design: Design) -> Iterator[tuple[Problem, Design]]:

@@ -116,7 +116,7 @@ class Returning(Solver):
 @dataclass(frozen=True)
 class Yielding(NumpySolver):
     def require_stop(self, method: Method, stop: Stop) -> None:
-        """Whether it has an objective shows only as it runs."""
+        """Accept any stop: only running the method shows whether it reports an objective."""
 
     def steps(self, method: Method, problem: Problem, design: Design) -> Iterates:
         """The generator works on the whole batch, but only trials that still count are checked."""
@@ -129,7 +129,7 @@ class Yielding(NumpySolver):
                 pass
 
         # A user's start has drawn an algorithm's numbers already.
-        has_own_start = isinstance(method.values["start"].runner, Returning)
+        has_own_start = isinstance(method.values["start"].solver, Returning)
         purpose = "algorithm after its start" if has_own_start else "algorithm"
         given = _users_view(method, problem.plain(), purpose).inheriting(design)
         failed = ~np.isfinite(design.F).all((1, 2, 3))
@@ -189,12 +189,12 @@ class UserRule(DirectRule):
         self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
         """The rule gets only the trials that have not failed."""
-        result, sound = copied(design), np.isfinite(design.precoders.sum((1, 2, 3)))
-        if sound.any():
-            given = taken(design, sound)
-            seen = _users_view(method, problem.part(sound), "rule").inheriting(given)
+        result, valid = copied(design), np.isfinite(design.precoders.sum((1, 2, 3)))
+        if valid.any():
+            given = taken(design, valid)
+            seen = _users_view(method, problem.part(valid), "rule").inheriting(given)
             new = _with_arrays_of(given, _applied(method, seen, given))
-            put(result, sound, changed(new, iterations=given.iterations, converged=given.converged))
+            put(result, valid, changed(new, iterations=given.iterations, converged=given.converged))
         return result
 
 
@@ -204,18 +204,18 @@ def _applied(rule: Method, problem: Problem, design: Design) -> Design:
     return guard.design(F, problem)
 
 
-def evaluate(method: Method, problem: Problem, design: Design, sound: np.ndarray) -> np.ndarray:
+def evaluate(method: Method, problem: Problem, design: Design, valid: np.ndarray) -> np.ndarray:
     """[trial] or [trial, user]. Failed trials are skipped, and get NaN as masked ones do."""
-    if not sound.any():
-        return np.full(len(sound), np.nan)
-    design = taken(design, sound)
-    problem = _users_view(method, problem.part(sound).under(design), "metric")
+    if not valid.any():
+        return np.full(len(valid), np.nan)
+    design = taken(design, valid)
+    problem = _users_view(method, problem.part(valid).under(design), "metric")
     batches = one_at_a_time(problem, design) if method.alone else [(problem, design)]
     found = [_metric_values(method, *batch) for batch in batches]
     if len({each.ndim for each in found}) > 1:
         raise FairstreamError(f"{method} gives a value for each user in only some trials")
-    values = np.full((len(sound), *found[0].shape[1:]), np.nan)
-    values[sound] = np.concatenate(found)
+    values = np.full((len(valid), *found[0].shape[1:]), np.nan)
+    values[valid] = np.concatenate(found)
     return values
 
 

@@ -62,7 +62,7 @@ class Outcome:
     ) -> None:
         """`seen` is the problem as the design saw it, and `metrics` are on the true channels."""
         self.seen, self.design, self.metrics, self.target_met = seen, design, metrics, target_met
-        self.system, self.sound = design.system, metrics.sound
+        self.system, self.valid = design.system, metrics.valid
         self.alive, self.sinr = self.flat(metrics.alive), self.flat(metrics.sinr["sf_prime"])
         self.live_sinr = np.where(self.alive, self.sinr, np.nan)
         self.user_rates = np.ascontiguousarray(metrics.user_rates.T)
@@ -78,22 +78,22 @@ class Outcome:
         with np.errstate(all="ignore"):  # in failed trials, and where no stream is alive
             for name, group in ("trials", BY_TRIAL), ("users", BY_USER), ("streams", BY_STREAM):
                 found[name] = np.stack([each.formula(self) for each in group.values()])
-                found[name][..., ~self.sound] = np.nan
+                found[name][..., ~self.valid] = np.nan
         return found
 
     def moments(self) -> dict[str, Moments]:
         found = {}
         for name, values in self.values.items():
-            counted = values if name == "status" else self._of_sound_trials(values)
+            counted = values if name == "status" else self._of_valid_trials(values)
             columns = int(np.prod(values.shape[:-1]))
             found[name] = Moments.of(counted.reshape(columns, 1, counted.shape[-1]))
         by_user = (of_each_user(x, self.system) for x in (self.sinr, self.alive))
         several = [compared(*user) for user in zip(*by_user, strict=True) if len(user[0]) > 1]
-        sinrs = np.concatenate([np.empty((0, len(self.sound))), *several])
-        return found | {"ratio": Moments.of(self._of_sound_trials(sinrs)[None])}
+        sinrs = np.concatenate([np.empty((0, len(self.valid))), *several])
+        return found | {"ratio": Moments.of(self._of_valid_trials(sinrs)[None])}
 
-    def _of_sound_trials(self, values: np.ndarray) -> np.ndarray:
-        return values if self.sound.all() else values.compress(self.sound, -1)
+    def _of_valid_trials(self, values: np.ndarray) -> np.ndarray:
+        return values if self.valid.all() else values.compress(self.valid, -1)
 
     def rows(self) -> np.ndarray:
         """[trial, column]: STATUS, BY_TRIAL, each stream's SINRS, and each user's BY_USER."""
@@ -134,20 +134,20 @@ def fairness_rounds(outcome: Outcome) -> np.ndarray:
 @column(STATUS, "share converged", best="high")
 def converged(outcome: Outcome) -> np.ndarray:
     """1 if the algorithm met its stop before `max_iterations` and the trial did not fail."""
-    return outcome.design.converged & outcome.sound
+    return outcome.design.converged & outcome.valid
 
 
 @column(STATUS, "share converged in the rule", best="high")
 def fairness_converged(outcome: Outcome) -> np.ndarray:
     """1 if the rule converged and the trial did not fail."""
-    return outcome.design.fairness_converged & outcome.sound
+    return outcome.design.fairness_converged & outcome.valid
 
 
 @column(STATUS, "share failed", best="low")
 def failed(outcome: Outcome) -> np.ndarray:
     """1 if the trial's arithmetic failed, or its method marked it as failed. Its measures are
     then null, and it sends no bits."""
-    return ~outcome.sound
+    return ~outcome.valid
 
 
 @column(BY_TRIAL, "sum-rate", RATE, "high")

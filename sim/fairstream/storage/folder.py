@@ -73,7 +73,7 @@ def set_aside(folder: Path, source: Path, names: list[str]) -> None:
 
 
 def remove_leftovers(folder: Path) -> None:
-    """Of earlier jobs. The folder may also hold a user's files, or another study's results."""
+    """Delete what earlier jobs left, but no file of a user and no result of another study."""
     patterns = [partial_glob(name) for name in (layout.MARKER, layout.README, *layout.PUBLISHED)]
     patterns += [partial_glob(f"{place}/*") for place in (layout.BOOKKEEPING, *layout.OWNERS)]
     patterns.append(partial_glob(layout.TASK.format(name=layout.ANY_TASK)))

@@ -91,7 +91,7 @@ def report(folder: Path) -> Record | None:
     is_format_1 = tables["format_version"] == 1 if tables else listing.exists()
     if not path.exists() and not (is_format_1 and (folder / layout.REPORT).exists()):
         return None
-    # Without a sound record, any file in the report's folders may be part of it.
+    # Without a valid record, any file in the report's folders may be part of it.
     names = {f"{name}/{file}" for name in layout.REPORT_FOLDERS for file in files_in(folder / name)}
     if is_format_1:
         with suppress(OSError, ValueError):
@@ -119,5 +119,5 @@ def _read_record(path: Path, telling_key: str) -> Record | None:
             f"{path.parent} has results of format {version}, and this fairstream reads formats up "
             f"to {FORMAT_VERSION}. Upgrade fairstream, or use another results folder."
         )
-    is_sound = checksum == digest(json.dumps(record)) if checksum else version == 1
-    return record if is_sound else None
+    is_valid = checksum == digest(json.dumps(record)) if checksum else version == 1
+    return record if is_valid else None

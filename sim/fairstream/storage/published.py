@@ -69,7 +69,7 @@ class Published:
             return False
         stat = path.stat()
         state = name, stat.st_ino, stat.st_size, stat.st_ctime_ns
-        if state not in self._checked and self._is_sound(path, self.provenance["files"][name]):
+        if state not in self._checked and self._is_valid(path, self.provenance["files"][name]):
             self._checked.add(state)
         return state in self._checked
 
@@ -77,7 +77,7 @@ class Published:
         now = formats.provenance(self.folder / layout.INCOMING) or formats.provenance(self.folder)
         return now is not None and now["files"] != self.provenance["files"]
 
-    def _is_sound(self, path: Path, expected: str | None) -> bool:
+    def _is_valid(self, path: Path, expected: str | None) -> bool:
         if expected:
             return checksum(path) == expected
         # Format 1 has no checksums, but a table's footer names its run.
@@ -87,7 +87,7 @@ class Published:
 
 
 def has_tables(folder: Path, digest: str) -> bool:
-    """Whether the tables of this plan are in place and sound."""
+    """Whether the tables of this plan are in place and valid."""
     try:
         finished = Published(folder)
         if finished.provenance["digest"] != digest or (folder / layout.INCOMING).exists():

@@ -81,7 +81,7 @@ class Grid:
         return [self.methods["metrics"][key]["column"] for key in keys]
 
     def rows(self, experiments: Iterable[str], keys: Collection[str] = ()) -> pd.DataFrame:
-        """Of these experiments, with a row for each value of the further keys."""
+        """The rows of these experiments, repeated for each value of the further keys."""
         parts = []
         for name in experiments:
             rows = self.cells[self.cells.experiment == name]
@@ -117,7 +117,7 @@ class Grid:
         return [each for each in (name, self.labels(key).get(value), value) if each]
 
     def labels(self, key: str) -> dict[str, str]:
-        """Of the methods or channels under a key, where the study gives one."""
+        """The labels that the study gives to the methods or channels under a key."""
         if key == "channel":
             return self._channel_labels
         if key not in (*METHODS, "metrics", *CHANNEL_METHODS):

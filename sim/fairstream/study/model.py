@@ -288,7 +288,7 @@ class Experiment(Section):
         for stop in stops:
             with refusing_at("stop"):
                 for algorithm in self.algorithm:
-                    algorithm.method.runner.require_stop(algorithm.method, stop)
+                    algorithm.method.solver.require_stop(algorithm.method, stop)
             if stop.kind == "iter" and stop.value > self.max_iterations:
                 limit = f"max_iterations, which is {self.max_iterations}"
                 raise Refusal(f"{stop} is above {limit}. Raise max_iterations.", "stop")

@@ -57,7 +57,7 @@ def _csi(*, csi: Literal["truth", "estimate"] = "truth") -> None:
 
 def check_candidates(system: System, modulation: str, detector: Method[DetectorForm]) -> None:
     size = Modulation.parse(modulation).size
-    if detector.runner.is_joint and size**system.d > limits.ML_CANDIDATES:
+    if detector.solver.is_joint and size**system.d > limits.ML_CANDIDATES:
         raise FairstreamError(
             f"ML detection of {modulation} in {system} has {size}^{system.d} candidates, and the "
             f"limit is {limits.ML_CANDIDATES:,}. Use the detector hard, fewer streams or a "
@@ -172,8 +172,8 @@ def count_errors(
     function, numbers = for_kernel(detector)
     known = problem.as_known() if detector.values["csi"] == "estimate" else problem
     # With a wrong channel, a stream's own symbol disturbs it, which the model leaves out.
-    has_model = not detector.runner.is_joint and known is problem
-    sending = metrics.alive & metrics.sound[:, None, None]
+    has_model = not detector.solver.is_joint and known is problem
+    sending = metrics.alive & metrics.valid[:, None, None]
     design = changed(design, powers=np.where(sending, design.powers, 0))
     errors, expected = np.zeros(sending.shape, np.int64), np.zeros(sending.shape)
 
@@ -189,14 +189,14 @@ def count_errors(
             )
             sent = random & constellation.size - 1
             decided = np.zeros(sent.shape)
-            offsets = np.zeros(len(sent) if detector.runner.is_joint else sent.shape, complex)
+            offsets = np.zeros(len(sent) if detector.solver.is_joint else sent.shape, complex)
             deviations = np.zeros_like(design.powers[part])
             launch(
                 detect,
                 some,
                 sending_now,
                 constellation,
-                detector.runner,
+                detector.solver,
                 function,
                 interference,
                 updates=("decided", "offsets", "deviations"),

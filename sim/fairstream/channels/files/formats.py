@@ -52,7 +52,7 @@ _UNREAD = {
 
 
 def variables_in(path: Path) -> dict[str, Variable] | None:
-    """Those of a binary file, or None for text."""
+    """The variables of a binary file, or None for a text file."""
     if path.exists() and not path.is_file():
         raise FairstreamError("this is not a file")
     with path.open("rb") as file:

@@ -117,7 +117,7 @@ class Wanted:
 
 
 def antennas(mask: np.ndarray) -> tuple[list[int], list[int]]:
-    """Of each receiver and of each transmitter."""
+    """The number of antennas of each receiver, and of each transmitter."""
     return mask.any((1, 3)).sum(1).tolist(), mask.any((0, 2)).sum(1).tolist()
 
 
@@ -183,7 +183,7 @@ def _assumed(array: FileArray, wanted: Wanted) -> Axes:
 def _fitting(
     array: FileArray, layouts: list[Axes], quantity: Quantity, wanted: Sizes | None
 ) -> list[Axes]:
-    """Those of the layouts that fit, without any that reads the same as an earlier one."""
+    """The layouts that fit. Of several that give the same values, only the first is kept."""
     readings: dict[Axes, Axes] = {}
     for axes in layouts:
         sizes = _fit(array, axes, quantity, wanted)

@@ -68,7 +68,7 @@ def open_channels(
     values: str | None = None,
     allow_zeros: bool = False,
 ) -> TrialFile:
-    """For `H[trial, rx, tx, N, M]`."""
+    """Open a file of channels `H[trial, rx, tx, N, M]`."""
     wanted, path = Wanted.of(CHANNELS, system), Path(path)
     meaning = None if values is None else choice("values", values, MEANINGS)
     return TrialFile(path, wanted, _arranged(path, wanted, variable, axes), meaning, allow_zeros)
@@ -81,7 +81,7 @@ def open_precoders(
     axes: str | None = None,
     allow_zeros: bool = False,
 ) -> TrialFile:
-    """For `F[trial, user, M, stream]`, which in MATLAB's files is `F(M, stream, user, trial)`."""
+    """Open a file of `F[trial, user, M, stream]`, or in MATLAB `F(M, stream, user, trial)`."""
     wanted, path = Wanted.of(PRECODERS, system), Path(path)
     file = TrialFile(path, wanted, _arranged(path, wanted, variable, axes), None, allow_zeros)
     file.check_finished()

@@ -186,7 +186,7 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def _pattern_advice(names: Sequence[str], symbol: str) -> str:
-    """For names that differ only in their numbers, and else nothing."""
+    """Suggest a pattern such as H<rx>, if the names differ only in their numbers."""
     forms = {re.sub(r"\d+", "<>", name) for name in names}
     if len(forms) > 1:
         return ""

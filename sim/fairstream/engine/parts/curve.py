@@ -97,7 +97,7 @@ class CurvePart(Part):
 
     def seconds(self, cell: Cell, trials: range) -> float:
         system, size = cell.source.shape, Modulation(self.modulation).size
-        is_joint = resolve("detector", self.detector).runner.is_joint
+        is_joint = resolve("detector", self.detector).solver.is_joint
         candidates = size ** (system.d - 1) if is_joint else 10 * size**0.5
         symbols = len(trials) * self.symbols * system.K * system.d
         return symbols * (5e-8 + 2e-9 * system.d * candidates)

@@ -49,7 +49,7 @@ class MetricPart(Part):
         """Its rows have the trial's value, and then each user's or NaN."""
         metric, true = batch.load("metric", self.metric), batch.block.true
         ruled = batch.under(self.rule)
-        values = evaluate(metric, true, ruled.design, ruled.metrics.sound)
+        values = evaluate(metric, true, ruled.design, ruled.metrics.valid)
         batch.checks.require(metric, checks.Sample(true, ONCE, ruled.design), values)
 
         by_user = np.full((len(values), true.system.K), np.nan)

@@ -83,7 +83,7 @@ def _histories(
     """Run the batch's first trials again, under an observer."""
     block, cell, starts = batch.block, batch.cell, batch.starts[: max(trials, 0)]
     method = batch.load("rule", rule) if rule else batch.load("algorithm", cell.algorithm)
-    if method.runner.observes_batches and not method.alone:
+    if method.solver.observes_batches and not method.alone:
         together = [np.flatnonzero(starts == start) for start in np.unique(starts)]
     else:
         together = list(np.arange(len(starts))[:, None])
@@ -146,7 +146,7 @@ class _History:
         columns = [BY_TRIAL[name].formula(outcome) for name in TRACED]
         columns.append(design.powers[:, design.system.stream_mask])
         columns += [
-            mean_over_users(evaluate(x, problem, design, outcome.sound)) for x in self.metrics
+            mean_over_users(evaluate(x, problem, design, outcome.valid)) for x in self.metrics
         ]
         self._rows.append(np.column_stack([problem.trials, step[:, 1:], *columns]))
         self._waiting, self._waiting_trials = [], 0

@@ -49,7 +49,7 @@ class _ZeroForcing(Directions):
         is_unserved = (nulling.powers == 0) & carried_streams(problem)
         if not is_unserved.any():
             return nulling
-        U = slnr.runner.as_start(slnr, problem, design).precoders + _NUDGE * design.precoders
+        U = slnr.solver.as_start(slnr, problem, design).precoders + _NUDGE * design.precoders
         U = np.where(is_unserved[:, :, None], unit_columns(U, problem.system), nulling.precoders)
         powers = np.where(is_unserved, design.powers, nulling.powers)
         return changed(nulling, precoders=U, powers=powers)
