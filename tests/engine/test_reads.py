@@ -9,6 +9,7 @@ from textwrap import dedent
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 
 import fairstream as fs
@@ -39,6 +40,18 @@ def status(folder):
 def save_hdf5(path, share):
     with h5py.File(path, "w") as file:
         file["share"] = share
+
+
+def save_behind_link(folder, share):
+    save_hdf5(folder / "w.h5", share)
+    if not (folder / "links.h5").exists():
+        with h5py.File(folder / "links.h5", "w") as file:
+            file["share"] = h5py.ExternalLink("w.h5", "share")
+
+
+def save_parquet(folder, share):
+    (folder / "table").mkdir(exist_ok=True)
+    pd.DataFrame({"share": [share]}).to_parquet(folder / "table/0.parquet")
 
 
 def install(folder, name, source, requires=None):
@@ -78,11 +91,29 @@ WAYS = {
         lambda folder, x: save_hdf5(folder / "w.h5", x),
         "w.h5",
     ),
+    "by h5py, for writing too": (
+        "read()",
+        "def read():\n    with h5py.File(HERE / ('w' + '.h5'), 'a') as f: return f['share'][()]",
+        lambda folder, x: save_hdf5(folder / "w.h5", x),
+        "w.h5",
+    ),
+    "behind a link of HDF5": (
+        "h5py.File(HERE / 'links.h5')['share'][()]",
+        "",
+        save_behind_link,
+        "w.h5",
+    ),
     "by another program": (
-        "subprocess.check_output(['cat', HERE / 'w.txt'])",
+        "subprocess.check_output(['cat', HERE / f'w{problem.snr_db:g}.txt'])",
         "import subprocess",
-        lambda folder, x: (folder / "w.txt").write_text(str(x)),
-        "w.txt",
+        lambda folder, x: (folder / "w10.txt").write_text(str(x)),
+        "w10.txt",
+    ),
+    "by pyarrow": (
+        "pd.read_parquet(HERE / 'table').share[0]",
+        "import pandas as pd",
+        save_parquet,
+        "0.parquet",
     ),
     "a folder": (
         "len(os.listdir(HERE / 'data')) / 10",
@@ -165,6 +196,9 @@ def test_what_a_method_writes_and_hidden_files_rerun_nothing(tmp_path):
     def f(problem, *, folder: Path):
         with (HERE / "calls.txt").open("a") as log:
             log.write("called")
+        np.save(HERE / f"last_{problem.snr_db}.npy", np.random.default_rng().uniform())
+        with h5py.File(HERE / "log.h5", "a") as log:
+            log[str(len(log))] = 1
         assert (HERE / "calls.txt").read_text() and os.listdir(HERE)
         with tempfile.TemporaryDirectory() as scratch:
             subprocess.run(["cp", folder / "w.txt", scratch], check=True)
@@ -173,15 +207,15 @@ def test_what_a_method_writes_and_hidden_files_rerun_nothing(tmp_path):
     write_methods(tmp_path, HERE + dedent(source))
     (tmp_path / "data").mkdir()
     (tmp_path / "data/w.txt").write_text("0.5")
-    assert shares(tmp_path, algorithm="mine.py:f(folder=data)") == [0.5]
+    assert shares(tmp_path, algorithm="mine.py:f(folder=data)", snr_db=[0, 10]) == [0.5, 0.5]
     before = shards(tmp_path)
     for folder in tmp_path, tmp_path / "data":
         (folder / ".DS_Store").write_text("icons")
-    assert shares(tmp_path, algorithm="mine.py:f(folder=data)") == [0.5]
+    assert shares(tmp_path, algorithm="mine.py:f(folder=data)", snr_db=[0, 10]) == [0.5, 0.5]
     assert shards(tmp_path) == before
 
 
-BY_SNR = "load = cache(lambda snr: (HERE / f'{snr:g}.txt').read_text())"
+BY_SNR = "load = cache(lambda snr: (HERE / (f'{snr:g}' + '.txt')).read_text())"
 
 
 def put_shares_by_snr(folder):
@@ -206,6 +240,7 @@ def test_what_only_later_trials_read_is_added_also_behind_a_shared_cache(tmp_pat
     assert shares(tmp_path, **keys) == [0.5, 0.2, 0.1, 0.25, 0.04, 0.01]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("by", "cores"), [("command", 1), ("command", 2), ("snakemake", 2)])
 def test_every_way_of_running_plans_again(lab, by, cores):
     model = """

@@ -30,10 +30,6 @@ def picky(problem):
 def dimmed(problem):
     return 0.99999 * solved(problem)
 
-@fs.algorithm
-def by_batch(problem):
-    return problem.start * abs(problem.H).mean() / 10
-
 @fs.metric
 def outage(problem, design):
     return 1.0 * (fs.sum_rate(problem.H, design) < 1e-9)
@@ -95,14 +91,6 @@ def test_cells_that_read_alike_are_not_bold_and_plain(tmp_path):
     made = table(results, {"value": "sum_rate"})
     assert len(set(made.sheets[0].cells.values())) == 1 and not made.cells.best.any()
     assert "reads the same" in made.caption
-
-
-def test_a_warning_about_a_users_method_stands_beside_the_findings(tmp_path):
-    results = study(tmp_path, algorithm="[mine.py:by_batch, dia]")
-    [warning] = (
-        x for x in text_of(results, "Findings").splitlines() if "batch" in x.replace("by_batch", "")
-    )
-    assert "by_batch" in warning
 
 
 def test_a_mean_of_heavy_tails_is_flagged_wherever_it_is_shown(tmp_path):

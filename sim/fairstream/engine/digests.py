@@ -40,7 +40,7 @@ class Parsed(NamedTuple):
     source: bytes
 
     def texts(self) -> set[str]:
-        """Without docstrings, and without what only runs when the file is a script."""
+        """With {} for an f-string's values. Without docstrings, and what runs only as a script."""
         return set(_texts(ast.parse(self.source)))
 
 
@@ -114,6 +114,11 @@ def _texts(node: ast.AST) -> Iterator[str]:
     match node:
         case ast.Constant(value=str(text)):
             yield text
+        case ast.JoinedStr(values=parts):
+            yield "".join(str(x.value) if isinstance(x, ast.Constant) else "{}" for x in parts)
+            for part in parts:
+                if isinstance(part, ast.FormattedValue):
+                    yield from _texts(part.value)
         case ast.If(test=ast.Compare(left=ast.Name(id="__name__"), ops=[ast.Eq()]), orelse=[]):
             pass
         case _ if not _is_inert(node):

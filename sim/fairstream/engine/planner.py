@@ -36,6 +36,7 @@ from fairstream.solvers.stops import NO_STOP, Stop
 from fairstream.solvers.user_forms import column_of
 from fairstream.storage import folder as results_folder
 from fairstream.storage import schema
+from fairstream.storage.columns import REPLACEABLE
 from fairstream.storage.measured import read_files
 from fairstream.study.fields import Chosen
 from fairstream.study.model import Experiment, Study, folder_of, read_study
@@ -212,7 +213,8 @@ class _Planner:
                     f"{self.study.place('experiments')}: two parameters would give the columns "
                     f"{other} and {column}, which SQL cannot tell apart. Rename one of them."
                 )
-        owners = dict.fromkeys(names, "a column")
+        free = {name + end for name in REPLACEABLE for end in ("", "_se")}
+        owners = dict.fromkeys(names.keys() - free, "a column")
         for name, experiment in self.study.experiments.items():
             for metric in experiment.metrics:
                 for column in (column_of(metric.method) + end for end in ("", "_se")):

@@ -7,7 +7,9 @@ What a method's source names counts too, read or not: the modules that it import
 have loaded already, and the files that its texts name, which a library may open from C.
 """
 
+import glob
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, chdir, contextmanager, suppress
 from copy import deepcopy
@@ -33,7 +35,7 @@ from fairstream.storage import layout
 from fairstream.storage.files import read_json, write_json
 from fairstream.values import beside, digest
 
-_FOLDERS_DEEP = 3  # of a path that is joined from several texts
+_FOLDERS_DEEP = 2  # of a path that is joined from several texts
 
 
 class Unlisted(Exception):
@@ -189,21 +191,21 @@ def _written_by(plan: Plan, method: str, read: Iterable[str], by_time: bool = Tr
         return set()
     names = _with_imports(versions, method, read)
     texts = (x for each in versions.users.values() for x in each["texts"])
-    named = _named_in_sources(plan, names) | _named(plan, texts, file_of(versions, method).parent)
-    paths = {versions.path_of(name) for name in named}
+    named = _named_in_sources(plan, names) + _named(plan, texts, file_of(versions, method).parent)
+    paths = {versions.path_of(name) for names_of_text in named for name in names_of_text}
     paths |= {x for name in names if name[-1] == "/" for x in versions.path_of(name).glob("*")}
     if by_time:
         return {versions.name_of(path) for path in paths if reads.has_made(path)}
     return {versions.name_of(path) for path in paths & {x.resolve() for x in reads.written}}
 
 
-def _inputs(plan: Plan, method: str, named: set[str]) -> set[str]:
-    """Without the files that a method of the same source writes."""
-    versions = plan.versions
+def _inputs(plan: Plan, method: str, named: list[set[str]]) -> set[str]:
+    """Without the files of a text that names what a method of the same source writes."""
+    versions, written = plan.versions, set[str]()
     for other, record in versions.records.items():
         if file_of(versions, other) == file_of(versions, method):
-            named = named - set(record["written"])
-    return named
+            written.update(record["written"])
+    return {name for names in named if not names & written for name in names}
 
 
 def _folder_of(name: str) -> str:
@@ -256,30 +258,43 @@ def _is_source(path: Path) -> bool:
     return path.suffix == ".py" and path.is_file() and not is_library(str(path))
 
 
-def _named_in_sources(plan: Plan, names: Iterable[str]) -> set[str]:
-    found: set[str] = set()
+def _named_in_sources(plan: Plan, names: Iterable[str]) -> list[set[str]]:
+    found = []
     for name in names:
         path = plan.versions.path_of(name)
         if _is_source(path) and (source := parsed(path)):
-            found |= _named(plan, source.texts(), path.parent)
+            found += _named(plan, source.texts(), path.parent)
     return found
 
 
-def _named(plan: Plan, texts: Iterable[str], beside_folder: Path) -> set[str]:
-    """The files that these texts name, alone or as in `folder / "data" / "weights.h5"`."""
+def _named(plan: Plan, texts: Iterable[str], beside_folder: Path) -> list[set[str]]:
+    """For each text, the files that it names, alone or as in `folder / "data" / "weights.h5"`."""
     versions = plan.versions
-    texts = {os.path.expanduser(text) for text in texts if text}  # noqa: PTH111
+    texts = {os.path.expanduser(text) for text in texts if text and "\0" not in text}  # noqa: PTH111
     folders = {beside_folder, plan.base, plan.working_folder}
-    files = set()
     for _ in range(_FOLDERS_DEEP):
-        # Unlike pathlib's, these functions take any text.
-        paths = {folder / text for folder in folders for text in texts}
-        files |= set(filter(os.path.isfile, paths))
-        folders = {path.resolve() for path in filter(os.path.isdir, paths)}
-    return {
-        versions.name_of(path)
-        for path in files
-        if not str(path).startswith(OF_THE_MACHINE)
-        and not versions.is_result(path.resolve())
-        and path.resolve() != plan.study_file
-    }
+        # Unlike pathlib's, the functions of os and glob take any text.
+        inner = (folder / text for folder in folders for text in texts)
+        folders |= {path.resolve() for path in inner if os.path.isdir(path)}  # noqa: PTH112
+
+    def is_input(path: Path) -> bool:
+        is_ours = versions.is_result(path.resolve()) or path.resolve() == plan.study_file
+        return path.is_file() and not is_ours and not str(path).startswith(OF_THE_MACHINE)
+
+    found = []
+    # pyarrow reads a folder as one table.
+    for pattern in *map(_as_pattern, texts), *(f"{glob.escape(x)}/*.parquet" for x in texts):
+        paths = (x / name for x in folders for name in glob.glob(pattern, root_dir=x))  # noqa: PTH207
+        found.append({versions.name_of(path) for path in paths if is_input(path)})
+    return found
+
+
+def _as_pattern(text: str) -> str:
+    """A file's name with gaps stands for all that fit.
+
+    >>> [_as_pattern(text) for text in ("w_{}.h5", "run%d.mat", "*.pt", "{} trials", "a[1].npy")]
+    ['w_*.h5', 'run*.mat', '*.pt', '{} trials', 'a[[]1].npy']
+    """
+    if not re.search(r"\.[A-Za-z]\w{0,7}$", text):
+        return glob.escape(text)
+    return "*".join(map(glob.escape, re.split(r"\{[^{}]*\}|%[\d.]*[dsfg]|\*", text)))

@@ -65,6 +65,8 @@ class Versions:
     def name_of(self, path: Path) -> str:
         if str(path).startswith(f"{PACKAGE}/"):
             return OURS + str(path).removeprefix(f"{PACKAGE}/")
+        if is_record(path) and not path.is_relative_to(self.base):  # it stays if the study moves
+            return str(path)
         if path.is_relative_to(self.base):  # as it was typed, so that a link that is moved shows
             name = path.relative_to(self.base).as_posix()
         else:

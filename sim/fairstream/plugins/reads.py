@@ -4,6 +4,7 @@ Python announces each file that it opens, lists, runs or links as an *audit even
 and h5py announce nothing, so we make them.
 """
 
+import hashlib
 import os
 import sys
 import time
@@ -31,6 +32,7 @@ class Reads:
     variables: set[str] = field(default_factory=set)
     has_relative_paths: bool = False
     written: set[Path] = field(default_factory=set)
+    writable: dict[Path, str] = field(default_factory=dict)  # their content before they were opened
     began: int = field(default_factory=time.time_ns)
 
     def has_made(self, path: Path) -> bool:
@@ -38,6 +40,8 @@ class Reads:
         if path in self.written:
             return True
         try:
+            if path in self.writable:
+                return _content(path) != self.writable[path]
             return self.began <= path.stat().st_ctime_ns <= time.time_ns()
         except OSError:
             return self.data.get(path, True)  # it was there, so it was a temporary file
@@ -69,15 +73,24 @@ def listen() -> None:
 @cache
 def listen_to_h5py(h5py: Any) -> None:
     """It opens its files from C. The numerical layers do not import it."""
-    open_file = h5py.File.__init__
+    open_file, get_member = h5py.File.__init__, h5py.Group.__getitem__
 
     @wraps(open_file)
     def announced(self: Any, name: Any, mode: str = "r", *others: Any, **settings: Any) -> None:
         if observed:
-            _note_open(name, os.O_RDONLY if mode in ("r", "r+") else os.O_WRONLY)
+            _note_open(
+                name, {"r": os.O_RDONLY, "r+": os.O_RDWR, "a": os.O_RDWR}.get(mode, os.O_WRONLY)
+            )
         open_file(self, name, mode, *others, **settings)
 
-    h5py.File.__init__ = announced
+    @wraps(get_member)
+    def member(self: Any, name: Any) -> Any:
+        found = get_member(self, name)
+        if observed and found.id.fileno != self.id.fileno:  # behind an external link
+            _note_open(found.file.filename, os.O_RDONLY)
+        return found
+
+    h5py.File.__init__, h5py.Group.__getitem__ = announced, member
 
 
 def _note(event: str, arguments: tuple) -> None:
@@ -85,6 +98,8 @@ def _note(event: str, arguments: tuple) -> None:
         return
     if event == "open":
         _note_open(arguments[0], arguments[2])
+    elif event == "sqlite3.connect":
+        _note_open(arguments[0], os.O_RDWR)
     elif event in ("os.listdir", "os.scandir"):
         _note_listing(arguments[0] or ".")
     elif event == "exec":
@@ -120,8 +135,15 @@ def _note_open(file: Any, flags: int) -> None:
     elif path.is_relative_to(cache_folder()) or _is_for_an_import():
         return
     elif path.is_file() or not path.exists():
+        if flags & os.O_RDWR and path not in reads.data and not reads.has_made(path):
+            reads.writable[path] = _content(path)
         reads.data.setdefault(path, path.exists())
         reads.has_relative_paths |= not os.path.isabs(file)  # noqa: PTH117
+
+
+def _content(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _note_listing(folder: Any) -> None:
