@@ -9,10 +9,7 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.paper.claims import claims
-from fairstream.paper.data import Trials
 from fairstream.paper.figures import last_round, power_traces
-from fairstream.paper.readings import RESAMPLED, evidence, verdicts
 from fairstream.report.build import write_report
 from typesetting import needs_latex, typeset
 
@@ -160,25 +157,13 @@ def test_claims_of_ratios_and_orders_agree_with_the_tables(paper):
     )
 
 
-def test_a_copy_of_an_earlier_study_keeps_its_verdicts(paper):
-    results, later = copy.copy(paper), ["best_iterate", "attached", "ber_rivals", "levels"]
-    kept = {name: x for name, x in paper.study["experiments"].items() if name not in later}
-    results.study = paper.study | {"experiments": kept}
-    for name in "summary", "ber_summary":
-        setattr(results, name, getattr(paper, name).query("experiment not in @later"))
-    trials = Trials(results, RESAMPLED)
-    assert len(claims(results, trials, power_traces(results))) == 19
-    tried = evidence(results, trials)
-    assert len(verdicts(tried)) == 164 and not tried.reading.str.contains("best iterate").any()
-
-
 def test_the_observed_rate_of_a_slow_round_is_its_spectral_radius(paper):
     found = last_round(power_traces(paper)[0])
     assert len(found.distances) > 100
     assert found.rates()[0] == pytest.approx(found.spectral_radius, abs=0.01)
 
 
-@pytest.mark.parametrize("experiment", ["slow", "power_trace"])
+@pytest.mark.parametrize("experiment", ["slow", "best_iterate", "power_trace"])
 def test_a_missing_experiment_gives_the_plain_report(paper, tmp_path, experiment):
     results = copy.copy(paper)
     results.study = {

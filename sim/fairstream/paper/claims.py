@@ -51,9 +51,9 @@ class Claim(NamedTuple):
 
 def mean_of(quantity: str, values: np.ndarray, least: float = 0, most: float = inf) -> Claim:
     """Of one value for each channel."""
-    sound = values[np.isfinite(values), None]
-    y, low, high, unreliable, *_ = Observations(sound, statistics.mean).estimate()
-    return Claim(quantity, y, low, high, len(sound), least, most, unreliable)
+    valid = values[np.isfinite(values), None]
+    y, low, high, unreliable, *_ = Observations(valid, statistics.mean).estimate()
+    return Claim(quantity, y, low, high, len(valid), least, most, unreliable)
 
 
 def percent_of(quantity: str, happens: np.ndarray, most: float) -> Claim:
@@ -73,10 +73,10 @@ def linearised_ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
     Its spread gives that ratio's standard error, by the delta method.
     """
-    sound = np.isfinite(top + bottom)
+    valid = np.isfinite(top + bottom)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = top[sound].sum() / bottom[sound].sum()
-        return ratio + (top - ratio * bottom) * sound.sum() / bottom[sound].sum()
+        ratio = top[valid].sum() / bottom[valid].sum()
+        return ratio + (top - ratio * bottom) * valid.sum() / bottom[valid].sum()
 
 
 def verdict_of(checks: list[Claim]) -> str:
@@ -107,29 +107,19 @@ def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict
         "dpca evens the errors": _even_errors(results),
         "dpca gives stream fairness on average, but not within a channel": _ergodic(results),
         "dpca converges linearly": _linear(traces),
+        "dpca lifts no stream above its user's best": _upper_bound(results),
+        "dpca equalises the streams of any beamformer": _attached_spread(results),
+        "dpca lowers the BER of any beamformer": _attached_ber(results),
+        "dpca lowers the BER with the conventional filter": _gain(results, "max_sinr"),
+        "dpca lowers the BER with the filter of eq. 4": _gain(results, "max_sinr_modified"),
+        "From low to high BER: min-sum-MSE, max-SINR, DIA": _ber_order(results),
+        "Separate and group filters give similar BERs": _group_ber(results),
+        "Hard decisions give far more errors than ML": _hard_decisions(results),
+        "dpca costs little rate": _price(results),
+        "From cheap to costly in rate: sub-stream, user, stream fairness": _levels(results),
     }
-    experiments = results.study["experiments"]  # copies of earlier releases' study lack some
     if len(literal := literal_rows(results)):
         checks["dpca always converges"] = _always_converges(literal)
-    if "attached" in experiments:
-        checks |= {
-            "dpca lifts no stream above its user's best": _upper_bound(results),
-            "dpca equalises the streams of any beamformer": _attached_spread(results),
-            "dpca lowers the BER of any beamformer": _attached_ber(results),
-        }
-    if "ber_rivals" in experiments:
-        checks |= {
-            "dpca lowers the BER with the conventional filter": _gain(results, "max_sinr"),
-            "dpca lowers the BER with the filter of eq. 4": _gain(results, "max_sinr_modified"),
-            "From low to high BER: min-sum-MSE, max-SINR, DIA": _ber_order(results),
-            "Separate and group filters give similar BERs": _group_ber(results),
-            "Hard decisions give far more errors than ML": _hard_decisions(results),
-        }
-    if "levels" in experiments:
-        checks |= {
-            "dpca costs little rate": _price(results),
-            "From cheap to costly in rate: sub-stream, user, stream fairness": _levels(results),
-        }
     return {claim: list(each) for claim, each in checks.items()}
 
 

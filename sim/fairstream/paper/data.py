@@ -1,6 +1,6 @@
 """The paper's printed numbers, and our rows and trials that answer to them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -61,22 +61,6 @@ def rows(table: pd.DataFrame, **keys: Any) -> pd.DataFrame:
     return found
 
 
-def first_trials(
-    results: Results,
-    table: str,
-    cells: Sequence[Mapping[str, Any]],
-    columns: Sequence[str] | None,
-    most: int,
-) -> pd.DataFrame:
-    """Some columns of the first trials of some cells. Nothing else is held in memory."""
-    filters = [
-        [("trial", "<", most), *((key, "==", value) for key, value in cell.items())]
-        for cell in cells
-    ]
-    path = results.published.table(table)
-    return pq.read_table(path, columns=columns, filters=filters, partitioning=None).to_pandas()
-
-
 _MOST_TRIALS = 5000  # more would add memory, and nothing to a range for 40 channels
 _USERS, _STREAMS = (1, 2, 3), (1, 2)
 
@@ -95,16 +79,14 @@ class Trials:
         counts = (rows(results.summary, experiment=e, starts=None).trials for e in experiments)
         self.count = min(_MOST_TRIALS, *(int(each.min()) for each in counts))
         usual = {key: USUAL[key] for key in ("system", "channel")} | {"fairness": rule}
+        filters = [("trial", "<", self.count), *((key, "==", x) for key, x in usual.items())]
+        path = results.published.table("trials")
         self._runs: dict[Any, pd.DataFrame] = {}
-        for name in experiments:
-            table = first_trials(
-                results, "trials", [usual | {"experiment": name}], None, self.count
-            )
+        for name in experiments:  # only these rows are ever in memory
+            wanted = [*filters, ("experiment", "==", name)]
+            table = pq.read_table(path, filters=wanted, partitioning=None).to_pandas()
             numbers = table.select_dtypes("number")
             self._runs |= dict(iter(numbers.groupby([table[key] for key in Variant._fields])))
-
-    def __contains__(self, run: Variant) -> bool:
-        return run in self._runs
 
     def values(self, run: Variant, column: str) -> np.ndarray:
         """In order of trial, with NaN where it failed."""

@@ -42,9 +42,9 @@ def resampled(statistic: Callable[[Averages], np.ndarray], available: int, size:
 
     def drawn_mean(values: np.ndarray) -> np.ndarray:
         flat = values.reshape(-1, available).T
-        sound = np.isfinite(flat)
-        share = 1 if sound.all() else weights @ sound
-        return ((weights @ np.where(sound, flat, 0)) / share).T.reshape(*values.shape[:-1], -1)
+        valid = np.isfinite(flat)
+        share = 1 if valid.all() else weights @ valid
+        return ((weights @ np.where(valid, flat, 0)) / share).T.reshape(*values.shape[:-1], -1)
 
     whole = Averages(lambda x: np.nanmean(x, axis=-1), lambda x: np.nanmedian(x, axis=-1))
     # Failed trials and equal iteration counts give NaN or infinity, which fits no number.
@@ -77,7 +77,7 @@ def counted(errors: float, error_se: float, trials: int, size: int) -> Range:
 
 STATED = "as stated"
 CONVENTIONAL, NO_INTERFERENCE = "conventional filter", "without interference"
-RESAMPLED = "converged", "early", "aligned", "slow", "loose"
+RESAMPLED = "converged", "early", "aligned", "slow", "loose", "best_iterate"
 # Each of the paper's names: the algorithm that it states, and any other that it may mean.
 _MAX_SINR = {"": "max_sinr_modified", CONVENTIONAL: "max_sinr"}
 _ALGORITHMS = {
@@ -165,7 +165,7 @@ def _rates(number: Printed, trials: Trials) -> Iterator[tuple[str, Statistic]]:
         yield _name(filter_, formula), partial(cell, algorithm, (_TIGHT, _LOOSE), rate)
 
     best = "best(stream_rate=1e-6)", "best(stream_rate=1e-2)"
-    if scheme == "DIA" and Variant("dia", best[0], snr) in trials:  # not in older studies
+    if scheme == "DIA":
         formula = "sum of stream rates"
         yield _name("best iterate", formula), partial(cell, "dia", best, formulas[formula])
 

@@ -100,14 +100,12 @@ def _line(label: str, source: str, row: pd.DataFrame, values: pd.Series) -> dict
 
 
 EXPERIMENTS = [*RESAMPLED, "filters", "starts", "ber", "ber_large", "ber_paired", "power_trace"]
+EXPERIMENTS += ["attached", "ber_rivals", "levels"]
 _ENOUGH_CHANNELS = 400
 
 
 def page_of(results: Results) -> Page:
-    resampled = list(RESAMPLED)
-    if "best_iterate" in results.study["experiments"]:  # copies of earlier releases' study lack it
-        resampled.append("best_iterate")
-    trials, traces = Trials(results, resampled), power_traces(results)
+    trials, traces = Trials(results, RESAMPLED), power_traces(results)
     tried = evidence(results, trials)
     judged = verdicts(tried)
 
@@ -145,8 +143,7 @@ def page_of(results: Results) -> Page:
     if (judged.verdict == NOT_REPRODUCED).any():
         page.heading("What does not reproduce")
         add_evidence(page, tried, judged)
-    judged_here = {*EXPERIMENTS, "best_iterate", "attached", "ber_rivals", "levels"}
-    judged_here.update(literal_rows(results).experiment)
+    judged_here = {*EXPERIMENTS, *literal_rows(results).experiment}
     add_experiments(page, results, but=judged_here | drawn_experiments(results))
     return page
 
