@@ -10,21 +10,15 @@ PYTHON_VERSIONS := 3.11 3.12 3.13
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile "$(STUDY)"
 
-# These start many commands, or run many or long studies.
-SLOW_TESTS := tests/workflow tests/paper/test_paper.py tests/report/test_beyond.py \
-	$(patsubst %,tests/manual/test_%.py,example notebooks tutorial) \
-	$(patsubst %,tests/cli/test_%.py,environments install processes run stopping) \
-	$(patsubst %,tests/engine/test_%.py,coverage crashes memory min_errors publishing) \
-	$(patsubst %,tests/engine/test_%.py,reruns reuse same_answer)
 # Where Python may write no bytecode, each of the tests' many processes would compile the package.
 PYTEST := $(BIN)/python -m compileall -q sim && \
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 
 test: .venv/installed
-	$(PYTEST) -m "not slow" $(addprefix --ignore=,$(SLOW_TESTS))
+	$(PYTEST) -m "not slow"
 
 test-slow: .venv/installed
-	$(PYTEST) $(SLOW_TESTS) tests/combinations
+	$(PYTEST) -m "slow or law"
 
 test-all: .venv/installed
 	$(PYTEST)

@@ -1,11 +1,9 @@
 import compileall
 import gc
 import os
-import re
 import shutil
 import subprocess
 import sys
-from collections import Counter, defaultdict
 from pathlib import Path
 
 import pytest
@@ -28,29 +26,15 @@ def pytest_collection_finish():
     gc.set_threshold(50_000)
 
 
-def pytest_configure(config):
-    config.addinivalue_line("markers", "new_process: users' files run as they do outside tests")
-
-
 @pytest.fixture(autouse=True)
-def forks_for_new_processes(request, monkeypatch):
-    """A fork starts a second sooner. But it is not clean, and pytest misses what it prints."""
-    if not request.node.get_closest_marker("new_process"):
+def without_new_processes(request, monkeypatch):
+    """Starting one takes a second. Tests of the engine get forks, and the others this process."""
+    if request.node.get_closest_marker("new_process"):
+        return
+    if request.path.parent.name == "engine":
         monkeypatch.setattr(NewProcess, "call", lambda self, function: in_child(function))
-
-
-def pytest_terminal_summary(terminalreporter):
-    """How many cases each law of `combinations` ran on. A parallel run calls this only here."""
-    laws = defaultdict(Counter)
-    for outcome in "passed", "xfailed", "failed":
-        for report in terminalreporter.stats.get(outcome, []):
-            if "law" in report.keywords:
-                laws[re.search(r"::test_(\w+)", report.nodeid)[1]][outcome] += 1
-    if laws:
-        terminalreporter.section("cases of each law")
-    for name, outcomes in sorted(laws.items()):
-        detail = ", ".join(f"{count} {outcome}" for outcome, count in outcomes.items())
-        terminalreporter.line(f"{outcomes.total():4}  {name.replace('_', ' ')} ({detail})")
+    else:
+        monkeypatch.setattr(NewProcess, "call", lambda self, function: function())
 
 
 @pytest.fixture

@@ -25,6 +25,7 @@ def mapping(**keys):
     return {"experiments": {"e": EXPERIMENT | {"algorithm": "max_sinr"} | keys}}
 
 
+@pytest.mark.slow
 def test_each_way_of_running_continues_another_and_gives_the_same_bits(base, lab):
     """The base run was by Snakemake alone."""
     assert len(lab.write(algorithm="dia", trials=48).run()) == 1

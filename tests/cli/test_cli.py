@@ -69,6 +69,7 @@ def test_a_terminal_without_unicode_gets_escapes(tmp_path, shell):
     assert r"\u03a3" in shown
 
 
+@pytest.mark.slow
 def test_run_counts_unconverged_trials_and_passes_options_on(tmp_path, shell, project, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(project / "sim"))
     (tmp_path / "s.yaml").write_bytes(STUDY.encode("utf-16"))

@@ -9,6 +9,8 @@ import pytest
 from fairstream.workflow import SNAKEFILE
 from lab import assert_same_answer
 
+pytestmark = pytest.mark.slow
+
 STUDY = """\
 experiments:
   a: {system: '(2x2,1)^3', snr_db: [0, 10], trials: 8, algorithm: 'own.py:f', stop: iter=2}

@@ -5,9 +5,13 @@ import shutil
 import sys
 from pathlib import Path
 
+import pytest
+
 import fairstream as fs
 from lab import ROOT
 from studies import SMALL
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_wheel_runs_a_study_and_writes_nothing_into_itself(tmp_path, shell):

@@ -12,6 +12,8 @@ import pytest
 import fairstream as fs
 from studies import study_of, write_methods
 
+pytestmark = pytest.mark.slow
+
 
 def run(folder, *options, environment=None, **keys):
     (folder / "study.yaml").write_text(study_of(**keys))

@@ -6,6 +6,8 @@ import pytest
 
 from studies import study_of, write_methods
 
+pytestmark = pytest.mark.slow
+
 SOURCE = """
     def helper():
         raise KeyError("oops")

@@ -17,6 +17,8 @@ import fairstream as fs
 from fairstream.storage.folder import claim
 from studies import SMALL
 
+pytestmark = pytest.mark.slow
+
 # Deaf to Ctrl-C, as a job is inside a kernel.
 ENDLESS = """\
 import pathlib, signal, time

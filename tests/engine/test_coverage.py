@@ -3,6 +3,8 @@ from scipy.stats import binom
 
 from engine.coverage import coverage
 
+pytestmark = pytest.mark.slow
+
 SEEDS = 200
 
 

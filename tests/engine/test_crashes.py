@@ -19,6 +19,8 @@ from fairstream.storage.folder import claim
 from lab import assert_same_answer
 from studies import SMALL, run_in_process
 
+pytestmark = pytest.mark.slow
+
 
 def assert_only_whole_files(lab):
     for path in lab.results.glob("[is]*s/**/*.h5"):

@@ -14,6 +14,8 @@ from fairstream.storage.folder import claim
 from fairstream.workflow import plan_environment
 from lab import HERE
 
+pytestmark = pytest.mark.slow
+
 
 def peak_megabytes(plan, *job):
     """Of a job, started as Snakemake would start it."""

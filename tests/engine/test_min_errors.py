@@ -8,6 +8,8 @@ import pytest
 import fairstream as fs
 from lab import EXPERIMENT, Lab, assert_same_answer
 
+pytestmark = pytest.mark.slow
+
 SYSTEM, MOST, ERRORS = "(2x2,1)^2", 5000, 25
 STUDY = {
     "system": SYSTEM,

@@ -15,7 +15,7 @@ from fairstream.storage.tables import TableWriter
 from released.release_0_1 import DATA
 from studies import SMALL, contents, invoke, run_in_process
 
-pytestmark = pytest.mark.usefixtures("bare_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("bare_report")]
 RERUN = f"seed: 2\n{SMALL}"
 
 

@@ -329,7 +329,7 @@ def imported(tmp_path, monkeypatch):
         del sys.modules[name]
 
 
-@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.parametrize("cores", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_an_object_runs_as_it_is_now(tmp_path, imported, cores):
     method, helper = imported
     for helper.SHARE in (0.5, 0.2)[cores - 1 :]:

@@ -10,6 +10,8 @@ import pytest
 import fairstream as fs
 from lab import assert_same_answer, copy_project
 
+pytestmark = pytest.mark.slow
+
 PEAK = """
 from fairstream.engine.estimates import mean_columns
 from fairstream.engine.part import Part

@@ -13,7 +13,7 @@ from fairstream.engine.inventory import Inventory
 from fairstream.engine.planner import make_plan
 from studies import invoke, run_in_process
 
-pytestmark = pytest.mark.usefixtures("bare_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("bare_report")]
 EXPERIMENT = {
     "system": "(4x4,2)^3",
     "snr_db": 10,

@@ -2,8 +2,12 @@
 
 import shutil
 
+import pytest
+
 import fairstream as fs
 from lab import EXPERIMENT, assert_same_answer
+
+pytestmark = pytest.mark.slow
 
 
 def test_64_cores_with_small_shards_on_a_cold_cache(base, lab):

@@ -14,7 +14,9 @@ import yaml
 
 import fairstream as fs
 from fairstream.engine.inventory import Inventory
-from fairstream.engine.planner import make_plan
+from fairstream.engine.planner import make_draft
+from fairstream.engine.probe import with_records
+from fairstream.processes import in_child
 from studies import CONFIG, invoke, run_in_process, run_methods, study_of, write_methods
 
 SOURCE = """
@@ -107,6 +109,7 @@ def status_elsewhere(folder, **environment):
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
 @pytest.mark.parametrize("name", LOADING)
+@pytest.mark.slow
 def test_compiled_code_is_watched(tmp_path, name):
     def build(share):
         (tmp_path / "code.c").write_text(EXTENSION.replace("NAME", name))
@@ -215,7 +218,8 @@ def write(folder, experiment, seed=1):
 
 
 def is_up_to_date(folder):
-    return not Inventory(make_plan(folder / "study.yaml")).missing().shards
+    plan = with_records(make_draft(folder / "study.yaml", {}, isolate=None), in_child)
+    return not Inventory(plan).missing().shards
 
 
 @pytest.fixture(scope="module")
@@ -274,6 +278,7 @@ def test_the_code_of_every_role_counts(copy, name):
 
 
 @pytest.mark.parametrize("name", ["ml_whitened.py", "ml.py", "wmmse.py"])
+@pytest.mark.slow
 def test_the_code_of_built_in_methods_counts(copy, tmp_path, name):
     package = shutil.copytree(Path(fs.__file__).parent, tmp_path / "edited/fairstream")
     [file] = package.rglob(name)

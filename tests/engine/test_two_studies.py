@@ -42,6 +42,7 @@ def test_clean_keeps_the_shards_of_a_mapping(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("by", "options"), [("command", ["--replace"]), ("snakemake", ["--config", "replace=true"])]
 )
+@pytest.mark.slow
 def test_a_command_refuses_another_studys_folder(lab, by, options):
     fs.run(study("other"), results=lab.results)
     lab.write(algorithm="dia", trials=4)

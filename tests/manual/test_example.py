@@ -15,6 +15,8 @@ from pages import text_of
 from studies import invoke, run_in_process
 from typesetting import needs_latex, typeset
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FIGURES = "rate", "convergence", "edge", "gain", "cost"
 

@@ -13,6 +13,8 @@ from fairstream.paper.figures import last_round, power_traces
 from fairstream.report.build import write_report
 from typesetting import needs_latex, typeset
 
+pytestmark = pytest.mark.slow
+
 
 def table(results, name):
     return pd.read_csv(results.path / "tables" / f"{name}.csv")

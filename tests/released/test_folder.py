@@ -79,7 +79,7 @@ def test_its_trials_replay(release, copy, experiment):
         assert_allclose(replay.sinr[0, 2, 0], row.sinr_3_1, rtol=1e-9)
 
 
-@pytest.mark.parametrize("in_place", [False, True], ids=["in a new folder", "in the old folder"])
+@pytest.mark.parametrize("in_place", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_its_study_gives_the_same_tables_and_figures(release, copy, in_place):
     if not in_place:
         shutil.rmtree(copy / "folder")

@@ -8,6 +8,8 @@ from fairstream.report.build import write_report
 from pages import text_of
 from studies import CONFIG, run_in_process, shrunk
 
+pytestmark = pytest.mark.slow
+
 FIGURES = "rate_against_ber", "convergence", "model_against_count"
 
 

@@ -103,6 +103,7 @@ def test_the_console_says_that_a_method_does_not_iterate(tmp_path):
         assert "mine.py:f does not iterate" in shown
 
 
+@pytest.mark.slow
 def test_a_loop_that_never_yields_is_named(tmp_path):
     source = """
     import time

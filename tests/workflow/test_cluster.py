@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pytest
 
 from fairstream.engine.inventory import Inventory
 from fairstream.engine.planner import make_plan
@@ -11,6 +12,8 @@ from fairstream.workflow import cluster
 from fairstream.workflow.log import Log
 from lab import EXPERIMENT
 from studies import SMALL
+
+pytestmark = pytest.mark.slow
 
 
 def planned(folder, text, **config):

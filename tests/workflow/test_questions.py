@@ -9,6 +9,8 @@ import pytest
 import fairstream as fs
 from lab import assert_same_answer
 
+pytestmark = pytest.mark.slow
+
 OUT = "results/study/"
 EDIT = {"snr_db": [10, 25]}
 

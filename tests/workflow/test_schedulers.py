@@ -6,6 +6,8 @@ import pytest
 import fairstream as fs
 from lab import NO_FLOCK
 
+pytestmark = pytest.mark.slow
+
 STUDY = """\
 experiments:
   mine: {system: '(2x2,1)^3', snr_db: 0, trials: 8, algorithm: max_sinr, stop: iter=2,

@@ -2,8 +2,12 @@
 
 import re
 
+import pytest
+
 from lab import ROOT
 from studies import SMALL
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_linter_only_misses_conda_environments(tmp_path, shell):

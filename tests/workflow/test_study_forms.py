@@ -4,6 +4,8 @@ import pytest
 
 from lab import EXPERIMENT, assert_same_answer
 
+pytestmark = pytest.mark.slow
+
 STUDY = """\
 experiments:
   main:

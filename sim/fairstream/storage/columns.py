@@ -38,7 +38,7 @@ BY_USER: dict[str, Declared] = {}  # [user, trial]
 BY_STREAM: dict[str, Declared] = {}  # [stream, trial]
 SINRS = "sinr", "sinr_sf", "sinr_gf"  # the table `trials` has these for each stream
 # A study's own metric may have one of these names, and then takes that column's place.
-REPLACEABLE = "signal_power", "objective", "weakest_sinr_mmse"
+REPLACEABLE = "objective", "weakest_sinr_mmse"
 SHARES = "failed", "converged", "fairness_converged", "dead_streams", "target_met"  # from 0 to 1
 
 
