@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fairstream.engine.inventory import Inventory
+from fairstream.engine.inventory import Inventory, has_tables
 from fairstream.engine.new_process import NewProcess
 from fairstream.engine.planner import make_draft
 from fairstream.engine.probe import require_same_when_sent, with_records
@@ -82,7 +82,9 @@ def _run(
         if cores > 1 and not Inventory(plan).is_simulated():
             require_same_when_sent(plan, process.call)
             options = ["all" if report else "tables", "--cores", str(cores)]
-        _, notes = run_plan(plan, report=report, snakemake=options, new_process=process)
+        plan, notes = run_plan(plan, report=report, snakemake=options, new_process=process)
+    if not has_tables(plan):
+        raise FairstreamError(f"{plan.folder} does not hold this run's tables. Run it again.")
     for note in notes:
         print(note)
     return plan.folder

@@ -257,6 +257,9 @@ def test_every_way_of_running_plans_again(lab, by, cores):
     assert lab.open().summary.total_power.tolist() == pytest.approx([1.5, 12])
     assert by == "snakemake" or "sum_rate ± se" in lab.output
     assert not lab.launch()
+    (lab.folder / "10.txt").write_text("0.1")
+    lab.launch(by=by, cores=cores)
+    assert lab.open().summary.total_power.tolist() == pytest.approx([1.5, 3])
 
 
 def test_a_method_that_always_reads_something_new_is_refused(tmp_path):

@@ -38,6 +38,7 @@ checkpoint recorded:
     localrule: True
     input:
         study.tasks,
+        study.trigger("tables"),
     output:
         touch(study.recorded_file),
 

@@ -69,6 +69,7 @@ class LaneSolver(Solver):
     ) -> Design:
         design = copied(design)
         kept, given = self.start(problem, design, stop)
+        kept = {name: np.ascontiguousarray(values) for name, values in kept.items()}
         kept |= {name: np.zeros(len(problem.H)) for name in ("steps", "converged")}
         function, numbers = for_kernel(method)
         state = kept | given | {"is_observed": float(observe is not None)}
