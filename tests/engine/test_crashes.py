@@ -179,7 +179,7 @@ def test_an_edit_during_a_run_makes_no_shard_under_the_old_name(lab):
         await_stop(run)
         lab.edit("methods/algorithms/dia.py", "NULL = 1e-10", "NULL = 0.3")
         os.killpg(run.pid, signal.SIGCONT)
-        assert "the code has changed since this run began" in run.communicate()[0]
+        assert "dia.py has changed since this run began" in run.communicate()[0]
     assert run.returncode and not lab.shards()
 
 

@@ -122,8 +122,14 @@ WAYS = {
         "the list of files in data/",
     ),
     "a variable": (
-        "os.getenv('SHARE')",
+        "os.getenv('SHA' + 'RE')",
         "",
+        lambda folder, x: os.environ.update(SHARE=str(x)),
+        "$SHARE",
+    ),
+    "a variable, in another program": (
+        "subprocess.check_output(['printenv', 'SHARE'])",
+        "import subprocess",
         lambda folder, x: os.environ.update(SHARE=str(x)),
         "$SHARE",
     ),

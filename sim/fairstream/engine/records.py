@@ -4,7 +4,8 @@ Names are needed before the work. So a method without a current record first run
 A job that reads something more adds it and keeps no result, and the run plans again.
 
 What a method's source names counts too, read or not: the modules that it imports, which Python may
-have loaded already, and the files that its texts name, which a library may open from C.
+have loaded already, and the files and variables that its texts name, which a library's C code or
+a pool's worker may read unseen.
 """
 
 import glob
@@ -36,6 +37,7 @@ from fairstream.storage.files import read_json, write_json
 from fairstream.values import beside, digest
 
 _FOLDERS_DEEP = 2  # of a path that is joined from several texts
+_ADDED_BY_READERS = "/*.parquet", ".mat"  # to the name that pyarrow or SciPy is given
 
 
 class Unlisted(Exception):
@@ -180,8 +182,14 @@ def _read_by(versions: Versions, method: str) -> set[str]:
     counted = {x for path in paths for x in _counted_as(path)}
     inputs = (path for path in counted if not reads.has_made(path))
     names = {versions.name_of(path) for path in (*inputs, *code.ours(reads.our_modules))}
-    names |= {VARIABLE + name for name in reads.variables - JOB_VARIABLES.keys()}
+    names |= _variables(reads.variables)
     return names | {WORKING_FOLDER} if reads.has_relative_paths else names
+
+
+def _variables(names: Iterable[str]) -> set[str]:
+    """Without those that we or the shell set anew for each run."""
+    ignored = {*JOB_VARIABLES, "_", "OLDPWD", "SHLVL"}
+    return {VARIABLE + x for x in names if x not in ignored and not x.startswith("FAIRSTREAM_")}
 
 
 def _written_by(plan: Plan, method: str, read: Iterable[str], by_time: bool = True) -> set[str]:
@@ -195,17 +203,18 @@ def _written_by(plan: Plan, method: str, read: Iterable[str], by_time: bool = Tr
     paths = {versions.path_of(name) for names_of_text in named for name in names_of_text}
     paths |= {x for name in names if name[-1] == "/" for x in versions.path_of(name).glob("*")}
     if by_time:
-        return {versions.name_of(path) for path in paths if reads.has_made(path)}
+        return {versions.name_of(x) for x in paths if x.is_file() and reads.has_made(x)}
     return {versions.name_of(path) for path in paths & {x.resolve() for x in reads.written}}
 
 
 def _inputs(plan: Plan, method: str, named: list[set[str]]) -> set[str]:
-    """Without the files of a text that names what a method of the same source writes."""
-    versions, written = plan.versions, set[str]()
+    """Without what the records of the same source explain: files written, and variables read."""
+    versions, explained = plan.versions, set[str]()
     for other, record in versions.records.items():
         if file_of(versions, other) == file_of(versions, method):
-            written.update(record["written"])
-    return {name for names in named if not names & written for name in names}
+            explained.update(record["written"])
+            explained.update(name for name in record["read"] if name.startswith(VARIABLE))
+    return {name for names in named if not names & explained for name in names}
 
 
 def _folder_of(name: str) -> str:
@@ -268,7 +277,7 @@ def _named_in_sources(plan: Plan, names: Iterable[str]) -> list[set[str]]:
 
 
 def _named(plan: Plan, texts: Iterable[str], beside_folder: Path) -> list[set[str]]:
-    """For each text, the files that it names, alone or as in `folder / "data" / "weights.h5"`."""
+    """For each text, what it names, alone or as in `folder / "data" / "weights.h5"`."""
     versions = plan.versions
     texts = {os.path.expanduser(text) for text in texts if text and "\0" not in text}  # noqa: PTH111
     folders = {beside_folder, plan.base, plan.working_folder}
@@ -281,9 +290,9 @@ def _named(plan: Plan, texts: Iterable[str], beside_folder: Path) -> list[set[st
         is_ours = versions.is_result(path.resolve()) or path.resolve() == plan.study_file
         return path.is_file() and not is_ours and not str(path).startswith(OF_THE_MACHINE)
 
-    found = []
-    # pyarrow reads a folder as one table.
-    for pattern in *map(_as_pattern, texts), *(f"{glob.escape(x)}/*.parquet" for x in texts):
+    found = [{name} for name in _variables(texts & set(os.environ))]
+    completed = [glob.escape(text) + ending for text in texts for ending in _ADDED_BY_READERS]
+    for pattern in *map(_as_pattern, texts), *completed:
         paths = (x / name for x in folders for name in glob.glob(pattern, root_dir=x))  # noqa: PTH207
         found.append({versions.name_of(path) for path in paths if is_input(path)})
     return found
