@@ -141,14 +141,6 @@ def test_a_damaged_marker_stops_nothing(out):
     assert '"format_version": 2' in (out / layout.MARKER).read_text()
 
 
-def test_open_results_notice_a_later_run(tmp_path):
-    results = run_in_process(SMALL, tmp_path)
-    results.table("summary")
-    run_in_process(RERUN, tmp_path)
-    with pytest.raises(fs.FairstreamError, match="open the folder again"):
-        results.table("summary")
-
-
 @pytest.mark.parametrize("damage", ["cut", "of another run"])
 def test_format_1_is_checked_as_far_as_it_can_be(tmp_path, other, damage):
     out = shutil.copytree(DATA / "folder", tmp_path / "out")

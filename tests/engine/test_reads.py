@@ -85,6 +85,12 @@ WAYS = {
         lambda folder, x: (folder / "c.json").write_text(json.dumps(x)),
         "c.json",
     ),
+    "and saved back": (
+        "(text := FILE.read_text(), FILE.write_text(text))[0]",
+        "FILE = HERE / 'c.json'",
+        lambda folder, x: (folder / "c.json").write_text(json.dumps(x)),
+        "c.json",
+    ),
     "by h5py": (
         "h5py.File(HERE / ('w' + '.h5'))['share'][()]",
         "",
@@ -104,7 +110,7 @@ WAYS = {
         "w.h5",
     ),
     "by another program": (
-        "subprocess.check_output(['cat', HERE / f'w{problem.snr_db:g}.txt'])",
+        "subprocess.check_output(f'cat w{problem.snr_db:g}.txt', shell=True, cwd=HERE)",
         "import subprocess",
         lambda folder, x: (folder / "w10.txt").write_text(str(x)),
         "w10.txt",

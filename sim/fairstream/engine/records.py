@@ -279,7 +279,9 @@ def _named_in_sources(plan: Plan, names: Iterable[str]) -> list[set[str]]:
 def _named(plan: Plan, texts: Iterable[str], beside_folder: Path) -> list[set[str]]:
     """For each text, what it names, alone or as in `folder / "data" / "weights.h5"`."""
     versions = plan.versions
-    texts = {os.path.expanduser(text) for text in texts if text and "\0" not in text}  # noqa: PTH111
+    # A shell command names files by its words.
+    pieces = (piece for text in texts for piece in (text, *text.split()))
+    texts = {os.path.expanduser(x) for x in pieces if x and "\0" not in x}  # noqa: PTH111
     folders = {beside_folder, plan.base, plan.working_folder}
     for _ in range(_FOLDERS_DEEP):
         # Unlike pathlib's, the functions of os and glob take any text.

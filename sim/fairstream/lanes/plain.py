@@ -22,7 +22,7 @@ _TIED = 1e-9  # the gap between two eigenvalues, over the largest
 
 IS_SINGULAR = "this matrix is singular, or so nearly that its inverse is rounding error"
 NOT_HERMITIAN = "this matrix must be Hermitian. It is not, or rounding has taken its digits"
-IS_NEGATIVE = "within_budget needs a Q without negative eigenvalues"
+IS_NEGATIVE = "within_budget needs a Q without negative eigenvalues, also from rounding"
 NEGATIVE_BUDGET = "within_budget needs a budget that is not negative"
 
 

@@ -37,14 +37,12 @@ class Reads:
 
     def has_made(self, path: Path) -> bool:
         """Whether the code wrote this file, also by way of a library or another program."""
-        if path in self.written:
-            return True
         try:
             if path in self.writable:
                 return _content(path) != self.writable[path]
-            return self.began <= path.stat().st_ctime_ns <= time.time_ns()
+            return path in self.written or self.began <= path.stat().st_ctime_ns <= time.time_ns()
         except OSError:
-            return self.data.get(path, True)  # it was there, so it was a temporary file
+            return path in self.written or self.data.get(path, True)  # a temporary file
 
     def forget_data(self) -> None:
         self.data.clear()
@@ -129,6 +127,8 @@ def _note_open(file: Any, flags: int) -> None:
     if not path or "__pycache__" in path.parts or str(path).startswith(OF_THE_MACHINE):
         return
     if flags & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC):
+        if reads.data.get(path) and not reads.has_made(path):  # it may be saved back as it was
+            reads.writable[path] = _content(path)
         reads.written.add(path)
     elif path.suffix in (".py", ".pyx") or is_library(str(path)):
         _note_code(path)
