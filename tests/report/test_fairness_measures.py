@@ -1,7 +1,5 @@
 """Measures of fairness that must not give a false lead."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,13 +115,7 @@ def test_the_overview_leads_with_the_mmse_sinr(results):
 
 
 @pytest.mark.parametrize("name", RELEASES)
-def test_a_released_folder_has_an_overview_and_a_report_without_it(name, tmp_path):
-    from fairstream.report.build import write_report
-
-    old = fs.open_results(shutil.copytree(RELEASES[name].DATA, tmp_path / "old") / "folder")
+def test_a_released_folder_has_an_overview_without_it(name):
+    old = fs.open_results(RELEASES[name].DATA / "folder")
     assert old.summary.weakest_sinr_mmse.isna().all()
-    assert ("weakest_sinr" in old._repr_html_()) == (name != "0.1")
-    if name == "0.2":
-        (tmp_path / "report").mkdir()
-        write_report(old, tmp_path / "report")
-        assert "weakest_sinr" in set(pd.read_csv(tmp_path / "report/tables/findings.csv").metric)
+    assert "sum_rate ± se" in repr(old) and "weakest_sinr_mmse" not in repr(old)

@@ -163,9 +163,11 @@ def test_a_metric_by_user(tmp_path):
     assert results.users.spent.isna().all()
 
 
-def test_a_metric_cannot_take_the_name_of_a_column(tmp_path):
-    with pytest.raises(fs.FairstreamError, match="would share the name objective"):
-        run_methods(tmp_path, SOURCE, algorithm="eigen", metrics="mine.py:objective")
+def test_a_studys_own_metric_may_replace_the_objective(tmp_path):
+    results = run_methods(tmp_path, SOURCE, algorithm="eigen", metrics="mine.py:objective")
+    assert_array_equal(results.trials.objective, range(12))
+    assert results.summary.objective[0] == 5.5
+    assert set(results.table("glossary", column_name="objective").unit) == {"apples"}
 
 
 @pytest.mark.parametrize("wrap", [lambda problem, F: F, lambda problem, F: problem.design(F)])
