@@ -3,11 +3,12 @@
 import numpy as np
 
 from fairstream.lanes.array import Array, total
+from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import eigh
-from fairstream.lanes.hermitian import gram
+from fairstream.lanes.hermitian import IdentityPlus, gram
 from fairstream.lanes.kernel import kernel
-from fairstream.lanes.matrix import Stored
-from fairstream.lanes.numbers import where
+from fairstream.lanes.matrix import Stored, identity
+from fairstream.lanes.numbers import real, where
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
 
@@ -30,15 +31,23 @@ def ranks(H: np.ndarray) -> np.ndarray:
 @kernel("rank")
 def _count_modes(N: int, M: int, H: Array, rank: Array) -> None:
     X, size = Stored(H, N, M), min(N, M)
-    gains = eigh(gram(X if N <= M else X.H)).values
-    floor = ROUNDING**2 * total(size, lambda i: gains[i])
-    rank.set(total(size, lambda i: where(gains[i] - floor <= 0, 0, 1)))
+    G = gram(X if N <= M else X.H)
+    floor = ROUNDING**2 * total(M, X.norm2)
+    # Full rank is usual, and shows sooner than eigenvalues: G − floor I has positive pivots.
+    pivots = IdentityPlus(G - identity(size) * floor, identity=False).D
+    is_full = total(size, lambda i: where(pivots[i] > 0, 0, 1)).equals(0)
+    rank.set(real(size))
+    with only_if((~is_full).any()):
+        gains = eigh(G).values
+        counted = total(size, lambda i: where(gains[i] - floor <= 0, 0, 1))
+        rank.set(where(is_full, rank.value, counted))
 
 
 def carried_streams(problem: Problem) -> np.ndarray:
     """[trial, user, stream]: true for as many of a user's streams as its own channel has rank."""
     system = problem.system
-    direct = problem.H[:, np.arange(system.K), system.transmitter]
+    links = problem.H.reshape(len(problem.H), system.K * system.C, system.N, system.M)
+    direct = links.take(np.arange(system.K) * system.C + system.transmitter, axis=1)
     return (np.arange(system.d) < ranks(direct)[..., None]) & system.stream_mask
 
 
