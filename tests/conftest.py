@@ -1,9 +1,11 @@
 import compileall
 import gc
 import os
+import re
 import shutil
 import subprocess
 import sys
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pytest
@@ -24,6 +26,20 @@ def pytest_collection_finish():
     """Python would search all that is loaded by now for garbage, again and again."""
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+def pytest_terminal_summary(terminalreporter):
+    """How many cases each law of `combinations` ran on. A parallel run calls this only here."""
+    laws = defaultdict(Counter)
+    for outcome in "passed", "xfailed", "failed":
+        for report in terminalreporter.stats.get(outcome, []):
+            if "law" in report.keywords:
+                laws[re.search(r"::test_(\w+)", report.nodeid)[1]][outcome] += 1
+    if laws:
+        terminalreporter.section("cases of each law")
+    for name, outcomes in sorted(laws.items()):
+        detail = ", ".join(f"{count} {outcome}" for outcome, count in outcomes.items())
+        terminalreporter.line(f"{outcomes.total():4}  {name.replace('_', ' ')} ({detail})")
 
 
 @pytest.fixture(autouse=True)

@@ -115,6 +115,8 @@ class Search:
     def _step(self, scene, F, state, prices):
         if not self.filter:
             may_leap = self.leap and scene.sites is not None and self.algorithm in mse.WEIGHTINGS
+            if self.algorithm in ("min_sum_mse", "min_max_mse") and scene.H.shape[-2] > 1:
+                may_leap = False
             options = {"leap": partial(self._leapt, scene, F, prices)} if may_leap else {}
             F, state = STEPS[self.algorithm](as_known(scene, F), F, state, **options)
             return F if scene.variance is None else mse.onto_modes(as_known(scene, F), F), state

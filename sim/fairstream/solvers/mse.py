@@ -229,6 +229,8 @@ class Mse(Alternating):
     # F loses rank without zeroing a column; on its modes a lost rank shows as a dead stream.
     onto_modes: bool = False
     leaps: bool = True
+    # Where the aim is an MSE, leaps lead users of several antennas to poorer optima.
+    leaps_for_several_antennas: bool = True
 
     def parameters(self) -> tuple[Callable, ...]:
         return *super().parameters(), _leap
@@ -236,13 +238,16 @@ class Mse(Alternating):
     def with_parameters(self, method: Method) -> Alternating:
         return replace(self, leaps=method.values["leap"])
 
+    def _may_leap(self, system: System, site_size: int | None) -> bool:
+        return self.leaps and bool(site_size) and (system.N == 1 or self.leaps_for_several_antennas)
+
     def begin(self, problem: Problem, design: Design) -> Arrays:
         trials, K, d = design.powers.shape
         memory = {
             "filters": np.zeros_like(design.receivers),
             "roots": np.zeros((trials, K, d, d), complex),
         }
-        if self.leaps and design.setting.site_size:
+        if self._may_leap(design.system, design.setting.site_size):
             memory["sinrs"] = np.zeros((trials, K))
             memory["prices"] = np.ones((trials, design.system.C, design.sites))
         return memory
@@ -258,7 +263,7 @@ class Mse(Alternating):
         scale = sqrt(weight)
         _feedback(now).filter(link.k).assign(filters * scale)
         _feedback(now).root(link.k).assign(root * scale)
-        if self.leaps and network.site_size:
+        if self._may_leap(network.system, network.site_size):
             now.memory["sinrs"][link.k] = inner_product(identity(link.d), link.gain)
         with only_if(now.needs_receivers.any()):
             super().receive(now, link)
@@ -272,7 +277,7 @@ class Mse(Alternating):
 
     def transmit(self, now: Iteration) -> None:
         network, system = now.network, now.network.system
-        if not (self.leaps and network.site_size):
+        if not self._may_leap(system, network.site_size):
             send_within_budgets(_feedback(now), now.has_begun)
             return
         highest = largest(system.K, lambda k: now.memory["sinrs"][k])

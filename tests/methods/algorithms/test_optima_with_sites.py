@@ -93,3 +93,12 @@ def test_the_best_iterate_is_no_worse_than_the_last_after_the_final_balance():
     last, best = (fs.beamform(H, U0, stop=stop, **options) for stop in ("iter=4", "best(iter=4)"))
     assert (fs.sum_rate(H, best) >= fs.sum_rate(H, last)).all()
     assert_array_equal(best.iterations, 4)
+
+
+def test_min_sum_mse_is_no_worse_than_its_usual_step_for_users_of_several_antennas():
+    H, U0 = fs.draw("(4x4,2)^3", 20)
+    default, usual = (
+        fs.beamform(H, U0, algorithm=name, snr_db=40, stop="iter=300", sites=2).objective
+        for name in ("min_sum_mse", "min_sum_mse(leap=false)")
+    )
+    assert default.mean() >= usual.mean()

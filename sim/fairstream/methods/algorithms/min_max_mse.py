@@ -23,7 +23,11 @@ def _objective(now: Iteration) -> Real:
     return 0 * total(K, lambda k: errors[k]) - largest(K, lambda k: errors[k])  # keeps a NaN
 
 
-@solved_by(Reweighting(aim=_least, objective=_objective), cost=5, steps=15_000)
+@solved_by(
+    Reweighting(aim=_least, objective=_objective, leaps_for_several_antennas=False),
+    cost=5,
+    steps=15_000,
+)
 def min_max_mse(link: Link, past: Past) -> tuple[Weighting, Real]:
     """`min_sum_mse` with W_k = w_k I, and w_k ← w_k MSE_k^0.3 for the mean MSE of k's streams."""
     errors = link.W.solve(identity(link.d))
