@@ -35,8 +35,11 @@ else:
 # AVX-512 has 32 registers of 8 doubles. AVX2 has 16 of 4, too few to give a number two of them.
 AVX512 = "+avx512f" in FEATURES.split(",")
 WIDTH = 8 if AVX512 else 4
-# Without LLVM's optimisation, compiling takes a third of the time. The numbers are the same.
-_OPTIMISATION = 0 if os.environ.get("FAIRSTREAM_QUICK_COMPILE") == "1" else 2
+# Without LLVM's optimisation, compiling takes a fraction of the time. The numbers are the same.
+_IS_QUICK = os.environ.get("FAIRSTREAM_QUICK_COMPILE") == "1"
+_OPTIMISATION = 0 if _IS_QUICK else 2
+_FURTHER_PASSES = ("simplify_cfg", "aggressive_dce", "loop_rotate", "simplify_cfg")
+_PASSES = ("sroa",) if _IS_QUICK else ("sroa", *_FURTHER_PASSES)
 
 _COMPILE_NOTHING = """
 import sys
@@ -49,7 +52,6 @@ machine.emit_object(llvm.parse_assembly("define void @nothing() { ret void }"))
 """
 MachineCode = Callable[[int, int], None]
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
-_PASSES = ("sroa", "simplify_cfg", "aggressive_dce", "loop_rotate", "simplify_cfg")
 _engines: list[Any] = []  # machine code lives as long as its engine
 
 
