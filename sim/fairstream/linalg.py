@@ -135,8 +135,7 @@ def orthonormal(X: Any) -> Any:
         return _in_numpy(plain.orthonormal, X)
     if X.matrix.columns > X.matrix.rows:
         raise FormulaError(f"the columns of {X} are too many to be orthonormal")
-    # The second pass restores the orthogonality that nearly dependent columns lose.
-    return Traced(orthogonal.gram_schmidt(orthogonal.qr(X.matrix)[0]), X.kind)
+    return Traced(orthogonal.range_basis(X.matrix, orthogonal.DEPENDENT_IN_QR), X.kind)
 
 
 def normalised(X: Any) -> Any:

@@ -68,7 +68,7 @@ def test_exp2_and_power():
     x = 2 ** np.concatenate([random.uniform(-s, s, 5000) for s in (1e-6, 1, 1000)])
     y = random.uniform(-1, 1, len(x)) * random.choice([1, 1000], len(x)) / np.log2(x)
     corners = np.reshape(np.meshgrid(edges, [*edges, *np.negative(edges)]), (2, -1))
-    x, y = np.concatenate([[x, y], corners, [[-2], [0.5]]], axis=1)
+    x, y = np.concatenate([[x, y], corners, [[-2, -2], [0.5, 3]]], axis=1)
     evaluate(x=x, y=y, found=(found := np.zeros((len(x), 2))))
     with np.errstate(all="ignore"):
         expected = np.column_stack([np.exp2(y), x**y])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 from fairstream.lanes import code
 from fairstream.lanes.code import VECTOR
@@ -86,34 +86,19 @@ def log2(x: Real) -> Real:
 
 def exp2(x: Real) -> Real:
     """2ˣ, to about one rounding error."""
-    return _exp2(x, 0.0)
+    x = minimum(maximum(x, -_BEYOND), _BEYOND)
+    whole = floor(x + 0.5)
+    terms = [float(_LN2**n / math.factorial(n)) for n in range(14)]
+    result, half = _polynomial(x - whole, terms), floor(whole * 0.5)
+    for exponent in half, whole - half:  # each within range, even if their sum is not
+        biased = _bits(exponent + (2**52 + 1023))
+        result *= _from_bits(code.value(f"shl {_INTEGERS} {biased}, splat (i64 52)"))
+    return result
 
 
 def power(x: Real | float, y: Real | float) -> Real:
-    """xʸ, to about one rounding error, or NaN for a negative x."""
-    x, y = real(x), real(y)
-    # An error in y log2 x counts in full, however large that is, so it takes twice the digits.
-    mantissa, exponent = _split(x)
-    z = Twofold.of(mantissa - 1).over(Twofold.of(mantissa).plus(Twofold.of(real(1))))
-    square = z.times(z)
-    series = Twofold.of(_polynomial(square.high, [1 / odd for odd in range(7, 28, 2)]))
-    for odd in 5, 3, 1:
-        series = series.times(square).plus(Twofold.of(Fraction(1, odd)))
-    logarithm = series.times(z).times(Twofold.of(2 / _LN2)).plus(Twofold.of(exponent))
-    exact = logarithm.times(Twofold.of(y))
-
-    edge = where(x == 0, -math.inf, where(x > 0, x, math.nan))
-    rough = y * where((x > 0) & is_finite(x), logarithm.high, edge)
-    is_inside = abs(rough) < _BEYOND
-    result = _exp2(where(is_inside, exact.high, rough), where(is_inside, exact.low, 0))
-    return where((y == 0) | (x == 1), 1, result)
-
-
-def signed_power(x: Real, y: Real) -> Real:
-    """xʸ as in NumPy, where a negative x has whole powers."""
-    is_whole, is_even = floor(y) == y, floor(y * 0.5) == y * 0.5
-    sign = where(is_even, 1, where(is_whole, -1, math.nan))
-    return power(abs(x), y) * where(x < 0, sign, 1)
+    """xʸ as in NumPy. It calls the C library once for each lane."""
+    return intrinsic("pow", x, y)
 
 
 def _split(x: Real) -> tuple[Real, Real]:
@@ -129,17 +114,6 @@ def _split(x: Real) -> tuple[Real, Real]:
     mantissa = with_exponent("and", 2**52 - 1, 0)
     high = mantissa > math.sqrt(2)
     return where(high, mantissa * 0.5, mantissa), where(high, exponent + 1, exponent)
-
-
-def _exp2(x: Real, correction: Real | float) -> Real:
-    x = minimum(maximum(x, -_BEYOND), _BEYOND)
-    whole = floor(x + 0.5)
-    terms = [float(_LN2**n / math.factorial(n)) for n in range(14)]
-    result, half = _polynomial(x - whole + correction, terms), floor(whole * 0.5)
-    for exponent in half, whole - half:  # each within range, even if their sum is not
-        biased = _bits(exponent + (2**52 + 1023))
-        result *= _from_bits(code.value(f"shl {_INTEGERS} {biased}, splat (i64 52)"))
-    return result
 
 
 def _polynomial(x: Real, coefficients: list[float]) -> Real:
@@ -165,44 +139,3 @@ def lookup(table: Any, position: Size) -> Real:
     start = code.constant_table("double", [literal(entry) for entry in table])
     address = code.value(f"getelementptr double, ptr {start}, i64 {position}")
     return Real(everywhere("double", code.value(f"load double, ptr {address}")))
-
-
-class Twofold(NamedTuple):
-    """A number of twice the precision, as the sum of two (Dekker, 1971). It needs no FMA."""
-
-    high: Real
-    low: Real
-
-    @classmethod
-    def of(cls, number: Real | Fraction) -> Twofold:
-        if isinstance(number, Real):
-            return cls(number, real(0))
-        return cls(real(float(number)), real(float(number - Fraction(float(number)))))
-
-    def plus(self, other: Twofold) -> Twofold:
-        high = self.high + other.high
-        share = high - self.high
-        error = (self.high - (high - share)) + (other.high - share)
-        return _tidied(high, error + self.low + other.low)
-
-    def times(self, other: Twofold) -> Twofold:
-        high, (a, b), (c, d) = self.high * other.high, _halves(self.high), _halves(other.high)
-        error = (a * c - high) + a * d + b * c + b * d
-        return _tidied(high, error + self.high * other.low + self.low * other.high)
-
-    def over(self, other: Twofold) -> Twofold:
-        high = self.high / other.high
-        rest = self.plus(other.times(Twofold.of(-high)))
-        return _tidied(high, rest.high / other.high)
-
-
-def _halves(x: Real) -> tuple[Real, Real]:
-    """Of 26 bits each, so that their products are exact."""
-    spread = x * (2**27 + 1)
-    high = spread - (spread - x)
-    return high, x - high
-
-
-def _tidied(high: Real, low: Real) -> Twofold:
-    total = high + low
-    return Twofold(total, low - (total - high))

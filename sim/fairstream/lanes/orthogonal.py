@@ -6,22 +6,26 @@ from fairstream.lanes.index import Size, check_same, each
 from fairstream.lanes.matrix import Matrix, Stored, dot, normalised, zeros
 from fairstream.lanes.numbers import ALL, Mask, as_complex, where
 
-# A unit column whose residual is below 1e-8 lies in the span of the columns before it.
-_DEPENDENT = 1e-16
-# The same for qr, where the residual is below 1e-12 of the column.
-DEPENDENT_IN_QR = 1e-24
+# A column lies in the span of those before it if its squared residual is below this share of it.
+_DEPENDENT, DEPENDENT_IN_QR = 1e-16, 1e-24
 
 
 def gram_schmidt(X: Matrix) -> Stored:
-    """Orthonormalise in column order."""
-    Q, inverse = _orthogonal(X, floor=None)
+    """Orthonormalise in column order. Lengths are set last, so that no step waits for a root."""
+    Q, inverse = X.stored(), Array.empty(X.columns)
+    for j in each(X.columns):
+        for k in each(j):
+            overlap = dot(X.rows, lambda i: (Q[i, k].conj(), Q[i, j])) * inverse[k]
+            for i in each(X.rows):
+                Q[i, j] = Q[i, j].plus_product(-overlap, Q[i, k])
+        inverse[j] = ratio(1, Q.norm2(j))
     return (Q * vector(X.columns, lambda j: sqrt(inverse[j]))).stored()
 
 
-def range_basis(X: Matrix) -> Stored:
+def range_basis(X: Matrix, dependent: float = _DEPENDENT) -> Stored:
     """An orthonormal basis of the numerical range, with zeros for the dependent columns."""
     # The second pass restores the orthogonality that nearly dependent columns lose.
-    return gram_schmidt(_orthogonal(normalised(X), floor=_DEPENDENT)[0])
+    return gram_schmidt(qr(X, dependent)[0])
 
 
 def pivoted_basis(X: Matrix, tolerance: float) -> Stored:
@@ -42,22 +46,6 @@ def pivoted_basis(X: Matrix, tolerance: float) -> Stored:
         for i in each(X.rows):
             Q[i, step] = unit[i, 0]
     return gram_schmidt(Q)
-
-
-def _orthogonal(X: Matrix, floor: float | None) -> tuple[Stored, Array]:
-    """Orthogonal columns and their inverse squared norms, so that no step waits for a root."""
-    Q, inverse = X.stored(), Array.empty(X.columns)
-    for j in each(X.columns):
-        for k in each(j):
-            overlap = dot(X.rows, lambda i: (Q[i, k].conj(), Q[i, j])) * inverse[k]
-            for i in each(X.rows):
-                Q[i, j] = Q[i, j].plus_product(-overlap, Q[i, k])
-        if floor is not None:
-            dependent = Q.norm2(j) <= floor
-            for i in each(X.rows):
-                Q[i, j] = where(dependent, 0, Q[i, j])
-        inverse[j] = ratio(1, Q.norm2(j))
-    return Q, inverse
 
 
 def put_column(X: Stored, position: Array, Y: Matrix, column: Size, only: Mask = ALL) -> None:
@@ -83,7 +71,7 @@ def fixed_phase(X: Matrix) -> Stored:
     return normalised(turned)
 
 
-def qr(X: Matrix) -> tuple[Stored, Stored]:
+def qr(X: Matrix, dependent: float = DEPENDENT_IN_QR) -> tuple[Stored, Stored]:
     """X = Q R, by modified Gram-Schmidt. A dependent column gives Q a column of zeros."""
     Q, R = X.stored(), zeros(X.columns, X.columns)
     for j in each(X.columns):
@@ -92,7 +80,7 @@ def qr(X: Matrix) -> tuple[Stored, Stored]:
             for i in each(X.rows):
                 Q[i, j] = Q[i, j].plus_product(-overlap, Q[i, k])
         left = Q.norm2(j)
-        R[j, j] = length = where(left <= DEPENDENT_IN_QR * R.norm2(j), 0, sqrt(left))
+        R[j, j] = length = where(left <= dependent * R.norm2(j), 0, sqrt(left))
         scale = ratio(1, length)
         for i in each(X.rows):
             Q[i, j] = Q[i, j] * scale

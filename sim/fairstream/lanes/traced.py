@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fairstream.lanes.functions import lookup, magnitude, reciprocal, signed_power
+from fairstream.lanes.functions import lookup, magnitude, power, reciprocal
 from fairstream.lanes.index import Size
 from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.mistakes import refusing
@@ -39,8 +39,44 @@ def forbid(lanes: Mask, problem: str) -> None:
 _refusing = partial(refusing, error=FormulaError)
 
 
-def _both_ways(name: str) -> tuple[Callable[[Any, Any], Traced], Callable[[Any, Any], Traced]]:
-    return lambda x, y: _OPERATORS[name](x, y), lambda y, x: _OPERATORS[name](x, y)
+def _sum(operation: Callable) -> Callable[[Any, Any], Traced]:
+    def add(first: Any, second: Any) -> Traced:
+        (x, y), kind = numbers(first, second)
+        starts_a_sum = any(type(each) is int and each == 0 for each in (first, second))
+        if (x.shape or (1, 1)) != (y.shape or (1, 1)) and not starts_a_sum:
+            advice = "" if x.shape and y.shape else " Multiply the number by la.eye(n)."
+            raise FormulaError(f"cannot add or subtract {x} and {y}.{advice}")
+        convert = as_complex if kind == "complex" else real
+        return entrywise(lambda a, b: operation(convert(a), convert(b)), kind, x, y)
+
+    return add
+
+
+def _multiply(first: Any, second: Any) -> Traced:
+    (x, y), kind = numbers(first, second)
+    if x.kind == "real":  # a complex factor comes first
+        x, y = y, x
+    return entrywise(operator.mul, kind, x, y)
+
+
+def _divide(first: Any, second: Any) -> Traced:
+    (x, y), kind = numbers(first, second)
+    if kind == "real":
+        return entrywise(operator.truediv, kind, x, y)
+    if y.kind == "real":
+        return _multiply(x, entrywise(lambda b: 1 / b, "real", y))
+    return _multiply(x, entrywise(reciprocal, "complex", y))
+
+
+def _matmul(first: Any, second: Any) -> Traced:
+    (x, y), kind = numbers(first, second)
+    if x.matrix.columns != y.matrix.rows:
+        raise FormulaError(f"cannot multiply {x} by {y}")
+    return Traced(x.matrix @ y.matrix, kind)
+
+
+def _both_ways(operation: Callable[[Any, Any], Traced]) -> tuple[Callable, Callable]:
+    return operation, lambda y, x: operation(x, y)
 
 
 def _comparison(operation: Callable) -> Callable[[Any, Any], Traced]:
@@ -113,11 +149,11 @@ class Traced:
 
         return Traced(Matrix(len(rows), len(columns), entry).stored(), self.kind)
 
-    __add__, __radd__ = _both_ways("add")
-    __sub__, __rsub__ = _both_ways("subtract")
-    __mul__, __rmul__ = _both_ways("multiply")
-    __truediv__, __rtruediv__ = _both_ways("divide")
-    __matmul__, __rmatmul__ = _both_ways("matmul")
+    __add__, __radd__ = _both_ways(_sum(operator.add))
+    __sub__, __rsub__ = _both_ways(_sum(operator.sub))
+    __mul__, __rmul__ = _both_ways(_multiply)
+    __truediv__, __rtruediv__ = _both_ways(_divide)
+    __matmul__, __rmatmul__ = _both_ways(_matmul)
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
     __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)  # type: ignore[assignment]
@@ -136,7 +172,7 @@ class Traced:
     def __pow__(self, exponent: Any) -> Traced:
         if not isinstance(exponent, int) or abs(exponent) > 8:
             operands = require_real(self), require_real(traced(exponent))
-            return entrywise(signed_power, "real", *operands)
+            return entrywise(power, "real", *operands)
         result = traced(np.ones(self.shape))
         for _ in range(abs(exponent)):
             result = _multiply(result, self)
@@ -148,12 +184,7 @@ class Traced:
     def __invert__(self) -> Traced:
         return entrywise(operator.invert, "condition", require_condition(self))
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Traced:
-        """An operator with one of NumPy's numbers or arrays on its left comes here."""
-        if method != "__call__" or options or ufunc.__name__ not in _OPERATORS:
-            raise FormulaError(_NOT_NUMPY)
-        return _OPERATORS[ufunc.__name__](*inputs)
-
+    __array_priority__ = 100  # so that NumPy leaves `array @ traced` and the like to this class
     __array__ = __array_function__ = __float__ = __complex__ = _refusing(_NOT_NUMPY)
     __bool__ = __index__ = _refusing(
         "a formula cannot branch or loop on a value, which differs from trial to trial. Use "
@@ -215,57 +246,3 @@ def numbers(*values: Any) -> tuple[list[Traced], Kind]:
     if "condition" in kinds:
         raise FormulaError("a condition is not a number. Use la.where(condition, yes, no).")
     return found, "complex" if "complex" in kinds else "real"
-
-
-def _sum(operation: Callable) -> Callable[[Any, Any], Traced]:
-    def add(first: Any, second: Any) -> Traced:
-        (x, y), kind = numbers(first, second)
-        starts_a_sum = any(type(each) is int and each == 0 for each in (first, second))
-        if (x.shape or (1, 1)) != (y.shape or (1, 1)) and not starts_a_sum:
-            advice = "" if x.shape and y.shape else " Multiply the number by la.eye(n)."
-            raise FormulaError(f"cannot add or subtract {x} and {y}.{advice}")
-        convert = as_complex if kind == "complex" else real
-        return entrywise(lambda a, b: operation(convert(a), convert(b)), kind, x, y)
-
-    return add
-
-
-def _multiply(first: Any, second: Any) -> Traced:
-    (x, y), kind = numbers(first, second)
-    if x.kind == "real":  # a complex factor comes first
-        x, y = y, x
-    return entrywise(operator.mul, kind, x, y)
-
-
-def _divide(first: Any, second: Any) -> Traced:
-    (x, y), kind = numbers(first, second)
-    if kind == "real":
-        return entrywise(operator.truediv, kind, x, y)
-    if y.kind == "real":
-        return _multiply(x, entrywise(lambda b: 1 / b, "real", y))
-    return _multiply(x, entrywise(reciprocal, "complex", y))
-
-
-def _matmul(first: Any, second: Any) -> Traced:
-    (x, y), kind = numbers(first, second)
-    if x.matrix.columns != y.matrix.rows:
-        raise FormulaError(f"cannot multiply {x} by {y}")
-    return Traced(x.matrix @ y.matrix, kind)
-
-
-_add, _subtract = _sum(operator.add), _sum(operator.sub)
-# By NumPy's names.
-_OPERATORS: dict[str, Callable[[Any, Any], Traced]] = {
-    "add": _add,
-    "subtract": _subtract,
-    "multiply": _multiply,
-    "divide": _divide,
-    "matmul": _matmul,
-    "power": lambda x, y: traced(x) ** y,
-    "equal": lambda x, y: traced(x) == y,
-    "not_equal": lambda x, y: traced(x) != y,
-    "less": lambda x, y: traced(x) < y,
-    "less_equal": lambda x, y: traced(x) <= y,
-    "greater": lambda x, y: traced(x) > y,
-    "greater_equal": lambda x, y: traced(x) >= y,
-}
