@@ -102,6 +102,11 @@ def digest(*content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def beside(base: Path, typed: str | Path) -> Path:
     """A path as typed in a study that lies in `base`."""
     return (base / Path(typed).expanduser()).resolve()

@@ -200,6 +200,16 @@ def test_a_variable_counts_only_for_the_method_that_reads_it_and_is_not_stored(
     assert "1 shard: $SHARE changed" in status(tmp_path)
 
 
+def test_only_our_own_variables_are_ignored(tmp_path, monkeypatch):
+    write(tmp_path, "os.getenv('FAIRSTREAM_KEEP_GOING') and os.environ['FAIRSTREAM_SHARE']")
+    for share in 0.5, 0.2:
+        monkeypatch.setenv("FAIRSTREAM_KEEP_GOING", "0")
+        monkeypatch.setenv("FAIRSTREAM_SHARE", str(share))
+        assert shares(tmp_path) == [share]
+    monkeypatch.setenv("FAIRSTREAM_KEEP_GOING", "1")
+    assert "changed" not in status(tmp_path)
+
+
 def test_what_a_method_writes_and_hidden_files_rerun_nothing(tmp_path):
     source = """
     import subprocess, tempfile

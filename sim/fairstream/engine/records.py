@@ -38,6 +38,10 @@ from fairstream.values import beside, digest
 
 _FOLDERS_DEEP = 2  # of a path that is joined from several texts
 _ADDED_BY_READERS = "/*.parquet", ".mat"  # to the name that pyarrow or SciPy is given
+# Our own, which bear on no number, and those that the shell sets anew for each run.
+_OUR_VARIABLES = "CACHE", "CPU", "QUICK_COMPILE", "KEEP_GOING", "OBJECTS", "PARENT", "PLAN"
+_IGNORED_VARIABLES = {*JOB_VARIABLES, "_", "OLDPWD", "SHLVL"}
+_IGNORED_VARIABLES |= {f"FAIRSTREAM_{name}" for name in _OUR_VARIABLES}
 
 
 class Unlisted(Exception):
@@ -187,9 +191,7 @@ def _read_by(versions: Versions, method: str) -> set[str]:
 
 
 def _variables(names: Iterable[str]) -> set[str]:
-    """Without those that we or the shell set anew for each run."""
-    ignored = {*JOB_VARIABLES, "_", "OLDPWD", "SHLVL"}
-    return {VARIABLE + x for x in names if x not in ignored and not x.startswith("FAIRSTREAM_")}
+    return {VARIABLE + name for name in names if name not in _IGNORED_VARIABLES}
 
 
 def _written_by(plan: Plan, method: str, read: Iterable[str], by_time: bool = True) -> set[str]:

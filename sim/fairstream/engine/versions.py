@@ -6,7 +6,6 @@ environment variable. Paths start at the package or at the study, so that either
 
 from __future__ import annotations
 
-import hashlib
 import os
 import sys
 from collections.abc import Iterable
@@ -19,7 +18,7 @@ from fairstream.engine.digests import parsed
 from fairstream.errors import FairstreamError
 from fairstream.libraries import PACKAGE, is_record, record_digest
 from fairstream.storage import layout
-from fairstream.values import digest
+from fairstream.values import checksum, digest
 
 OURS, VARIABLE = "fairstream:", "$"
 WORKING_FOLDER = "$(working folder)"  # where a method's relative paths start
@@ -160,7 +159,7 @@ class Versions:
             status = path.stat()
             if status.st_size > _QUICK_BYTES:
                 return digest(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-            return _content_digest(path)
+            return checksum(path)
         except OSError:
             return _MISSING
 
@@ -213,9 +212,4 @@ def _file_digest(path: Path) -> str:
         return record_digest(path)
     if path.suffix == ".py" and (source := parsed(path)):
         return source.digest
-    return _content_digest(path)
-
-
-def _content_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    return checksum(path)

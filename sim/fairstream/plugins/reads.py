@@ -4,7 +4,6 @@ Python announces each file that it opens, lists, runs or links as an *audit even
 and h5py announce nothing, so we make them.
 """
 
-import hashlib
 import os
 import sys
 import time
@@ -17,6 +16,7 @@ from typing import Any
 
 from fairstream.libraries import PACKAGE, is_library, is_standard
 from fairstream.startup import cache_folder
+from fairstream.values import checksum
 
 COMPILED = ".so", ".pyd", ".dylib", ".dll"
 OF_THE_MACHINE = "/proc/", "/sys/", "/etc/"
@@ -39,7 +39,7 @@ class Reads:
         """Whether the code wrote this file, also by way of a library or another program."""
         try:
             if path in self.writable:
-                return _content(path) != self.writable[path]
+                return checksum(path) != self.writable[path]
             return path in self.written or self.began <= path.stat().st_ctime_ns <= time.time_ns()
         except OSError:
             return path in self.written or self.data.get(path, True)  # a temporary file
@@ -128,7 +128,7 @@ def _note_open(file: Any, flags: int) -> None:
         return
     if flags & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC):
         if reads.data.get(path) and not reads.has_made(path):  # it may be saved back as it was
-            reads.writable[path] = _content(path)
+            reads.writable[path] = checksum(path)
         reads.written.add(path)
     elif path.suffix in (".py", ".pyx") or is_library(str(path)):
         _note_code(path)
@@ -136,14 +136,9 @@ def _note_open(file: Any, flags: int) -> None:
         return
     elif path.is_file() or not path.exists():
         if flags & os.O_RDWR and path not in reads.data and not reads.has_made(path):
-            reads.writable[path] = _content(path)
+            reads.writable[path] = checksum(path)
         reads.data.setdefault(path, path.exists())
         reads.has_relative_paths |= not os.path.isabs(file)  # noqa: PTH117
-
-
-def _content(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _note_listing(folder: Any) -> None:

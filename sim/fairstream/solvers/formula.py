@@ -27,7 +27,7 @@ from fairstream.lanes.array import Array, variable
 from fairstream.lanes.matrix import Matrix, Stored, identity
 from fairstream.lanes.numbers import ALL, Mask, Real, where
 from fairstream.lanes.traced import ON_PROBLEM, FormulaError, Traced, traced
-from fairstream.libraries import is_library
+from fairstream.libraries import PACKAGE, is_library
 from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.network import Link, Network
@@ -42,7 +42,6 @@ from fairstream.solvers.solver import Observer, Solver, solved_by
 from fairstream.solvers.stops import ONCE, Stop
 
 _IN_NUMPY = ContextVar("formulas run in NumPy", default=False)
-_PACKAGE = Path(__file__).parents[1]
 _compared: set[Hashable] = set()  # in this process
 
 
@@ -218,6 +217,6 @@ def _without_values(system: System, function: Callable) -> Iteration:
 
 def _authors_line() -> tuple[str, int]:
     frame = sys._getframe()
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(PACKAGE):
         frame = frame.f_back
     return frame.f_code.co_filename, frame.f_lineno
