@@ -28,26 +28,17 @@ def test_eq_5_underrates_the_second_stream_of_eq_4_and_dpca_starves_the_first():
     assert bers(fs.Design(U, design.receivers, powers, snr_db=15)).mean() < fair.mean() / 2
 
 
-@pytest.mark.parametrize("stop", ["best(rate=1e-6)", "best(sinr_gf=1e-6)"])
-def test_starts_run_once_give_what_a_study_of_so_many_starts_does(stop):
-    H, U0 = fs.draw("(4x4,2)^3", trials=16, starts=4)
-    found = probes.best_of_starts(H, U0, "gevd", stop, 20)
-    for n in 1, 2, 4:
-        design = fs.beamform(H, U0[:n], algorithm="gevd", snr_db=20, stop=stop)
-        assert found[n - 1] == pytest.approx(fs.sinr(H, design, kind="gf").sum((1, 2)))
-
-
 def test_the_probe_is_our_dia_until_a_general_eig_meets_tied_eigenvalues():
     H, U0 = fs.draw("(4x4,2)^3", trials=4)
-    hermitian, general = (probes.starred_dia(H, U0, 1500, is_hermitian=x) for x in (True, False))
-    for place, snr in (0, 0), (3, 30):
-        design = fs.beamform(
-            H, U0, algorithm="dia", snr_db=snr, stop="best(sinr_gf=1e-6)", max_iterations=40
-        )
-        ours = fs.sinr(H, design, kind="gf").sum((1, 2))
-        assert hermitian[40, place] == pytest.approx(ours)
-        assert general[40, place] == pytest.approx(ours)
-    assert general[-1, -1].sum() > 1.2 * hermitian[-1, -1].sum()
+    probed = probes.starred_dia(H, U0, 1500)
+
+    def ours(snr, cap):
+        options = {"snr_db": snr, "stop": "best(sinr_gf=1e-6)", "max_iterations": cap}
+        return fs.sinr(H, fs.beamform(H, U0, algorithm="dia", **options), kind="gf").sum((1, 2))
+
+    assert probed[40, 0] == pytest.approx(ours(0, 40))
+    assert probed[40, 3] == pytest.approx(ours(30, 40))
+    assert probed[-1, -1].sum() > 1.2 * ours(60, 1500).sum()
 
 
 def test_the_command_prints_both_probes():

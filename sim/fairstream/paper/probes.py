@@ -9,7 +9,7 @@ import click
 import numpy as np
 import pandas as pd
 
-from fairstream.model.measures import sinr, sum_rate
+from fairstream.model.measures import sinr
 from fairstream.paper.data import USUAL, Printed, printed_numbers, snr_of
 from fairstream.paper.readings import quotient, resampled, widened
 from fairstream.solvers.solve import beamform
@@ -21,34 +21,27 @@ BEST_RATE, BEST_SINR = "best(rate=1e-6)", "best(sinr_gf=1e-6)"
 _GEVD = "gevd", BEST_RATE  # what Table III divides by
 
 
-def best_of_starts(
-    H: np.ndarray, starts: np.ndarray, algorithm: str, stop: str, snr_db: float
-) -> np.ndarray:
-    """[n, trial]: the sum-SINR of eq. 3 that the first n + 1 starts give. Each start runs once."""
-    shape = len(starts), len(H)
-    H = np.concatenate([H] * len(starts))
-    design = beamform(H, np.concatenate(starts), algorithm=algorithm, snr_db=snr_db, stop=stop)
-    sums = sinr(H, design, kind="gf").sum((1, 2)).reshape(shape)
-    merits = sums if stop == BEST_SINR else sum_rate(H, design).reshape(shape)
-    chosen = np.array([merits[: n + 1].argmax(0) for n in range(len(starts))])
-    return np.take_along_axis(sums, chosen, axis=0)
+def _sum_sinr(H: np.ndarray, U0: np.ndarray, algorithm: str, stop: str, snr: float) -> np.ndarray:
+    """[trial], in eq. 3."""
+    design = beamform(H, U0, algorithm=algorithm, snr_db=snr, stop=stop)
+    return sinr(H, design, kind="gf").sum((1, 2))
 
 
 def _adjoint(X: np.ndarray) -> np.ndarray:
     return X.conj().swapaxes(-1, -2)
 
 
-def _least_interfered(H: np.ndarray, U: np.ndarray, is_hermitian: bool) -> np.ndarray:
-    """DIA's filter, with the eigenvectors as LAPACK gives them."""
+def _least_interfered(H: np.ndarray, U: np.ndarray) -> np.ndarray:
+    """DIA's filter, from a routine that does not know that Q is Hermitian."""
     crossing = H * (1 - np.eye(H.shape[1]))[:, :, None, None]
     # Multiplied from left to right, as the formula is typed, Q is Hermitian only up to rounding.
     Q = (crossing @ U[:, None] @ _adjoint(U)[:, None] @ _adjoint(crossing)).sum(2)
-    values, vectors = np.linalg.eigh(Q) if is_hermitian else np.linalg.eig(Q)
+    values, vectors = np.linalg.eig(Q)
     smallest = abs(values).argsort(-1)[..., None, : U.shape[-1]]
     return np.take_along_axis(vectors, smallest, axis=-1)
 
 
-def _sum_sinrs(H: np.ndarray, U: np.ndarray, V: np.ndarray) -> np.ndarray:
+def _sum_sinrs_by_snr(H: np.ndarray, U: np.ndarray, V: np.ndarray) -> np.ndarray:
     """[SNR, trial], in eq. 3."""
     heard = (abs(_adjoint(V)[:, :, None] @ H @ U[:, None]) ** 2).sum(-1)
     own = np.eye(H.shape[1])[:, :, None]
@@ -57,21 +50,19 @@ def _sum_sinrs(H: np.ndarray, U: np.ndarray, V: np.ndarray) -> np.ndarray:
     return (power * signal / (1 + power * interference)).sum((2, 3))
 
 
-def starred_dia(
-    H: np.ndarray, U: np.ndarray, iterations: int, *, is_hermitian: bool = False
-) -> np.ndarray:
+def starred_dia(H: np.ndarray, U: np.ndarray, iterations: int) -> np.ndarray:
     """[n, SNR, trial]: the best sum-SINR that DIA has met under the paper's stop, at a cap of n.
 
     DIA's iterates do not depend on the SNR, so one run serves all.
     """
     reverse = _adjoint(H).swapaxes(1, 2)
-    V = _least_interfered(H, U, is_hermitian)
-    now = _sum_sinrs(H, U, V)
+    V = _least_interfered(H, U)
+    now = _sum_sinrs_by_snr(H, U, V)
     best, is_running = [now], np.ones(now.shape, bool)
     for _ in range(iterations):
-        U = _least_interfered(reverse, V, is_hermitian)
-        V = _least_interfered(H, U, is_hermitian)
-        before, now = now, _sum_sinrs(H, U, V)
+        U = _least_interfered(reverse, V)
+        V = _least_interfered(H, U)
+        before, now = now, _sum_sinrs_by_snr(H, U, V)
         best.append(np.where(is_running, np.maximum(best[-1], now), best[-1]))
         is_running &= abs(now - before) > _EPSILON
     return np.array(best)
@@ -88,7 +79,7 @@ def _table_3(rows: Sequence[str]) -> Iterator[Printed]:
 
 
 def against_starts(channels: int, starts: int, max_sinr: str) -> pd.DataFrame:
-    """Table III but for DIA*, with the best iterate of 1 to `starts` starts."""
+    """Table III but for DIA*, with the best iterate of one start, of two and of `starts`."""
     H, U0 = draw(str(USUAL["system"]), trials=channels, starts=starts)
     runs = {
         "DIA": ("dia", BEST_RATE),
@@ -97,16 +88,13 @@ def against_starts(channels: int, starts: int, max_sinr: str) -> pd.DataFrame:
         "GEVD*": ("gevd", BEST_SINR),
         "GEVD": _GEVD,
     }
-    sums = {
-        (row, snr): best_of_starts(H, U0, algorithm, stop, snr)
-        for row, (algorithm, stop) in runs.items()
-        for snr in SNRS
-    }
     lines = []
-    for number in _table_3(list(runs)):
-        snr = int(snr_of(number.column))
-        for n, pair in enumerate(zip(sums[number.row, snr], sums["GEVD", snr], strict=True)):
-            lines.append({"starts": n + 1} | _compared(number, *pair))
+    for n in sorted({1, 2, starts}):
+        gevd = {snr: _sum_sinr(H, U0[:n], *_GEVD, snr) for snr in SNRS}
+        for number in _table_3(list(runs)):
+            snr = int(snr_of(number.column))
+            ours = _sum_sinr(H, U0[:n], *runs[number.row], snr)
+            lines.append({"starts": n} | _compared(number, ours, gevd[snr]))
     return pd.DataFrame(lines)
 
 
@@ -115,7 +103,7 @@ def against_caps(channels: int, caps: Sequence[int]) -> pd.DataFrame:
     H, U0 = draw(str(USUAL["system"]), trials=channels)
     sums, lines = starred_dia(H, U0, max(caps)), []
     for place, number in enumerate(_table_3(["DIA*"])):
-        [gevd] = best_of_starts(H, U0[None], *_GEVD, SNRS[place])
+        gevd = _sum_sinr(H, U0, *_GEVD, SNRS[place])
         lines += [{"cap": cap} | _compared(number, sums[cap, place], gevd) for cap in caps]
     return pd.DataFrame(lines)
 
