@@ -56,14 +56,13 @@ def test_an_exception_names_the_trial_and_prints_once(tmp_path):
     assert "trial 3" in output and "iteration 2" in output
 
 
-def test_explain_shows_an_identity_and_what_changed_in_it(tmp_path):
+def test_explain_names_every_change(tmp_path):
     source = "@fs.algorithm\ndef f(problem):\n    return 0.5 * problem.start\n"
     run_methods(tmp_path, source, algorithm="mine.py:f", weights="[1, 2, 3]")
-    output = invoke("status", tmp_path / "study.yaml", "--explain")
-    for fact in "seed: 1", "snr_db: 10", "weights: [1,2,3]", "mine.py: ":
-        assert fact in output
-    assert "changed" not in output
+    assert "changed" not in invoke("status", tmp_path / "study.yaml", "--explain")
 
-    study = written(tmp_path, source.replace("5", "6"), algorithm="mine.py:f", weights="[1, 2, 4]")
-    changed = re.findall(r"(\S+): .*<- changed", invoke("status", study, "--explain"))
-    assert sorted(changed) == ["mine.py", "weights"]
+    keys = {"algorithm": "mine.py:f", "weights": "[1, 2, 4]", "budget_db": "[0, 0, 1]"}
+    study = written(tmp_path, source.replace("5", "6"), **keys)
+    study.write_text(f"seed: 2\n{study.read_text()}")
+    assert "seed, budget_db, weights and 1 more changed" in invoke("status", study)
+    assert "seed, budget_db, weights, mine.py changed" in invoke("status", study, "--explain")

@@ -138,15 +138,7 @@ def try_(study: Path, config: dict, trials: int) -> None:
 @click.option("--profile", metavar="NAME", help="A Snakemake profile; `slurm` is built in.")
 @click.option("--replace", is_flag=True, help="Replace another study's tables and report.")
 @click.argument("snakemake_options", nargs=-1, type=click.UNPROCESSED)
-def run(
-    study: Path,
-    config: dict,
-    cores: str | None,
-    jobs: str | None,
-    profile: str | None,
-    replace: bool,
-    snakemake_options: tuple[str, ...],
-) -> None:
+def run(**options: Any) -> None:
     """Run a study, and write its tables, figures and report.
 
     Results from earlier runs are used again, so only the missing ones are computed.
@@ -156,14 +148,12 @@ def run(
     lean()
     from fairstream.cli.studies import run_study
 
-    run_study(study, config, cores, jobs, profile, replace, snakemake_options)
+    run_study(**options)
 
 
 @main.command(cls=_Configurable)
 @_study
-@click.option(
-    "--explain", is_flag=True, help="Also list the settings and code that each result depends on."
-)
+@click.option("--explain", is_flag=True, help="List every reason and every change, however many.")
 def status(study: Path, config: dict, explain: bool) -> None:
     """Show what is finished, what must still run, and why.
 

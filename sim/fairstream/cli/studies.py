@@ -18,7 +18,7 @@ from fairstream.engine.inventory import Inventory, has_report, has_tables
 from fairstream.engine.part import Shard
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.planner import make_draft, make_plan
-from fairstream.engine.reasons import explanation, reasons, refuse_takeover, takeover
+from fairstream.engine.reasons import reasons, refuse_takeover, takeover
 from fairstream.engine.simulation import Simulation
 from fairstream.errors import WARNING, FairstreamError, located
 from fairstream.processes import naming_slow_calls, users_traceback
@@ -142,9 +142,9 @@ def run_study(
     jobs: str | None,
     profile: str | None,
     replace: bool,
-    options: tuple[str, ...],
+    snakemake_options: tuple[str, ...],
 ) -> None:
-    flags = {option.split("=")[0] for option in options}
+    flags = {option.split("=")[0] for option in snakemake_options}
     if flags & {"--configfile", "--configfiles"}:
         raise FairstreamError("the study is the only configuration file. Set its keys by --config.")
     if cores not in (None, "all"):
@@ -155,7 +155,7 @@ def run_study(
     if not replace:
         refuse_takeover(plan, "--replace")
     is_simulated = Inventory(plan).is_simulated()  # meets damage before anything starts
-    arguments = _from_results(plan, options)
+    arguments = _from_results(plan, snakemake_options)
     is_plain = not profile and set(arguments) <= {"all", "tables"}
     wants_report = set(arguments) != {"tables"}
     if not (cores or profile) and jobs in (None, "unlimited"):
@@ -227,7 +227,8 @@ def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
         rows.append(_status_row(inventory, None))
     print_table(["experiment", "shards done", "to do", "CPU time left", "disk to add"], rows)
 
-    print("\nTime and disk are rough estimates.", *reasons(plan, missing), sep="\n")
+    why = reasons(plan, missing, in_full=explain)
+    print("\nTime and disk are rough estimates.", *why, sep="\n")
     if inventory.round is not None:
         most = sum(
             cost.seconds(Shard(point.cell, range(count, point.trials), point.parts))
@@ -241,8 +242,6 @@ def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
         print(f"The report is still to be made, from the finished tables in {plan.folder}")
     else:
         print(f"The tables and the report are up to date: {plan.folder / layout.REPORT}")
-    if explain:
-        print(*explanation(plan), sep="\n")
 
 
 def _status_row(inventory: Inventory, experiment: str | None) -> tuple:
