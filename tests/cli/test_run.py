@@ -42,8 +42,9 @@ def test_one_core_and_a_run_with_nothing_to_do_need_no_snakemake(lab):
     assert "Snakemake was imported" in lab.fail("--keep-going", env=env)
 
 
-@pytest.mark.parametrize("limit", ["-j 1", "--jobs=1", "-c1", "--core 1"])
-def test_every_spelling_of_one_core_reaches_snakemake(tmp_path, shell, limit):
+@pytest.mark.parametrize("limit", ["--jobs=1", "--core 1"])
+def test_a_limit_of_one_core_reaches_snakemake_however_it_is_spelt(tmp_path, shell, limit):
+    """The first is one of our options, and the second an abbreviation that only Snakemake knows."""
     (tmp_path / "s.yaml").write_text(study_of(algorithm="max_sinr"))
     shell(f"fairstream run s.yaml {limit} --keep-going tables", tmp_path)
     assert "Provided cores: 1 " in (tmp_path / "results/s/run.log").read_text()

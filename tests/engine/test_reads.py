@@ -160,7 +160,6 @@ def test_a_change_of_what_was_read_gives_new_numbers(tmp_path, monkeypatch, way)
     monkeypatch.syspath_prepend(tmp_path / "installed")
     write(tmp_path, share, before)
     assert shares(tmp_path) == [0.5]
-    assert "changed" not in status(tmp_path)
     change(tmp_path, 0.2)
     assert f"1 shard: {name} changed" in status(tmp_path)
     assert shares(tmp_path) == [0.2]

@@ -101,25 +101,24 @@ CHANNELS = {
 }
 
 
-@pytest.mark.parametrize("channel", CHANNELS)
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_hard_inputs_give_finite_results_or_a_marked_failure(algorithm, channel):
-    H, U0 = fs.draw(SQUARE, trials=9, seed=1)
-    H[1:] = CHANNELS[channel](H[1:])
+def test_hard_inputs_give_finite_results_or_a_marked_failure(algorithm):
+    kinds = np.repeat(list(CHANNELS), 4)
+    H, U0 = fs.draw(SQUARE, trials=len(kinds), seed=1)
+    for kind, change in CHANNELS.items():
+        H[kinds == kind] = change(H[kinds == kind])
     for snr_db in -50, 10, 100:
         design = fs.beamform(H, U0, algorithm=algorithm, snr_db=snr_db, stop="iter=10")
         good = design.converged
-        may_fail = algorithm == "closed_form" and channel != "ordinary"  # it inverts channels
-        assert good[0] if may_fail else good.all()
+        may_fail = (kinds != "ordinary") & (algorithm == "closed_form")  # it inverts channels
+        assert not set(kinds[~good & ~may_fail]), snr_db
         for rule in RULES + SEARCHES * (algorithm in ("max_sinr", "wmmse")):
             fair = fs.equalize(H, design, rule=rule)
             values = [fs.sum_rate(H, fair, kind=kind) for kind in RATE_KINDS]
             values += [fs.sinr(H, fair, kind=kind) for kind in SINR_KINDS]
             for value in (*values, fs.leakage(H, fair), fair.powers):
-                assert np.isfinite(value[good]).all() and (value[good] > -1e-9).all(), (
-                    snr_db,
-                    rule,
-                )
+                is_sound = (np.isfinite(value) & (value > -1e-9)).reshape(len(H), -1).all(1)
+                assert not set(kinds[good & ~is_sound]), (snr_db, rule)
             assert fair.powers[good].sum(axis=-1).max() <= 10 ** (snr_db / 10) * (1 + 1e-9)
         for detector in DETECTORS:
             assert np.isin(fs.bit_errors(H, design, detector=detector), [0, 1, 2]).all()
@@ -135,8 +134,14 @@ def test_rates_stay_accurate_at_extreme_snrs(algorithm, snr_db, tolerance):
     assert_allclose(fs.sum_rate(H, fs.beamform(H, U0, **options)), expected, rtol=tolerance)
 
 
-@pytest.mark.parametrize("stop", ["iter=10", "rate=1e-3"])
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+# A stop belongs to the loop that all share, and each costs a kernel. So only these try a second.
+FAMILIES = "max_sinr", "dia", "wmmse", "wmmse(momentum=true)", "proportional", "cca", "gauss_newton"
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "stop"),
+    [*((name, "iter=10") for name in ALGORITHMS), *((name, "rate=1e-3") for name in FAMILIES)],
+)
 def test_a_trial_that_overflows_is_marked_and_spoils_no_other(algorithm, stop):
     H, U0 = fs.draw(SQUARE, trials=9, seed=1)
     options = {"algorithm": algorithm, "snr_db": 10, "stop": stop}

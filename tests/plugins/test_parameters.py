@@ -81,29 +81,29 @@ started = idle.using(start=tuned)
 """
 
 
-@pytest.mark.parametrize(
-    ("text", "power", "shown"),
-    [
-        ("signed(sign=1)", 24.3, {"sign": 1}),
-        ("signed(sign=-1)", 2.7, {"sign": -1}),
-        ("cased(kind=h)", 3, {"kind": "h"}),
-        ("levelled(level=low)", 3, {"level": "LOW"}),
-        ("levelled", 6, {"level": "HIGH"}),
-        ("automatic(x=0.1)", 3, {"x": 0.1}),
-        ("halves(x=1)", 30, {"x": 1}),
-        ("listed", 9, {"taps": "[0.1,0.2]"}),
-        ("tuned", 24.3, {"x": 0.9}),
-        ("tuned(x=0.5)", 7.5, {"x": 0.5}),
-        ("shaped", 7.5, {"shape": "[2,3]"}),
-        ("halved", 1.875, {"x": 0.5}),
-        ("started", 24.3, {}),
-    ],
-)
-def test_a_row_shows_what_ran(tmp_path, text, power, shown):
-    results = run_methods(tmp_path, SOURCE, algorithm=f"mine.py:{text}", shard_trials=4)
-    row = results.summary.iloc[0]
-    assert row.total_power == pytest.approx(power)
-    assert {name: row[f"algorithm_{name}"] for name in shown} == shown
+ROWS = [
+    ("signed(sign=1)", 24.3, {"sign": 1}),
+    ("signed(sign=-1)", 2.7, {"sign": -1}),
+    ("cased(kind=h)", 3, {"kind": "h"}),
+    ("levelled(level=low)", 3, {"level": "LOW"}),
+    ("levelled", 6, {"level": "HIGH"}),
+    ("automatic(x=0.1)", 3, {"x": 0.1}),
+    ("halves(x=1)", 30, {"x": 1}),
+    ("listed", 9, {"taps": "[0.1,0.2]"}),
+    ("tuned", 24.3, {"x": 0.9}),
+    ("tuned(x=0.5)", 7.5, {"x": 0.5}),
+    ("shaped", 7.5, {"shape": "[2,3]"}),
+    ("halved", 1.875, {"x": 0.5}),
+    ("started", 24.3, {}),
+]
+
+
+def test_a_row_shows_what_ran(tmp_path):
+    algorithms = [f"mine.py:{text}" for text, _, _ in ROWS]
+    summary = run_methods(tmp_path, SOURCE, algorithm=algorithms, shard_trials=6).summary
+    for (text, power, shown), row in zip(ROWS, summary.to_dict("records"), strict=True):
+        assert row["total_power"] == pytest.approx(power), text
+        assert {name: row[f"algorithm_{name}"] for name in shown} == shown, text
 
 
 def test_a_preset_can_be_swept(tmp_path):

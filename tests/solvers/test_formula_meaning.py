@@ -57,6 +57,10 @@ OPERATIONS = {
         lambda A: la.where(la.maximum(1, la.sqrt(la.real(A))) > 0, 1, 2),
         lambda A: np.where(A.real >= 0, 1, 2),
     ),
+    "arrays on the left": (
+        lambda A: la.where(la.real(A) > MIXING, MIXING @ A, np.float64(2) ** la.real(A)) - EYE / A,
+        lambda A: np.where(A.real > MIXING, MIXING @ A, 2**A.real) - EYE / A,
+    ),
     "negative condition": (lambda A: la.where(MIXING, A, 1), lambda A: np.where(MIXING, A, 1)),
     "tiny magnitudes": (
         lambda A: la.abs(A * 1e-200) / (A * 1e-200),

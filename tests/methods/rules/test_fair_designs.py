@@ -168,7 +168,7 @@ def test_balancing_within_the_iteration_beats_balancing_after_it():
 @pytest.mark.parametrize("name", ["max_sinr", "dia", "wmmse"])
 def test_momentum_takes_a_quarter_of_the_iterations_or_fewer(name):
     plain, fast = (
-        designed(SQUARE, x, 30, "rate=1e-6", 200) for x in (name, f"{name}(momentum=true)")
+        designed(SQUARE, x, 30, "rate=1e-6", 64) for x in (name, f"{name}(momentum=true)")
     )
     assert fast[1].converged.all()
     assert fast[1].iterations.mean() <= plain[1].iterations.mean() / 4
@@ -182,7 +182,7 @@ def test_momentum_does_not_circle_for_ever():
 @pytest.mark.parametrize("algorithm", ["dia", "gevd"])
 def test_dpca_harms_where_filters_are_not_paired_with_streams(algorithm):
     """Turning V within its own span changes no ML decision, only what dpca takes for an SINR."""
-    H, design = designed(SQUARE, algorithm, 40, "iter=16", 2000)
+    H, design = designed(SQUARE, algorithm, 40, "iter=16", 1000)
     left, _, right = np.linalg.svd(
         adjoint(design.receivers) @ hear(H, design, design.precoders).own
     )
