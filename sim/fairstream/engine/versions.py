@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -200,6 +200,7 @@ def short_name(name: str) -> str:
     return f"the library {path.parent.name.partition('-')[0]}" if is_record(path) else path.name
 
 
+@cache
 def _label(name: str) -> str:
     """What an entry counts under. Code outside the study's folder may lie anywhere."""
     if is_record(Path(name)) or (name.startswith("../") and name.endswith(".py")):

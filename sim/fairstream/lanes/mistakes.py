@@ -88,7 +88,7 @@ def _check(code: CodeType, line: int) -> None:
     if isinstance(block, ast.For) and ast.unparse(block.iter).startswith(("enumerate(", "zip(")):
         raise KernelError("enumerate and zip do not keep step with each. Use its index.")
     function = next((node for node in path[::-1] if isinstance(node, ast.FunctionDef)), block)
-    inside = [*_accesses(block)]
+    inside = _accesses(block)
     written = {access.name for access in inside if access.is_write}
     after = (a for s in function.body for a in _accesses(s) if a.line > (block.end_lineno or 0))
     for accesses in inside, after:
@@ -129,25 +129,26 @@ def _jumps(body: list, forbidden: tuple[type[ast.stmt], ...]) -> Iterator[ast.st
             yield from _jumps([*ast.iter_child_nodes(node)], forbidden)
 
 
-def _accesses(node: ast.AST) -> Iterator[Access]:
+@cache
+def _accesses(node: ast.AST) -> list[Access]:
     """Of variables and their attributes, in the order of evaluation."""
     if isinstance(node, ast.Name):
-        yield Access(node.id, isinstance(node.ctx, ast.Store), node.lineno)
-        return
-    if isinstance(node, ast.AugAssign):
-        yield from (access._replace(is_write=False) for access in _accesses(node.target))
+        return [Access(node.id, isinstance(node.ctx, ast.Store), node.lineno)]
     children = []
     for name in sorted(node._fields, key=lambda name: name not in _FIRST):
         field = getattr(node, name)
         children += field if isinstance(field, list) else [field]
     found = [each for child in children if isinstance(child, ast.AST) for each in _accesses(child)]
+    if isinstance(node, ast.AugAssign):
+        return [access._replace(is_write=False) for access in _accesses(node.target)] + found
     if isinstance(node, _SCOPES):
         own = {access.name for access in found if access.is_write}
-        found = [access for access in found if access.name not in own]
-    yield from found
+        return [access for access in found if access.name not in own]
     if isinstance(node, ast.arg):
-        yield Access(node.arg, True, node.lineno)
+        found.append(Access(node.arg, True, node.lineno))
     elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
-        yield Access(f"{node.value.id}.{node.attr}", isinstance(node.ctx, ast.Store), node.lineno)
+        owner, is_write = node.value.id, isinstance(node.ctx, ast.Store)
+        found.append(Access(f"{owner}.{node.attr}", is_write, node.lineno))
         if node.attr in _CHANGING:
-            yield Access(node.value.id, True, node.lineno)
+            found.append(Access(owner, True, node.lineno))
+    return found
