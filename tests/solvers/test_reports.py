@@ -128,13 +128,19 @@ WATCHED = {
 }
 
 
-@pytest.mark.parametrize("algorithm", ["dia", least_leakage])
-@pytest.mark.parametrize("kind", WATCHED)
-def test_stops_against_the_whole_history(kind, algorithm):
-    """On the lanes and in NumPy. Alignment ignores the rate, so its last iterate may lose."""
+@pytest.fixture(scope="module", params=["dia", least_leakage], ids=["lanes", "NumPy"])
+def iterates(request):
+    """Channels, two starts, the options, and each start's designs after 0 to 25 iterations."""
     H, U0 = fs.draw("(4x4,2)^3", trials=9, starts=2)
-    options = {"algorithm": algorithm, "snr_db": 10, "weights": [3, 1, 2], "max_iterations": 25}
+    options = {"algorithm": request.param, "snr_db": 10, "weights": [3, 1, 2], "max_iterations": 25}
     designs = [[fs.beamform(H, U, stop=f"iter={n}", **options) for n in range(26)] for U in U0]
+    return H, U0, options, designs
+
+
+@pytest.mark.parametrize("kind", WATCHED)
+def test_stops_against_the_whole_history(kind, iterates):
+    """Alignment ignores the rate, so its last iterate may lose."""
+    H, U0, options, designs = iterates
     history = np.array([[WATCHED[kind](H, each) for each in start] for start in designs])
     holds = (
         -history[:, 1:] <= 0.1 * 10 if kind == "leakage" else abs(np.diff(history, axis=1)) <= 0.1
