@@ -14,7 +14,8 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from itertools import chain, repeat
 from multiprocessing.connection import Connection
@@ -43,6 +44,7 @@ class _Activity(NamedTuple):
 _activities: list[_Activity] = []
 _notes: list[mmap.mmap] = []  # memory that a child shares with its parent: what it is doing
 _warned: set[tuple] = set()
+_calls: list[Callable[[], Any]] = []  # of a worker, which inherits them, so they need no pickling
 
 
 def parent() -> int | None:
@@ -54,18 +56,41 @@ def as_parent() -> dict[str, str]:
     return {_VARIABLE: str(os.getpid())}
 
 
-def end_with(process: int | None) -> None:
-    """Send this process SIGTERM once that one has ended, which also covers its `kill -9`."""
+class _Lifeline:
+    """A thread that waits for the end of a process.
 
-    def watch() -> None:
+    It pauses while this process forks, since macOS may abort the child of one with threads.
+    """
+
+    def __init__(self, process: int) -> None:
+        self._process, self._owner = process, os.getpid()
+        os.register_at_fork(before=self._pause, after_in_parent=self._start)
+        self._start()
+
+    def _start(self) -> None:
+        if os.getpid() == self._owner:  # a child inherits the hooks
+            self._is_paused = Event()
+            self._thread = Thread(target=self._wait, args=[self._is_paused], daemon=True)
+            self._thread.start()
+
+    def _pause(self) -> None:
+        if os.getpid() == self._owner:
+            self._is_paused.set()
+            self._thread.join()
+
+    def _wait(self, is_paused: Event) -> None:
         with suppress(psutil.NoSuchProcess):
-            watched = psutil.Process(process)
+            watched = psutil.Process(self._process)
             while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(_POLL_SECONDS)
+                if is_paused.wait(_POLL_SECONDS):
+                    return
         os.kill(os.getpid(), signal.SIGTERM)
 
+
+def end_with(process: int | None) -> None:
+    """Send this process SIGTERM once that one has ended, which also covers its `kill -9`."""
     if process:
-        Thread(target=watch, daemon=True).start()
+        _Lifeline(process)
 
 
 def stop_on_signals(*, with_children: bool) -> None:
@@ -197,6 +222,35 @@ def _serve(function: Callable[[], Any], sender: Connection, note: mmap.mmap) -> 
         # Python would wait for the idle workers of a pool that a method keeps, as joblib does.
         for worker in multiprocessing.active_children():
             worker.terminate()
+
+
+def side_by_side(calls: Sequence[Callable[[], Result]], cores: int) -> list[Result]:
+    """Their results, in order. On several cores, forks of this process take the calls in turn."""
+    if min(cores, len(calls)) <= 1:
+        return [call() for call in calls]
+    others = multiprocessing.active_children()
+    context = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(min(cores, len(calls)), context, _become_worker, (calls,)) as pool:
+        try:
+            return list(pool.map(_make_call, range(len(calls))))
+        except BaseException as error:
+            for worker in {*multiprocessing.active_children()} - {*others}:
+                worker.kill()
+            if isinstance(error, BrokenProcessPool):
+                raise FairstreamError(f"a worker {_how_it_ended(-signal.SIGKILL)}") from None
+            raise
+
+
+def _become_worker(calls: Sequence[Callable[[], Any]]) -> None:
+    gc.freeze()
+    _calls[:] = calls
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    end_with(os.getppid())
+
+
+def _make_call(number: int) -> Any:
+    return _calls[number]()
 
 
 def _refuse_breakpoint(*arguments: object, **settings: object) -> None:

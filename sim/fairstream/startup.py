@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate
 _NO_WINDOWS = {"MPLBACKEND": "agg"}
 JOB_VARIABLES = _ONE_THREAD | _NO_WINDOWS
 

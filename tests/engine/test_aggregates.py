@@ -4,12 +4,10 @@ from itertools import product
 
 import h5py
 import numpy as np
-import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fairstream as fs
-from fairstream.storage.tables import TableWriter, text_type
 from lab import Lab
 
 SYSTEM, TRIALS, SYMBOLS = "(4x4,2)^2(3x3,1)", 120, 5
@@ -139,46 +137,6 @@ def test_stored_inputs_give_the_stored_trials(results, algorithm, rule):
     assert_array_equal(trials.fairness_rounds, design.fairness_rounds[trials.trial])
     columns = [f"sinr_{k}_{l}" for k, l in np.argwhere(STREAMS) + 1]
     assert_array_equal(trials[columns], fs.sinr(H, design)[trials.trial][:, STREAMS])
-
-
-@pytest.mark.parametrize(
-    ("kind", "first", "other"),
-    [(str, "ab", "c"), (str, None, "é"), (float, None, 2.5), (int, 7, 0)],
-)
-def test_a_key_that_changes_late_in_a_long_table_is_whole(tmp_path, kind, first, other):
-    """HDF5 is not given the stretches that repeat the first value."""
-    runs = [(first, 70_001), (other, 3), (first, 70_000), (other, 40_000), (first, 5)]
-    with h5py.File(tmp_path / "table.h5", "w") as file:
-        columns, types = {"key": kind, "row": int}, {"key": text_type([str(first), str(other)])}
-        writer = TableWriter(tmp_path / "table.parquet", file, columns, types, "tag", {})
-        for value, rows in runs:
-            for some in np.array_split(np.arange(rows), 3):
-                writer.append(key=value, row=some)
-        writer.close()
-    values, counts = zip(*runs, strict=True)
-    if kind is str:
-        values = [(value or "").encode() for value in values]
-    with h5py.File(tmp_path / "table.h5") as file:
-        assert_array_equal(file["key"], np.repeat(np.array(values, file["key"].dtype), counts))
-
-
-def test_a_long_table_is_whole_in_both_formats(tmp_path):
-    """Longer than the writer's buffer and than a row group."""
-    names = [f"x{number}" for number in range(40)]
-    values = np.arange(150_001.0)
-    with h5py.File(tmp_path / "table.h5", "w") as file:
-        columns = {"key": str} | dict.fromkeys(names, float)
-        writer = TableWriter(
-            tmp_path / "table.parquet", file, columns, {"key": np.dtype("S3")}, "tag", {}
-        )
-        for part in np.array_split(values, 50):
-            writer.append(key="ab", **dict.fromkeys(names, part))
-        writer.close()
-        assert_array_equal(file["x39"], values)
-        assert_array_equal(file["key"], np.full(len(values), b"ab"))
-    stored = pq.ParquetFile(tmp_path / "table.parquet")
-    assert stored.num_row_groups == 2
-    assert_array_equal(stored.read()["x39"], values)
 
 
 def test_a_metric_for_each_user_also_gives_their_sum_and_their_least():

@@ -78,7 +78,7 @@ def test_ctrl_c(base, done):
     for by, moment in [
         ("snakemake", f"*{lost[1]}"),
         ("command", f"*{lost[1]}"),
-        ("command", "*/staging/results.h5"),
+        ("command", "*/.results.h5.*"),
     ]:
         assert "Traceback" not in done.fail(by=by, env={"TRAP": f"SIGINT {moment}"})
         assert_only_whole_files(done)

@@ -67,7 +67,7 @@ def test_the_tables_and_report_of_format_1_are_set_aside_whole(tmp_path, is_list
     *_, beside = (put(out / name) for name in (*report, "figures/mine.png"))
     if is_listed:
         (out / ".run/report-files.json").write_text(str(report).replace("'", '"'))
-    assert run_in_process(SMALL, tmp_path, report=True).provenance["format_version"] == 2
+    assert run_in_process(SMALL, tmp_path, report=True).provenance["format_version"] == 3
     assert fs.open_results(out / "set-aside/1").trials.equals(old)
     assert all((out / "set-aside/1" / name).read_bytes() == MINE for name in report)
     assert (beside if is_listed else out / "set-aside/1/figures/mine.png").exists()

@@ -39,7 +39,7 @@ def assert_hdf5_has_the_tables(results):
 def test_the_results_say_what_made_them(base):
     results = base.open()
     record = results.provenance
-    assert record["format_version"] == 2 and record["seed"] == 1
+    assert record["format_version"] == 3 and record["seed"] == 1
     assert record["study"]["experiments"]["main"]["max_iterations"] == 50_000  # a default
     for library in "fairstream", "numpy", "llvmlite":
         assert record["versions"][library] == version(library)
@@ -63,11 +63,11 @@ def test_text_is_tagged_as_utf_8_where_it_is_not_ascii(tmp_path):
 def test_a_newer_format_is_refused(done):
     for name in "fairstream.json", "provenance.json":
         path = done.results / name
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
-    with pytest.raises(fs.FairstreamError, match=r"format 3.*Upgrade fairstream"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 4}))
+    with pytest.raises(fs.FairstreamError, match=r"format 4.*Upgrade fairstream"):
         done.open()
     output = done.write(seed=2).fail()
-    assert "format 3" in output and "Traceback" not in output and len(done.shards()) == 4
+    assert "format 4" in output and "Traceback" not in output and len(done.shards()) == 4
 
 
 def test_format_1_opens():

@@ -5,6 +5,7 @@ import os
 import shutil
 import traceback
 
+import h5py
 import pyarrow.parquet as pq
 import pytest
 
@@ -22,6 +23,11 @@ RERUN = f"seed: 2\n{SMALL}"
 def tables_of(folder):
     results = fs.open_results(folder)
     return [results.table(name).to_csv() for name in layout.TABLES]
+
+
+def names_in(folder):
+    """Without the fragments, which are named by the checksums of their shards."""
+    return {name for name in contents(folder) if not name.startswith(layout.FRAGMENTS)}
 
 
 def test_a_kill_before_any_step_of_publishing(tmp_path, monkeypatch):
@@ -49,18 +55,22 @@ def test_a_kill_before_any_step_of_publishing(tmp_path, monkeypatch):
         left = kill / "out"
         seeds.append(seed := fs.open_results(left).provenance["seed"])
         assert tables_of(left) == answers[seed]
-        in_place = (left / name for name in layout.TABLES.values() if (left / name).exists())
-        assert len({pq.read_schema(path).metadata[b"plan"] for path in in_place}) <= 1
+        in_place = [*left.glob("*.parquet"), *left.glob("[!.]*/*.parquet")]
+        found = {x for path in in_place for x in pq.read_table(path)["seed"].to_pylist()}
+        if (left / "results.h5").exists():
+            with h5py.File(left / "results.h5") as file:
+                found.add(file["summary/seed"][0])
+        assert len(found) <= 1
         for name in "report.html", "figures/rate.png":
             assert not (left / name).exists() or (left / name).read_text() == str(seed)
     assert seeds == sorted(seeds) and seeds.count(1) > 5 and seeds.count(2) > 30
 
     # A loop over files leaves many folders of one kind. Its middle one stands for them all.
-    whole = contents(out).keys()
+    whole = names_in(out)
     for alike in kills_by_place.values():
         results = run_in_process(RERUN, alike[len(alike) // 2], report=True)
         assert results.trials.to_csv() == answers[2][4]
-        left = contents(results.path).keys()
+        left = names_in(results.path)
         assert left <= whole
         assert all(name.startswith((".run/inputs/", ".run/shard/")) for name in whole - left)
 
@@ -112,7 +122,7 @@ def out(finished, tmp_path):
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.parametrize("name", ["trials/part-0.parquet", "provenance.json"])
+@pytest.mark.parametrize("name", [layout.TABLES["trials"], "provenance.json"])
 def test_damage_is_refused_by_every_reader_and_mended(tmp_path, out, other, name, damage):
     sound = tables_of(out)
     DAMAGE[damage](out / name, other / name)
@@ -138,7 +148,7 @@ def test_a_damaged_marker_stops_nothing(out):
     (out / layout.MARKER).write_text("{")
     assert len(fs.open_results(out).trials) == 20
     claim(out).release()
-    assert '"format_version": 2' in (out / layout.MARKER).read_text()
+    assert '"format_version": 3' in (out / layout.MARKER).read_text()
 
 
 @pytest.mark.parametrize("damage", ["cut", "of another run"])
@@ -150,7 +160,7 @@ def test_format_1_is_checked_as_far_as_it_can_be(tmp_path, other, damage):
 
 def test_a_column_that_format_1_lacks_is_null(tmp_path, monkeypatch):
     out = shutil.copytree(DATA / "folder", tmp_path / "out")
-    monkeypatch.setitem(schema.CELL, "added", float)
+    monkeypatch.setitem(schema.RUN, "added", float)
     jobs = fs.open_results(out).jobs
     assert len(jobs) == 6 and jobs.added.isna().all()
     assert invoke("query", out, "select count(*), count(added) from jobs").split()[-2:] == [

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import fairstream as fs
+from fairstream.storage.schema import KEYS
 from released.corrections import valid_entries, valid_rows
 from released.release_0_2 import shown
 from studies import contents, invoke, run_in_process
@@ -118,3 +119,24 @@ def test_it_takes_a_further_rule_and_keeps_its_rows_and_designs(release, copy):
     assert_allclose(results.designs(row).F, kept.F, atol=1e-9)
     H = before.inputs("own")[0]
     assert_allclose(fs.sum_rate(H, fs.equalize(H, kept, rule="dpca")).mean(), row.sum_rate)
+
+
+@pytest.mark.parametrize("name", ["trials", "user_trials", "errors"])
+def test_its_trials_gain_their_parameters_and_repeated(release, name):
+    results = fs.open_results(release.DATA / "folder")
+    table = results.table(name)
+    if table.empty:
+        assert release.DATA.name == "release-0.1" and name == "user_trials"
+        return
+    same = ["system", "channel", "snr_db", "algorithm", "stop", "starts", "fairness", "trial"]
+    same += [
+        key for key in ("user", "stream", "modulation", "detector", "interference") if key in table
+    ]
+    assert table.repeated.equals(table.duplicated(same))
+    expected = table[list(KEYS)].merge(results.summary, "left")
+    assert_frame_equal(table[["csi_error", "users"]], expected[["csi_error", "users"]])
+    sql = f"select count(*), count(users), sum(repeated::int) from {name}"
+    counts = [len(table), table.users.count(), table.repeated.sum()]
+    assert invoke("query", results.path, sql, "--format", "csv").split()[-1] == ",".join(
+        map(str, counts)
+    )

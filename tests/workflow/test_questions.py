@@ -12,6 +12,7 @@ from lab import assert_same_answer
 pytestmark = pytest.mark.slow
 
 OUT = "results/study/"
+NAMING_RULES = {"parquet_files", "hdf5_file", "report_page"}
 EDIT = {"snr_db": [10, 25]}
 
 
@@ -48,7 +49,7 @@ def test_a_new_study(base, lab):
     assert re.fullmatch(r".run/shard/dia_max_sinr_4x4-2-3_10dB_[0-9a-f]{8}.done", stamp)
     assert (base.results / stamp).exists()  # another run, in another folder, gave it this name
     rules = set(re.findall(r'label = "(\w+)"', ask(lab, "--rulegraph")))
-    assert rules == {"inputs", "shard", "aggregate", "report", "tables", "report_page", "all"}
+    assert rules == {"inputs", "shard", "aggregate", "hdf5", "report", "all"} | NAMING_RULES
     ask(lab, "--report", "about.html")
     assert (lab.folder / "about.html").exists() and not lab.shards()
 
@@ -75,13 +76,14 @@ def test_a_finished_study(done):
 
 def test_an_edited_study(done):
     rows = summary(done.write(**EDIT))
-    assert {"summary.parquet", "results.h5"} < set(pending(rows, "tables"))
+    assert "summary.parquet" in pending(rows, "parquet_files")
+    assert pending(rows, "hdf5_file") == ["results.h5"]
     assert rows["report.html"]["plan"] == "update pending"
     assert {rows[name]["plan"] for name in done.shards()} == {"no update"}
     shards = {label: is_due for label, is_due in jobs(done).items() if label.startswith("shard")}
     assert {re.search(r"\d+dB", x)[0]: shards[x] for x in shards} == {"10dB": False, "25dB": True}
     assert f"{OUT}summary.parquet" in ask(done, "--list-changes", "params")
-    assert not pending(summary(done.write(), "--summary"), "tables")  # the edit is undone
+    assert not pending(summary(done.write(), "--summary"), "parquet_files")  # the edit is undone
 
 
 @pytest.mark.parametrize("kind", ["input", "code"])
@@ -112,7 +114,7 @@ def test_delete_all_output_leaves_a_users_files_and_a_run_starts_again(base, don
     ("by", "target"),
     [
         ("snakemake", "summary.parquet"),
-        ("snakemake", f"{OUT}trials/part-0.parquet"),
+        ("snakemake", f"{OUT}trials/part-000000.parquet"),
         ("command", f"{OUT}summary.parquet"),
     ],
 )

@@ -5,9 +5,25 @@
 rule tables:
     """The tables, without the report."""
     input:
+        study.tables,
+
+
+rule parquet_files:
+    """The tables in Parquet, and their record."""
+    input:
         study.stamp("tables"),
     output:
-        study.tables,
+        study.parquet,
+    params:
+        study=study.plan.tables_digest,
+
+
+rule hdf5_file:
+    """The tables in HDF5."""
+    input:
+        study.stamp("hdf5"),
+    output:
+        study.hdf5,
     params:
         study=study.plan.tables_digest,
 
@@ -31,7 +47,7 @@ rule report_files:
 
 
 rule finished_files:
-    """The inputs and shards that are there now."""
+    """The inputs, shards and further parts of tables that are there now."""
     output:
         study.finished_files,
 

@@ -14,11 +14,10 @@ from fairstream.engine.reasons import OtherStudy, earlier_runs
 from fairstream.engine.tasks import finished_tasks, forget_tasks
 from fairstream.errors import FairstreamError
 from fairstream.storage import formats, hdf5, layout, shards
-from fairstream.storage.files import DamagedFile, atomically
+from fairstream.storage.files import DamagedFile, atomically, discard
 from fairstream.storage.folder import check as check_folder
 from fairstream.storage.folder import claim, remove_channel_copies
 from fairstream.storage.inputs import check_inputs
-from fairstream.storage.published import drop_earlier
 from fairstream.values import size
 
 
@@ -101,7 +100,7 @@ def _delete(plan: Plan, files: list[Path]) -> None:
         path.unlink()
         with suppress(OSError):  # only empty folders go
             path.parent.rmdir()
-    drop_earlier(plan.folder)
+    discard(plan.folder, layout.EARLIER)
     remove_channel_copies(plan.folder)
     forget_tasks(plan.folder, keep=finished_tasks(plan))
     current = freeze(plan)

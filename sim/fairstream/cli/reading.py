@@ -52,9 +52,10 @@ def _with_all_columns(
     """A table, with the columns added that an earlier release did not write."""
     today = tables([])[name] | dict.fromkeys(origin, str)
     if finished.has(name):
-        stored = database.read_parquet(
-            glob.escape(str(finished.table(name))), hive_partitioning=False
-        )
+        files = [glob.escape(str(path)) for path in finished.parts(name)]
+        stored = database.read_parquet(files, hive_partitioning=False)
+        if further := finished.further_columns(name, stored.columns):
+            stored = _joined(database, stored, further)
     else:
         stored = database.sql(f'select null::varchar as "{next(iter(today))}" where false')
     known = finished.constants | origin
@@ -65,6 +66,19 @@ def _with_all_columns(
         for column, kind in formats.null_columns(stored.columns, today).items()
     )
     return stored.select(duckdb.StarExpression(), *added)
+
+
+def _joined(
+    database: duckdb.DuckDBPyConnection, trials: duckdb.DuckDBPyRelation, further: list[dict]
+) -> duckdb.DuckDBPyRelation:
+    """A table of trials with the rows of `formats.further_columns`."""
+    import pyarrow as pa
+
+    keys = ", ".join(f'"{key}"' for key in KEYS | CURVE if key in further[0])
+    joined = trials.join(database.from_arrow(pa.Table.from_pylist(further)), keys, "left")
+    if "repeated" not in further[0]:
+        return joined
+    return joined.select("* replace (trial < repeated as repeated)")
 
 
 def show_query(results: Sequence[Path], sql: str, form: str) -> None:

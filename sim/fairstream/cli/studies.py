@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from fairstream.engine import cost
-from fairstream.engine.inventory import Inventory, has_report, has_tables
+from fairstream.engine.inventory import Inventory, has_hdf5, has_report, has_tables
 from fairstream.engine.part import Shard
 from fairstream.engine.plan import Plan, Point
 from fairstream.engine.planner import make_draft, make_plan
@@ -25,7 +25,7 @@ from fairstream.processes import naming_slow_calls, users_traceback
 from fairstream.results import overview
 from fairstream.solvers.formula import formulas_in_numpy
 from fairstream.storage import layout
-from fairstream.storage.published import Published
+from fairstream.storage.published import Published, damaged_files
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.study.schema import json_schema
 from fairstream.values import choice, count, duration, print_table, size
@@ -178,13 +178,14 @@ def run_study(
     notes: list[str] = []
     if is_finished:
         show_numbers()
-    if not is_finished or (wants_report and not has_report(plan)):
+    if not is_finished or not has_hdf5(plan) or (wants_report and not has_report(plan)):
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             plan, notes = run_plan(
                 plan,
                 report=wants_report,
                 snakemake=None if in_one_process else arguments,
+                cores=_core_count(cores, jobs),
                 on_tables=(lambda: None) if is_finished else show_numbers,
             )
         except KeyboardInterrupt:
@@ -200,9 +201,16 @@ def run_study(
         print(note)
 
 
+def _core_count(*limits: str | None) -> int:
+    """The least of the numbers given, or else all that this process may use."""
+    if numbers := [int(limit) for limit in limits if limit and limit.isdigit()]:
+        return min(numbers)
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
 def _from_results(plan: Plan, options: tuple[str, ...]) -> list[str]:
     """Snakemake works in the results folder, but the user's paths start where they are."""
-    targets = {plan.folder / name: name for name in (*layout.PUBLISHED, layout.REPORT)}
+    targets = {plan.folder / name: name for name in layout.TARGETS}
     arguments: list[str] = []
     for option in options:
         if option.startswith("--report="):
@@ -236,12 +244,17 @@ def show_status(study: Path, config: dict[str, str], explain: bool) -> None:
             if point.has_reached(inventory.round, count) and count < point.trials
         )
         print(f"Reaching min_errors or precision may take up to {duration(most)} more.")
+    damaged = damaged_files(plan.folder)
     if missing.files or not has_tables(plan):
         print(f"The tables and the report are still to be made, in {plan.folder}")
+    elif not has_hdf5(plan):
+        print(f"{layout.HDF5} is still to be made, from the finished tables in {plan.folder}")
     elif not has_report(plan):
         print(f"The report is still to be made, from the finished tables in {plan.folder}")
-    else:
+    elif not damaged:
         print(f"The tables and the report are up to date: {plan.folder / layout.REPORT}")
+    for path in damaged:
+        print(f"{path} is damaged or edited. Move or delete it, and run the study to remake it.")
 
 
 def _status_row(inventory: Inventory, experiment: str | None) -> tuple:

@@ -1,7 +1,8 @@
 """Add up a point's shards into rows of the tables, and decide whether it has enough trials."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 from fairstream.engine import estimates
@@ -46,56 +47,37 @@ class SameInputs:
     def __init__(self) -> None:
         self._seen: dict[tuple[str, int], tuple[Fingerprint, str]] = {}
 
-    def add(
-        self, source: Source, before: Fingerprint, trials: range, holders: Holders
-    ) -> Fingerprint:
-        """Gives the fingerprint of all trials up to the end of this range."""
-        for shard in holders.values():
-            total = before + Fingerprint.stored(shard.facts, len(trials))
-            known, name = self._seen.setdefault((source.name, trials.stop), (total, shard.name))
-            if not total.agrees_with(known):
+    def add(self, source: Source, jobs: Iterable[dict[str, Any]]) -> None:
+        """`jobs` are a point's rows of that table, in order."""
+        up_to = {0: Fingerprint()}
+        for job in jobs:
+            stop = job["first_trial"] + job["trials"]
+            up_to[stop] = up_to[job["first_trial"]] + Fingerprint.stored(job, job["trials"])
+            known, name = self._seen.setdefault((source.name, stop), (up_to[stop], job["shard"]))
+            if not up_to[stop].agrees_with(known):
                 raise FairstreamError(
-                    f"{name} and {shard.name} ran on different channels. {WHY_INPUTS_DIFFER}"
+                    f"{name} and {job['shard']} ran on different channels. {WHY_INPUTS_DIFFER}"
                 )
-        return total
 
 
-def rows_of(
-    plan: Plan, inventory: Inventory, point: Point, trials: int, inputs: SameInputs
-) -> TableRows:
-    totals: Totals = {}
-    fingerprint = Fingerprint()
-    keys = {rule: plan.row_keys(point, rule) for rule in ("none", *point.rules)}
-    for some, holders in opened(inventory, point, trials):
-        fingerprint = inputs.add(point.cell.source, fingerprint, some, holders)
-        add(totals, holders)
-        for rule, rows in _kept_rows(point, some, holders):
-            for table, row in rows:
-                yield table, keys[rule] | row
-        for shard in dict.fromkeys(holders.values()):
-            job = {"first_trial": some.start, "trials": len(some), "shard": shard.name}
-            yield "jobs", plan.row_keys(point) | job | shard.facts
-    channel = plan.channel_columns(point.cell.source)
-    for rule in point.rules:
-        for table, row in mean_rows(point, rule, totals):
-            yield table, keys[rule] | channel | row
+def shard_names(inventory: Inventory, point: Point, trials: range) -> dict[Part, str]:
+    """The shard of each part."""
+    names = inventory.holders(point.cell, trials, point.parts)
+    if len(names) < len(point.parts):
+        raise FairstreamError(
+            f"a shard in {inventory.plan.folder / point.cell.name} is missing. "
+            "Run the study again to remake it."
+        )
+    return {part: names[part] for part in point.parts}
 
 
-def opened(inventory: Inventory, point: Point, trials: int) -> Iterator[tuple[range, Holders]]:
-    """Each range of trials, with the shard of each part."""
-    for some in point.shards(trials):
-        names = inventory.holders(point.cell, some, point.parts)
-        if len(names) < len(point.parts):
-            raise FairstreamError(
-                f"a shard in {inventory.plan.folder / point.cell.name} is missing. "
-                "Run the study again to remake it."
-            )
-        with ExitStack() as stack:
-            files = {
-                name: stack.enter_context(shards.reading(inventory.plan.folder, name))
-                for name in sorted({*names.values()})
-            }
-            yield some, {part: files[names[part]] for part in point.parts}
+@contextmanager
+def opened(folder: Path, names: dict[Part, str]) -> Iterator[Holders]:
+    with ExitStack() as stack:
+        files = {
+            x: stack.enter_context(shards.reading(folder, x)) for x in sorted({*names.values()})
+        }
+        yield {part: files[name] for part, name in names.items()}
 
 
 def add(totals: Totals, holders: Holders) -> None:
@@ -103,15 +85,15 @@ def add(totals: Totals, holders: Holders) -> None:
         totals[part] = shards.added(totals.get(part, {}), shard.moments(part.name))
 
 
-def _kept_rows(point: Point, trials: range, holders: Holders) -> Iterator[tuple[str, TableRows]]:
-    """With the rule that they stand under."""
+def kept_rows(point: Point, trials: range, holders: Holders) -> Iterator[tuple[Part, TableRows]]:
+    """With the first of the parts that they come from."""
     alike: dict[tuple[str, str], list[Part]] = {}
     for part in sorted(holders, key=lambda part: part.rule or ""):
         alike.setdefault((part.rule or "", part.joined_by), []).append(part)
-    for (rule, _), parts in alike.items():
+    for parts in alike.values():
         readers = [part.kept_rows(holders[part], point.cell.source.shape, trials) for part in parts]
         for rows in zip(*readers, strict=True):
-            yield rule or "none", _side_by_side(parts[0].keys, rows)
+            yield parts[0], _side_by_side(parts[0].keys, rows)
 
 
 def review(plan: Plan, round_: int) -> None:
@@ -119,8 +101,9 @@ def review(plan: Plan, round_: int) -> None:
     for number, (point, trials) in enumerate(zip(plan.points, inventory.trials, strict=True)):
         if point.may_end_early and point.has_reached(round_, trials):
             totals: Totals = {}
-            for _, holders in opened(inventory, point, trials):
-                add(totals, holders)
+            for some in point.shards(trials):
+                with opened(plan.folder, shard_names(inventory, point, some)) as holders:
+                    add(totals, holders)
             if has_enough(point, totals):
                 enough.append(number)
     write_json(plan.folder / review_file(plan, round_), enough)

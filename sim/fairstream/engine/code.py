@@ -39,7 +39,8 @@ def of_part(module: str, methods: Iterable[Method]) -> set[Path]:
 
 
 def of_tables() -> set[Path]:
-    return ours(["fairstream.engine.publish", *modules_in("fairstream.engine.parts")], skipped=())
+    writers = "fairstream.engine.publish", "fairstream.storage.results_h5"
+    return ours([*writers, *modules_in("fairstream.engine.parts")], skipped=())
 
 
 def of_report() -> set[Path]:

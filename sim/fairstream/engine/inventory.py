@@ -131,6 +131,11 @@ def has_tables(plan: Plan) -> bool:
     return published.has_tables(plan.folder, plan.tables_digest)
 
 
+def has_hdf5(plan: Plan) -> bool:
+    """Ask only if it has its tables."""
+    return published.has_hdf5(plan.folder)
+
+
 def has_report(plan: Plan) -> bool:
     return published.has_report(plan.folder, plan.digest)
 

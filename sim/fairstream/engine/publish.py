@@ -1,6 +1,5 @@
 """Write a finished run's tables, with the record of what made them."""
 
-import json
 import platform
 import shlex
 from collections.abc import Iterator, Mapping
@@ -11,25 +10,24 @@ from math import isclose
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
-import numpy as np
-import pyarrow.parquet as pq
+import pyarrow as pa
 
-from fairstream.engine.aggregate import SameInputs, rows_of
-from fairstream.engine.identity import file_name
+from fairstream.engine import fragments
+from fairstream.engine.aggregate import SameInputs, TableRows, Totals, mean_rows
+from fairstream.engine.fragments import Extract
 from fairstream.engine.inventory import Inventory
 from fairstream.engine.origin import now
-from fairstream.engine.part import bundle
 from fairstream.engine.parts.metric import MetricPart
 from fairstream.engine.plan import Plan
 from fairstream.errors import NOTE, FairstreamError
-from fairstream.storage import hdf5, layout, schema, shards
+from fairstream.storage import layout, schema, shards
+from fairstream.storage.files import link_or_copy
 from fairstream.storage.folder import replacing, write_readme
 from fairstream.storage.formats import FORMAT_VERSION
 from fairstream.storage.glossary import Glossary
 from fairstream.storage.published import Published, keep_as_earlier
 from fairstream.storage.schema import CURVE, KEYS
-from fairstream.storage.tables import TableWriter, text_type
+from fairstream.storage.tables import TableWriter, arrow_schema, rows_in
 
 TABLES = "summary", "ber_summary"
 RELATIVE_ROUNDING, ABSOLUTE_ROUNDING = 1e-9, 1e-12
@@ -63,8 +61,7 @@ def keys_of(row: Row) -> Row:
 
 
 def _rows(path: Path) -> dict[tuple, Row]:
-    with pq.ParquetFile(path) as file:
-        return {tuple(keys_of(row).values()): row for row in file.read().to_pylist()}
+    return {tuple(keys_of(row).values()): row for row in rows_in(path)}
 
 
 def _metrics(old: Row, new: Row) -> list[str]:
@@ -81,41 +78,80 @@ def _moved(old: float | None, new: float | None) -> bool:
 
 
 _LIBRARIES = ("fairstream", "numpy", "scipy", "llvmlite", "h5py", "pyarrow", "snakemake")
-_LONGEST_FACT = 64  # a host's name, or a commit
 
 
-def publish(plan: Plan) -> None:
+def publish(plan: Plan, cores: int = 1) -> None:
     inventory = Inventory(plan)
     assert inventory.round is None, "the points' trial counts are not settled"
     methods = _as_they_ran(inventory)
     tables = schema.tables([each.shape for each in plan.sources.values()], methods)
     glossary = Glossary(methods)
-    entries = glossary.rows(tables)
-    provenance, texts = _provenance(plan), _text_types(plan, tables)
+    schemas = {name: arrow_schema(x, glossary.notes(name, x)) for name, x in tables.items()}
+    provenance = _provenance(plan)
     provenance["plan"]["methods"] = methods
-    # Left untagged, or a symbol in a metric's docstring would keep Octave from the whole file.
-    texts |= {x: np.dtype(f"S{text_type([e[x] for e in entries]).itemsize}") for x in entries[0]}
-    inputs = SameInputs()
     with replacing(plan.folder, layout.PROVENANCE, provenance) as staging:
+        extracts = fragments.extracts(inventory, schemas, cores)
+        provenance |= _stage_parts(staging, extracts, schemas)
         with ExitStack() as stack:
-            file = stack.enter_context(hdf5.writing(staging / layout.HDF5, sealed=False))
-            _describe(file, provenance)
             writers = {}
-            for name, names in tables.items():
-                path = staging / layout.TABLES[name]
-                group, notes = file.create_group(name), glossary.notes(name, names)
-                writer = TableWriter(path, group, names, texts, plan.tables_digest, notes)
+            for name in tables.keys() - layout.DATASETS:
+                tagged = schemas[name].with_metadata({"plan": plan.tables_digest})
+                writer = TableWriter(staging / layout.TABLES[name], tagged)
                 writers[name] = stack.enter_context(closing(writer))
-            for point, count in zip(plan.points, inventory.trials, strict=True):
-                for name, values in rows_of(plan, inventory, point, count, inputs):
-                    writers[name].append(**values)
-            for entry in entries:
-                writers["glossary"].append(**entry, study=plan.name, seed=plan.study["seed"])
+            for name, values in _added_up(plan, extracts):
+                writers[name].append(values)
+            for extract in extracts:
+                if "traces" in extract.files:
+                    writers["traces"].append_file(extract.files["traces"])
+            for entry in glossary.rows(tables):
+                writers["glossary"].append(entry | {"study": plan.name, "seed": plan.study["seed"]})
         moved = _keep_if_other(plan.folder, staging)
+    fragments.tidy(plan.folder, extracts)
     write_readme(plan.folder, glossary.readme(tables))
     if moved:
         rows = f"{moved:,} {'rows' if moved > 1 else 'row'} of summary and ber_summary"
         print(f"{NOTE}{rows} moved. To see how: fairstream diff {shlex.quote(str(plan.folder))}")
+
+
+def _stage_parts(
+    staging: Path, extracts: list[Extract], schemas: dict[str, pa.Schema]
+) -> dict[str, Any]:
+    """Number the parts of each dataset in the study's order. Gives what the record says of them."""
+    checksums, points = {}, {}
+    for table in layout.DATASETS:
+        having = [extract for extract in extracts if table in extract.files]
+        if not having:
+            TableWriter(staging / layout.TABLES[table], schemas[table]).close()
+        for number, extract in enumerate(having):
+            name = layout.PART.format(table=table, number=number)
+            link_or_copy(extract.files[table], staging / name)
+            checksums[name] = extract.checksums[table]
+            points[name] = [min(extract.totals), max(extract.totals)]
+    return {"files": checksums, "points_in": points}
+
+
+def _added_up(plan: Plan, extracts: list[Extract]) -> TableRows:
+    """The rows of `jobs`, and of the tables of means."""
+    of_points: dict[int, list[Extract]] = {}
+    for extract in extracts:
+        for number in extract.totals:
+            of_points.setdefault(number, []).append(extract)
+    inputs = SameInputs()
+    for number, point in enumerate(plan.points):
+        totals: Totals = {}
+        jobs = []
+        for extract in of_points[number]:
+            jobs += extract.jobs[number]
+            for part, sums in extract.totals[number].items():
+                totals[part] = shards.added(totals.get(part, {}), sums)
+        inputs.add(point.cell.source, jobs)
+        keys, channel = plan.row_keys(point), plan.channel_columns(point.cell.source)
+        for job in jobs:
+            yield "jobs", keys | job
+        for rule in point.rules:
+            keys = plan.row_keys(point, rule) | channel
+            for table, row in mean_rows(point, rule, totals):
+                yield table, keys | row
 
 
 def _as_they_ran(inventory: Inventory) -> dict[str, Any]:
@@ -161,27 +197,3 @@ def _provenance(plan: Plan) -> dict[str, Any]:
         | {name: owner.code for name, owner in (plan.sources | plan.cells).items()},
         "plan": plan.to_json(),
     }
-
-
-def _describe(file: h5py.File, provenance: dict[str, Any]) -> None:
-    """As datasets, since Octave reads no attributes."""
-    file.attrs.update(format_version=provenance["format_version"], seed=provenance["seed"])
-    file["provenance/format_version"] = provenance["format_version"]
-    file["provenance/seed"] = np.uint64(provenance["seed"])
-    for name in "study", "versions", "code_digests":
-        file[f"provenance/{name}"] = np.bytes_(json.dumps(provenance[name]) + "\0")
-
-
-def _text_types(plan: Plan, tables: dict[str, schema.Columns]) -> dict[str, np.dtype]:
-    names = (name for table in tables.values() for name, kind in table.items() if kind is str)
-    texts: dict[str, set[str]] = {name: set() for name in names}
-    rows = [plan.channel_columns(source) for source in plan.sources.values()]
-    rows += [part.keys for part in plan.parts.values()]
-    rows += [dict.fromkeys(["inputs_digest", *schema.ORIGIN], " " * _LONGEST_FACT)]
-    for point in plan.points:
-        rows += [plan.row_keys(point, rule) for rule in ("none", *point.rules)]
-        rows += [{"shard": file_name(point.cell, range(point.trials, point.trials), bundle([]))}]
-    for row in rows:
-        for name in row.keys() & texts:
-            texts[name].add(str(row[name]))
-    return {name: text_type(values) for name, values in texts.items()}

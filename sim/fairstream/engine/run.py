@@ -68,16 +68,24 @@ def make_review(plan: Plan, round_: int) -> None:
         review(plan, round_)
 
 
-def make_tables(plan: Plan) -> None:
+def make_tables(plan: Plan, cores: int = 1) -> None:
     from fairstream.engine.publish import publish
     from fairstream.storage.folder import publishing, remove_channel_copies
 
     with publishing(plan.folder):
         plan.require_unchanged(plan.code["tables"])
         with _naming_all_damage(plan):
-            publish(plan)
+            publish(plan, cores)
         remove_channel_copies(plan.folder)
         (plan.folder / layout.TABLES_STAMP).touch()
+
+
+def make_hdf5(plan: Plan) -> None:
+    from fairstream.storage.results_h5 import publish_hdf5
+
+    plan.require_unchanged(plan.code["tables"])
+    publish_hdf5(plan.folder, plan.tables_digest)
+    (plan.folder / layout.HDF5_STAMP).touch()
 
 
 @contextmanager

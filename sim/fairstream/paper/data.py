@@ -80,11 +80,11 @@ class Trials:
         self.count = min(_MOST_TRIALS, *(int(each.min()) for each in counts))
         usual = {key: USUAL[key] for key in ("system", "channel")} | {"fairness": rule}
         filters = [("trial", "<", self.count), *((key, "==", x) for key, x in usual.items())]
-        path = results.published.table("trials")
         self._runs: dict[Any, pd.DataFrame] = {}
         for name in experiments:  # only these rows are ever in memory
             wanted = [*filters, ("experiment", "==", name)]
-            table = pq.read_table(path, filters=wanted, partitioning=None).to_pandas()
+            paths = results.parts("trials", experiment=name)
+            table = pq.read_table(paths, filters=wanted, partitioning=None).to_pandas()
             numbers = table.select_dtypes("number")
             self._runs |= dict(iter(numbers.groupby([table[key] for key in Variant._fields])))
 

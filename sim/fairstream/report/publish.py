@@ -9,7 +9,7 @@ from fairstream.storage.folder import publishing, replacing
 from fairstream.storage.published import restate
 
 
-def make_report(plan: Plan) -> None:
+def make_report(plan: Plan, cores: int = 1) -> None:
     with publishing(plan.folder):
         plan.require_unchanged(plan.code["report"])
         restate(plan.folder, plan.tables_digest, plan.study)

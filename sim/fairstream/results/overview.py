@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from html import escape
 from typing import Any, NamedTuple
 
-import pyarrow.parquet as pq
-
 from fairstream.plugins.spec import spell_value
 from fairstream.solvers.stops import NO_STOP
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
+from fairstream.storage.tables import rows_in
 from fairstream.values import format_cell, format_table
 
 Row = dict[str, Any]
@@ -59,7 +58,7 @@ def as_html(published: Published, study: Mapping[str, Any]) -> str:
 def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Overview], list[str]]:
     methods = published.provenance["plan"]["methods"]
     labels = _labels(study, methods)
-    summary, curves = (_read(published, name) for name in ("summary", "ber_summary"))
+    summary, curves = (rows_in(published.table(name)) for name in ("summary", "ber_summary"))
     means = {"sum_rate ± se": _with_error("sum_rate", "{:.2f}", "{:.2f}")}
     for key, metric in methods.get("metrics", {}).items():
         heading = labels.get(("metrics", key), metric["column"])
@@ -151,11 +150,6 @@ def _labels(study: Mapping[str, Any], methods: Mapping[str, Any]) -> dict[tuple[
         ]
         distinct[key, text] = f"{label} ({', '.join(swept)})" if swept else label
     return distinct
-
-
-def _read(published: Published, name: str) -> list[Row]:
-    with pq.ParquetFile(published.table(name)) as file:
-        return file.read(use_threads=False).to_pylist()
 
 
 def _with_error(column: str, of_mean: str, of_error: str) -> Callable[[Row], str]:

@@ -1,8 +1,8 @@
 """The tables of a results folder, and the rows that keys pick from them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, cached_property, lru_cache
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,49 +20,58 @@ from fairstream.storage.glossary import Glossary
 from fairstream.storage.inputs import Fingerprint
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CELL, CURVE, KEYS, tables
-from fairstream.storage.tables import ARROW, empty_table
+from fairstream.storage.tables import arrow_schema
 from fairstream.study.grid import Grid
 from fairstream.study.selection import only_row, select
 from fairstream.values import choice, count
 
 
 class ByTrial:
-    """A large table, with the stretches of rows that each combination of keys has in it."""
+    """A large table. It reads only the parts, row groups and columns that it is asked for."""
 
-    def __init__(self, path: Path) -> None:
-        self.columns: list[str] = pq.read_schema(path).names
+    def __init__(self, published: Published, name: str, points: Mapping[tuple, int]) -> None:
+        """`points` has each point's number, by its values of CELL."""
+        self._published, self._name, self._points = published, name, points
+        self._footer = cache(lambda file: pq.read_metadata(published.file(file)))
+        self._stretches = cache(self._find_stretches)
+        self._column = lru_cache(maxsize=32)(self._read_column)
+        self.columns: list[str] = self._footer(published.names(name)[0]).schema.names
         self._keys = [key for key in KEYS | CURVE if key in self.columns]
-        self._file = pq.ParquetFile(path, read_dictionary=self._keys)
-        self._column = lru_cache(maxsize=16)(self._read_column)
-        self._stretches = defaultdict(list)
-        for group in range(self._file.num_row_groups):
-            for keys, stretch in self._stretches_of(group):
-                self._stretches[keys].append((group, stretch))
 
     def read(self, row: Mapping[str, Any], *columns: str) -> np.ndarray:
         """[column, line] for the lines with the row's keys. Null is NaN."""
-        stretches = self._stretches.get(tuple(row[key] for key in self._keys), [])
-        parts = [[self._column(group, name)[part] for name in columns] for group, part in stretches]
-        return np.concatenate([np.empty((len(columns), 0)), *parts], axis=1)
+        point = self._points.get(tuple(row[key] for key in CELL))
+        found: list[Any] = [np.empty((len(columns), 0))]
+        for file in self._published.names(self._name, [] if point is None else [point]):
+            for group, lines in self._stretches(file).get(tuple(row[x] for x in self._keys), []):
+                found.append([self._column(file, group, name)[lines] for name in columns])
+        return np.concatenate(found, axis=1)
 
-    def _read_column(self, group: int, name: str) -> np.ndarray:
+    def _read_column(self, file: str, group: int, name: str) -> np.ndarray:
         if name not in self.columns:  # it came after this table's format
-            return np.full(self._file.metadata.row_group(group).num_rows, np.nan)
-        return self._group(group, [name])[0].cast(pa.float64()).to_numpy()
+            return np.full(self._footer(file).row_group(group).num_rows, np.nan)
+        return self._group(file, group, [name])[0].cast(pa.float64(), safe=False).to_numpy()
 
-    def _stretches_of(self, group: int) -> Iterator[tuple[tuple, slice]]:
-        table = self._group(group, self._keys)
-        is_first = np.arange(len(table)) == 0
-        for column in (each.combine_chunks() for each in table.columns):
-            codes = np.asarray(getattr(column, "indices", column))
-            is_first[1:] |= codes[1:] != codes[:-1]
-        firsts = np.flatnonzero(is_first)
-        ends = [*firsts[1:], len(table)]
-        for keys, first, end in zip(table.take(firsts).to_pylist(), firsts, ends, strict=False):
-            yield tuple(keys[key] for key in self._keys), slice(first, end)
+    def _find_stretches(self, file: str) -> dict[tuple, list[tuple[int, slice]]]:
+        """For each combination of keys, its row groups and its lines in each."""
+        stretches = defaultdict(list)
+        for group in range(self._footer(file).num_row_groups):
+            table = self._group(file, group, self._keys)
+            is_first = np.arange(len(table)) == 0
+            for column in (each.combine_chunks() for each in table.columns):
+                codes = np.asarray(getattr(column, "indices", column))
+                is_first[1:] |= codes[1:] != codes[:-1]
+            firsts = np.flatnonzero(is_first)
+            ends = [*firsts[1:], len(table)]
+            for keys, first, end in zip(table.take(firsts).to_pylist(), firsts, ends, strict=False):
+                stretches[tuple(keys[key] for key in self._keys)].append((group, slice(first, end)))
+        return stretches
 
-    def _group(self, group: int, columns: Sequence[str]) -> pa.Table:
-        return self._file.read_row_group(group, columns=columns, use_threads=False)
+    def _group(self, file: str, group: int, columns: Sequence[str]) -> pa.Table:
+        """No file stays open, since a table may have thousands."""
+        path, footer = self._published.file(file), self._footer(file)
+        with pq.ParquetFile(path, metadata=footer, read_dictionary=self._keys) as opened:
+            return opened.read_row_group(group, columns=columns, use_threads=False)
 
 
 class RecordedInputs(NamedTuple):
@@ -107,27 +116,56 @@ class StoredResults:
         (16, 8)
         """
         name = choice("table", name, layout.TABLES)
+        today = tables([])[name]
         if not self.published.has(name):
-            return empty_table(tables([])[name]).to_pandas()
-        path = self.published.table(name)
+            return arrow_schema(today).empty_table().to_pandas()
+        paths = self.parts(name, **keys)
         try:
-            schema = pq.read_schema(path)
-            lacking = formats.null_columns(schema.names, tables([])[name])
-            for column, kind in lacking.items():
-                schema = schema.append(pa.field(column, ARROW[kind]))
-            filters = [(choice("key", key, schema.names), "==", x) for key, x in keys.items()]
-            table = pq.read_table(path, schema=schema, filters=filters or None, partitioning=None)
+            schema = pq.read_schema(paths[0])
+            stored = {key: x for key, x in keys.items() if key in schema.names}
+            filters = [(key, "==", x) for key, x in stored.items()]
+            table = pq.read_table(paths, filters=filters or None, partitioning=None)
         except (OSError, pa.ArrowException) as error:
-            raise FairstreamError(f"cannot read {path}: {error}") from None
+            raise FairstreamError(f"cannot read {paths[0]}: {error}") from None
+        frame = self._as_today(name, table)
+        for key in keys.keys() - stored.keys():
+            frame = frame[frame[choice("key", key, list(frame))] == keys[key]]
+        return frame.reset_index(drop=True)
+
+    def parts(self, name: str, **keys: Any) -> list[Path]:
+        """The checked files of a table, without some that have no rows with these keys' values."""
+        known = [(place, keys[key]) for place, key in enumerate(CELL) if key in keys]
+        points = [n for x, n in self._points.items() if all(x[at] == value for at, value in known)]
+        return self.published.parts(name, points) or [
+            self.published.file(self.published.names(name)[0])
+        ]
+
+    def _as_today(self, name: str, table: pa.Table) -> pd.DataFrame:
+        """With the columns that an earlier release did not write."""
+        further = pd.DataFrame(self.published.further_columns(name, table.schema.names))
+        lacking = formats.null_columns([*table.schema.names, *further], tables([])[name])
+        for field in arrow_schema(lacking):
+            table = table.append_column(field, pa.nulls(len(table), field.type))
         known = {key: x for key, x in self.published.constants.items() if key in lacking}
-        return table.to_pandas().assign(**known)
+        frame = table.to_pandas().assign(**known)
+        if further.empty:
+            return frame
+        frame = frame.merge(further, "left", [key for key in KEYS | CURVE if key in further])
+        if "repeated" in further:
+            frame["repeated"] = frame.trial < frame.repeated
+        return frame
+
+    @cached_property
+    def _points(self) -> dict[tuple, int]:
+        keys = (point.keys for point in self.plan.points)
+        return {tuple(each[key] for key in CELL): number for number, each in enumerate(keys)}
 
     def by_trial(self, name: str) -> ByTrial:
         """One of the large tables, to read a row's trials at a time."""
         if not self.published.has(name):
             raise FairstreamError(f"{self.path} has no table {name}. Run the study again.")
         if name not in self._by_trial:
-            self._by_trial[name] = ByTrial(self.published.table(name))
+            self._by_trial[name] = ByTrial(self.published, name, self._points)
         return self._by_trial[name]
 
     @cached_property

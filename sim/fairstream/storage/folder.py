@@ -7,7 +7,6 @@ a killed job began. All old files leave before a new one arrives, so two runs ne
 """
 
 import os
-import shutil
 import socket
 import sys
 from collections.abc import Iterable, Iterator
@@ -20,8 +19,16 @@ from filelock import FileLock, Timeout
 from fairstream.errors import WARNING, FairstreamError
 from fairstream.processes import why_no_flock
 from fairstream.storage import formats, layout
-from fairstream.storage.files import atomically, checksum, files_in, move, partial_glob, sync
-from fairstream.values import digest
+from fairstream.storage.files import (
+    Checksums,
+    atomically,
+    discard,
+    files_in,
+    move,
+    partial_glob,
+    sync,
+)
+from fairstream.values import checksum, digest
 
 
 def check(folder: Path) -> None:
@@ -29,7 +36,10 @@ def check(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise FairstreamError(f"the results folder {folder} is a file")
     if formats.marker(folder) or formats.provenance(folder) or plans(folder):
-        refuse_if_taken(folder, [] if _has_tables(folder) else layout.PUBLISHED)
+        refuse_if_taken(
+            folder,
+            [] if _has_tables(folder) else [*layout.PUBLISHED, layout.HDF5, layout.HDF5_RECORD],
+        )
         has_report = formats.report(folder) or formats.report(folder / layout.INCOMING)
         refuse_if_taken(folder, [] if has_report else [layout.REPORT])
     elif taken := _taken(folder, layout.RESERVED):
@@ -76,6 +86,7 @@ def remove_leftovers(folder: Path) -> None:
     """Delete what earlier jobs left, but no file of a user and no result of another study."""
     patterns = [partial_glob(name) for name in (layout.MARKER, layout.README, *layout.PUBLISHED)]
     patterns += [partial_glob(f"{place}/*") for place in (layout.BOOKKEEPING, *layout.OWNERS)]
+    patterns.append(partial_glob(partial_glob(layout.NEW_HDF5)))
     patterns.append(partial_glob(layout.TASK.format(name=layout.ANY_TASK)))
     patterns.append(layout.RECORDED.format(digest=layout.DIGEST))
     _remove(folder, patterns)
@@ -112,49 +123,69 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
 
 
-_RECORDS = {layout.PROVENANCE: formats.provenance, layout.REPORT_RECORD: formats.report}
+_RECORDS = {
+    layout.PROVENANCE: formats.provenance,
+    layout.HDF5_RECORD: formats.hdf5,
+    layout.REPORT_RECORD: formats.report,
+}
 
 
 @contextmanager
 def replacing(folder: Path, record_name: str, record: formats.Record) -> Iterator[Path]:
     """Yield an empty folder to write in, and put its files in place if the block succeeds.
 
-    The record goes with them, and lists them. The old report leaves in any case.
+    The record goes with them, and lists them. The block may add to it, and may name under `files`
+    those that it has synced and hashed. With the old tables go their report and results.h5.
     """
     staging = folder / layout.STAGING
     staging.mkdir()
     try:
         yield staging
-        names = files_in(staging)
-        for name in names:
-            sync(staging / name)
-        checksums = {name: checksum(staging / name) for name in names}
+        known, checksums = record.get("files", {}), {}
+        for name in files_in(staging):
+            if name not in known:
+                sync(staging / name)
+            checksums[name] = known.get(name) or checksum(staging / name)
         formats.write_record(staging / record_name, record | {"files": checksums})
 
         check(folder)  # a user's file may have come since the run was planned
-        report = (formats.report(folder) or {}).get("files", {})
-        refuse_if_taken(folder, sorted({*names} - {*report, *layout.PUBLISHED}))
+        leaving = []
+        if record_name != layout.HDF5_RECORD:
+            leaving += [*(formats.report(folder) or {}).get("files", {}), layout.REPORT_RECORD]
+        if record_name != layout.REPORT_RECORD:
+            leaving += [layout.HDF5, layout.HDF5_RECORD]
+        ours = {*leaving, *layout.PUBLISHED, *_parts_in(folder)}
+        refuse_if_taken(folder, sorted(checksums.keys() - ours))
         mark(folder, with_tables=True)
-        _move(_in_order([*report, layout.REPORT_RECORD]), folder, folder / layout.OUTGOING)
+        _move(_in_order(leaving), folder, folder / layout.OUTGOING)
         staging.rename(folder / layout.INCOMING)
     finally:
         settle(folder)
+    remembered = Checksums(folder)
+    remembered.remember(checksums)
+    remembered.save()
 
 
 def settle(folder: Path) -> None:
     """Finish an exchange that was committed, and drop one that was not."""
     incoming, outgoing = folder / layout.INCOMING, folder / layout.OUTGOING
     names = _in_order(files_in(incoming))
+    if tables := formats.provenance(incoming):  # the old tables may have had more parts
+        _move([name for name in _parts_in(folder) if name not in tables["files"]], folder, outgoing)
     _move(names, folder, outgoing)
     _move(names, incoming, folder)
-    _discard(folder, outgoing)
-    for emptied in incoming, outgoing, folder / layout.STAGING:
-        if emptied.exists():
-            shutil.rmtree(emptied)
+    _spare_doubtful(folder, outgoing)
+    for name in layout.OUTGOING, layout.INCOMING, layout.STAGING:
+        discard(folder, name)
 
 
-def _discard(folder: Path, outgoing: Path) -> None:
-    """Delete the files that their checksums prove to be ours, and set the rest aside."""
+def _parts_in(folder: Path) -> list[str]:
+    paths = (path for pattern in layout.ANY_PART for path in folder.glob(pattern))
+    return sorted(path.relative_to(folder).as_posix() for path in paths)
+
+
+def _spare_doubtful(folder: Path, outgoing: Path) -> None:
+    """Set aside the files that no checksum proves to be ours."""
     names = _in_order(files_in(outgoing))
     if not names:
         return
@@ -162,14 +193,12 @@ def _discard(folder: Path, outgoing: Path) -> None:
     for name, read in _RECORDS.items():
         has_left = (outgoing / name).exists()  # a kill can part a record from its files
         record = read(outgoing if has_left else folder) or {"files": {}}
-        known |= record["files"]
+        known = record["files"] | known
         if has_left and any(record["files"].values()):
             known[name] = checksum(outgoing / name)
-    ours = [name for name in names if known.get(name) and known[name] == checksum(outgoing / name)]
-    if doubtful := [name for name in names if name not in ours]:
+    found = Checksums(folder)
+    if doubtful := [x for x in names if not known.get(x) or known[x] != found.of(x, outgoing)]:
         set_aside(folder, outgoing, doubtful)
-    for name in ours:
-        (outgoing / name).unlink()
 
 
 def _in_order(names: Iterable[str]) -> list[str]:

@@ -1,11 +1,12 @@
 """The records of a results folder, and the one place that turns a released format into today's.
 
-Format 2 adds checksums: a record has its own, and those of the files that it lists. Reading
-converts in memory and writes nothing.
+Format 2 adds checksums: a record has its own, and those of the files that it lists. Format 3 cuts
+the tables of trials into parts, gives them the parameters' columns and `repeated`, and gives
+results.h5 a record of its own. Reading converts in memory and writes nothing.
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,30 +15,34 @@ from fairstream.errors import FairstreamError
 from fairstream.plugins.spec import parse_call
 from fairstream.storage import layout
 from fairstream.storage.files import files_in, write_json
+from fairstream.storage.schema import CELL, CURVE, KEYS, key_columns
 from fairstream.values import digest
 
-FORMAT_VERSION = 2
-_TABLES_OF_1 = "summary streams ber ber_summary trials errors traces jobs"
+FORMAT_VERSION = 3
+_TABLES_OF_1 = "summary streams ber ber_summary trials/part-0 errors/part-0 traces jobs"
 Record = dict[str, Any]
 Kind = TypeVar("Kind")
 
 
-def write_record(path: Path, content: Record) -> None:
+def write_record(path: Path, content: Record, indent: int | None = 1) -> None:
     record = {"format_version": FORMAT_VERSION} | content
-    write_json(path, record | {"checksum": digest(json.dumps(record))})
+    write_json(path, record | {"checksum": digest(json.dumps(record))}, indent)
 
 
 def marker(folder: Path) -> Record | None:
     """`has_tables` says whether a run has ever put tables there."""
-    record = _read_record(folder / layout.MARKER, "format_version")
+    record = read_record(folder / layout.MARKER, "format_version")
     return record and {"has_tables": True} | record
 
 
 def provenance(folder: Path) -> Record | None:
-    """`files` has the checksum of each file of the tables, which is None in format 1."""
-    record = _read_record(folder / layout.PROVENANCE, "code_digests")
+    """`files` has the checksum of each file of the tables, which is None in format 1.
+
+    From format 3 on, `points_in` has the first and the last point of each part, by their numbers.
+    """
+    record = read_record(folder / layout.PROVENANCE, "code_digests")
     if record and record["format_version"] == 1:
-        files = (layout.TABLES[name] for name in _TABLES_OF_1.split())
+        files = (f"{name}.parquet" for name in _TABLES_OF_1.split())
         record["files"] = dict.fromkeys([*files, layout.HDF5])
         record["plan"] = _plan_of_1(record["plan"])
     return record and record | {"plan": todays_plan(record["plan"])}
@@ -82,10 +87,20 @@ def _plan_of_1(plan: Record) -> Record:
     return plan | empty | {"cells": cells, "points": points}
 
 
+def hdf5(folder: Path) -> Record | None:
+    """The `digest` of the tables that results.h5 holds, and its checksum under `files`."""
+    if record := read_record(folder / layout.HDF5_RECORD, "files"):
+        return record
+    tables = provenance(folder)
+    if tables and tables["format_version"] < 3:
+        return {"digest": None, "files": {layout.HDF5: tables["files"][layout.HDF5]}}
+    return None
+
+
 def report(folder: Path) -> Record | None:
     """The `digest` of the report's plan, and its `files` with their checksums."""
     path = folder / layout.REPORT_RECORD
-    if record := _read_record(path, "files"):
+    if record := read_record(path, "files"):
         return record
     listing, tables = folder / layout.BOOKKEEPING / "report-files.json", provenance(folder)
     is_format_1 = tables["format_version"] == 1 if tables else listing.exists()
@@ -105,7 +120,37 @@ def null_columns(stored: Iterable[str], today: Mapping[str, Kind]) -> dict[str, 
     return {name: kind for name, kind in today.items() if name not in present}
 
 
-def _read_record(path: Path, telling_key: str) -> Record | None:
+def further_columns(
+    name: str, stored: Iterable[str], read: Callable[[str], list[Record]], provenance: Record
+) -> list[Record]:
+    """What a table of trials lacked before format 3, as a row for each combination of its keys.
+
+    A trial is `repeated` if its number is below the row's `repeated`. `read` gives a table's rows.
+    """
+    if provenance["format_version"] >= 3 or name not in layout.DATASETS:
+        return []
+    methods, experiments = provenance["plan"]["methods"], provenance["study"]["experiments"]
+    keys = [*KEYS, *CURVE] if name == "errors" else [*KEYS]
+    lacking = null_columns(stored, key_columns(methods))
+    cells = {tuple(x.get(key) for key in CELL): Path(x["shard"]).parent for x in read("jobs")}
+    rows, kept = [], dict[tuple, dict[str, int]]()
+    for row in read("ber_summary" if name == "errors" else "summary"):
+        experiment = experiments[row["experiment"]]
+        if not experiment["save_trials"]:
+            continue
+        same = [cells[tuple(row.get(key) for key in CELL)], row["fairness"]]
+        if name == "errors":
+            same += [*(row[key] for key in CURVE), experiment["ber"]["symbols"]]
+        counts = kept.setdefault(tuple(same), {})
+        earlier = [count for other, count in counts.items() if other != row["experiment"]]
+        counts[row["experiment"]] = row["trials"]
+        rows.append({key: row[key] for key in (*keys, *lacking) if key in row})
+        if "repeated" in lacking:
+            rows[-1]["repeated"] = max(earlier, default=0)
+    return rows
+
+
+def read_record(path: Path, telling_key: str) -> Record | None:
     """None if the file is missing, damaged or someone else's."""
     try:
         record = json.loads(path.read_bytes())

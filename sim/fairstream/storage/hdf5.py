@@ -84,6 +84,12 @@ def is_sealed(path: Path) -> bool:
         return _has_its_seal(raw)
 
 
+def seal_of(path: Path) -> str:
+    """The checksum that the file claims to have."""
+    with path.open("rb") as raw:
+        return raw.read(_SEAL_BYTES).rstrip(b"\0").decode(errors="replace")
+
+
 def _has_its_seal(raw: Any) -> bool:
     return raw.read(_SEAL_BYTES).rstrip(b"\0") == _digest(raw)
 

@@ -3,14 +3,14 @@
 Jobs and Snakemake import this module and read no table, so Arrow is imported only where needed.
 """
 
-import os
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 from fairstream.errors import FairstreamError
 from fairstream.storage import formats, layout
-from fairstream.storage.files import atomically, checksum
-from fairstream.values import choice
+from fairstream.storage.files import Checksums, atomically, discard, link_or_copy
+from fairstream.values import checksum, choice, digest
 
 
 class Published:
@@ -37,18 +37,49 @@ class Published:
         # Format 1 lacks these columns, but its record knows their values.
         self.constants = {"study": record["plan"]["name"], "seed": record["seed"]}
 
+    @property
+    def content_digest(self) -> str:
+        return digest(self.provenance["files"])
+
     def has(self, name: str) -> bool:
         """Whether its format has the table. One that it lacks reads as empty."""
-        return layout.TABLES[name] in self.provenance["files"]
+        return bool(self.names(name))
+
+    def names(self, table: str, points: Collection[int] | None = None) -> list[str]:
+        """Of the table's files, in order, or only of those that may have rows of these points."""
+        starts = f"{table}.parquet", f"{table}/"
+        names = [name for name in self.provenance["files"] if name.startswith(starts)]
+        spans = self.provenance.get("points_in", {})
+
+        def is_wanted(name: str) -> bool:
+            if points is None or name not in spans:
+                return True
+            first, last = spans[name]
+            return any(first <= point <= last for point in points)
+
+        return list(filter(is_wanted, names))
+
+    def parts(self, table: str, points: Collection[int] | None = None) -> list[Path]:
+        """The files that `names` names."""
+        return [self.file(name) for name in self.names(table, points)]
 
     def table(self, name: str) -> Path:
-        return self._file(layout.TABLES[name])
+        """The file of a table that is not one of `layout.DATASETS`."""
+        return self.file(layout.TABLES[name])
+
+    def further_columns(self, table: str, stored: Collection[str]) -> list[formats.Record]:
+        """As `formats.further_columns`."""
+        from fairstream.storage.tables import rows_in
+
+        return formats.further_columns(
+            table, stored, lambda name: rows_in(self.table(name)), self.provenance
+        )
 
     def check(self) -> None:
         for name in self.provenance["files"]:
-            self._file(name)
+            self.file(name)
 
-    def _file(self, name: str) -> Path:
+    def file(self, name: str) -> Path:
         arriving = self.folder / layout.INCOMING / name  # if a run was killed as it moved them
         path = arriving if arriving.exists() else self.folder / name
         if self._holds(path, name):
@@ -61,8 +92,12 @@ class Published:
                 "opened. Open the folder again with fs.open_results. To keep two runs, give each "
                 "its own `results`."
             )
-        problem = "damaged, or from another run than the rest" if path.is_file() else "missing"
-        raise FairstreamError(f"{path} is {problem}. Run the study again to remake it.")
+        if not path.is_file():
+            raise FairstreamError(f"{path} is missing. Run the study again to remake it.")
+        raise FairstreamError(
+            f"{path} is damaged, or from another run than the rest. Delete it, and run the study "
+            "again to remake it."
+        )
 
     def _holds(self, path: Path, name: str) -> bool:
         if not path.is_file():
@@ -87,15 +122,40 @@ class Published:
 
 
 def has_tables(folder: Path, digest: str) -> bool:
-    """Whether the tables of this plan are in place and valid."""
-    try:
-        finished = Published(folder)
-        if finished.provenance["digest"] != digest or (folder / layout.INCOMING).exists():
-            return False
-        finished.check()
-    except FairstreamError:
+    """Whether the tables of this plan are in place. It reads only files that have changed."""
+    is_settled = not (folder / layout.INCOMING / layout.PROVENANCE).exists()
+    return is_settled and _is_in_place(folder, formats.provenance(folder), digest)
+
+
+def has_hdf5(folder: Path) -> bool:
+    """Whether results.h5 is in place, and holds the folder's tables."""
+    tables = formats.provenance(folder)
+    return tables is not None and _is_in_place(
+        folder, formats.hdf5(folder), digest(tables["files"])
+    )
+
+
+def has_report(folder: Path, digest: str) -> bool:
+    """Whether the report of this plan is in place, with every file as it was made."""
+    return _is_in_place(folder, formats.report(folder), digest)
+
+
+def _is_in_place(folder: Path, record: formats.Record | None, digest: str) -> bool:
+    if not record or record["digest"] != digest:
         return False
-    return True
+    found = Checksums(folder)
+    is_whole = all(found.of(name) == expected for name, expected in record["files"].items())
+    found.save()
+    return is_whole
+
+
+def damaged_files(folder: Path) -> list[Path]:
+    """Read the tables, results.h5 and the report, and give the files that are not as made."""
+    expected: dict[str, str | None] = {}
+    for read in formats.provenance, formats.hdf5, formats.report:
+        expected |= (read(folder) or {}).get("files", {})
+    paths = {folder / name: known for name, known in expected.items() if known}
+    return [path for path, known in paths.items() if path.is_file() and checksum(path) != known]
 
 
 def restate(folder: Path, digest: str, study: formats.Record) -> None:
@@ -105,46 +165,19 @@ def restate(folder: Path, digest: str, study: formats.Record) -> None:
         formats.write_record(folder / layout.PROVENANCE, record | {"study": study})
 
 
-def has_report(folder: Path, digest: str) -> bool:
-    """Whether the report of this plan is in place, with every file as it was made."""
-    record = formats.report(folder)
-    if not record or record["digest"] != digest:
-        return False
-    files = {folder / name: expected for name, expected in record["files"].items()}
-    return all(path.is_file() and checksum(path) == expected for path, expected in files.items())
-
-
-_TABLES = "summary", "ber", "ber_summary", "trials", "errors", "jobs"
+_KEPT_AS_EARLIER = "summary", "ber", "ber_summary", "trials", "errors", "jobs"
 
 
 def keep_as_earlier(finished: Published) -> None:
-    """As links where the disk has them, so that nothing is copied."""
-    kept = finished.folder / layout.EARLIER
-    names = [finished.table(table).relative_to(finished.folder) for table in _TABLES]
-    arriving = kept.with_suffix(".arriving")
-    _remove(arriving)
-    for name in (*names, Path(layout.PROVENANCE)):
-        (arriving / name).parent.mkdir(parents=True, exist_ok=True)
-        try:
-            os.link(finished.folder / name, arriving / name)
-        except OSError:
-            shutil.copyfile(finished.folder / name, arriving / name)
-    drop_earlier(finished.folder)
-    arriving.rename(kept)
-
-
-def drop_earlier(folder: Path) -> None:
-    """It leaves at one stroke, so that no reader finds half of it."""
-    kept = folder / layout.EARLIER
-    leaving = kept.with_suffix(".leaving")
-    _remove(leaving)
-    if kept.exists():
-        _remove(kept.rename(leaving))
-
-
-def _remove(folder: Path) -> None:
-    if folder.exists():
-        shutil.rmtree(folder)
+    """As links where the disk has them. Nothing is read, since their readers check them."""
+    folder, arriving = finished.folder, f"{layout.EARLIER}.arriving"
+    names = [name for table in _KEPT_AS_EARLIER for name in finished.names(table)]
+    discard(folder, arriving)
+    for name in (*names, layout.PROVENANCE):
+        if (folder / name).exists():
+            link_or_copy(folder / name, folder / arriving / name)
+    discard(folder, layout.EARLIER)
+    (folder / arriving).rename(folder / layout.EARLIER)
 
 
 def copy_if_changed(folder: Path, table: str) -> str:

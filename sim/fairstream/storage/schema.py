@@ -91,6 +91,31 @@ def parameter_columns(key: str, described: list[dict[str, Any]]) -> Columns:
     return {f"{key}_{name}": str if name in texts else float for name in names}
 
 
+def _parameters(methods: dict[str, dict[str, Any]], key: str) -> Columns:
+    return parameter_columns(key, list(methods.get(key, {}).values()))
+
+
+def _of_cell(methods: dict[str, dict[str, Any]]) -> Columns:
+    return {"power_dbm": float} | RUN | {"algorithm_name": str} | _parameters(methods, "algorithm")
+
+
+def _of_rule(methods: dict[str, dict[str, Any]]) -> Columns:
+    return _of_cell(methods) | {"fairness_name": str} | _parameters(methods, "fairness")
+
+
+def _of_channel(methods: dict[str, dict[str, Any]]) -> Columns:
+    columns: Columns = dict.fromkeys(CHANNEL, float)
+    columns |= dict.fromkeys((*SIZES, "sites"), int)
+    for key in "model", "layout", "path_loss":
+        columns |= _parameters(methods, key)
+    return columns
+
+
+def key_columns(methods: dict[str, dict[str, Any]]) -> Columns:
+    """The columns of a table of trials that follow from its keys."""
+    return _of_rule(methods) | _of_channel(methods) | {"repeated": bool}
+
+
 def tables(
     systems: list[System], methods: dict[str, dict[str, Any]] | None = None
 ) -> dict[str, Columns]:
@@ -111,12 +136,6 @@ def tables(
     def ints(*names: str) -> Columns:
         return dict.fromkeys(names, int)
 
-    def parameters(key: str) -> Columns:
-        return parameter_columns(key, list(described.get(key, {}).values()))
-
-    def of_method(key: str) -> Columns:
-        return {f"{key}_name": str} | parameters(key)
-
     metrics = described.get("metrics", {}).values()
     own = [each["column"] for each in metrics]
     by_trial = [*BY_TRIAL, *own, *(name for x in metrics for name in x.get("over_users", ()))]
@@ -132,10 +151,9 @@ def tables(
     job |= dict.fromkeys(ORIGIN, str) | {"dirty": bool}
 
     # What follows from the keys comes last.
-    of_cell = {"power_dbm": float} | RUN | of_method("algorithm")
-    of_rule = of_cell | of_method("fairness")
-    of_means = floats(*CHANNEL) | ints(*SIZES, "sites")
-    of_means |= parameters("model") | parameters("layout") | parameters("path_loss") | of_rule
+    of_cell, of_rule = _of_cell(described), _of_rule(described)
+    of_means = _of_channel(described) | of_rule
+    of_trials = key_columns(described)
     return {
         "summary": KEYS | ints("trials") | means(*by_trial) | ratio | means(*STATUS) | of_means,
         "streams": KEYS | STREAM | means(*BY_STREAM) | of_means,
@@ -145,12 +163,12 @@ def tables(
         | ints("trial")
         | status
         | floats(*by_trial, *_sinr_columns(systems))
-        | of_rule,
-        "errors": KEYS | CURVE | ints("trial") | STREAM | ints("errors") | of_rule,
+        | of_trials,
+        "errors": KEYS | CURVE | ints("trial") | STREAM | ints("errors") | of_trials,
         "traces": KEYS | traces | of_rule,
         "jobs": CELL | job | of_cell,
         "users": KEYS | ints("user") | means(*BY_USER, *own) | of_means,
-        "user_trials": KEYS | ints("trial", "user") | floats(*BY_USER, *own) | of_rule,
+        "user_trials": KEYS | ints("trial", "user") | floats(*BY_USER, *own) | of_trials,
         "timing": KEYS | ints("trials") | times | of_means,
         "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN,
     }
@@ -194,6 +212,8 @@ SETTINGS = {
     "interference": Term("interference", "", "Whether other users' signals reach the receiver."),
     "user": Term("user", "", "The user, counted from 1."),
     "stream": Term("stream", "", "The user's stream, counted from 1."),
+    "repeated": Term("repeated", "", "Whether an earlier experiment has kept the same trial of the "
+                     "same point. Leave these rows out when you pool experiments."),
     **CHANNEL,
     "sites": Term("sites", "", "A transmitter's groups of antennas with budgets of their own."),
     "users": Term("users", "", "The number of users."),

@@ -21,7 +21,7 @@ from snakemake.io import ancient
 from snakemake.logging import logger
 
 from fairstream import processes
-from fairstream.engine.inventory import Inventory, freeze, has_report, has_tables
+from fairstream.engine.inventory import Inventory, freeze, has_hdf5, has_report, has_tables
 from fairstream.engine.plan import Plan
 from fairstream.engine.run import Replanning
 from fairstream.engine.tasks import (
@@ -36,7 +36,7 @@ from fairstream.engine.tasks import (
 from fairstream.errors import FairstreamError, as_printed
 from fairstream.startup import draw_to_files
 from fairstream.storage import formats, layout
-from fairstream.storage.files import atomically
+from fairstream.storage.files import Checksums, atomically, discard
 from fairstream.values import digest, truth
 from fairstream.workflow import (
     KEEP_GOING_VARIABLE,
@@ -72,20 +72,22 @@ class StudyWorkflow:
             self._replanning = Replanning(self.plan)
             self._prefix = self._choose_prefix()
             self._inventory = Inventory(self.plan)
-            self._is_due = {"tables": False, "report": False}
+            self._is_due = {"tables": False, "hdf5": False, "report": False}
             if workflow.is_main_process:
                 self._read_folder()  # meets damage here, and not inside Snakemake
         os.environ.update(processes.as_parent())
 
         self.command = f"{shlex.quote(sys.executable)} -P -m fairstream.workflow.job"
-        self.tables = [self.path(name) for name in layout.PUBLISHED]
+        self.parquet = [self.path(name) for name in layout.PUBLISHED]
+        self.hdf5 = self.path(layout.HDF5)
+        self.tables = [*self.parquet, self.hdf5]
         self.report = self.path(layout.REPORT)
         self.review_file = self.path(layout.REVIEW.format(digest="{digest}", round="{round}"))
         self.recorded_file = self.path(layout.RECORDED.format(digest="{tasks}"))
         # The short names of targets, such as summary.parquet, with their paths.
         self.short_names: dict[str, str] = {}
         if self._prefix and not self.is_included:
-            self.short_names = {x: self.path(x) for x in (*layout.PUBLISHED, layout.REPORT)}
+            self.short_names = {x: self.path(x) for x in layout.TARGETS}
 
     def path(self, name: str) -> str:
         """A file of the results, as rules name it."""
@@ -114,13 +116,32 @@ class StudyWorkflow:
             os.environ.update(plan_environment(freeze(self.plan)))
             if workflow.execution_settings.keep_going:
                 os.environ[KEEP_GOING_VARIABLE] = "1"
-            if self._is_forced():
+            if self._is_forced("inputs", "shard"):
                 forget_tasks(folder, keep=self._pending)
+            if self._is_forced("aggregate"):  # so that it reads and checks every shard
+                discard(folder, layout.FRAGMENTS)
             for task in self._pending.values():
                 task.write(folder)
             _undo_future_times(folder)
             if not workflow.local_exec:
                 cluster.prepare(workflow)
+
+    def end(self) -> None:
+        """Snakemake has touched the rules' outputs, which is no reason to hash them again."""
+        checksums = Checksums(self.plan.folder)
+        checksums.accept_new_times(layout.TARGETS)
+        checksums.save()
+
+    def threads(self, rule: str) -> Callable[[Any], int]:
+        """Of the jobs after the shards. On one machine, results.h5 shares the report's cores."""
+
+        def of_job(_: Any) -> int:
+            workflow = self._workflow
+            if workflow.remote_exec or not workflow.local_exec:
+                return 1 if rule == "hdf5" else cluster.CORES
+            return 0 if rule == "hdf5" else workflow.resource_settings.cores or 1
+
+        return of_job
 
     def numbers(self, checkpoints: Any, table: str = "summary") -> Callable[[Any], str]:
         """For a user's rule: an input that changes only when this table's numbers do."""
@@ -227,17 +248,25 @@ class StudyWorkflow:
     def _read_folder(self) -> None:
         plan, inventory = self.plan, self._inventory
         tables_are_due = not (inventory.is_simulated() and has_tables(plan))
-        self._is_due = {"tables": tables_are_due, "report": tables_are_due or not has_report(plan)}
+        self._is_due = {
+            "tables": tables_are_due,
+            "hdf5": tables_are_due or not has_hdf5(plan),
+            "report": tables_are_due or not has_report(plan),
+        }
         record = formats.report(plan.folder) or {"files": {}}
         report = [
             layout.REPORT,
             *sorted({*record["files"], layout.REPORT_RECORD} - {layout.REPORT}),
         ]
-        _date_stamp(plan.folder, "tables", [*layout.PUBLISHED, *report], tables_are_due)
+        _date_stamp(plan.folder, "tables", [*layout.TARGETS, *report], tables_are_due)
+        _date_stamp(plan.folder, "hdf5", [layout.HDF5], self._is_due["hdf5"])
         _date_stamp(plan.folder, "report", report, self._is_due["report"])
 
         simulated = [*inventory.inputs_in_use(), *inventory.shards_in_use()]
-        self.finished_files = [self.path(name) for name in simulated]
+        tables = (formats.provenance(plan.folder) or {"files": {}})["files"]
+        further = sorted({*tables, layout.HDF5_RECORD} - {*layout.TARGETS})
+        further = [name for name in further if (plan.folder / name).exists()]
+        self.finished_files = [self.path(name) for name in (*simulated, *further)]
         self.report_files = [
             self.path(name)
             for name in report[1:]
@@ -253,7 +282,7 @@ class StudyWorkflow:
         if self._listed == (plan.digest, inventory.round):
             return
         self._listed = plan.digest, inventory.round
-        anew = is_first and self._is_forced()
+        anew = is_first and self._is_forced("inputs", "shard")
         missing = inventory.missing(anew=anew)
         if workflow.dryrun and not anew:
             from fairstream.engine.reasons import reasons
@@ -279,9 +308,9 @@ class StudyWorkflow:
             if self._lock:
                 task.write(plan.folder)
 
-    def _is_forced(self) -> bool:
+    def _is_forced(self, *rules: str) -> bool:
         settings = self._workflow.dag_settings
-        return settings.forceall or not {"inputs", "shard"}.isdisjoint(settings.forcerun)
+        return settings.forceall or not {*rules}.isdisjoint(settings.forcerun)
 
     def _task(self, name: str) -> Task:
         """A cluster's node knows only what is on the disk."""
@@ -360,7 +389,7 @@ def _undo_future_times(folder: Path) -> None:
     """Snakemake fails a job whose input is dated after its output, as another clock may cause."""
     now = (folder / layout.RUN_HOLDER).stat().st_mtime_ns  # just written, by the disk's own clock
     patterns = [layout.STAMP.format(name="**/*"), layout.TRIGGER.format(name="*")]
-    for pattern in *patterns, *layout.PUBLISHED:
+    for pattern in *patterns, *layout.TARGETS:
         for path in folder.glob(pattern):
             if path.stat().st_mtime_ns > now:
                 path.touch()

@@ -18,6 +18,7 @@ _JOB_VARIABLES = (
     *(PLAN_VARIABLE, KEEP_GOING_VARIABLE),
     *("FAIRSTREAM_CACHE", "FAIRSTREAM_CPU", "PYTHONPATH"),
 )
+CORES = 4  # of the jobs that make the tables and the report
 _LONGEST_POLL_SECONDS = 180  # of the Slurm plug-in
 _UNKNOWN_SECONDS = 260  # so that three attempts reach four hours
 

@@ -1,4 +1,4 @@
-"""What Snakemake's jobs run: `python -m fairstream.workflow.job RULE [TASK or ROUND]`."""
+"""What Snakemake's jobs run: `python -m fairstream.workflow.job RULE [TASK, ROUND or CORES]`."""
 
 import gc
 import os
@@ -20,15 +20,17 @@ from fairstream.errors import FairstreamError, as_printed
 from fairstream.storage import layout
 from fairstream.workflow import KEEP_GOING_VARIABLE, PLAN_VARIABLE, given_plan_file
 
-_PRODUCTS = {"aggregate": "the tables", "report": "the report"}
+_PRODUCTS = {"aggregate": "the tables", "hdf5": layout.HDF5, "report": "the report"}
 
 
 def run_job(plan: Plan, rule: str, which: str = "") -> None:
     with making(rule):
         if rule == "report":
-            _make_report(plan)
+            _make_report(plan, int(which or 1))
         elif rule == "aggregate":
-            run.make_tables(plan)
+            run.make_tables(plan, int(which or 1))
+        elif rule == "hdf5":
+            run.make_hdf5(plan)
         elif rule == "review":
             run.make_review(plan, int(which))
         else:
@@ -39,13 +41,13 @@ def run_job(plan: Plan, rule: str, which: str = "") -> None:
             (plan.folder / layout.STAMP.format(name=name)).touch()
 
 
-def _make_report(plan: Plan) -> None:
+def _make_report(plan: Plan, cores: int) -> None:
     thresholds = gc.get_threshold()  # the process may be the user's own
     gc.set_threshold(100_000)  # drawing makes many small objects: this saves a quarter
     try:
         from fairstream.report.publish import make_report
 
-        make_report(plan)
+        make_report(plan, cores)
     finally:
         gc.set_threshold(*thresholds)
 

@@ -11,7 +11,14 @@ from pathlib import Path
 
 from fairstream import processes
 from fairstream.engine import run
-from fairstream.engine.inventory import Inventory, freeze, has_report, has_tables, plan_file
+from fairstream.engine.inventory import (
+    Inventory,
+    freeze,
+    has_hdf5,
+    has_report,
+    has_tables,
+    plan_file,
+)
 from fairstream.engine.new_process import NewProcess
 from fairstream.engine.plan import Plan
 from fairstream.engine.progress import Progress
@@ -35,6 +42,7 @@ def run_plan(
     report: bool,
     snakemake: Sequence[str] | None = None,
     new_process: NewProcess | None = None,
+    cores: int = 1,
     on_tables: Callback = lambda: None,
 ) -> tuple[Plan, list[str]]:
     """Do all that is due. Gives the last plan, and the run's notes.
@@ -42,6 +50,7 @@ def run_plan(
     Args:
         snakemake: its options. Without them, one process does all jobs in turn.
         new_process: given if this process is the user's own, which then does those jobs itself.
+        cores: for the tables and the report, without Snakemake and outside the user's process.
         on_tables: called once the tables are in place, before the report is made.
     """
     progress = Progress(plan, quiet=bool(new_process))
@@ -53,7 +62,7 @@ def run_plan(
             new_process.while_waiting = progress.update
             return _do_jobs(plan, report, progress, new_process.call), []
         else:
-            jobs = partial(_in_a_fork, plan, report)
+            jobs = partial(_in_a_fork, plan, report, cores)
         return _follow(plan, jobs, progress, on_tables)
     finally:
         progress.clear()
@@ -91,7 +100,7 @@ def _with_snakemake(
     return snakemake.returncode == 0
 
 
-def _in_a_fork(plan: Plan, report: bool, while_waiting: Callback) -> bool:
+def _in_a_fork(plan: Plan, report: bool, cores: int, while_waiting: Callback) -> bool:
     """It spares the start of each job, and writes the log that they would."""
     variables = processes.as_parent()
 
@@ -103,7 +112,7 @@ def _in_a_fork(plan: Plan, report: bool, while_waiting: Callback) -> bool:
         os.environ.update(variables)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         with as_job():
-            _do_jobs(plan, report, Progress(plan, quiet=True))
+            _do_jobs(plan, report, Progress(plan, quiet=True), cores=cores)
 
     try:
         processes.in_child(do_jobs, while_waiting)
@@ -113,7 +122,7 @@ def _in_a_fork(plan: Plan, report: bool, while_waiting: Callback) -> bool:
 
 
 def _do_jobs(
-    plan: Plan, report: bool, progress: Progress, elsewhere: Callable | None = None
+    plan: Plan, report: bool, progress: Progress, elsewhere: Callable | None = None, cores: int = 1
 ) -> Plan:
     lock = claim(plan.folder, processes.parent())
     try:
@@ -123,10 +132,12 @@ def _do_jobs(
             with making("shard"):
                 plan = run.simulate(plan, progress, elsewhere)
             progress.clear()
-            run_job(plan, "aggregate")
+            run_job(plan, "aggregate", str(cores))
             progress.finish()
+        due = [] if has_hdf5(plan) else ["hdf5"]
         if report and not has_report(plan):
-            run_job(plan, "report")
+            due.append("report")
+        processes.side_by_side([partial(run_job, plan, rule, str(cores)) for rule in due], cores)
         restate(plan.folder, plan.tables_digest, plan.study)  # so that new labels show
     finally:
         lock.release()
