@@ -88,3 +88,16 @@ def test_a_file_system_without_flock_is_named(tmp_path, monkeypatch, code):
     monkeypatch.setattr(fcntl, "flock", flock)
     with pytest.raises(fs.FairstreamError, match="has no flock"):
         claim(tmp_path)
+
+
+def test_a_job_has_no_thread_when_it_forks():
+    """macOS may abort the child otherwise. The hook that is registered first runs last."""
+    code = """if True:
+        import os, threading
+        from fairstream import processes
+        os.register_at_fork(before=lambda: print(threading.active_count(), flush=True))
+        processes.end_with(os.getppid())
+        processes.in_child(lambda: processes.side_by_side([int, int], 2))
+        print(threading.active_count())
+    """
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == b"1 1 1 2".split()

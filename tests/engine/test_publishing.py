@@ -3,7 +3,9 @@
 import errno
 import os
 import shutil
+import subprocess
 import traceback
+from contextlib import ExitStack
 
 import h5py
 import pyarrow.parquet as pq
@@ -175,3 +177,26 @@ def test_files_are_synced_through_a_handle_that_can_write(tmp_path, monkeypatch)
     monkeypatch.setattr(os, "fsync", lambda handle: synced.append(os.write(handle, b"")))
     run_in_process(SMALL, tmp_path)
     assert len(synced) > len(layout.PUBLISHED)
+
+
+@pytest.fixture
+def network_disk(tmp_path):
+    """As on NFS, a deleted file stays in its folder under another name while it is open."""
+    for name in "disk", "mounted":
+        (tmp_path / name).mkdir()
+    mount = ["bindfs", tmp_path / "disk", tmp_path / "mounted"]
+    if not shutil.which("bindfs") or subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("cannot mount with bindfs")
+    yield tmp_path / "mounted"
+    subprocess.run(["umount", "--lazy", tmp_path / "mounted"], check=True)
+
+
+def test_files_that_a_notebook_holds_open_stop_no_run(network_disk):
+    with ExitStack() as stack:
+        for seed in 1, 2, 3:
+            out = run_in_process(f"seed: {seed}\n{SMALL}", network_disk, report=True).path
+            for name in "results.h5", "summary.parquet", layout.TABLES["trials"], "report.html":
+                stack.enter_context((out / name).open("rb"))
+        assert any((out / layout.TRASH).rglob(".*")) and not (out / layout.SET_ASIDE).exists()
+    assert run_in_process(f"seed: 4\n{SMALL}", network_disk).provenance["seed"] == 4
+    assert not (out / layout.TRASH).exists()

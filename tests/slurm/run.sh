@@ -134,6 +134,35 @@ grep -qi "error: in rule shard, SLURM-job.*exceeded memory" starved.out
 [[ $(uniq "on slurm/calls") == $'0.0\n10.0' ]]  # the retries left the first shard alone
 python "$here/compare.py" local/results/study "on slurm/results/study"
 
+# Someone cancels a job. The run must end, and say so.
+endless() {
+    mkdir "$1"
+    echo "experiments: {long: {system: '(4x4,2)^3', snr_db: 0, trials: 60, shard_trials: 1,
+        algorithm: max_sinr, stop: iter=1e9, max_iterations: 1e9, save_inputs: false}}" > "$1/study.yaml"
+    timeout 200 fairstream run "$1/study.yaml" "${slurm[@]}" "${@:2}" &> "$1.out" &
+}
+has_jobs() { [[ $(squeue --noheader "$@") ]]; }
+has_no_jobs() { ! has_jobs; }
+endless cancelled --retries 0 --jobs 1 --config max_job_minutes=5
+await has_jobs --states RUNNING
+scancel --user root
+await grep -q "status is: 'CANCELLED'" cancelled.out
+kill $!
+wait $! || true
+await has_no_jobs
+
+# The run is stopped while it submits. No job may be left, and none may follow.
+mkdir slow
+printf '#!/bin/sh\nsleep 1\nexec %s "$@"\n' "$(command -v sbatch)" > slow/sbatch
+chmod +x slow/sbatch
+PATH=$work/slow:$PATH endless stopped --jobs 60
+await has_jobs
+kill $!
+wait $! || true
+grep -q Stopped stopped.out
+await has_no_jobs
+(($(grep -c "has been submitted" stopped/results/study/run.log) < 30))
+
 drop_accounting
 # One core begins this run, Slurm continues it, and Python finishes it.
 run unaccounted --cores 1 --config only=retry

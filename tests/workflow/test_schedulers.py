@@ -1,5 +1,12 @@
 """Runs on mock schedulers. tests/slurm/run.sh has a real one."""
 
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+
 import numpy as np
 import pytest
 
@@ -57,12 +64,13 @@ def install_slurm(folder, sacct, min_job_age=300):
 def test_nodes_that_get_no_environment_run_our_study(tmp_path, shell):
     pytest.importorskip("snakemake_executor_plugin_cluster_generic")
     install(tmp_path, qsub=QSUB)
+    (tmp_path / "status.sh").write_text("echo success")
     (tmp_path / "home").mkdir()
     shell(
         "PATH=$PWD/bin:$PATH HOME=$PWD/home FAIRSTREAM_CACHE=$PWD/cache "
         "timeout 90 fairstream run study.yaml tables --config 'results=my résults, 50%' --jobs 1 "
         "--executor cluster-generic --cluster-generic-submit-cmd qsub "
-        "--seconds-between-status-checks 1",
+        "--cluster-generic-status-cmd 'sh status.sh' --seconds-between-status-checks 1",
         tmp_path,
     )
     assert fs.open_results(tmp_path / "my résults, 50%").summary.experiment.tolist() == ["mine"]
@@ -77,6 +85,31 @@ def test_a_timeout_names_its_rule_and_slurms_reason(tmp_path, shell, sacct):
     assert "in rule shard" in error
     assert "CANCELLED DUE TO TIME LIMIT" in error
     assert "--set-resources shard:runtime=" in error
+
+
+def test_a_job_that_someone_cancels_has_failed(tmp_path, shell):
+    install_slurm(tmp_path, SACCT.replace("TIMEOUT", "CANCELLED by 1000"))
+    assert "status is: 'CANCELLED'" in shell(ON_SLURM, tmp_path, check=False).stderr
+
+
+def test_a_stop_during_submission_submits_no_more_and_cancels_all(tmp_path):
+    install_slurm(tmp_path, "true")
+    calls = tmp_path / "calls"
+    (tmp_path / "bin/sbatch").write_text(f"#!/bin/sh\nsleep 1; echo sbatch >> {calls}; echo 7")
+    (tmp_path / "bin/scancel").write_text(f"#!/bin/sh\necho scancel $1 >> {calls}")
+    long = "trials: 40, shard_trials: 1, algorithm: max_sinr, stop: iter=1e9, max_iterations: 1e9,"
+    (tmp_path / "study.yaml").write_text(re.sub("trials: 8.*", long, STUDY))
+    command = [sys.executable, "-m", "fairstream", "run", "study.yaml", "--profile", "slurm"]
+    path = {"PATH": f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+    with subprocess.Popen(command, cwd=tmp_path, env=os.environ | path) as run:
+        while not calls.exists() and run.poll() is None:
+            time.sleep(0.05)
+        run.send_signal(signal.SIGTERM)
+        assert run.wait(30) == 130
+    *submitted, last = calls.read_text().splitlines()
+    assert set(submitted) == {"sbatch"} and len(submitted) < 20
+    name = re.search(r"SLURM run ID: (.+)", (tmp_path / "results/study/run.log").read_text())[1]
+    assert last == f"scancel --name={name}"
 
 
 def test_a_slurm_whose_jobs_cannot_be_followed_is_refused(tmp_path, shell):

@@ -194,5 +194,5 @@ def tidy(folder: Path, published: list[Extract]) -> None:
     """Delete all other extracts, and the files of these that are now parts of the tables."""
     needed = {_path(folder, each.name, table) for each in published for table in (None, "traces")}
     for path in (folder / layout.FRAGMENTS).glob("*"):
-        if path not in needed and not path.name.startswith(".nfs"):
+        if path not in needed and not path.name.startswith("."):  # NFS keeps open files so
             path.unlink()

@@ -124,7 +124,7 @@ class StudyWorkflow:
                 task.write(folder)
             _undo_future_times(folder)
             if not workflow.local_exec:
-                cluster.prepare(workflow)
+                cluster.prepare(workflow, self.plan.working_folder)
 
     def end(self) -> None:
         """Snakemake has touched the rules' outputs, which is no reason to hash them again."""
@@ -138,7 +138,7 @@ class StudyWorkflow:
         def of_job(_: Any) -> int:
             workflow = self._workflow
             if workflow.remote_exec or not workflow.local_exec:
-                return 1 if rule == "hdf5" else cluster.CORES
+                return 1 if rule == "hdf5" else cluster.cores(self.plan)
             return 0 if rule == "hdf5" else workflow.resource_settings.cores or 1
 
         return of_job
