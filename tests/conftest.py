@@ -118,7 +118,7 @@ def done(base, lab):
 def bare_report(monkeypatch):
     """In this process, a report that shows only the seed."""
 
-    def write_report(results, folder):
+    def write_report(results, folder, *_):
         (folder / "figures").mkdir()
         for name in "report.html", "figures/rate.png":
             (folder / name).write_text(str(results.provenance["seed"]))

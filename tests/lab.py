@@ -39,7 +39,7 @@ def acquire(*arguments, **settings):
 fcntl.flock, filelock.FileLock.acquire = flock, acquire
 """
 BARE_REPORT = """\
-def write_report(results, folder):
+def write_report(results, folder, *_):
     (folder / "report.html").write_text(results.summary.to_html())
     (folder / "tables").mkdir()
     results.summary.to_csv(folder / "tables/summary.csv")

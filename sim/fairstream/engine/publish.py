@@ -28,6 +28,7 @@ from fairstream.storage.glossary import Glossary
 from fairstream.storage.published import Published, keep_as_earlier
 from fairstream.storage.schema import CURVE, KEYS
 from fairstream.storage.tables import TableWriter, arrow_schema, rows_in
+from fairstream.values import digest
 
 TABLES = "summary", "ber_summary"
 RELATIVE_ROUNDING, ABSOLUTE_ROUNDING = 1e-9, 1e-12
@@ -92,6 +93,7 @@ def publish(plan: Plan, cores: int = 1) -> None:
     with replacing(plan.folder, layout.PROVENANCE, provenance) as staging:
         extracts = fragments.extracts(inventory, schemas, cores)
         provenance |= _stage_parts(staging, extracts, schemas)
+        provenance["experiment_digests"] = _experiment_digests(plan, extracts)
         with ExitStack() as stack:
             writers = {}
             for name in tables.keys() - layout.DATASETS:
@@ -128,6 +130,14 @@ def _stage_parts(
             checksums[name] = extract.checksums[table]
             points[name] = [min(extract.totals), max(extract.totals)]
     return {"files": checksums, "points_in": points}
+
+
+def _experiment_digests(plan: Plan, extracts: list[Extract]) -> dict[str, str]:
+    """Each changes whenever one of the experiment's rows does, in any table."""
+    names: dict[str, list[str]] = {}
+    for extract in extracts:
+        names.setdefault(plan.points[min(extract.totals)].experiment, []).append(extract.name)
+    return {experiment: digest(own) for experiment, own in names.items()}
 
 
 def _added_up(plan: Plan, extracts: list[Extract]) -> TableRows:

@@ -43,10 +43,6 @@ _SIGNALS = {True: "with interference", False: "without interference"}
 _LARGE_RUN = BER_RUN | {"experiment": "ber_large", "system": "(6x6,3)^3"}
 
 
-def error_figures(results: Results) -> list[tuple[Chart, str]]:
-    return [_error_rates(results), _error_spreads(results), _large_system(results)]
-
-
 def _counts(table: pd.DataFrame, run: dict[str, Any], rule: str, signals: bool) -> pd.DataFrame:
     return rows(table, **run, fairness=rule, detector="ml", interference=signals)
 
@@ -121,6 +117,14 @@ def _large_system(results: Results) -> tuple[Chart, str]:
     return chart, f"As Figure 6, for (6x6,3)^3. See how far the three streams lie apart. {gains}"
 
 
+ERROR_FIGURES = {6: _error_rates, 7: _error_spreads, 8: _large_system}
+
+
+def add_error_figure(page: Page, results: Results, number: int) -> None:
+    chart, caption = ERROR_FIGURES[number](results)
+    page.figure(f"fig{number}", chart, f"Figure {number}. {caption} Bands are 95% intervals.")
+
+
 # The last step stands for the fixed point, which is true only at distances well above its error.
 _NEAREST = 1e-4
 
@@ -161,8 +165,9 @@ def last_round(trace: pd.DataFrame) -> LastRound:
     return LastRound(distances(steps), steps.contraction.iloc[-1], steps.spectral_radius.iloc[-1])
 
 
-def add_contraction_figure(page: Page, traces: list[pd.DataFrame]) -> None:
+def add_contraction_figure(page: Page, results: Results) -> None:
     """Figure 9."""
+    traces = power_traces(results)
     trace, rounds = traces[0], [last_round(each) for each in traces]
     found, c, rho = rounds[0]
     rate, _, _ = rounds[0].rates()

@@ -1,7 +1,7 @@
 """Each of the paper's numbers under each way to read it, and a verdict on it."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
@@ -246,8 +246,8 @@ def widened(found: Range, number: Printed) -> Range:
     return Range(found.ours, low, found.high + number.rounding)
 
 
-def evidence(results: Results, trials: Trials) -> pd.DataFrame:
-    """Every number under every reading."""
+def evidence(results: Results, trials: Trials, tables: Collection[str] = ()) -> pd.DataFrame:
+    """Every number under every reading, in these tables or else in all."""
     table = pd.DataFrame(
         {
             "table": number.table,
@@ -259,6 +259,7 @@ def evidence(results: Results, trials: Trials) -> pd.DataFrame:
             "probe": reading.is_probe,
         }
         for number in printed_numbers()
+        if number.table in tables or not tables
         for reading in readings(number, results, trials)
     )
     return table.assign(fits=table.paper.between(table.low, table.high))

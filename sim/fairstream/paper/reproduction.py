@@ -2,13 +2,19 @@
 
 from math import inf
 from string import ascii_lowercase
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fairstream.paper.claims import Claim, claims, literal_rows, verdict_of
+from fairstream.paper.claims import claims, literal_rows, verdict_of
 from fairstream.paper.data import Trials, printed_numbers, rows, snr_of
-from fairstream.paper.figures import add_contraction_figure, error_figures, power_traces
+from fairstream.paper.figures import (
+    ERROR_FIGURES,
+    add_contraction_figure,
+    add_error_figure,
+    power_traces,
+)
 from fairstream.paper.readings import (
     CONVENTIONAL,
     NO_INTERFERENCE,
@@ -24,11 +30,13 @@ from fairstream.paper.readings import (
 )
 from fairstream.report.audit import add_audit
 from fairstream.report.automatic import add_experiments
-from fairstream.report.findings import comparisons_of
+from fairstream.report.entries import add_entries, drawn_experiments
+from fairstream.report.findings import compare_later, comparisons_in
 from fairstream.report.formatting import shown, with_range
 from fairstream.report.labels import UNRELIABLE
 from fairstream.report.latex import Sheet
-from fairstream.report.page import Page, add_entries, drawn_experiments
+from fairstream.report.page import Page
+from fairstream.report.sections import Sections
 from fairstream.report.table import Table
 from fairstream.results.reader import Results
 
@@ -104,23 +112,44 @@ EXPERIMENTS += ["attached", "ber_rivals", "levels"]
 _ENOUGH_CHANNELS = 400
 
 
-def page_of(results: Results) -> Page:
-    trials, traces = Trials(results, RESAMPLED), power_traces(results)
-    tried = evidence(results, trials)
-    judged = verdicts(tried)
-
+def page_of(sections: Sections) -> Page:
+    results = sections.results
+    judged_here = {*EXPERIMENTS, *literal_rows(results).experiment}
     page = Page("Sub-Stream Fairness and Numerical Correctness in MIMO Interference Channels")
     page.text(
         "This run repeats the simulations of the paper by Yetis, Zeng, Anand, Guan and Gunawan. "
         "Our versions of its figures come first, and then the verdicts on its numbers and claims."
     )
-    add_entries(page, results, "figures")
-    for number, (chart, caption) in enumerate(error_figures(results), start=6):
-        page.figure(f"fig{number}", chart, f"Figure {number}. {caption} Bands are 95% intervals.")
-    add_contraction_figure(page, traces)
-
+    readings = [sections.compute(_readings, [*RESAMPLED, "ber"], x) for x in _CAPTIONS]
+    add_entries(page, sections, "figures")
+    for number in ERROR_FIGURES:
+        sections.write(page, add_error_figure, ["ber", "ber_large"], number)
+    sections.write(page, add_contraction_figure, ["power_trace"])
     page.heading("Verdicts")
-    _add_verdicts(page, judged, trials.count)
+    on_numbers = page.room()
+    sections.write(page, _add_claims, judged_here)
+    audit = page.room()
+    add_entries(page, sections, "tables")
+    tables = page.room()
+    add_experiments(page, sections, but=judged_here | drawn_experiments(results))
+    compared = compare_later(sections)
+    sections.make()
+
+    tried = pd.concat([pd.DataFrame(x.value["tried"]) for x in readings], ignore_index=True)
+    judged = verdicts(tried)
+    _add_verdicts(on_numbers, judged, readings[0].value["channels"])
+    _add_readings(on_numbers, results, tried)
+    add_audit(audit, results, comparisons_in(compared), is_brief=True)
+    _add_numbers(tables, tried, judged)
+    return page
+
+
+def _readings(results: Results, table: str) -> dict[str, Any]:
+    trials = Trials(results, RESAMPLED)
+    return {"tried": evidence(results, trials, [table]).to_dict("list"), "channels": trials.count}
+
+
+def _add_readings(page: Page, results: Results, tried: pd.DataFrame) -> None:
     page.text(
         "As stated, max-SINR has the filter of the paper's eq. 4, which leaves a user's own "
         "streams out of the covariance. The conventional filter keeps them in. In an SINR, the "
@@ -131,10 +160,9 @@ def page_of(results: Results) -> Page:
     in_table_4 = (number for number in printed_numbers() if number.table == "IV")
     if any(counted[snr_of(number.row)] < number.channels for number in in_table_4):
         page.warning("Table IV's ranges are wide: this run has fewer channels than the paper.")
-    _add_claims(page, claims(results, trials, traces))
-    add_audit(page, results, comparisons_of(results), is_brief=True)
 
-    add_entries(page, results, "tables")
+
+def _add_numbers(page: Page, tried: pd.DataFrame, judged: pd.DataFrame) -> None:
     page.heading("Tables I to IV")
     add_tables(page, tried)
     page.table(judged, f"All {len(judged)} numbers with their verdicts.", folded=True)
@@ -143,9 +171,6 @@ def page_of(results: Results) -> Page:
     if (judged.verdict == NOT_REPRODUCED).any():
         page.heading("What does not reproduce")
         add_evidence(page, tried, judged)
-    judged_here = {*EXPERIMENTS, *literal_rows(results).experiment}
-    add_experiments(page, results, but=judged_here | drawn_experiments(results))
-    return page
 
 
 def _add_verdicts(page: Page, judged: pd.DataFrame, channels: int) -> None:
@@ -182,7 +207,8 @@ def _add_interference(page: Page, tried: pd.DataFrame) -> None:
     )
 
 
-def _add_claims(page: Page, found: dict[str, list[Claim]]) -> None:
+def _add_claims(page: Page, results: Results) -> None:
+    found = claims(results, Trials(results, RESAMPLED), power_traces(results))
     overall = [{"claim": claim, "verdict": verdict_of(checks)} for claim, checks in found.items()]
     contradicted_first = pd.DataFrame(overall).sort_values("verdict", kind="stable")
     page.table(contradicted_first, "What the paper says in words.")

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from fairstream.report.entries import add_entry
 from fairstream.report.findings import MOST_EXPERIMENTS, spread_over, weakest_column
 from fairstream.report.formatting import NOISE
-from fairstream.report.page import Page, add_entry
+from fairstream.report.page import Page
+from fairstream.report.sections import Sections
 from fairstream.report.style import FEW_DASHES
-from fairstream.results.reader import Results
 from fairstream.storage.schema import CURVE
 from fairstream.study.grid import METHODS, Grid, varied
 
@@ -77,8 +78,8 @@ Keys = dict[str, Any]
 _MOST_CELLS, _MOST_COLUMNS = 600, 8
 
 
-def add_experiments(page: Page, results: Results, but: Collection[str]) -> None:
-    names = [name for name in results.grid.experiments if name not in but]
+def add_experiments(page: Page, sections: Sections, but: Collection[str]) -> None:
+    names = [name for name in sections.results.grid.experiments if name not in but]
     if len(names) > MOST_EXPERIMENTS:
         page.warning(
             f"Only the first {MOST_EXPERIMENTS} of {len(names):,} experiments are shown. "
@@ -86,10 +87,11 @@ def add_experiments(page: Page, results: Results, but: Collection[str]) -> None:
         )
     for name in names[:MOST_EXPERIMENTS]:
         page.heading(name)
-        _add_experiment(page, results, name)
+        _add_experiment(page, sections, name)
 
 
-def _add_experiment(page: Page, results: Results, name: str) -> None:
+def _add_experiment(page: Page, sections: Sections, name: str) -> None:
+    results = sections.results
     grid, summary = results.grid, results.summary
     experiment, rows = grid.experiments[name], grid.rows([name])
     summary = summary[summary.experiment == name]
@@ -117,9 +119,9 @@ def _add_experiment(page: Page, results: Results, name: str) -> None:
         page.warning("The figures show only some of the rows. The CSV files in tables/ have all.")
     for stem, each in figures.items():
         for number, keys in enumerate(each, start=1):
-            add_entry(page, results, "figures", f"{stem}-{name}-{number}", {"from": name} | keys)
+            add_entry(page, sections, "figures", f"{stem}-{name}-{number}", {"from": name} | keys)
     for stem, keys in tables.items():
-        add_entry(page, results, "tables", f"{stem}-{name}", {"from": name} | keys)
+        add_entry(page, sections, "tables", f"{stem}-{name}", {"from": name} | keys)
 
 
 def _quantities(grid: Grid, name: str, summary: pd.DataFrame, weakest: str) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 from fairstream.report.formatting import with_intervals
 from fairstream.report.labels import UNRELIABLE, Labels, caveat_texts, listed, with_unit
 from fairstream.report.page import Finding, Page
+from fairstream.report.sections import ReportSection, Sections
 from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.estimator import estimated
 from fairstream.results.reader import Results
@@ -55,10 +56,22 @@ class Comparison(NamedTuple):
         return any(len(ranking.rows) > 1 for ranking in self.rankings)
 
 
-def comparisons_of(results: Results) -> list[Comparison]:
+def compare_later(sections: Sections) -> list[ReportSection]:
     """The comparisons that each experiment was made for."""
-    caveats = Caveats(results)
-    return [x for name in results.grid.experiments for x in _of_experiment(results, caveats, name)]
+    return [sections.compute(_compared, [x], x) for x in sections.results.grid.experiments]
+
+
+def comparisons_in(made: list[ReportSection]) -> list[Comparison]:
+    """Of the sections of `compare_later`."""
+    found = []
+    for each in (Comparison(*stored) for section in made for stored in section.value):
+        rankings = [Ranking(rows, [Caveat(*x) for x in caveats]) for rows, caveats in each.rankings]
+        found.append(each._replace(rankings=rankings))
+    return found
+
+
+def _compared(results: Results, name: str) -> list[Comparison]:
+    return list(_of_experiment(results, Caveats(results), name))
 
 
 def weakest_column(results: Results) -> str:

@@ -1,4 +1,4 @@
-"""The page and its files, with the figures and tables that the study asks for."""
+"""The page and its files."""
 
 import json
 import re
@@ -14,14 +14,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser, math_to_image
 
-from fairstream.engine.digests import PACKAGE
-from fairstream.errors import FairstreamError
 from fairstream.report.chart import Chart
-from fairstream.report.figure import plot
 from fairstream.report.formatting import as_csv, pieces, shown
-from fairstream.report.table import Table, table
+from fairstream.report.table import Table
 from fairstream.results.reader import Results
-from fairstream.study.yaml_text import read_yaml
 from fairstream.values import spell
 
 _PIXELS = 130  # to an inch of a figure
@@ -39,11 +35,16 @@ class Finding(NamedTuple):
 class Page:
     """Held in memory, so that a report that gives up leaves nothing behind."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str = "") -> None:
         self.title = title
-        self._blocks: list[dict[str, Any]] = []
-        self._files: dict[str, bytes] = {}
-        self._main_figures: dict[str, dict[str, Any]] = {}  # by experiment
+        self.blocks: list[dict[str, Any]] = []
+        self.files: dict[str, bytes] = {}
+
+    def room(self) -> "Page":
+        """What is written there later stands at this place."""
+        inner = Page()
+        self._add("room", "", page=inner)
+        return inner
 
     def heading(self, text: str) -> None:
         self._add("heading", text)
@@ -68,9 +69,7 @@ class Page:
     ) -> None:
         files, width = chart.files(), round(chart.figure.bbox.width / chart.figure.dpi * _PIXELS)
         made = self._made(f"figures/{name}", files, keys)
-        self._add("figure", caption, image=b64encode(files["png"]).decode(), width=width, **made)
-        for experiment in experiments:
-            self._main_figures.setdefault(experiment, self._blocks[-1])
+        self._add("figure", caption, width=width, experiments=experiments, **made)
 
     def made_table(self, name: str, table: Table, keys: Mapping | None = None) -> None:
         made = self._made(f"tables/{name}", table.files(), keys)
@@ -84,30 +83,48 @@ class Page:
         self._add("table", caption, heads=[list(table)], rows=rows, folded=folded, name="")
 
     def attach_csv(self, name: str, table: pd.DataFrame) -> None:
-        self._files[f"tables/{name}.csv"] = as_csv(table).encode()
+        self.files[f"tables/{name}.csv"] = as_csv(table).encode()
 
     def write(self, folder: Path, results: Results) -> None:
+        blocks, files = self._with_rooms()
+        main_figures: dict[str, dict[str, Any]] = {}  # by experiment
+        for block in blocks:
+            if block["kind"] == "figure":
+                block["image"] = b64encode(files[f"{block['name']}.png"]).decode()
+                main_figures = dict.fromkeys(block["experiments"], block) | main_figures
         loader = FileSystemLoader(Path(__file__).parent)
         templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         html = templates.get_template("page.html").render(
             title=self.title,
-            blocks=self._blocks,
-            main_figures=self._main_figures,
+            blocks=blocks,
+            main_figures=main_figures,
             provenance=results.provenance,
             pieces=partial(pieces, math=results.study.get("math", False)),
             formula_image=_formula_image,
         )
         for name in "figures", "tables":
             (folder / name).mkdir(exist_ok=True)
-        for name, content in (self._files | {"report.html": html.encode()}).items():
+        for name, content in (files | {"report.html": html.encode()}).items():
             (folder / name).write_bytes(content)
 
+    def _with_rooms(self) -> tuple[list[dict[str, Any]], dict[str, bytes]]:
+        blocks: list[dict[str, Any]] = []
+        files = dict(self.files)
+        for block in self.blocks:
+            if block["kind"] == "room":
+                inner_blocks, inner_files = block["page"]._with_rooms()
+                blocks += inner_blocks
+                files |= inner_files
+            else:
+                blocks.append(block)
+        return blocks, files
+
     def _made(self, name: str, files: dict[str, bytes], keys: Mapping | None) -> dict[str, Any]:
-        self._files |= {f"{name}.{suffix}": content for suffix, content in files.items()}
+        self.files |= {f"{name}.{suffix}": content for suffix, content in files.items()}
         return {"name": name, "suffixes": list(files), "entry": keys and _typed(keys)}
 
     def _add(self, kind: str, text: str, **details: Any) -> None:
-        self._blocks.append({"kind": kind, "text": text, **details})
+        self.blocks.append({"kind": kind, "text": text, **details})
 
 
 class FormulaImage(NamedTuple):
@@ -140,50 +157,3 @@ def _typed(value: Any) -> str:
     text = spell(value) if isinstance(value, float) else str(value)
     is_plain = re.fullmatch(r"[\w(-](?:[\w.=^/()-]|:\w|,(?=[^()]*\)))*", text)
     return text if is_plain else json.dumps(text, ensure_ascii=False)
-
-
-# A wheel carries the studies inside the package; a checkout has them at its root.
-_CONFIGS = PACKAGE / "packaged/config", PACKAGE.parents[1] / "config"
-
-
-def add_entries(page: Page, results: Results, kind: str) -> None:
-    """`kind` is `figures` or `tables`."""
-    if entries := _entries(results, kind):
-        page.heading(kind.title())
-    for name, keys in entries.items():
-        add_entry(page, results, kind, name, keys)
-
-
-def add_entry(page: Page, results: Results, kind: str, name: str, keys: dict[str, Any]) -> None:
-    try:
-        if kind == "figures":
-            chart, caption = plot(results, keys)
-            page.figure(name, chart, caption, keys, chart.experiments)
-        else:
-            page.made_table(name, table(results, keys), keys)
-    except FairstreamError as error:  # as when a run was told to leave an experiment out
-        page.warning(f"{kind}/{name} is left out: {error}")
-
-
-def drawn_experiments(results: Results) -> set[str]:
-    """The experiments that the study's own figures draw from."""
-    every = list(results.grid.experiments)
-    drawn: set[str] = set()
-    for keys in _entries(results, "figures").values():
-        drawn.update(_origins(keys) or every)
-    return drawn
-
-
-def _entries(results: Results, kind: str) -> dict[str, dict[str, Any]]:
-    """Under `report: NAME`, a study without any takes those of config/NAME.yaml that it can."""
-    study = results.study
-    if study["report"] == "plain" or study.get("figures") or study.get("tables"):
-        return study.get(kind, {})
-    config = next(folder for folder in _CONFIGS if folder.is_dir())
-    shipped = read_yaml(config / f"{study['report']}.yaml")[0].get(kind, {})
-    return {name: x for name, x in shipped.items() if {*_origins(x)} <= study["experiments"].keys()}
-
-
-def _origins(keys: dict[str, Any]) -> list[str]:
-    names = keys.get("from", [])
-    return [names] if isinstance(names, str) else names

@@ -17,5 +17,5 @@ def make_report(plan: Plan, cores: int = 1) -> None:
         if results.provenance["digest"] != plan.tables_digest:
             raise FairstreamError("another run has replaced the tables. Run the study again.")
         with replacing(plan.folder, layout.REPORT_RECORD, {"digest": plan.digest}) as staging:
-            build.write_report(results, staging)
+            build.write_report(results, staging, cores, plan.code["report"])
         (plan.folder / layout.REPORT_STAMP).touch()

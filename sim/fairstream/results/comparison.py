@@ -15,7 +15,7 @@ from fairstream.results.caveats import Caveats
 from fairstream.results.estimator import means, sample_of
 from fairstream.results.statistics import Gap, Row
 from fairstream.results.stored import StoredResults
-from fairstream.storage.schema import CELL, CURVE, KEYS
+from fairstream.storage.schema import CURVE, KEYS
 from fairstream.study.grid import points
 from fairstream.study.selection import only_row, select
 from fairstream.values import choice, nearest
@@ -175,7 +175,7 @@ def _paired(metric: str, first: Side, second: Side) -> Gap:
 
 def _have_same_channels(first: Side, second: Side) -> bool:
     """By their fingerprints up to where both ended a shard, or else by their sources."""
-    a, b = (run.recorded_inputs[tuple(row[key] for key in CELL)] for run, row in (first, second))
+    a, b = (run.recorded_inputs(row) for run, row in (first, second))
     if ends := a.fingerprints.keys() & b.fingerprints.keys():
         one, other = a.fingerprints[max(ends)], b.fingerprints[max(ends)]
         if one.agrees_with(other):

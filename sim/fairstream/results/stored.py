@@ -20,7 +20,7 @@ from fairstream.storage.glossary import Glossary
 from fairstream.storage.inputs import Fingerprint
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CELL, CURVE, KEYS, tables
-from fairstream.storage.tables import arrow_schema
+from fairstream.storage.tables import arrow_schema, read_alone
 from fairstream.study.grid import Grid
 from fairstream.study.selection import only_row, select
 from fairstream.values import choice, count
@@ -104,6 +104,7 @@ class StoredResults:
         self.study: dict[str, Any] = self.provenance["study"]
         self.terms = Glossary(self.provenance["plan"]["methods"])
         self._by_trial: dict[str, ByTrial] = {}
+        self._recorded_inputs: dict[tuple, RecordedInputs] = {}
 
     def table(self, name: str, **keys: Any) -> pd.DataFrame:
         """A table, or only its rows with exactly these values, which need not load it all.
@@ -124,7 +125,10 @@ class StoredResults:
             schema = pq.read_schema(paths[0])
             stored = {key: x for key, x in keys.items() if key in schema.names}
             filters = [(key, "==", x) for key, x in stored.items()]
-            table = pq.read_table(paths, filters=filters or None, partitioning=None)
+            if filters or paths[1:]:
+                table = pq.read_table(paths, filters=filters or None, partitioning=None)
+            else:
+                table = read_alone(paths[0])
         except (OSError, pa.ArrowException) as error:
             raise FairstreamError(f"cannot read {paths[0]}: {error}") from None
         frame = self._as_today(name, table)
@@ -147,7 +151,7 @@ class StoredResults:
         for field in arrow_schema(lacking):
             table = table.append_column(field, pa.nulls(len(table), field.type))
         known = {key: x for key, x in self.published.constants.items() if key in lacking}
-        frame = table.to_pandas().assign(**known)
+        frame = table.to_pandas(use_threads=False).assign(**known)
         if further.empty:
             return frame
         frame = frame.merge(further, "left", [key for key in KEYS | CURVE if key in further])
@@ -173,16 +177,21 @@ class StoredResults:
         channels = (source.channel for source in self.plan.sources.values())
         return Grid(self.study, self.plan.methods, channels, self.summary)
 
-    @cached_property
-    def recorded_inputs(self) -> dict[tuple, RecordedInputs]:
-        """The inputs that each cell's jobs had, by the values of the keys CELL."""
-        found = {}
-        for keys, jobs in self.jobs.drop_duplicates([*CELL, "first_trial"]).groupby([*CELL]):
+    def recorded_inputs(self, row: Mapping[str, Any]) -> RecordedInputs:
+        """The inputs that the jobs of the row's cell had."""
+        keys = tuple(row[key] for key in CELL)
+        if keys not in self._recorded_inputs:
+            jobs = self.jobs.iloc[self._jobs_by_cell[keys]].drop_duplicates("first_trial")
             cell = self.plan.cells[parse_file_name(jobs.shard.iloc[0])[0]]
             sums = accumulate(Fingerprint.stored(x, x["trials"]) for x in jobs.to_dict("records"))
             source, processors = cell.source.to_json(), set(jobs.processor.dropna())
-            found[keys] = RecordedInputs(source, {x.trials: x for x in sums}, processors)
-        return found
+            found = RecordedInputs(source, {x.trials: x for x in sums}, processors)
+            self._recorded_inputs[keys] = found
+        return self._recorded_inputs[keys]
+
+    @cached_property
+    def _jobs_by_cell(self) -> dict[tuple, np.ndarray]:
+        return self.jobs.groupby([*CELL]).indices
 
     @cached_property
     def plan(self) -> Plan:

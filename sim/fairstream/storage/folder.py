@@ -85,7 +85,7 @@ def set_aside(folder: Path, source: Path, names: list[str]) -> None:
 def remove_leftovers(folder: Path) -> None:
     """Delete what earlier jobs left, but no file of a user and no result of another study."""
     patterns = [partial_glob(name) for name in (layout.MARKER, layout.README, *layout.PUBLISHED)]
-    places = layout.BOOKKEEPING, layout.FRAGMENTS, *layout.OWNERS
+    places = layout.BOOKKEEPING, layout.FRAGMENTS, layout.SECTIONS, *layout.OWNERS
     patterns += [partial_glob(f"{place}/*") for place in places]
     patterns.append(partial_glob(partial_glob(layout.NEW_HDF5)))
     patterns.append(partial_glob(layout.TASK.format(name=layout.ANY_TASK)))

@@ -52,6 +52,7 @@ TRIGGER = f"{BOOKKEEPING}/{{name}}.trigger"  # tells Snakemake that a stamp is o
 CHECK = f"{BOOKKEEPING}/checks/{{digest}}.json"  # one of the user's methods has passed
 RECORD = f"{BOOKKEEPING}/reads/{{name}}.json"  # what one of them reads
 FRAGMENTS = f"{BOOKKEEPING}/fragments"  # what was read from the shards for each part
+SECTIONS = f"{BOOKKEEPING}/sections"  # of the report
 CHECKSUMS = f"{BOOKKEEPING}/checksums.json"
 NEW_HDF5 = f"{BOOKKEEPING}/{HDF5}"
 TRASH = f"{BOOKKEEPING}/trash"
@@ -70,5 +71,5 @@ RESERVED = [
     *dict.fromkeys(Path(name).parts[0] for name in PUBLISHED),
     *(MARKER, INPUTS, SHARDS, HDF5, HDF5_RECORD, REPORT, *REPORT_FOLDERS, REPORT_RECORD),
     *(TABLES_STAMP, REPORT_STAMP, RUN_HOLDER, STAGING, INCOMING, OUTGOING, EARLIER),
-    *(FRAGMENTS, CHECKSUMS, TRASH),
+    *(FRAGMENTS, SECTIONS, CHECKSUMS, TRASH),
 ]

@@ -28,9 +28,14 @@ def arrow_schema(
     return pa.schema(pa.field(x, ARROW[kind], metadata=notes.get(x)) for x, kind in columns.items())
 
 
+def read_alone(path: Path) -> pa.Table:
+    """It starts no thread, so that this process may still fork."""
+    with pq.ParquetFile(path, pre_buffer=False) as file:
+        return file.read(use_threads=False)
+
+
 def rows_in(path: Path) -> list[dict[str, Any]]:
-    with pq.ParquetFile(path) as file:
-        return file.read(use_threads=False).to_pylist()
+    return read_alone(path).to_pylist()
 
 
 def tag_of(path: Path) -> str | None:

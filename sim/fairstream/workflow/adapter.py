@@ -120,6 +120,8 @@ class StudyWorkflow:
                 forget_tasks(folder, keep=self._pending)
             if self._is_forced("aggregate"):  # so that it reads and checks every shard
                 discard(folder, layout.FRAGMENTS)
+            if self._is_forced("report"):
+                discard(folder, layout.SECTIONS)
             for task in self._pending.values():
                 task.write(folder)
             _undo_future_times(folder)

@@ -1,0 +1,74 @@
+"""A report from kept sections, or from several cores, is the one that a fresh start gives."""
+
+import shutil
+
+import pytest
+
+import fairstream as fs
+from fairstream.report import build, sections
+from fairstream.storage import layout
+from studies import contents, run_in_process
+
+STUDY = """\
+results: out
+experiments:
+  first: &first {system: "(2x2,1)^3", snr_db: [0, 10], trials: 16, algorithm: eigen}
+  second: {<<: *first, snr_db: [5, 20], algorithm: slnr}
+figures:
+  one: {from: first, x: snr_db, y: sum_rate, formats: [png]}
+  two: {from: second, x: algorithm, y: sum_rate, curves: snr_db, formats: [png]}
+"""
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    return run_in_process(STUDY, tmp_path_factory.mktemp("sections"), report=True).path.parent
+
+
+@pytest.fixture
+def made(monkeypatch):
+    """The names of the figures that are drawn, and of the experiments that are compared."""
+    names, make = set(), sections._make
+
+    def recording(results, section):
+        names.add(section.arguments[bool(section.page)])
+        return make(results, section)
+
+    monkeypatch.setattr(sections, "_make", recording)
+    return names
+
+
+def assert_as_if_fresh(out, scratch, cores=1):
+    scratch.mkdir()
+    build.write_report(fs.open_results(out), scratch, cores)
+    assert contents(scratch).items() <= contents(out).items()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "redone"),
+    [
+        ("[5, 20]", "[5, 20, 30]", {"two", "second"}),
+        ("[0, 10]", "[0, 10, 30]", {"one", "first", "two", "second"}),  # the SNRs' colours move
+        ("x: snr_db,", "x: snr_db, title: Rate,", {"one"}),
+        ("algorithm: eigen", "algorithm: [eigen, zf]", {"one", "first", "two", "second"}),
+    ],
+)
+def test_an_edit_redoes_the_sections_that_it_bears_on(finished, tmp_path, made, old, new, redone):
+    copy = shutil.copytree(finished, tmp_path / "copy")
+    out = run_in_process(STUDY.replace(old, new), copy, report=True).path
+    assert made == redone and len([*(out / layout.SECTIONS).iterdir()]) == 4
+    assert_as_if_fresh(out, tmp_path / "fresh")
+
+
+def test_damaged_sections_are_made_again_and_cores_change_nothing(finished, tmp_path, made):
+    copy = shutil.copytree(finished, tmp_path / "copy")
+    cut, flipped, swapped, sound = (copy / "out" / layout.SECTIONS).iterdir()
+    cut.write_bytes(cut.read_bytes()[:-9])
+    content = bytearray(flipped.read_bytes())
+    content[100] ^= 1
+    flipped.write_bytes(content)
+    shutil.copy(sound, swapped)
+    (copy / "out" / layout.REPORT).unlink()
+    out = run_in_process(STUDY, copy, report=True).path
+    assert len(made) == 3
+    assert_as_if_fresh(out, tmp_path / "fresh", cores=2)
