@@ -101,8 +101,9 @@ def test_saving_the_channels_and_reading_them_back_changes_nothing(run):
     if known_faults.needs_the_errors(run.case):
         told = fs.problem(run.case.system, TRIALS, snr_db=0, channel=run.keys_with_files["channel"])
         assert_allclose(told.site_variance, run.inputs.variance)
-    for name in "trials", "errors":
+    for name in "trials", "errors":  # without the last columns, which describe the channel
         drawn, saved = (
-            run.table(name, kind).select_dtypes("number") for kind in ("drawn", "saved")
+            run.table(name, kind).loc[:, :"seed"].select_dtypes("number")
+            for kind in ("drawn", "saved")
         )
         assert_frame_equal(saved.reset_index(drop=True), drawn.reset_index(drop=True))

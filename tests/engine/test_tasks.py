@@ -93,3 +93,22 @@ def test_names_say_what_is_simulated_and_follow_the_files(tmp_path):
     assert re.fullmatch(r"shard/dia_zf_2x2-1-3_-2.5dB_to_10dB_[0-9a-f]{8}", shard)
     assert names(text.replace("zf, dia", "dia, zf")) == [inputs, shard]
     assert not {inputs, shard} & set(names(f"seed: 2\n{text}"))
+
+
+DOWNLINK = """\
+experiments:
+  large: {system: "(128x(1,1)^64)^1", snr_db: [0, 10, 20, 30], trials: 1000, algorithm: [zf, rzf]}
+"""
+
+
+@pytest.mark.parametrize("cores", [1, 2, 16, 64])
+def test_a_large_downlink_takes_few_jobs(tmp_path, cores):
+    assert len(split(*planned(tmp_path, DOWNLINK), cores)) <= 4 * cores
+
+
+def test_a_users_method_on_a_large_system_gets_long_shards(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import fairstream as fs\n@fs.algorithm\ndef f(problem):\n    return problem.start\n"
+    )
+    plan, _ = planned(tmp_path, DOWNLINK.replace("[zf, rzf]", "own.py:f"))
+    assert plan.points[0].shard_trials >= 1000

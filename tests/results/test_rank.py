@@ -27,8 +27,7 @@ experiments:
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:  # so that a row spans several row groups
-        patch.setattr(tables, "_BUFFERED_ROWS", 128)
-        patch.setattr(tables, "_ROW_GROUP_BYTES", 1)
+        patch.setattr(tables, "_ROW_GROUP_VALUES", 1)
         return run_in_process(STUDY, tmp_path_factory.mktemp("rank"))
 
 

@@ -19,7 +19,7 @@ _NOT_NUMERICAL = tuple(
         *("plugins.reads", "plugins.record", "plugins.spec", "plugins.user_files"),
         *("channels.files", "storage.files", "storage.hdf5", "storage.measured", "storage.schema"),
         *("engine.checks", "engine.cost", "engine.estimates", "engine.identity", "engine.plan"),
-        "engine.timing",
+        *("engine.timing", "solvers.work"),
     )
 )
 _REPORTING = ("report", "paper")

@@ -6,29 +6,37 @@ from pathlib import Path
 from fairstream.engine.identity import Cell, Source
 from fairstream.engine.part import Shard
 from fairstream.model.system import System
+from fairstream.plugins.record import Method
+from fairstream.solvers import work
+from fairstream.solvers.solver import Solver
 from fairstream.values import beside
 
 _FILE_SECONDS = 5e-3
 _SHARD_SECONDS = 10
 _MOST_SHARD_TRIALS = 2**18
-_PASS_SECONDS = 2e-7  # one iteration of max_sinr on (4x4,2)^3
-_MEASURING_PASSES = 15
-_DRAWN_BYTES_PER_SECOND = 3e8
-_IN_NUMPY = 100  # a method that costs so many passes also holds many copies of its arrays
+_MULTIPLICATION_SECONDS = 2.5e-10  # on the lanes
+_STREAM_SECONDS = 2e-7  # for its columns and their sums
+_DRAWN_BYTES_PER_SECOND, _READ_BYTES_PER_SECOND = 3e8, 1e9
+_COPIES = 24  # of a block's inputs, which a method in NumPy may hold at once
 _READ_IN_PARTS = (".npy", ".h5", ".hdf5")
 
 
+def step_work(method: Method, system: str) -> float:
+    """The multiplications of one step on one trial, as the method's solver states them."""
+    shape = System.parse(system)
+    if isinstance(method.solver, Solver):
+        return method.cost * method.solver.step_work(shape)
+    return work.in_python(shape) if method.is_users else work.one_pass(shape)
+
+
 @cache
-def _pass_seconds(system: System) -> float:
-    n, d = max(system.M, system.N), system.d
-    work = system.K * (system.K * n * n * d + n**3 / 3 + 20) / 412
-    is_unrolled = system.has_equal_users and max(n, system.K) <= 6
-    return _PASS_SECONDS * work * (1 if is_unrolled else 3)
+def pass_seconds(system: System) -> float:
+    return _MULTIPLICATION_SECONDS * work.one_pass(system)
 
 
 def _design_seconds(cell: Cell, iterations: float) -> float:
-    passes = cell.cost * (iterations + 1) + 15
-    return cell.source.starts * _pass_seconds(cell.source.shape) * passes
+    steps = _MULTIPLICATION_SECONDS * cell.cost * max(iterations, 1)
+    return cell.source.starts * (pass_seconds(cell.source.shape) + steps)
 
 
 def _most_iterations(cell: Cell) -> float:
@@ -54,13 +62,16 @@ def iterations(cell: Cell) -> float:
 def seconds(shard: Shard) -> float:
     cell, trials = shard.cell, shard.trials
     each = 0 if shard.designs else _design_seconds(cell, iterations(cell))
+    each += cell.source.trial_bytes / _READ_BYTES_PER_SECOND
     of_parts = sum(part.seconds(cell, trials) for part in shard.parts)
     return _FILE_SECONDS + max(len(trials), 8) * each + of_parts
 
 
-def measuring_seconds(cell: Cell, trials: range, passes: float) -> float:
-    """For a method that takes so many passes, and the measures of its designs."""
-    return max(len(trials), 8) * _pass_seconds(cell.source.shape) * (passes + _MEASURING_PASSES)
+def measuring_seconds(cell: Cell, trials: range, cost: dict[str, float]) -> float:
+    """For a method of this cost, and the measures of its designs."""
+    system = cell.source.shape
+    measuring = pass_seconds(system) + system.K * system.d * _STREAM_SECONDS
+    return max(len(trials), 8) * (_MULTIPLICATION_SECONDS * cost[cell.source.system] + measuring)
 
 
 def inputs_seconds(source: Source, trials: range) -> float:
@@ -77,8 +88,7 @@ def inputs_mb(source: Source, base: Path) -> int:
 
 def memory_mb(cell: Cell, base: Path) -> int:
     source, streams = cell.source, cell.source.shape.K * cell.source.shape.d
-    copies = 24 if cell.cost >= _IN_NUMPY else 8
-    working = copies * max(source.block, 8) * source.trial_bytes + 128 * streams**2
+    working = _COPIES * max(source.block, 8) * source.trial_bytes + 128 * streams**2
     return inputs_mb(source, base) + working // 2**20
 
 

@@ -72,7 +72,7 @@ class Cell:
     code: str
     budget_db: tuple[float, ...] = ()
     weights: tuple[float, ...] = ()
-    cost: float = 1  # with `steps`, the algorithm's, and only for planning
+    cost: float = 1  # the multiplications of one step. It and `steps` are only for planning
     steps: int = 1
 
     @cached_property

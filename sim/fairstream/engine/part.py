@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -31,7 +31,8 @@ class Part:
 
     rule: str | None = None  # the algorithm's own design and trace have none
     code: str | None = None  # beyond that of the cell
-    cost: float = 0  # of its last method, only for planning
+    # By system, the multiplications of its last method for one trial. It is only for planning.
+    cost: dict[str, float] = field(default_factory=dict, compare=False)
     columns: tuple[str, ...] = ()  # those that the study names, which bears on no number
 
     @classmethod

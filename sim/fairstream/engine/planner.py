@@ -16,7 +16,7 @@ from typing import Any
 from fairstream.channels.inputs import Channel
 from fairstream.engine import code
 from fairstream.engine.advice import survey_of, surveys, warnings_of
-from fairstream.engine.cost import default_shard_trials
+from fairstream.engine.cost import default_shard_trials, step_work
 from fairstream.engine.identity import Cell, Source
 from fairstream.engine.origin import repository
 from fairstream.engine.part import KINDS, Part, class_of
@@ -165,6 +165,7 @@ class _Planner:
     def __init__(self, study: Study, versions: Versions) -> None:
         self.study, self.base, self.files, self.versions = study, versions.base, 0, versions
         self.methods: dict[str, dict[str, Any]] = {}
+        self.systems = sorted({x for each in study.experiments.values() for x in each.system})
         self.run = secrets.token_hex(8)
         self._noted: dict[tuple[str, str], Method] = {}
         self._part_code = cache(self._code_of_part)
@@ -204,8 +205,9 @@ class _Planner:
 
     def _name_columns(self) -> None:
         """SQL ignores case, so columns may not differ in that alone."""
-        systems = {system for each in self.study.experiments.values() for system in each.system}
-        tables = schema.tables(list(map(System.parse, systems)), self.methods | {"metrics": {}})
+        tables = schema.tables(
+            list(map(System.parse, self.systems)), self.methods | {"metrics": {}}
+        )
         names: dict[str, str] = {}
         for column in (name for table in tables.values() for name in table):
             if (other := names.setdefault(column.lower(), column)) != column:
@@ -272,7 +274,7 @@ class _Planner:
 
     def _with_code(self, part: Part) -> Part:
         methods = tuple(self._noted[role, key] for role, key in part.methods.items())
-        cost = methods[-1].cost if methods else 0
+        cost = {x: step_work(methods[-1], x) for x in self.systems} if methods else {}
         return replace(part, code=self._part_code(part.__module__, methods), cost=cost)
 
     def _code_of_part(self, module: str, methods: tuple[Method, ...]) -> str:
@@ -295,7 +297,7 @@ class _Planner:
             algorithm=str(algorithm),
             stop=own_stop,
             max_iterations=cap,
-            cost=algorithm.method.cost,
+            cost=step_work(algorithm.method, source.system),
             steps=algorithm.method.steps,
             code=self._cell_code(algorithm.method),
         )

@@ -46,7 +46,7 @@ class Method(Generic[SolverType]):
     aligns: bool = False
     alone: bool = False  # the function is called with one trial at a time
     weighted: bool = False  # it aims at the users' weights
-    # For planning: a step's time over that of max_sinr, and the steps of an ε stop at a high SNR.
+    # For planning: a step's work over its solver's, and the steps of an ε stop at a high SNR.
     cost: float = 1
     steps: int = 10_000
     arguments: Mapping[str, Any] = field(default_factory=dict)  # those that are not defaults

@@ -28,6 +28,7 @@ from fairstream.values import digest
 _TABLES = *layout.MEANS, "timing", "jobs"
 _LEVELS = ["snr_db", "power_dbm"]
 _LIBRARIES = "matplotlib", "numpy", "pandas", "scipy", "seaborn"
+_NOT_SHARED = "figures", "tables", "results", "max_job_minutes"  # of the study's keys
 _RECORD = "section.json"
 
 Made = dict[str, bytes]  # a section's files, and its record
@@ -90,7 +91,7 @@ class Sections:
     def _paths(self, sections: list[ReportSection]) -> list[Path]:
         """Other experiments bear on colours and labels, but not by their levels or trials."""
         results = self.results
-        study = {key: x for key, x in results.study.items() if key not in ("figures", "tables")}
+        study = {key: x for key, x in results.study.items() if key not in _NOT_SHARED}
         study["experiments"] = [
             [name, {key: x for key, x in each.items() if key not in (*_LEVELS, "trials")}]
             for name, each in study["experiments"].items()

@@ -20,6 +20,7 @@ from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import another
 from fairstream.plugins.record import Method
+from fairstream.solvers import work
 from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration
 from fairstream.solvers.power_control import Control, allowances
 from fairstream.solvers.rank import carried_streams, sending_only
@@ -34,8 +35,14 @@ class Filter(Alternating):
     # of the user's channel. Its other streams are switched off.
     within_rank: bool = False
     sorts_by_strength: bool = False  # its columns, and so in an order that their powers change
+    decomposes: bool = False  # the covariance of all antennas, which is most of its work
     power_step: Callable[[Control], Any] | None = None
     power_rule: Method | None = field(default=None, compare=False)
+
+    def step_work(self, system: System) -> float:
+        both_ways = work.receiving(system) + work.filtering(system, system.M)
+        eigenvectors = system.K * (work.decomposing(system.M) + work.decomposing(system.N))
+        return both_ways + eigenvectors if self.decomposes else both_ways
 
     def parameters(self) -> tuple[Callable, ...]:
         return _power, *super().parameters()

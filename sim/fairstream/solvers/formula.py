@@ -59,7 +59,7 @@ def formula(function: Callable) -> Method[Solver]:
     >>> str(matched.using(share=0.5))
     'matched(share=0.5)'
     """
-    return solved_by(Formula(), cost=10, steps=10_000)(function)
+    return solved_by(Formula(), cost=2, steps=10_000)(function)
 
 
 @contextmanager

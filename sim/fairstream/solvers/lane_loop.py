@@ -20,8 +20,10 @@ from fairstream.model.design import Design, changed, copied, put, taken
 from fairstream.model.indices import cross_gains, transmitter
 from fairstream.model.network import Link, Network, launch
 from fairstream.model.problem import Problem
+from fairstream.model.system import System
 from fairstream.plugins.parameters import Between
 from fairstream.plugins.record import Compiled, Method, for_kernel
+from fairstream.solvers import work
 from fairstream.solvers.rank import carried_streams, sending_only
 from fairstream.solvers.solver import Observer, Precoding, Solver
 from fairstream.solvers.stops import WATCHED, Stop, aim_of, beats, merit, reached, watched
@@ -346,6 +348,9 @@ def _keep_if_best(network: Network, state: Arrays, value: Any, valid: Mask) -> M
     return is_best
 
 
+MANY_USERS = 12  # of one transmitter. For fewer, the lanes are faster than a shortcut
+
+
 @dataclass(frozen=True)
 class Directions(Precoding):
     """For `f(link)` in a kernel, which gives a user's U. Each budget is split equally.
@@ -355,6 +360,14 @@ class Directions(Precoding):
 
     # The same for all users at once, in NumPy: U, and the trials for which that is accurate.
     shortcut: Callable[..., tuple[np.ndarray, np.ndarray] | None] | None = None
+
+    def step_work(self, system: System) -> float:
+        K, M, N = system.K, system.M, system.N
+        if not self.shortcut:  # it heeds no other user
+            return K * (work.decomposing(min(M, N)) + M * N * min(M, N))
+        if N == 1 and min(system.served) >= MANY_USERS:
+            return system.C * (5 * K**2 * M + K**3)
+        return K * (K * N * M**2 + M**3 / 3 + work.decomposing(N))
 
     def precoded(self, method: Method, problem: Problem, design: Design) -> Design:
         U = self._directions(method, problem, design)

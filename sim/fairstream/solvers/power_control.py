@@ -21,6 +21,7 @@ from fairstream.model.network import Network, Reception, launch
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.record import Compiled, Method
+from fairstream.solvers import work
 from fairstream.solvers.lane_loop import Arrays, LaneSolver, Status, take_step
 from fairstream.solvers.solver import run_method
 from fairstream.solvers.stops import Stop
@@ -256,6 +257,10 @@ class PowerControl(LaneSolver):
     contraction: Callable | None = None  # a round's constants, from the coupling and the memory
     after: Method | None = None  # the rule whose powers it begins from
     is_a_step: bool = False  # it keeps nothing between steps, so an algorithm can interleave them
+
+    def step_work(self, system: System) -> float:
+        """Of all its steps, which touch each pair of streams some hundred times."""
+        return work.one_pass(system) + 200 * (system.K * system.d) ** 2
 
     def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
         if self.after:

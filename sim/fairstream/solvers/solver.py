@@ -20,6 +20,7 @@ from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import another
 from fairstream.plugins.record import Method, declares
+from fairstream.solvers import work
 from fairstream.solvers.stops import ONCE, Stop
 
 
@@ -43,6 +44,10 @@ class Solver:
 
     # For a rule with a target: from the measures and its parameters, which users have reached it.
     met: Callable[..., np.ndarray] | None = None
+
+    def step_work(self, system: System) -> float:
+        """The multiplications of one step on one trial. A method's `cost` multiplies them."""
+        return work.receiving(system) + work.precoding(system)
 
     def parameters(self) -> tuple[Callable, ...]:
         """Functions whose keyword-only arguments are parameters of all its methods."""
@@ -142,6 +147,9 @@ class DirectRule(Solver):
 
     role = "rule"
     observes_batches = True
+
+    def step_work(self, system: System) -> float:
+        return work.one_pass(system)
 
     def run(
         self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None

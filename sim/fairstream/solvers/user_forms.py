@@ -22,15 +22,17 @@ from fairstream.model.design import (
 )
 from fairstream.model.network import launch
 from fairstream.model.problem import Problem
+from fairstream.model.system import System
 from fairstream.plugins.guard import Guard, Reported, Trials
 from fairstream.plugins.record import Method, declares
 from fairstream.plugins.spec import spell_call
+from fairstream.solvers import work
 from fairstream.solvers.numpy_loop import Iterate, Iterates, NumpySolver
 from fairstream.solvers.solver import DirectRule, Observer, Solver, one_at_a_time, solved_by
 from fairstream.solvers.stops import Stop
 from fairstream.solvers.user_problem import UserProblem
 
-_COST: dict[str, Any] = {"cost": 200, "steps": 2000}
+_COST: dict[str, Any] = {"steps": 2000}
 
 
 def algorithm(function: Callable | None = None, *, alone: bool = False) -> Any:
@@ -82,7 +84,7 @@ def metric(function: Callable | None = None, *, alone: bool = False) -> Any:
     """
     if function is None:
         return partial(metric, alone=alone)
-    return declares("metric", evaluate, cost=50, alone=alone)(function)
+    return declares("metric", evaluate, alone=alone)(function)
 
 
 def _users_view(method: Method, problem: Problem, purpose: str) -> UserProblem:
@@ -100,6 +102,9 @@ def _with_arrays_of(given: Design, design: Design) -> Design:
 class Returning(Solver):
     observes_batches = True
 
+    def step_work(self, system: System) -> float:
+        return work.in_python(system)
+
     def run(
         self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
@@ -115,6 +120,9 @@ class Returning(Solver):
 
 @dataclass(frozen=True)
 class Yielding(NumpySolver):
+    def step_work(self, system: System) -> float:
+        return work.in_python(system)
+
     def require_stop(self, method: Method, stop: Stop) -> None:
         """Accept any stop: only running the method shows whether it reports an objective."""
 
@@ -185,6 +193,9 @@ def _iterate(whole: Guard, value: Any, running: Problem, start: Design, active: 
 
 @dataclass(frozen=True)
 class UserRule(DirectRule):
+    def step_work(self, system: System) -> float:
+        return work.in_python(system)
+
     def run(
         self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from fairstream.engine import cost
 from fairstream.engine.evaluation import Batch
 from fairstream.engine.identity import Cell
 from fairstream.engine.part import Part, Rows, Sums
@@ -100,7 +101,9 @@ class CurvePart(Part):
         is_joint = resolve("detector", self.detector).solver.is_joint
         candidates = size ** (system.d - 1) if is_joint else 10 * size**0.5
         symbols = len(trials) * self.symbols * system.K * system.d
-        return symbols * (5e-8 + 2e-9 * system.d * candidates)
+        return len(trials) * cost.pass_seconds(system) + symbols * (
+            5e-8 + 2e-9 * system.d * candidates
+        )
 
     def disk_bytes(self, system: System) -> int:
         return 24 if self.save_trials else 0

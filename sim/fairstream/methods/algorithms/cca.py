@@ -49,7 +49,7 @@ def _least_ratio(now: Iteration) -> Real:
     return where(least.value.equals(math.inf), 0, least.value)
 
 
-@solved_by(_Ascent(objective=_least_ratio), cost=300, steps=2000)
+@solved_by(_Ascent(objective=_least_ratio), cost=100, steps=2000)
 def cca(link: Link) -> Real:
     """MMSE receivers, then the U and p with the largest least sinr_sf_kl / weight_k."""
     return link.weight

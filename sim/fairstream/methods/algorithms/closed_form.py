@@ -28,7 +28,7 @@ def _three_square_users(method: Method, system: System, trials: int) -> None:
         )
 
 
-@solved_by(Stepping(dia, iterates=False), requires=(_three_square_users,), cost=500)
+@solved_by(Stepping(dia, iterates=False), requires=(_three_square_users,), cost=200)
 def closed_form(problem: Problem, design: Design) -> Design:
     """U_1 = d eigenvectors of H31⁻¹ H32 H12⁻¹ H13 H23⁻¹ H21; the other users align with it."""
     H = problem.H

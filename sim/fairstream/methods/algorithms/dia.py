@@ -26,7 +26,9 @@ def _aim(link: Link) -> Real:
 
 
 @solved_by(
-    Filter(momentum=partial(Momentum, aim=_aim, turns=True)), aligns=True, cost=6, steps=4000
+    Filter(decomposes=True, momentum=partial(Momentum, aim=_aim, turns=True)),
+    aligns=True,
+    steps=4000,
 )
 def dia(link: Link) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I, smallest first."""

@@ -7,7 +7,7 @@ from fairstream.solvers.lane_loop import Directions
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(Directions(), cost=6)
+@solved_by(Directions())
 def eigen(link: Link) -> Matrix:
     """U = the d strongest right singular vectors of the user's own channel."""
     return strongest_modes(link.direct, link.d)[0]

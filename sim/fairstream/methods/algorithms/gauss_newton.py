@@ -22,7 +22,7 @@ def _small_enough(method: Method, system: System, trials: int) -> None:
     check_size(system, method.name)
 
 
-@solved_by(Stepping(dia), requires=(_small_enough,), aligns=True, cost=250, steps=50)
+@solved_by(Stepping(dia), requires=(_small_enough,), aligns=True, cost=100, steps=50)
 def gauss_newton(problem: Problem, design: Design) -> Design:
     """The least (ΔU, ΔV) with Vᴴ H U + ΔVᴴ H U + Vᴴ H ΔU = 0 on every cross link."""
     system, H, U, V = design.system, problem.H, design.precoders.copy(), design.receivers

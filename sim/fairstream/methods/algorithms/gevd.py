@@ -8,7 +8,7 @@ from fairstream.solvers.filters import Filter
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(Filter(within_rank=True, sorts_by_strength=True), cost=2, steps=4000)
+@solved_by(Filter(within_rank=True, sorts_by_strength=True), steps=4000)
 def gevd(link: Link) -> Matrix:
     """V = GS(the generalised eigenvectors of (R, B), largest first)."""
     return gram_schmidt(gevd_noqr(link))

@@ -23,7 +23,7 @@ class _Hybrid(Filter):
         return Filter.with_parameters(solver, method)
 
 
-@solved_by(_Hybrid(), cost=7, steps=4000)
+@solved_by(_Hybrid(decomposes=True), steps=4000)
 def hybrid(link: Link, *, weight: Annotated[float, Between(0, 1e6)] = 0.02) -> Matrix:
     """V = the eigenvectors of the d smallest eigenvalues of B − I − weight R."""
     covariance = link.interference - gram(link.signal) * weight

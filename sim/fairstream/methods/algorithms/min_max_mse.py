@@ -25,7 +25,6 @@ def _objective(now: Iteration) -> Real:
 
 @solved_by(
     Reweighting(aim=_least, objective=_objective, leaps_for_several_antennas=False),
-    cost=5,
     steps=15_000,
 )
 def min_max_mse(link: Link, past: Past) -> tuple[Weighting, Real]:

@@ -31,7 +31,7 @@ def _single_antennas(method: Method, system: System, trials: int) -> None:
         )
 
 
-@solved_by(Precoding(), requires=(_single_antennas,), cost=500)
+@solved_by(Precoding(), requires=(_single_antennas,), cost=20)
 def min_power(
     problem: Problem,
     start: Design,

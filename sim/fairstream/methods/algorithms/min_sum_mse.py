@@ -14,9 +14,7 @@ def _objective(now: Iteration) -> Real:
     return -total(now.network.system.K, lambda k: errors[k])
 
 
-@solved_by(
-    Mse(can_ramp=True, objective=_objective, leaps_for_several_antennas=False), cost=4, steps=15_000
-)
+@solved_by(Mse(can_ramp=True, objective=_objective, leaps_for_several_antennas=False), steps=15_000)
 def min_sum_mse(link: Link) -> Weighting:
     """F_k = (Σ_j H_jkᴴ G_j G_jᴴ H_jk + μ I)⁻¹ H_kkᴴ G_k, with the MMSE receivers G."""
     return plain_errors(link, real(1))

@@ -25,9 +25,7 @@ def _objective(now: Iteration) -> Real:
     return _summed_logarithms(now.network, now.by_user(Link.rate)) * math.log(2)
 
 
-@solved_by(
-    Reweighting(aim=_mean_logarithm, objective=_objective, onto_modes=True), cost=6, steps=15_000
-)
+@solved_by(Reweighting(aim=_mean_logarithm, objective=_objective, onto_modes=True), steps=15_000)
 def proportional(link: Link, past: Past) -> tuple[Weighting, Real]:
     """`wmmse` with the users' weights w_k ← w_k^0.7 (weight_k / rate_k)^0.3."""
     rate = link.rate()

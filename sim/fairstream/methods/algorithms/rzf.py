@@ -7,7 +7,7 @@ from fairstream.solvers.lane_loop import Directions
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(Directions(lambda problem: inverted(problem, everywhere=False, noise=1)), cost=10)
+@solved_by(Directions(lambda problem: inverted(problem, everywhere=False, noise=1)))
 def rzf(link: Link) -> Matrix:
     """`slnr` that counts only the leakage to the transmitter's own users."""
     return least_leaking(link, everywhere=False)

@@ -15,7 +15,7 @@ from fairstream.solvers.solver import solved_by
 _STEPS, _SETTLED = 50, 1e-10
 
 
-@solved_by(Filter(within_rank=True, sorts_by_strength=True), cost=25, steps=4000)
+@solved_by(Filter(decomposes=True, within_rank=True, sorts_by_strength=True), cost=4, steps=4000)
 def sdp(link: Link) -> Matrix:
     """V = the d leading eigenvectors of R − λB, at the largest λ = tr(Vᴴ R V) / tr(Vᴴ B V)."""
     R, V = gram(link.A, link.p).stored(), gram_schmidt(link.mmse_filter)

@@ -11,10 +11,9 @@ from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.model import indices
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
-from fairstream.solvers.lane_loop import Directions
+from fairstream.solvers.lane_loop import MANY_USERS, Directions
 from fairstream.solvers.solver import solved_by
 
-_MANY_USERS = 12  # for fewer, the lanes are faster
 _FLOOR, _WORST = 1e-15, 1e4  # beyond that, an inverse loses more than five digits
 
 
@@ -26,7 +25,7 @@ def inverted(
     They are the columns of Xᴴ (X Xᴴ + noise/P_k I)⁻¹, where X stacks the users' channels.
     """
     system = problem.system
-    if system.N > 1 or min(system.served) < _MANY_USERS:
+    if system.N > 1 or min(system.served) < MANY_USERS:
         return None
     U, is_accurate = np.zeros_like(problem.U0), np.ones(len(problem.H), bool)
     for c, own in enumerate(map(slice, system.first_users, system.first_users[1:])):
@@ -49,7 +48,7 @@ def inverted(
     return U, is_accurate & np.isfinite(U).all((1, 2, 3))
 
 
-@solved_by(Directions(lambda problem: inverted(problem, everywhere=True, noise=1)), cost=10)
+@solved_by(Directions(lambda problem: inverted(problem, everywhere=True, noise=1)))
 def slnr(link: Link) -> Matrix:
     """U = the d leading generalised eigenvectors of (H_kᴴ H_k, (N/P_k) I + Σ_j≠k H_jᴴ H_j)."""
     return least_leaking(link, everywhere=True)

@@ -9,12 +9,17 @@ from fairstream.lanes.numbers import Real, where
 from fairstream.model.design import Design
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
+from fairstream.model.system import System
+from fairstream.solvers import work
 from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration
 from fairstream.solvers.rank import ROUNDING
 from fairstream.solvers.solver import solved_by
 
 
 class _InTurn(Alternating):
+    def step_work(self, system: System) -> float:
+        return 2 * (work.receiving(system) + system.K * work.decomposing(min(system.M, system.N)))
+
     def begin(self, problem: Problem, design: Design) -> Arrays:
         return {"shares": design.setting.equal_split(len(design.powers)).sum(-1)}
 
@@ -26,7 +31,7 @@ class _InTurn(Alternating):
                 link.p[l] = where(now.has_begun, powers[l], link.p[l])
 
 
-@solved_by(_InTurn(), cost=8, steps=2000)
+@solved_by(_InTurn(), steps=2000)
 def waterfilling(link: Link, share: Real) -> tuple[Matrix, Array]:
     """Each user in turn water-fills its share of the budget over d modes of B_k^(-1/2) H_kk."""
     roots = vector(link.size, lambda i: sqrt(link.B.D_inverse[i]))

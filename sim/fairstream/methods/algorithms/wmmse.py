@@ -26,9 +26,7 @@ class _Wmmse(Mse):
 _MOMENTUM = partial(Momentum, aim=lambda link: link.weight * link.rate(), turns=True)
 
 
-@solved_by(
-    _Wmmse(onto_modes=True, can_ramp=True, momentum=_MOMENTUM), weighted=True, cost=5, steps=15_000
-)
+@solved_by(_Wmmse(onto_modes=True, can_ramp=True, momentum=_MOMENTUM), weighted=True, steps=15_000)
 def wmmse(link: Link) -> Weighting:
     """F_k = (Σ_j H_jkᴴ G_j W_j G_jᴴ H_jk + μ I)⁻¹ H_kkᴴ G_k W_k, with W_k = weight_k E_k⁻¹."""
     return inverse_errors(link, link.weight)

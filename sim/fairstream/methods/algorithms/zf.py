@@ -55,7 +55,7 @@ class _ZeroForcing(Directions):
         return changed(nulling, precoders=U, powers=powers)
 
 
-@solved_by(_ZeroForcing(_shortcut), requires=(_enough_antennas,), cost=10)
+@solved_by(_ZeroForcing(_shortcut), requires=(_enough_antennas,))
 def zf(link: Link, *, scope: Literal["own", "all"] = "own") -> Matrix:
     """`eigen` in the null space of the channels to the transmitter's other users, or to all."""
     network, system, M = link.network, link.network.system, link.U.rows

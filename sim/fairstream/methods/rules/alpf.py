@@ -13,7 +13,7 @@ from fairstream.solvers.power_control import Control, PowerControl
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(PowerControl(after=dpca), cost=300)
+@solved_by(PowerControl(after=dpca), cost=10)
 def alpf(control: Control, *, offset: Annotated[float, Between(0, 1e30)] = 0) -> tuple[Mask, Mask]:
     """The powers with the largest Σ log2(1 + SINR_kl) for which SINR_kl − SINR_km ≤ offset."""
 

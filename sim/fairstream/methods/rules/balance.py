@@ -7,7 +7,7 @@ from fairstream.solvers.power_control import Control, PowerControl
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(PowerControl(is_a_step=True), cost=10)
+@solved_by(PowerControl(is_a_step=True))
 def balance(control: Control) -> tuple[Mask, Mask]:
     """p_kl ← P_k δ_kl / Σ_m δ_km."""
     delta = control.deltas()

@@ -26,7 +26,7 @@ class _WithPrices(NetworkRule):
         return solver.start(problem, design, stop)
 
 
-@solved_by(_WithPrices(memory=3), cost=30_000)
+@solved_by(_WithPrices(memory=3), cost=10_000)
 def cca(network: Network, spending: Spending) -> tuple[Mask, Mask]:
     """U, V and p with the largest least sinr_sf_kl / Γ_k, Γ_k being user k's mean at the start."""
     sites = most_sites(network)

@@ -36,7 +36,7 @@ def _contraction(coupling: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, 
     return T.sum(-1).max(-1), abs(np.linalg.eigvals(T)).max(-1)
 
 
-@solved_by(PowerControl(memory=8, contraction=_contraction), cost=10)
+@solved_by(PowerControl(memory=8, contraction=_contraction), cost=2)
 def dpca(
     control: Control, *, updates: Literal["together", "in_turn"] = "together", literal: bool = False
 ) -> tuple[Mask, Mask]:

@@ -10,7 +10,7 @@ from fairstream.solvers.power_control import Control, PowerControl
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(PowerControl(after=dpca), cost=300)
+@solved_by(PowerControl(after=dpca), cost=10)
 def max_sum_sinr(control: Control) -> tuple[Mask, Mask]:
     """The powers with the largest Σ SINR_kl for which no stream falls below its SINR under dpca."""
     p, delta = control.p.flat, control.deltas().flat

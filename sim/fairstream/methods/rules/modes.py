@@ -13,7 +13,7 @@ def _turn(network: Network) -> None:
     receive_mmse(network)
 
 
-@solved_by(DirectRule(), cost=10)
+@solved_by(DirectRule())
 def modes(problem: Problem, design: Design) -> Design:
     """F_k ← F_k Q_k, with the eigenmodes Q_k of the user's link, then MMSE receivers."""
     design = copied(design)

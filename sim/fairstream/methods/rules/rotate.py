@@ -21,7 +21,7 @@ def _rotate(network: Network, mixers: Array) -> None:
     receive_mmse(network)
 
 
-@solved_by(DirectRule(), cost=10)
+@solved_by(DirectRule())
 def rotate(problem: Problem, design: Design) -> Design:
     """F_k ← F_k Q_k W D, then MMSE receivers."""
     system = design.system

@@ -6,7 +6,7 @@ from fairstream.solvers.power_control import Control, PowerControl
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(PowerControl(), cost=10)
+@solved_by(PowerControl())
 def stream(control: Control) -> tuple[Mask, Mask]:
     """p_kl ← Γ δ_kl, with the Γ at which the neediest site spends its budget."""
     delta = control.deltas()

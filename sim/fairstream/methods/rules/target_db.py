@@ -21,7 +21,7 @@ def _met(metrics: Metrics, target_db: float) -> np.ndarray:
     return metrics.sinr["sf_prime"].sum(-1) / live >= 10 ** (target_db / 10) * (1 - TARGET_SLACK)
 
 
-@solved_by(PowerControl(met=_met), cost=10)
+@solved_by(PowerControl(met=_met))
 def target_db(control: Control, *, target_db: _Decibels) -> tuple[Mask, Mask]:
     """P_k ← P_k Γ / SINR_k, scaled down to the budget. Each user keeps its split."""
     target = power(10, real(target_db) / 10)

@@ -21,7 +21,7 @@ def _met(metrics: Metrics, bits: float) -> np.ndarray:
     return metrics.user_rates >= bits - TARGET_SLACK * min(bits, 1)
 
 
-@solved_by(NetworkRule(met=_met), cost=100)
+@solved_by(NetworkRule(met=_met), cost=30)
 def target_rate(
     network: Network, spending: Spending, *, bits: Annotated[float, Between(1e-6, 500)]
 ) -> tuple[Mask, Mask]:

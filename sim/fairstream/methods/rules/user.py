@@ -6,7 +6,7 @@ from fairstream.solvers.power_control import Control, PowerControl
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(PowerControl(), cost=10)
+@solved_by(PowerControl())
 def user(control: Control) -> tuple[Mask, Mask]:
     """p_kl ← p_kl Γ / Σ_m SINR_km, with the Γ at which the neediest transmitter spends all."""
     sum_sinr = control.sum_sinr(control.deltas())
