@@ -27,6 +27,10 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
+def ratio(work: str, ours: float, theirs: float) -> Row:
+    return Row(work, ours / theirs, " ×", f"{figure(ours)} s against {figure(theirs)} s")
+
+
 def race(
     repeats: int, clock: Callable[[], float] = perf_counter, /, **runners: Runner
 ) -> dict[str, float]:
@@ -48,18 +52,22 @@ class Usage(NamedTuple):
     seconds: float  # of the processor
     megabytes: float
     elapsed: float
+    last_line: str  # that it printed
 
 
-def measured(*command: str | Path, folder: Path) -> Usage:
-    began = perf_counter()
+def measured(*command: str | Path, folder: Path, variables: dict[str, str] | None = None) -> Usage:
+    began, environment = perf_counter(), os.environ | (variables or {})
     with TemporaryFile() as log:
-        process = subprocess.Popen([sys.executable, *command], cwd=folder, stdout=log, stderr=log)
+        process = subprocess.Popen(
+            [sys.executable, *command], cwd=folder, env=environment, stdout=log, stderr=log
+        )
         _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            sys.exit(log.read().decode())
-    seconds = usage.ru_utime + usage.ru_stime
-    return Usage(seconds, usage.ru_maxrss / 1024, perf_counter() - began)
+        log.seek(0)
+        output = log.read().decode()
+    if status:
+        sys.exit(output)
+    seconds, last_line = usage.ru_utime + usage.ru_stime, output.rstrip().rpartition("\n")[2]
+    return Usage(seconds, usage.ru_maxrss / 1024, perf_counter() - began, last_line)
 
 
 @contextmanager

@@ -1,142 +1,230 @@
-"""How the workflow scales: `python benchmarks/scaling.py [planning] [trials] [cold] [cores]`.
+"""How the workflow scales, beside release 0.3.
 
-All runs use a copy of the project, in a temporary folder. Job times are processor times, which
-other load on the machine disturbs least.
+python benchmarks/scaling.py [jobs] [shards] [after] [added] [trials] [planning] [cold]
+
+Times are processor times, which other load on the machine disturbs least. Those for 64 cores come
+from scheduling the measured times of jobs and workers, as if cores did not slow each other.
 """
 
 import heapq
-import os
+import json
 import shutil
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
-from measure import Usage, measured
+import numpy as np
+import pyarrow.dataset as ds
+from checkouts import NOW, OLD, main, python, run, written
+from measure import Row, Usage, figure, ratio
 
-from fairstream.engine.inventory import Inventory, freeze
-from fairstream.engine.plan import Plan
-from fairstream.engine.planner import make_plan
-from fairstream.engine.tasks import Task, split
-from fairstream.storage.folder import claim
-from fairstream.workflow import PLAN_VARIABLE, plan_environment
+from fairstream.workflow import plan_environment
 
-ROOT = Path(__file__).resolve().parents[1]
-STUDY = """\
-results: results
+CORES, PAPER = 64, Path("config/paper.yaml")
+SECONDS_TO_START = 0.015  # Snakemake starts a job so often
+BER_POINT = """\
 experiments:
-  ber:
-    system: (4x4,2)^3
-    snr_db: 10
-    algorithm: max_sinr
-    stop: iter=16
-    fairness: [none, dpca]
-    ber: true
+  ber: {{system: "(4x4,2)^3", snr_db: 10, algorithm: max_sinr, stop: iter=16,
+         fairness: [none, dpca], ber: true, {keys}}}
+"""
+DOWNLINK = """\
+experiments:
+  large: {system: "(128x(1,1)^64)^1", snr_db: [0, 10, 20, 30], trials: 1000, algorithm: [zf, rzf]}
+"""
+# The default study's experiment with the most kept trials.
+RIVALS = """\
+experiments:
+  rivals: {{system: "(4x4,2)^3", snr_db: [10, 15], trials: {trials}, stop: iter=16,
+            algorithm: [dia, gevd, max_sinr, max_sinr_modified, min_sum_mse], save_inputs: false,
+            fairness: [none, dpca], ber: {{detector: [ml, hard], symbols: 10}}}}
+figures: {{rate: {{x: snr_db, y: sum_rate}}}}
+"""
+TASKS = """\
+import json, pathlib, sys
+from fairstream.engine.inventory import Inventory, freeze
+from fairstream.engine.planner import make_plan
+from fairstream.engine.tasks import split
+from fairstream.storage.folder import claim
+plan = make_plan(pathlib.Path(sys.argv[1]))
+claim(plan.folder).release()
+tasks = split(plan, Inventory(plan).missing(), int(sys.argv[2]))
+for task in tasks:
+    task.write(plan.folder)
+print(json.dumps([str(freeze(plan)), [[x.name, x.files, list(x.reads(plan))] for x in tasks]]))
+"""
+CHECK = """\
+import pathlib, psutil, sys, time
+from fairstream.engine.inventory import has_tables
+from fairstream.engine.plan import Plan
+plan, process = Plan.read(pathlib.Path(sys.argv[1])), psutil.Process()
+began, read = time.process_time(), process.io_counters().read_chars
+assert has_tables(plan)
+print([time.process_time() - began, process.io_counters().read_chars - read])
 """
 
 
-def snakemake(study: Path, *options: str) -> Usage:
-    return measured("-m", "snakemake", *options, "--configfile", study, folder=Path.cwd())
+def planned(checkout: Path, study: Path, cores: int = 1) -> tuple[Path, list]:
+    """The plan's file, and each missing task with the files that it makes and reads."""
+    file, tasks = json.loads(python(checkout, "-c", TASKS, study, str(cores)).last_line)
+    return Path(file), tasks
 
 
-def written(name: str, **keys: object) -> Path:
-    study = Path(name, "study.yaml")
-    study.parent.mkdir()
-    study.write_text(STUDY + "".join(f"    {key}: {value}\n" for key, value in keys.items()))
-    return study
-
-
-def run_job(plan: Plan, rule: str, *which: str) -> Usage:
+def job(checkout: Path, plan: Path, *words: str) -> Usage:
     """In its own process, as under Snakemake."""
-    os.environ.update(plan_environment(freeze(plan)))
-    try:
-        return measured("-m", "fairstream.workflow.job", rule, *which, folder=plan.folder)
-    finally:
-        del os.environ[PLAN_VARIABLE]
+    script = Path(__file__).with_name("timed_job.py")
+    return python(checkout, script, *words, **plan_environment(plan))
 
 
-def run_tasks(study: Path, cores: int = 1) -> tuple[Plan, list[tuple[Task, Usage]]]:
-    """The tasks for so many cores, one at a time, in an empty folder."""
-    plan = make_plan(study)
-    shutil.rmtree(plan.folder, ignore_errors=True)
-    claim(plan.folder).release()
-    usages = []
-    for task in split(plan, Inventory(plan).missing(), cores):
-        task.write(plan.folder)
-        usages.append((task, run_job(plan, *task.name.split("/"))))
-    return plan, usages
+def jobs() -> Iterator[Row]:
+    study = written("downlink", DOWNLINK)
+    for cores in 2, CORES:
+        now, old = (len(planned(checkout, study, cores)[1]) for checkout in (NOW, OLD))
+        basis = f"{now} jobs on {cores} cores, against {old:,}"
+        yield Row("`zf` and `rzf` on `(128x(1,1)^64)^1`", now / cores, " jobs for each core", basis)
 
 
-def planning() -> None:
-    usage = snakemake(written("planning", trials=10**6, shard_trials=100), "--dry-run")
-    print(f"10,000 shards: planned in {usage.elapsed:.1f} s ({usage.seconds:.1f} s of processor)")
+def shards() -> Iterator[Row]:
+    warming = (NOW / PAPER).read_text().replace("../results/paper", "results/warm")
+    python(NOW, "-m", "fairstream", "try", written("warm", warming), "--trials", "1")  # compiles
+    shutil.rmtree(NOW / "results/paper", ignore_errors=True)
+    plan, tasks = planned(NOW, PAPER, CORES)
+    free, made, started, total = [0.0] * CORES, dict[str, float](), 0.0, 0.0
+    for name, files, reads in tasks:
+        seconds = job(NOW, plan, *name.split("/")).seconds
+        started = max(started + SECONDS_TO_START, heapq.heappop(free), *map(made.get, reads))
+        made |= dict.fromkeys(files, started + seconds)
+        heapq.heappush(free, started + seconds)
+        total += seconds
+    basis = f"{len(tasks)} jobs of {figure(total)} s in all"
+    yield Row("the default study's shards on 64 cores", max(made.values()), " s", basis)
 
 
-def trials() -> None:
-    run_tasks(written("warm", trials=8))
-    for count in 10**4, 10**5, 10**6:
-        plan, usages = run_tasks(written(f"trials-{count}", trials=count))
-        tables = run_job(plan, "aggregate")
-        shutil.rmtree(plan.folder)
-        shard = max(usage.megabytes for task, usage in usages if task.shards)
-        seconds = tables.seconds + sum(usage.seconds for _, usage in usages)
-        print(
-            f"{count:>10,} trials: {seconds:6.1f} s;",
-            f"peak {shard:.0f} MB in a shard, {tables.megabytes:.0f} MB in aggregation",
-        )
+class Job(NamedTuple):
+    alone: float  # its seconds outside the calls that it makes side by side
+    calls: list[float]
+    fork: float
+
+    def on_many_cores(self) -> float:
+        free = [self.fork * min(len(self.calls), CORES)] * CORES
+        for seconds in self.calls:
+            heapq.heapreplace(free, free[0] + seconds)
+        return self.alone + max(free)
+
+    def __str__(self) -> str:
+        beside = f" + {figure(sum(self.calls))} s in {len(self.calls)} calls" if self.calls else ""
+        return f"{figure(self.alone)} s{beside}"
 
 
-def cold() -> None:
-    cache, os.environ["FAIRSTREAM_CACHE"] = os.environ["FAIRSTREAM_CACHE"], str(Path.cwd() / "new")
-    usage = snakemake(written("cold", trials=6400, shard_trials=100), "tables", "--cores", "64")
-    os.environ["FAIRSTREAM_CACHE"] = cache
-    print(f"64 shards on 64 cores, on a cold cache: {usage.elapsed:.0f} s")
+class Finish(NamedTuple):
+    """All that follows a study's shards."""
+
+    jobs: dict[str, Job]
+    rows: int  # of `trials`
+    checking: list[float]  # the seconds and the bytes that it takes to check the tables
+
+    def critical_path(self) -> float:
+        tables, *others = (each.on_many_cores() for each in self.jobs.values())
+        return tables + max(others)
+
+    def __str__(self) -> str:
+        return ", ".join(f"`{rule}` {each}" for rule, each in self.jobs.items())
 
 
-def makespan(plan: Plan, usages: list[tuple[Task, Usage]], cores: int) -> float:
-    """Of inputs and shards, in order. Snakemake starts a job every 15 ms."""
-    free, made, started = [0.0] * cores, dict[str, float](), 0.0
-    for task, usage in usages:
-        inputs = (made[name] for name in task.reads(plan))
-        started = max(started + 0.015, heapq.heappop(free), *inputs)
-        made |= dict.fromkeys(task.files, started + usage.seconds)
-        heapq.heappush(free, started + usage.seconds)
-    return max(made.values())
+def finish(checkout: Path, study: Path) -> Finish:
+    """From a folder that has only its inputs and shards."""
+    run(checkout, study, "tables", cores=1)
+    folder = checkout / "results" / study.stem
+    for path in folder.iterdir():
+        if path.name not in ("inputs", "shards", "fairstream.json"):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    plan, found = planned(checkout, study)[0], {}
+    for rule in ("aggregate", "report") if checkout == OLD else ("aggregate", "hdf5", "report"):
+        usage = job(checkout, plan, rule)
+        times = json.loads(usage.last_line)
+        found[rule] = Job(usage.seconds - sum(times["calls"]), times["calls"], *times["fork"])
+    checking = json.loads(python(checkout, "-c", CHECK, plan).last_line)
+    return Finish(found, ds.dataset(folder / "trials").count_rows(), checking)
 
 
-def cores() -> None:
-    study = Path("config/paper.yaml")
-    run_tasks(study, 2)  # compiles the kernels
-    for count in 16, 64:
-        plan, usages = run_tasks(study, count)
-        seconds = [usage.seconds for _, usage in usages]
-        tables, report = (run_job(plan, rule).seconds for rule in ("aggregate", "report"))
-        print(
-            f"{count} cores: {len(seconds)} jobs of {sum(seconds):.0f} s in all, and",
-            f"{max(seconds):.1f} s at most, take {makespan(plan, usages, count):.1f} s;",
-            f"tables {tables:.1f} s, report {report:.1f} s",
-        )
+def hundredfold(paper: Finish, few: Finish, many: Finish) -> Finish:
+    """Each part grows with the kept trials as it does from `few` to `many`.
+
+    Aggregation makes more calls. The report makes longer ones, the longest for `ber_rivals`.
+    """
+    growth = 99 * paper.rows / (many.rows - few.rows)
+    grown = {}
+    for rule, (alone, calls, fork) in paper.jobs.items():
+        small, large = few.jobs[rule], many.jobs[rule]
+        if rule == "aggregate":
+            calls = calls + [np.mean(large.calls or 0)] * round(
+                growth * (len(large.calls) - len(small.calls))
+            )
+        elif calls:
+            slopes = np.subtract(large.calls, small.calls) * few.rows / (many.rows - few.rows)
+            calls = [*(small.calls + 99 * slopes.clip(0)), *calls]
+        grown[rule] = Job(alone + growth * max(large.alone - small.alone, 0), calls, fork)
+    checking = paper.checking + growth * np.subtract(many.checking, few.checking).clip(0)
+    return Finish(grown, 100 * paper.rows, checking.tolist())
 
 
-def compiled(project: Path) -> None:
-    subprocess.run([sys.executable, "-m", "compileall", "-q", project / "sim"], check=True)
+def after() -> Iterator[Row]:
+    now, old = (finish(checkout, PAPER) for checkout in (NOW, OLD))
+    row = ratio("the default study after its shards", now.critical_path(), old.critical_path())
+    yield row._replace(basis=f"{row.basis}: {now}; against {old}")
+
+    studies = [written(f"rivals-{n}", RIVALS.format(trials=n)) for n in (10_000, 80_000)]
+    now = hundredfold(now, *(finish(NOW, study) for study in studies))
+    old = hundredfold(old, *(finish(OLD, study) for study in studies))
+    row = ratio("the same with 100 times the trials", now.critical_path(), old.critical_path())
+    yield row._replace(basis=f"{row.basis}: {now}; against {old}")
+    row = ratio("checking that study's tables at a start", now.checking[0], old.checking[0])
+    read = (f"{figure(side.checking[1] / 1e6)} MB" for side in (now, old))
+    yield row._replace(basis=f"{row.basis}, reading {' against '.join(read)}")
 
 
-@contextmanager
-def in_a_copy() -> Iterator[None]:
-    with tempfile.TemporaryDirectory() as temporary, chdir(temporary):
-        for part in "sim", "workflow", "profiles", "config":
-            shutil.copytree(ROOT / part, part)
-        shutil.copy(ROOT / "Snakefile", ".")
-        compiled(Path())
-        os.environ.update(PYTHONPATH=f"{temporary}/sim", FAIRSTREAM_CACHE=f"{temporary}/cache")
-        yield
+def added() -> Iterator[Row]:
+    def seconds(checkout: Path) -> float:
+        run(checkout, PAPER, cores=1)
+        edited = checkout / "edited"
+        shutil.rmtree(edited, ignore_errors=True)
+        for part in "config", "results/paper":
+            shutil.copytree(checkout / part, edited / part)
+        study = (edited / PAPER).read_text()
+        assert study.count("snr_db: [10, 30]") == 1
+        (edited / PAPER).write_text(study.replace("snr_db: [10, 30]", "snr_db: [10, 20, 30]"))
+        return run(checkout, "edited" / PAPER).seconds
+
+    times = np.min([[seconds(NOW), seconds(OLD)] for _ in range(2)], axis=0)
+    yield ratio("one more SNR in the default study's `levels`", *times)
+
+
+def trials() -> Iterator[Row]:
+    for count in 8, 10**4, 10**5, 10**6:  # the first compiles
+        study = written("trials", BER_POINT.format(keys=f"trials: {count}"))
+        plan, tasks = planned(NOW, study)
+        simulating = [job(NOW, plan, *name.split("/")) for name, *_ in tasks]
+        finishing = [job(NOW, plan, rule) for rule in ("aggregate", "hdf5")]
+        shutil.rmtree(NOW / "results/trials")
+        peaks = (max(x.megabytes for x in usages) for usages in (simulating, finishing))
+        basis = "at most {:.0f} MB up to the shards, and {:.0f} MB after them".format(*peaks)
+        seconds = sum(usage.seconds for usage in simulating + finishing)
+        if count > 8:
+            yield Row(f"a BER point of {count:,} kept trials", seconds, " s", basis)
+
+
+def planning() -> Iterator[Row]:
+    study = written("planning", BER_POINT.format(keys="trials: 1e6, shard_trials: 100"))
+    usage = python(NOW, "-m", "snakemake", "--dry-run", "--configfile", study)
+    yield Row("a dry run of 10,000 shards", usage.seconds, " s", "")
+
+
+def cold() -> Iterator[Row]:
+    study = written("cold", BER_POINT.format(keys="trials: 6400, shard_trials: 100"))
+    shutil.rmtree(NOW / "results/cold", ignore_errors=True)
+    command = "-m", "snakemake", "tables", "--cores", str(CORES), "--configfile", study
+    usage = python(NOW, *command, FAIRSTREAM_CACHE=str(NOW.resolve() / "results/cold/cache"))
+    yield Row("64 shards on 64 cores, on a cold cache", usage.elapsed, " s", "elapsed")
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (planning, trials, cold, cores)}
-    with in_a_copy():
-        for name in sys.argv[1:] or checks:
-            checks[name]()
+    main(jobs, shards, after, added, trials, planning, cold)

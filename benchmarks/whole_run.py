@@ -12,14 +12,15 @@ from tempfile import TemporaryDirectory
 from kernels import HEADLINE
 from measure import Row, Usage, figure, measured, one_core, race
 from runners import PAPER
-from scaling import run_job
 
 import fairstream as fs
+from fairstream.engine.inventory import freeze
 from fairstream.engine.part import Shard
 from fairstream.engine.planner import make_plan
 from fairstream.engine.tasks import Task
 from fairstream.engine.work import run_task
 from fairstream.lanes.kernel import Kernel
+from fairstream.workflow import plan_environment
 
 ROOT = Path(__file__).parents[1]
 CHANNELS, ITERATIONS = 10**6, 16
@@ -62,11 +63,12 @@ def ber_point(study: Path, repeats: int) -> Iterator[Row]:
 
 def start_up(study: Path, repeats: int) -> Iterator[Row]:
     plan = make_plan(study)
-    point, seconds = plan.points[0], []
+    point, seconds, variables = plan.points[0], [], plan_environment(freeze(plan))
     for trial in range(repeats):
         task = Task(shards=(Shard(point.cell, range(trial, trial + 1), point.parts),))
         task.write(plan.folder)
-        seconds.append(run_job(plan, *task.name.split("/")).elapsed)
+        command = "-m", "fairstream.workflow.job", *task.name.split("/")
+        seconds.append(measured(*command, folder=plan.folder, variables=variables).elapsed)
     yield Row("a job's start-up", min(seconds), " s", "a job of one trial, warm cache")
 
 

@@ -8,7 +8,7 @@ from fairstream.solvers.rank import ROUNDING, sending_only
 from fairstream.solvers.solver import Precoding, solved_by
 
 
-@solved_by(Precoding(), cost=10)
+@solved_by(Precoding(), cost=7)
 def rci(problem: Problem, start: Design) -> Design:
     """U = the unit columns of Xᴴ (X Xᴴ + (streams/P) I)⁻¹. X stacks each user's d best modes."""
     system, U = problem.system, np.zeros_like(start.precoders)
