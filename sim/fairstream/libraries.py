@@ -20,14 +20,16 @@ _SITES = {"site-packages", "dist-packages"}
 @cache
 def is_library(place: str) -> bool:
     """Whether a file or folder is Python's, ours or an installed package's."""
-    if place.startswith("<"):
+    # The quickest tests come first, since loading a user's file asks this of every module.
+    if place.startswith("<") or _SITES & set(place.split("/")):
         return True
-    for path in Path(place).absolute(), Path(place).resolve():
-        if _SITES & set(path.parts) or is_standard(path) or records_of(path):
-            return True
-        if path.is_relative_to(PACKAGE) or path.is_relative_to(_numpy_folder()):
-            return True
-    return False
+    return _lies_in_library(Path(place).absolute()) or _lies_in_library(Path(place).resolve())
+
+
+def _lies_in_library(path: Path) -> bool:
+    if _SITES & set(path.parts) or path.is_relative_to(PACKAGE) or is_standard(path):
+        return True
+    return bool(records_of(path)) or path.is_relative_to(_numpy_folder())
 
 
 def is_standard(path: Path) -> bool:
