@@ -21,6 +21,10 @@ from fairstream.processes import in_child
 from lab import BARE_REPORT, ROOT, Lab, copy_project
 from studies import shrunk
 
+# Folders and files of tests.
+NEVER_READ_RESULTS_H5 = {"channels", "methods", "report", "solvers", "study"}
+NEVER_READ_RESULTS_H5 |= {"test_checks", "test_diff", "test_helpers", "test_reads", "test_stale"}
+
 
 def pytest_collection_finish():
     """Python would search all that is loaded by now for garbage, again and again."""
@@ -51,6 +55,15 @@ def without_new_processes(request, monkeypatch):
         monkeypatch.setattr(NewProcess, "call", lambda self, function: in_child(function))
     else:
         monkeypatch.setattr(NewProcess, "call", lambda self, function: function())
+
+
+@pytest.fixture(scope="module", autouse=True)
+def without_results_h5(request):
+    """Writing it takes a third of a small run. Commands and the other tests still write it."""
+    with pytest.MonkeyPatch.context() as patch:
+        if {request.path.parent.name, request.path.stem} & NEVER_READ_RESULTS_H5:
+            patch.setattr("fairstream.workflow.launch.has_hdf5", lambda plan: True)
+        yield
 
 
 @pytest.fixture
