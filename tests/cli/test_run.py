@@ -61,8 +61,9 @@ def test_the_numbers_come_before_the_report_is_drawn(lab, cores):
         assert time.monotonic() < began + 120
         time.sleep(0.02)
 """
-    lab.edit("report/build.py", "results, folder):\n", f"results, folder):{waiting}")
-    with lab.started(target="all", cores=cores) as run:
+    lab.edit("report/build.py", "folder, *_):\n", f"folder, *_):{waiting}")
+    by_snakemake = ["--keep-going"] if cores > 1 else []
+    with lab.started(*by_snakemake, target="all", cores=cores) as run:
         assert any("sum_rate" in line for line in run.stdout)
         go.touch()
         assert "Report: " in run.stdout.read() and run.wait() == 0

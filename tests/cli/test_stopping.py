@@ -63,6 +63,7 @@ def test_jobs_end_with_their_run(tmp_path, cores, victim, number):
         f"{SMALL}    save_inputs: false".replace("max_sinr", "own.py:f")
     )
     command = [sys.executable, "-m", "fairstream", "run", "study.yaml", "--cores", cores]
+    command += ["--keep-going"] if cores == "2" else []  # one task alone would not need Snakemake
     with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as run:
         try:
             eventually((tmp_path / "begun").exists, 120)

@@ -112,3 +112,9 @@ def test_a_users_method_on_a_large_system_gets_long_shards(tmp_path):
     )
     plan, _ = planned(tmp_path, DOWNLINK.replace("[zf, rzf]", "own.py:f"))
     assert plan.points[0].shard_trials >= 1000
+
+
+def test_snakemake_is_needed_only_for_tasks_that_can_run_at_once(tmp_path):
+    growing = SMALL.replace("20", "2000") + "    precision: {sum_rate: 0.01}"
+    for text, is_needed in (SMALL, False), (DOWNLINK, True), (growing, True):
+        assert Inventory(planned(tmp_path, text)[0]).has_parallel_tasks(4) == is_needed

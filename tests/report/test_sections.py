@@ -31,7 +31,7 @@ def made(monkeypatch):
     names, make = set(), sections._make
 
     def recording(results, section):
-        names.add(section.arguments[bool(section.page)])
+        names.update(section.arguments[1:2] if section.page else section.arguments)
         return make(results, section)
 
     monkeypatch.setattr(sections, "_make", recording)
@@ -56,13 +56,14 @@ def assert_as_if_fresh(out, scratch, cores=1):
 def test_an_edit_redoes_the_sections_that_it_bears_on(finished, tmp_path, made, old, new, redone):
     copy = shutil.copytree(finished, tmp_path / "copy")
     out = run_in_process(STUDY.replace(old, new), copy, report=True).path
-    assert made == redone and len([*(out / layout.SECTIONS).iterdir()]) == 4
+    assert made == redone and len([*(out / layout.SECTIONS).iterdir()]) == 5
     assert_as_if_fresh(out, tmp_path / "fresh")
 
 
 def test_damaged_sections_are_made_again_and_cores_change_nothing(finished, tmp_path, made):
     copy = shutil.copytree(finished, tmp_path / "copy")
-    cut, flipped, swapped, sound = (copy / "out" / layout.SECTIONS).iterdir()
+    paths = (copy / "out" / layout.SECTIONS).iterdir()
+    sound, cut, flipped, swapped, _ = sorted(paths, key=lambda path: b"is_cut" in path.read_bytes())
     cut.write_bytes(cut.read_bytes()[:-9])
     content = bytearray(flipped.read_bytes())
     content[100] ^= 1

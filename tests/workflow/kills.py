@@ -2,7 +2,8 @@
 
 PYTHONPATH=tests python -m workflow.kills [KILLS]
 
-Half of the kills fall anywhere in the rerun, and half within its aggregation.
+Half of the kills fall anywhere in the rerun, and half in its aggregation or soon after. Half of the
+reruns go through Snakemake. The old tables have more parts than the new.
 """
 
 import os
@@ -17,11 +18,14 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import h5py
+import pandas as pd
+
 import fairstream as fs
 from fairstream.storage import layout
 from studies import SMALL
 
-STUDY = SMALL.replace("trials: 20", "trials: 20000") + "    ber: true\n"
+STUDY = SMALL.replace("trials: 20", "trials: {}") + "    ber: true\n    shard_trials: 40000\n"
 COMMAND = [sys.executable, "-m", "fairstream", "run", "study.yaml", "--cores", "2"]
 
 
@@ -32,8 +36,18 @@ def started(folder, *targets):
 
 def answer(folder):
     results = fs.open_results(folder / "out")
-    tables = [results.table(name) for name in layout.TABLES]
-    return [table.filter(regex="^(?!.*seconds|finished)").to_csv() for table in tables]
+    tables = [results.table(name).filter(regex="^(?!.*seconds|finished)") for name in layout.TABLES]
+    return [pd.util.hash_pandas_object(table).tolist() for table in tables]
+
+
+def seeds_in(folder):
+    """Of the files that another program would read."""
+    paths = [*folder.glob("out/*.parquet"), *folder.glob("out/[!.]*/*.parquet")]
+    seeds = {seed for path in paths for seed in pd.read_parquet(path, columns=["seed"]).seed}
+    for path in folder.glob("out/results.h5"):
+        with h5py.File(path) as file:
+            seeds.add(file["trials/seed"][-1])
+    return seeds
 
 
 def wait_while(run, condition):
@@ -45,32 +59,36 @@ def wait_while(run, condition):
 
 def main(root, kills):
     (old := root / "old").mkdir()
-    (old / "study.yaml").write_text(STUDY)
+    (old / "study.yaml").write_text(STUDY.format(120_000))
     assert started(old).wait() == 0
-    (old / "study.yaml").write_text(f"seed: 2\n{STUDY}")
+    (old / "study.yaml").write_text(f"seed: 2\n{STUDY.format(80_000)}")
+    (old / "out" / layout.HDF5_STAMP).unlink()
     new = shutil.copytree(old, root / "new")
-    run, staging = started(new, "tables"), f"out/{layout.STAGING}"
+    run, staging = started(new, "tables", "--keep-going"), f"out/{layout.STAGING}"
     before = wait_while(run, lambda: not (new / staging).exists())
-    during = wait_while(run, lambda: not (new / "out" / layout.TABLES_STAMP).exists())
+    during = wait_while(run, lambda: not (new / "out" / layout.HDF5_STAMP).exists())
     whole = before + during + wait_while(run, lambda: True)
     answers, found = {"old": answer(old), "new": answer(new)}, Counter()
 
     while found.total() < kills:
         shutil.rmtree(folder := root / "killed", ignore_errors=True)
-        run = started(shutil.copytree(old, folder), "tables")
+        by_snakemake = ["--keep-going"] if found.total() % 4 < 2 else []
+        run = started(shutil.copytree(old, folder), "tables", *by_snakemake)
         if in_aggregation := found.total() % 2:
             wait_while(run, lambda: not (folder / staging).exists())
-        time.sleep(random.uniform(0, 1.2 * during if in_aggregation else whole))
+        time.sleep(random.uniform(0, during if in_aggregation else whole))
         with suppress(ProcessLookupError):
             os.killpg(run.pid, signal.SIGKILL)
         if run.wait() != -signal.SIGKILL:
             continue  # it had finished
         left = answer(folder)
+        assert len(seeds_in(folder)) <= 1
         [age] = (age for age, tables in answers.items() if tables == left)
         assert age == "old" or not (folder / "out" / layout.REPORT).exists()
         when = ", amid aggregation" if (folder / staging).exists() else ""
         found[f"{age} tables{when}"] += 1
         assert started(folder, "tables").wait() == 0 and answer(folder) == answers["new"]
+        assert seeds_in(folder) == {2} and (folder / "out" / layout.HDF5).exists()
         assert not (folder / "out" / layout.SET_ASIDE).exists()
         print(dict(found), flush=True)
 

@@ -130,7 +130,8 @@ def test_nodes_without_flock_make_shards_and_say_why_they_cannot_publish(tmp_pat
         "experiments: {a: {system: '(2x2,1)^3', snr_db: 0, trials: 8, algorithm: max_sinr,\n"
         "  stop: iter=2, channel: {file: H.npz}}}"
     )
-    done = shell("PYTHONPATH=$PWD/site fairstream run study.yaml --cores 2", tmp_path, check=False)
+    command = "PYTHONPATH=$PWD/site fairstream run study.yaml --cores 2 --keep-going"
+    done = shell(command, tmp_path, check=False)
     assert "has no flock (Function not implemented)" in done.stderr
     assert list(tmp_path.glob("results/study/shards/*/*/*.h5"))
     assert list(tmp_path.glob("results/study/.run/*.channels"))

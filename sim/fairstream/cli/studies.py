@@ -154,7 +154,8 @@ def run_study(
     plan = make_plan(study, config)
     if not replace:
         refuse_takeover(plan, "--replace")
-    is_simulated = Inventory(plan).is_simulated()  # meets damage before anything starts
+    inventory = Inventory(plan)
+    is_simulated = inventory.is_simulated()  # meets damage before anything starts
     arguments = _from_results(plan, snakemake_options)
     is_plain = not profile and set(arguments) <= {"all", "tables"}
     wants_report = set(arguments) != {"tables"}
@@ -174,7 +175,8 @@ def run_study(
         print(f"\n{overview.as_text(Published(plan.folder), plan.study)}\n", flush=True)
 
     is_finished = is_plain and is_simulated and has_tables(plan)
-    in_one_process = is_plain and ("1" in (cores, jobs) or is_simulated)
+    core_count = _core_count(cores, jobs)
+    in_one_process = is_plain and (core_count == 1 or not inventory.has_parallel_tasks(core_count))
     notes: list[str] = []
     if is_finished:
         show_numbers()
@@ -185,7 +187,7 @@ def run_study(
                 plan,
                 report=wants_report,
                 snakemake=None if in_one_process else arguments,
-                cores=_core_count(cores, jobs),
+                cores=core_count,
                 on_tables=(lambda: None) if is_finished else show_numbers,
             )
         except KeyboardInterrupt:

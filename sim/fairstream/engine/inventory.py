@@ -14,7 +14,7 @@ from fairstream.engine.identity import Cell, bundle_of, file_name, parse_file_na
 from fairstream.engine.part import Part, Shard, bundle
 from fairstream.engine.parts.design import DESIGN
 from fairstream.engine.plan import Plan, Point
-from fairstream.engine.tasks import Task
+from fairstream.engine.tasks import Task, split
 from fairstream.storage import layout, published, shards
 from fairstream.storage.files import read_json, write_json
 
@@ -64,6 +64,12 @@ class Inventory:
 
     def is_simulated(self) -> bool:
         return self.round is None and not self.missing().files
+
+    def has_parallel_tasks(self, cores: int) -> bool:
+        """Whether two of the missing tasks could run at once, now or in a later round."""
+        tasks = split(self.plan, self.missing(), cores)
+        of_shards = sum(bool(task.shards) for task in tasks)
+        return self.round is not None or of_shards > 1 or len(tasks) - of_shards > 1
 
     def ranges(self, experiment: str | None = None) -> Iterator[tuple[Point, range]]:
         """Each point, with the trials of each of its shards."""

@@ -28,7 +28,7 @@ from fairstream.paper.readings import (
     groups,
     verdicts,
 )
-from fairstream.report.audit import add_audit
+from fairstream.report.audit import add_audit, audit_later
 from fairstream.report.automatic import add_experiments
 from fairstream.report.entries import add_entries, drawn_experiments
 from fairstream.report.findings import compare_later, comparisons_in
@@ -132,14 +132,14 @@ def page_of(sections: Sections) -> Page:
     add_entries(page, sections, "tables")
     tables = page.room()
     add_experiments(page, sections, but=judged_here | drawn_experiments(results))
-    compared = compare_later(sections)
+    audited, compared = audit_later(sections), compare_later(sections)
     sections.make()
 
     tried = pd.concat([pd.DataFrame(x.value["tried"]) for x in readings], ignore_index=True)
     judged = verdicts(tried)
     _add_verdicts(on_numbers, judged, readings[0].value["channels"])
     _add_readings(on_numbers, results, tried)
-    add_audit(audit, results, comparisons_in(compared), is_brief=True)
+    add_audit(audit, results, audited, comparisons_in(compared), is_brief=True)
     _add_numbers(tables, tried, judged)
     return page
 

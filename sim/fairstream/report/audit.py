@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from math import ceil, comb, floor, inf, isfinite, log10
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from fairstream.report.findings import Comparison
 from fairstream.report.formatting import plain, with_intervals
 from fairstream.report.labels import Labels, listed, troubled_trials
 from fairstream.report.page import Page
+from fairstream.report.sections import ReportSection, Sections
 from fairstream.results.caveats import Caveats, Reversal, reversals
 from fairstream.results.estimator import Estimator, estimated, means
 from fairstream.results.reader import Results
@@ -54,17 +55,16 @@ class Concern(NamedTuple):
     rows: pd.DataFrame  # keys and `found`, the worst first
 
 
-def add_audit(
-    page: Page, results: Results, comparisons: list[Comparison], *, is_brief: bool = False
-) -> None:
-    """One table of the concerns, and unless it is to be brief, the rows of each."""
-    page.heading("Audit")
+def audit_later(sections: Sections) -> ReportSection:
+    """The checks that read trials."""
+    return sections.compute(_orders_and_stops, sections.results.grid.experiments)
+
+
+def _orders_and_stops(results: Results) -> dict[str, Any]:
     labels, (rates, estimator) = Labels(results), estimated(results, "sum_rate")
     rates = rates.sort_values("trials", ascending=False, kind="stable").dropna(subset="y")
     rates = rates.drop_duplicates(list(KEYS)[1:]).sort_index()
-    if len(rates) > _MOST_ROWS:
-        page.text(f"Stops and starts are checked in the first {_MOST_ROWS:,} rows only.")
-    rates = rates.head(_MOST_ROWS)
+    is_cut, rates = len(rates) > _MOST_ROWS, rates.head(_MOST_ROWS)
     concerns: list[Concern] = []
     for key in varied(rates, ["stop", "starts"]):
         found = reversals(rates, "algorithm", key, estimator.gap)
@@ -73,6 +73,30 @@ def add_audit(
         concerns += _change_of_order(labels, "ber", subject, "detector", each)
     gains = _gains_to_come(results, rates, estimator)
     concerns += _early_stops(labels, gains)
+    return {
+        "concerns": [[x.title, x.text, x.remedy, x.rows.to_dict("list")] for x in concerns],
+        "is_cut": is_cut,
+        "unknown": gains.share.isna().sum(),
+    }
+
+
+def add_audit(
+    page: Page,
+    results: Results,
+    audited: ReportSection,
+    comparisons: list[Comparison],
+    *,
+    is_brief: bool = False,
+) -> None:
+    """One table of the concerns, and unless it is to be brief, the rows of each."""
+    page.heading("Audit")
+    if audited.value["is_cut"]:
+        page.text(f"Stops and starts are checked in the first {_MOST_ROWS:,} rows only.")
+    labels = Labels(results)
+    concerns = [
+        Concern(title, text, remedy, pd.DataFrame(rows))
+        for title, text, remedy, rows in audited.value["concerns"]
+    ]
     concerns += _open_differences(labels, comparisons)
     concerns += _rough_error_rates(results)
     concerns += _hidden_trials(results)
@@ -90,7 +114,7 @@ def add_audit(
             "algorithm was seen climbing, the trials suffice, none failed, all converged, and no "
             "stream is dead."
         )
-    if unknown := gains.share.isna().sum():
+    if unknown := audited.value["unknown"]:
         page.text(
             f"Whether the algorithm was still climbing cannot be told for {unknown:,} of the runs. "
             "trace: 10 would show it."

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fairstream.errors import FairstreamError
-from fairstream.report.audit import add_audit
+from fairstream.report.audit import add_audit, audit_later
 from fairstream.report.automatic import add_experiments
 from fairstream.report.entries import add_entries, drawn_experiments
 from fairstream.report.findings import add_findings, add_setting, compare_later, comparisons_in
@@ -41,10 +41,10 @@ def _page(sections: Sections) -> Page:
     for kind in "figures", "tables":
         add_entries(page, sections, kind)
     add_experiments(page, sections, but=drawn_experiments(results))
-    compared = compare_later(sections)
+    audited, compared = audit_later(sections), compare_later(sections)
     sections.make()
 
     comparisons = comparisons_in(compared)
     add_findings(overview, results, comparisons)
-    add_audit(overview, results, comparisons)
+    add_audit(overview, results, audited, comparisons)
     return page

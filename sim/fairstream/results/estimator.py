@@ -1,7 +1,7 @@
 """The number that a row stands for, with its 95% interval: from the tables, or from its trials."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -103,6 +103,7 @@ class Estimator:
 
     def __init__(self, results: StoredResults, selection: Selection) -> None:
         self._results, self._selection, self._view = results, selection, selection.view
+        self._is_by_trial = cache(self._has_trials)
 
     def of(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows with INTERVAL."""
@@ -119,10 +120,12 @@ class Estimator:
     def is_paired(self, row: Row) -> bool:
         """Whether the row's number has a value for each trial."""
         kept = self._results.study["experiments"][row["experiment"]]["save_trials"]
-        quantity, grid = row["quantity"], self._selection.grid
+        return kept and self._is_by_trial(row["quantity"])
+
+    def _has_trials(self, quantity: str) -> bool:
         is_whole = self._selection.table_of(quantity) in ("summary", "ber_summary")
-        is_kept = is_whole and quantity in ("ber", *grid.measured("trials"))
-        return kept and (is_kept or _is_by_user(self._results, quantity))
+        is_kept = is_whole and quantity in ("ber", *self._selection.grid.measured("trials"))
+        return is_kept or _is_by_user(self._results, quantity)
 
     def gap(self, a: Row, b: Row) -> Gap:
         """a − b, paired if it can be. Shared channels make the unpaired interval cautious."""

@@ -31,8 +31,9 @@ class ByTrial:
 
     def __init__(self, published: Published, name: str, points: Mapping[tuple, int]) -> None:
         """`points` has each point's number, by its values of CELL."""
-        self._published, self._name, self._points = published, name, points
+        self._published, self._points = published, points
         self._footer = cache(lambda file: pq.read_metadata(published.file(file)))
+        self._files = cache(lambda point: published.names(name, [point]))
         self._stretches = cache(self._find_stretches)
         self._column = lru_cache(maxsize=32)(self._read_column)
         self.columns: list[str] = self._footer(published.names(name)[0]).schema.names
@@ -40,9 +41,9 @@ class ByTrial:
 
     def read(self, row: Mapping[str, Any], *columns: str) -> np.ndarray:
         """[column, line] for the lines with the row's keys. Null is NaN."""
-        point = self._points.get(tuple(row[key] for key in CELL))
+        point = self._points.get(tuple(row[key] for key in CELL), -1)
         found: list[Any] = [np.empty((len(columns), 0))]
-        for file in self._published.names(self._name, [] if point is None else [point]):
+        for file in self._files(point):
             for group, lines in self._stretches(file).get(tuple(row[x] for x in self._keys), []):
                 found.append([self._column(file, group, name)[lines] for name in columns])
         return np.concatenate(found, axis=1)
