@@ -1,5 +1,6 @@
 """Write a study and run it, or a command, in this process."""
 
+import os
 import re
 from pathlib import Path
 from textwrap import dedent
@@ -27,6 +28,14 @@ def run_in_process(study_text, folder, report=False, name="study"):
     path = folder / f"{name}.yaml"
     path.write_text(dedent(study_text), encoding="utf-8")
     return fs.run(path, report=report)
+
+
+def flip_a_bit(path):
+    """As a disk would, which leaves the file's size and time."""
+    content, status = bytearray(path.read_bytes()), path.stat()
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
 def study_of(**keys):

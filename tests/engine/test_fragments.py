@@ -1,6 +1,5 @@
 """The kept trials are datasets of parts, which are written side by side and reused."""
 
-import os
 import shutil
 
 import duckdb
@@ -15,7 +14,7 @@ import fairstream as fs
 from fairstream.engine import fragments, run
 from fairstream.engine.planner import make_plan
 from fairstream.storage import files, formats, layout, published, shards
-from studies import invoke, run_in_process
+from studies import flip_a_bit, invoke, run_in_process
 
 STUDY = """\
 results: out
@@ -127,14 +126,21 @@ def test_a_shard_that_is_made_again_is_read_again(copy, monkeypatch):
     assert lost in [name for _, name in read]
 
 
+def test_workers_name_every_damaged_shard(copy):
+    damaged = [copy / "out" / name for name in fs.open_results(copy / "out").jobs.shard[-2:]]
+    for path in damaged:
+        flip_a_bit(path)
+    shutil.rmtree(copy / "out" / layout.FRAGMENTS)
+    with pytest.raises(fs.FairstreamError) as raised:
+        run.make_tables(make_plan(copy / "study.yaml"), cores=2)
+    assert all(f"{path} is truncated or corrupt" in str(raised.value) for path in damaged)
+
+
 def test_a_start_reads_no_table_and_status_finds_a_flipped_bit(copy, monkeypatch):
     run_in_process(STUDY, copy)
     path = copy / "out" / layout.PART.format(table="trials", number=2)
-    content, status = bytearray(path.read_bytes()), path.stat()
-    sound = bytes(content)
-    content[100] ^= 1
-    path.write_bytes(content)
-    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    sound = path.read_bytes()
+    flip_a_bit(path)
     hashed = [recorded(monkeypatch, module, "checksum") for module in (files, published)]
     results = run_in_process(STUDY, copy)
     assert hashed == [[], []]

@@ -7,7 +7,7 @@ import pytest
 import fairstream as fs
 from fairstream.report import build, sections
 from fairstream.storage import layout
-from studies import contents, run_in_process
+from studies import contents, flip_a_bit, run_in_process
 
 STUDY = """\
 results: out
@@ -73,3 +73,26 @@ def test_damaged_sections_are_made_again_and_cores_change_nothing(finished, tmp_
     out = run_in_process(STUDY, copy, report=True).path
     assert len(made) == 3
     assert_as_if_fresh(out, tmp_path / "fresh", cores=2)
+
+
+def test_a_figure_of_damaged_trials_stops_the_report_and_is_drawn_after_the_repair(
+    finished, tmp_path
+):
+    copy = shutil.copytree(finished, tmp_path / "copy")
+    run_in_process(STUDY, copy)  # learns the copies' times
+    flip_a_bit(part := copy / "out" / layout.TABLES["trials"])
+    study = STUDY.replace("x: snr_db, y: sum_rate", "cdf: sum_rate")
+    with pytest.raises(fs.FairstreamError, match="is damaged"):
+        run_in_process(study, copy, report=True)
+    part.unlink()
+    out = run_in_process(study, copy, report=True).path
+    assert (out / "figures/one.png").exists()
+
+
+def test_damage_does_not_turn_the_papers_report_into_the_plain_one(finished, tmp_path, monkeypatch):
+    results = fs.open_results(shutil.copytree(finished / "out", tmp_path / "out"))
+    results.study["report"] = "paper"
+    flip_a_bit(results.path / layout.TABLES["user_trials"])
+    monkeypatch.setattr("fairstream.paper.reproduction.page_of", lambda _: results.user_trials)
+    with pytest.raises(fs.FairstreamError, match="is damaged"):
+        build.write_report(results, tmp_path)

@@ -11,6 +11,7 @@ from fairstream.report.page import Page
 from fairstream.report.sections import Sections
 from fairstream.report.style import settings_of, theme
 from fairstream.results.reader import Results
+from fairstream.storage.files import DamagedFile
 
 
 def write_report(results: Results, folder: Path, cores: int = 1, code: str | None = None) -> None:
@@ -31,6 +32,8 @@ def _page(sections: Sections) -> Page:
 
         try:
             return page_of(sections)
+        except DamagedFile:
+            raise
         except FairstreamError as error:
             page.warning(
                 "This is the plain report, because report: paper needs the experiments of "

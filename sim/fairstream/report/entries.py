@@ -9,6 +9,7 @@ from fairstream.report.page import Page
 from fairstream.report.sections import Sections
 from fairstream.report.table import table
 from fairstream.results.reader import Results
+from fairstream.storage.files import DamagedFile
 from fairstream.study.yaml_text import read_yaml
 
 # A wheel carries the studies inside the package; a checkout has them at its root.
@@ -35,6 +36,8 @@ def _write_entry(page: Page, results: Results, kind: str, name: str, keys: dict[
             page.figure(name, chart, caption, keys, chart.experiments)
         else:
             page.made_table(name, table(results, keys), keys)
+    except DamagedFile:
+        raise
     except FairstreamError as error:  # as when a run was told to leave an experiment out
         page.warning(f"{kind}/{name} is left out: {error}")
 

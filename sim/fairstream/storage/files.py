@@ -12,13 +12,17 @@ from fairstream.errors import FairstreamError
 from fairstream.storage import layout
 from fairstream.values import checksum
 
+_CORRUPT = "is truncated or corrupt. Delete it and run the study again: only that file is redone."
+
 
 class DamagedFile(FairstreamError):
-    def __init__(self, path: Path) -> None:
-        super().__init__(
-            f"{path.absolute()} is truncated or corrupt. Delete it and run the study again: "
-            "only that file is redone."
-        )
+    """Its arguments are its `args`, or it could not be passed on from a worker."""
+
+    def __init__(self, path: Path, problem: str = _CORRUPT) -> None:
+        super().__init__(path.absolute(), problem)
+
+    def __str__(self) -> str:
+        return "{} {}".format(*self.args)
 
 
 @contextmanager

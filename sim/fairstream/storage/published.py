@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fairstream.errors import FairstreamError
 from fairstream.storage import formats, layout
-from fairstream.storage.files import Checksums, atomically, discard, link_or_copy
+from fairstream.storage.files import Checksums, DamagedFile, atomically, discard, link_or_copy
 from fairstream.values import checksum, choice, digest
 
 
@@ -93,10 +93,11 @@ class Published:
                 "its own `results`."
             )
         if not path.is_file():
-            raise FairstreamError(f"{path} is missing. Run the study again to remake it.")
-        raise FairstreamError(
-            f"{path} is damaged, or from another run than the rest. Delete it, and run the study "
-            "again to remake it."
+            raise DamagedFile(path, "is missing. Run the study again to remake it.")
+        raise DamagedFile(
+            path,
+            "is damaged, or from another run than the rest. Delete it, and run the study again to "
+            "remake it.",
         )
 
     def _holds(self, path: Path, name: str) -> bool:
