@@ -26,7 +26,7 @@ plugins:
             inherited_members: true
             merge_init_into_class: true
             separate_signature: true
-            filters: ["!^_", "!^(Numbers|budget|by_trial|recorded_inputs)$"]  # not public
+            filters: ["!^_", "!^(Numbers|budget|recorded_inputs|source_of)$"]  # not public
 
 markdown_extensions:
   - pymdownx.highlight
@@ -58,6 +58,7 @@ nav:
       - Beyond the paper: beyond.md
   - Concepts:
       - The model: model.md
+      - Channels: channels.md
       - Networks: networks.md
       - Algorithms: algorithms.md
       - Fairness rules: fairness.md

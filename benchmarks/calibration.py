@@ -41,7 +41,7 @@ def linear(decibels: Any) -> Any:
     return 10 ** (np.asarray(decibels) / 10)
 
 
-def mean_rate(snr_db: float) -> float:
+def mean_rate(snr_db: Any) -> Any:
     """Of one Rayleigh link."""
     return np.exp(1 / linear(snr_db)) * special.exp1(1 / linear(snr_db)) / np.log(2)
 
@@ -137,7 +137,7 @@ def shares() -> Iterator[Case]:
 
     def cdf(random: Random) -> Interval:
         """The point of a CDF stands at a value of the sample, so its truth is drawn too."""
-        point = statistics.cdf(random.random((200, 1))).iloc[9]
+        point = statistics.cdf(Observations(random.random((200, 1)), statistics.mean)).iloc[9]
         return point.low - point.x, point.high - point.x, False
 
     def alike(random: Random, n: int, users: int) -> np.ndarray:
@@ -321,6 +321,21 @@ def studies() -> Iterator[Case]:
     yield case(name, truth, {"value": "sinr"}, {"shadowing_db": 8}, **keys)
     name, truth = "5th percentile of the rate, 200 trials", np.log2(1 - 10 * np.log(0.95))
     yield case(name, truth, {"value": "user_rate", "percentile": 5}, {}, snr_db=10, trials=200)
+
+    # The samples of a drop share its shadowing, so only the drops are independent.
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    levels, weights = 10 + 4 * nodes, weights / weights.sum()
+    keys, shadowed = {"snr_db": 10, "trials": 60, "samples": 20}, {"shadowing_db": 4}
+    in_reach = levels > -25  # below this, the rate's formula overflows
+    truth = mean_rate(levels[in_reach]) @ weights[in_reach]
+    yield case("rate, 60 drops × 20 samples", truth, {"value": "rate"}, shadowed, **keys)
+    name, shown = (
+        "BER, 60 drops × 20 samples × 10 symbols",
+        {"value": "ber", "where": {"stream": 1}},
+    )
+    yield case(
+        name, rayleigh_ber(levels) @ weights, shown, shadowed, ber=ber | {"symbols": 10}, **keys
+    )
 
 
 def cases() -> Iterator[Case]:

@@ -29,7 +29,7 @@ PROBLEM = """
     options:
       heading: The problem that your method gets
       toc_label: The problem
-      members: [design, mmse, transmit, rates, normal, uniform]
+      members: [design, mmse, transmit, rates, error_noise, by_trial, normal, uniform]
       merge_init_into_class: false
 """
 

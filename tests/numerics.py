@@ -92,3 +92,25 @@ def assert_positive_mean(samples):
 def spread(values):
     """Largest over smallest along the last axis, less one."""
     return values.max(axis=-1) / values.min(axis=-1) - 1
+
+
+def written_out(errors, system):
+    """A `Covariance` as the reference takes it: [row, user, transmitter, n, m, n', m']."""
+    K, C, N, M = system.channel_shape
+    shape = errors.rows, C, errors.groups, K
+    sides = (
+        np.broadcast_to(x, (*shape, *x.shape[4:])) for x in (errors.user_side, errors.array_side)
+    )
+    blocks = np.einsum("tcgklnp,tcgklqm->gtkcnmpq", *sides)
+    whole = np.zeros((errors.rows, K, C, N, M, N, M), complex)
+    for first in range(0, M, errors.size):
+        antennas = slice(first, first + errors.size)
+        whole[:, :, :, :, antennas, :, antennas] = blocks[first * errors.groups // M]
+    mask = system.channel_mask
+    return whole * mask[..., None, None] * mask[:, :, None, None]
+
+
+def error_covariance(problem):
+    """Of each entry of the problem, written out."""
+    whole = written_out(problem.errors()[0], problem.system)
+    return whole.repeat(len(problem.H) // len(whole), axis=0)

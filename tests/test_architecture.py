@@ -87,7 +87,7 @@ def test_every_file_is_in_a_layer():
 def test_the_public_names_are_kept_and_documented():
     promised = "Design FairstreamError beamform bit_errors draw equalize feasible leakage"
     promised += " load_channels open_results sinr sum_rate user_rates check formula problem run"
-    promised += " algorithm rule metric channel layout path_loss"
+    promised += " algorithm rule metric channel layout path_loss estimator"
     assert fs.__all__ == sorted(promised.split())
     manual = (Path(__file__).parents[1] / "docs/python.md").read_text()
     for name in fs.__all__:

@@ -10,7 +10,7 @@ experiments:
     stop: iter=50
     metrics: [sum_rate_bound]
     fairness: [none, dpca, rotate]
-    ber: {modulation: qpsk, detector: ml(csi=estimate), symbols: 50}
+    ber: {modulation: qpsk, detector: ml, symbols: 50}
   robust:
     <<: *max_sinr
     algorithm: {name: wmmse(robust=true), label: Robust WMMSE}

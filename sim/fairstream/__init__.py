@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fairstream.channels.forms import channel as channel
     from fairstream.channels.forms import layout as layout
     from fairstream.channels.forms import path_loss as path_loss
+    from fairstream.channels.knowledge import estimator as estimator
     from fairstream.checks import check as check
     from fairstream.errors import FairstreamError as FairstreamError
     from fairstream.model.design import Design as Design
@@ -43,6 +44,7 @@ _HOMES = {
     "check": "checks",
     "draw": "study.drawing",
     "equalize": "solvers.solve",
+    "estimator": "channels.knowledge",
     "feasible": "solvers.alignment",
     "formula": "solvers.formula",
     "layout": "channels.forms",

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from fairstream.channels.forms import loss_db, place
+from fairstream.channels.inputs import Channels
+from fairstream.channels.keys import Channel
+from fairstream.channels.statistics import Statistics
 from fairstream.errors import FairstreamError, TrialError
 from fairstream.model.design import Design, changed, taken
 from fairstream.model.measures import measure
@@ -50,12 +53,16 @@ class Sample:
     starts: np.ndarray | None = None  # [start, trial, user, M, stream], if not the problem's one
 
     @classmethod
-    def usual(cls, system: System, trials: range, seed: int = 1, stop: Stop = ONCE) -> Sample:
+    def usual(
+        cls, system: System, trials: range, seed: int = 1, stop: Stop = ONCE, samples: int = 1
+    ) -> Sample:
         """With Rayleigh fading, at 10 dB."""
-        draw = Draw(system, seed, trials.start, len(trials))
-        H = resolve("channel", "rayleigh")(draw) * system.channel_mask
-        problem = Problem(H, Setting(system, 10), seed=seed, first_trial=trials.start)
-        return cls(problem.starting_from(problem.U0, 0), stop)
+        channels = Channels(system, seed=seed, samples=samples)
+        return cls(channels.block(channels.inputs(trials), trials, Setting(system, 10)).seen, stop)
+
+    @property
+    def trials(self) -> int:
+        return len(self.problem.trials) // self.problem.samples
 
     def designed_by(self, algorithm: Method) -> Sample:
         starts = [self.problem.U0] if self.starts is None else self.starts
@@ -63,7 +70,7 @@ class Sample:
         return replace(self, design=design)
 
     def part(self, trials: slice | np.ndarray) -> Sample:
-        positions = np.arange(len(self.problem.trials))[trials]  # which gives copies
+        positions = self.problem.entries(trials)  # which gives copies
         design = self.design and taken(self.design, positions)
         starts = None if self.starts is None else self.starts[:, positions]
         return Sample(self.problem.part(positions), self.stop, design, starts)
@@ -108,25 +115,32 @@ def outputs(method: Method, sample: Sample) -> list[np.ndarray]:
     system = problem.system
     draw = Draw(system, problem.seed, 0, 0)
     draw.trials = problem.trials
+    gains = np.ones(problem.H.shape[:3])
     if method.role == "channel":
+        draw.side.update(gains=gains, angle_deg=180 * draw.uniform(*gains.shape[1:]) - 90)
         arrays = list(method.solver.run(method, draw).values())
+    elif method.role == "estimator":
+        statistics = Statistics(Channel(), draw, 0 * gains[..., None])
+        model = resolve("channel", "rayleigh")
+        arrays = [method.solver.run(method, problem.H, statistics, model, problem.setting).estimate]
     elif method.role == "layout":
-        arrays = list(place(method, draw))
+        arrays = [each for each in place(method, draw) if isinstance(each, np.ndarray)]
     elif method.role == "path_loss":
         arrays = [loss_db(method, draw, 1000 * draw.uniform(system.K, system.C))]
     else:
         arrays = _outputs_on_channels(method, sample)
-    return by_trial(arrays)
+    return by_trial(arrays, sample.trials)
 
 
-def by_trial(arrays: Iterable[np.ndarray]) -> list[np.ndarray]:
-    return [array.reshape(len(array), -1) * 1.0 for array in arrays if array.size]
+def by_trial(arrays: Iterable[np.ndarray], trials: int) -> list[np.ndarray]:
+    return [array.reshape(trials, -1) * 1.0 for array in arrays if array.size]
 
 
 def comparable(problem: Problem, design: Design) -> list[np.ndarray]:
     """A solver may pick another phase for another batch, which no measure shows."""
     measures = measure(problem, design)
-    return by_trial([abs(design.F) ** 2, measures.stream_rates, np.nan_to_num(design.objective)])
+    arrays = abs(design.F) ** 2, measures.stream_rates, np.nan_to_num(design.objective)
+    return by_trial(arrays, len(problem.trials) // problem.samples)
 
 
 def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
@@ -146,13 +160,13 @@ def _outputs_on_channels(method: Method, sample: Sample) -> list[np.ndarray]:
     overspent = (problem.setting.loads(design.F) > 1 + SLACK).any(1)
     if overspent.any():
         raise TrialError(
-            str(method), problem.trials[overspent.argmax()], "it exceeds a power budget"
+            str(method), problem.trial_at(int(overspent.argmax())), "it exceeds a power budget"
         )
     return comparable(problem, design)
 
 
 def _sample_for(method: Method, system: System, trials: int, stop: Stop) -> Sample:
-    sample = Sample.usual(system, range(trials), stop=stop)
+    sample = Sample.usual(system, range(trials), stop=stop, samples=method.fewest_samples)
     if method.role in ("rule", "metric", "detector"):
         return sample.designed_by(resolve("algorithm", "max_sinr"))
     return sample
@@ -170,7 +184,7 @@ def require_independent(
     Gives the largest gap that has proved to be rounding. Given back, it spares that proof.
     """
     for part in parts:
-        positions = np.arange(len(sample.problem.trials))[part]
+        positions = np.arange(sample.trials)[part]
         try:
             gaps = _gaps(whole, outputs(method, sample.part(part)), part)
         except TrialError as error:
@@ -180,7 +194,8 @@ def require_independent(
         if gaps.max() > max(_SAME, _MARGIN * harmless):
             position = int(positions[gaps.argmax()])
             if fault := _fault(method, sample, whole, position, gaps.max()):
-                raise TrialError(str(method), int(sample.problem.trials[position]), fault)
+                trial = sample.problem.trial_at(position * sample.problem.samples)
+                raise TrialError(str(method), trial, fault)
             harmless = gaps.max()
     return harmless
 
@@ -195,7 +210,7 @@ def _fault(
     if method.role in ("algorithm", "rule", "metric"):
         depends += _OR_ALONE.format(method.role)
     # In the same place of a batch of the same size, a sound method rounds alike.
-    copies = sample.part(np.full(len(sample.problem.trials), position))
+    copies = sample.part(np.full(sample.trials, position))
     if _gaps(whole, outputs(method, copies))[position] > _SAME:
         return depends
     # That leaves the size and the place. A long iteration can blow their rounding up, but then it

@@ -31,7 +31,7 @@ KINDS = [
     ("parts_apart.mat", "H", {}),
     ("parts_apart.mat", "H", {"variable": ["Hr", "Hi"]}),
     ("parts_last.npy", "H", {"axes": "trial rx tx N M part"}),
-    ("ofdm.npy", "H", {"axes": "trial rx N tx M trial trial"}),
+    ("ofdm.npy", "H", {"axes": "trial rx N tx M sample sample"}),
     ("squeezed_miso.npy", "miso", {"axes": "trial rx tx M"}),
     ("in_struct.mat", "H", {}),
     ("in_struct.mat", "H", {"variable": "data.H"}),
@@ -67,7 +67,8 @@ def test_each_kind_from_python_and_in_a_study(tmp_path, name, truth, options):
     expected, system = TRUTH[truth], SYSTEMS[truth]
     assert_reads(DATA / name, expected, system, **options)
     assert_reads(DATA / name, expected, None, **options)
-    study = study_of({"file": str(DATA / name), **options}, system, len(expected))
+    samples = 2 if name == "ofdm.npy" else 1
+    study = study_of({"file": str(DATA / name), **options}, system, len(expected) // samples)
     np.testing.assert_allclose(run_in_process(study, tmp_path).inputs("a")[0], expected, 1e-14)
 
 
@@ -105,7 +106,7 @@ def test_no_imaginary_part_is_dropped_or_guessed(tmp_path):
 def test_any_range_of_trials_over_several_axes(tmp_path):
     values = np.arange(1, 25).reshape(2, 3, 4, 1, 1) * H[0, :, :, 0, 0]
     np.save(tmp_path / "H.npy", values.transpose(0, 3, 1, 4, 2))
-    file = channel_files.open_channels(tmp_path / "H.npy", axes="trial rx trial tx trial")
+    file = channel_files.open_channels(tmp_path / "H.npy", axes="trial rx sample tx sample")
     for start, stop in combinations(range(25), 2):
         assert np.array_equal(
             file.read(range(start, stop)), values.reshape(24, 2, 2, 1, 1)[start:stop]

@@ -6,10 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import exp1
 
 import fairstream as fs
+from numerics import error_covariance
 from studies import run_methods
 
 DETECTORS = "hard", "lmmse", "ml", "ml_whitened"
-WITH_ESTIMATE = ", ".join(f"{name}(csi=estimate)" for name in DETECTORS)
+WITH_ESTIMATE = ", ".join(DETECTORS)
 
 
 @pytest.mark.parametrize("error", [0.1, 1])
@@ -34,7 +35,7 @@ def test_a_useless_estimate_gives_no_information(tmp_path):
 
 def test_perfect_knowledge_changes_nothing(tmp_path):
     keys = {"algorithm": "[wmmse, wmmse(robust=true)]", "metrics": "sum_rate_bound", "snr_db": 0}
-    results = run_methods(tmp_path, "", ber="{detector: [ml, ml(csi=estimate)]}", **keys)
+    results = run_methods(tmp_path, "", ber="{detector: [ml, ml(csi=truth)]}", **keys)
     assert results.summary.sum_rate.nunique() == results.ber_summary.errors.nunique() == 1
     assert_allclose(results.trials.sum_rate_bound, results.trials.sum_rate)
     problem = fs.problem("(2x2,1)^3", 3, snr_db=0)
@@ -48,6 +49,7 @@ def test_perfect_knowledge_changes_nothing(tmp_path):
         {},
         {"rician_k": 3, "layout": "pairs", "shadowing_db": 4},
         {"tx_correlation": 0.6},
+        {"model": "multipath", "rician_k": 1},
         {"layout": "scattered", "sites": 2},
     ],
 )
@@ -55,8 +57,9 @@ def test_the_mean_and_the_variance_are_those_of_the_true_channel(channel):
     channel = channel | {"csi_error": 0.3}
     problem = fs.problem("(2x2,1)^2", 20_000, snr_db=0, channel=channel)
     errors = fs.draw("(2x2,1)^2", 20_000, channel=channel)[0] - problem.H_mean
-    deviations = np.sqrt(problem.site_variance)[:, :, :, None]
-    assert_allclose(problem.error_variance, problem.site_variance.mean(-1))
+    variances = np.einsum("tkcnmnm->tkcnm", error_covariance(problem)).real
+    deviations = np.sqrt(variances)
+    assert_allclose(problem.error_variance, variances.mean((3, 4)))
     # Each entry's scaled error is CN(0, 1), and has nothing in common with the estimate.
     scaled, limit = errors / deviations, 4.5 / 20_000**0.5
     assert abs(scaled.mean(0)).max() < limit
@@ -83,7 +86,13 @@ def test_the_bound_and_the_estimating_receiver_against_numpy(tmp_path):
     assert (results.compare("sum_rate_bound", *sides).low > 0).all()
 
 
-def test_the_bound_is_refused_for_correlated_errors(tmp_path):
-    keys = {"metrics": "sum_rate_bound", "channel": "{csi_error: 0.1, rx_correlation: 0.5}"}
-    with pytest.raises(fs.FairstreamError, match=r"study.yaml:7.*not correlated"):
-        run_methods(tmp_path, "", **keys, algorithm="eigen")
+def test_the_noise_over_correlated_errors_is_their_mean():
+    channel = {"csi_error": 0.4, "tx_correlation": 0.8, "rx_correlation": 0.5, "shadowing_db": 3}
+    system, count = "(4x(2,2)(1,1))(2x2,1)^2", 20_000
+    problem = fs.problem(system, 1, snr_db=0, channel=channel, samples=count)
+    errors = fs.draw(system, 1, channel=channel, samples=count)[0] - problem.H_mean
+    F = problem.start[:1].repeat(count, axis=0)
+    heard = errors[:, :, problem.transmitter] @ F[:, None]
+    noise = (heard @ heard.conj().mT).sum(2)
+    gap = abs(noise.mean(0) - problem.error_noise(F)[0])
+    assert (gap <= 4.5 * noise.std(0) / count**0.5).all()

@@ -175,7 +175,7 @@ def test_a_layouts_side_arrays():
         ),
         ("seeing", "clashing, layout: pairs", "clashing gives the side array gains"),
         ("seeing", "shared", "shared .* the first axis of angles must be the 12 trials"),
-        ("seeing", "estimated, csi_error: 0.1", "estimated gives an estimate"),
+        ("seeing", "estimated, csi_error: 0.1, mean_power: overall", "estimated gives an estimate"),
     ],
 )
 def test_a_mistake_names_the_method_and_the_array(tmp_path, algorithm, channel, message):

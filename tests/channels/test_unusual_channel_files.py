@@ -174,7 +174,7 @@ def test_numbered_channels_and_precoders_in_a_study(tmp_path):
     H, U0 = fs.draw(CELL, 7, seed=3)
     variables = {f"H{k}": H[:, k, 0] for k in range(3)} | {f"F{k}": U0[:, k] for k in range(3)}
     save(tmp_path / "both.mat", variables)
-    algorithm = "from_file(path=both.mat, variable=F<user>)"
+    algorithm = "from_file(path=both.mat, variable=F<user>, unit=noise)"
     results = run_in_process(study("{file: both.mat, variable: H<rx>}", CELL, algorithm), tmp_path)
     assert_array_equal(results.inputs("a")[0], H)
     expected = fs.sum_rate(H, fs.Design.of(H, U0, snr_db=10, system=CELL))

@@ -4,6 +4,7 @@ A *setting* is one dimension with one value, as a tuple of the two.
 """
 
 import random
+from collections import defaultdict
 from itertools import combinations, product
 
 import coverwise
@@ -11,7 +12,7 @@ import coverwise
 import fairstream as fs
 from combinations.dimensions import DIMENSIONS
 from combinations.experiment import Case, experiment
-from combinations.own_methods import MODELS
+from combinations.own_methods import ESTIMATORS, MODELS
 from fairstream.study.model import read_study
 
 SEED = 1
@@ -23,8 +24,10 @@ def is_refused(case):
     keys = experiment(case)
     try:
         read_study({"experiments": {"case": keys}})
-        if str(case["model"]) in MODELS:  # what a user's model gives shows only as it runs
-            fs.draw(case.system, 1, channel=keys["channel"])
+        if str(case["model"]) in MODELS:  # what a user's method gives shows only as it runs
+            fs.draw(case.system, 1, channel=keys["channel"], samples=case.samples)
+        if str(case["estimator"]) in ESTIMATORS and case.needs_the_errors:
+            fs.problem(case.system, 1, snr_db=0, channel=keys["channel"]).errors()
     except fs.FairstreamError:
         return True
     return False
@@ -86,15 +89,18 @@ def _covering(conflicts):
     def label(key, value):
         return f"v{DIMENSIONS[key].index(value)}"
 
-    def forbidding(settings):
-        terms = (f"{names[key]} = {label(key, value)}" for key, value in settings)
-        return f"NOT ({' AND '.join(terms)})"
+    def term(key, value):
+        return f"{names[key]} = {label(key, value)}"
 
     parameters = {
         names[key]: [label(key, x) for x in values if (key, x) not in ALWAYS_REFUSED]
         for key, values in DIMENSIONS.items()
     }
-    constraints = [forbidding(settings) for settings in conflicts]
+    # The library takes few constraints, so those that end in the same setting make one.
+    ways = defaultdict(list)
+    for *others, last in conflicts:
+        ways[last].append(f"({' AND '.join(term(*setting) for setting in others)})")
+    constraints = [f"NOT ({term(*last)} AND ({' OR '.join(x)}))" for last, x in ways.items()]
     # Where the pairs leave a choice, a key is more often left out, so that fewer kernels compile.
     weights = {names[key]: {label(key, None): 4} for key in DIMENSIONS if PLAIN[key] is None}
     model = {"parameters": parameters, "constraints": constraints, "weights": weights}

@@ -7,7 +7,7 @@ The first value of a dimension is the plainest, and None leaves the key out.
 from collections import Counter
 from dataclasses import dataclass
 
-from combinations.own_methods import MODELS
+from combinations.own_methods import ESTIMATORS, MODELS
 from fairstream.plugins.catalogue import built_in
 from fairstream.plugins.parameters import REQUIRED
 from fairstream.solvers.stops import KINDS
@@ -39,7 +39,9 @@ CHOSEN = {
         "best(rate=0.1)",
     ],
     "file": [None, "full rank", "rank one in single precision"],
-    "estimate": [None, "noisy copy"],
+    "estimate": [None, "noisy copy", "with its variance"],
+    "csi_error": [None, "a share of the overall power", "a share of each trial's power"],
+    "samples": [None, 2],
     "tx_correlation": [None, 0.7, 1],
     "gain_db": [None, "unequal"],
     "sites": [None, 2, "antennas"],
@@ -49,8 +51,10 @@ LEFT_OUT = {
     *("power_dbm", "noise_dbm"),  # another way to write snr_db
     *("variable", "axes", "values", "allow_zeros"),  # how a file is read
     *("precision", "min_errors", "save_trials"),  # the laws need every trial
+    *("error_variance", "mean_power"),  # they come with the values of estimate and csi_error
     "side",  # no built-in method reads it
     "label",
+    "unit",  # of from_file, which only scales the file
 }
 # Choices that every case makes, since they have no default or the laws need to know them.
 ALWAYS_GIVEN = {
@@ -142,6 +146,8 @@ def dimensions_of(key, field, schema):
         values = methods(role)
         if role == "channel":
             values += [Choice(name) for name in MODELS]
+        if role == "estimator":
+            values += [Choice(name) for name in ESTIMATORS]
         plainest = plainest and Choice(plainest)
         for name, parameter in shared_parameters(role).items():
             further[f"{key}.{name}"] = [None, *other_values(parameter)]

@@ -9,7 +9,7 @@ import numpy as np
 
 import fairstream as fs
 from combinations.dimensions import DIMENSIONS, FIXED, SECTIONS, Choice
-from combinations.own_methods import MODELS
+from combinations.own_methods import ESTIMATORS, MODELS
 from fairstream.model.system import System
 
 MANY_TRIALS = 1000  # for the laws about means
@@ -38,12 +38,40 @@ class Case(dict):
 
     @property
     def has_estimate(self):
-        return bool(self["csi_error"] or self["estimate"] or self["model"] == Choice("estimated"))
+        ways = self["csi_error"], self["estimate"], self["estimator"]
+        return any(ways) or self["model"] == Choice("estimated")
+
+    @property
+    def knows_the_errors(self):
+        is_unknown = self["estimate"] == "noisy copy" or str(self["estimator"]) in ESTIMATORS
+        return self.has_estimate and not is_unknown
+
+    @property
+    def needs_the_errors(self):
+        """Whether any of its methods uses what is known of the estimate's errors."""
+        is_robust = ("robust", True) in self["algorithm"].arguments
+        finds_filters = (
+            self["detector"].name in ("lmmse", "ml_whitened") and not self["detector.csi"]
+        )
+        is_bound = str(self["metrics"]) == "sum_rate_bound"
+        return self.has_estimate and (is_robust or is_bound or finds_filters)
+
+    @property
+    def fits_in_files(self):
+        """They state the channels, an estimate that is their mean, and one variance."""
+        if self.needs_the_errors:
+            gains = "gain_db", "cross_gain_db", "direct_gain_db", "shadowing_db", "layout"
+            return bool(self["estimate"]) and not any(self[key] for key in gains)
+        return not self["csi_error"] or bool(self["detector.csi"])  # its mean is not its estimate
+
+    @property
+    def samples(self):
+        return self["samples"] or 1
 
     @property
     def has_full_rank(self):
         is_low = self["tx_correlation"] == 1 or "rank one" in str(self["file"])
-        return not (is_low or self["model"] == Choice("keyhole"))
+        return not (is_low or str(self["model"]) in ("keyhole", "multipath") or self["estimator"])
 
     def method(self, key):
         """With the parameters that are dimensions of their own."""
@@ -58,8 +86,9 @@ class Case(dict):
 def experiment(case, loss_db=0):
     """`loss_db` is added to the case's SNR, to make up for a path loss."""
     system, keys = case.system, _section(case, "experiment")
-    keys |= {"channel": channel_of(case), "ber": _section(case, "ber")}
+    keys |= {"channel": channel_of(case, loss_db), "ber": _section(case, "ber")}
     keys["snr_db"] += loss_db
+    keys["trials"] //= case.samples
     if case["budget_db"]:
         keys["budget_db"] = np.linspace(-4, 2, system.C).tolist()
     if case["weights"]:
@@ -70,18 +99,33 @@ def experiment(case, loss_db=0):
     return keys
 
 
-def channel_of(case):
+def channel_of(case, loss_db=0):
     keys, system = _section(case, "channel"), case.system
     if case["file"]:
         keys |= {"file": _channel_file(system, case["file"], 0), "axes": AXES}
     if case["estimate"]:
         keys["estimate"] = _channel_file(system, case["file"], 0.3)
+    if case["estimate"] == "with its variance":
+        keys["error_variance"] = 0.3**2 / (1 + 0.3**2)
+    if case["csi_error"]:
+        keys["csi_error"] = 0.5
+        if case["file"] or keys.get("model") in MODELS:
+            is_by_trial = "each trial" in case["csi_error"] and _has_enough_values(case)
+            keys["mean_power"] = "by_trial" if is_by_trial else "overall"
+    if case["estimator"]:
+        with_power = case["estimator"].using(snr_db=case["snr_db"] + loss_db)
+        keys["estimator"] = ESTIMATORS.get(keys["estimator"], str(with_power))
     if case["gain_db"]:
         gains = np.random.default_rng(1).uniform(-12, 6, (system.K, system.C))
         keys["gain_db"] = gains.round().tolist()
     if keys.get("model") in MODELS:
         keys["model"] = MODELS[keys["model"]]
     return keys
+
+
+def _has_enough_values(case):
+    sites = {None: 1, 2: 2, "antennas": case.system.M}[case["sites"]]
+    return case.samples * case.system.channel_mask.sum((2, 3)).min() // sites >= 16
 
 
 def _section(case, name):
@@ -105,7 +149,7 @@ def _channel_file(system, kind, error):
     is_full = kind != "rank one in single precision"
     channel = None if is_full else {"model": MODELS["keyhole"]}
     H = fs.draw(system, MANY_TRIALS, seed=2, channel=channel)[0]
-    H = H + error * fs.draw(system, MANY_TRIALS, seed=3)[0]
+    H = (H + error * fs.draw(system, MANY_TRIALS, seed=3)[0]) / (1 + error**2)
     return saved(H if is_full else H.astype(np.complex64))
 
 

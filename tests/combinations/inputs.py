@@ -9,12 +9,14 @@ import fairstream as fs
 import reference
 from combinations.dimensions import FIXED
 from combinations.experiment import saved
-from fairstream.model.problem import Problem
+from fairstream.model.covariance import Covariance
+from fairstream.model.problem import Knowledge, Problem
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import resolve
 from fairstream.solvers.solve import best_start
 from fairstream.solvers.stops import Stop
+from numerics import written_out
 from reference.scene import Scene
 
 
@@ -34,7 +36,8 @@ class Inputs:
     H: np.ndarray
     seen: np.ndarray  # by the algorithm and the rule
     mean: np.ndarray | None  # of H, given an estimate
-    variance: np.ndarray | None  # about that mean, [trial, user, transmitter, site]
+    errors: Covariance | str | None  # about that mean, with a row for each sample
+    samples: int
     U0: np.ndarray  # [start, trial, user, M, stream]
     snr_db: float
     budget_db: np.ndarray
@@ -46,15 +49,21 @@ class Inputs:
 
     @classmethod
     def of(cls, case, keys, trials):
-        system, channel = case.system, keys["channel"]
-        H, U0 = fs.draw(system, trials, channel=channel, starts=keys.get("starts", 1))
-        told = fs.problem(system, trials, snr_db=keys["snr_db"], channel=channel)
+        """`trials` counts all samples."""
+        system, drawing = case.system, {"channel": keys["channel"], "samples": case.samples}
+        H, U0 = fs.draw(system, trials // case.samples, starts=keys.get("starts", 1), **drawing)
+        told = fs.problem(system, trials // case.samples, snr_db=keys["snr_db"], **drawing)
+        errors = "they are unknown" if case.has_estimate else None
+        if case.knows_the_errors:
+            errors, shared = told.errors()
+            errors = errors.of_rows(np.arange(trials) // shared)
         return cls(
             system=system,
             H=H,
             seen=told.H,
             mean=told.H_mean if case.has_estimate else None,
-            variance=told.site_variance if case.has_estimate else None,
+            errors=errors,
+            samples=case.samples,
             U0=U0,
             snr_db=keys["snr_db"],
             budget_db=np.array(keys.get("budget_db", [0] * system.C)),
@@ -64,6 +73,20 @@ class Inputs:
             stop=keys["stop"],
             rule=keys["fairness"],
         )
+
+    @cached_property
+    def covariance(self):
+        """Of the errors, as the reference takes it. Zero if they are unknown."""
+        shape = *self.H.shape, *self.H.shape[-2:]
+        if not isinstance(self.errors, Covariance):
+            return np.zeros(shape)
+        return np.broadcast_to(written_out(self.errors, self.system), shape)
+
+    def with_errors(self, change):
+        """The same change of both sides of their covariance."""
+        if not isinstance(self.errors, Covariance):
+            return self
+        return self.but(errors=Covariance(*map(change, vars(self.errors).values())))
 
     def but(self, **changes):
         return replace(self, **changes)
@@ -99,9 +122,9 @@ class Inputs:
 
     def scene(self, trials=slice(None)):
         """These trials as the algorithm sees them, for the reference."""
-        H, variance = (self.mean, self.variance) if self.is_robust else (self.seen, None)
+        H, covariance = (self.mean, self.covariance) if self.is_robust else (self.seen, None)
         terms = self.system.transmitter, self.snr_db, self.budget_db, self.weights
-        return Scene(H, self.system.users, *terms, self.site_shares, variance)[trials]
+        return Scene(H, self.system.users, *terms, self.site_shares, covariance)[trials]
 
     def for_reference(self, design, trials):
         arrays = (x[trials] for x in (design.precoders, design.receivers, design.powers))
@@ -125,7 +148,8 @@ class Inputs:
         """As `fs.beamform` gives it, which cannot be told about the errors of an estimate."""
         terms = self.system, self.snr_db, self.budget_db, self.weights, self.sites
         seen, U0 = np.ascontiguousarray(self.seen), np.ascontiguousarray(self.U0)
-        problem = Problem(seen, Setting.checked(*terms), mean=self.mean, variance=self.variance)
+        known = None if self.mean is None else Knowledge(seen, self.mean, self.errors)
+        problem = Problem(seen, Setting.checked(*terms), knowledge=known, samples=self.samples)
         stop = Stop.parse(self.stop, FIXED["max_iterations"])
         return best_start(resolve("algorithm", self.algorithm), problem, U0, stop)[0]
 

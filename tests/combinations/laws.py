@@ -6,15 +6,11 @@ from combinations.covering import QUICK
 from combinations.runs import RUNS
 
 
-def law(where=lambda case: True, known_fault=lambda case: None):
-    """`known_fault` says what is wrong in a case that is expected to fail."""
-
+def law(where=lambda case: True):
     def parameter(run):
         marks = [pytest.mark.law]
         if run.number >= len(QUICK):
             marks.append(pytest.mark.slow)
-        if reason := known_fault(run.case):
-            marks.append(pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError))
         return pytest.param(run, marks=marks, id=f"{run.number}-{run.case['algorithm'].name}")
 
     return pytest.mark.parametrize("run", [parameter(run) for run in RUNS if where(run.case)])

@@ -1,4 +1,4 @@
-"""Channel models and algorithms, as a user writes them."""
+"""Channel models, an estimator and algorithms, as a user writes them."""
 
 import numpy as np
 
@@ -22,7 +22,14 @@ def estimated(draw):
     return {"H": estimate + error, "estimate": estimate, "error_variance": variance}
 
 
+@fs.estimator
+def blurred(draw, H):
+    """It states no variance."""
+    return H * (1 + 0.3 * draw.normal(*H.shape[1:]))
+
+
 MODELS = {"keyhole": keyhole, "estimated": estimated}
+ESTIMATORS = {"blurred": blurred}
 
 
 @fs.formula

@@ -23,7 +23,9 @@ class Run:
     @cached_property
     def keys(self):
         """Of its experiment. The case's SNR is that of a typical direct link."""
-        H = fs.draw(self.case.system, TRIALS, channel=channel_of(self.case))[0]
+        H = fs.draw(
+            self.case.system, TRIALS, channel=channel_of(self.case), samples=self.case.samples
+        )[0]
         gains = (abs(H[:, self.case.system.direct_mask]) ** 2).mean((-2, -1))
         return experiment(self.case, loss_db=round(-10 * np.log10(np.median(gains))))
 
@@ -33,8 +35,12 @@ class Run:
 
     @cached_property
     def sound(self):
-        """[trial]: whether it has not failed."""
-        return is_sound(self.inputs.fair)
+        """For each sample: whether its trial has not failed."""
+        return self.of_trials(is_sound(self.inputs.fair), np.all).repeat(self.case.samples)
+
+    def of_trials(self, values, reduce=np.mean):
+        """From the values of the samples."""
+        return reduce(values.reshape(-1, self.case.samples, *values.shape[1:]), axis=1)
 
     @cached_property
     def keys_with_files(self):
@@ -42,6 +48,8 @@ class Run:
         channel = {"file": saved(self.inputs.H), "axes": AXES}
         if self.case.has_estimate:
             channel["estimate"] = saved(self.inputs.seen)
+        if self.case.needs_the_errors:
+            channel["error_variance"] = self.inputs.covariance.real.max()
         if self.case["sites"]:
             channel["sites"] = self.case["sites"]
         return self.keys | {"channel": channel}
@@ -62,6 +70,7 @@ def _study(number):
     experiments = {}
     for run in RUNS[number * _CASES_IN_A_STUDY :][:_CASES_IN_A_STUDY]:
         experiments[f"drawn-{run.number}"] = run.keys
-        experiments[f"saved-{run.number}"] = run.keys_with_files
+        if run.case.fits_in_files:
+            experiments[f"saved-{run.number}"] = run.keys_with_files
     with warnings.catch_warnings(action="ignore"):  # advice on a study's scale and its trials
         return fs.run({"experiments": experiments})

@@ -29,8 +29,10 @@ REASONS = [
     r"sites cannot share|sites needs transmitters with equally many antennas",
     r"min_power needs users with one antenna",
     r"is for random channels|describes a file|path_loss needs distances",
-    r"cannot go with the key estimate|gives an estimate, so it cannot go with csi_error",
-    r"sum_rate_bound needs errors that are not correlated",  # the model lacks their covariance
+    r"makes its own estimate|gives an estimate, so it cannot go with|has its own correlation",
+    r"needs the covariance of the estimate's error, but \S+ has no error_variance",
+    r"pilots needs (the channel's statistics|a user's antennas to be uncorrelated)|is too short",
+    r"a trace follows single channels|needs power_dbm and noise_dbm",
 ]
 
 
@@ -51,4 +53,4 @@ def test_a_refusal_has_a_good_reason_and_comes_before_any_result(tmp_path):
         with pytest.raises(fs.FairstreamError) as refusal:
             fs.run({"experiments": {"case": experiment(case)}}, results=tmp_path)
         assert re.search("|".join(REASONS), str(refusal.value)), case
-    assert not list(tmp_path.rglob("*.h5"))
+    assert not list(tmp_path.glob("shards/**/*.h5"))

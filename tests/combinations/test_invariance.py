@@ -4,8 +4,6 @@ import numpy as np
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-import fairstream as fs
-from combinations import known_faults
 from combinations.dimensions import SYSTEMS
 from combinations.inputs import is_sound
 from combinations.laws import law
@@ -62,11 +60,14 @@ def test_renumbering_the_users_changes_nothing(run):
     transmitters = list(dict.fromkeys(inputs.system.transmitter[users]))
 
     def by_link(array):
-        return None if array is None else array[:, users][:, :, transmitters]
+        return array[:, users][:, :, transmitters]
+
+    def by_side(side):
+        side = side[:, transmitters] if side.shape[1] > 1 else side
+        return side[:, :, :, users] if side.shape[3] > 1 else side
 
     changed = inputs.with_channels(by_link).with_stored_precoders(lambda F: F[:, users])
-    changed = changed.but(
-        variance=by_link(inputs.variance),
+    changed = changed.with_errors(by_side).but(
         U0=inputs.U0[:, :, users],
         weights=inputs.weights[users],
         budget_db=inputs.budget_db[transmitters],
@@ -78,8 +79,7 @@ def test_renumbering_the_users_changes_nothing(run):
 def test_moving_a_gain_from_the_snr_into_the_channels_changes_nothing(run):
     inputs = run.inputs
     changed = inputs.with_channels(lambda H: H * 100).with_stored_precoders(lambda F: F / 100)
-    variance = None if inputs.variance is None else inputs.variance * 100**2
-    changed = changed.but(snr_db=inputs.snr_db - 40, variance=variance)
+    changed = changed.with_errors(lambda side: side * 100).but(snr_db=inputs.snr_db - 40)
     trials = True
     if run.case["algorithm.ramp"] or "leakage" in inputs.stop:  # defined in the channels' scale
         trials = np.isclose(scale(changed.scene()) / scale(inputs.scene()), 100**2)
@@ -92,15 +92,8 @@ def test_the_last_bit_of_the_channels_changes_little(run):
     assert_same_results(run.inputs.with_channels(lambda H: H * (1 + signs * 2**-52)), run.inputs)
 
 
-def saved_estimate_fault(case):
-    return known_faults.needs_the_errors(case) and known_faults.of_saved_estimates(case)
-
-
-@law(known_fault=saved_estimate_fault)
+@law(where=lambda case: case.fits_in_files)
 def test_saving_the_channels_and_reading_them_back_changes_nothing(run):
-    if known_faults.needs_the_errors(run.case):
-        told = fs.problem(run.case.system, TRIALS, snr_db=0, channel=run.keys_with_files["channel"])
-        assert_allclose(told.site_variance, run.inputs.variance)
     for name in "trials", "errors":  # without the last columns, which describe the channel
         drawn, saved = (
             run.table(name, kind).loc[:, :"seed"].select_dtypes("number")

@@ -98,14 +98,14 @@ def test_an_algorithm_that_iterates_agrees_with_the_reference(run):
 def test_the_columns_agree_with_the_reference(run):
     trials, inputs = run.table("trials"), run.inputs
     for status in "iterations", "fairness_rounds":
-        assert_array_equal(trials[status], getattr(inputs.fair, status))
+        assert_array_equal(trials[status], run.of_trials(getattr(inputs.fair, status), np.max))
     if not run.sound.any():
         return
     H, design = inputs.H[run.sound], inputs.for_reference(inputs.fair, run.sound)
     rates = reference.user_rates(H, design)
     expected = {
         "sum_rate": rates.sum(1),
-        "min_rate": rates.min(1),
+        "min_rate": run.of_trials(rates).min(1).repeat(run.case.samples),
         "weighted_sum_rate": rates @ inputs.weights,
         "sum_rate_filtered": reference.sum_rate(H, design, "filtered"),
         "sum_rate_streams": reference.sum_rate(H, design, "streams"),
@@ -117,7 +117,8 @@ def test_the_columns_agree_with_the_reference(run):
         for k, l in np.argwhere(inputs.system.stream_mask):
             expected[f"{name}_{k + 1}_{l + 1}"] = sinr[:, k, l]
     for column, values in expected.items():
-        assert_allclose(trials[column][run.sound], values, rtol=1e-6, atol=1e-9, err_msg=column)
+        found = trials[column][~trials.failed]
+        assert_allclose(found, run.of_trials(values), rtol=1e-6, atol=1e-9, err_msg=column)
 
 
 def rates_alone(inputs, trials):
@@ -135,7 +136,7 @@ def rates_alone(inputs, trials):
 def bound(inputs, trials):
     design, H = inputs.for_reference(inputs.fair, trials), inputs.H[trials]
     if inputs.mean is not None:
-        H = reference.as_known(inputs.mean[trials], inputs.variance[trials], design)
+        H = reference.as_known(inputs.mean[trials], inputs.covariance[trials], design)
     return reference.sum_rate(H, design)
 
 
@@ -150,23 +151,24 @@ METRICS = {
 def test_a_metric_agrees_with_the_reference(run):
     name, trials = run.case["metrics"].name, np.flatnonzero(run.sound)[:2]
     if len(trials):
-        found = run.table("trials")[name].iloc[trials]
-        assert_allclose(found, METRICS[name](run.inputs, trials), rtol=1e-6, atol=1e-9)
+        expected = run.of_trials(METRICS[name](run.inputs, trials))
+        found = run.table("trials")[name].iloc[trials[:: run.case.samples] // run.case.samples]
+        assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
 
 
 @law()
 def test_the_bit_errors_agree_with_the_reference(run):
     inputs, case, sound = run.inputs, run.case, run.sound
-    rows, found = run.table("errors"), np.zeros(inputs.fair.powers.shape, int)
+    rows, found = run.table("errors"), np.zeros(run.of_trials(inputs.fair.powers).shape, int)
     found[rows.trial, rows.user - 1, rows.stream - 1] = rows.errors
-    assert not found[~sound].any()
+    assert not found[~run.of_trials(sound, np.all)].any()
     if not sound.any():
         return
     sent, noise = draw_burst(case.system, 1, range(TRIALS), 0, FIXED["symbols"])
     link = {"modulation": case["modulation"], "detector": case["detector"].name}
     link["interference"] = case["interference"] is not False
-    if case.has_estimate and case["detector.csi"] == "estimate":
-        link["known"] = inputs.mean[sound], inputs.variance[sound]
+    if case.has_estimate and case["detector.csi"] != "truth":
+        link["known"] = inputs.mean[sound], inputs.covariance[sound]
     design = inputs.for_reference(inputs.fair, sound)
     expected = reference.bit_errors(inputs.H[sound], design, sent[sound], noise[sound], **link)
-    assert_array_equal(found[sound], expected)
+    assert_array_equal(found[run.of_trials(sound, np.all)], run.of_trials(expected, np.sum))

@@ -93,10 +93,9 @@ def twice(outcome):
 
 
 def test_a_new_channel_key_and_a_new_kind_of_part_each_need_two_files(lab):
-    key = 'tilt_db: float = _column("tilt", "dB", "Of all links.")\n    conjugate: bool'
-    lab.edit("channels/inputs.py", "conjugate: bool", key)
-    lab.edit("channels/inputs.py", "or 0, by_kind)", "or 0, by_kind + channel.tilt_db)")
-    lab.edit("study/channel.py", "    label: ", "    tilt_db: Sweep[Gain] = [0.0]\n    label: ")
+    key = 'tilt_db: float = _number("tilt", "dB", "Of all links.", GAINS_DB)\n    conjugate: bool'
+    lab.edit("channels/keys.py", "conjugate: bool", key)
+    lab.edit("channels/drop.py", "or 0, by_kind)", "or 0, by_kind + channel.tilt_db)")
 
     (lab.project / "sim/fairstream/engine/parts/peak.py").write_text(PEAK)
     lab.edit("storage/schema.py", "| ratio |", '| ratio | means("peak") |')

@@ -112,3 +112,9 @@ def test_a_worse_estimate_lowers_the_bound(tmp_path):
     for _, rows in summary.sort_values("csi_error").groupby("algorithm"):
         assert rows.sum_rate_bound.is_monotonic_decreasing
         assert_allclose(rows.sum_rate_bound.iloc[0], rows.sum_rate.iloc[0])
+
+
+def test_block_diagonalisation_loses_its_room_as_the_paths_grow(tmp_path):
+    summary = run(copied("few_paths", tmp_path), trials=4).summary
+    rates = summary.pivot(index="model_paths", columns="algorithm", values="sum_rate")
+    assert rates.zf[4] < rates.zf[2] and (rates["wmmse(start=slnr)"] >= rates.slnr).all()

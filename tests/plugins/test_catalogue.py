@@ -17,6 +17,7 @@ from reference.beamforming import scene_of
 VARIANTS = {
     "target_db": [{"target_db": 8}],
     "target_rate": [{"bits": 2}],
+    "pilots": [{"length": 5, "snr_db": 0, "assign": "random"}],
     "dpca": [{}, {"updates": "in_turn"}],
     "alpf": [{}, {"offset": 2}],
     "max_sinr": [{}, {"momentum": True}, {"power": "balance"}],

@@ -36,21 +36,22 @@ def _receptions(H, design, symbols, interference):
         yield (t, k, streams), design.receivers[t, k], own, np.hstack(heard), y
 
 
-def _as_believed(mean, variance, design, live, t, k, interference):
+def _as_believed(mean, covariance, design, live, t, k, interference):
     """The user's own streams and all that disturbs them, with the errors as further senders."""
     design = replace(design, powers=design.powers * live)
     arrivals = mean[t, k, transmitters(design)] @ weighted(design.precoders, design.powers)[t]
     is_own = np.arange(len(arrivals)) == k
-    noise = error_noise(variance, design)[t, k, is_own | interference].sum()
+    noise = error_noise(covariance, design)[t, k, is_own | interference].sum(0)
+    values, vectors = np.linalg.eigh(noise)
     others = arrivals[~is_own & interference]
     own = arrivals[k][:, live[t, k]]
-    return own, np.hstack([*others, np.sqrt(noise) * np.eye(len(own))])
+    return own, np.hstack([*others, vectors * np.sqrt(abs(values))])
 
 
 def bit_errors(H, design, sent, noise, *, modulation, detector, interference=True, known=None):
     """`sent` is [trial, symbol, user, stream], and `noise` is [trial, symbol, user, N].
 
-    `known` has the mean of H and the variance about it, for receivers that know only these.
+    `known` has the mean of H and the covariance about it, for receivers that know only these.
     """
     points, distance = constellation(modulation)
     sent, errors = sent % len(points), np.zeros(design.powers.shape, int)

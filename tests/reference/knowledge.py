@@ -1,19 +1,31 @@
-"""A receiver that knows only the channel's mean, and takes what arrives over its error as noise."""
+"""A receiver that knows only the channel's mean, and takes what arrives over its error as noise.
+
+A covariance is [trial, user, transmitter, n, m, n', m'], the mean of X_nm conj(X_n'm').
+"""
 
 import numpy as np
 
-from reference.algebra import weighted
+from reference.algebra import adjoint, plus_identity, weighted
 from reference.metrics import transmitters
 
 
-def error_noise(variance, design):
-    """[trial, user, sending user], at each antenna. `variance` is [trial, user, tx, site]."""
-    by_antenna = (abs(weighted(design.precoders, design.powers)) ** 2).sum(-1)
-    by_site = by_antenna.reshape(*by_antenna.shape[:2], variance.shape[-1], -1).sum(-1)
-    return np.einsum("tkjg,tjg->tkj", variance[:, :, transmitters(design)], by_site)
+def error_noise(covariance, design):
+    """[trial, user, sending user, N, N]."""
+    F = weighted(design.precoders, design.powers)
+    return np.einsum("tkjnmpq,tjmq->tkjnp", covariance[:, :, transmitters(design)], F @ adjoint(F))
 
 
-def as_known(mean, variance, design):
+def error_cost(covariance, Z):
+    """[trial, transmitter, M, M]: the mean of Σ_k X_kᴴ Z_k Z_kᴴ X_k."""
+    return np.einsum("tkcnmpq,tkpn->tcqm", covariance, Z @ adjoint(Z))
+
+
+def whitener(covariance, design):
+    """[trial, user, N, N]: the inverse root of the covariance of all noise."""
+    values, vectors = np.linalg.eigh(plus_identity(error_noise(covariance, design).sum(2)))
+    return vectors / np.sqrt(values)[..., None, :] @ adjoint(vectors)
+
+
+def as_known(mean, covariance, design):
     """The channels on which this design meets the same signals, under noise of the power 1."""
-    noise = 1 + error_noise(variance, design).sum(-1)
-    return mean / np.sqrt(noise)[:, :, None, None, None]
+    return whitener(covariance, design)[:, :, None] @ mean

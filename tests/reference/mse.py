@@ -11,6 +11,7 @@ from reference.algebra import (
     with_fixed_phase,
 )
 from reference.filters import mmse, whitened
+from reference.knowledge import error_cost
 from reference.network import cells
 
 
@@ -31,7 +32,7 @@ def step(scene, F, state, *, inverts, reweigh=None, subspace=False, leap=None):
         falls = (cautious > 0) | (aim < best - np.log(1.01))
         state = np.stack([w / w.mean(1, keepdims=True), scores, np.maximum(best, aim), falls], 1)
     root = root * np.sqrt(w)[..., None, None]
-    if scene.sites is None and scene.variance is None:
+    if scene.sites is None and scene.covariance is None:
         new = _precoders(scene, G @ root, adjoint(root), subspace)
     else:
         new = _site_after_site(scene, G @ root, adjoint(root), F)
@@ -88,9 +89,8 @@ def _site_after_site(scene, Z, root, F):
     for c in range(C):
         users = np.flatnonzero(scene.transmitter == c)
         Q = gram(X[:, :, c]).sum(axis=1)
-        if scene.variance is not None:
-            cost = np.einsum("tkg,tk->tg", scene.variance[:, :, c], (abs(Z) ** 2).sum((2, 3)))
-            Q = Q + cost.repeat(size, axis=1)[:, None] * np.eye(M)
+        if scene.covariance is not None:
+            Q = Q + error_cost(scene.covariance, Z)[:, c]
         R = np.concatenate([X[:, k, c] @ root[:, k] for k in users], axis=-1)
         sent = np.concatenate([F[:, k] for k in users], axis=-1)
         for g in np.flatnonzero(shares[c]):

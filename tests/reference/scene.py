@@ -19,11 +19,11 @@ class Scene:
     budget_db: np.ndarray
     weights: np.ndarray
     sites: np.ndarray | None = None  # as in a design
-    variance: np.ndarray | None = None  # of H's errors, [trial, user, transmitter, site]
+    covariance: np.ndarray | None = None  # of H's errors, as in `knowledge`
 
     def __getitem__(self, trials):
-        variance = None if self.variance is None else self.variance[trials]
-        return replace(self, H=self.H[trials], variance=variance)
+        covariance = None if self.covariance is None else self.covariance[trials]
+        return replace(self, H=self.H[trials], covariance=covariance)
 
     @cached_property
     def budgets(self):

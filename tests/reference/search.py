@@ -13,7 +13,7 @@ from reference import leap, mse
 from reference.algebra import adjoint, column_powers, gram_schmidt, normalised, weighted
 from reference.beamforming import STEPS, aim
 from reference.filters import FILTERS, filter_of, mmse, seeks_signal, whitened
-from reference.knowledge import error_noise
+from reference.knowledge import whitener
 from reference.metrics import leakage, loads, sinr, sum_rate, user_rates
 from reference.momentum import change
 from reference.rules import balance, equalize, total, trials_of
@@ -26,10 +26,11 @@ def within_sites(scene, F):
 
 def as_known(scene, F):
     """With what F sends over the errors taken into the noise, whose power stays 1."""
-    if scene.variance is None:
+    if scene.covariance is None:
         return scene
-    noise = 1 + error_noise(scene.variance, scene.design(F, mmse)).sum(-1)[..., None, None]
-    return replace(scene, H=scene.H / np.sqrt(noise)[..., None], variance=scene.variance / noise)
+    T = whitener(scene.covariance, scene.design(F, mmse))
+    covariance = np.einsum("tkan,tkcnmpq,tkbp->tkcambq", T, scene.covariance, T.conj())
+    return replace(scene, H=T[:, :, None] @ scene.H, covariance=covariance)
 
 
 def scale(scene):
@@ -110,7 +111,11 @@ class Search:
     def _design(self, scene, n, F):
         scene = self._at(scene, n)
         F = within_sites(scene, F)
-        return as_known(scene, F).design(F, self.filter or mmse)
+        design = as_known(scene, F).design(F, self.filter or mmse)
+        if scene.covariance is None:
+            return design
+        V = whitener(scene.covariance, design) @ design.receivers
+        return replace(design, receivers=normalised(V))
 
     def _step(self, scene, F, state, prices):
         if not self.filter:
@@ -119,7 +124,7 @@ class Search:
                 may_leap = False
             options = {"leap": partial(self._leapt, scene, F, prices)} if may_leap else {}
             F, state = STEPS[self.algorithm](as_known(scene, F), F, state, **options)
-            return F if scene.variance is None else mse.onto_modes(as_known(scene, F), F), state
+            return F if scene.covariance is None else mse.onto_modes(as_known(scene, F), F), state
         design, p = scene.design(within_sites(scene, F), self.filter), column_powers(F)
         if self.power == "balance":
             [trial] = trials_of(scene.H, replace(design, powers=p))

@@ -81,7 +81,11 @@ experiments:
       - gain_db: [[0, -3, -10], [-4, 1, -3], [-12, -3, 2]]
       - csi_error: 0.1
       - {rician_k: 1, tx_correlation: 0.2, rx_correlation: 0.3, cross_gain_db: -3, csi_error: 0.05}
-      - {file: measured.npy, axes: trial rx tx M N, cross_gain_db: -3, csi_error: 0.05}
+      - file: measured.npy
+        axes: trial rx tx M N
+        cross_gain_db: -3
+        csi_error: 0.05
+        mean_power: by_trial  # the upgrade step, which for 16 entries gives the same estimates
 """
 
 
@@ -90,9 +94,10 @@ def channels(results):
     found = {}
     for _, row in results.summary.iterrows():
         replay = results.replay(row, trial=1)
-        found[f"{row.channel} H"] = results.inputs("channels", channel=row.channel)[0]
-        found[f"{row.channel} estimate"] = replay.H_estimate
-        found[f"{row.channel} sum_rate"] = row.sum_rate
+        name = row.channel.removesuffix(",mean_power=by_trial")
+        found[f"{name} H"] = results.inputs("channels", channel=row.channel)[0]
+        found[f"{name} estimate"] = replay.H_estimate
+        found[f"{name} sum_rate"] = row.sum_rate
     return found
 
 

@@ -245,3 +245,13 @@ def test_time_leaves_out_a_first_call_and_counts_workers(tmp_path, monkeypatch):
     results = run_methods(tmp_path, source, algorithm="[mine.py:compiled, mine.py:delegating]")
     compiled, delegating = results.timing.beamforming_seconds
     assert compiled == pytest.approx(10, abs=0.1) and delegating >= 0.15
+
+
+def test_a_metric_takes_a_columns_place_only_in_every_experiment():
+    @fs.metric
+    def objective(problem, design):
+        return design.powers.sum((1, 2))
+
+    keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 2, "algorithm": "eigen"}
+    with pytest.raises(fs.FairstreamError, match="would share the name objective"):
+        fs.run({"experiments": {"own": keys | {"metrics": objective}, "plain": keys}})

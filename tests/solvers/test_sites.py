@@ -82,10 +82,7 @@ def test_weighted_wmmse_never_lowers_its_aim(tmp_path, channel):
     source = """
         @fs.metric
         def aim(problem, design):
-            power = (abs(design.F) ** 2).sum(-1)
-            power = power.reshape(*power.shape[:2], problem.site.max() + 1, -1).sum(-1)
-            variance = problem.site_variance[:, :, problem.transmitter]
-            noise = 1 + np.einsum("tkjg,tjg->tk", variance, power)
+            noise = 1 + problem.error_noise(design.F)[:, :, 0, 0].real
             H = problem.H_mean / np.sqrt(noise)[:, :, None, None, None]
             return fs.user_rates(H, design) @ problem.weights
     """

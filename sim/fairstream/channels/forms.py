@@ -1,5 +1,6 @@
 """Channel models, layouts and path losses: how they are declared, run and checked."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -12,18 +13,22 @@ from fairstream.plugins.parameters import Between
 from fairstream.plugins.record import Method, declares
 
 _RESERVED = "U0", "H_estimate", "H_mean"  # in a file of inputs
+_PLACED = "transmitters", "users"
 
 
 @dataclass(frozen=True)
 class Fading:
-    is_standard: bool = False  # it gives CN(0, 1), and needs no checks
     effective: Callable | None = None
+    # Of a built-in model, which is Gaussian: from the drops and its parameters, its `Spatial`.
+    covariance: Callable | None = None
+    uses_angles: bool = False
+    states: tuple[str, ...] = ()  # the correlation keys that it replaces
 
     def run(self, method: Method, draw: Draw) -> dict[str, np.ndarray]:
         """H, and whatever else the model gives."""
-        if self.is_standard:
-            return {"H": method(draw)}
         guard, draw = Guard(method, draw), draw.drawing_for("channel")
+        if self.covariance:
+            return {"H": method(draw)}
         given = guard.call(lambda some: method(draw.part(some)))
         return checked_inputs(guard, given if isinstance(given, Mapping) else {"H": given}, draw)
 
@@ -52,8 +57,7 @@ def checked_inputs(guard: Guard, given: Mapping, draw: Draw) -> dict[str, np.nda
         if name in ("H", "estimate"):
             found[name] = guard.array(name, value, system.channel_shape, complex)
         elif name == "error_variance":
-            found[name] = guard.array(name, value, (system.K, system.C), float)
-            guard.refuse(found[name] < 0, "error_variance is negative")
+            found[name] = checked_variance(guard, value)
         elif name in _RESERVED:
             raise guard.fault(f"{name} is the name of another input. Rename that side array.")
         else:
@@ -61,12 +65,25 @@ def checked_inputs(guard: Guard, given: Mapping, draw: Draw) -> dict[str, np.nda
     return found
 
 
+def checked_variance(guard: Guard, given: Any) -> np.ndarray:
+    """With the five axes of H, from one by link, by site or by entry."""
+    K, C, N, M = guard.batch.system.channel_shape
+    shapes = {4: (K, C, guard.batch.sites), 5: (K, C, N, M)}
+    shape = shapes.get(guard.as_array("error_variance", given).ndim, (K, C))
+    variance = guard.array("error_variance", given, shape, float)
+    guard.refuse(variance < 0, "error_variance is negative")
+    if variance.ndim == 5:
+        return variance
+    return variance.reshape(len(variance), K, C, 1, math.prod(shape[2:]))
+
+
 def channel(function: Callable | None = None, *, effective: Callable | None = None) -> Any:
     """Declare `f(draw, *, parameters)` a channel model, which gives H [trial, rx, tx, N, M].
 
     It may give a mapping instead, with `H`, optionally an `estimate` and its `error_variance`,
-    and any side arrays. `effective(H, side, arrays)` gives the channels under a design that has
-    further arrays, such as a surface's phases.
+    and any side arrays. `draw.side` has the drop's `gains` and `angle_deg`.
+    `effective(H, side, arrays)` gives the channels under a design that has further arrays, such as
+    a surface's phases.
 
     >>> @channel
     ... def keyhole(draw, *, rank: int = 1):
@@ -78,18 +95,23 @@ def channel(function: Callable | None = None, *, effective: Callable | None = No
 
 
 class Positions(NamedTuple):
-    """In metres."""
+    """Where sites stand apart, an axis of sites follows that of the transmitters."""
 
-    transmitters: np.ndarray  # [trial, transmitter, 2]
+    transmitters: np.ndarray  # [trial, transmitter, 2], in metres
     users: np.ndarray  # [trial, user, 2]
     distances: np.ndarray  # [trial, user, transmitter]
+    angles: np.ndarray  # the same, in degrees from the array's broadside
+    path_gain_db: np.ndarray | None  # the same
+    has_own_angles: bool
 
 
 def layout(function: Callable, **abilities: Any) -> Method:
-    """Declare `f(draw, *, parameters)` a layout.
+    """Declare `f(draw, *, parameters)` a layout. It is called with one entry for each trial.
 
-    It gives the positions of the transmitters [trial, transmitter, 2] and of the users
-    [trial, user, 2] in metres, and may add distances [trial, user, transmitter] of its own.
+    It gives the positions in metres of the `transmitters` [trial, transmitter, 2] and of the
+    `users` [trial, user, 2], as a pair or as a mapping. The mapping may add `path_gain_db`,
+    `distances` and `angle_deg`, each [trial, user, transmitter]. For sites that stand apart, an
+    axis of sites follows that of the transmitters.
 
     >>> @layout
     ... def anywhere(draw, *, side_m: float = 100.0):
@@ -101,18 +123,40 @@ def layout(function: Callable, **abilities: Any) -> Method:
 def place(method: Method, draw: Draw) -> Positions:
     guard, draw, system = Guard(method, draw), draw.drawing_for("layout"), draw.system
     given = guard.call(lambda some: method(draw.part(some)))
-    if not isinstance(given, tuple) or len(given) != 3:
-        given = *guard.parts(given, "transmitters", "users"), None
-    # A layout may give each site a place of its own.
-    by_site = guard.as_array("transmitters", given[0]).ndim == 4
-    senders = (system.C, draw.sites) if by_site else (system.C,)
-    transmitters = guard.array("transmitters", given[0], (*senders, 2), float)
-    users = guard.array("users", given[1], (system.K, 2), float)
-    if (distances := given[2]) is None:
-        points = users[:, :, None, None] if by_site else users[:, :, None]
-        distances = np.linalg.norm(points - transmitters[:, None], axis=-1)
-    distances = guard.array("distances", distances, (system.K, *senders), float)
-    return Positions(transmitters, users, distances)
+    if isinstance(given, tuple) and len(given) == 3:
+        given = dict(zip(("transmitters", "users", "distances"), given, strict=True))
+    elif not isinstance(given, Mapping):
+        given = dict(zip(_PLACED, guard.parts(given, *_PLACED), strict=True))
+    guard.require_keys(given, _PLACED, ["path_gain_db", "distances", "angle_deg"])
+
+    def by_site(name: str, before: tuple[int, ...], after: tuple[int, ...] = ()) -> np.ndarray:
+        has_sites = guard.as_array(name, given[name]).ndim == 2 + len(before) + len(after)
+        sites = (draw.sites,) if has_sites else ()
+        return guard.array(name, given[name], (*before, *sites, *after), float)
+
+    def of_links(name: str) -> np.ndarray | None:
+        return None if given.get(name) is None else by_site(name, (system.K, system.C))
+
+    transmitters = by_site("transmitters", (system.C,), (2,))
+    users = guard.array("users", given["users"], (system.K, 2), float)
+    points = users[:, :, None, None] if transmitters.ndim == 4 else users[:, :, None]
+    offsets = points - transmitters[:, None]
+    distances, angles, gain_db = map(of_links, ("distances", "angle_deg", "path_gain_db"))
+    if transmitters.ndim == 4 and angles is not None and angles.ndim == 3:  # still apart
+        angles = np.broadcast_to(angles[..., None], offsets.shape[:-1])
+    return Positions(
+        transmitters,
+        users,
+        np.linalg.norm(offsets, axis=-1) if distances is None else distances,
+        direction_deg(offsets) if angles is None else angles,
+        gain_db,
+        has_own_angles=angles is not None,
+    )
+
+
+def direction_deg(offsets: np.ndarray) -> np.ndarray:
+    """From an array's broadside, which lies along x."""
+    return np.degrees(np.arctan2(offsets[..., 1], offsets[..., 0]))
 
 
 def path_loss(function: Callable) -> Method:

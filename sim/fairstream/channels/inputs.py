@@ -1,281 +1,298 @@
-"""The inputs of some trials. Each channel key changes the same numbers, so sweeps are paired."""
+"""The four steps together: the inputs of some trials, and the problems that they give."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fairstream.channels.forms import Fading, loss_db, place
+from fairstream import limits
+from fairstream.channels import knowledge
+from fairstream.channels.drop import by_array, by_link, draw_drop
+from fairstream.channels.keys import Channel, Loader
+from fairstream.channels.statistics import Statistics, of_entries
 from fairstream.errors import FairstreamError
-from fairstream.model.problem import Draw, NamedArrays, Problem
-from fairstream.model.random_numbers import gaussian, random_starts, uniform
+from fairstream.model.covariance import Covariance
+from fairstream.model.problem import Draw, Knowledge, NamedArrays, Problem
+from fairstream.model.random_numbers import gaussian, random_starts
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
-from fairstream.plugins.catalogue import resolve
-from fairstream.plugins.record import Method
-from fairstream.values import spell
+from fairstream.plugins.guard import quietly
 
-# The keys that name a method: its role, and the one that is meant if none is named.
-METHODS = {
-    "model": ("channel", "rayleigh"),
-    "layout": ("layout", None),
-    "path_loss": ("path_loss", "log_distance"),
-}
-
-Loader = Callable[[str, str], Method]  # from a role and a key
-
-
-def _column(label: str, unit: str, meaning: str, default: Any = 0.0) -> Any:
-    """A key that is also a column of the results, to plot against."""
-    return field(default=default, metadata={"column": (label, unit, meaning)})
-
-
-@dataclass(frozen=True, kw_only=True)
-class Channel:
-    """Where channels come from. The defaults are i.i.d. Rayleigh fading, known perfectly.
-
-    >>> str(Channel()), str(Channel(rician_k=5, csi_error=0.01))
-    ('rayleigh', 'rician_k=5,csi_error=0.01')
-    """
-
-    file: str | None = None  # as typed in the study
-    variable: str | tuple[str, ...] | None = None  # two are the real and imaginary parts
-    axes: str | None = None
-    values: str | None = None  # amplitude, power or db
-    allow_zeros: bool = False  # the file's trials of zeros are meant
-    rician_k: float = _column("Rician factor", "", "Line-of-sight over scattered power, linear.")
-    tx_correlation: float = _column(
-        "transmit correlation", "", "Of neighbouring transmit antennas."
-    )
-    rx_correlation: float = _column("receive correlation", "", "Of neighbouring receive antennas.")
-    gain_db: tuple[tuple[float, ...], ...] | None = _column(  # [user][transmitter]
-        "mean link gain", "dB", "The mean of the study's matrix of link gains.", default=None
-    )
-    cross_gain_db: float = _column("cross gain", "dB", "The gain of every interfering link.")
-    csi_error: float = _column(
-        "CSI error", "", "The share of the channel estimate's power that is error."
-    )
-    model: str | None = None
-    layout: str | None = None
-    path_loss: str | None = None
-    shadowing_db: float = _column("shadowing", "dB", "The deviation of log-normal shadowing.")
-    direct_gain_db: float = _column("direct gain", "dB", "The gain of each user's own link.")
-    estimate: str | None = None  # a second file, laid out as the first
-    side: tuple[tuple[str, str], ...] = ()  # names, each with its file
-    sites: int | str | None = None  # of each transmitter; None for one
-    conjugate: bool = False  # the files were written for y = hᴴ x
-
-    def __post_init__(self) -> None:
-        if isinstance(self.variable, list):  # as JSON gives it back
-            object.__setattr__(self, "variable", tuple(self.variable))
-        object.__setattr__(self, "side", tuple(sorted(dict(self.side).items())))
-        if self.sites == 1:
-            object.__setattr__(self, "sites", None)
-        for key, (_, default) in METHODS.items():
-            if getattr(self, key) == default:
-                object.__setattr__(self, key, None)
-
-    def method_keys(self) -> dict[str, str]:
-        used = ["model", "layout", "path_loss"] if self.layout else ["model"]
-        return {key: getattr(self, key) or str(METHODS[key][1]) for key in used}
-
-    def methods(self, load: Loader | None = None) -> dict[str, Method]:
-        """By key. Where they come straight from a study, the keys carry their methods."""
-        found = {}
-        for key, text in self.method_keys().items():
-            role = METHODS[key][0]
-            found[key] = load(role, text) if load else resolve(role, getattr(text, "method", text))
-        return found
-
-    def further_files(self) -> list[str]:
-        return [*filter(None, [self.estimate]), *dict(self.side).values()]
-
-    def __str__(self) -> str:
-        values = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return ",".join(f"{name}={_text(value)}" for name, value in values if value) or "rayleigh"
-
-
-def _text(value: str | float | tuple) -> str:
-    if isinstance(value, tuple):
-        return f"[{' '.join(map(_text, value))}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return str(value) if isinstance(value, str) else spell(value)
-
-
-def fade(
-    channel: Channel,
-    model: Method[Fading],
-    draw: Draw,
-    gain_db: np.ndarray,
-    measured: dict[str, np.ndarray] | None = None,
-) -> dict[str, np.ndarray]:
-    """The model's or the files' arrays. The channel's keys have acted on H and on its estimate."""
-    system = draw.system
-
-    def correlated(W: np.ndarray) -> np.ndarray:
-        _correlate(W.swapaxes(0, -1), channel.tx_correlation)
-        _correlate(W.swapaxes(0, -2), channel.rx_correlation)
-        return W
-
-    def finished(H: np.ndarray) -> np.ndarray:
-        if K := channel.rician_k:
-            H = math.sqrt(K / (K + 1)) * _line_of_sight(draw) + H / math.sqrt(K + 1)
-        if gain_db.any():
-            amplitudes = 10 ** (gain_db / 20)
-            if (sites := gain_db.shape[-1]) > 1:
-                amplitudes = amplitudes.repeat(system.M // sites, -1)
-            H = H * amplitudes[..., None, :]
-        return H if system.has_equal_users else np.where(system.channel_mask, H, 0)
-
-    arrays = dict(measured or model.solver.run(model, draw))
-    scattered = correlated(arrays["H"])
-    arrays["H"] = finished(scattered)
-    if "estimate" in arrays:
-        if channel.csi_error:
-            raise FairstreamError(f"{model.name} gives an estimate, so it cannot go with csi_error")
-        arrays["estimate"] = finished(correlated(arrays["estimate"]))
-    elif e := channel.csi_error:
-        error = correlated(gaussian(draw.seed, "estimate", system, draw.span, system.channel_shape))
-        arrays["error_variance"] = np.full(error.shape[:3], e)
-        if measured or not model.solver.is_standard:
-            rms = _link_rms(scattered * system.channel_mask, system)
-            error *= rms
-            arrays["error_variance"] *= rms[..., 0, 0] ** 2
-        estimate = math.sqrt(1 - e) * scattered + math.sqrt(e) * error
-        arrays["estimate"] = finished(estimate)
-        if channel.rician_k:
-            arrays["H_mean"] = finished(math.sqrt(1 - e) * estimate)
-    if "error_variance" in arrays:
-        gains = 10 ** (gain_db / 10) / (channel.rician_k + 1)
-        arrays["error_variance"] = _without_single_site(arrays["error_variance"][..., None] * gains)
-    return arrays
-
-
-def _correlate(W: np.ndarray, rho: float) -> None:
-    """Give the first axis the correlation ρ^|i − j|, in place."""
-    if rho:
-        for i in range(1, len(W)):
-            W[i] = rho * W[i - 1] + math.sqrt(1 - rho**2) * W[i]
-
-
-def _line_of_sight(draw: Draw) -> np.ndarray:
-    """A plane wave between half-wavelength linear arrays, at random angles and phase."""
-    system = draw.system
-    turns = uniform(draw.seed, "angles", system, draw.span, (system.K, system.C, 3, 1, 1))
-    arrival, departure, phase = np.moveaxis(2 * np.pi * turns, 3, 0)
-    n, m = np.ogrid[: system.N, : system.M]
-    return np.exp(1j * (phase + np.pi * (n * np.sin(arrival) - m * np.sin(departure))))
-
-
-def _link_rms(H: np.ndarray, system: System) -> np.ndarray:
-    energy = (H.real**2 + H.imag**2).sum((-2, -1), keepdims=True)
-    return np.sqrt(energy / system.channel_mask.sum((-2, -1), keepdims=True))
-
-
-def gains_db(
-    channel: Channel, methods: dict[str, Method], draw: Draw
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """[user, transmitter, site] after an axis of trials if they differ, and positions by name.
-
-    The axis of sites has the length 1 where they stand together.
-    """
-    system, positions = draw.system, {}
-    by_kind = np.where(system.direct_mask, channel.direct_gain_db, channel.cross_gain_db)
-    gain_db = np.add(channel.gain_db or 0, by_kind)[..., None]
-    shape = system.direct_mask.shape
-    if channel.layout:
-        places = place(methods["layout"], draw)
-        loss = loss_db(methods["path_loss"], draw, places.distances)
-        shape = places.distances.shape[1:]
-        gain_db = gain_db - _with_sites(loss)
-        positions = {"transmitter_positions": places.transmitters, "user_positions": places.users}
-    if channel.shadowing_db:
-        normal = gaussian(draw.seed, "shadowing", system, draw.span, shape)
-        gain_db = gain_db + channel.shadowing_db * math.sqrt(2) * _with_sites(normal.real)
-    return gain_db, positions
-
-
-def _with_sites(by_link: np.ndarray) -> np.ndarray:
-    return by_link[..., None] if by_link.ndim == 3 else by_link
-
-
-def _without_single_site(by_link: np.ndarray) -> np.ndarray:
-    return by_link[..., 0] if by_link.shape[-1] == 1 else by_link
+_POWER_CHANNELS = 10_000  # over which a model's mean power is taken
+_CHECKED_VALUES, _CHECKED_TRIALS = 2**17, (8, 4096)  # on which a stated error is checked
+_VALUES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """What a study saves. A trial's samples stand side by side along the axis of trials."""
+
     H: np.ndarray
-    estimate: np.ndarray  # what the design sees
+    estimate: np.ndarray  # H itself, unless a key, a file or the model gives one
     U0: np.ndarray  # [start, trial, user, M, stream]
     side: dict[str, np.ndarray] = field(default_factory=dict)
-    error_variance: np.ndarray | None = None  # [trial, user, transmitter], and maybe by site
+    # By link, by site or by entry. The correlation keys act on an error of this variance.
+    error_variance: np.ndarray | None = None
     mean: np.ndarray | None = None  # of H given the estimate, where it is no multiple of that
+    untrue: str = ""  # why the errors are not as stated
 
 
-def draw_inputs(
-    draw: Draw,
-    channel: Channel,
-    starts: int,
-    load: Loader | None = None,
-    measured: dict[str, np.ndarray] | None = None,
-) -> Inputs:
-    methods = channel.methods(load)
-    draw.sites = Setting.checked(draw.system, 0, sites=channel.sites).sites
-    gain_db, side = gains_db(channel, methods, draw)
-    arrays = fade(channel, methods["model"], draw, gain_db, measured)
-    H = arrays.pop("H")
-    estimate, error_variance = arrays.pop("estimate", H), arrays.pop("error_variance", None)
-    mean = arrays.pop("H_mean", None)
-    if channel.layout:
-        side["gains"] = _without_single_site(10 ** (gain_db / 10))
-    if clashes := sorted(side.keys() & arrays.keys()):
-        raise FairstreamError(
-            f"{channel.file or methods['model'].name} gives the side array {clashes[0]}, and so "
-            "does the layout. Rename it."
-        )
-    U0 = random_starts(draw.system, draw.seed, draw.span, starts)
-    return Inputs(H, estimate, U0, side | arrays, error_variance, mean)
-
-
-class Block:
+class Block(NamedTuple):
     """Some trials under one setting: the problem as it is, and as a design sees it."""
 
-    def __init__(
-        self,
-        inputs: Inputs,
-        trials: range,
-        setting: Setting,
-        seed: int,
-        channel: Channel,
-        load: Loader | None = None,
-    ) -> None:
-        def effective(problem: Problem, arrays: NamedArrays) -> np.ndarray:
-            model = channel.methods(load)["model"]
-            return model.solver.changed_by(model, problem, arrays)
+    trials: range
+    U0: np.ndarray
+    true: Problem
+    seen: Problem
 
-        mean = inputs.mean
-        if mean is None and inputs.estimate is not inputs.H:
-            mean = math.sqrt(1 - channel.csi_error) * inputs.estimate
+
+class Files(Protocol):
+    """A channel's files."""
+
+    @property
+    def trials(self) -> float: ...
+
+    def read(self, draw: Draw) -> dict[str, np.ndarray]: ...
+
+    def mean_power(self) -> np.ndarray: ...
+
+
+def require_size(system: System, channel: Channel, samples: int) -> None:
+    if (entries := samples * system.channel_mask.size) > limits.SAMPLED_ENTRIES:
+        raise FairstreamError(
+            f"a trial of {system} with {samples:,} samples has {entries:,} channel entries, and "
+            f"the limit is {limits.SAMPLED_ENTRIES:,}. Use fewer samples."
+        )
+    if channel.mean_power == "by_trial":
+        sites = Setting.checked(system, 0, sites=channel.sites).sites
+        knowledge.require_enough_values(system, sites, samples)
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Those of a system under a seed. Any range of trials can be drawn."""
+
+    system: System
+    channel: Channel = field(default_factory=Channel)
+    seed: int = 1
+    samples: int = 1
+    starts: int = 1
+    load: Loader | None = None
+    files: Files | None = None
+    _verdicts: dict[float, str] = field(default_factory=dict, init=False)  # on an estimator, by SNR
+
+    def inputs(self, trials: range) -> Inputs:
+        inputs = self._unchecked(trials)
+        if inputs.error_variance is None or self.channel.csi_error:
+            return inputs
+        return replace(inputs, untrue=self._verdict_on_inputs)
+
+    def block(self, inputs: Inputs, trials: range, setting: Setting) -> Block:
+        def effective(problem: Problem, arrays: NamedArrays) -> np.ndarray:
+            model = self.channel.method("model", self.load)
+            return model.solver.changed_by(model, problem, arrays)
 
         def problem(H: np.ndarray) -> Problem:
             made = Problem(
                 H,
                 setting,
-                seed=seed,
+                seed=self.seed,
                 first_trial=trials.start,
-                csi_error=channel.csi_error,
+                samples=self.samples,
+                csi_error=self.channel.csi_error,
                 side=inputs.side,
-                mean=mean,
-                variance=inputs.error_variance,
-                effective=effective if channel.model else None,
+                knowledge=known,
+                effective=effective if self.channel.model else None,
             )
             return made.starting_from(inputs.U0[0], 0)
 
-        self.trials, self.U0, self.true = trials, inputs.U0, problem(inputs.H)
-        self.seen = self.true if inputs.estimate is inputs.H else problem(inputs.estimate)
+        known = self._knowledge(inputs, trials, setting)
+        if known and (untrue := inputs.untrue or self._verdict_on_estimator(known, setting)):
+            known = replace(known, errors=untrue)
+        true = problem(inputs.H)
+        return Block(trials, inputs.U0, true, problem(known.estimate) if known else true)
+
+    def draw(self, trials: range) -> Draw:
+        draw = Draw(self.system, self.seed, trials.start, len(trials), self.samples)
+        draw.sites = Setting.checked(self.system, 0, sites=self.channel.sites).sites
+        return draw
+
+    def fading(self, trials: range) -> tuple[Statistics, dict[str, np.ndarray]]:
+        """The first three steps, but the keys have not yet acted on the arrays."""
+        channel, draw = self.channel, self.draw(trials)
+        drop = draw_drop(channel, draw.drops(), self.load)
+        side, model = drop.side, channel.method("model", self.load)
+        if drop.angle_deg is not None and model.solver.uses_angles:
+            side = side | {"angle_deg": by_link(drop.angle_deg)}
+        told = dict(side)
+        if channel.model and drop.angle_deg is not None:
+            gains = np.broadcast_to(drop.gains, drop.angle_deg.shape)
+            told |= {"gains": by_link(gains), "angle_deg": by_link(drop.angle_deg)}
+        draw.side = NamedArrays("draw.side", told).map(lambda x: x.repeat(self.samples, axis=0))
+        arrays = self.files.read(draw) if self.files else model.solver.run(model, draw)
+        if clashes := sorted(side.keys() & arrays.keys()):
+            raise FairstreamError(
+                f"{channel.file or model.name} gives the side array {clashes[0]}, and so does the "
+                "layout. Rename it."
+            )
+        return Statistics(channel, draw, drop.gain_db), {x: draw.side[x] for x in side} | arrays
+
+    def _unchecked(self, trials: range) -> Inputs:
+        channel, (statistics, arrays) = self.channel, self.fading(trials)
+        W, estimate = arrays.pop("H"), arrays.pop("estimate", None)
+        variance, mean = arrays.pop("error_variance", None), None
+        if estimate is not None and (channel.csi_error or channel.estimator):
+            key = "csi_error" if channel.csi_error else "estimator"
+            name = channel.method("model", self.load).name
+            raise FairstreamError(f"{name} gives an estimate, so it cannot go with {key}")
+        if channel.error_variance is not None:
+            variance = np.full((*W.shape[:3], 1, 1), channel.error_variance)
+        if e := channel.csi_error:
+            other, power = self._independent_copy(statistics.draw, W)
+            variance = np.broadcast_to(e * power, (*W.shape[:3], *power.shape[3:]))
+        scattered = statistics.correlated(W)
+        if e:
+            estimate = math.sqrt(1 - e) * scattered + math.sqrt(e) * statistics.correlated(other)
+            if channel.rician_k:
+                mean = statistics.channels(math.sqrt(1 - e) * estimate)
+        elif estimate is not None:
+            estimate = statistics.correlated(estimate)
+        H = statistics.channels(scattered)
+        return Inputs(
+            H,
+            H if estimate is None else statistics.channels(estimate),
+            random_starts(self.system, self.seed, statistics.draw.span, self.starts),
+            arrays,
+            None if variance is None else self._as_saved(variance, statistics),
+            mean,
+        )
+
+    def _independent_copy(self, draw: Draw, W: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the fading, for `csi_error`. And its power, with the five axes of H."""
+        if self.channel.has_statistics:
+            model = self.channel.method("model", self.load)
+            return model(draw.drawing_for("estimate")), np.ones((1,) * 5)
+        if self.channel.mean_power == "by_trial":
+            power = knowledge.power_by_trial(draw, W)
+        elif self.channel.mean_power:
+            power = self._mean_power[None]
+        else:
+            raise FairstreamError("csi_error needs mean_power here. Run the study again with it.")
+        amplitudes = np.sqrt(power).repeat(self.system.M // power.shape[-1], -1)
+        return gaussian(
+            self.seed, "estimate", self.system, draw.span, W.shape[1:]
+        ) * amplitudes, power
+
+    @cached_property
+    def _mean_power(self) -> np.ndarray:
+        """Of each entry."""
+        if self.files:
+            return self.files.mean_power()
+        trials, energy = -(-_POWER_CHANNELS // self.samples), np.zeros(self.system.channel_shape)
+        with quietly():
+            for first in range(0, trials, self._at_once):
+                H = self.fading(range(first, min(first + self._at_once, trials)))[1]["H"]
+                energy += (H.real**2 + H.imag**2).sum(0)
+        return energy / (trials * self.samples)
+
+    @property
+    def _at_once(self) -> int:
+        return max(_VALUES_AT_ONCE // (self.samples * self.system.channel_mask.size), 1)
+
+    def _as_saved(self, variance: np.ndarray, statistics: Statistics) -> np.ndarray:
+        """With the gains, and with only the axes that it needs."""
+        gains = statistics.scattered_power.repeat(self.samples, axis=0)[:, :, :, None]
+        parts = max(variance.shape[-1], statistics.arrays)
+        variance, gains = (x.repeat(parts // x.shape[-1], -1) for x in (variance, gains))
+        variance = variance * gains
+        if variance.shape[3] == 1 and parts in (1, statistics.draw.sites):
+            return by_link(variance[:, :, :, 0])
+        return np.broadcast_to(variance, (len(variance), *self.system.channel_shape)).copy()
+
+    def _statistics_of(self, inputs: Inputs, trials: range) -> Statistics:
+        """Of inputs that were saved. A layout is not called again."""
+        draw = self.draw(trials)
+        draw.side = NamedArrays("draw.side", inputs.side)
+        if self.channel.layout:
+            with np.errstate(divide="ignore"):
+                gain_db = 10 * np.log10(by_array(inputs.side["gains"][:: self.samples]))
+        else:
+            gain_db = draw_drop(self.channel, draw.drops()).gain_db
+        return Statistics(self.channel, draw, gain_db)
+
+    def _knowledge(self, inputs: Inputs, trials: range, setting: Setting) -> Knowledge | None:
+        channel = self.channel
+        if channel.estimator:
+            method, model = (channel.method(key, self.load) for key in ("estimator", "model"))
+            method.solver.require(method, channel, setting)
+            statistics = self._statistics_of(inputs, trials)
+            return method.solver.run(method, inputs.H, statistics, model, setting)
+        if inputs.estimate is inputs.H:
+            return None
+        mean = inputs.mean
+        if mean is None:
+            shrink = math.sqrt(1 - channel.csi_error)
+            mean = shrink * inputs.estimate if channel.csi_error else inputs.estimate
+        return Knowledge(inputs.estimate, mean, self._errors(inputs, trials))
+
+    def _errors(self, inputs: Inputs, trials: range) -> Covariance | str:
+        channel, variance = self.channel, inputs.error_variance
+        if variance is None:
+            return knowledge.no_variance(self._estimate_name)
+        statistics = self._statistics_of(inputs, trials)
+        if channel.has_statistics:
+            return statistics.share_of(channel.method("model", self.load), channel.csi_error)
+        if variance.ndim < 5:
+            variance = by_array(variance)[:, :, :, None]
+        return of_entries(variance, self.system.M, self.system.N, channel, statistics.arrays)
+
+    @property
+    def _estimate_name(self) -> str:
+        channel = self.channel
+        return str(channel.estimator or channel.estimate or f"the estimate of {channel.model}")
+
+    @cached_property
+    def _verdict_on_inputs(self) -> str:
+        return self._verdict(Setting(self.system, 0))
+
+    def _verdict_on_estimator(self, known: Knowledge, setting: Setting) -> str:
+        if not self.channel.estimator or isinstance(known.errors, str):
+            return ""
+        if self.channel.method("estimator", self.load).is_built_in:
+            return ""
+        if setting.snr_db not in self._verdicts:
+            self._verdicts[setting.snr_db] = self._verdict(setting)
+        return self._verdicts[setting.snr_db]
+
+    def _verdict(self, setting: Setting) -> str:
+        """On a user's claim about the errors. It uses the first trials, whichever a job has."""
+
+        def compared(trials: range) -> tuple[np.ndarray, ...]:
+            inputs = self._unchecked(trials)
+            known, mask = self._knowledge(inputs, trials, setting), self.system.channel_mask
+            if not known or isinstance(known.errors, str):
+                raise FairstreamError(
+                    f"{self._estimate_name} has an error_variance in only some trials"
+                )
+            arrays = inputs.H, known.mean, known.errors.variances(self.system)
+            return tuple(x[:, mask].reshape(len(trials), -1) for x in arrays)
+
+        with quietly():
+            return knowledge.untrue_claim(self._estimate_name, self._first_trials(compared))
+
+    def _first_trials(self, make: Callable[[range], tuple]) -> Iterator[tuple]:
+        """In growing pieces, since a user's model may have data for only some."""
+        wanted = _CHECKED_VALUES // (self.samples * self.system.channel_mask.size)
+        most = min(np.clip(wanted, *_CHECKED_TRIALS), self.files.trials if self.files else math.inf)
+        yield make(range(done := 1))
+        while done < most:
+            trials = range(done, done := int(min(2 * done, done + self._at_once, most)))
+            try:
+                yield make(trials)
+            except FairstreamError:
+                return

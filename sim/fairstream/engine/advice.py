@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fairstream.channels.inputs import Channel
+from fairstream.channels.drop import draw_drop
+from fairstream.channels.keys import METHODS, Channel
+from fairstream.engine.identity import Source
 from fairstream.engine.plan import Plan
 from fairstream.model.system import System
 from fairstream.solvers.alignment import (
@@ -21,6 +23,13 @@ from fairstream.values import beside
 
 _FAINT_DB, _LOUD_DB = -20, 70  # received SNRs that are hardly ever meant
 _UNSCALED_DB = 15  # so far from a mean power of 1, values are in units of their own
+_DROPS = 5  # from which a layout's typical gain is taken
+
+CORRELATED = (
+    "Successive trials of the channel file are alike, so no standard error or interval can be "
+    "given. Name the axes of one drop `sample`, or set `samples` to the channels that belong "
+    "together."
+)
 
 
 surveys = cache(Measured.survey)
@@ -30,73 +39,65 @@ def survey_of(base: Path, system: str, channel: Channel) -> Survey:
     return surveys(Measured.of(beside(base, str(channel.file)), system, channel))
 
 
-def file_warnings(plan: Plan) -> list[str]:
-    snrs: dict[tuple[str, str, Channel], list[float]] = {}
-    for point in plan.points:
-        source = point.cell.source
-        if source.channel.file:
-            key = point.experiment, source.system, source.channel
-            snrs.setdefault(key, []).append(point.cell.snr_db)
-    found = (
-        warning
-        for (_, system, channel), snr_db in snrs.items()
-        for warning in _warnings(survey_of(plan.base, system, channel), channel, snr_db)
-    )
-    return list(dict.fromkeys(found))
-
-
-def _warnings(survey: Survey, channel: Channel, snr_db: list[float]) -> Iterator[str]:
-    yield from survey.warnings
-    with np.errstate(divide="ignore"):
-        level = np.max(10 * np.log10(survey.link_power) + np.array(channel.gain_db or 0))
-    if level < -_UNSCALED_DB and level + max(snr_db) < _FAINT_DB:
-        verdict, snr = "weak", max(snr_db)
-    elif level > _UNSCALED_DB and level + min(snr_db) > _LOUD_DB:
-        verdict, snr = "strong", min(snr_db)
-    else:
-        return
-    yield (
-        f"the channels in {channel.file} are far too {verdict} for the SNR: the strongest link "
-        f"has a mean gain of {level:.0f} dB, so at snr_db {snr:g} it is received at "
-        f"{level + snr:.0f} dB. The noise has power 1: scale the values, or set snr_db to the "
-        "transmit power over the noise."
-    )
-
-
-_LOSS_AT_10_M_DB = 53  # under the default path loss
-_LOUD_POWER_DB = 70
-
-
 def warnings_of(plan: Plan) -> list[str]:
     pairs = {(point.cell.source.shape, point.cell.algorithm): None for point in plan.points}
-    infeasible = [
+    found = [
         f"alignment is infeasible on {system}, so {algorithm} will leave interference"
         for system, algorithm in pairs
         if plan.methods["algorithm"][algorithm]["aligns"] and _known_infeasible(system)
     ]
-    unscaled = dict.fromkeys(_unscaled(plan))
-    return [*infeasible, *file_warnings(plan), *unscaled]
-
-
-def _unscaled(plan: Plan) -> Iterator[str]:
-    """An SNR meant for unit gains on a path loss, or a power meant for a path loss without one."""
     snrs = defaultdict(list)
     for point in plan.points:
-        snrs[point.experiment, point.cell.source.channel].append(point.cell.snr_db)
-    for (name, channel), snr_db in snrs.items():
-        is_in_dbm = "power_dbm" in plan.study["experiments"][name]
-        has_gains = any((channel.layout, channel.file, channel.model, channel.gain_db))
-        has_gains |= channel.direct_gain_db != 0
-        if channel.layout and not channel.path_loss and max(snr_db) < _LOSS_AT_10_M_DB:
-            yield (
-                f"in {name}, the layout's path loss leaves almost nothing of {max(snr_db):g} dB "
-                "over the noise. Give power_dbm with noise_dbm, such as 46 and -95."
-            )
-        elif is_in_dbm and not has_gains and min(snr_db) > _LOUD_POWER_DB:
-            yield (
-                f"{name} has no path loss, so its users receive {min(snr_db):g} dB over the "
-                "noise or more. Add a layout under channel."
-            )
+        snrs[point.experiment, point.cell.source].append(point.cell.snr_db)
+    for (name, source), snr_db in snrs.items():
+        if source.channel.file:
+            found += survey_of(plan.base, source.system, source.channel).warnings
+        if source.is_correlated:
+            found.append(f"{source.channel.file}: {CORRELATED}")
+        found += _of_the_scale(plan, name, source, snr_db)
+    return list(dict.fromkeys(found))
+
+
+def _of_the_scale(plan: Plan, name: str, source: Source, snr_db: list[float]) -> Iterator[str]:
+    """An SNR meant for unit gains on a path loss, or a power meant for a path loss without one."""
+    channel, level = source.channel, _strongest_link_db(plan, source)
+    is_weak = level < -_UNSCALED_DB and level + max(snr_db) < _FAINT_DB
+    is_strong = level > _UNSCALED_DB and level + min(snr_db) > _LOUD_DB
+    has_gains = channel.layout or channel.file or channel.gain_db or channel.direct_gain_db
+    is_in_dbm = "power_dbm" in plan.study["experiments"][name]
+    if channel.file and (is_weak or is_strong):
+        verdict, snr = ("weak", max(snr_db)) if is_weak else ("strong", min(snr_db))
+        yield (
+            f"the channels in {channel.file} are far too {verdict} for the SNR: the strongest link "
+            f"has a mean gain of {level:.0f} dB, so at snr_db {snr:g} it is received at "
+            f"{level + snr:.0f} dB. The noise has power 1: scale the values, or set snr_db to the "
+            "transmit power over the noise."
+        )
+    elif channel.layout and is_weak:
+        yield (
+            f"in {name}, the layout's path loss leaves almost nothing of {max(snr_db):g} dB "
+            "over the noise. Give power_dbm with noise_dbm, such as 46 and -95."
+        )
+    elif is_in_dbm and not has_gains and level + min(snr_db) > _LOUD_DB:
+        yield (
+            f"{name} has no path loss, so its users receive {min(snr_db):g} dB over the "
+            "noise or more. Add a layout under channel."
+        )
+
+
+def _strongest_link_db(plan: Plan, source: Source) -> float:
+    """Its mean gain, in a typical drop. NaN if only the user's code could tell."""
+    channel, system = source.channel, source.shape
+    methods = channel.method_keys().items()
+    if any(plan.is_users(METHODS[key][0], method) for key, method in methods if key != "estimator"):
+        return np.nan
+    drop = draw_drop(channel, plan.channels(source).draw(range(_DROPS)).drops(), plan.loaded)
+    gain_db = drop.gain_db.max(-1)
+    if channel.file:
+        power = survey_of(plan.base, source.system, channel).entry_power.sum((2, 3))
+        with np.errstate(divide="ignore"):
+            gain_db = gain_db + 10 * np.log10(power / system.channel_mask.sum((2, 3)))
+    return float(np.median(gain_db.max((1, 2))))
 
 
 def _known_infeasible(system: System) -> bool:

@@ -5,6 +5,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fairstream.engine import estimates
 from fairstream.engine.identity import Source
 from fairstream.engine.inventory import Inventory, review_file
@@ -27,7 +29,16 @@ def mean_rows(point: Point, rule: str, totals: Totals) -> TableRows:
             alike.setdefault(tuple(part.keys.items()), []).append(part)
     for parts in alike.values():
         rows = [part.mean_rows(totals[part], point.cell.source.shape) for part in parts]
-        yield from _side_by_side(parts[0].keys, rows)
+        for table, row in _side_by_side(parts[0].keys, rows):
+            yield table, _without_errors(row) if point.cell.source.is_correlated else row
+
+
+def _without_errors(row: dict[str, Any]) -> dict[str, Any]:
+    """With its standard errors and intervals left open."""
+    means = [name.removesuffix("_se") for name in row if name.endswith("_se")]
+    ends = [f"{name}_se" for name in means if name in row]
+    ends += [f"{name}_{end}" for name in ("ber", "sinr_ratio") for end in ("low", "high")]
+    return row | {name: row[name] * np.nan for name in ends if name in row}
 
 
 def _side_by_side(keys: dict[str, Any], of_parts: Iterable[Rows]) -> TableRows:

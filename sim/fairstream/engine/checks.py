@@ -33,11 +33,11 @@ class Checks:
         """`gave` is what the method gave for the whole sample."""
         if not method.is_users:
             return
+        trials = sample.trials
         if isinstance(gave, Design):
             found = checks.comparable(sample.problem, gave)
         else:
-            found = checks.by_trial([gave])
-        trials = len(sample.problem.trials)
+            found = checks.by_trial([gave], trials)
         name = digest(str(method), self.code, str(sample.problem.system), str(sample.stop))
         passed = self.folder and self.folder / layout.CHECK.format(digest=name)
         is_new = name not in self._rounding and not (passed and passed.exists())
@@ -64,7 +64,8 @@ def require_same_inputs(
     other = range(last if len(trials) == 2 else max(last - 1, 0), last + 1)
     with quietly():
         again = draw(other)
-    first, second = ([each[-1:] for each in arrays_of(x)] for x in (inputs, again))
+    both = arrays_of(inputs, len(trials)), arrays_of(again, len(other))
+    first, second = ([each[-1:] for each in arrays] for arrays in both)
     if checks.largest_gap(first, second) > checks.ROUNDING:
         raise FairstreamError(
             f"{' or '.join(methods)} gives trial {last} other channels in another batch, so the "
@@ -74,8 +75,8 @@ def require_same_inputs(
         )
 
 
-def arrays_of(inputs: Inputs) -> list[np.ndarray]:
+def arrays_of(inputs: Inputs, trials: int) -> list[np.ndarray]:
     arrays = [inputs.H, inputs.estimate, *(inputs.side[name] for name in sorted(inputs.side))]
     if inputs.error_variance is not None:
         arrays.append(inputs.error_variance)
-    return checks.by_trial(arrays)
+    return checks.by_trial(arrays, trials)

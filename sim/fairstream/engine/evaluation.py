@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fairstream import checks
-from fairstream.channels.inputs import Block, Loader
+from fairstream.channels.inputs import Block
+from fairstream.channels.keys import Loader
 from fairstream.engine.checks import Checks
 from fairstream.engine.identity import Cell
 from fairstream.engine.timing import WarmUp, timed
@@ -43,8 +44,7 @@ class Batch:
         if not self._latest or self._latest.rule is not rule:
             self.warm_up(
                 rule,
-                given.system,
-                len(seen.trials),
+                seen,
                 lambda some: apply_rule(rule, seen.part(some), taken(given, some)),
             )
             design, seconds = timed(rule, apply_rule, rule, seen, given)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import Any
 
-from fairstream.channels.inputs import Channel
+from fairstream.channels.keys import Channel
 from fairstream.model.setting import Setting, site_size
 from fairstream.model.system import System
 from fairstream.solvers.stops import NO_STOP, ONCE, Stop
@@ -24,6 +24,9 @@ class Source:
     starts: int
     content: str  # the digest of a channel file's values
     code: str
+    samples: int = 1
+    extent: tuple[int, int] | None = None  # of a channel file
+    is_correlated: bool = False  # its successive trials are, so they give no standard errors
 
     @cached_property
     def shape(self) -> System:
@@ -33,12 +36,30 @@ class Source:
     def trial_bytes(self) -> int:
         has_estimate = self.channel.csi_error or self.channel.estimate
         channels = self.shape.channel_mask.size * (2 if has_estimate else 1)
-        return 16 * (channels + self.starts * self.shape.precoder_mask.size)
+        return 16 * self.samples * (channels + self.starts * self.shape.precoder_mask.size)
+
+    @cached_property
+    def working_bytes(self) -> int:
+        """Of a trial in a job: also an estimator's estimates, and the errors' covariances."""
+        channel, entries = self.channel, self.shape.channel_mask.size
+        extra = self.samples * entries if channel.estimator else 0
+        is_spatial = channel.has_statistics and channel.model
+        may_have_errors = channel.has_estimate or not channel.has_statistics
+        if is_spatial or (channel.tx_correlation and may_have_errors):
+            extra += entries * self.shape.M * (1 if channel.has_statistics else self.samples)
+        return self.trial_bytes + 16 * extra
 
     @property
     def block(self) -> int:
-        """Trials in one input file, and in one step of a shard: a power of two, up to 16 MiB."""
-        return min(1 << max((2**24 // self.trial_bytes).bit_length() - 1, 0), 2**13)
+        """Trials in one input file: a power of two, up to 16 MiB and 8,192 channels."""
+        most = min(2**24 // self.working_bytes, 2**13 // self.samples)
+        return 1 << max(most.bit_length() - 1, 0)
+
+    @property
+    def batch(self) -> int:
+        """Trials in one step of a shard. They fill the lanes of a kernel, if memory allows."""
+        filling = min(8 // self.samples, 2**29 // self.working_bytes)
+        return max(self.block, 1 << max(filling.bit_length() - 1, 0))
 
     @cached_property
     def name(self) -> str:
@@ -55,9 +76,10 @@ class Source:
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Source:
-        gains = record["channel"]["gain_db"]
-        channel = record["channel"] | {"gain_db": gains and tuple(map(tuple, gains))}
-        return replace(cls(**record), channel=Channel(**channel))
+        record = record | {"channel": Channel(**record["channel"])}
+        if record.get("extent"):
+            record["extent"] = tuple(record["extent"])
+        return cls(**record)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +94,7 @@ class Cell:
     code: str
     budget_db: tuple[float, ...] = ()
     weights: tuple[float, ...] = ()
+    noise_dbm: float | None = None  # only if a method needs it
     cost: float = 1  # the multiplications of one step. It and `steps` are only for planning
     steps: int = 1
 
@@ -79,7 +102,7 @@ class Cell:
     def setting(self) -> Setting:
         system = self.source.shape
         size = site_size(system, self.source.channel.sites)
-        return Setting(system, self.snr_db, self.budget_db, self.weights, size)
+        return Setting(system, self.snr_db, self.budget_db, self.weights, size, self.noise_dbm)
 
     @cached_property
     def ending(self) -> Stop:

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+from fairstream.channels.inputs import Channels
 from fairstream.engine.identity import Cell, Source, file_name, parse_file_name, pieces
 from fairstream.engine.part import Part, Shard
 from fairstream.engine.versions import Versions
@@ -145,7 +146,8 @@ class Plan:
         return keys | {"power_dbm": point.power_dbm, "study": self.name, "seed": self.study["seed"]}
 
     def channel_columns(self, source: Source) -> dict[str, Any]:
-        found = channel_numbers(source.channel, source.shape)
+        found: dict[str, Any] = channel_numbers(source.channel, source.shape)
+        found |= {"samples": source.samples}
         for key, method in source.channel.method_keys().items():
             found |= self._parameters(key, method)
         return found
@@ -186,11 +188,32 @@ class Plan:
         """As `method`, but each is loaded once."""
         return cache(self.method)
 
+    def channels(self, source: Source, saves: bool = False) -> Channels:
+        """If it `saves`, a job may keep a channel file's values for the others."""
+        if (source, saves) not in self._channels:
+            files = None
+            if source.channel.file:
+                from fairstream.channels.files.load import Extent
+                from fairstream.storage.measured import ChannelFiles
+
+                extent = source.extent and Extent(*source.extent)
+                keys = source.system, source.channel, source.samples, source.content, extent
+                files = ChannelFiles(self.base, *keys, self.folder if saves else None)
+            drawing = source.seed, source.samples, source.starts, self.loaded, files
+            self._channels[source, saves] = Channels(source.shape, source.channel, *drawing)
+        return self._channels[source, saves]
+
+    @cached_property
+    def _channels(self) -> dict[tuple[Source, bool], Channels]:
+        return {}
+
     def needs_channel_model(self, shard: Shard) -> bool:
-        """To draw its inputs, or to apply design variables to them."""
+        """To draw its inputs, to estimate them, or to apply design variables to them."""
         source = shard.cell.source
         model = self.methods["model"][source.channel.method_keys()["model"]]
-        return model["has_effective"] or not self.input_files(source, shard.trials)
+        if model["has_effective"] or source.channel.estimator:
+            return True
+        return not self.input_files(source, shard.trials)
 
     @cached_property
     def base(self) -> Path:
@@ -208,7 +231,9 @@ class Plan:
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process loads the methods for itself."""
-        return {key: value for key, value in vars(self).items() if key != "loaded"}
+        return {
+            key: value for key, value in vars(self).items() if key not in ("loaded", "_channels")
+        }
 
     def to_json(self) -> dict[str, Any]:
         return {

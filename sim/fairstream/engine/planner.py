@@ -13,9 +13,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from fairstream.channels.inputs import Channel
+from fairstream.channels.keys import Channel
 from fairstream.engine import code
-from fairstream.engine.advice import survey_of, surveys, warnings_of
+from fairstream.engine.advice import CORRELATED, survey_of, surveys, warnings_of
 from fairstream.engine.cost import default_shard_trials, step_work
 from fairstream.engine.identity import Cell, Source
 from fairstream.engine.origin import repository
@@ -24,7 +24,8 @@ from fairstream.engine.parts.design import DESIGN
 from fairstream.engine.plan import Plan, Point, study_key
 from fairstream.engine.probe import Isolate, with_records
 from fairstream.engine.versions import UsersCode, Versions
-from fairstream.errors import WARNING, FairstreamError, located
+from fairstream.errors import WARNING, FairstreamError
+from fairstream.model.problem import Draw
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.plugins import objects
@@ -37,8 +38,8 @@ from fairstream.solvers.user_forms import column_of
 from fairstream.storage import folder as results_folder
 from fairstream.storage import schema
 from fairstream.storage.columns import REPLACEABLE
-from fairstream.storage.measured import read_files
-from fairstream.study.fields import Chosen
+from fairstream.storage.measured import ChannelFiles
+from fairstream.study.fields import Chosen, Refusal, refusing_at
 from fairstream.study.model import Experiment, Study, folder_of, read_study
 from fairstream.values import beside
 
@@ -183,8 +184,11 @@ class _Planner:
     def points(self, name: str) -> Iterator[Point]:
         experiment = self.study.experiments[name]
         for system, channel in product(experiment.system, experiment.channels()):
-            with located(self.study.place("experiments", name, "channel")):
-                content = self._content(experiment, system, channel)
+            try:
+                sampling = self._sampling(experiment, system, channel)
+            except Refusal as error:
+                place = self.study.place("experiments", name, *error.keys)
+                raise FairstreamError(f"{place}: {error}") from None
             methods = channel.methods()
             files = code.of_inputs(methods.values())
             files |= {self.base / Path(x).expanduser() for x in channel.further_files()}
@@ -195,8 +199,8 @@ class _Planner:
                     system=system,
                     channel=channel,
                     starts=starts,
-                    content=content,
                     code=code_digest,
+                    **sampling,
                 )
                 for keys in product(
                     experiment.algorithm, experiment.stop, experiment.levels().items()
@@ -215,7 +219,12 @@ class _Planner:
                     f"{self.study.place('experiments')}: two parameters would give the columns "
                     f"{other} and {column}, which SQL cannot tell apart. Rename one of them."
                 )
-        free = {name + end for name in REPLACEABLE for end in ("", "_se")}
+        # A metric may take a column's place only in all rows, or the column would mean two things.
+        experiments = self.study.experiments.values()
+        everywhere = set.intersection(
+            *({column_of(x.method) for x in each.metrics} for each in experiments)
+        )
+        free = {name + end for name in everywhere.intersection(REPLACEABLE) for end in ("", "_se")}
         owners = dict.fromkeys(names.keys() - free, "a column")
         for name, experiment in self.study.experiments.items():
             for metric in experiment.metrics:
@@ -234,18 +243,24 @@ class _Planner:
             self._noted[method.role, str(method)] = method
             self.methods.setdefault(study_key(method.role), {})[str(method)] = described(method)
 
-    def _content(self, experiment: Experiment, system: str, channel: Channel) -> str:
+    def _sampling(self, experiment: Experiment, system: str, channel: Channel) -> dict[str, Any]:
+        """The fields of a source that a channel file can bear on."""
         if channel.file is None:
-            return ""
-        found = survey_of(self.base, system, channel)
-        if found.trials < (trials := max(map(experiment.trials_at, experiment.levels()))):
-            raise FairstreamError(
-                f"{channel.file} has {found.trials:,} channels, fewer than the {trials:,} of "
-                "`trials`"
-            )
-        if channel.further_files():
-            read_files(self.base, system, channel, range(trials - 1, trials))
-        return found.content
+            return {"content": "", "samples": experiment.samples or 1}
+        with refusing_at("channel"):
+            found, trials = survey_of(self.base, system, channel), experiment.most_trials
+            extent, samples = found.extent, experiment.samples or found.extent.samples
+        experiment.require_samples(System.parse(system), channel, samples)
+        with refusing_at("channel"):
+            files = ChannelFiles(self.base, system, channel, samples, surveyed=extent)
+            files.require(trials)
+            if channel.further_files():
+                files.read(Draw(System.parse(system), 0, trials - 1, 1, samples))
+        is_correlated = found.succession.is_correlated(max(extent.samples, samples))
+        if is_correlated and experiment.precision:
+            raise Refusal(f"precision needs independent trials. {CORRELATED}", "precision")
+        fields = {"content": found.content, "samples": samples, "extent": tuple(extent)}
+        return fields | {"is_correlated": is_correlated}
 
     def digest_of(self, files: set[Path], methods: list[Method]) -> str:
         names = sorted(map(self.versions.name_of, files))
@@ -289,11 +304,14 @@ class _Planner:
             own_stop, ending = stop, Stop.parse(stop)
             cap = max(int(ending.value), 1) if ending.kind == "iter" else experiment.max_iterations
         setting = Setting.checked(source.shape, level[1], experiment.budget_db, experiment.weights)
+        methods = algorithm.method, *source.channel.methods().values()
+        needs_noise = any(method.needs_noise(source.shape) for method in methods)
         cell = Cell(
             source=source,
             snr_db=setting.snr_db,
             budget_db=setting.budget_db,
             weights=setting.user_weights,
+            noise_dbm=experiment.noise_dbm if needs_noise else None,
             algorithm=str(algorithm),
             stop=own_stop,
             max_iterations=cap,

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairstream import checks
-from fairstream.channels.inputs import METHODS
+from fairstream.channels.keys import METHODS
 from fairstream.engine import records
 from fairstream.engine.checks import arrays_of
 from fairstream.engine.identity import Cell
 from fairstream.engine.plan import Plan
-from fairstream.engine.simulation import Simulation, drawn
+from fairstream.engine.simulation import Simulation
 from fairstream.engine.versions import Record
 from fairstream.errors import FairstreamError, located
 from fairstream.plugins.catalogue import members, resolve
@@ -109,10 +109,12 @@ def _outputs(plan: Plan, use: Use) -> list[np.ndarray]:
     trials = _TRIALS[: min(x.trials for x in plan.points if x.cell.name == cell.name)]
     with records.running_users_code(plan), quietly(), doing(cell.place):
         method = simulation.method(use.role, use.key)
-        inputs = drawn(plan, cell.source, trials)
-        if use.role not in ("algorithm", "rule", "metric"):
-            return arrays_of(inputs)
+        inputs = plan.channels(cell.source).inputs(trials)
+        if use.role not in ("algorithm", "rule", "metric", "estimator"):
+            return arrays_of(inputs, len(trials))
         block = simulation.block(cell, inputs, trials)
+        if use.role == "estimator":
+            return checks.by_trial([block.seen.H], len(trials))
         problem = block.true if use.role == "metric" else block.seen
         sample = checks.Sample(problem, replace(cell.ending, cap=_ITERATIONS))
         if use.role != "algorithm":  # the cell's own algorithm may be slow

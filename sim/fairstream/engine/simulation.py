@@ -4,14 +4,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
 from fairstream import checks
-from fairstream.channels.inputs import METHODS, Block, Inputs, draw_inputs
+from fairstream.channels.inputs import Block, Inputs
+from fairstream.channels.keys import METHODS
 from fairstream.engine.checks import Checks, require_same_inputs
 from fairstream.engine.evaluation import Batch
 from fairstream.engine.identity import Cell, Source, file_name, parse_file_name, pieces
@@ -21,7 +21,6 @@ from fairstream.engine.plan import Plan
 from fairstream.engine.timing import WarmUp, timed
 from fairstream.errors import FairstreamError
 from fairstream.model.design import Design
-from fairstream.model.problem import Draw
 from fairstream.solvers.solve import best_start
 from fairstream.storage import shards
 from fairstream.storage.inputs import WHY_INPUTS_DIFFER, Fingerprint, read_inputs, write_inputs
@@ -31,26 +30,17 @@ from fairstream.values import digest
 
 Totals = dict[Part, Sums]
 _DESIGN_SECONDS = "design_seconds"  # among the sums of every part
+_KEPT_BYTES = 2**24  # the inputs of larger trials are not kept for later shards
 
 
-def drawn(plan: Plan, source: Source, trials: range, results: Path | None = None) -> Inputs:
-    """In the folder `results`, a job may keep a channel file's values for the others."""
-    measured = None
-    if source.channel.file is not None:
-        from fairstream.storage.measured import read_files
-
-        measured = read_files(
-            plan.base, source.system, source.channel, trials, source.content, results
-        )
-    draw = Draw(source.shape, source.seed, trials.start, len(trials))
-    return draw_inputs(draw, source.channel, source.starts, plan.loaded, measured)
-
-
-def drawn_and_checked(plan: Plan, source: Source, trials: range, results: Path | None) -> Inputs:
-    inputs = drawn(plan, source, trials, results)
-    methods = source.channel.method_keys().items()
-    if users := [method for key, method in methods if plan.is_users(METHODS[key][0], method)]:
-        require_same_inputs(users, inputs, trials, partial(drawn, plan, source, results=results))
+def drawn_and_checked(plan: Plan, source: Source, trials: range, saves: bool) -> Inputs:
+    channels = plan.channels(source, saves)
+    inputs, methods = channels.inputs(trials), source.channel.method_keys()
+    methods.pop("estimator", None)  # it runs later
+    if users := [
+        method for key, method in methods.items() if plan.is_users(METHODS[key][0], method)
+    ]:
+        require_same_inputs(users, inputs, trials, channels.inputs)
     return inputs
 
 
@@ -60,12 +50,12 @@ def inputs_of(plan: Plan, source: Source, trials: range, files: list[str]) -> In
     paths = [path for path, part in held if part.start < trials.stop and trials.start < part.stop]
     if paths:
         return read_inputs(paths, trials)
-    return drawn_and_checked(plan, source, trials, plan.folder)
+    return drawn_and_checked(plan, source, trials, saves=True)
 
 
 def save_inputs(plan: Plan, source: Source, trials: range, sign_off: Callable[[], object]) -> None:
     """If `sign_off` raises, they are not kept."""
-    inputs, name = drawn_and_checked(plan, source, trials, plan.folder), file_name(source, trials)
+    inputs, name = drawn_and_checked(plan, source, trials, saves=True), file_name(source, trials)
     sign_off()
     described = {"seed": source.seed, "system": source.system, "channel": str(source.channel)}
     write_inputs(plan.folder / name, inputs, trials, name=name, **described)
@@ -78,10 +68,10 @@ class Simulation:
         self.plan, self.method, self._warm_up = plan, plan.loaded, WarmUp()
         self._checks = Checks(plan.folder if saves else None, digest(sorted(plan.versions.users)))
         self._inputs = lru_cache(maxsize=4)(self._read_inputs)
+        self._latest: tuple[tuple, Block, Fingerprint] | None = None
 
     def block(self, cell: Cell, inputs: Inputs, trials: range) -> Block:
-        source = cell.source
-        return Block(inputs, trials, cell.setting, source.seed, source.channel, self.method)
+        return self.plan.channels(cell.source).block(inputs, trials, cell.setting)
 
     def design(self, cell: Cell, block: Block) -> tuple[Design, np.ndarray]:
         """The design, which sees only the estimate, and the start that gave it."""
@@ -90,7 +80,7 @@ class Simulation:
 
     def totals(self, cell: Cell, parts: tuple[Part, ...], trials: range) -> Totals:
         """Of a few trials, without reading or writing a file of the results."""
-        block = self.block(cell, drawn_and_checked(self.plan, cell.source, trials, None), trials)
+        block = self.block(cell, drawn_and_checked(self.plan, cell.source, trials, False), trials)
         design, starts, seconds = self._timed_design(cell, block)
         found = self._evaluate(parts, cell, block, design, starts, None)
         return {part: sums | {_DESIGN_SECONDS: Moments.one(seconds)} for part, sums in found}
@@ -105,19 +95,19 @@ class Simulation:
             kept = shard.designs and stack.enter_context(shards.reading(folder, shard.designs))
             described = {part.name: part.to_json() for part in shard.parts}
             file = stack.enter_context(shards.writing(folder, shard.name, described))
-            for trials in pieces(shard.trials, max(cell.source.block, 8)):
-                inputs, of_block = self._inputs(cell.source, shard.trials, trials)
-                block = self.block(cell, inputs, trials)
+            for trials in pieces(shard.trials, cell.source.batch):
+                block, of_block = self._block_of(shard, trials)
                 fingerprint += of_block
                 if kept:
-                    first = trials.start - shard.trials.start
-                    rows = slice(first, first + len(trials))
+                    first = (trials.start - shard.trials.start) * cell.source.samples
+                    rows = slice(first, first + len(block.true.trials))
                     design, starts = read_designs(kept, cell.setting, rows)
                 else:
                     design, starts, seconds = self._timed_design(cell, block)
                     beamforming += seconds
                 for part, sums in self._evaluate(shard.parts, cell, block, design, starts, file):
                     totals[part] = shards.added(totals[part], sums)
+                del block  # before the next one takes its memory
 
             cost = {_DESIGN_SECONDS: Moments.one(beamforming)}
             if kept:
@@ -143,6 +133,18 @@ class Simulation:
             for role, key in part.methods.items():
                 self.method(role, key)
 
+    def _block_of(self, shard: Shard, trials: range) -> tuple[Block, Fingerprint]:
+        """The latest is kept, so that the next algorithm need not estimate the channels again."""
+        cell = shard.cell
+        if not self._latest or self._latest[0] != (cell.source, cell.setting, trials):
+            self._latest = None
+            if cell.source.trial_bytes > _KEPT_BYTES:
+                self._inputs.cache_clear()
+            inputs, fingerprint = self._inputs(cell.source, shard.trials, trials)
+            key = cell.source, cell.setting, trials
+            self._latest = key, self.block(cell, inputs, trials), fingerprint
+        return self._latest[1:]
+
     def _read_inputs(
         self, source: Source, whole: range, trials: range
     ) -> tuple[Inputs, Fingerprint]:
@@ -155,7 +157,7 @@ class Simulation:
             best_start(algorithm, block.seen.part(some), block.U0[:1, some], stop)
 
         algorithm = self.method("algorithm", cell.algorithm)
-        self._warm_up(algorithm, cell.setting.system, len(block.trials), two_iterations)
+        self._warm_up(algorithm, block.seen, two_iterations)
         (design, starts), seconds = timed(algorithm, self.design, cell, block)
         sample = checks.Sample(block.seen, cell.ending, starts=block.U0)
         self._checks.require(algorithm, sample, design)

@@ -11,6 +11,7 @@ import psutil
 
 from fairstream.errors import FairstreamError
 from fairstream.lanes.kernel import Kernel
+from fairstream.model.problem import Draw
 from fairstream.plugins.guard import quietly
 from fairstream.plugins.record import Method
 
@@ -32,13 +33,11 @@ class WarmUp:
     def __init__(self) -> None:
         self._done: set[tuple] = set()
 
-    def __call__(
-        self, method: Method, setting: object, trials: int, call: Callable[[slice], Any]
-    ) -> None:
+    def __call__(self, method: Method, batch: Draw, call: Callable[[slice], Any]) -> None:
         if method.is_users:
-            self._once((method, setting), call, slice(1))
+            self._once((method, batch.system), call, slice(batch.samples))
             if any(name in sys.modules for name in _COMPILING_LIBRARIES):
-                self._once((method, setting, trials), call, slice(None))
+                self._once((method, batch.system, len(batch.trials)), call, slice(None))
 
     def _once(self, key: tuple, call: Callable[[slice], Any], trials: slice) -> None:
         if key not in self._done:

@@ -28,12 +28,7 @@ class Metrics:
     alive: np.ndarray  # [trial, user, stream]
     sinr: dict[str, np.ndarray]  # the same, by kind
     sinr_mmse: np.ndarray  # the same, behind linear MMSE receivers whatever the design's are
-
-    @cached_property
-    def valid(self) -> np.ndarray:
-        """[trial]: false where the arithmetic failed."""
-        sums = self.sum_rate + self.sum_rate_filtered + self.leakage
-        return np.isfinite(sums + self.sinr["gf"].sum((1, 2)))
+    valid: np.ndarray  # [trial]: false where the arithmetic failed, in any of a trial's samples
 
     @cached_property
     def stream_rates(self) -> np.ndarray:
@@ -66,7 +61,9 @@ def measure(problem: Problem, design: Design) -> Metrics:
     rate, weighted, filtered, leaked, signal = np.ascontiguousarray(sums.T)
     alive, *sinrs, mmse = np.ascontiguousarray(by_stream.swapaxes(0, 1))
     by_kind = dict(zip(KINDS, sinrs, strict=True))
-    return Metrics(rate, weighted, filtered, leaked, signal, rates, alive > 0, by_kind, mmse)
+    is_finite = np.isfinite(rate + filtered + leaked + by_kind["gf"].sum((1, 2)))
+    valid = problem.over_samples(np.all, is_finite)
+    return Metrics(rate, weighted, filtered, leaked, signal, rates, alive > 0, by_kind, mmse, valid)
 
 
 def sum_rate(H: np.ndarray, design: Design, *, kind: str = "shannon") -> np.ndarray:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from fairstream import limits
+from fairstream.errors import FairstreamError
 from fairstream.lanes.array import Array, total, variable, vector
 from fairstream.lanes.code import cached
 from fairstream.lanes.eigen import eigh
 from fairstream.lanes.functions import TINY, maximum, ratio, sqrt
 from fairstream.lanes.hermitian import Hermitian, IdentityPlus, Updated, add_gram, gram
-from fairstream.lanes.index import Size, each
+from fairstream.lanes.index import Size, capacity, each
 from fairstream.lanes.kernel import Kernel, kernel
-from fairstream.lanes.matrix import Matrix, Stored, identity, normalised
-from fairstream.lanes.numbers import ALL, Mask, Real, as_complex, real, where
+from fairstream.lanes.matrix import Matrix, Stored, Window, inner_product, normalised, zeros
+from fairstream.lanes.numbers import ALL, Mask, Real, real, where
 from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.model import indices
 from fairstream.model.indices import gathered
@@ -74,32 +76,32 @@ class Link:
         else:
             for j in self.others():
                 add_gram(covariance, self.heard(j), network.p[j])
-        if network.variance is not None:
-            noise = self.error_noise
-            for i in each(self.size):
-                covariance[i, i] = covariance.lower(i, i) + as_complex(noise)
+        if network.errors is not None:
+            covariance.triangle.assign(covariance.triangle + self.error_noise)
         return covariance
 
     @cached
-    def error_noise(self) -> Real:
-        """What all transmitters bring to each antenna over the errors of the channels."""
-        noise = variable(0)
-        for j in each(self.network.system.K, unroll=False):
-            noise.set(noise.value + self.network.error_noise(self.k, j))
-        return noise.value
+    def error_noise(self) -> Matrix:
+        """What all users' precoders bring over the errors of the channels."""
+        return self._noise_from(each(self.network.system.K, unroll=False))
 
     def own_noise(self) -> Matrix:
         """B − I, if no other user were sending."""
-        has_errors = self.network.variance is not None
-        return identity(self.size) * (self.network.error_noise(self.k, self.k) if has_errors else 0)
+        if self.network.errors is None:
+            return zeros(self.size, self.size)
+        return self._noise_from([self.k])
+
+    def _noise_from(self, senders: Iterable[Size]) -> Matrix:
+        noise = self.network.error_noise(self.k, senders, self.network.sent)
+        return noise if self.behind is None else self.behind.H @ (noise @ self.behind)
 
     @cached
     def B(self) -> IdentityPlus:
         if not self.network.is_stiff:
             return IdentityPlus(self.interference)
         B = Updated(self.size)
-        if self.network.variance is not None:
-            B = Updated(self.size, IdentityPlus(identity(self.size) * self.error_noise))
+        if self.network.errors is not None:
+            B = Updated(self.size, IdentityPlus(self.error_noise))
         for j in self.others():
             B.add(self.heard(j), self.network.p[j])
         return B
@@ -143,6 +145,32 @@ class Link:
 _STIFF = 1e10
 
 
+class LaneErrors(NamedTuple):
+    """The `Covariance` of one trial's errors."""
+
+    user_side: Array
+    array_side: Array
+
+    @property
+    def groups(self) -> int:
+        return max(capacity(side.shape[1]) for side in self)
+
+    @property
+    def size(self) -> int:
+        return capacity(self.array_side.shape[-1])
+
+    def terms(self, c: Size, group: Size, k: Size) -> Iterator[tuple[Stored, Stored]]:
+        """The user's and the array's matrix of each term, for the link from c to user k."""
+
+        def matrix(side: Array, term: Size) -> Stored:
+            places = zip((c, group, k, term), side.shape, strict=False)
+            position = tuple(at if capacity(length) > 1 else 0 for at, length in places)
+            return Stored(side[position], *side.shape[-2:])
+
+        for term in each(max(capacity(side.shape[3]) for side in self), unroll=False):
+            yield matrix(self.user_side, term), matrix(self.array_side, term)
+
+
 @dataclass(frozen=True)
 class Network:
     system: System
@@ -154,7 +182,7 @@ class Network:
     budgets: Array
     weights: Array
     site_size: int = 0  # as in `Setting`
-    variance: Array | None = None  # [user, transmitter, site], where errors count as noise
+    errors: LaneErrors | None = None  # where they count as noise
     gains: Array | None = None  # see single_antennas
     is_reversed: bool = False
 
@@ -218,11 +246,36 @@ class Network:
             found[c] = load(c)
         return found
 
-    def error_noise(self, k: Size, j: Size) -> Real:
-        """The power that user j's precoders bring to each antenna of user k over the errors."""
-        assert self.variance is not None
-        variance, F = self.variance[k, indices.transmitter(self.system, j)], self.sent(j)
-        return total(self.sites(j), lambda g: variance[g] * self.site_power(F, g))
+    def error_noise(
+        self, k: Size, senders: Iterable[Size], sent: Callable[[Size], Matrix]
+    ) -> Stored:
+        """What these users' precoders bring to user k's receiver, over the channels' errors."""
+        assert self.errors is not None
+        system, groups, size = self.system, self.errors.groups, self.errors.size
+        blocks, to_user = system.M // (groups * size), not self.is_reversed
+        heard, sending = (system.N, system.M) if to_user else (system.M, system.N)
+        noise = zeros(heard, heard)
+        for j in senders:
+            F, own = zeros(sending, system.d), sent(j)
+            Window(F, 0, 0, own.rows, own.columns).assign(own)
+            user, cell = (k, j) if to_user else (j, k)
+            for g in each(groups, unroll=False):
+                for of_user, of_array in self.errors.terms(
+                    indices.transmitter(system, cell), g, user
+                ):
+                    power = variable(0 if to_user else inner_product(F, of_user @ F))
+                    for block in each(blocks, unroll=False):
+                        first = (g * blocks + block) * size
+                        if to_user:
+                            X = Window(F, first, 0, size, system.d)
+                            power.set(power.value + inner_product(X, of_array @ X))
+                        else:
+                            part = Window(noise, first, first, size, size)
+                            part.assign((part + of_array * power.value).stored())
+                    if to_user:
+                        noise.assign(noise + of_user * power.value)
+        antennas = self.receivers(k).rows
+        return Stored(noise.array, antennas, antennas)
 
     def sent(self, k: Size) -> Matrix:
         """F = U √P."""
@@ -266,7 +319,7 @@ def launch(
     arguments["budgets"] = np.tile(problem.budgets, (trials, 1))
     arguments["weights"] = np.tile(problem.weights, (trials, 1))
     if problem.errors_are_noise:
-        arguments["variance"] = problem.site_variance
+        arguments |= _errors_by_trial(problem)
     run, size = network_kernel(body, updates), problem.setting.site_size
     stiff = (problem.energy > _STIFF / problem.budgets.max()) & (system.M * system.N > 1)
     if stiff.all() or not stiff.any():
@@ -281,14 +334,26 @@ def launch(
     return None
 
 
+def _errors_by_trial(problem: Problem) -> dict[str, np.ndarray]:
+    errors, shared = problem.errors()
+    entries = errors.user_side[0].size + errors.array_side[0].size
+    if entries > min(limits.CHANNEL_ENTRIES, limits.SAMPLED_ENTRIES // problem.samples):
+        raise FairstreamError(
+            f"the covariance of the estimate's error has {entries:,} entries for each sample, "
+            "which is too large for this method. Use fewer antennas, users or samples."
+        )
+    rows = np.arange(len(problem.H)) // shared
+    return {name: x[rows % len(x)].astype(complex, copy=False) for name, x in vars(errors).items()}
+
+
 @cache
 def network_kernel(body: Callable[..., Mask | None], updates: tuple[str, ...]) -> Kernel:
     def on_network(
         system: System, site_size: int, is_stiff: bool, *constants: Any, **rest: Any
     ) -> Mask | None:
         arrays = {name: rest.pop(name) for name in ("H", "U", "V", "p", "budgets", "weights")}
-        variance = rest.pop("variance", None)
-        network = Network(system, is_stiff, **arrays, site_size=site_size, variance=variance)
+        errors = LaneErrors(*map(rest.pop, LaneErrors._fields)) if "user_side" in rest else None
+        network = Network(system, is_stiff, **arrays, site_size=site_size, errors=errors)
         return body(network, *constants, **rest)
 
     return kernel(*updates)(on_network)

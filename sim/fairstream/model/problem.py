@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from copy import copy
+from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from fairstream import limits
 from fairstream.errors import FairstreamError
 from fairstream.model import random_numbers
+from fairstream.model.covariance import Covariance
 from fairstream.model.setting import Setting, as_channels, require_finite, require_shape
 from fairstream.model.system import System
 from fairstream.values import count
@@ -44,24 +46,33 @@ class DesignVariables(Protocol):
 
 
 class Draw:
-    """Random numbers that depend on the trial's index, and not on the batch that it is in."""
+    """Random numbers that depend on the trial's index, and not on the batch that it is in.
 
-    def __init__(self, system: System, seed: int, first_trial: int, trials: int) -> None:
-        self.system, self.trials = system, np.arange(first_trial, first_trial + trials)
-        self.seed, self._purpose = seed, ""
+    Each trial has `samples` entries along the first axis of all arrays. They stand side by side,
+    and `trials` numbers them as trial · samples + sample.
+    """
+
+    def __init__(
+        self, system: System, seed: int, first_trial: int, trials: int, samples: int = 1
+    ) -> None:
+        self.system, self.seed, self.samples = system, seed, samples
+        self.trials = np.arange(first_trial * samples, (first_trial + trials) * samples)
+        self.purpose, self._calls = "", 0
         self.sites = 1  # of a transmitter, for a layout that places each
-        self._calls = 0
+        self.side = NamedArrays("draw.side")
 
-    def normal(self, *shape: int) -> np.ndarray:
+    def normal(self, *shape: int, by_trial: bool = False) -> np.ndarray:
         """CN(0, 1), [trial, *shape]. Each call gives new numbers.
+
+        With `by_trial`, the samples of a trial get the same ones.
 
         >>> import fairstream as fs
         >>> fs.problem("(2x2,1)^3", 4, snr_db=10).normal(3, 2).shape
         (4, 3, 2)
         """
-        return self._next(random_numbers.gaussian, shape)
+        return self._next(random_numbers.gaussian, shape, by_trial)
 
-    def uniform(self, *shape: int) -> np.ndarray:
+    def uniform(self, *shape: int, by_trial: bool = False) -> np.ndarray:
         """Uniform on [0, 1), [trial, *shape]. A trial gets the same numbers in any batch.
 
         >>> import fairstream as fs
@@ -69,14 +80,51 @@ class Draw:
         >>> np.array_equal(batch.uniform(2)[3], alone.uniform(2)[0])
         True
         """
-        return self._next(random_numbers.uniform, shape)
+        return self._next(random_numbers.uniform, shape, by_trial)
 
-    def _next(self, distribution: Any, shape: tuple[Any, ...]) -> np.ndarray:
+    def _next(self, distribution: Any, shape: tuple[Any, ...], by_trial: bool) -> np.ndarray:
         sizes = tuple(count("a size", size, 0, 2**40) for size in np.ravel(shape))
-        purpose = f"{self._purpose} call {self._calls} {sizes}"
+        purpose = f"{self.purpose} call {self._calls} {sizes}"
         self._calls += 1
-        numbers = distribution(self.seed, purpose, self.system, self.span, sizes)
-        return numbers[self.trials - self.span.start]
+        draw = self._with(trials=self.trials // self.samples) if by_trial else self
+        numbers = distribution(self.seed, purpose, self.system, draw.span, sizes)
+        return numbers[draw.trials - draw.span.start]
+
+    def by_trial(self, values: Any) -> Any:
+        """The array with its first axis split into [trial, sample].
+
+        >>> import fairstream as fs
+        >>> problem = fs.problem("(2x2,1)^3", 4, snr_db=10, samples=5)
+        >>> problem.H.shape, problem.by_trial(problem.H).shape
+        ((20, 3, 3, 2, 2), (4, 5, 3, 3, 2, 2))
+        """
+        if tuple(values.shape[:1]) != self.trials.shape:
+            raise FairstreamError(
+                f"by_trial needs an array whose first axis has the length {len(self.trials)}, "
+                f"unlike the shape {tuple(values.shape)}"
+            )
+        return values.reshape(len(self.trials) // self.samples, self.samples, *values.shape[1:])
+
+    def over_samples(self, reduce: Callable, values: np.ndarray) -> np.ndarray:
+        """Each sample's value replaced by what `reduce`, such as `np.max`, gives for its trial."""
+        if self.samples == 1:
+            return values
+        return reduce(self.by_trial(values), axis=1).repeat(self.samples, axis=0)
+
+    def entries(self, trials: Any) -> np.ndarray:
+        """The positions of all samples of the trials at these positions, for `part`."""
+        return self.by_trial(np.arange(len(self.trials)))[trials].ravel()
+
+    def trial_at(self, position: int) -> int:
+        """The trial that this entry belongs to, for a message."""
+        return int(self.trials[position]) // self.samples
+
+    def drops(self) -> Self:
+        """The draw with one entry for each trial, for what a trial's samples share."""
+        if self.samples == 1:
+            return self
+        firsts = self.part(slice(None, None, self.samples))
+        return firsts._with(trials=firsts.trials // self.samples, samples=1)
 
     @property
     def span(self) -> range:
@@ -90,7 +138,7 @@ class Draw:
 
     def drawing_for(self, purpose: str) -> Self:
         """A copy that draws from the beginning of the random stream for this purpose."""
-        return self._with(_purpose=purpose)
+        return self._with(purpose=purpose)
 
     def part(self, trials: Any) -> Self:
         """A copy with some of the trials, whose random numbers begin again."""
@@ -101,6 +149,17 @@ class Draw:
             elif isinstance(value, NamedArrays):
                 fields[name] = value.map(lambda array: array[trials])
         return self._with(**fields)
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What is known of the true channels, where methods see only an estimate."""
+
+    estimate: np.ndarray
+    mean: np.ndarray  # of the true channels, given the estimate
+    # Of the error about that mean, with a row for each trial or each sample. Or why it is unknown.
+    errors: Covariance | str
+    data_share: float = 1  # of the time, which pilots leave
 
 
 class Problem(Draw):
@@ -116,18 +175,20 @@ class Problem(Draw):
         csi_error: float = 0.0,
         side: dict[str, np.ndarray] | None = None,
         effective: Callable[[Problem, NamedArrays], np.ndarray] | None = None,
-        mean: np.ndarray | None = None,
-        variance: np.ndarray | None = None,
+        knowledge: Knowledge | None = None,
+        samples: int = 1,
     ) -> None:
-        """`effective` gives the channels that a design's further variables make of H.
-
-        `mean` and `variance` say what is known of the true channel, unless it is H. The variance
-        is [trial, user, transmitter], or has an axis of sites too.
-        """
-        super().__init__(setting.system, seed, first_trial, len(H))
+        """`effective` gives the channels that a design's further variables make of H."""
+        super().__init__(setting.system, seed, first_trial, len(H) // samples, samples)
         self.H, self.energy, self.setting, self.csi_error = H, _energy(H), setting, csi_error
         self.side, self._effective = NamedArrays("problem.side", side or {}), effective
-        self.sites, self._mean, self._variance = setting.sites, mean, variance
+        self.sites = setting.sites
+        self._mean = knowledge.mean if knowledge else None
+        self._errors = knowledge.errors if knowledge else None
+        self.data_share = knowledge.data_share if knowledge else 1
+        self._error_rows = np.arange(len(H))  # where each entry finds its errors
+        if isinstance(self._errors, Covariance) and self._errors.rows < len(H):
+            self._error_rows //= samples
         self.errors_are_noise = False  # for kernels: see `as_known`
         self.start_number = 0
         self._plain: np.ndarray | None = None  # H without any design variables, where it differs
@@ -168,31 +229,49 @@ class Problem(Draw):
         H, mean = self._plain, self._plain_mean
         return self._with(H=H, energy=_energy(H), _mean=mean, _plain=None, _plain_mean=None)
 
-    def as_known(self) -> Self:
+    def as_known(self, errors_are_noise: bool = True) -> Self:
         """The channel is its mean given the estimate, and what is sent over its error is noise."""
         if self._mean is None:
             return self
-        H = self.plain().H_mean
-        known = {"_mean": None, "_plain": None, "errors_are_noise": self._variance is not None}
-        return self._with(H=H, energy=_energy(H), **known)
+        H, known = self.plain().H_mean, {"_mean": None, "_plain": None}
+        return self._with(H=H, energy=_energy(H), errors_are_noise=errors_are_noise, **known)
 
     @property
     def H_mean(self) -> np.ndarray:
         return self.H if self._mean is None else self._mean
 
     @property
-    def error_variance(self) -> np.ndarray:
-        return self.site_variance.mean(-1)
+    def has_estimate(self) -> bool:
+        return self._errors is not None
+
+    def errors(self) -> tuple[Covariance, int]:
+        """Their covariance, and how many entries in a row share each of its rows."""
+        if not isinstance(self._errors, Covariance):
+            raise FairstreamError(
+                f"this needs the covariance of the estimate's error, but {self._errors}"
+            )
+        rows = self._error_rows
+        shared = int(np.gcd.reduce([len(rows), *(np.flatnonzero(np.diff(rows)) + 1)])) or 1
+        return self._errors.of_rows(rows[::shared]), shared
 
     @property
-    def site_variance(self) -> np.ndarray:
-        """[trial, user, transmitter, site]."""
-        shape = *self.H.shape[:3], self.sites
-        if self._variance is None:
-            return np.zeros(shape)
-        return np.broadcast_to(
-            self._variance.reshape(*shape[:3], math.prod(self._variance.shape[3:])), shape
-        )
+    def error_variance(self) -> np.ndarray:
+        if not self.has_estimate:
+            return np.zeros(self.H.shape[:3])
+        (errors, shared), system = self.errors(), self.system
+        means = errors.variances(system).sum((3, 4)) / system.channel_mask.sum((2, 3))
+        return np.broadcast_to(means, (len(self.H) // shared, *means.shape[1:])).repeat(shared, 0)
+
+    def noise_at_receivers(self, F: np.ndarray) -> np.ndarray:
+        """[trial, receiver, N, N]: the covariance that all precoders bring over the errors."""
+        system = self.system
+        if not self.has_estimate or not len(F):
+            return np.zeros((len(F), system.K, system.N, system.N), complex)
+        errors, shared = self.errors()
+        noise = errors.noise_at_users(system, F.reshape(-1, shared, *F.shape[1:]))
+        has_antenna = system.receiver_mask[..., 0]
+        noise *= has_antenna[:, :, None] & has_antenna[:, None, :]
+        return noise.reshape(len(F), *noise.shape[2:])
 
     @property
     def site(self) -> np.ndarray:

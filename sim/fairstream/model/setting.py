@@ -74,6 +74,7 @@ class Setting:
     budget_db: tuple[float, ...] = ()
     user_weights: tuple[float, ...] = ()
     site_size: int = 0  # antennas that share a budget; 0 for all of a transmitter's
+    noise_dbm: float | None = None  # only where a method takes a power in watts
 
     @classmethod
     def checked(
@@ -96,6 +97,11 @@ class Setting:
             weights if set(weights) != {1} else (),
             site_size(system, sites),
         )
+
+    def required_noise_dbm(self, who: str) -> float:
+        if self.noise_dbm is None:
+            raise FairstreamError(f"{who} needs a study with power_dbm and noise_dbm")
+        return self.noise_dbm
 
     @property
     def budget(self) -> float:

@@ -134,6 +134,11 @@ class System:
         return (0, *accumulate(self.served))
 
     @cached_property
+    def cells(self) -> list[range]:
+        """The users of each transmitter."""
+        return list(map(range, self.first_users, self.first_users[1:]))
+
+    @cached_property
     def transmitter(self) -> np.ndarray:
         """[user]: its transmitter."""
         return _fixed(np.repeat(np.arange(self.C), self.served))

@@ -39,6 +39,7 @@ ROLES = {
     "channel": Role("channel model", "channels", "draw"),
     "layout": Role("layout", "layouts", "draw"),
     "path_loss": Role("path loss", "path_losses", "distance_m"),
+    "estimator": Role("estimator", "estimators", "draw, H"),
 }
 
 

@@ -6,7 +6,7 @@ import io
 import sys
 import warnings
 from bdb import BdbQuit
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from typing import Any, TypeVar
 
@@ -27,6 +27,7 @@ from fairstream.model.setting import SLACK
 from fairstream.plugins.record import Method
 from fairstream.plugins.user_files import describe
 from fairstream.processes import doing
+from fairstream.values import nearest
 
 Result = TypeVar("Result")
 Trials = np.ndarray  # positions in a batch
@@ -47,7 +48,7 @@ class Reported(Design):
 
 class Guard:
     def __init__(self, method: Method | str, batch: Draw, name: str | None = None) -> None:
-        self.trials, self.name = batch.trials, name or str(method)
+        self.batch, self.trials, self.name = batch, batch.trials, name or str(method)
         self.scope = nullcontext if isinstance(method, str) else method.scope
         self.iteration: int | None = None
 
@@ -70,19 +71,20 @@ class Guard:
                 raise self.fault(describe(error), self._first_to_fail(attempt)) from error
 
     def _first_to_fail(self, attempt: Callable[[Trials], Any]) -> int:
-        low, high = 0, len(self.trials)
+        samples = self.batch.samples
+        low, high = 0, len(self.trials) // samples
         with quietly():
             while high - low > 1:
                 middle = (low + high) // 2
                 try:
-                    attempt(np.arange(low, middle))
+                    attempt(np.arange(low * samples, middle * samples))
                     low = middle
                 except (Exception, SystemExit):
                     high = middle
-        return low
+        return low * samples
 
     def fault(self, problem: str, position: int = 0) -> TrialError:
-        trial = int(self.trials[position]) if len(self.trials) else 0
+        trial = self.batch.trial_at(position) if len(self.trials) else 0
         if self.iteration is not None:
             problem = f"{problem}, in iteration {self.iteration}"
         return TrialError(self.name, trial, problem)
@@ -143,6 +145,16 @@ class Guard:
         if not isinstance(value, tuple | list) or len(value) != len(names):
             raise self.fault(f"it must return ({', '.join(names)})")
         return value
+
+    def require_keys(self, given: Mapping, required: Sequence[str], optional: list[str]) -> None:
+        known = [*required, *optional]
+        for key in given:
+            if key not in known:
+                raise self.fault(
+                    f"its mapping has the unknown key {key!r}. {nearest(str(key), known)}"
+                )
+        if missing := [key for key in required if key not in given]:
+            raise self.fault(f"its mapping needs the key {missing[0]}")
 
     def filters(self, what: str, value: Any, like: np.ndarray) -> np.ndarray:
         """The checked filters, scaled to unit columns."""

@@ -1,4 +1,4 @@
-"""The one record of an algorithm, rule, detector, metric, channel model, layout or path loss."""
+"""The one record of a method: an algorithm, a rule, a metric, a channel model, and so on."""
 
 from __future__ import annotations
 
@@ -30,6 +30,14 @@ Scope = Callable[[], AbstractContextManager]
 _RESERVED = ("name", "label", "start", "rounds", "converged")
 
 
+def never(method: Method, system: System) -> bool:
+    return False
+
+
+def always(method: Method, system: System) -> bool:
+    return True
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Method(Generic[SolverType]):
     """A function, how its role runs it, what it can do, and the values of its parameters."""
@@ -42,6 +50,10 @@ class Method(Generic[SolverType]):
     shares: tuple[Callable[..., Any], ...] = ()
     # Each raises unless the method can serve so many trials of the system.
     requires: tuple[Callable[[Method, System, int], None], ...] = ()
+    # Whether it uses the covariance of an estimate's error, on this system.
+    needs_errors: Callable[[Method, System], bool] = never
+    needs_noise_dbm: Callable[[Method, System], bool] = never  # for a power in watts
+    fewest_samples: int = 1  # of a trial
     iterates: bool = False
     aligns: bool = False
     alone: bool = False  # the function is called with one trial at a time
@@ -156,6 +168,10 @@ class Method(Generic[SolverType]):
         for value in self.settings.values():
             if isinstance(value, Method):
                 yield from value.family()
+
+    def needs_noise(self, system: System) -> bool:
+        """Whether it, or a method among its parameters, needs the noise power in dBm."""
+        return any(each.needs_noise_dbm(each, system) for each in self.family())
 
     def paths(self) -> list[Path]:
         """The files and folders among its parameters. Links in them are not followed."""

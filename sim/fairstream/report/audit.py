@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from fairstream.engine.advice import CORRELATED
 from fairstream.report.findings import Comparison
 from fairstream.report.formatting import plain, with_intervals
 from fairstream.report.labels import Labels, listed, troubled_trials
@@ -97,6 +98,7 @@ def add_audit(
         Concern(title, text, remedy, pd.DataFrame(rows))
         for title, text, remedy, rows in audited.value["concerns"]
     ]
+    concerns += _correlated_trials(results)
     concerns += _open_differences(labels, comparisons)
     concerns += _rough_error_rates(results)
     concerns += _hidden_trials(results)
@@ -230,6 +232,17 @@ def _early_stops(labels: Labels, gains: pd.DataFrame) -> Iterator[Concern]:
         )
 
 
+def _correlated_trials(results: Results) -> Iterator[Concern]:
+    rows = results.summary
+    rows = rows[[results.source_of(row).is_correlated for row in rows.to_dict("records")]]
+    if len(rows):
+        title, _, remedy = CORRELATED.partition(". ")
+        found = "the standard errors are left open"
+        yield Concern(
+            f"{title}.", f"This holds for {_counted(rows)}.", remedy, rows.assign(found=found)
+        )
+
+
 def _open_differences(labels: Labels, comparisons: list[Comparison]) -> Iterator[Concern]:
     found = []
     for comparison in comparisons:
@@ -255,7 +268,7 @@ def _open_differences(labels: Labels, comparisons: list[Comparison]) -> Iterator
 
 def _rough_error_rates(results: Results) -> Iterator[Concern]:
     found = []
-    for row in results.ber_summary.query("bits > 0").to_dict("records"):
+    for row in results.ber_summary.query("bits > 0").dropna(subset="ber_high").to_dict("records"):
         width = _relative_width(row["ber"], row["ber_low"], row["ber_high"])
         if not row["errors"]:  # the bound is on the share of trials that have any error
             said = f"no errors, so the BER is only known to lie below {plain(row['ber_high'], 2)}"

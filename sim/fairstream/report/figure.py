@@ -234,7 +234,7 @@ def _points(results: Results, selection: Selection, rows: pd.DataFrame) -> pd.Da
     estimator, x = Estimator(results, selection), selection.x
     if x is None or x in TRACED:
         if x is None:
-            curves = [cdf(estimator.sample(row).values) for row in rows.to_dict("records")]
+            curves = [cdf(estimator.sample(row)) for row in rows.to_dict("records")]
         else:
             curves = histories(results, rows, x, selection.view.percentile)
         along = pd.concat(curves, keys=rows.index).droplevel(1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairstream.channels.inputs import Channel
+from fairstream.channels.keys import Channel
 from fairstream.plugins.spec import spell_value
 from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.reader import Results

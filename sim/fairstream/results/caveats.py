@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fairstream.engine.advice import CORRELATED
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import modules
 from fairstream.results.estimator import estimated
@@ -62,8 +63,10 @@ class Caveats:
             found.append(Caveat("failed", text))
         if quantity in _OF_ERRORS:
             found += self._of_errors(rivals)
-        if quantity in _OF_RATES and any(row["csi_error"] for row in rivals):
-            text = "Under csi_error, these rates are of receivers that know the true channel."
+        if any(row["source"].is_correlated for row in rivals) and quantity not in _TIMES:
+            found.append(Caveat("correlated", CORRELATED))
+        if quantity in _OF_RATES and any(row["source"].channel.has_estimate for row in rivals):
+            text = "These rates are of receivers that know the true channel, and not its estimate."
             found.append(Caveat("csi", text, forbids_ranking=False))
         if quantity in _OF_LIVE_STREAMS and _differ([1 - row["dead_streams"] for row in rivals]):
             text = (
@@ -83,11 +86,12 @@ class Caveats:
 
     def with_facts(self, rows: Sequence[Row]) -> list[Row]:
         """The rows with their facts from `summary`. An algorithm's trace may have no row there."""
-        nothing = {"failed_share": 0, "dead_streams": 0, "csi_error": 0}
+        nothing = {"failed_share": 0, "dead_streams": 0}
         return [
             row
             if "failed_share" in row
             else {**row, **self._facts.get(tuple(row[key] for key in KEYS), nothing)}
+            | {"source": self._results.source_of(row)}
             for row in rows
         ]
 
@@ -112,11 +116,11 @@ class Caveats:
         detectors = self._results.grid.methods.get("detector", {})
         for row in rivals:
             settings = detectors.get(row["detector"], {}).get("settings", {})
-            if row["csi_error"] and settings.get("csi") != "estimate":
+            if row["source"].channel.has_estimate and settings.get("csi") != "estimate":
                 yield Caveat(
                     "csi",
-                    "Under csi_error only the design sees the estimate. The detector knows the "
-                    "true channel, so a real receiver would make more errors.",
+                    "Only the design sees the estimate. The detector knows the true channel, so a "
+                    "real receiver would make more errors.",
                 )
                 break
         here = {_curve_of(row) for row in rivals}
@@ -131,7 +135,7 @@ class Caveats:
     @cached_property
     def _facts(self) -> dict[tuple, dict[str, Any]]:
         summary = self._results.summary.rename(columns={"failed": "failed_share"})
-        facts = summary.set_index(list(KEYS))[["failed_share", "dead_streams", "csi_error"]]
+        facts = summary.set_index(list(KEYS))[["failed_share", "dead_streams"]]
         return facts.fillna(0).to_dict("index")
 
     @cached_property

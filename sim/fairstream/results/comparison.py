@@ -186,4 +186,4 @@ def _have_same_channels(first: Side, second: Side) -> bool:
             return False
     is_users = ".py:" in first[1]["channel"]
     keys = ("seed", "content", "code") if is_users else ("seed", "content")
-    return all(a.source[key] == b.source[key] for key in keys)
+    return all(a.source[key] == b.source[key] for key in (*keys, "samples"))

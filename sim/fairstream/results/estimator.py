@@ -40,11 +40,20 @@ def means(results: StoredResults, rows: pd.DataFrame, column: str, table: str) -
         is_rough = (found.trials < FEWEST_TRIALS) | (column == "sinr_ratio")
         found = found.fillna({"unreliable": (is_rough & (found.se > 0)).astype(float)})
     found = found.fillna({"low": low, "high": high}).assign(unreliable=found.unreliable == 1)
+    if any(source.is_correlated for source in results.plan.sources.values()):
+        is_open = [results.source_of(row).is_correlated for row in found.to_dict("records")]
+        found.loc[is_open, ["low", "high"]] = np.nan
     return found.drop(columns=keys).set_axis(rows.index)
 
 
 def sample_of(results: StoredResults, metric: str, row: Row) -> Observations:
     """`metric` is `ber`, `sinr_ratio`, `errors_std` or a column of `trials`."""
+    return _observed(results, metric, row)._replace(
+        is_correlated=results.source_of(row).is_correlated
+    )
+
+
+def _observed(results: StoredResults, metric: str, row: Row) -> Observations:
     trials = results.by_trial("trials")
     derived = "ber", "sinr_ratio", "errors_std"
     metrics = [*derived, *(name for name in trials.columns if name not in KEYS)]
@@ -72,7 +81,8 @@ def sample_of(results: StoredResults, metric: str, row: Row) -> Observations:
 
 
 def _errors_and_bits(results: StoredResults, row: Row, dead_streams: np.ndarray) -> np.ndarray:
-    live = np.rint((1 - dead_streams) * System.parse(row["system"]).stream_mask.sum())
+    source = results.source_of(row)
+    live = np.rint((1 - dead_streams) * source.shape.stream_mask.sum() * source.samples)
     symbols = results.study["experiments"][row["experiment"]]["ber"]["symbols"]
     trial, errors = results.by_trial("errors").read(row, "trial", "errors")
     bits = live * symbols * Modulation(row["modulation"]).bits
@@ -139,7 +149,8 @@ class Estimator:
             if not self._view.is_distribution:
                 return sample_of(self._results, quantity, row)
             values = self._results.by_trial("trials").read(row, quantity).T
-        return _summed_up(values, self._view.percentile, self._view.below)
+        pooled = _summed_up(values, self._view.percentile, self._view.below)
+        return pooled._replace(is_correlated=self._results.source_of(row).is_correlated)
 
     def _of_users(self, row: Row) -> np.ndarray | None:
         """[trial, user], if the row's quantity has a value for each user."""
@@ -217,6 +228,8 @@ def _history(
     held = np.array([np.take(trace, steps, mode="clip") for trace in traces])
     found = [_summed_up(at[:, None], percent).estimate()[: len(INTERVAL)] for at in held.T]
     history = pd.DataFrame(found, columns=INTERVAL).assign(x=steps * unit)
+    if results.source_of(row).is_correlated:
+        history[["low", "high"]] = np.nan
     return history.assign(y=history.y.mask(history.x.isna()))
 
 

@@ -65,8 +65,8 @@ class Results(StoredResults):
         )
         row = only_row(rows.sort_values("trials", ascending=False), ["system", "channel", "starts"])
         wanted = wanted_trials(row, trials)
-        _, inputs = self._stored(row, range(wanted.min(), wanted.max() + 1))
-        wanted -= wanted.min()
+        cell, inputs = self._stored(row, range(wanted.min(), wanted.max() + 1))
+        wanted = replay.with_samples(wanted - wanted.min(), cell.source.samples)
         return inputs.H[wanted], replay.starts_of(inputs).take(wanted, axis=-4)
 
     def replay(self, row: Any = None, /, *, trial: int | None = None, **keys: Any) -> replay.Replay:

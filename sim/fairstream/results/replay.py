@@ -14,7 +14,7 @@ from fairstream.engine.inventory import Inventory
 from fairstream.engine.parts.design import DESIGN
 from fairstream.engine.parts.measures import MeasuresPart
 from fairstream.engine.plan import Plan, Point
-from fairstream.engine.simulation import Simulation, drawn, inputs_of
+from fairstream.engine.simulation import Simulation, inputs_of
 from fairstream.errors import FairstreamError
 from fairstream.model.design import Design, changed, put, taken
 from fairstream.model.measures import measure
@@ -28,6 +28,7 @@ _TRIALS_AT_ONCE = 2**13
 
 def kept_designs(plan: Plan, point: Point, count: int, wanted: np.ndarray) -> Design:
     """Of these among the `count` trials that the point ran. Only their shards are read."""
+    wanted = with_samples(wanted, point.cell.source.samples)
     parts = _parts(plan, point, count, wanted)
     places, part = next(parts)
     design = taken(part, np.zeros(len(wanted), int))
@@ -37,17 +38,23 @@ def kept_designs(plan: Plan, point: Point, count: int, wanted: np.ndarray) -> De
     return design
 
 
+def with_samples(trials: np.ndarray, samples: int) -> np.ndarray:
+    """Their positions along the first axis of inputs and designs."""
+    return (trials[:, None] * samples + np.arange(samples)).ravel()
+
+
 def _parts(
     plan: Plan, point: Point, count: int, wanted: np.ndarray
 ) -> Iterator[tuple[np.ndarray, Design]]:
     """Some of the designs at a time, with their places in `wanted`."""
 
-    def within(trials: range) -> np.ndarray:
-        return np.flatnonzero((trials.start <= wanted) & (wanted < trials.stop))
+    def within(entries: range) -> np.ndarray:
+        return np.flatnonzero((entries.start <= wanted) & (wanted < entries.stop))
 
-    inventory = Inventory(plan)
+    inventory, samples = Inventory(plan), point.cell.source.samples
     for trials in point.shards(count):
-        if not len(within(trials)):
+        entries = range(trials.start * samples, trials.stop * samples)
+        if not len(within(entries)):
             continue
         name = inventory.holders(point.cell, trials, [DESIGN]).get(DESIGN)
         if not name:
@@ -56,9 +63,9 @@ def _parts(
                 "save_designs: true, or compute one trial again by replay()."
             )
         with shards.reading(plan.folder, name) as shard:
-            for some in pieces(trials, _TRIALS_AT_ONCE):
+            for some in pieces(entries, _TRIALS_AT_ONCE):
                 if len(places := within(some)):
-                    rows = slice(some.start - trials.start, some.stop - trials.start)
+                    rows = slice(some.start - entries.start, some.stop - entries.start)
                     read, _ = read_designs(shard, point.cell.setting, rows)
                     yield places, taken(read, wanted[places] - some.start)
 
@@ -85,13 +92,13 @@ def stored_inputs(
         shard = range(job.first_trial, job.first_trial + job.trials)
         if shard.start < trials.stop and trials.start < shard.stop:
             parts = pieces(shard, source.block)
-            redrawn = (Fingerprint.of(drawn(plan, source, part), part) for part in parts)
+            redrawn = (Fingerprint.of(plan.channels(source).inputs(part), part) for part in parts)
             if not sum(redrawn, Fingerprint()).agrees_with(Fingerprint.stored(job._asdict(), 0)):
                 raise FairstreamError(
                     f"the inputs of {job.shard} were not saved, and redrawing gives others. "
                     f"{_why_draws_differ(versions)} Replay where the study ran, or run it again."
                 )
-    return drawn(plan, source, trials)
+    return plan.channels(source).inputs(trials)
 
 
 def _why_draws_differ(versions: dict[str, str]) -> str:

@@ -42,6 +42,7 @@ class Observations(NamedTuple):
     values: np.ndarray  # a failed trial has NaN
     statistic: Callable[[np.ndarray], Estimate]
     is_pooled: bool = False  # its columns are users, of whom a metric may leave some out as NaN
+    is_correlated: bool = False  # its trials are not independent, and so give no interval
 
     @property
     def valid(self) -> np.ndarray:
@@ -56,7 +57,10 @@ class Observations(NamedTuple):
         if not chosen.any():
             return Estimate(np.nan, np.nan, np.nan, False, np.empty(0))
         with np.errstate(all="ignore"):
-            return self.statistic(self.values[: len(chosen)][chosen])
+            found = self.statistic(self.values[: len(chosen)][chosen])
+        if self.is_correlated:
+            return Estimate(found.y, np.nan, np.nan, False, found.influence * np.nan)
+        return found
 
 
 def mean(values: np.ndarray) -> Estimate:
@@ -123,8 +127,9 @@ def errors_std(errors: np.ndarray) -> Estimate:
     return Estimate(spread.value, low - spread.bias, high, unreliable, influence, spread.bias)
 
 
-def cdf(values: np.ndarray) -> pd.DataFrame:
+def cdf(observed: Observations) -> pd.DataFrame:
     """The share at or below some of the values, the tails among them."""
+    values = observed.values
     is_there = ~np.isnan(values)
     ordered = np.sort(values[is_there])
     if not len(ordered):
@@ -132,7 +137,7 @@ def cdf(values: np.ndarray) -> pd.DataFrame:
     spread = np.linspace(1, len(ordered), _MOST_STEPS), np.geomspace(1, len(ordered), 30)
     x = np.unique(ordered[np.concatenate(spread).round().astype(int) - 1])
     y = np.searchsorted(ordered, x, side="right") / len(ordered)
-    low, high = clopper_pearson(y, is_there.any(1).sum())
+    low, high = clopper_pearson(y, np.nan if observed.is_correlated else is_there.any(1).sum())
     return pd.DataFrame({"x": x, "y": y, "low": low, "high": high})
 
 

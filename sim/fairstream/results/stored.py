@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fairstream.engine.identity import parse_file_name
+from fairstream.engine.identity import Source, parse_file_name
 from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
 from fairstream.storage import formats, layout
@@ -193,6 +193,15 @@ class StoredResults:
     @cached_property
     def _jobs_by_cell(self) -> dict[tuple, np.ndarray]:
         return self.jobs.groupby([*CELL]).indices
+
+    def source_of(self, row: Mapping[str, Any]) -> Source:
+        """What the row's inputs were drawn from."""
+        return self._sources[row["experiment"], row["system"], row["channel"]]
+
+    @cached_property
+    def _sources(self) -> dict[tuple[str, str, str], Source]:
+        sources = ((point.experiment, point.cell.source) for point in self.plan.points)
+        return {(name, x.system, str(x.channel)): x for name, x in sources}
 
     @cached_property
     def plan(self) -> Plan:

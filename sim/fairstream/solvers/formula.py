@@ -146,7 +146,7 @@ class Formula(Alternating):
         if memory["mistake"].any():
             position = np.flatnonzero(memory["mistake"])[0]
             mistake = self.mistakes[int(memory["mistake"][position]) - 1]
-            raise TrialError(self.name, int(problem.trials[position]), mistake.text(self.name))
+            raise TrialError(self.name, problem.trial_at(position), mistake.text(self.name))
         return design
 
     def _wanted(self, now: Iteration) -> tuple[Array, list[Mistake]]:

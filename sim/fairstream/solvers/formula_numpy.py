@@ -66,7 +66,7 @@ def compare(method: Method, compiled_step: Step, problem: Problem, design: Desig
         for trial in some[np.isfinite(design.F).all((1, 2, 3))]:
             one = problem.part([trial]), taken(design, [trial])
             if _differs(method, compiled_step, *one, following.F[trial]):
-                raise TrialError(str(method), int(problem.trials[trial]), _DIFFERS)
+                raise TrialError(str(method), problem.trial_at(trial), _DIFFERS)
         design = following
 
 

@@ -30,7 +30,7 @@ def find_goal(
 ) -> Stored:
     """The goals of transmitter c's users, side by side. It moves the sites' prices to fit them.
 
-    `errors` is C − Xᴴ F, and `costs` is what each site's power costs beside its price.
+    `errors` is C − Xᴴ F, and `costs` is what each antenna's power costs beside its site's price.
     """
     system, size = network.system, network.site_size
     first, d = indices.first_user(system, c), system.d
@@ -48,9 +48,7 @@ def find_goal(
 
     goal = zeros(X.rows, errors.columns)
     for _ in each(_ROUNDS, unroll=False):
-        scale = vector(
-            X.rows, lambda m: 1 / sqrt(prices[m // size] * unit.value + costs[m // size])
-        )
+        scale = vector(X.rows, lambda m: 1 / sqrt(prices[m // size] * unit.value + costs[m]))
         Z = (X.H * scale).H.stored()
         Y = _solved(Z, first * d, goal.columns)
         for k in indices.served(system, c):

@@ -16,10 +16,10 @@ from fairstream.lanes.array import Array, largest, total, variable, vector
 from fairstream.lanes.code import only_if
 from fairstream.lanes.eigen import WithinBudget
 from fairstream.lanes.functions import is_finite, lookup, maximum, minimum, ratio, sqrt
-from fairstream.lanes.hermitian import Hermitian, StoredHermitian, add_gram
+from fairstream.lanes.hermitian import Hermitian, add_gram
 from fairstream.lanes.index import Size, each, size_at
 from fairstream.lanes.matrix import Matrix, Stored, Window, identity, inner_product, product, zeros
-from fairstream.lanes.numbers import ALL, Mask, Real, as_complex, real, where
+from fairstream.lanes.numbers import ALL, Mask, Real, real, where
 from fairstream.lanes.orthogonal import qr
 from fairstream.model import indices
 from fairstream.model.design import Design
@@ -60,22 +60,13 @@ def send_within_budgets(feedback: Feedback, only: Mask) -> None:
             _send(feedback, c, leaked, only)
 
 
-def _add_errors(covariance: StoredHermitian, feedback: Feedback, c: Size, g: Size) -> None:
-    if feedback.network.variance is None:
-        return
-    cost = _error_cost(feedback, c, g)
-    for i in each(covariance.rows):
-        covariance[i, i] = covariance.lower(i, i) + as_complex(cost)
-
-
-def _error_cost(feedback: Feedback, c: Size, g: Size) -> Real:
-    """What a site's power costs, where it reaches the receivers as noise over the errors."""
-    variance, cost = feedback.network.variance, variable(0)
-    if variance is not None:
-        for j in each(feedback.network.system.K, unroll=False):
-            Z = feedback.filter(j)
-            cost.set(cost.value + variance[j, c, g] * total(Z.columns, Z.norm2))
-    return cost.value
+def _error_cost(feedback: Feedback, c: Size) -> Stored | None:
+    """The matrix Q of tr(Fᴴ Q F): what c's precoders cost as noise over the channels' errors."""
+    network, system = feedback.network, feedback.network.system
+    if network.errors is None:
+        return None
+    everyone = each(system.K, unroll=False)
+    return network.reverse().error_noise(indices.first_user(system, c), everyone, feedback.filter)
 
 
 def _residuals(feedback: Feedback, c: Size) -> tuple[Stored, Stored, Stored]:
@@ -107,13 +98,17 @@ def _sweep(feedback: Feedback, c: Size, only: Mask) -> None:
     network, system, size = feedback.network, feedback.network.system, feedback.network.site_size
     X, F, D = _residuals(feedback, c)
     first, n, columns = indices.first_user(system, c), X.columns, F.columns
-    budget = network.budgets[c] / real(network.sites(first))
+    budget, cost = network.budgets[c] / real(network.sites(first)), _error_cost(feedback, c)
     for g in each(network.sites(first), unroll=False):
         X_g, F_g = Window(X, g * size, 0, size, n), Window(F, g * size, 0, size, columns)
         covariance = Hermitian.zeros(size)
         add_gram(covariance, X_g, vector(n, lambda _: 1))
+        if cost is not None:
+            own_cost = Window(cost, g * size, g * size, size, size)
+            covariance.triangle.assign(covariance.triangle + own_cost)
         wanted = (X_g @ D + covariance @ F_g).stored()
-        _add_errors(covariance, feedback, c, g)
+        if cost is not None:
+            wanted.assign(wanted - Window(cost, g * size, 0, size, F.rows) @ F)
         solver = WithinBudget(covariance)
         coordinates = solver.add(wanted)
         new = solver.solution(coordinates, solver.scale(budget))
@@ -160,7 +155,9 @@ def _send(feedback: Feedback, c: Size, leaked: Array | None, only: Mask) -> None
     else:
         covariance[0, 0] = leaked[c]
         add_gram(covariance, X(first), ones)
-    _add_errors(covariance, feedback, c, 0)
+    if (cost := _error_cost(feedback, c)) is not None:
+        # Fewer coordinates than antennas are used only if this is a multiple of I.
+        covariance.triangle.assign(covariance.triangle + Window(cost, 0, 0, n, n))
     held = Array.empty(max(system.served), n, system.d, is_complex=True)
 
     def parts(k: Size) -> Stored:
@@ -181,7 +178,8 @@ def _coordinates(
     """The dimension, each X_j, and the way back to the antennas of the user's transmitter.
 
     The sum has no more rank than the network has streams. Where they are fewer than the
-    antennas, we work in their span, and the cost grows only linearly with the antennas.
+    antennas, we work in their span, and the cost grows only linearly with the antennas. Errors
+    that differ among the antennas turn the solution out of that span.
     """
     network, system = feedback.network, feedback.network.system
     M, n = indices.sending_antennas(system, user), system.K * system.d
@@ -189,7 +187,8 @@ def _coordinates(
     def heard(j: Size) -> Stored:
         return network.channel(j, user).H @ feedback.filter(j)
 
-    if n >= min(user.M for user in system.users):
+    is_white = network.errors is None or network.errors.groups * network.errors.size == 1
+    if n >= min(user.M for user in system.users) or not is_white:
         return M, heard, lambda F: F
 
     Q, R = qr(_side_by_side(feedback, user))
@@ -329,7 +328,9 @@ def _find_goals(now: Iteration, before: Array, goals: Array, only: Mask) -> None
     for c in each(system.C, unroll=False):
         X, F, errors = _residuals(feedback, c)
         prices = now.memory["prices"][c]
-        costs = vector(prices.shape[0], lambda g: _error_cost(feedback, c, g))
+        costs = vector(X.rows, lambda _: 0)
+        if (cost := _error_cost(feedback, c)) is not None:
+            costs.assign(lambda m: cost[m, m].re)
         goal = leap.find_goal(network, c, X, errors, costs, prices, only)
         for k in indices.served(system, c):
             for kept, whole in (before, F), (goals, goal):

@@ -89,12 +89,12 @@ class _Watch:
 
     def judge(self, iterate: Iterate, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which trials have failed, which have converged, and which are at their best so far."""
-        stop, failed, now = self.stop, iterate.failed, self.before
+        stop, failed, now = self.stop, self._tied(np.any, iterate.failed), self.before
         is_best = np.ones(len(failed), bool)
         if stop.kind != "iter" or stop.keeps_best:
             design = iterate.design
             kind = str(stop.watches(aim_of(self.method.weighted, design)))
-            now = watched(kind, self.problem, design)
+            now = self._tied(np.mean, watched(kind, self.problem, design))
             if kind != "objective":
                 failed = failed | ~np.isfinite(now)
             elif n and np.isnan(now[~failed]).any():
@@ -110,7 +110,12 @@ class _Watch:
         if iterate.converged is not None:
             converged = converged | iterate.converged
         self.before = now
-        return failed, converged & ~failed, is_best
+        return failed, self._tied(np.all, converged) & ~failed, is_best
+
+    def _tied(self, reduce: Callable, values: np.ndarray) -> np.ndarray:
+        if not self.method.solver.ties_samples:
+            return values
+        return self.problem.over_samples(reduce, values)
 
 
 def alternate(receive: Update, transmit: Update, problem: Problem, design: Design) -> Iterates:

@@ -107,6 +107,8 @@ def best_start(
             kind = str(stop.watches(kind))
         aimed_at = method.solver.aims_at(method, problem)
         new, old = (merit(kind, watched(kind, aimed_at, each)) for each in (design, best))
+        if any(each.solver.ties_samples for each in method.family()):
+            new, old = (problem.over_samples(np.mean, each) for each in (new, old))
         better = np.isfinite(new) & (beats(new, old) | np.isnan(old))
         chosen[better] = number
         put(best, better, taken(design, better))

@@ -41,6 +41,8 @@ class Solver:
     role = "algorithm"
     iterates = False  # whether it is an algorithm that runs until a study's stop
     observes_batches = False  # else an observer can follow only one trial at a time
+    # Its function sees a trial's samples together. So they share their stop and their best start.
+    ties_samples = False
 
     # For a rule with a target: from the measures and its parameters, which users have reached it.
     met: Callable[..., np.ndarray] | None = None
@@ -67,6 +69,9 @@ class Solver:
         """A new design. The given one is not changed. Call this through `run_method`."""
         raise NotImplementedError
 
+    def needs_errors(self, method: Method, system: System) -> bool:
+        return False
+
     def aims_at(self, method: Method, problem: Problem) -> Problem:
         """The problem on which its stop and the choice among its starts are judged."""
         return problem
@@ -90,14 +95,16 @@ def run_method(
     observe: Observer | None = None,
 ) -> Design:
     """Run an algorithm or a rule on the batch, or on one trial at a time if it asks for that."""
-    if method.alone and len(problem.trials) > 1:  # an observer follows it on single trials
+    if (
+        method.alone and len(problem.trials) > problem.samples
+    ):  # an observer follows it on single trials
         return joined([run_method(method, *each, stop) for each in one_at_a_time(problem, design)])
     return method.solver.run(method, problem, design, stop, observe)
 
 
 def one_at_a_time(problem: Problem, design: Design) -> Iterator[tuple[Problem, Design]]:
-    for position in range(len(problem.trials)):
-        yield problem.part([position]), taken(design, [position])
+    for trial in problem.by_trial(np.arange(len(problem.trials))):
+        yield problem.part(trial), taken(design, trial)
 
 
 def solved_by(
@@ -110,6 +117,7 @@ def solved_by(
         iterates=solver.iterates,
         shares=solver.parameters(),
         requires=(*requires, solver.require),
+        needs_errors=solver.needs_errors,
         **abilities,
     )
 

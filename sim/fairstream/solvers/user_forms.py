@@ -74,7 +74,7 @@ def rule(function: Callable | None = None, *, alone: bool = False) -> Any:
 def metric(function: Callable | None = None, *, alone: bool = False) -> Any:
     """Declare `f(problem, design, *, parameters)` a metric. Its docstring says what it means.
 
-    It gives [trial], or [trial, user].
+    It gives [trial], or [trial, user]. With samples, it gives a value for each or for each trial.
 
     >>> @metric
     ... def spent(problem, design, *, circuit: float = 1.0):
@@ -84,7 +84,11 @@ def metric(function: Callable | None = None, *, alone: bool = False) -> Any:
     """
     if function is None:
         return partial(metric, alone=alone)
-    return declares("metric", evaluate, alone=alone)(function)
+    return metric_with(alone=alone)(function)
+
+
+def metric_with(**abilities: Any) -> Callable[[Callable], Method]:
+    return declares("metric", evaluate, **abilities)
 
 
 def _users_view(method: Method, problem: Problem, purpose: str) -> UserProblem:
@@ -100,7 +104,7 @@ def _with_arrays_of(given: Design, design: Design) -> Design:
 
 @dataclass(frozen=True)
 class Returning(Solver):
-    observes_batches = True
+    observes_batches = ties_samples = True
 
     def step_work(self, system: System) -> float:
         return work.in_python(system)
@@ -120,6 +124,8 @@ class Returning(Solver):
 
 @dataclass(frozen=True)
 class Yielding(NumpySolver):
+    ties_samples = True
+
     def step_work(self, system: System) -> float:
         return work.in_python(system)
 
@@ -200,7 +206,8 @@ class UserRule(DirectRule):
         self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
         """The rule gets only the trials that have not failed."""
-        result, valid = copied(design), np.isfinite(design.precoders.sum((1, 2, 3)))
+        result = copied(design)
+        valid = problem.over_samples(np.all, np.isfinite(design.precoders.sum((1, 2, 3))))
         if valid.any():
             given = taken(design, valid)
             seen = _users_view(method, problem.part(valid), "rule").inheriting(given)
@@ -216,17 +223,21 @@ def _applied(rule: Method, problem: Problem, design: Design) -> Design:
 
 
 def evaluate(method: Method, problem: Problem, design: Design, valid: np.ndarray) -> np.ndarray:
-    """[trial] or [trial, user]. Failed trials are skipped, and get NaN as masked ones do."""
+    """[trial] or [trial, user], as means over the samples that have a value.
+
+    Failed trials are skipped, and get NaN as masked ones do.
+    """
+    is_valid = valid[:: problem.samples]
     if not valid.any():
-        return np.full(len(valid), np.nan)
+        return np.full(len(is_valid), np.nan)
     design = taken(design, valid)
     problem = _users_view(method, problem.part(valid).under(design), "metric")
     batches = one_at_a_time(problem, design) if method.alone else [(problem, design)]
     found = [_metric_values(method, *batch) for batch in batches]
     if len({each.ndim for each in found}) > 1:
         raise FairstreamError(f"{method} gives a value for each user in only some trials")
-    values = np.full((len(valid), *found[0].shape[1:]), np.nan)
-    values[valid] = np.concatenate(found)
+    values = np.full((len(is_valid), *found[0].shape[1:]), np.nan)
+    values[is_valid] = np.concatenate(found)
     return values
 
 
@@ -236,8 +247,13 @@ def _metric_values(method: Method, problem: Problem, design: Design) -> np.ndarr
     masked = np.zeros((), bool)
     if np.ma.isMaskedArray(given):
         given, masked = given.filled(0), np.ma.getmaskarray(given)
-    shape = (problem.system.K,) if guard.as_array("the metric", given).ndim == 2 else ()
-    return np.where(masked, np.nan, guard.array("the metric", given, shape, float))
+    array = guard.as_array("the metric", given)
+    shape = (problem.system.K,) if array.ndim == 2 else ()
+    if array.shape[:1] == (len(problem.trials) // problem.samples,):
+        values = Guard(method, problem.drops()).array("the metric", given, shape, float)
+        return np.where(masked, np.nan, values)
+    values = np.ma.array(guard.array("the metric", given, shape, float), mask=masked)
+    return problem.by_trial(values).mean(1).filled(np.nan)
 
 
 def column_of(method: Method) -> str:

@@ -42,10 +42,11 @@ class UserProblem(Problem):
         system: as in the study. So are `snr_db` and `csi_error`.
         side: the channel model's further arrays, by name.
         H_mean: the mean of the true channel given the estimate.
-        error_variance: the variance of each entry about that mean, [trial, user, transmitter].
+        error_variance: the variance of a link's entries about that, [trial, user, transmitter].
         site: each antenna's site.
         site_budgets: the sites' power limits, [transmitter, site].
-        trials: the trials' indices.
+        samples: how many entries of the first axis each trial has.
+        trials: the entries' indices, trial · samples + sample.
     """
 
     # See `inheriting`.
@@ -136,6 +137,18 @@ class UserProblem(Problem):
         rates = np.zeros((len(self.trials), self.system.K))
         launch(_rates, self._under_start(), self._sending(F), updates=("rates",), rates=rates)
         return rates
+
+    def error_noise(self, F: Any) -> np.ndarray:
+        """The covariance that all precoders bring to each user's receiver, [trial, user, N, N].
+
+        It comes over the errors of the channels about `H_mean`.
+
+        >>> import fairstream as fs
+        >>> problem = fs.problem("(2x1,1)^3", 4, snr_db=10, channel={"csi_error": 0.1})
+        >>> problem.error_noise(problem.start)[0].real.round(9).tolist()
+        [[[3.0]], [[3.0]], [[3.0]]]
+        """
+        return self.noise_at_receivers(self._argument("F", F, self.system.precoder_mask.shape))
 
     def _argument(self, name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
         array = np.ascontiguousarray(value, complex)

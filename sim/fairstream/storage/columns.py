@@ -56,7 +56,8 @@ def column(
 class Outcome:
     """A design on some trials, as formulas see it. The trial is the last axis of every array.
 
-    Formulas add with Python's `sum`, which adds in one order whatever the number of trials.
+    Formulas give a value for each sample, and a trial has the mean of its samples. They add with
+    Python's `sum`, which adds in one order whatever the number of trials.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class Outcome:
         self.system, self.valid = design.system, metrics.valid
         self.alive, self.sinr = self.flat(metrics.alive), self.flat(metrics.sinr["sf_prime"])
         self.live_sinr = np.where(self.alive, self.sinr, np.nan)
-        self.user_rates = np.ascontiguousarray(metrics.user_rates.T)
+        self.user_rates = np.ascontiguousarray(seen.over_samples(np.mean, metrics.user_rates).T)
 
     def flat(self, by_stream: np.ndarray) -> np.ndarray:
         """[stream, trial], in order of user and without padding."""
@@ -81,7 +82,12 @@ class Outcome:
             for name, group in ("trials", BY_TRIAL), ("users", BY_USER), ("streams", BY_STREAM):
                 found[name] = np.stack([each.formula(self) for each in group.values()])
                 found[name][..., ~self.valid] = np.nan
-        return found
+        return {name: self._of_trials(values) for name, values in found.items()}
+
+    def _of_trials(self, values: np.ndarray) -> np.ndarray:
+        if (samples := self.seen.samples) == 1:
+            return values
+        return values.reshape(*values.shape[:-1], -1, samples).mean(-1)
 
     def moments(self) -> dict[str, Moments]:
         found = {}
@@ -89,13 +95,14 @@ class Outcome:
             counted = values if name == "status" else self._of_valid_trials(values)
             columns = int(np.prod(values.shape[:-1]))
             found[name] = Moments.of(counted.reshape(columns, 1, counted.shape[-1]))
-        by_user = (of_each_user(x, self.system) for x in (self.sinr, self.alive))
+        sinr, alive = self._of_trials(self.sinr), self._of_trials(self.alive) > 0
+        by_user = (of_each_user(x, self.system) for x in (sinr, alive))
         several = [compared(*user) for user in zip(*by_user, strict=True) if len(user[0]) > 1]
-        sinrs = np.concatenate([np.empty((0, len(self.valid))), *several])
+        sinrs = np.concatenate([np.empty((0, sinr.shape[1])), *several])
         return found | {"ratio": Moments.of(self._of_valid_trials(sinrs)[None])}
 
     def _of_valid_trials(self, values: np.ndarray) -> np.ndarray:
-        return values if self.valid.all() else values.compress(self.valid, -1)
+        return values if self.valid.all() else values.compress(self.valid[:: self.seen.samples], -1)
 
     def rows(self) -> np.ndarray:
         """[trial, column]: STATUS, BY_TRIAL, each stream's SINRS, and each user's BY_USER."""
@@ -123,26 +130,26 @@ def _jain(values: np.ndarray, count: Any) -> np.ndarray:
 
 @column(STATUS, "iterations", best="low")
 def iterations(outcome: Outcome) -> np.ndarray:
-    """The iterations that the algorithm ran."""
-    return outcome.design.iterations
+    """The iterations that the algorithm ran: with samples, the most."""
+    return outcome.seen.over_samples(np.max, outcome.design.iterations)
 
 
 @column(STATUS, "rounds of the rule", best="low")
 def fairness_rounds(outcome: Outcome) -> np.ndarray:
     """The rounds that the rule ran."""
-    return outcome.design.fairness_rounds
+    return outcome.seen.over_samples(np.max, outcome.design.fairness_rounds)
 
 
 @column(STATUS, "share converged", best="high")
 def converged(outcome: Outcome) -> np.ndarray:
     """1 if the algorithm met its stop before `max_iterations` and the trial did not fail."""
-    return outcome.design.converged & outcome.valid
+    return outcome.seen.over_samples(np.all, outcome.design.converged) & outcome.valid
 
 
 @column(STATUS, "share converged in the rule", best="high")
 def fairness_converged(outcome: Outcome) -> np.ndarray:
     """1 if the rule converged and the trial did not fail."""
-    return outcome.design.fairness_converged & outcome.valid
+    return outcome.seen.over_samples(np.all, outcome.design.fairness_converged) & outcome.valid
 
 
 @column(STATUS, "share failed", best="low")

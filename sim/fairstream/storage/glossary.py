@@ -27,6 +27,7 @@ _OWNERS = {
     "model": "channel model",
     "layout": "layout",
     "path_loss": "path loss",
+    "estimator": "estimator",
 }
 _SUFFIXES = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "hz": "Hz"}
 _ENDINGS = (
@@ -52,11 +53,13 @@ Every array has an attribute `axes`. MATLAB and Octave show the axes in reverse 
 | `U0` | start trial user M stream | The random precoders that an algorithm starts from. |
 | `H_estimate` | as `H` | What the algorithms saw, if they had only an estimate. |
 | `H_mean` | as `H` | The mean of `H` given that estimate. |
-| `error_variance` | trial rx tx | The variance of each entry about that mean. |
+| `error_variance` | trial rx tx, or as `H` | The variance of each entry about that mean. |
 | `user_positions` | trial rx coordinate | In metres, if the study has a layout. |
 | `transmitter_positions` | trial tx coordinate | The same. |
 | `gains` | trial rx tx | The large-scale power gains. |
+| `angle_deg` | trial rx tx | The users' directions, if the model or your layout has them. |
 
+With `samples`, those of a trial stand side by side along the axis `trial`.
 N counts receive antennas, and M transmit antennas. Where a layout gives each site its own position,
 an axis `site` follows `tx`, except in the channels. Any other array is the study's own side
 information. `shards/` holds the partial results from which the tables are made.
@@ -81,7 +84,7 @@ that ends in `_1_1` stands for one column for each user and stream.
 """
 _STUDY_KEYS = {
     *("seed", "system", "snr_db", "power_dbm", "algorithm", "stop", "starts", "fairness"),
-    *("modulation", "detector", "interference", "sites", *CHANNEL.keys() - {"gain_db"}),
+    *("modulation", "detector", "interference", "sites", "samples", *CHANNEL.keys() - {"gain_db"}),
 }
 _STUDY_KEYS_NOTE = (
     "[Keys of the study](study-file.md#keys), such as `snr_db`, `detector` and `rician_k`, are"

@@ -20,6 +20,9 @@ _AXES = {
     ("U0", 5): "start trial user M stream",
     ("error_variance", 3): "trial rx tx",
     ("error_variance", 4): "trial rx tx site",
+    ("error_variance", 5): "trial rx tx N M",
+    ("angle_deg", 3): "trial rx tx",
+    ("angle_deg", 4): "trial rx tx site",
     ("gains", 3): "trial rx tx",
     ("gains", 4): "trial rx tx site",
     ("transmitter_positions", 3): "trial tx coordinate",
@@ -37,6 +40,9 @@ WHY_INPUTS_DIFFER = (
 def write_inputs(path: Path, inputs: Inputs, trials: range, **description: object) -> None:
     with hdf5.writing(path) as file:
         file.attrs.update(description, first_trial=trials.start)
+        file.attrs["samples"] = len(inputs.H) // len(trials)
+        if inputs.untrue:
+            file.attrs["untrue"] = inputs.untrue
         file["H"], file["U0"] = inputs.H, inputs.U0
         file.update(inputs.side)
         if inputs.mean is not None:
@@ -60,8 +66,9 @@ def read_inputs(paths: Iterable[Path], trials: range) -> Inputs:
     pieces: dict[str, list[np.ndarray]] = {}
     for path in paths:
         with hdf5.reading(path) as file:
-            first = int(file.attrs["first_trial"])
-            part = slice(max(trials.start - first, 0), trials.stop - first)
+            first, samples = int(file.attrs["first_trial"]), int(file.attrs.get("samples", 1))
+            part = slice(max(trials.start - first, 0) * samples, (trials.stop - first) * samples)
+            untrue = file.attrs.get("untrue", "")
             for name, array in file.items():
                 pieces.setdefault(name, []).append(array[:, part] if name == "U0" else array[part])
     U0 = np.concatenate(pieces.pop("U0"), axis=1)
@@ -69,7 +76,7 @@ def read_inputs(paths: Iterable[Path], trials: range) -> Inputs:
     H = side.pop("H")
     estimate, error_variance = side.pop("H_estimate", H), side.pop("error_variance", None)
     mean = side.pop("H_mean", None)
-    return Inputs(H, estimate, U0, side, error_variance, mean)
+    return Inputs(H, estimate, U0, side, error_variance, mean, untrue)
 
 
 @dataclass(frozen=True)

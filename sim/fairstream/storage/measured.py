@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import ceil
 from pathlib import Path
@@ -13,10 +13,18 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fairstream.channels.files.formats import naming
-from fairstream.channels.files.load import TrialFile, ValueCheck, open_array, open_channels
-from fairstream.channels.files.variables import decoding
-from fairstream.channels.inputs import Channel
-from fairstream.errors import FairstreamError
+from fairstream.channels.files.load import (
+    Extent,
+    TrialFile,
+    ValueCheck,
+    at_positions,
+    open_channels,
+)
+from fairstream.channels.files.side import read_side
+from fairstream.channels.files.succession import Succession
+from fairstream.channels.keys import Channel, FileVariable
+from fairstream.errors import FairstreamError, located
+from fairstream.model.problem import Draw
 from fairstream.processes import lock_if_possible
 from fairstream.storage.files import atomically
 from fairstream.storage.layout import CHANNEL_COPY
@@ -52,6 +60,10 @@ class Measured:
             self.path, self.system, self.variable, self.axes, self.values, self.allow_zeros
         )
 
+    def opened(self) -> TrialFile:
+        """As `open`, but a file that has not changed is opened only once."""
+        return _opened(self, self._stat_signature)
+
     def read(self, content: str, trials: range, results: Path | None = None) -> np.ndarray:
         """The trials that the survey found.
 
@@ -67,7 +79,7 @@ class Measured:
                 if H is not None:
                     return H
             copy.unlink(missing_ok=True)  # it is damaged, or was made while the file was changing
-        file = _opened(self, self._stat_signature)
+        file = self.opened()
         H = unchanged(file, content, trials)
         if H is None:
             raise FairstreamError(
@@ -79,7 +91,7 @@ class Measured:
                     _write(copy, file)
         return H
 
-    @cached_property
+    @property
     def _stat_signature(self) -> tuple[int, ...]:
         """A cheap check for changes. The file is opened again only if this differs."""
         with naming(self.path):
@@ -87,42 +99,88 @@ class Measured:
         return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def read_files(
-    base: Path,
-    system: str,
-    channel: Channel,
-    trials: range,
-    content: str = "",
-    results: Path | None = None,
-) -> dict[str, np.ndarray]:
-    """A channel's `H`, `estimate` and side arrays. `content` is what a survey found of `H`."""
-    found = {}
-    for name, file in ("H", channel.file), ("estimate", channel.estimate):
-        if file is None:
-            continue
-        measured = Measured.of(beside(base, file), system, channel)
-        if name == "H" and content:
-            found[name] = measured.read(content, trials, results)
-        else:
-            opened = _opened(measured, measured._stat_signature)
-            _require_trials(file, len(opened), trials)
-            found[name] = opened.read(trials)
+@dataclass(frozen=True)
+class ChannelFiles:
+    """A channel's files, with so many samples in a trial. A single trial serves for all."""
+
+    base: Path
+    system: str
+    channel: Channel
+    samples: int
+    content: str = ""  # what a survey found of the channels
+    surveyed: Extent | None = None
+    results: Path | None = None  # where a job may keep their values for the others
+
+    @cached_property
+    def extent(self) -> Extent:
+        return self.surveyed or self._channels.opened().extent
+
+    @property
+    def trials(self) -> int:
+        with located(self.channel.file):
+            return self.extent.trials(1 if self.extent.channels == 1 else self.samples)
+
+    def require(self, trials: int) -> None:
+        if trials > self.trials and not self.extent.is_single:
+            what = "channels" if self.samples == 1 else f"trials of {self.samples:,} samples"
+            raise FairstreamError(
+                f"{self.channel.file} has {self.trials:,} {what}, fewer than the {trials:,} of "
+                "`trials`"
+            )
+
+    def read(self, draw: Draw) -> dict[str, np.ndarray]:
+        """`H`, `estimate` and the side arrays."""
+        channel, extent = self.channel, self.extent
+        self.require(-(-draw.span.stop // self.samples))
+        positions = extent.positions(draw.trials, self.samples) % extent.channels
+        found = {"H": at_positions(self._read_channels, positions)}
+        if channel.estimate:
+            found["estimate"] = at_positions(self._estimates(channel.estimate).read, positions)
         if channel.conjugate:
-            found[name] = found[name].conj()
-    for name, file in channel.side:
-        path = beside(base, file)
-        with naming(path), decoding():
-            array = open_array(path, name)
-            _require_trials("it", array.shape[0] if array.shape else 0, trials)
-            whole_axes = [slice(None)] * (len(array.shape) - 1)
-            values = array.read((slice(trials.start, trials.stop), *whole_axes))
-            found[name] = np.array(values, order="C")
-    return found
+            found = {name: values.conj() for name, values in found.items()}
+        for name, given in channel.side:
+            path = beside(self.base, given.file)
+            is_beside = path.resolve() == self._channels.path.resolve()
+            axis = self._channels.opened().arranged.trial_axis if is_beside else 0
+            found[name] = read_side(path, name, given, positions, extent, is_beside, axis)
+        return found
 
+    def mean_power(self) -> np.ndarray:
+        """Of each entry, over the whole file."""
+        return survey(self._channels.opened()).entry_power
 
-def _require_trials(file: str, count: int, trials: range) -> None:
-    if count < trials.stop:
-        raise FairstreamError(f"{file} has {count:,} trials along its axis, not {trials.stop:,}")
+    @cached_property
+    def _channels(self) -> Measured:
+        return Measured.of(beside(self.base, str(self.channel.file)), self.system, self.channel)
+
+    def _read_channels(self, channels: range) -> np.ndarray:
+        if self.content:
+            return self._channels.read(self.content, channels, self.results)
+        return self._channels.opened().read(channels)
+
+    def _estimates(self, given: FileVariable) -> TrialFile:
+        """Laid out as the channels, unless the key says otherwise."""
+        own = self._channels
+        measured = replace(
+            own,
+            path=beside(self.base, given.file),
+            variable=given.variable or own.variable,
+            axes=given.axes or own.axes,
+        )
+        file, extent = measured.opened(), self.extent
+        if measured.path.resolve() == own.path.resolve():
+            first = range(min(len(file), extent.channels, 2))
+            if np.array_equal(file.read(first), own.opened().read(first)):
+                raise FairstreamError(
+                    f"the estimate would be the channels of {given.file} themselves. Name its "
+                    f"variable, as in estimate: {{file: {given.file}, variable: Hhat}}."
+                )
+        if file.extent.samples != extent.samples or (extent.is_single and file.extent != extent):
+            raise FairstreamError(
+                f"{given.file} has {len(file):,} estimates with {file.extent.samples:,} in a "
+                f"trial, for {extent.channels:,} channels with {extent.samples:,}"
+            )
+        return file
 
 
 @lru_cache(maxsize=2)
@@ -140,9 +198,10 @@ def _write(path: Path, file: TrialFile) -> None:
 
 @dataclass(frozen=True)
 class Survey:
-    trials: int
+    extent: Extent
     content: str  # the digests of equal pieces of the values, so that a piece can be checked alone
-    link_power: np.ndarray  # [rx, tx]: the mean of an entry
+    entry_power: np.ndarray  # [rx, tx, N, M]: the mean over the file
+    succession: Succession
     warnings: list[str]
 
 
@@ -152,13 +211,16 @@ def survey(file: TrialFile) -> Survey:
     count = min(ceil(len(file) * mask.size / _PIECE_VALUES), len(file), _MOST_PIECES)
     size = ceil(len(file) / count)
     digests, power, check = [], np.zeros(mask.shape), ValueCheck()
+    succession = Succession(mask)
     for piece in file.pieces(size):
         digests.append(_digest(piece))
         with np.errstate(over="ignore"):
             power += (piece.real**2 + piece.imag**2).sum(0)
         check.note(piece)
-    link_power = power.sum((2, 3)) / (len(file) * np.maximum(mask.sum((2, 3)), 1))
-    return Survey(len(file), "".join(digests), link_power, check.warnings(file))
+        succession.note(piece)
+    return Survey(
+        file.extent, "".join(digests), power / len(file), succession, check.warnings(file)
+    )
 
 
 def unchanged(file: TrialFile, content: str, trials: range) -> np.ndarray | None:

@@ -35,7 +35,7 @@ class Published:
             )
         self.provenance = record
         # Format 1 lacks these columns, but its record knows their values.
-        self.constants = {"study": record["plan"]["name"], "seed": record["seed"]}
+        self.constants = {"study": record["plan"]["name"], "seed": record["seed"], "samples": 1}
 
     @property
     def content_digest(self) -> str:

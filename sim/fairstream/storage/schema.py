@@ -1,11 +1,10 @@
 """The columns of each table. Their names are a promise: add to them, never rename."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from fairstream.channels.inputs import Channel
+from fairstream.channels.keys import METHODS, NUMBERS, Channel
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.storage.columns import (
@@ -35,7 +34,7 @@ CELL: Columns = {
 KEYS = CELL | {"fairness": str}
 CURVE: Columns = {"modulation": str, "detector": str, "interference": bool}
 STREAM: Columns = {"user": int, "stream": int}
-CHANNEL = {x.name: Term(*x.metadata["column"]) for x in fields(Channel) if x.metadata}
+CHANNEL = {name: Term(*number[:3]) for name, number in NUMBERS.items()}
 RUN: Columns = {"study": str, "seed": np.uint64}
 ORIGIN = ("finished", "host", "processor", "version", "commit")
 SIZES = {
@@ -105,8 +104,8 @@ def _of_rule(methods: dict[str, dict[str, Any]]) -> Columns:
 
 def _of_channel(methods: dict[str, dict[str, Any]]) -> Columns:
     columns: Columns = dict.fromkeys(CHANNEL, float)
-    columns |= dict.fromkeys((*SIZES, "sites"), int)
-    for key in "model", "layout", "path_loss":
+    columns |= dict.fromkeys((*SIZES, "sites", "samples"), int)
+    for key in METHODS:
         columns |= _parameters(methods, key)
     return columns
 
@@ -216,6 +215,7 @@ SETTINGS = {
                      "same point. Leave these rows out when you pool experiments."),
     **CHANNEL,
     "sites": Term("sites", "", "A transmitter's groups of antennas with budgets of their own."),
+    "samples": Term("samples", "", "The channels of each trial, which share its drop."),
     "users": Term("users", "", "The number of users."),
     "transmitters": Term("transmitters", "", "The number of transmitters."),
     "tx_antennas": Term("transmit antennas", "", "The most antennas of a transmitter."),

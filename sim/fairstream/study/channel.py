@@ -1,6 +1,7 @@
 """The `channel` key of an experiment: a channel model or file, with parameters to sweep."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from itertools import product
 from math import prod
 from typing import Annotated, Any, Self
@@ -9,14 +10,15 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    create_model,
     field_validator,
     model_serializer,
     model_validator,
 )
 
-from fairstream.channels.files.layouts import parse_axes
+from fairstream.channels.files.layouts import axis_names, parse_axes, require_one_trial
 from fairstream.channels.files.load import MEANINGS
-from fairstream.channels.inputs import METHODS, Channel
+from fairstream.channels.keys import GAINS_DB, METHODS, NUMBERS, Channel
 from fairstream.model.setting import read_sites, site_size
 from fairstream.model.system import System
 from fairstream.study.fields import (
@@ -29,6 +31,7 @@ from fairstream.study.fields import (
     Section,
     Several,
     Sweep,
+    one_of,
     read_by,
     real,
     refusing_at,
@@ -39,11 +42,19 @@ from fairstream.study.fields import (
 )
 from fairstream.values import choice
 
-FILE_KEYS = ("variable", "axes", "values", "allow_zeros", "estimate", "side", "conjugate")
+FILE_KEYS = (
+    "variable",
+    "axes",
+    "values",
+    "allow_zeros",
+    "estimate",
+    "side",
+    "conjugate",
+    "error_variance",
+)
 _OTHER_INPUTS = ("H", "estimate", "error_variance", "U0", "H_estimate", "H_mean")
 
-Gain = Annotated[float, real("a gain", -200, 100, "dB")]
-Correlation = Annotated[float, real("a correlation", 0, 1)]
+Gain = Annotated[float, real("a gain", *GAINS_DB, "dB")]
 GainMatrix = tuple[tuple[Gain, ...], ...]
 
 
@@ -88,7 +99,47 @@ _MEANING = read_by(
 )
 
 
-class ChannelSweep(Section):
+def _side_axes(value: Any) -> str:
+    axes = tuple(axis.lower() for axis in axis_names(value))
+    require_one_trial(axes)
+    return " ".join(axes)
+
+
+class SideArray(Section):
+    """An array in a file. A file's name alone may stand for this."""
+
+    file: Name | None = Field(None, description="By default the file of the channels.")
+    variable: Annotated[str | tuple[str, ...], _VARIABLE] | None = None
+    axes: Annotated[str, read_by(_side_axes, {"type": ["string", "array"]})] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"file": single(value)}
+
+    @model_serializer
+    def _as_typed(self) -> str | dict[str, Any]:
+        given = {key: value for key, value in self if value}
+        return given["file"] if list(given) == ["file"] else given
+
+
+class Estimates(SideArray):
+    """Channels in a file. A file's name alone may stand for this."""
+
+    axes: Annotated[str, _AXES] | None = None
+
+
+def _swept_numbers() -> Any:
+    """A section with the channel's keys that are plain numbers."""
+    keys: dict[str, Any] = {}
+    for name, (_, unit, meaning, limits) in NUMBERS.items():
+        if limits:
+            kind = Sweep[Annotated[float, real(name, *limits, unit)]]
+            keys[name] = kind, Field([0.0], description=meaning)
+    return create_model("Numbers", __base__=Section, **keys)
+
+
+class ChannelSweep(_swept_numbers()):  # type: ignore[misc]
     """Every combination of these values is one channel."""
 
     file: Several[Name] = Field(
@@ -108,29 +159,23 @@ class ChannelSweep(Section):
     allow_zeros: Flag = Field(
         False, description="The file's trials of zeros are meant, as at blocked positions."
     )
-    estimate: Name | None = Field(
-        None, description="A second file, laid out as the first, of what algorithms see as `H`."
+    estimate: Estimates | None = Field(
+        None,
+        description="What algorithms see as `H`: a second file that is laid out as the first, or "
+        "`{file, variable, axes}`.",
     )
-    side: dict[str, Name] = Field(
-        {}, description="Further arrays for `problem.side`, as `{name: file}`. Trials come first."
+    error_variance: Annotated[float, real("error_variance", 0, 1e100)] | None = Field(
+        None, description="The variance of each entry of `H` about `estimate`, in the file's units."
+    )
+    side: dict[str, SideArray] = Field(
+        {},
+        description="Further arrays for `problem.side`, as `{name: file}` or "
+        "`{name: {file, variable, axes}}`.",
     )
     conjugate: Flag = Field(False, description="The channel files were written for `y = hᴴx`.")
-    rician_k: Sweep[Annotated[float, real("rician_k", 0, 10**6)]] = Field(
-        [0.0], description="Line-of-sight over scattered power, linear. Not with `file`."
-    )
-    tx_correlation: Sweep[Correlation] = Field(
-        [0.0],
-        description="Correlation of neighbouring transmit antennas, in the exponential "
-        "Kronecker model. Not with `file`.",
-    )
-    rx_correlation: Sweep[Correlation] = Field([0.0], description="The same for receive antennas.")
     gain_db: GainMatrices = Field(
         [],
         description="Each link's gain as a matrix `[user][transmitter]`, or a list of matrices.",
-    )
-    cross_gain_db: Sweep[Gain] = Field([0.0], description="The gain of every interfering link.")
-    csi_error: Sweep[Annotated[float, real("csi_error", 0, 1)]] = Field(
-        [0.0], description="The share of the channel estimate's power that is error."
     )
     model: Annotated[list[Chosen], Methods("channel")] = Field(
         [], description="The fading, by default `rayleigh`. Your own is `file.py:name`."
@@ -141,10 +186,12 @@ class ChannelSweep(Section):
     path_loss: Annotated[list[Chosen], Methods("path_loss")] = Field(
         [], description="The loss over a layout's distances, by default `log_distance`."
     )
-    shadowing_db: Sweep[Annotated[float, real("shadowing_db", 0, 100, "dB")]] = Field(
-        [0.0], description="The deviation of log-normal shadowing, independent for each link."
+    estimator: Annotated[list[Chosen], Methods("estimator")] = Field(
+        [], description="What makes the estimate that algorithms see. Your own is `file.py:name`."
     )
-    direct_gain_db: Sweep[Gain] = Field([0.0], description="The gain of each user's own link.")
+    mean_power: Annotated[str, one_of("mean_power", ("overall", "by_trial"))] | None = Field(
+        None, description="What `csi_error` is a share of, on a file or your own model."
+    )
     sites: Sweep[Annotated[int | str, _SITES]] = Field(
         [],
         description="Equal groups of each transmitter's antennas, each with its share of the "
@@ -182,13 +229,45 @@ class ChannelSweep(Section):
         for key in FILE_KEYS:
             if getattr(self, key) and not self.file:
                 raise Refusal(f"{key} describes a file, but the key file is missing", key)
-        if self.estimate and any(self.csi_error):
-            raise Refusal(
-                "csi_error makes its own estimate, so it cannot go with the key estimate",
-                "csi_error",
-            )
         if self.path_loss and not self.layout:
             raise Refusal("path_loss needs distances, but the key layout is missing", "path_loss")
+        return self
+
+    @model_validator(mode="after")
+    def _check_statistics(self) -> Self:
+        for model in self.model:
+            for key in model.method.solver.states:
+                if any(getattr(self, key)):
+                    raise Refusal(
+                        f"{model} has its own correlation, so it cannot go with {key}", key
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _check_knowledge(self) -> Self:
+        ways = {"estimate": self.estimate, "estimator": self.estimator}
+        given = [key for key, value in (ways | {"csi_error": any(self.csi_error)}).items() if value]
+        if len(given) > 1:
+            raise Refusal(
+                f"{given[1]} makes its own estimate, so it cannot go with the key {given[0]}",
+                given[1],
+            )
+        if self.error_variance is not None and (
+            not self.estimate or self.values in ("power", "db")
+        ):
+            raise Refusal(
+                "error_variance needs the key estimate, and files of amplitudes", "error_variance"
+            )
+        is_unknown = self.file or any(each.method.is_users for each in self.model)
+        if is_unknown and any(self.csi_error) and not self.mean_power:
+            raise Refusal(
+                "on a file or your own model, csi_error needs mean_power. Write mean_power: "
+                "overall if the trials differ only by fading, or by_trial if each has its "
+                "own gains.",
+                "csi_error",
+            )
+        if self.mean_power and not is_unknown:
+            raise Refusal("mean_power is for csi_error on a file or your own model", "mean_power")
         return self
 
     def require(self, system: System) -> None:
@@ -209,7 +288,10 @@ class ChannelSweep(Section):
     def _as_typed(self) -> dict[str, Any]:
         """Without the unset keys, so that the study in the provenance can be run again."""
         methods = {key: [each.typed() for each in getattr(self, key)] for key in METHODS}
-        return {key: value for key, value in (dict(self) | methods).items() if value}
+        side = {name: each.model_dump() for name, each in self.side.items()}
+        arrays = {"side": side, "estimate": self.estimate and self.estimate.model_dump()}
+        keys = dict(self) | methods | arrays
+        return {key: value for key, value in keys.items() if value or type(value) is float}
 
     @classmethod
     def recorded(cls, keys: Mapping[str, Any]) -> Self:
@@ -227,10 +309,21 @@ class ChannelSweep(Section):
 
     def channels(self) -> list[Channel]:
         swept, fixed = self._swept(), {key: getattr(self, key) for key in FILE_KEYS}
-        return [
-            Channel(**fixed, **dict(zip(swept, values, strict=True)))
-            for values in product(*swept.values())
-        ]
+        channels = []
+        for values in product(*swept.values()):
+            keys = fixed | dict(zip(swept, values, strict=True))
+            keys["estimate"] = self.estimate and _located(self.estimate, keys["file"])
+            keys["side"] = {name: _located(x, keys["file"]) for name, x in self.side.items()}
+            channels.append(Channel(**keys, mean_power=self.mean_power))
+        return channels
 
     def _swept(self) -> dict[str, list[Any]]:
-        return {key: values for key, values in self if isinstance(values, list) and values}
+        keys = ((each.name, getattr(self, each.name)) for each in fields(Channel))
+        return {key: values for key, values in keys if isinstance(values, list) and values}
+
+
+def _located(array: Any, channels: str) -> Any:
+    """With its file. One from the provenance is a name or a mapping."""
+    if isinstance(array, str):
+        return array
+    return {"file": channels} | {key: value for key, value in dict(array).items() if value}

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fairstream import limits
-from fairstream.channels.inputs import Block, Channel, Inputs, draw_inputs
+from fairstream.channels.inputs import Channels, require_size
+from fairstream.channels.keys import Channel
 from fairstream.errors import FairstreamError
 from fairstream.model.design import assembled, within_sites
-from fairstream.model.problem import Draw
 from fairstream.model.random_numbers import unit_columns
 from fairstream.model.setting import Setting, site_size
 from fairstream.model.system import System
@@ -27,11 +27,12 @@ def draw(
     seed: int = 1,
     starts: int | None = None,
     channel: Any = None,
+    samples: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Channels H and orthonormal starts U0, as in a study with this seed.
 
     With `starts`, U0 has a leading axis of that length. `channel` is a study's mapping, with one
-    value for each key; by default the fading is Rayleigh's.
+    value for each key; by default the fading is Rayleigh's. A trial's `samples` stand side by side.
 
     >>> H, U0 = draw("(4x3,2)^3", trials=10)
     >>> H.shape, U0.shape
@@ -39,9 +40,9 @@ def draw(
     >>> draw("(4x(1,1)^2)^7", trials=10, channel={"layout": "cells", "shadowing_db": 8})[0].shape
     (10, 14, 7, 1, 4)
     """
-    inputs, *_ = _inputs(
-        System.parse(system), trials, seed, 1 if starts is None else starts, channel
-    )
+    how_many = 1 if starts is None else starts
+    channels, trials = _channels(System.parse(system), trials, seed, how_many, samples, channel)
+    inputs = channels.inputs(trials)
     return inputs.H, inputs.U0[0] if starts is None else inputs.U0
 
 
@@ -52,6 +53,7 @@ def problem(
     snr_db: float,
     seed: int = 1,
     channel: Any = None,
+    samples: int | None = None,
     budget_db: Any = None,
     weights: Any = None,
 ) -> UserProblem:
@@ -62,35 +64,38 @@ def problem(
     ((5, 3, 2, 1), (5, 3, 3))
     """
     setting = Setting.checked(system, snr_db, budget_db, weights)
-    inputs, draw, chosen = _inputs(setting.system, trials, seed, 1, channel)
-    setting = replace(setting, site_size=site_size(setting.system, chosen.sites))
-    seen = Block(inputs, draw.span, setting, draw.seed, chosen).seen
+    channels, trials = _channels(setting.system, trials, seed, 1, samples, channel)
+    setting = replace(setting, site_size=site_size(setting.system, channels.channel.sites))
+    seen = channels.block(channels.inputs(trials), trials, setting).seen
     start = within_sites(assembled(setting, unit_columns(seen.U0, setting.system)))
     seen = seen.starting_from(start.precoders, 0, start.powers).drawing_for("algorithm")
     return UserProblem(seen, "problem.design", "algorithm")
 
 
-def _inputs(
-    system: System, trials: int | range, seed: int, starts: int, mapping: Any
-) -> tuple[Inputs, Draw, Channel]:
+def _channels(
+    system: System, trials: int | range, seed: int, starts: int, samples: int | None, mapping: Any
+) -> tuple[Channels, range]:
     if not isinstance(trials, range):
         trials = range(count("trials", trials, 0, limits.TRIALS))
     if trials.step != 1 or trials.start < 0:
         raise FairstreamError(f"trials must count up by one from 0 or more, unlike {trials}")
-    starts = count("starts", starts, 1, limits.STARTS)
+    starts, seed = count("starts", starts, 1, limits.STARTS), count("seed", seed, 0, limits.SEED)
+    channel, files = Channel() if mapping is None else _channel(mapping, system), None
+    each = count("samples", 1 if samples is None else samples, 1, limits.SAMPLED_ENTRIES)
+    if channel.file:
+        from fairstream.storage.measured import ChannelFiles
+
+        files = ChannelFiles(Path(), str(system), channel, each)
+        if samples is None:
+            files = replace(files, samples=(each := files.extent.samples))
+    require_size(system, channel, each)
     entries = system.channel_mask.size + starts * system.precoder_mask.size
-    if 16 * entries * len(trials) > _MOST_BYTES:
+    if 16 * entries * each * len(trials) > _MOST_BYTES:
         raise FairstreamError(
             f"{len(trials):,} trials of {system} take over {_MOST_BYTES >> 30} GiB. "
             "Draw them in parts, with trials=range(first, stop), or run a study."
         )
-    draw = Draw(system, count("seed", seed, 0, limits.SEED), trials.start, len(trials))
-    channel, measured = Channel() if mapping is None else _channel(mapping, system), None
-    if channel.file:
-        from fairstream.storage.measured import read_files
-
-        measured = read_files(Path(), str(system), channel, trials)
-    return draw_inputs(draw, channel, starts, measured=measured), draw, channel
+    return Channels(system, channel, seed, each, starts, files=files), trials
 
 
 def _channel(mapping: Any, system: System) -> Channel:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairstream.channels.inputs import Channel
+from fairstream.channels.keys import METHODS as CHANNEL_METHODS
+from fairstream.channels.keys import Channel
 from fairstream.model.system import System
 from fairstream.plugins.spec import spell_value
 from fairstream.storage import schema
@@ -27,7 +28,6 @@ EXTRA_KEYS: dict[str, tuple[str, ...]] = {
 }
 ALL_KEYS = (*KEYS, *CURVE, *STREAM)
 METHODS = "algorithm", "fairness", "detector"
-CHANNEL_METHODS = "model", "layout", "path_loss"
 BASE = " base"  # ends the name of a column of `Grid.bases`
 
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from math import prod
@@ -20,7 +21,9 @@ from pydantic import (
 )
 
 from fairstream import limits
-from fairstream.channels.inputs import Channel
+from fairstream.channels.inputs import Channels, require_size
+from fairstream.channels.keys import Channel
+from fairstream.channels.knowledge import no_variance
 from fairstream.errors import FairstreamError, located
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
@@ -184,8 +187,13 @@ class Experiment(Section):
         "One vector, never swept.",
     )
     trials: TrialCounts = Field(
-        description="Random channels for each combination: a count, or one for each SNR or power, "
-        "as in `{0: 1e3, 10: 1e5}`."
+        description="Independent draws for each combination: a count, or one for each SNR or "
+        "power, as in `{0: 1e3, 10: 1e5}`."
+    )
+    samples: Annotated[int, whole("samples", 1, limits.SAMPLED_ENTRIES)] | None = Field(
+        None,
+        description="The channels of each trial. They share its positions, gains and angles. By "
+        "default 1, or all that a file's `sample` axes have.",
     )
     algorithm: Annotated[list[Chosen], Methods("algorithm")] = Field(
         description="Beamforming algorithms. Your own is `file.py:name`."
@@ -307,14 +315,6 @@ class Experiment(Section):
                 raise Refusal(message, "precision", column)
         return self
 
-    @model_validator(mode="after")
-    def _check_bound(self) -> Self:
-        for sweep in self.channel:
-            is_correlated = any(sweep.tx_correlation) or any(sweep.rx_correlation)
-            if is_correlated and any(sweep.csi_error) and "sum_rate_bound" in self.metrics:
-                raise Refusal("sum_rate_bound needs errors that are not correlated", "metrics")
-        return self
-
     def require(self, system: System) -> None:
         """Refuse what does not fit the system."""
         for key in "budget_db", "weights":
@@ -324,12 +324,74 @@ class Experiment(Section):
             at = [index] if len(self.channel) > 1 else []
             with refusing_at("channel", *at):
                 sweep.require(system)
+                for channel in sweep.channels():
+                    self._require_estimator(system, channel)
+        for channel in self.channels():
+            self._require_errors(system, channel)
+            if self.samples or not channel.file:  # else only the file can tell
+                self.require_samples(system, channel, self.samples or 1)
+        for keys, chosen in self._methods():
+            if self.noise_dbm is None and chosen.method.needs_noise(system):
+                raise Refusal(f"{chosen} needs power_dbm and noise_dbm in place of snr_db", *keys)
+        trials = self.most_trials * (self.samples or 1)
         for key in "algorithm", "fairness", "metrics":
-            require_all(getattr(self, key), system, max(map(self.trials_at, self.levels())), key)
+            require_all(getattr(self, key), system, trials, key)
         if self.ber:
             with refusing_at("ber", "detector"):
                 for modulation, detector in product(self.ber.modulation, self.ber.detector):
                     check_candidates(system, modulation, detector.method)
+
+    def require_samples(self, system: System, channel: Channel, samples: int) -> None:
+        with refusing_at("samples" if self.samples else "channel"):
+            require_size(system, channel, samples)
+        if self.trace and samples > 1:
+            raise Refusal("a trace follows single channels, so it needs samples: 1", "trace")
+        for keys, chosen in self._methods():
+            if samples < (fewest := chosen.method.fewest_samples):
+                raise Refusal(f"{chosen} needs samples: {fewest} or more", *keys)
+
+    def _require_estimator(self, system: System, channel: Channel) -> None:
+        if channel.estimator:
+            method = channel.method("estimator")
+            with refusing_at("estimator"):
+                method.solver.require(method, channel, Setting(system, 0, noise_dbm=self.noise_dbm))
+
+    def _require_errors(self, system: System, channel: Channel) -> None:
+        """What a user's model or estimator states shows only as it runs."""
+        if not channel.estimate or channel.error_variance is not None:
+            return
+        for keys, chosen in self._methods():
+            if chosen.method.needs_errors(chosen.method, system):
+                needs = f"{chosen} needs the covariance of the estimate's error"
+                raise Refusal(f"{needs}, but {no_variance(channel.estimate)}", *keys)
+
+    def _methods(self) -> Iterator[tuple[tuple[str | int, ...], Chosen]]:
+        """Those that make or judge designs, each with its place."""
+        for key in "algorithm", "fairness", "metrics":
+            yield from (((key, *each.at), each) for each in getattr(self, key))
+        for each in self.ber.detector if self.ber else []:
+            yield ("ber", "detector", *each.at), each
+
+    def spell_out_csi(self) -> None:
+        """Where a channel has an estimate, a detector's key says what the detector knows."""
+        if not self.ber or not any(map(self._has_estimate, self.channels())):
+            return
+        for index, chosen in enumerate(self.ber.detector):
+            method = chosen.method
+            method = replace(method, arguments={"csi": method.values["csi"]})
+            self.ber.detector[index] = Chosen.of(method, chosen.label, *chosen.at)
+
+    def _has_estimate(self, channel: Channel) -> bool:
+        if channel.has_estimate or channel.has_statistics or channel.file:
+            return channel.has_estimate
+        channels = Channels(System.parse(self.system[0]), channel, samples=self.samples or 1)
+        with quietly(), suppress(FairstreamError):  # a job will say what is wrong with the model
+            return "estimate" in channels.fading(range(1))[1]
+        return False
+
+    @property
+    def most_trials(self) -> int:
+        return max(map(self.trials_at, self.levels()))
 
     def levels(self) -> dict[float, float]:
         """The SNR of each value of `snr_db` or `power_dbm`."""
@@ -417,6 +479,7 @@ class Study(Section):
             with refusing_at("experiments", name):
                 for system in experiment.system:
                     experiment.require(System.parse(system))
+            experiment.spell_out_csi()
         return self
 
     def place(self, *keys: str | int) -> str:

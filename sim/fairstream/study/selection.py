@@ -15,7 +15,7 @@ import pandas as pd
 
 from fairstream.errors import FairstreamError
 from fairstream.model.system import System
-from fairstream.plugins.catalogue import spelling
+from fairstream.plugins.catalogue import resolve, spelling
 from fairstream.plugins.spec import parse_call, spell_value
 from fairstream.solvers.stops import NO_STOP, Stop
 from fairstream.storage.schema import CURVE, KEYS, SIZES, STREAM
@@ -35,13 +35,12 @@ _SPELLINGS: dict[str, Callable[[Any], Any]] = {
     "stop": lambda text: str(Stop.parse(text)),
     "algorithm": lambda text: spelling("algorithm", text),
     "fairness": lambda text: spelling("rule", text),
-    "detector": lambda text: spelling("detector", text),
     "modulation": lambda text: Modulation.parse(text).name,
 }
 _MOST = {"curves": 100, "panels": 24, "rows": 2000, "columns": 200}
 _ORDER = (*METHODS, "stop", "starts", "system", "channel", "snr_db", "stream", *ALL_KEYS[1:])
 # All else that sets rows of two experiments apart, but for their number of trials.
-_OTHER_SETTINGS = "weights", "budget_db", "max_iterations"
+_OTHER_SETTINGS = "weights", "budget_db", "max_iterations", "samples"
 # The files of the report itself, and of `report: paper`. EXPERIMENT stands for any of the study's.
 _TAKEN = {
     "figures": (r"(means|ber|weakest|trace)-EXPERIMENT-\d+", "fig[6-9]"),
@@ -100,6 +99,8 @@ def _has(grid: Grid, rows: pd.DataFrame, key: str, value: str) -> np.ndarray:
         if pd.api.types.is_numeric_dtype(column):
             unit = "dBm" if key == "power_dbm" else "dB"
             return np.asarray(column == read_real(key, value, -1e300, 1e300, unit))
+        if key == "detector" and not labelled:
+            return np.asarray(column.isin(_detectors(grid, column.dropna().unique(), value)))
         for options in [value], labelled:
             if (found := column.isin(options)).any():
                 return np.asarray(found)
@@ -113,6 +114,21 @@ def _has(grid: Grid, rows: pd.DataFrame, key: str, value: str) -> np.ndarray:
             parts = (_has(grid, rows, *pair) for pair in wanted.items())
             return np.all([rows[f"{key}_name"] == name, *parts], axis=0)
     return np.zeros(len(rows), bool)
+
+
+def _detectors(grid: Grid, keys: Collection[str], typed: str) -> list[str]:
+    """The keys that it stands for. A key spells out `csi` only where a channel has an estimate."""
+    described, method = grid.methods.get("detector", {}), resolve("detector", typed)
+
+    def csi(key: str) -> str:
+        return described.get(key, {}).get("settings", {}).get("csi", "truth")
+
+    alike = [key for key in keys if key.partition("(")[0] == method.name]
+    if parse_call(typed)[1]:
+        return [key for key in alike if csi(key) == method.values["csi"]]
+    # A bare name means what it does in this folder.
+    usual = csi(method.name) if method.name in [*described, *keys] else method.values["csi"]
+    return [key for key in alike if csi(key) == usual] or alike
 
 
 class Selection:

@@ -45,14 +45,19 @@ class DetectorForm:
     front: Callable[[Link, bool], Matrix] = as_designed  # the filter that gives r
     is_joint: bool = False  # else each stream is equalised alone, and its errors have a model
 
+    def needs_errors(self, method: Method, system: System) -> bool:
+        """A filter that the detector finds itself allows for the noise over the errors."""
+        return method.values["csi"] == "estimate" and self.front is not as_designed
+
 
 def detector(**form: Any) -> Callable[[Callable], Method[DetectorForm]]:
     """For `f(received, decided)`, which writes the number of each stream's point."""
-    return declares("detector", DetectorForm(**form), shares=(_csi,))
+    solver = DetectorForm(**form)
+    return declares("detector", solver, shares=(_csi,), needs_errors=solver.needs_errors)
 
 
-def _csi(*, csi: Literal["truth", "estimate"] = "truth") -> None:
-    """What the receiver knows of the channel."""
+def _csi(*, csi: Literal["estimate", "truth"] = "estimate") -> None:
+    """What the receiver knows of a channel that has an estimate."""
 
 
 def check_candidates(system: System, modulation: str, detector: Method[DetectorForm]) -> None:
@@ -82,7 +87,7 @@ def detect(
 
     The network is as the receivers know it. Where that is not the truth, `truth` has the channels.
     """
-    known, network = network, replace(network, H=numbers.pop("truth", network.H), variance=None)
+    known, network = network, replace(network, H=numbers.pop("truth", network.H), errors=None)
     system, decide = network.system, function.bound(numbers)
     candidates = [modulation.size ** (user.d - 1) if form.is_joint else 1 for user in system.users]
     for link in network.links():
@@ -140,7 +145,7 @@ _BATCH_ENTRIES = 2**18
 
 @dataclass(frozen=True)
 class Counts:
-    """Each is [trial, user, stream]. Dead streams and failed trials send no bits."""
+    """Each is [trial, user, stream], over all samples. Dead streams and failed trials send none."""
 
     bits: np.ndarray
     errors: np.ndarray
@@ -170,7 +175,9 @@ def count_errors(
     system, constellation = design.system, Modulation.parse(modulation)
     metrics = metrics or measure(problem, design)
     function, numbers = for_kernel(detector)
-    known = problem.as_known() if detector.values["csi"] == "estimate" else problem
+    known = problem
+    if detector.values["csi"] == "estimate":
+        known = problem.as_known(detector.needs_errors(detector, system))
     # With a wrong channel, a stream's own symbol disturbs it, which the model leaves out.
     has_model = not detector.solver.is_joint and known is problem
     sending = metrics.alive & metrics.valid[:, None, None]
@@ -214,8 +221,12 @@ def count_errors(
                 if has_model:
                     by_symbol = expected_errors(constellation, offsets, deviations[:, None])
                     expected[part] += by_symbol.cumsum(1)[:, -1]  # in one order for any shape
-    model = np.where(sending, expected, 0) if has_model else None
-    return Counts(sending * (symbols * constellation.bits), sending * errors, model)
+
+    def in_trials(counts: Any) -> np.ndarray:
+        return problem.by_trial(np.where(sending, counts, 0)).cumsum(1)[:, -1]
+
+    model = in_trials(expected) if has_model else None
+    return Counts(in_trials(symbols * constellation.bits), in_trials(errors), model)
 
 
 def bit_errors(
@@ -238,8 +249,6 @@ def bit_errors(
     """
     problem, method = problem_of(H, design, seed), resolve("detector", detector)
     check_candidates(design.system, modulation, method)
-    if method.values["csi"] == "estimate":
-        raise FairstreamError(f"{method} needs an estimate of the channel, which only a study has")
     if interference not in (True, False):
         raise FairstreamError(f"interference must be True or False, not {interference!r}")
     return count_errors(

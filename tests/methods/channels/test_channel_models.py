@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import fairstream as fs
-from fairstream.channels.inputs import Channel, draw_inputs
+from fairstream.channels.inputs import Channels
+from fairstream.channels.keys import Channel
 from fairstream.engine.planner import make_plan
-from fairstream.model.problem import Draw
 from fairstream.model.system import System
 from studies import run_in_process
 
@@ -16,7 +16,7 @@ SYSTEM = System.parse("(4x3,2)^2")
 
 
 def channels(system=SYSTEM, trials=range(TRIALS), **parameters):
-    inputs = draw_inputs(Draw(system, 1, trials.start, len(trials)), Channel(**parameters), 1)
+    inputs = Channels(system, Channel(**parameters)).inputs(trials)
     return inputs.H, inputs.estimate
 
 
@@ -90,7 +90,7 @@ def study(channel, trials=24):
             algorithm: max_sinr
             stop: iter=16
             fairness: dpca
-            ber: {{symbols: 20}}
+            ber: {{symbols: 20, detector: ml(csi=truth)}}
     """
 
 

@@ -18,7 +18,7 @@ CELLS = "(4x(2,1)^2)^7"
 
 
 def placed(layout, system, trials=2000):
-    return place(resolve("layout", layout), Draw(System.parse(system), 1, 0, trials))
+    return place(resolve("layout", layout), Draw(System.parse(system), 1, 0, trials))[:3]
 
 
 def run(folder, **keys):

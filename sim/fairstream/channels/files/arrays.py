@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fairstream.channels.files.layouts import (
+    CHANNELS,
+    COUNTING,
     Axes,
     Wanted,
     antennas,
@@ -35,30 +37,40 @@ _INNER = ("trial", "N", "M")
 
 
 class Arranged(NamedTuple):
-    """A file's values as they are written, in our order of the axes."""
+    """A file's values as they are written, in our order of the axes.
+
+    Here every channel counts as a trial. Those that belong together stand side by side.
+    """
 
     trials: int
     mask: np.ndarray  # of one trial: false on padding
     read: Callable[[range], np.ndarray]  # gives an array of its own
     stride: int  # so many trials are decoded to get at one
+    samples: int = 1  # so many belong together
+    trial_axis: int | None = 0  # in the file: the first, the last (-1), or neither
 
     @classmethod
     def whole(cls, values: np.ndarray, mask: np.ndarray) -> "Arranged":
         return cls(len(values), mask, lambda at: values[at.start : at.stop].copy(), len(values))
 
 
+def _trial_axis(axes: Axes) -> int | None:
+    axes = tuple(axis for axis in with_trial(axes) if axis not in ("part", "sample"))
+    return {axes[-1]: -1, axes[0]: 0}.get("trial")
+
+
 def from_array(array: FileArray, wanted: Wanted, named: Axes | None) -> Arranged:
     if 0 in array.shape:
         raise FairstreamError(f"the array is empty: its shape is {array.shape}")
     axes, quantity, mask = axes_of(array, wanted, named), wanted.quantity, wanted.mask
-    shape, is_block = shape_for(array, axes), bool(set(axes) & set(quantity.block))
+    shape, own = shape_for(array, axes), quantity.of(axes)
+    is_block = own == quantity.block
     if is_block and mask is None:
         raise FairstreamError("a block matrix does not show its users. Give the system.")
-    own = quantity.block if is_block else quantity.axes
     one = tuple(shape[axes.index(axis)] if axis in axes else 1 for axis in own)
     mask = np.ones(one, bool) if mask is None else mask
-    order = sorted(range(len(axes)), key=lambda at: ("trial", *own, "part").index(axes[at]))
-    counting = order[: axes.count("trial")]
+    order = sorted(range(len(axes)), key=lambda at: (*COUNTING, *own, "part").index(axes[at]))
+    counting = [at for at in order if axes[at] in COUNTING]
     lengths = tuple(shape[at] for at in counting)
     check_size((*lengths, mask.size))
 
@@ -79,7 +91,8 @@ def from_array(array: FileArray, wanted: Wanted, named: Axes | None) -> Arranged
 
     chunk = array.chunk + shape[len(array.chunk) :]
     spans = (chunk[at] * prod(lengths[n + 1 :]) for n, at in enumerate(counting) if chunk[at] > 1)
-    return Arranged(prod(lengths), mask, read, max(spans, default=1))
+    samples = prod(shape[at] for at in counting if axes[at] == "sample")
+    return Arranged(prod(lengths), mask, read, max(spans, default=1), samples, _trial_axis(axes))
 
 
 def _boxes(start: int, stop: int, lengths: Shape) -> Iterator[Box]:
@@ -97,12 +110,13 @@ def _boxes(start: int, stop: int, lengths: Shape) -> Iterator[Box]:
 
 
 def _cut_blocks(blocks: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    H = np.zeros((len(blocks), *mask.shape), complex)
-    tops, lefts = (np.cumsum([0, *counts]) for counts in antennas(mask))
-    for rx, tx in product(*map(range, mask.shape[:2])):
+    rows, columns = antennas(mask)
+    H = np.zeros((len(blocks), len(rows), len(columns), *mask.shape[-2:]), complex)
+    tops, lefts = (np.cumsum([0, *counts]) for counts in (rows, columns))
+    for rx, tx in product(*map(range, H.shape[1:3])):
         block = blocks[:, tops[rx] : tops[rx + 1], lefts[tx] : lefts[tx + 1]]
         H[:, rx, tx, : block.shape[1], : block.shape[2]] = block
-    return H
+    return H.reshape(len(blocks), *mask.shape)
 
 
 def from_numbered(
@@ -116,7 +130,7 @@ def from_numbered(
     if not set(outer) <= set(allowed) or len(set(outer)) < len(outer):
         choices = " and ".join(f"<{axis}>" for axis in allowed)
         raise FairstreamError(f"variable may hold {choices}, at most once, unlike {pattern}")
-    if named and not set(named) <= {"trial", "part", *quantity.without(outer).axes}:
+    if named and not set(named) <= {*COUNTING, "part", *quantity.without(outer).axes}:
         own = quoted(("trial", *quantity.without(outer).axes))
         raise FairstreamError(f"with {pattern}, axes names those of one variable, such as {own}")
     counts = [mask.shape[quantity.axes.index(axis)] for axis in outer]
@@ -133,6 +147,8 @@ def from_numbered(
             f"the variables {pattern} have from {lengths[0]:,} to {lengths[-1]:,} trials. "
             "Give each the same number."
         )
+    if len({part.samples for _, part in parts}) > 1:
+        raise FairstreamError(f"the variables {pattern} must have equally many samples")
     check_size((lengths[0], mask.size))
 
     def read(trials: range) -> np.ndarray:
@@ -141,7 +157,7 @@ def from_numbered(
             values[:, *box] = part.read(trials).reshape(len(trials), *mask[box].shape)
         return values
 
-    return Arranged(lengths[0], mask, read, max(part.stride for _, part in parts))
+    return parts[0][1]._replace(mask=mask, read=read, stride=max(x.stride for _, x in parts))
 
 
 def _part(
@@ -164,7 +180,45 @@ def _part(
     )
 
 
-def from_cells(cells: np.ndarray, mask: np.ndarray | None, axes: Axes | None) -> Arranged:
+def from_cells(cells: np.ndarray, wanted: Wanted, axes: Axes | None) -> Arranged:
+    """Each cell has one link, or else all cells are alike and join to one array."""
+    is_list = sum(length > 1 for length in cells.shape) <= 1
+    if wanted.quantity is not CHANNELS:
+        has_links = False
+    elif axes:
+        has_links = {"rx", "tx"} <= set(axes[: max(cells.ndim, 2)]) and "sample" not in axes
+    else:
+        has_links = not is_list or wanted.mask is None or cells.size in wanted.mask.shape[:2]
+    if has_links:
+        return _from_links(cells, wanted.mask, axes)
+    cells = cells.ravel() if is_list else cells
+    if not axes and not is_list:
+        raise FairstreamError("name the axes of the cell array, and then those within a cell")
+    joined = _joined(cells, len(axes) - cells.ndim if axes else None)
+    if not axes:
+        if wanted.system and cells.size == wanted.system.K > 1:
+            raise FairstreamError("the cells may be users or trials. Set axes to say which.")
+        joined = np.moveaxis(joined, 0, -1)
+    return from_array(FileArray.whole(joined, "matlab"), wanted, axes)
+
+
+def _joined(cells: np.ndarray, inner: int | None) -> np.ndarray:
+    """One array, with the cells' axes first. MATLAB keeps a vector as a row or a column."""
+    first = cells.flat[0] if cells.size else np.empty(0)
+    for index, cell in np.ndenumerate(cells):
+        if not isinstance(cell, np.ndarray) or cell.dtype.kind not in "iufc":
+            raise FairstreamError(f"{_name(index)} is not a full numeric array")
+        if cell.shape != first.shape:
+            raise FairstreamError(
+                f"{_name(index)} has the shape {cell.shape}, and the first has {first.shape}. Only "
+                "cells that each hold one link, as in H{rx, tx}, may differ."
+            )
+    check_size((cells.size, first.size))
+    shape = (first.size,) if inner == 1 and first.size in first.shape else first.shape
+    return np.array([*cells.flat], complex).reshape(*cells.shape, *shape)
+
+
+def _from_links(cells: np.ndarray, mask: np.ndarray | None, axes: Axes | None) -> Arranged:
     outer, inner = _split(cells, axes)
     lengths = dict(zip(outer, (*cells.shape, 1), strict=False))
     K, J = (lengths["rx"], lengths["tx" if axes else "rx"]) if mask is None else mask.shape[:2]
@@ -197,7 +251,7 @@ def from_cells(cells: np.ndarray, mask: np.ndarray | None, axes: Axes | None) ->
                 f"{needed}. Check the system, or set axes, which are now {quoted(outer + inner)}."
             )
         H[first : first + depth, rx, tx, : link.shape[1], : link.shape[2]] = link
-    return Arranged.whole(H, mask)
+    return Arranged.whole(H, mask)._replace(trial_axis=0 if outer[0] == "trial" else -1)
 
 
 def _split(cells: np.ndarray, axes: Axes | None) -> tuple[Axes, Axes]:

@@ -1,5 +1,7 @@
 """HDF5 files: from h5py, MATLAB's v7.3 and Octave's -hdf5. Nothing outside the file is read."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -33,8 +35,11 @@ def hdf5_variables(path: Path) -> dict[str, Variable]:
         }
 
 
-def _opened(path: Path) -> h5py.File:
-    return h5py.File(path, "r", locking=False)
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    """Through Python, since HDF5 refuses a file that this process has open with other flags."""
+    with path.open("rb", buffering=0) as stream, h5py.File(stream, "r") as file:
+        yield file
 
 
 def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:

@@ -19,6 +19,7 @@ from fairstream.values import choice
 
 Axes = tuple[str, ...]
 Sizes = dict[str, int]
+COUNTING = "trial", "sample"
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,11 @@ class Quantity:
     matlab: Axes
     entry: str  # how a message names an entry
     others: tuple[Axes, ...] = ()  # common, but never assumed
-    block: Axes = ()
+    block: Axes = ()  # of one matrix with the users' matrices as its blocks
+
+    def of(self, axes: Axes) -> Axes:
+        """Our order of a trial's axes, in the form that these have."""
+        return self.block if any("*" in axis for axis in axes) else self.axes
 
     def without(self, dropped: Collection[str]) -> "Quantity":
         """What one variable holds, if the file has one for each index of the dropped axes."""
@@ -51,21 +56,25 @@ CHANNELS = Quantity(
     block=("rx*N", "tx*M"),
 )
 PRECODERS = Quantity(
-    "F", ("user", "M", "stream"), ("M", "stream", "user"), "trial {}, user {}, row {}, stream {}"
+    "F",
+    ("user", "M", "stream"),
+    ("M", "stream", "user"),
+    "trial {}, user {}, row {}, stream {}",
+    block=("M", "user*stream"),
 )
 
 
 def parse_axes(text: object, quantity: Quantity = CHANNELS) -> Axes:
-    """Axes in any order. One that is left out has length 1, and only `trial` may be repeated.
+    """Axes in any order. One that is left out has length 1, and only `sample` may be repeated.
 
-    >>> parse_axes("[n, m, RX, TX]"), parse_axes("trial rx*N tx*M trial part")
-    (('N', 'M', 'rx', 'tx'), ('trial', 'rx*N', 'tx*M', 'trial', 'part'))
+    >>> parse_axes("[n, m, RX, TX]"), parse_axes("trial rx*N tx*M sample part")
+    (('N', 'M', 'rx', 'tx'), ('trial', 'rx*N', 'tx*M', 'sample', 'part'))
     """
-    words = re.findall(r"""[^\s,;()\[\]{}'"]+""", re.sub(r"\s*\*\s*", "*", str(text)))
-    known = ("trial", *quantity.axes, *quantity.block, "part")
-    axes = tuple(choice("axis", word, known) for word in words)
-    single = [axis for axis in axes if axis != "trial"]
-    is_mixed = set(axes) & set(quantity.axes) and set(axes) & set(quantity.block)
+    known = tuple(dict.fromkeys([*COUNTING, *quantity.axes, *quantity.block, "part"]))
+    axes = tuple(choice("axis", word, known) for word in axis_names(text))
+    require_one_trial(axes)
+    single = [axis for axis in axes if axis != "sample"]
+    is_mixed = not set(axes) <= {*COUNTING, *quantity.of(axes), "part"}
     if not axes or is_mixed or len(set(single)) < len(single):
         block = (
             f", or for a block matrix each of {quoted(quantity.block)}" if quantity.block else ""
@@ -75,6 +84,18 @@ def parse_axes(text: object, quantity: Quantity = CHANNELS) -> Axes:
             "with 'trial', in the file's order."
         )
     return axes
+
+
+def axis_names(text: object) -> Axes:
+    return tuple(re.findall(r"""[^\s,;()\[\]{}'"]+""", re.sub(r"\s*\*\s*", "*", str(text))))
+
+
+def require_one_trial(axes: Axes) -> None:
+    if axes.count("trial") > 1:
+        raise FairstreamError(
+            f"'trial' may stand only once in {quoted(axes)}, for independent drops. Write 'sample' "
+            "for subcarriers, time steps and whatever else belongs together."
+        )
 
 
 def with_trial(axes: Axes) -> Axes:
@@ -117,7 +138,8 @@ class Wanted:
 
 
 def antennas(mask: np.ndarray) -> tuple[list[int], list[int]]:
-    """The number of antennas of each receiver, and of each transmitter."""
+    """The rows and the columns of each block: the antennas, or for precoders the streams."""
+    mask = mask if mask.ndim == 4 else mask[None]
     return mask.any((1, 3)).sum(1).tolist(), mask.any((0, 2)).sum(1).tolist()
 
 
@@ -171,7 +193,7 @@ def _assumed(array: FileArray, wanted: Wanted) -> Axes:
     if not readings:
         raise FairstreamError(
             f"the shape {shape} fits no usual layout{wanted}. Check the system, or set axes, such "
-            f"as {quoted(usual[0])}. Leave out an axis that the file lacks, repeat 'trial' for "
+            f"as {quoted(usual[0])}. Leave out an axis that the file lacks, write 'sample' for "
             "times and frequencies, and name an axis of real and imaginary parts 'part'."
         )
     raise FairstreamError(
@@ -201,7 +223,7 @@ def _fit(array: FileArray, axes: Axes, quantity: Quantity, wanted: Sizes | None)
     if len(shape) != len(axes):
         return None
     named = list(zip(axes, shape, strict=True))
-    own = quantity.block if set(axes) & set(quantity.block) else quantity.axes
+    own = quantity.of(axes)
     sizes = {axis: prod(n for name, n in named if name == axis) for axis in ("trial", *own)}
     if dict(named).get("part", 2) != 2 or (wanted and any(wanted.get(a) != sizes[a] for a in own)):
         return None

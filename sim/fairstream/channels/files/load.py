@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def load_channels(
     one for each user. `axes`, such as `"N M rx tx trial"`, names the axes where the file's layout
     is unusual or its shape fits more than one. `values` is `"power"` or `"db"` for a file of
     gains, and otherwise `"amplitude"`. A file that ends in trials of zeros counts as unfinished,
-    unless `allow_zeros` is true.
+    unless `allow_zeros` is true. The samples of a trial stand side by side along the first axis.
 
     >>> from tempfile import TemporaryDirectory
     >>> with TemporaryDirectory() as folder:
@@ -88,10 +89,10 @@ def open_precoders(
     return file
 
 
-def open_array(path: Path, name: str) -> FileArray:
-    """The variable of this name, or else the file's only array, with its axes as they are."""
+def open_array(path: Path, name: str, variable: str | Sequence[str] | None) -> FileArray:
+    """The variable that is asked for, or the one of this name, or else the file's only array."""
     variables = variables_in(path)
-    array = variables and choose(variables, None, name)
+    array = variables and choose(variables, variable, name)
     if not array or array.has_cells:
         raise FairstreamError("expected an array in an .npy, .npz, HDF5 or MATLAB file")
     return array
@@ -114,13 +115,44 @@ def _arranged(
                 array = choose(found, variable, symbol)
         if array and not array.has_cells:
             return from_array(array, wanted, named)
-        if wanted.quantity is not CHANNELS:
-            raise FairstreamError("expected one array in an .npy, .npz, HDF5 or MATLAB file")
         if array:
-            return from_cells(array.read(()), wanted.mask, named)
+            return from_cells(array.read(()), wanted, named)
+        if wanted.quantity is not CHANNELS:
+            raise FairstreamError("expected an array in an .npy, .npz, HDF5 or MATLAB file")
         if variable or axes:
             raise FairstreamError("a CSV file names its columns: leave out variable and axes")
         return read_csv(path, wanted.system)
+
+
+class Extent(NamedTuple):
+    """How many channels a file has, and how many of them belong together."""
+
+    channels: int
+    samples: int
+
+    @property
+    def is_single(self) -> bool:
+        return self.channels == self.samples
+
+    def trials(self, samples: int) -> int:
+        """With so many samples each. A file without samples gives successive channels."""
+        if samples > self.samples > 1:
+            raise FairstreamError(f"it has {self.samples:,} samples in a trial, not {samples:,}")
+        return self.channels // self._stride(samples)
+
+    def positions(self, entries: np.ndarray, samples: int) -> np.ndarray:
+        """Of the channels with the numbers trial · samples + sample."""
+        trial, sample = np.divmod(entries, samples)
+        return trial * self._stride(samples) + sample
+
+    def _stride(self, samples: int) -> int:
+        return self.samples if self.samples > 1 else samples
+
+
+def at_positions(read: Callable[[range], np.ndarray], positions: np.ndarray) -> np.ndarray:
+    span = range(positions.min(), positions.max() + 1) if len(positions) else range(0)
+    values = read(span)
+    return values if np.array_equal(positions, span) else values[positions - span.start]
 
 
 @dataclass(frozen=True)
@@ -133,6 +165,10 @@ class TrialFile:
 
     def __len__(self) -> int:
         return self.arranged.trials
+
+    @property
+    def extent(self) -> Extent:
+        return Extent(len(self), self.arranged.samples)
 
     def read(self, trials: range) -> np.ndarray:
         """Complex, with trials first, and padded with zeros."""

@@ -7,13 +7,13 @@ import numpy as np
 from fairstream.errors import FairstreamError
 from fairstream.methods.algorithms.dia import dia
 from fairstream.model.design import Design, changed
-from fairstream.model.measures import measure
 from fairstream.model.problem import Problem
 from fairstream.model.system import System, User
 from fairstream.plugins.record import Method
 from fairstream.solvers.numpy_loop import Stepping
 from fairstream.solvers.rank import ranks
 from fairstream.solvers.solver import solved_by
+from fairstream.solvers.stops import watched
 
 _MOST_STREAMS = 8  # C(16, 8) = 12,870 solutions
 
@@ -45,7 +45,7 @@ def closed_form(problem: Problem, design: Design) -> Design:
     best, best_rate = np.full_like(design.precoders, np.nan), np.full(len(H), -np.inf)
     for columns in combinations(range(design.system.M), design.system.d):
         U = np.linalg.qr(directions[..., columns]).Q
-        rate = measure(problem, changed(design, precoders=U)).sum_rate
+        rate = watched("rate", problem, changed(design, precoders=U))
         better = solvable & (rate > best_rate)
         best[better], best_rate[better] = U[better], rate[better]
     return changed(design, precoders=best)

@@ -1,25 +1,37 @@
 """Precoders that were made elsewhere, as by a trained network."""
 
+from math import ceil
 from pathlib import Path
+from typing import Literal
 
-from fairstream.errors import FairstreamError
+import numpy as np
+
+from fairstream.errors import FairstreamError, located
 from fairstream.model.design import Design
 from fairstream.model.problem import Problem
+from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.plugins.guard import Guard
 from fairstream.plugins.record import Method
 from fairstream.solvers.solver import Precoding, solved_by
 
+_IN_DBM = {"mw": 0, "watt": 30}
+
 
 def _enough_trials(method: Method, system: System, trials: int) -> None:
     from fairstream.channels.files import open_precoders
 
-    if (found := len(open_precoders(system=system, **method.values))) < trials:
+    values = {key: value for key, value in method.values.items() if key != "unit"}
+    if (found := len(open_precoders(system=system, **values))) < trials:
         path = method.settings["path"]
         raise FairstreamError(f"{path} has the precoders of {found:,} trials, not of {trials:,}")
 
 
-@solved_by(Precoding(), requires=(_enough_trials,))
+def _is_in_watts(method: Method, system: System) -> bool:
+    return method.values["unit"] in _IN_DBM
+
+
+@solved_by(Precoding(), requires=(_enough_trials,), needs_noise_dbm=_is_in_watts)
 def from_file(
     problem: Problem,
     start: Design,
@@ -28,10 +40,32 @@ def from_file(
     variable: str | None = None,
     axes: str | None = None,
     allow_zeros: bool = False,
+    unit: Literal["noise", "budget", "mw", "watt"] | None = None,
 ) -> Design:
     """F[trial, user, M, stream] is read from a file. A column's squared length is its power."""
-    from fairstream.channels.files import open_precoders
+    from fairstream.channels.files.load import at_positions, open_precoders
 
-    F = open_precoders(path, problem.system, variable, axes, allow_zeros).read(problem.span)
-    guard = Guard(f"from_file({path.name})", problem)
-    return guard.design(F[problem.trials - problem.span.start], problem)
+    setting, file = (
+        problem.setting,
+        open_precoders(path, problem.system, variable, axes, allow_zeros),
+    )
+    with located(path):
+        file.extent.trials(problem.samples)
+    F = at_positions(file.read, file.extent.positions(problem.trials, problem.samples))
+    if unit == "budget":
+        F *= np.sqrt(problem.budgets)[problem.transmitter, None, None]
+    elif unit in _IN_DBM:
+        F *= 10 ** ((_IN_DBM[unit] - setting.required_noise_dbm(f"from_file(unit={unit})")) / 20)
+    elif unit is None and not _spends_half(setting, F):
+        pieces = file.pieces(ceil(2**18 / problem.system.precoder_mask.size))
+        if not any(_spends_half(setting, piece) for piece in pieces):
+            raise FairstreamError(
+                f"{path.name} spends under half of the budget in every trial. Give the unit of its "
+                "power: from_file(unit=budget) if 1 is the whole budget, unit=mw, unit=watt, or "
+                "unit=noise if it is meant as it is."
+            )
+    return Guard(f"from_file({path.name})", problem).design(F, problem)
+
+
+def _spends_half(setting: Setting, F: np.ndarray) -> bool:
+    return bool((setting.loads(F) >= 0.5).any())

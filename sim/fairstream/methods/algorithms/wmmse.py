@@ -5,6 +5,7 @@ from functools import partial
 
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
+from fairstream.model.system import System
 from fairstream.plugins.record import Method
 from fairstream.solvers.momentum import Momentum
 from fairstream.solvers.mse import Mse, Weighting, inverse_errors
@@ -18,6 +19,9 @@ def _robust(*, robust: bool = False) -> None:
 class _Wmmse(Mse):
     def parameters(self) -> tuple[Callable, ...]:
         return *super().parameters(), _robust
+
+    def needs_errors(self, method: Method, system: System) -> bool:
+        return method.values["robust"]
 
     def aims_at(self, method: Method, problem: Problem) -> Problem:
         return problem.as_known() if method.values["robust"] else problem

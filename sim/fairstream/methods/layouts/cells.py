@@ -22,9 +22,7 @@ def _users_fit(method: Method, system: System, trials: int) -> None:
 
 
 @partial(layout, requires=(_users_fit,))
-def cells(
-    draw: Draw, *, spacing_m: Metres = 500, near_m: Metres = 35
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def cells(draw: Draw, *, spacing_m: Metres = 500, near_m: Metres = 35) -> dict[str, np.ndarray]:
     """A hexagonal grid, wrapped around for 7 and 19 cells, and each user uniform in its cell."""
     system, sites = draw.system, spacing_m * _rings(draw.system.C)
 
@@ -38,9 +36,17 @@ def cells(
         return ((z[..., None] / _NEIGHBOURS).real <= spacing_m / 2).all(-1)
 
     users = sites[system.transmitter] + redrawn_until(propose, in_hexagon)
-    shifts = [0, *(spacing_m * _WRAPS.get(system.C, 0) * _NEIGHBOURS)]
-    distances = np.min([abs(users[:, :, None] - (sites + shift)) for shift in shifts], axis=0)
-    return coordinates(np.tile(sites, (len(users), 1))), coordinates(users), distances
+    shifts = spacing_m * _WRAPS[system.C] * _NEIGHBOURS if system.C in _WRAPS else []
+    offsets = users[:, :, None] - sites
+    for shift in shifts:  # to the nearest copy of each transmitter
+        other = users[:, :, None] - (sites + shift)
+        offsets = np.where(abs(other) < abs(offsets), other, offsets)
+    return {
+        "transmitters": coordinates(np.tile(sites, (len(users), 1))),
+        "users": coordinates(users),
+        "distances": abs(offsets),
+        "angle_deg": np.angle(offsets, deg=True),
+    }
 
 
 def _rings(sites: int) -> np.ndarray:

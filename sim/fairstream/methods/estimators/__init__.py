@@ -1,0 +1,1 @@
+"""One file per estimator of the channel, found by its name."""
