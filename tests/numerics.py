@@ -111,6 +111,6 @@ def written_out(errors, system):
 
 
 def error_covariance(problem):
-    """Of each entry of the problem, written out."""
-    whole = written_out(problem.errors()[0], problem.system)
+    """Of each entry of the problem, written out for the downlink."""
+    whole = written_out(problem.errors()[0], problem.system.downlink)
     return whole.repeat(len(problem.H) // len(whole), axis=0)

@@ -57,7 +57,7 @@ class Sample:
         cls, system: System, trials: range, seed: int = 1, stop: Stop = ONCE, samples: int = 1
     ) -> Sample:
         """With Rayleigh fading, at 10 dB."""
-        channels = Channels(system, seed=seed, samples=samples)
+        channels = Channels(system.downlink, seed=seed, samples=samples)
         return cls(channels.block(channels.inputs(trials), trials, Setting(system, 10)).seen, stop)
 
     @property

@@ -1,7 +1,7 @@
 """The largest inputs that the numerical code accepts. docs/limits.md lists them."""
 
 USERS = 512
-ANTENNAS = 128
+ANTENNAS = 1024
 CHANNEL_ENTRIES = 32 * 32 * 64 * 64  # of one channel: 67 MB
 SAMPLED_ENTRIES = 2**25  # of the channels of one trial with all its samples: 537 MB
 COVARIANCE_ENTRIES = 2**26  # of the errors of one trial

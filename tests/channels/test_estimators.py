@@ -90,7 +90,7 @@ def one_pilot(draw, H, *, shrinks: bool = True, claims: float = 1, turn: float =
         ({"shrinks": False}, {"snr_db": 15}, r"Multiply the estimate by 0\.9[67]"),
         ({"turn": 0.3}, {}, r"Multiply the estimate by 0\.9\d*-0\.[23]\d*j"),
         ({"claims": 0.5}, {}, r"has (2|1\.99|2\.01) times the variance"),
-        ({"claims": 0}, {}, "times the variance"),
+        ({"claims": 0}, {}, "is not zero where"),
         # Strong links, for which least squares is right, must not hide the weak ones.
         ({"shrinks": False}, {"snr_db": 110, "channel": {"layout": "cells"}}, "is correlated"),
     ],

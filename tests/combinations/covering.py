@@ -25,9 +25,9 @@ def is_refused(case):
     try:
         read_study({"experiments": {"case": keys}})
         if str(case["model"]) in MODELS:  # what a user's method gives shows only as it runs
-            fs.draw(case.system, 1, channel=keys["channel"], samples=case.samples)
+            fs.draw(case.downlink, 1, channel=keys["channel"], samples=case.samples)
         if str(case["estimator"]) in ESTIMATORS and case.needs_the_errors:
-            fs.problem(case.system, 1, snr_db=0, channel=keys["channel"]).errors()
+            fs.problem(case.downlink, 1, snr_db=0, channel=keys["channel"]).errors()
     except fs.FairstreamError:
         return True
     return False

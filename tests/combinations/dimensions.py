@@ -31,6 +31,7 @@ CHOSEN = {
     "system": list(SYSTEMS),
     "snr_db": [10, -5, 30],
     "budget_db": [None, "unequal"],
+    "link": [None, "up"],
     "weights": [None, "unequal"],
     "stop": [
         "iter=4",

@@ -10,9 +10,10 @@ import numpy as np
 import fairstream as fs
 from combinations.dimensions import DIMENSIONS, FIXED, SECTIONS, Choice
 from combinations.own_methods import ESTIMATORS, MODELS
-from fairstream.model.system import System
+from fairstream.model.system import LINKS, System
 
 MANY_TRIALS = 1000  # for the laws about means
+GIVE_ONLY_PRECODERS = "random", "random_powers", "slnr", "from_file"  # in an uplink
 AXES = "trial rx tx N M"
 
 _folder, _numbers = tempfile.TemporaryDirectory(prefix="combinations-"), count()
@@ -34,6 +35,11 @@ class Case(dict):
 
     @property
     def system(self):
+        """In the case's direction."""
+        return self.downlink.on(self["link"] or "down")
+
+    @property
+    def downlink(self):
         return System.parse(self["system"])
 
     @property
@@ -53,8 +59,11 @@ class Case(dict):
         finds_filters = (
             self["detector"].name in ("lmmse", "ml_whitened") and not self["detector.csi"]
         )
-        is_bound = str(self["metrics"]) == "sum_rate_bound"
-        return self.has_estimate and (is_robust or is_bound or finds_filters)
+        is_bound = str(self["metrics"]) in ("sum_rate_bound", "rate_instant")
+        name = self["algorithm"].name
+        is_mmse = name == "mmse" or (self["link"] and name in GIVE_ONLY_PRECODERS)
+        is_mmse = is_mmse or (str(self["algorithm.start"]) == "mmse" and not self["link"])
+        return self.has_estimate and (is_robust or is_bound or finds_filters or is_mmse)
 
     @property
     def fits_in_files(self):
@@ -62,7 +71,8 @@ class Case(dict):
         if self.needs_the_errors:
             gains = "gain_db", "cross_gain_db", "direct_gain_db", "shadowing_db", "layout"
             return bool(self["estimate"]) and not any(self[key] for key in gains)
-        return not self["csi_error"] or bool(self["detector.csi"])  # its mean is not its estimate
+        uses_the_mean = self["link"] or not self["detector.csi"]
+        return not (self["csi_error"] and uses_the_mean)  # its mean is not its estimate
 
     @property
     def samples(self):
@@ -100,7 +110,7 @@ def experiment(case, loss_db=0):
 
 
 def channel_of(case, loss_db=0):
-    keys, system = _section(case, "channel"), case.system
+    keys, system = _section(case, "channel"), case.downlink
     if case["file"]:
         keys |= {"file": _channel_file(system, case["file"], 0), "axes": AXES}
     if case["estimate"]:
@@ -113,7 +123,9 @@ def channel_of(case, loss_db=0):
             is_by_trial = "each trial" in case["csi_error"] and _has_enough_values(case)
             keys["mean_power"] = "by_trial" if is_by_trial else "overall"
     if case["estimator"]:
-        with_power = case["estimator"].using(snr_db=case["snr_db"] + loss_db)
+        with_power = case["estimator"]
+        if not case["link"]:
+            with_power = with_power.using(snr_db=case["snr_db"] + loss_db)
         keys["estimator"] = ESTIMATORS.get(keys["estimator"], str(with_power))
     if case["gain_db"]:
         gains = np.random.default_rng(1).uniform(-12, 6, (system.K, system.C))
@@ -124,8 +136,8 @@ def channel_of(case, loss_db=0):
 
 
 def _has_enough_values(case):
-    sites = {None: 1, 2: 2, "antennas": case.system.M}[case["sites"]]
-    return case.samples * case.system.channel_mask.sum((2, 3)).min() // sites >= 16
+    sites = {None: 1, 2: 2, "antennas": case.downlink.M}[case["sites"]]
+    return case.samples * case.downlink.channel_mask.sum((2, 3)).min() // sites >= 16
 
 
 def _section(case, name):
@@ -156,7 +168,7 @@ def _channel_file(system, kind, error):
 @cache
 def _precoder_file(system, snr_db, budget_db):
     """Every antenna sends equally much, so that they fit any sites."""
-    F = np.sign(fs.draw(system, MANY_TRIALS, seed=4)[1])
+    F = np.sign(fs.draw(system.downlink, MANY_TRIALS, seed=4, link=LINKS[system.is_uplink])[1])
     entries = system.by_transmitter(system.precoder_mask.sum((1, 2)))
     powers = 0.9 * 10 ** ((snr_db + np.array(budget_db)) / 10) / entries
     return saved(F * np.sqrt(powers)[system.transmitter, None, None])

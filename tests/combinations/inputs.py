@@ -32,6 +32,8 @@ def rates_of(H, design):
 
 @dataclass(frozen=True)
 class Inputs:
+    """In an uplink, each user has its own copy of its array's channels, as the reference needs."""
+
     system: System
     H: np.ndarray
     seen: np.ndarray  # by the algorithm and the rule
@@ -51,24 +53,29 @@ class Inputs:
     def of(cls, case, keys, trials):
         """`trials` counts all samples."""
         system, drawing = case.system, {"channel": keys["channel"], "samples": case.samples}
-        H, U0 = fs.draw(system, trials // case.samples, starts=keys.get("starts", 1), **drawing)
-        told = fs.problem(system, trials // case.samples, snr_db=keys["snr_db"], **drawing)
+        drawing |= {
+            "system": case.downlink,
+            "trials": trials // case.samples,
+            "link": keys.get("link", "down"),
+        }
+        H, U0 = fs.draw(starts=keys.get("starts", 1), **drawing)
+        told = fs.problem(snr_db=keys["snr_db"], **drawing)
         errors = "they are unknown" if case.has_estimate else None
         if case.knows_the_errors:
             errors, shared = told.errors()
             errors = errors.of_rows(np.arange(trials) // shared)
         return cls(
             system=system,
-            H=H,
-            seen=told.H,
-            mean=told.H_mean if case.has_estimate else None,
+            H=H[:, system.receiver],
+            seen=told.H[:, system.receiver],
+            mean=told.H_mean[:, system.receiver] if case.has_estimate else None,
             errors=errors,
             samples=case.samples,
             U0=U0,
             snr_db=keys["snr_db"],
             budget_db=np.array(keys.get("budget_db", [0] * system.C)),
             weights=np.array(keys.get("weights", [1] * system.K)),
-            sites=case["sites"],
+            sites=None if system.is_uplink else case["sites"],
             algorithm=keys["algorithm"],
             stop=keys["stop"],
             rule=keys["fairness"],
@@ -80,7 +87,14 @@ class Inputs:
         shape = *self.H.shape, *self.H.shape[-2:]
         if not isinstance(self.errors, Covariance):
             return np.zeros(shape)
-        return np.broadcast_to(written_out(self.errors, self.system), shape)
+        whole = written_out(self.errors, self.system.downlink)
+        if self.system.is_uplink:
+            whole = whole.conj().transpose(0, 2, 1, 4, 3, 6, 5)[:, self.system.receiver]
+        return np.broadcast_to(whole, shape)
+
+    def by_receiver(self, H):
+        """As fairstream takes the channels."""
+        return np.ascontiguousarray(H[:, np.unique(self.system.receiver, return_index=True)[1]])
 
     def with_errors(self, change):
         """The same change of both sides of their covariance."""
@@ -147,8 +161,10 @@ class Inputs:
     def design(self):
         """As `fs.beamform` gives it, which cannot be told about the errors of an estimate."""
         terms = self.system, self.snr_db, self.budget_db, self.weights, self.sites
-        seen, U0 = np.ascontiguousarray(self.seen), np.ascontiguousarray(self.U0)
-        known = None if self.mean is None else Knowledge(seen, self.mean, self.errors)
+        seen, U0 = self.by_receiver(self.seen), np.ascontiguousarray(self.U0)
+        known = (
+            None if self.mean is None else Knowledge(seen, self.by_receiver(self.mean), self.errors)
+        )
         problem = Problem(seen, Setting.checked(*terms), knowledge=known, samples=self.samples)
         stop = Stop.parse(self.stop, FIXED["max_iterations"])
         return best_start(resolve("algorithm", self.algorithm), problem, U0, stop)[0]
@@ -156,4 +172,4 @@ class Inputs:
     @cached_property
     def fair(self):
         """The design after the rule."""
-        return fs.equalize(self.seen, self.design, rule=self.rule)
+        return fs.equalize(self.by_receiver(self.seen), self.design, rule=self.rule)

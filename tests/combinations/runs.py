@@ -10,6 +10,7 @@ from combinations.covering import CASES
 from combinations.dimensions import FIXED
 from combinations.experiment import AXES, channel_of, experiment, saved
 from combinations.inputs import Inputs, is_sound
+from reference.uplink import turned
 
 TRIALS = FIXED["trials"]
 # A study takes ten times as long to begin and to end as one of these experiments does.
@@ -24,9 +25,9 @@ class Run:
     def keys(self):
         """Of its experiment. The case's SNR is that of a typical direct link."""
         H = fs.draw(
-            self.case.system, TRIALS, channel=channel_of(self.case), samples=self.case.samples
+            self.case.downlink, TRIALS, channel=channel_of(self.case), samples=self.case.samples
         )[0]
-        gains = (abs(H[:, self.case.system.direct_mask]) ** 2).mean((-2, -1))
+        gains = (abs(H[:, self.case.downlink.direct_mask]) ** 2).mean((-2, -1))
         return experiment(self.case, loss_db=round(-10 * np.log10(np.median(gains))))
 
     @cached_property
@@ -45,9 +46,14 @@ class Run:
     @cached_property
     def keys_with_files(self):
         """The same experiment, with its channels saved and read back."""
-        channel = {"file": saved(self.inputs.H), "axes": AXES}
+
+        def file_of(H):
+            H = self.inputs.by_receiver(H)
+            return saved(turned(H) if self.case["link"] else H)
+
+        channel = {"file": file_of(self.inputs.H), "axes": AXES}
         if self.case.has_estimate:
-            channel["estimate"] = saved(self.inputs.seen)
+            channel["estimate"] = file_of(self.inputs.seen)
         if self.case.needs_the_errors:
             channel["error_variance"] = self.inputs.covariance.real.max()
         if self.case["sites"]:

@@ -38,12 +38,12 @@ def test_an_estimates_errors_are_as_methods_are_told(run):
 
 
 def has_scattered_sites(case):
-    return str(case["layout"]) == "scattered" and case["sites"] and case.system.M > 1
+    return str(case["layout"]) == "scattered" and case["sites"] and case.downlink.M > 1
 
 
 @law(where=has_scattered_sites)
 def test_sites_that_stand_apart_fade_independently(run):
-    system, channel = run.case.system, run.keys["channel"]
+    system, channel = run.case.downlink, run.keys["channel"]
     channel = {key: value for key, value in channel.items() if key not in KNOWLEDGE}
     problem = fs.problem(system, MANY_TRIALS, snr_db=0, channel=channel)
     H, gains = problem.H, problem.side["gains"]

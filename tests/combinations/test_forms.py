@@ -28,15 +28,22 @@ def has_a_formula(case):
     """A formula serves one user, so it cannot price a budget that users or sites divide."""
     if case["algorithm"].name == "max_sinr":
         return case.has_full_rank or case.system.d == 1  # the formula switches no stream off
-    has_own_budget = not case.system.shares_transmitters and not case["sites"]
+    has_own_budget = not case.system.shares_transmitters and not (
+        case["sites"] and not case["link"]
+    )
     return case["algorithm"].name in FORMULAS and has_own_budget
 
 
-@law(where=has_a_formula)
+def gets_receivers(case):
+    """In an uplink they need the errors, and a user's method gives none of its own here."""
+    return not case["link"] or case.knows_the_errors or not case.has_estimate
+
+
+@law(where=lambda case: has_a_formula(case) and gets_receivers(case))
 def test_a_formula_agrees_with_the_built_in_form(run):
     assert_same_as_built_in(run, FORMULAS)
 
 
-@law(where=lambda case: case["algorithm"].name in BLOCKS)
+@law(where=lambda case: case["algorithm"].name in BLOCKS and gets_receivers(case))
 def test_building_blocks_agree_with_the_built_in_form(run):
     assert_same_as_built_in(run, BLOCKS)

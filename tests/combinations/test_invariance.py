@@ -63,7 +63,8 @@ def test_renumbering_the_users_changes_nothing(run):
         return array[:, users][:, :, transmitters]
 
     def by_side(side):
-        side = side[:, transmitters] if side.shape[1] > 1 else side
+        arrays = list(dict.fromkeys(inputs.system.downlink.transmitter[users]))
+        side = side[:, arrays] if side.shape[1] > 1 else side
         return side[:, :, :, users] if side.shape[3] > 1 else side
 
     changed = inputs.with_channels(by_link).with_stored_precoders(lambda F: F[:, users])

@@ -59,6 +59,7 @@ def has_a_known_optimum(case):
 def test_one_user_reaches_its_optimum(run):
     inputs, method = run.inputs, resolve("algorithm", run.inputs.algorithm)
     terms = {"snr_db": inputs.snr_db, "budget_db": inputs.budget_db, "sites": inputs.sites}
+    terms["system"] = inputs.system
     design = fs.beamform(inputs.seen, inputs.U0, algorithm=method, stop="rate=1e-12", **terms)
     budget = 10 ** ((inputs.snr_db + inputs.budget_db[0]) / 10)
     sites = 1 if inputs.sites is None else inputs.site_shares.size

@@ -6,21 +6,43 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fairstream as fs
 import reference
 from combinations.dimensions import FIXED
+from combinations.experiment import GIVE_ONLY_PRECODERS
 from combinations.inputs import is_sound, rates_of
 from combinations.laws import law
 from combinations.runs import TRIALS
 from fairstream.plugins.catalogue import resolve
 from fairstream.transmission.detection import draw_burst
-from reference import baselines
+from reference import baselines, uplink
+from reference.algebra import adjoint
 from reference.beamforming import STEPS
 from reference.filters import mmse
+from reference.knowledge import error_noise
 from reference.least_power import least_power
 from reference.search import Search, within_sites
 from reference.sites import best_rate_alone
 
+ARRAY_FILTERS = "eigen", "zf", "rzf", "rci", "mmse", *GIVE_ONLY_PRECODERS
+
 
 def has_a_formula_for_its_directions(case):
-    return case["algorithm"].name in ("random", "rci", *baselines.DIRECTIONS)
+    return case["algorithm"].name in ("random", "rci", *baselines.DIRECTIONS) and not case["link"]
+
+
+@law(where=lambda case: case["link"] and case["algorithm"].name in ARRAY_FILTERS)
+def test_an_arrays_filter_agrees_with_the_reference(run):
+    inputs, choice, design = run.inputs, run.case["algorithm"], run.inputs.design
+    if choice.name not in GIVE_ONLY_PRECODERS:
+        modes = baselines.one_shot(inputs.scene(), inputs.U0[0], "eigen")
+        assert_allclose(
+            design.F @ adjoint(design.F), modes @ adjoint(modes), atol=1e-6 * design.budget
+        )
+    name = "mmse" if choice.name in GIVE_ONLY_PRECODERS else choice.name
+    noise = error_noise(inputs.covariance, inputs.for_reference(design, slice(None))).sum(2)
+    mean = inputs.by_receiver(inputs.H if inputs.mean is None else inputs.mean)
+    sent = inputs.system.receiver, design.precoders, design.powers, inputs.by_receiver(noise)
+    V = uplink.filters(name, mean, *sent, scope=dict(choice.arguments).get("scope"))
+    is_sent = (design.powers > 0)[:, :, None]
+    assert_allclose(design.receivers * is_sent, V * is_sent, atol=1e-6)
 
 
 @law(where=has_a_formula_for_its_directions)
@@ -60,12 +82,12 @@ def test_the_least_power_agrees_with_a_general_solver(run):
 
 def starts_of(inputs):
     """The U and p that the algorithm begins from, for each start."""
-    found = []
+    found, shape = [], inputs.system.receiver_mask.shape
 
     @fs.algorithm
     def spy(problem):
         found.append((problem.U0, (abs(problem.start) ** 2).sum(2)))
-        yield problem.start
+        yield problem.design(problem.start, receivers=problem.normal(*shape))
 
     start = resolve("algorithm", inputs.algorithm).values["start"]
     assert inputs.but(algorithm=spy.using(start=start), stop="iter=1").design
@@ -102,7 +124,7 @@ def test_the_columns_agree_with_the_reference(run):
     if not run.sound.any():
         return
     H, design = inputs.H[run.sound], inputs.for_reference(inputs.fair, run.sound)
-    rates = reference.user_rates(H, design)
+    rates = reference.user_rates(H, design, is_filtered=inputs.system.is_uplink)
     expected = {
         "sum_rate": rates.sum(1),
         "min_rate": run.of_trials(rates).min(1).repeat(run.case.samples),
@@ -134,16 +156,26 @@ def rates_alone(inputs, trials):
 
 
 def bound(inputs, trials):
+    if inputs.system.is_uplink:
+        return instant_rates(inputs, trials).sum(1)
     design, H = inputs.for_reference(inputs.fair, trials), inputs.H[trials]
     if inputs.mean is not None:
         H = reference.as_known(inputs.mean[trials], inputs.covariance[trials], design)
     return reference.sum_rate(H, design)
 
 
+def instant_rates(inputs, trials):
+    design, system = inputs.for_reference(inputs.fair, trials), inputs.system
+    H = (inputs.H if inputs.mean is None else inputs.mean)[trials][:, :, system.transmitter]
+    noise = error_noise(inputs.covariance[trials], design).sum(2)
+    return uplink.rates_behind(H, range(system.K), inputs.fair.F[trials], design.receivers, noise)
+
+
 METRICS = {
     "interference_free": rates_alone,
     "tdma": lambda inputs, trials: rates_alone(inputs, trials) / inputs.system.K,
     "sum_rate_bound": bound,
+    "rate_instant": lambda inputs, trials: instant_rates(inputs, trials).mean(1),
 }
 
 
@@ -165,6 +197,7 @@ def test_the_bit_errors_agree_with_the_reference(run):
     if not sound.any():
         return
     sent, noise = draw_burst(case.system, 1, range(TRIALS), 0, FIXED["symbols"])
+    noise = noise[:, :, case.system.receiver]
     link = {"modulation": case["modulation"], "detector": case["detector"].name}
     link["interference"] = case["interference"] is not False
     if case.has_estimate and case["detector.csi"] != "truth":

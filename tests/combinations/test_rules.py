@@ -1,5 +1,7 @@
 """A rule that says it has converged has done what the reference and the manual define."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -7,6 +9,7 @@ import reference
 from combinations.inputs import rates_of
 from combinations.laws import law
 from reference import rules
+from reference.algebra import adjoint, range_basis
 
 
 def converged_trials(run):
@@ -32,6 +35,12 @@ def test_power_control_ends_at_a_fixed_point_of_the_reference(run):
 @law(where=is_one_of("rotate", "modes"))
 def test_mixing_a_users_streams_agrees_with_the_reference_and_keeps_the_rates(run):
     for H, before, after in converged_trials(run):
+        if run.case["link"]:  # behind the design's filters, which keep their range
+            onto = adjoint(range_basis(before.receivers))
+            H, before, after = (
+                onto[:, :, None] @ H,
+                *(replace(x, receivers=onto @ x.receivers) for x in (before, after)),
+            )
         assert_allclose(reference.user_rates(H, after), reference.user_rates(H, before), atol=1e-8)
         expected = reference.equalize(H, before, run.case["fairness"].name)
         assert_allclose(rates_of(H, after), rates_of(H, expected), atol=1e-6)

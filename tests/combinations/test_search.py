@@ -31,7 +31,7 @@ def assert_not_lower(more, fewer):
 
 @law()
 def test_more_starts_never_lower_the_aim(run):
-    U0 = fs.draw(run.case.system, TRIALS, starts=4)[1]
+    U0 = fs.draw(run.case.downlink, TRIALS, starts=4, link=run.keys.get("link", "down"))[1]
     one, two, four = (aim(run, run.inputs.but(U0=U0[:starts])) for starts in (1, 2, 4))
     assert_not_lower(two, one)
     assert_not_lower(four, two)

@@ -30,6 +30,7 @@ ELSEWHERE = {
     "closed_form": "test_alignment.py",
     "gauss_newton": "test_alignment.py",
     "from_file": "test_own_methods.py",
+    "mmse": "test_uplink.py",
     "min_power": "test_min_power.py",
     "rci": "test_ramp_and_baselines.py",
     "random_powers": "test_baselines.py",
@@ -89,7 +90,7 @@ def assert_within_budgets(design):
     [case for role in ROLES for case in cases(role, without=["from_file", "min_power"])],
 )
 def test_check(method, values):
-    fs.check(method)
+    fs.check(method, system="(1x1,1)^3" if method.name == "rate_hardening" else SQUARE)
 
 
 @pytest.mark.parametrize(("method", "values", "system"), cases_on_systems("algorithm", ELSEWHERE))

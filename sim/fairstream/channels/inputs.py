@@ -17,7 +17,7 @@ from fairstream.channels.keys import Channel, Loader
 from fairstream.channels.statistics import Statistics, of_entries
 from fairstream.errors import FairstreamError
 from fairstream.model.covariance import Covariance
-from fairstream.model.problem import Draw, Knowledge, NamedArrays, Problem
+from fairstream.model.problem import Draw, Knowledge, NamedArrays, Problem, turned
 from fairstream.model.random_numbers import gaussian, random_starts
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
@@ -97,25 +97,30 @@ class Channels:
             model = self.channel.method("model", self.load)
             return model.solver.changed_by(model, problem, arrays)
 
-        def problem(H: np.ndarray) -> Problem:
-            made = Problem(
-                H,
-                setting,
-                seed=self.seed,
-                first_trial=trials.start,
-                samples=self.samples,
-                csi_error=self.channel.csi_error,
-                side=inputs.side,
-                knowledge=known,
-                effective=effective if self.channel.model else None,
-            )
-            return made.starting_from(inputs.U0[0], 0)
-
         known = self._knowledge(inputs, trials, setting)
         if known and (untrue := inputs.untrue or self._verdict_on_estimator(known, setting)):
             known = replace(known, errors=untrue)
-        true = problem(inputs.H)
-        return Block(trials, inputs.U0, true, problem(known.estimate) if known else true)
+        is_uplink, H, U0 = setting.system.is_uplink, inputs.H, inputs.U0
+        seen = Problem(
+            known.estimate if known else H,
+            Setting(self.system, setting.snr_db) if is_uplink else setting,
+            seed=self.seed,
+            first_trial=trials.start,
+            samples=self.samples,
+            csi_error=self.channel.csi_error,
+            side=inputs.side,
+            knowledge=known,
+            effective=effective if self.channel.model else None,
+        )
+        if is_uplink:
+            seen, U0 = (
+                seen.turned(setting),
+                random_starts(setting.system, self.seed, seen.span, len(U0)),
+            )
+        true = seen = seen.starting_from(U0[0], 0)
+        if known:
+            true = seen.with_channels(turned(H) if is_uplink else H)
+        return Block(trials, U0, true, seen)
 
     def draw(self, trials: range) -> Draw:
         draw = Draw(self.system, self.seed, trials.start, len(trials), self.samples)

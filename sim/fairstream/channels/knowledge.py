@@ -138,11 +138,11 @@ def untrue_claim(source: object, found: Iterable[tuple[np.ndarray, ...]]) -> str
     """
     thinned = [[x[:, :: -(-x.shape[1] // _MOST_VALUES)] for x in arrays] for arrays in found]
     H, mean, variance = map(np.concatenate, zip(*thinned, strict=True))
-    error, floor = H - mean, _ROUNDING**2 * abs(H) ** 2
-    counts = (variance > floor) | (abs(error) ** 2 > floor)  # else the estimate is exact, as stated
-    if not counts.any():
-        return ""
-    variance = np.where(counts, np.maximum(variance, floor) + np.finfo(float).tiny, np.inf)
+    error, rounding = H - mean, _ROUNDING * abs(mean)
+    counts = variance > rounding**2  # the other estimates are said to be exact
+    if (abs(error) > 100 * rounding)[~counts].any():
+        return f"the error of {source} is not zero where error_variance says so."
+    variance = np.where(counts, variance, np.inf)
     error, mean = error / np.sqrt(variance), mean / np.sqrt(variance)
 
     # The second weighting counts weak links as much as strong ones. It also sees that a linear

@@ -58,9 +58,8 @@ def _with_all_columns(
             stored = _joined(database, stored, further)
     else:
         stored = database.sql(f'select null::varchar as "{next(iter(today))}" where false')
-    known = finished.constants | origin
     added = (
-        duckdb.ConstantExpression(known.get(column))
+        duckdb.ConstantExpression(origin.get(column))
         .cast(duckdb.sqltype(_SQL_TYPES[kind]))
         .alias(column)
         for column, kind in formats.null_columns(stored.columns, today).items()
@@ -69,13 +68,13 @@ def _with_all_columns(
 
 
 def _joined(
-    database: duckdb.DuckDBPyConnection, trials: duckdb.DuckDBPyRelation, further: list[dict]
+    database: duckdb.DuckDBPyConnection, stored: duckdb.DuckDBPyRelation, further: list[dict]
 ) -> duckdb.DuckDBPyRelation:
-    """A table of trials with the rows of `formats.further_columns`."""
+    """A table with the rows of `formats.further_columns`."""
     import pyarrow as pa
 
-    keys = ", ".join(f'"{key}"' for key in KEYS | CURVE if key in further[0])
-    joined = trials.join(database.from_arrow(pa.Table.from_pylist(further)), keys, "left")
+    keys = ", ".join(f'"{key}"' for key in further[0] if key in stored.columns)
+    joined = stored.join(database.from_arrow(pa.Table.from_pylist(further)), keys, "left")
     if "repeated" not in further[0]:
         return joined
     return joined.select("* replace (trial < repeated as repeated)")

@@ -14,6 +14,9 @@ from fairstream.values import beside
 _FILE_SECONDS = 5e-3
 _SHARD_SECONDS = 10
 _MOST_SHARD_TRIALS = 2**18
+_SHARED_SECONDS = (
+    0.1  # of estimating. Beyond it a shard is one batch, so that the next can reuse that
+)
 _MULTIPLICATION_SECONDS = 2.5e-10  # on the lanes
 _STREAM_SECONDS = 2e-7  # for its columns and their sums
 _DRAWN_BYTES_PER_SECOND, _READ_BYTES_PER_SECOND = 3e8, 1e9
@@ -21,12 +24,11 @@ _COPIES = 24  # of a block's inputs, which a method in NumPy may hold at once
 _READ_IN_PARTS = (".npy", ".h5", ".hdf5")
 
 
-def step_work(method: Method, system: str) -> float:
-    """The multiplications of one step on one trial, as the method's solver states them."""
-    shape = System.parse(system)
+def step_work(method: Method, system: System) -> float:
+    """The multiplications of one step on one channel, as the method's solver states them."""
     if isinstance(method.solver, Solver):
-        return method.cost * method.solver.step_work(shape)
-    return work.in_python(shape) if method.is_users else work.one_pass(shape)
+        return method.cost * method.solver.step_work(system)
+    return work.in_python(system) if method.is_users else work.one_pass(system)
 
 
 @cache
@@ -36,7 +38,20 @@ def pass_seconds(system: System) -> float:
 
 def _design_seconds(cell: Cell, iterations: float) -> float:
     steps = _MULTIPLICATION_SECONDS * cell.cost * max(iterations, 1)
-    return cell.source.starts * (pass_seconds(cell.source.shape) + steps)
+    return cell.source.starts * (pass_seconds(cell.setting.system) + steps)
+
+
+def _estimating_seconds(source: Source) -> float:
+    """Of one trial."""
+    if not source.channel.estimator:
+        return 0
+    solving = 2 * source.covariance_entries * source.shape.M * _MULTIPLICATION_SECONDS
+    return solving + source.working_bytes / _DRAWN_BYTES_PER_SECOND
+
+
+def _channels(cell: Cell, trials: range) -> int:
+    """A kernel takes as long for one as for eight."""
+    return max(len(trials) * cell.source.samples, 8)
 
 
 def _most_iterations(cell: Cell) -> float:
@@ -49,8 +64,12 @@ def _most_iterations(cell: Cell) -> float:
 
 def default_shard_trials(cell: Cell) -> int:
     """A power of two that depends on nothing else, so that other edits keep the shards."""
-    seconds = _design_seconds(cell, _most_iterations(cell))
-    return min(max(8, 1 << int(_SHARD_SECONDS / seconds / 2).bit_length()), _MOST_SHARD_TRIALS)
+    source = cell.source
+    if source.batch * _estimating_seconds(source) > _SHARED_SECONDS:
+        return source.batch
+    seconds = source.samples * _design_seconds(cell, _most_iterations(cell))
+    fitting = 1 << int(_SHARD_SECONDS / seconds / 2).bit_length()
+    return min(max(fitting, min(source.batch, 8)), _MOST_SHARD_TRIALS)
 
 
 def iterations(cell: Cell) -> float:
@@ -62,16 +81,17 @@ def iterations(cell: Cell) -> float:
 def seconds(shard: Shard) -> float:
     cell, trials = shard.cell, shard.trials
     each = 0 if shard.designs else _design_seconds(cell, iterations(cell))
-    each += cell.source.trial_bytes / _READ_BYTES_PER_SECOND
+    inputs = cell.source.trial_bytes / _READ_BYTES_PER_SECOND + _estimating_seconds(cell.source)
     of_parts = sum(part.seconds(cell, trials) for part in shard.parts)
-    return _FILE_SECONDS + max(len(trials), 8) * each + of_parts
+    return _FILE_SECONDS + len(trials) * inputs + _channels(cell, trials) * each + of_parts
 
 
 def measuring_seconds(cell: Cell, trials: range, cost: dict[str, float]) -> float:
     """For a method of this cost, and the measures of its designs."""
-    system = cell.source.shape
+    system = cell.setting.system
     measuring = pass_seconds(system) + system.K * system.d * _STREAM_SECONDS
-    return max(len(trials), 8) * (_MULTIPLICATION_SECONDS * cost[cell.source.system] + measuring)
+    method = _MULTIPLICATION_SECONDS * cost[f"{cell.source.system} {cell.link}"]
+    return _channels(cell, trials) * (method + measuring)
 
 
 def inputs_seconds(source: Source, trials: range) -> float:
@@ -88,11 +108,13 @@ def inputs_mb(source: Source, base: Path) -> int:
 
 def memory_mb(cell: Cell, base: Path) -> int:
     source, streams = cell.source, cell.source.shape.K * cell.source.shape.d
-    working = _COPIES * max(source.block, 8) * source.trial_bytes + 128 * streams**2
+    channels = max(source.batch * source.samples, 8) * source.trial_bytes // source.samples
+    working = min(_COPIES * channels, _COPIES * 2**24 + 6 * channels) + 128 * streams**2
+    working += 32 * source.batch * source.covariance_entries
     return inputs_mb(source, base) + working // 2**20
 
 
 def disk_bytes(shard: Shard) -> int:
     """Of a shard, and of its rows in the published tables."""
-    by_trial = sum(part.disk_bytes(shard.cell.source.shape) for part in shard.parts)
+    by_trial = sum(part.disk_bytes(shard.cell.source) for part in shard.parts)
     return 4000 * len(shard.parts) + len(shard.trials) * by_trial

@@ -69,7 +69,7 @@ def fragments_of(inventory: Inventory) -> list[Fragment]:
     fragments: list[Fragment] = []
     room, experiment = 0, None
     for number, (point, count, repeated) in enumerate(_with_repeats(inventory)):
-        by_trial = sum(part.disk_bytes(point.cell.source.shape) for part in point.parts)
+        by_trial = sum(part.disk_bytes(point.cell.source) for part in point.parts)
         sizes = {trials: _OPENING_BYTES + len(trials) * by_trial for trials in point.shards(count)}
         if point.experiment != experiment or sum(sizes.values()) > room:
             room, experiment = 0, point.experiment

@@ -39,15 +39,20 @@ class Source:
         return 16 * self.samples * (channels + self.starts * self.shape.precoder_mask.size)
 
     @cached_property
-    def working_bytes(self) -> int:
-        """Of a trial in a job: also an estimator's estimates, and the errors' covariances."""
+    def covariance_entries(self) -> int:
+        """Of a trial whose antennas are correlated."""
         channel, entries = self.channel, self.shape.channel_mask.size
-        extra = self.samples * entries if channel.estimator else 0
         is_spatial = channel.has_statistics and channel.model
         may_have_errors = channel.has_estimate or not channel.has_statistics
         if is_spatial or (channel.tx_correlation and may_have_errors):
-            extra += entries * self.shape.M * (1 if channel.has_statistics else self.samples)
-        return self.trial_bytes + 16 * extra
+            return entries * self.shape.M * (1 if channel.has_statistics else self.samples)
+        return 0
+
+    @cached_property
+    def working_bytes(self) -> int:
+        """Of a trial in a job: also an estimator's estimates, and the errors' covariances."""
+        estimated = self.samples * self.shape.channel_mask.size if self.channel.estimator else 0
+        return self.trial_bytes + 16 * (estimated + self.covariance_entries)
 
     @property
     def block(self) -> int:
@@ -92,6 +97,7 @@ class Cell:
     stop: str
     max_iterations: int
     code: str
+    link: str = "down"
     budget_db: tuple[float, ...] = ()
     weights: tuple[float, ...] = ()
     noise_dbm: float | None = None  # only if a method needs it
@@ -100,7 +106,7 @@ class Cell:
 
     @cached_property
     def setting(self) -> Setting:
-        system = self.source.shape
+        system = self.source.shape.on(self.link)
         size = site_size(system, self.source.channel.sites)
         return Setting(system, self.snr_db, self.budget_db, self.weights, size, self.noise_dbm)
 
@@ -111,7 +117,8 @@ class Cell:
     @property
     def place(self) -> str:
         """For a message."""
-        return f"{self.algorithm} on {self.source.system} at {self.snr_db:g} dB, {self.stop}"
+        system = f"the uplink of {self.source.system}" if self.link == "up" else self.source.system
+        return f"{self.algorithm} on {system} at {self.snr_db:g} dB, {self.stop}"
 
     @cached_property
     def name(self) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from fairstream.engine.evaluation import Batch
-from fairstream.engine.identity import Cell, file_name
+from fairstream.engine.identity import Cell, Source, file_name
 from fairstream.model.system import System
 from fairstream.storage.moments import Moments
 from fairstream.storage.shards import ShardFile
@@ -81,7 +81,7 @@ class Part:
         """An estimate, as is `disk_bytes`."""
         raise NotImplementedError
 
-    def disk_bytes(self, system: System) -> int:
+    def disk_bytes(self, source: Source) -> int:
         """For one trial, in its shard and in the tables."""
         return 0
 

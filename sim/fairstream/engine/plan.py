@@ -15,7 +15,7 @@ from fairstream.engine.versions import Versions
 from fairstream.plugins.catalogue import from_specification, members, resolve
 from fairstream.plugins.record import Method
 from fairstream.storage.files import read_json
-from fairstream.storage.schema import channel_numbers
+from fairstream.storage.schema import channel_numbers, weights_text
 from fairstream.values import digest
 
 _FIRST_COUNT = 1000
@@ -78,6 +78,8 @@ class Point:
             "algorithm": cell.algorithm,
             "stop": self.stop,
             "starts": source.starts,
+            "link": cell.link,
+            "weights": weights_text(cell.weights),
         }
 
 

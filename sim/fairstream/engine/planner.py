@@ -167,6 +167,7 @@ class _Planner:
         self.study, self.base, self.files, self.versions = study, versions.base, 0, versions
         self.methods: dict[str, dict[str, Any]] = {}
         self.systems = sorted({x for each in study.experiments.values() for x in each.system})
+        self.links = sorted({x for each in study.experiments.values() for x in each.link})
         self.run = secrets.token_hex(8)
         self._noted: dict[tuple[str, str], Method] = {}
         self._part_code = cache(self._code_of_part)
@@ -203,7 +204,11 @@ class _Planner:
                     **sampling,
                 )
                 for keys in product(
-                    experiment.algorithm, experiment.stop, experiment.levels().items()
+                    experiment.link,
+                    experiment.weights or [[1.0] * source.shape.K],
+                    experiment.algorithm,
+                    experiment.stop,
+                    experiment.levels().items(),
                 ):
                     yield self._counted(self._point(name, source, *keys))
 
@@ -289,33 +294,44 @@ class _Planner:
 
     def _with_code(self, part: Part) -> Part:
         methods = tuple(self._noted[role, key] for role, key in part.methods.items())
-        cost = {x: step_work(methods[-1], x) for x in self.systems} if methods else {}
+        cost = {
+            f"{system} {link}": step_work(methods[-1], System.parse(system).on(link))
+            for system, link in product(self.systems if methods else [], self.links)
+        }
         return replace(part, code=self._part_code(part.__module__, methods), cost=cost)
 
     def _code_of_part(self, module: str, methods: tuple[Method, ...]) -> str:
         return self.digest_of(code.of_part(module, methods), list(methods))
 
     def _point(
-        self, name: str, source: Source, algorithm: Chosen, stop: str, level: tuple[float, float]
+        self,
+        name: str,
+        source: Source,
+        link: str,
+        weights: list[float],
+        algorithm: Chosen,
+        stop: str,
+        level: tuple[float, float],
     ) -> Point:
         experiment: Experiment = self.study.experiments[name]
         ber, own_stop, cap = experiment.ber, NO_STOP, 1
         if algorithm.method.iterates:
             own_stop, ending = stop, Stop.parse(stop)
             cap = max(int(ending.value), 1) if ending.kind == "iter" else experiment.max_iterations
-        setting = Setting.checked(source.shape, level[1], experiment.budget_db, experiment.weights)
+        setting = Setting.checked(source.shape.on(link), level[1], experiment.budget_db, weights)
         methods = algorithm.method, *source.channel.methods().values()
         needs_noise = any(method.needs_noise(source.shape) for method in methods)
         cell = Cell(
             source=source,
             snr_db=setting.snr_db,
+            link=link,
             budget_db=setting.budget_db,
             weights=setting.user_weights,
             noise_dbm=experiment.noise_dbm if needs_noise else None,
             algorithm=str(algorithm),
             stop=own_stop,
             max_iterations=cap,
-            cost=step_work(algorithm.method, source.system),
+            cost=step_work(algorithm.method, setting.system),
             steps=algorithm.method.steps,
             code=self._cell_code(algorithm.method),
         )

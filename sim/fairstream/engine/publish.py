@@ -2,7 +2,7 @@
 
 import platform
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from copy import deepcopy
 from importlib.metadata import version
@@ -43,10 +43,12 @@ class Change(NamedTuple):
     metrics: list[str]  # those that moved
 
 
-def changes(before: Mapping[str, Path], after: Mapping[str, Path]) -> Iterator[Change]:
-    """Each side has the files of TABLES."""
+def changes(
+    before: Callable[[str], list[Row]], after: Callable[[str], list[Row]]
+) -> Iterator[Change]:
+    """Each side gives the rows of a table, by its name."""
     for table in TABLES:
-        old, new = _rows(before[table]), _rows(after[table])
+        old, new = _by_keys(before(table)), _by_keys(after(table))
         for key in new | old:
             if key not in old or key not in new:
                 yield Change(old.get(key), new.get(key), [])
@@ -61,8 +63,8 @@ def keys_of(row: Row) -> Row:
     return {key: row[key] for key in KEYS | CURVE if key in row}
 
 
-def _rows(path: Path) -> dict[tuple, Row]:
-    return {tuple(keys_of(row).values()): row for row in rows_in(path)}
+def _by_keys(rows: list[Row]) -> dict[tuple, Row]:
+    return {tuple(keys_of(row).values()): row for row in rows}
 
 
 def _metrics(old: Row, new: Row) -> list[str]:
@@ -185,8 +187,7 @@ def _keep_if_other(folder: Path, staging: Path) -> int:
     """Keep the run that is being replaced, if it has other numbers. Gives the rows that moved."""
     try:
         finished = Published(folder)
-        old = {name: finished.table(name) for name in TABLES}
-        found = [*changes(old, {name: staging / layout.TABLES[name] for name in old})]
+        found = [*changes(finished.rows, lambda name: rows_in(staging / layout.TABLES[name]))]
         if found:
             keep_as_earlier(finished)
     except (FairstreamError, FileNotFoundError):  # there is none, or it is damaged

@@ -138,11 +138,12 @@ def _a_few(texts: Iterable[str]) -> str:
 
 
 def split(plan: Plan, whole: Task, cores: int, seconds: tuple[float, float] = LOCAL) -> list[Task]:
-    """Tasks of inputs, and then of shards. Neighbours share their inputs, and then kernels."""
+    """Tasks of inputs, and then of shards. Neighbours share inputs, estimates and then kernels."""
 
     def place(shard: Shard) -> tuple:
         cell = shard.cell
-        return cell.source.name, shard.trials.start, cell.algorithm, cell.stop
+        estimates = (cell.link, cell.snr_db) if cell.source.channel.estimator else ()
+        return cell.source.name, shard.trials.start, estimates, cell.algorithm, cell.stop
 
     least, most = seconds
     inputs = cut(whole.inputs, lambda name: Task((name,)).seconds(plan), cores, least, most)

@@ -11,6 +11,8 @@ import numpy as np
 
 from fairstream.errors import FairstreamError
 from fairstream.lanes.matrix import normalised
+from fairstream.model.condensed import condensed, is_worth_condensing
+from fairstream.model.inversion import unit
 from fairstream.model.network import Network, launch
 from fairstream.model.problem import NamedArrays, Problem
 from fairstream.model.setting import (
@@ -24,6 +26,7 @@ from fairstream.model.setting import (
     system_of,
 )
 from fairstream.model.system import System, User
+from fairstream.model.uplink import mmse_filters
 
 STATUS = "iterations", "converged", "fairness_rounds", "fairness_converged"
 
@@ -114,15 +117,18 @@ class Design:
         budget_db: Any = None,
         weights: Any = None,
         sites: Any = None,
+        link: str | None = None,
     ) -> Design:
         """The design that sends F = U √P, with the MMSE receivers (B + R)⁻¹ A.
+
+        With `link="up"`, H is as `fs.draw` gives it for an uplink.
 
         >>> ones = np.ones((1, 1, 1, 1))
         >>> Design.of(ones[None], 3 * ones, snr_db=10).powers
         array([[[9.]]])
         """
         H, F = as_channels(H), as_precoders("F", F)
-        system = system_of(H, F.shape[-1], system)
+        system = system_of(H, F.shape[-1], system, link)
         problem = Problem.checked(H, Setting.checked(system, snr_db, budget_db, weights, sites))
         require_shape("F", F, (len(H), *system.precoder_mask.shape), system)
         require_finite("F", F)
@@ -271,11 +277,39 @@ def receive_mmse(network: Network) -> None:
         link.V.assign(normalised(link.mmse_filter))
 
 
+def receive_as_designed(network: Network) -> None:
+    """MMSE receivers. In an uplink they keep the range of the design's filters."""
+    for link in network.links():
+        designed = link.designed()
+        V = designed.mmse_filter
+        link.V.assign(normalised(V if designed.behind is None else designed.behind @ V))
+
+
+def as_judged(problem: Problem, design: Design) -> tuple[Problem, Design]:
+    """For a kernel that changes no precoder: the two, or a smaller pair with the same measures."""
+    if not is_worth_condensing(problem.system):
+        return problem, design
+    smaller, U, V = condensed(problem.under(design), design.precoders, design.receivers)
+    return smaller, assembled(smaller.setting, U, V, design.powers)
+
+
+def with_receivers(problem: Problem, design: Design) -> Design:
+    """With those that precoders get which come without any."""
+    system, U, p = problem.system, design.precoders, design.powers
+    if problem.kept_receivers is not None:
+        return changed(design, receivers=problem.kept_receivers.copy())
+    if system.is_uplink:
+        return changed(design, receivers=mmse_filters(problem.under(design), U, p))
+    if system.N == 1 and is_worth_condensing(system):  # its filter is only a phase
+        return changed(design, receivers=unit(system.own(problem.under(design).H) @ U, 2))
+    smaller, same = as_judged(problem, changed(design, receivers=np.zeros_like(design.receivers)))
+    launch(receive_mmse, smaller, same, updates=("V",))
+    return changed(design, receivers=same.receivers)
+
+
 def design_of(problem: Problem, F: np.ndarray) -> Design:
-    """The design that sends F, with MMSE receivers."""
-    design = split(problem, F)
-    launch(receive_mmse, problem, design, updates=("V",))
-    return design
+    """The design that sends F."""
+    return with_receivers(problem, split(problem, F))
 
 
 def split(problem: Problem, F: np.ndarray) -> Design:

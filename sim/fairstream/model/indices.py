@@ -34,6 +34,10 @@ def transmitter(system: System, k: Size) -> Size:
     return size_at(system.transmitter.tolist(), k) if system.shares_transmitters else k
 
 
+def receiver(system: System, k: Size) -> Size:
+    return size_at(system.receiver.tolist(), k) if system.R < system.K else k
+
+
 def first_user(system: System, c: Size) -> Size:
     return size_at(system.first_users[:-1], c) if system.shares_transmitters else c
 
@@ -97,7 +101,7 @@ def cross_gains(system: System, H: Array, is_new: Mask) -> Array | None:
     with only_if(is_new.any()):
         for k in each(system.K, unroll=False):
             for j in each(system.K, unroll=False):
-                gain = H[k, transmitter(system, j), 0, 0].abs2()
+                gain = H[receiver(system, k), transmitter(system, j), 0, 0].abs2()
                 gains[0, k, j] = gains[1, j, k] = where(j == k, 0, gain)
     return gains
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from fairstream.lanes.index import each
 from fairstream.lanes.matrix import identity
 from fairstream.lanes.numbers import where
 from fairstream.lanes.orthogonal import range_basis
-from fairstream.model.design import Design, problem_of
+from fairstream.model.design import Design, as_judged, problem_of
 from fairstream.model.network import KINDS, Network, Reception, launch
 from fairstream.model.problem import Problem
 from fairstream.values import choice
@@ -25,6 +26,7 @@ class Metrics:
     leakage: np.ndarray
     signal_power: np.ndarray
     user_rates: np.ndarray  # [trial, user]
+    filtered_rates: np.ndarray  # the same, behind the design's filters
     alive: np.ndarray  # [trial, user, stream]
     sinr: dict[str, np.ndarray]  # the same, by kind
     sinr_mmse: np.ndarray  # the same, behind linear MMSE receivers whatever the design's are
@@ -38,10 +40,11 @@ class Metrics:
 def _measure(network: Network, sums: Array, rates: Array, by_stream: Array) -> None:
     for link in network.links():
         reception = Reception(link)
-        rates[link.k] = rate = link.rate()
+        rates[0, link.k] = rate = link.rate()
         sums[0] += rate
         sums[1] += rate * link.weight
-        sums[2] += network.link(link.k, behind=range_basis(link.V)).rate()
+        rates[1, link.k] = network.link(link.k, behind=range_basis(link.V)).rate()
+        sums[2] += rates[1, link.k]
         sums[3] += reception.sum_leakage()
         sums[4] += total(link.d, reception.signal)
         errors = link.W.inverse_form(identity(link.d))
@@ -54,16 +57,32 @@ def _measure(network: Network, sums: Array, rates: Array, by_stream: Array) -> N
 
 def measure(problem: Problem, design: Design) -> Metrics:
     trials, K, d = design.powers.shape
-    sums, rates = np.zeros((trials, 5)), np.zeros((trials, K))
+    sums, rates = np.zeros((trials, 5)), np.zeros((trials, 2, K))
     by_stream = np.zeros((trials, 2 + len(KINDS), K, d))
-    results = {"sums": sums, "rates": rates, "by_stream": by_stream}
-    launch(_measure, problem, design, updates=tuple(results), observe=None, **results)
+    judged = as_judged(problem, design)
+    results: dict[str, Any] = {"sums": sums, "rates": rates, "by_stream": by_stream}
+    launch(_measure, *judged, updates=tuple(results), **results)
     rate, weighted, filtered, leaked, signal = np.ascontiguousarray(sums.T)
     alive, *sinrs, mmse = np.ascontiguousarray(by_stream.swapaxes(0, 1))
     by_kind = dict(zip(KINDS, sinrs, strict=True))
+    rates, filtered_rates = np.ascontiguousarray(rates.swapaxes(0, 1))
+    if problem.system.is_uplink:  # they differ only by rounding
+        filtered, filtered_rates = rate, rates
     is_finite = np.isfinite(rate + filtered + leaked + by_kind["gf"].sum((1, 2)))
     valid = problem.over_samples(np.all, is_finite)
-    return Metrics(rate, weighted, filtered, leaked, signal, rates, alive > 0, by_kind, mmse, valid)
+    return Metrics(
+        rate,
+        weighted,
+        filtered,
+        leaked,
+        signal,
+        rates,
+        filtered_rates,
+        alive > 0,
+        by_kind,
+        mmse,
+        valid,
+    )
 
 
 def sum_rate(H: np.ndarray, design: Design, *, kind: str = "shannon") -> np.ndarray:

@@ -20,7 +20,7 @@ from fairstream.lanes.index import Size, capacity, each
 from fairstream.lanes.kernel import Kernel, kernel
 from fairstream.lanes.matrix import Matrix, Stored, Window, inner_product, normalised, zeros
 from fairstream.lanes.numbers import ALL, Mask, Real, real, where
-from fairstream.lanes.orthogonal import fixed_phase
+from fairstream.lanes.orthogonal import fixed_phase, range_basis
 from fairstream.model import indices
 from fairstream.model.indices import gathered
 from fairstream.model.problem import DesignVariables, Problem
@@ -38,6 +38,12 @@ class Link:
 
     def others(self) -> Iterator[Size]:
         return indices.others(self.network.system, self.k)
+
+    def designed(self) -> Link:
+        """In an uplink the filter is the design, and so the link is that behind it."""
+        if not self.network.system.is_uplink:
+            return self
+        return self.network.link(self.k, behind=range_basis(self.V))
 
     def heard(self, j: Size) -> Stored:
         """H_kj U_j."""
@@ -138,6 +144,8 @@ class Link:
         return self.B_plus_R.solve(self.A)
 
     def direct_energy(self) -> Real:
+        if self.network.direct_energies is not None:
+            return self.network.direct_energies[self.k]
         return total(self.direct.columns, self.direct.norm2)
 
 
@@ -184,7 +192,12 @@ class Network:
     site_size: int = 0  # as in `Setting`
     errors: LaneErrors | None = None  # where they count as noise
     gains: Array | None = None  # see single_antennas
+    direct_energies: Array | None = None  # [user], where H is condensed
     is_reversed: bool = False
+
+    @property
+    def own_only(self) -> bool:
+        return len(self.H.shape) == 3
 
     def reverse(self) -> Network:
         """The receivers transmit, over H̄_kj = H_jkᴴ."""
@@ -202,7 +215,14 @@ class Network:
         if self.is_reversed:
             return self.reverse().channel(j, k).H
         N, M = indices.receiving_antennas(self.system, k), indices.sending_antennas(self.system, j)
-        return Stored(self.H[k, indices.transmitter(self.system, j)], N, M)
+        return Stored(self.entries(k, j), N, M)
+
+    def entries(self, k: Size, j: Size) -> Array:
+        """Of that channel, with its padding."""
+        if self.own_only:
+            assert k is j, "this kernel was given only the users' own channels"
+            return self.H[k]
+        return self.H[indices.receiver(self.system, k), indices.transmitter(self.system, j)]
 
     def precoders(self, k: Size) -> Stored:
         antennas = indices.receiving_antennas if self.is_reversed else indices.sending_antennas
@@ -251,8 +271,8 @@ class Network:
     ) -> Stored:
         """What these users' precoders bring to user k's receiver, over the channels' errors."""
         assert self.errors is not None
-        system, groups, size = self.system, self.errors.groups, self.errors.size
-        blocks, to_user = system.M // (groups * size), not self.is_reversed
+        system, groups, size = self.system.downlink, self.errors.groups, self.errors.size
+        blocks, to_user = system.M // (groups * size), self.is_reversed == self.system.is_uplink
         heard, sending = (system.N, system.M) if to_user else (system.M, system.N)
         noise = zeros(heard, heard)
         for j in senders:
@@ -307,15 +327,24 @@ def launch(
     *constants: Hashable,
     updates: tuple[str, ...],
     observe: Callable[[], None] | None = None,
+    own_only: bool = False,
     **arguments: Any,
 ) -> None:
     """Run `body(network, *constants, **arguments)` on every trial. It may update U, V and p too.
 
     Trials with very strong links get a kernel of their own, which is slower and keeps its digits.
+    With `own_only`, the kernel is spared copying in the channels between different users.
     """
     problem = problem.under(design)
     system, trials = problem.system, len(problem.H)
-    arguments |= {"H": problem.H, "U": design.precoders, "V": design.receivers, "p": design.powers}
+    if problem.direct_energies is not None:
+        arguments["direct_energies"] = problem.direct_energies
+    arguments |= {
+        "H": system.own(problem.H) if own_only else problem.H,
+        "U": design.precoders,
+        "V": design.receivers,
+        "p": design.powers,
+    }
     arguments["budgets"] = np.tile(problem.budgets, (trials, 1))
     arguments["weights"] = np.tile(problem.weights, (trials, 1))
     if problem.errors_are_noise:
@@ -352,6 +381,7 @@ def network_kernel(body: Callable[..., Mask | None], updates: tuple[str, ...]) -
         system: System, site_size: int, is_stiff: bool, *constants: Any, **rest: Any
     ) -> Mask | None:
         arrays = {name: rest.pop(name) for name in ("H", "U", "V", "p", "budgets", "weights")}
+        arrays["direct_energies"] = rest.pop("direct_energies", None)
         errors = LaneErrors(*map(rest.pop, LaneErrors._fields)) if "user_side" in rest else None
         network = Network(system, is_stiff, **arrays, site_size=site_size, errors=errors)
         return body(network, *constants, **rest)

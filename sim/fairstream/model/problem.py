@@ -190,6 +190,8 @@ class Problem(Draw):
         if isinstance(self._errors, Covariance) and self._errors.rows < len(H):
             self._error_rows //= samples
         self.errors_are_noise = False  # for kernels: see `as_known`
+        self.direct_energies: np.ndarray | None = None  # [trial, user], where H is condensed
+        self.kept_receivers: np.ndarray | None = None  # for precoders that come without any
         self.start_number = 0
         self._plain: np.ndarray | None = None  # H without any design variables, where it differs
         self._plain_mean: np.ndarray | None = None
@@ -229,6 +231,24 @@ class Problem(Draw):
         H, mean = self._plain, self._plain_mean
         return self._with(H=H, energy=_energy(H), _mean=mean, _plain=None, _plain_mean=None)
 
+    def with_channels(self, H: np.ndarray) -> Self:
+        return self._with(H=H, energy=_energy(H))
+
+    def turned(self, setting: Setting) -> Problem:
+        """The same network in the other direction, whose system the setting has."""
+        effective, before = self._effective, self.setting
+
+        def effective_turned(problem: Problem, arrays: NamedArrays) -> np.ndarray:
+            assert effective
+            return turned(effective(problem.turned(before), arrays))
+
+        fields: dict[str, Any] = {"H": turned(self.H), "_plain": None, "_plain_mean": None}
+        if self._mean is not None:
+            fields["_mean"] = fields["H"] if self._mean is self.H else turned(self._mean)
+        fields |= {"system": setting.system, "setting": setting, "sites": setting.sites}
+        fields |= {"_effective": effective and effective_turned, "_U0": None, "_powers": None}
+        return self._with(**fields)
+
     def as_known(self, errors_are_noise: bool = True) -> Self:
         """The channel is its mean given the estimate, and what is sent over its error is noise."""
         if self._mean is None:
@@ -245,7 +265,7 @@ class Problem(Draw):
         return self._errors is not None
 
     def errors(self) -> tuple[Covariance, int]:
-        """Their covariance, and how many entries in a row share each of its rows."""
+        """Their covariance in the downlink, and how many entries share each of its rows."""
         if not isinstance(self._errors, Covariance):
             raise FairstreamError(
                 f"this needs the covariance of the estimate's error, but {self._errors}"
@@ -258,19 +278,23 @@ class Problem(Draw):
     def error_variance(self) -> np.ndarray:
         if not self.has_estimate:
             return np.zeros(self.H.shape[:3])
-        (errors, shared), system = self.errors(), self.system
-        means = errors.variances(system).sum((3, 4)) / system.channel_mask.sum((2, 3))
+        (errors, shared), downlink = self.errors(), self.system.downlink
+        means = errors.variances(downlink).sum((3, 4)) / downlink.channel_mask.sum((2, 3))
+        if self.system.is_uplink:
+            means = means.mT
         return np.broadcast_to(means, (len(self.H) // shared, *means.shape[1:])).repeat(shared, 0)
 
     def noise_at_receivers(self, F: np.ndarray) -> np.ndarray:
         """[trial, receiver, N, N]: the covariance that all precoders bring over the errors."""
         system = self.system
         if not self.has_estimate or not len(F):
-            return np.zeros((len(F), system.K, system.N, system.N), complex)
+            return np.zeros((len(F), system.R, system.N, system.N), complex)
         errors, shared = self.errors()
-        noise = errors.noise_at_users(system, F.reshape(-1, shared, *F.shape[1:]))
-        has_antenna = system.receiver_mask[..., 0]
-        noise *= has_antenna[:, :, None] & has_antenna[:, None, :]
+        at_receivers = errors.noise_at_arrays if system.is_uplink else errors.noise_at_users
+        noise = at_receivers(system.downlink, F.reshape(-1, shared, *F.shape[1:]))
+        if not system.has_equal_users:
+            has_antenna = system.channel_mask[:, 0, :, 0]
+            noise *= has_antenna[:, :, None] & has_antenna[:, None, :]
         return noise.reshape(len(F), *noise.shape[2:])
 
     @property
@@ -323,6 +347,10 @@ class Problem(Draw):
     def transmitter(self) -> np.ndarray:
         return self.system.transmitter
 
+    @property
+    def receiver(self) -> np.ndarray:
+        return self.system.receiver
+
     def scale(self) -> np.ndarray:
         """[trial]: the direct links' mean power gain as a power of ten, and 1 if it is ordinary.
 
@@ -331,12 +359,17 @@ class Problem(Draw):
         """
         system, energy = self.system, np.zeros(len(self.H))
         with np.errstate(all="ignore"):
-            for k, c in enumerate(system.transmitter):
-                link = self.H[:, k, c].reshape(len(energy), system.N * system.M).view(float)
+            for r, c in zip(system.receiver, system.transmitter, strict=True):
+                link = self.H[:, r, c].reshape(len(energy), system.N * system.M).view(float)
                 energy += np.vecdot(link, link)
             decades = np.log10(energy / sum(user.M * user.N for user in system.users))
         is_far = np.isfinite(decades) & (abs(decades) > _ORDINARY_DECADES)
         return 10 ** np.where(is_far, np.rint(decades), 0)
+
+
+def turned(H: np.ndarray) -> np.ndarray:
+    """The channels of the other direction."""
+    return np.conjugate(H.transpose(0, 2, 1, 4, 3), order="C")
 
 
 def _energy(H: np.ndarray) -> np.ndarray:

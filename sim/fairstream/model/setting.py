@@ -9,8 +9,8 @@ import numpy as np
 
 from fairstream import limits
 from fairstream.errors import FairstreamError
-from fairstream.model.system import System, User
-from fairstream.values import count, number
+from fairstream.model.system import LINKS, System, User
+from fairstream.values import choice, count, number
 
 
 def as_array(name: str, value: Any, axes: str, dtype: type = complex) -> np.ndarray:
@@ -36,6 +36,7 @@ def require_shape(name: str, array: np.ndarray, shape: tuple[int, ...], system: 
     if array.shape != shape:
         raise FairstreamError(
             f"{name} has the shape {array.shape}, but {shape[0]} trials of {system} need {shape}"
+            + (". In an uplink, give it as fs.draw(…, link='up') does." if system.is_uplink else "")
         )
 
 
@@ -47,10 +48,12 @@ def require_finite(name: str, array: np.ndarray, energy: Any = None) -> None:
         raise FairstreamError(f"{name}{place} is not finite (trial {place[0]})")
 
 
-def system_of(H: np.ndarray, streams: int, given: System | str | None) -> System:
+def system_of(H: np.ndarray, streams: int, given: System | str | None, link: Any = None) -> System:
     """As given, or else read from the shapes as equal users with a transmitter each."""
     if given:
-        return System.parse(given)
+        return System.parse(given).on(link) if link else System.parse(given)
+    if link and choice("link", link, LINKS) == "up":
+        return system_of(H.transpose(0, 2, 1, 4, 3), streams, None).uplink
     _, K, C, N, M = H.shape
     if K != C:
         raise FairstreamError(f"H has {K} users and {C} transmitters: give system=")
@@ -86,7 +89,8 @@ class Setting:
         sites: Any = None,
     ) -> Setting:
         system = System.parse(system)
-        offsets = _vector("budget_db", budget_db, system.C, "transmitter", limits.BUDGET_DB)
+        sender, size = "user" if system.is_uplink else "transmitter", site_size(system, sites)
+        offsets = _vector("budget_db", budget_db, system.C, sender, limits.BUDGET_DB)
         weights = _vector("weights", weights, system.K, "user", (0, limits.WEIGHT))
         if weights and not any(weights):
             raise FairstreamError("weights cannot all be 0")
@@ -95,7 +99,7 @@ class Setting:
             number("snr_db", snr_db, limits.LOWEST_SNR_DB, limits.HIGHEST_SNR_DB),
             offsets if any(offsets) else (),
             weights if set(weights) != {1} else (),
-            site_size(system, sites),
+            size,
         )
 
     def required_noise_dbm(self, who: str) -> float:
@@ -166,7 +170,13 @@ def read_sites(sites: Any) -> int | str:
 
 
 def site_size(system: System, sites: Any) -> int:
-    """For `Setting`, from a number of sites or the word `antennas`."""
+    """For `Setting`, from a number of sites or the word `antennas`.
+
+    In an uplink the sites only receive, and so have no budgets.
+    """
+    if system.is_uplink:
+        site_size(system.downlink, sites)  # refuses sites that do not fit
+        return 0
     sites = 1 if sites is None else read_sites(sites)
     if sites == 1 or (system.M == 1 and sites == "antennas"):
         return 0

@@ -7,12 +7,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, groupby, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fairstream import limits
 from fairstream.errors import FairstreamError
+from fairstream.values import choice
+
+LINKS = "down", "up"
+# Channels are often saved in single precision or to six digits. A part that is 100 dB below the
+# whole channel is taken for such rounding.
+ROUNDING = 1e-5
 
 _POWER = r"(?:\^\{?(\d{1,9})\}?)?"
 _USERS = rf"\((\d{{1,9}}),(\d{{1,9}})\){_POWER}"
@@ -29,16 +35,22 @@ class User(NamedTuple):
 class System:
     """K users of C transmitters. Arrays are padded with zeros to the largest M, N and d.
 
+    An uplink has the same users with their ends swapped. Each is a transmitter, and they share
+    receivers. M still counts the antennas that send. Its text is that of its downlink.
+
     >>> system = System.parse("(4×4, 2)^2 (3x(2,1)^1)")
     >>> str(system), system.K, system.channel_shape
     ('(4x4,2)^2(3x2,1)', 3, (3, 3, 4, 4))
     >>> cells = System.parse("(8x(2,1)(2,1))^3")
     >>> str(cells), cells.transmitter.tolist(), cells.channel_shape
     ('(8x(2,1)^2)^3', [0, 0, 1, 1, 2, 2], (6, 3, 2, 8))
+    >>> cells.uplink.receiver.tolist(), cells.uplink.channel_shape
+    ([0, 0, 1, 1, 2, 2], (3, 6, 8, 2))
     """
 
     users: tuple[User, ...]
     served: tuple[int, ...] = ()  # how many users each transmitter has; by default one
+    heard: tuple[int, ...] = ()  # in an uplink, how many users each receiver has
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "served", self.served or (1,) * self.K)
@@ -54,7 +66,7 @@ class System:
                     f"({M}x{N},{d}) has more streams than antennas. "
                     f"The nearest valid choice is ({M}x{N},{min(M, N)})."
                 )
-        if self.K * self.C * self.N * self.M > limits.CHANNEL_ENTRIES:
+        if self.R * self.C * self.N * self.M > limits.CHANNEL_ENTRIES:
             raise FairstreamError(
                 f"{self} has over {limits.CHANNEL_ENTRIES:,} channel entries in a trial, "
                 "which is the limit (32 users with 64 antennas)"
@@ -86,7 +98,7 @@ class System:
         return cls(tuple(users), tuple(served))
 
     def __str__(self) -> str:
-        return self._spelling
+        return self.downlink._spelling
 
     @cached_property
     def _spelling(self) -> str:
@@ -103,6 +115,31 @@ class System:
     @property
     def C(self) -> int:
         return len(self.served)
+
+    @property
+    def R(self) -> int:
+        """The receivers."""
+        return len(self.heard) or self.K
+
+    @property
+    def is_uplink(self) -> bool:
+        return bool(self.heard)
+
+    @cached_property
+    def uplink(self) -> System:
+        return self if self.is_uplink else System(self._swapped, heard=self.served)
+
+    @cached_property
+    def downlink(self) -> System:
+        return System(self._swapped, self.heard) if self.is_uplink else self
+
+    def on(self, link: Any) -> System:
+        """In the direction `down` or `up`."""
+        return self.uplink if choice("link", link, LINKS) == "up" else self.downlink
+
+    @property
+    def _swapped(self) -> tuple[User, ...]:
+        return tuple(User(N, M, d) for M, N, d in self.users)
 
     @cached_property
     def M(self) -> int:
@@ -126,7 +163,7 @@ class System:
 
     @property
     def channel_shape(self) -> tuple[int, int, int, int]:
-        return self.K, self.C, self.N, self.M
+        return self.R, self.C, self.N, self.M
 
     @cached_property
     def first_users(self) -> tuple[int, ...]:
@@ -144,9 +181,23 @@ class System:
         return _fixed(np.repeat(np.arange(self.C), self.served))
 
     @cached_property
+    def receiver(self) -> np.ndarray:
+        """[user]: its receiver."""
+        return _fixed(np.repeat(np.arange(self.R), self.heard or 1))
+
+    def own(self, H: np.ndarray) -> np.ndarray:
+        """[trial, user, N, M]: each user's own channel."""
+        links = H.reshape(len(H), self.R * self.C, self.N, self.M)
+        if self.R * self.C == self.K:  # all links are direct ones
+            return links
+        return links.take(self.receiver * self.C + self.transmitter, axis=1)
+
+    @cached_property
     def direct_mask(self) -> np.ndarray:
-        """[user, transmitter]: true on each user's own link."""
-        return _fixed(self.transmitter[:, None] == np.arange(self.C))
+        """[receiver, transmitter]: true on each user's own link."""
+        mask = np.zeros((self.R, self.C), bool)
+        mask[self.receiver, self.transmitter] = True
+        return _fixed(mask)
 
     @cached_property
     def stream_mask(self) -> np.ndarray:
@@ -155,7 +206,9 @@ class System:
 
     @cached_property
     def channel_mask(self) -> np.ndarray:
-        """[user, transmitter, N, M]: false on padding."""
+        """[receiver, transmitter, N, M]: false on padding."""
+        if self.is_uplink:
+            return _fixed(self.downlink.channel_mask.transpose(1, 0, 3, 2).copy())
         sending = self._mask("M")[list(self.first_users[:-1])]
         return _fixed(self._mask("N")[:, None, :, None] & sending[None, :, None, :])
 
@@ -174,8 +227,9 @@ class System:
         return np.add.reduceat(by_user, self.first_users[:-1], axis=-1)
 
     def require_own_transmitters(self, who: str) -> None:
-        if self.shares_transmitters:
-            raise FairstreamError(f"{who} needs a transmitter for each user, unlike {self}")
+        if self.downlink.shares_transmitters:
+            end = "an array" if self.is_uplink else "a transmitter"
+            raise FairstreamError(f"{who} needs {end} for each user, unlike {self}")
 
     def _mask(self, size: str) -> np.ndarray:
         return np.arange(getattr(self, size)) < [[getattr(user, size)] for user in self.users]

@@ -14,7 +14,18 @@ from fairstream.report.style import FEW_DASHES
 from fairstream.storage.schema import CURVE
 from fairstream.study.grid import METHODS, Grid, varied
 
-_KEYS = *METHODS, "stop", "starts", "system", "channel", "snr_db", "modulation", "interference"
+_KEYS = (
+    *METHODS,
+    "stop",
+    "starts",
+    "system",
+    "channel",
+    "snr_db",
+    "link",
+    "weights",
+    "modulation",
+    "interference",
+)
 _CHOICES = *METHODS, "channel", "modulation", "interference"  # whose first value is the usual one
 _COLOURS, _FEW_CURVES, _PANELS, _POINTS = 12, 6, 6, 200
 

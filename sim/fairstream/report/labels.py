@@ -25,6 +25,8 @@ _SPECIAL = {
     ("fairness", "none"): "no rule",
     ("stop", "none"): "no stop",
     ("channel", ""): "rayleigh",
+    ("link", "down"): "downlink",
+    ("link", "up"): "uplink",
     ("starts", 1): "1 start",
     ("interference", True): "with interference",
     ("interference", False): "without interference",
@@ -124,7 +126,7 @@ class Labels:
             return text[1:-1].removeprefix("file=")
         if isinstance(value, str):
             is_parameter = column in self._grid.parents and not column.endswith("_name")
-            return f"{label} {value}" if is_parameter else value
+            return f"{label} {value}" if is_parameter or column == "weights" else value
         if column in (*_LEVELS, *_COUNTED):
             return f"{value:.12g} {unit or label}"
         return f"{label} {value:.12g} {unit}".rstrip()
@@ -283,7 +285,13 @@ def _ordinal(number: float) -> str:
 UNRELIABLE = (
     "the trials are too few, or a few of them weigh too much. Use more trials, or show a median."
 )
-_UNNAMED_DEFAULTS = {"starts": 1, "fairness": "none", "stop": "none"}
+_UNNAMED_DEFAULTS = {
+    "starts": 1,
+    "fairness": "none",
+    "stop": "none",
+    "link": "down",
+    "weights": "equal",
+}
 
 
 def troubled_trials(summary: pd.DataFrame) -> pd.DataFrame:

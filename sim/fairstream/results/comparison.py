@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fairstream.engine.publish import TABLES, changes, keys_of
+from fairstream.engine.publish import changes, keys_of
 from fairstream.errors import FairstreamError
 from fairstream.results import statistics
 from fairstream.results.caveats import Caveats
@@ -111,11 +111,10 @@ def snr_at(results: StoredResults, target: float, where: Row) -> pd.DataFrame:
 
 
 def diff(after: StoredResults, before: StoredResults) -> pd.DataFrame:
-    files = ({table: side.published.table(table) for table in TABLES} for side in (before, after))
     lines: list[dict] = []
     # By metric, since the tables are read a column at a time.
     moved: dict[str, list[Move]] = defaultdict(list)
-    for old, new, metrics in changes(*files):
+    for old, new, metrics in changes(before.published.rows, after.published.rows):
         if old and new:
             for metric in metrics:
                 lines.append(keys_of(new) | {"change": "moved", "metric": metric})

@@ -8,7 +8,6 @@ from fairstream.plugins.spec import spell_value
 from fairstream.solvers.stops import NO_STOP
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
-from fairstream.storage.tables import rows_in
 from fairstream.values import format_cell, format_table
 
 Row = dict[str, Any]
@@ -58,7 +57,7 @@ def as_html(published: Published, study: Mapping[str, Any]) -> str:
 def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Overview], list[str]]:
     methods = published.provenance["plan"]["methods"]
     labels = _labels(study, methods)
-    summary, curves = (rows_in(published.table(name)) for name in ("summary", "ber_summary"))
+    summary, curves = (published.rows(name) for name in ("summary", "ber_summary"))
     means = {"sum_rate ± se": _with_error("sum_rate", "{:.2f}", "{:.2f}")}
     for key, metric in methods.get("metrics", {}).items():
         heading = labels.get(("metrics", key), metric["column"])

@@ -8,7 +8,7 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 
-from fairstream.channels.inputs import Inputs
+from fairstream.channels.inputs import Block, Inputs
 from fairstream.engine.identity import Cell, pieces
 from fairstream.engine.inventory import Inventory
 from fairstream.engine.parts.design import DESIGN
@@ -120,9 +120,9 @@ def replay(plan: Plan, cell: Cell, rule_name: str, inputs: Inputs, trial: int) -
     metrics = measure(block.true, design)
     design = changed(design, target_met=target_met(rule, metrics))
     H, estimate = (problem.under(design).H for problem in (block.true, block.seen))
-    return Replay(H, estimate, starts_of(inputs), design, metrics.sinr["sf_prime"])
+    return Replay(H, estimate, starts_of(block), design, metrics.sinr["sf_prime"])
 
 
-def starts_of(inputs: Inputs) -> np.ndarray:
+def starts_of(inputs: Inputs | Block) -> np.ndarray:
     """U0, with an axis of starts only where there are several."""
     return inputs.U0 if len(inputs.U0) > 1 else inputs.U0[0]

@@ -151,11 +151,10 @@ class StoredResults:
         lacking = formats.null_columns([*table.schema.names, *further], tables([])[name])
         for field in arrow_schema(lacking):
             table = table.append_column(field, pa.nulls(len(table), field.type))
-        known = {key: x for key, x in self.published.constants.items() if key in lacking}
-        frame = table.to_pandas(use_threads=False).assign(**known)
+        frame = table.to_pandas(use_threads=False)
         if further.empty:
             return frame
-        frame = frame.merge(further, "left", [key for key in KEYS | CURVE if key in further])
+        frame = frame.merge(further, "left", [key for key in further if key in table.schema.names])
         if "repeated" in further:
             frame["repeated"] = frame.trial < frame.repeated
         return frame

@@ -17,7 +17,6 @@ from fairstream.lanes.index import Size, as_index, each, size_at
 from fairstream.lanes.matrix import Matrix, Stored, identity, zeros
 from fairstream.lanes.numbers import as_complex
 from fairstream.lanes.traced import FormulaError, Traced, numbers, traced
-from fairstream.model import indices
 from fairstream.model.design import Design
 from fairstream.model.problem import Problem
 from fairstream.model.system import System, User
@@ -106,7 +105,7 @@ class LaneUser:
     def to(self, other: LaneUser) -> Traced:
         if not isinstance(other, LaneUser):
             raise FormulaError("to() takes a user, such as the one that others() passes on")
-        link = self._network.H[other._k, indices.transmitter(self._network.system, self._k)]
+        link = self._network.entries(other._k, self._k)
         return Traced(Stored(link, other._size.N, self._size.M))
 
     def everyone(self, term: Callable[[LaneUser], Any]) -> Traced:
@@ -175,7 +174,7 @@ class NumpyUser:
         system = problem.system
         M, self._N, self.d = system.users[k]
         self._k, self._users = k, users
-        self._channels = problem.H[0, :, system.transmitter[k], :, :M]
+        self._channels = problem.H[0, system.receiver, system.transmitter[k], :, :M]
         self.U = plain.as_numbers(design.precoders[0, k, :M, : self.d])
         self.F = self.U * np.sqrt(design.powers[0, k, : self.d])
         self.budget = plain.as_numbers(problem.budgets[system.transmitter[k]] * _share(system, k))

@@ -20,12 +20,9 @@ from fairstream.model.design import Design, changed, copied, put, taken
 from fairstream.model.indices import cross_gains, transmitter
 from fairstream.model.network import Link, Network, launch
 from fairstream.model.problem import Problem
-from fairstream.model.system import System
 from fairstream.plugins.parameters import Between
 from fairstream.plugins.record import Compiled, Method, for_kernel
-from fairstream.solvers import work
-from fairstream.solvers.rank import carried_streams, sending_only
-from fairstream.solvers.solver import Observer, Precoding, Solver
+from fairstream.solvers.solver import Observer, Solver
 from fairstream.solvers.stops import WATCHED, Stop, aim_of, beats, merit, reached, watched
 
 Arrays = dict[str, Any]  # by name; in a kernel, those of one trial
@@ -346,51 +343,3 @@ def _keep_if_best(network: Network, state: Arrays, value: Any, valid: Mask) -> M
             for i in each(best.shape[0], unroll=False):
                 best[i] = where(is_best, now[i], best[i])
     return is_best
-
-
-MANY_USERS = 12  # of one transmitter. For fewer, the lanes are faster than a shortcut
-
-
-@dataclass(frozen=True)
-class Directions(Precoding):
-    """For `f(link)` in a kernel, which gives a user's U. Each budget is split equally.
-
-    A stream is switched off if its column is zero, or lies beyond the rank of the user's channel.
-    """
-
-    # The same for all users at once, in NumPy: U, and the trials for which that is accurate.
-    shortcut: Callable[..., tuple[np.ndarray, np.ndarray] | None] | None = None
-
-    def step_work(self, system: System) -> float:
-        K, M, N = system.K, system.M, system.N
-        if not self.shortcut:  # it heeds no other user
-            return K * (work.decomposing(min(M, N)) + M * N * min(M, N))
-        if N == 1 and min(system.served) >= MANY_USERS:
-            return system.C * (5 * K**2 * M + K**3)
-        return K * (K * N * M**2 + M**3 / 3 + work.decomposing(N))
-
-    def precoded(self, method: Method, problem: Problem, design: Design) -> Design:
-        U = self._directions(method, problem, design)
-        served = carried_streams(problem) & U.any(2)
-        return sending_only(served, changed(design, precoders=U), design.precoders)
-
-    def _directions(self, method: Method, problem: Problem, design: Design) -> np.ndarray:
-        found = self.shortcut(problem, **method.own_values) if self.shortcut else None
-        if found is None:
-            return self._pointed(method, problem, design)
-        U, is_accurate = found
-        if (rest := ~is_accurate).any():
-            U[rest] = self._pointed(method, problem.part(rest), taken(design, rest))
-        return U
-
-    def _pointed(self, method: Method, problem: Problem, design: Design) -> np.ndarray:
-        design = changed(design, precoders=design.precoders.copy())
-        function, numbers = for_kernel(method)
-        launch(_point, problem, design, function, updates=("U",), **numbers)
-        return design.precoders
-
-
-def _point(network: Network, function: Compiled, **numbers: Any) -> None:
-    directions = function.bound(numbers)
-    for link in network.links():
-        link.U.assign(directions(link))

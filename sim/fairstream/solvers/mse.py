@@ -187,7 +187,8 @@ def _coordinates(
     def heard(j: Size) -> Stored:
         return network.channel(j, user).H @ feedback.filter(j)
 
-    is_white = network.errors is None or network.errors.groups * network.errors.size == 1
+    errors = network.errors
+    is_white = errors is None or (errors.groups * errors.size == 1 and not system.is_uplink)
     if n >= min(user.M for user in system.users) or not is_white:
         return M, heard, lambda F: F
 

@@ -15,7 +15,7 @@ from fairstream.lanes.index import Size, capacity, each
 from fairstream.lanes.kernel import kernel
 from fairstream.lanes.matrix import Window
 from fairstream.lanes.numbers import Mask, Real, fma, real, where
-from fairstream.model.design import Design
+from fairstream.model.design import Design, as_judged
 from fairstream.model.indices import loads, others, streams, transmitter
 from fairstream.model.network import Network, Reception, launch
 from fairstream.model.problem import Problem
@@ -267,7 +267,7 @@ class PowerControl(LaneSolver):
             design.powers = run_method(self.after, problem, design).powers
         trials, noise = len(problem.H), np.zeros_like(design.powers)
         given: Arrays = {"noise": noise, "coupling": np.zeros(noise.shape + noise.shape[1:])}
-        launch(couple, problem, design, updates=tuple(given), **given)
+        launch(couple, *as_judged(problem, design), updates=tuple(given), **given)
         given |= {"budgets": np.tile(problem.budgets, (trials, 1)), "scale": problem.scale()}
         given |= {"allowances": allowances(design)}
         if problem.setting.site_size:

@@ -11,10 +11,7 @@ from fairstream.lanes.matrix import Stored, identity
 from fairstream.lanes.numbers import real, where
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
-
-# Channels are often saved in single precision or to six digits. A part that is 100 dB below the
-# whole channel is taken for such rounding.
-ROUNDING = 1e-5
+from fairstream.model.system import ROUNDING
 
 
 def ranks(H: np.ndarray) -> np.ndarray:
@@ -46,9 +43,7 @@ def _count_modes(N: int, M: int, H: Array, rank: Array) -> None:
 def carried_streams(problem: Problem) -> np.ndarray:
     """[trial, user, stream]: true for as many of a user's streams as its own channel has rank."""
     system = problem.system
-    links = problem.H.reshape(len(problem.H), system.K * system.C, system.N, system.M)
-    direct = links.take(np.arange(system.K) * system.C + system.transmitter, axis=1)
-    return (np.arange(system.d) < ranks(direct)[..., None]) & system.stream_mask
+    return (np.arange(system.d) < ranks(system.own(problem.H))[..., None]) & system.stream_mask
 
 
 def sending_only(streams: np.ndarray, design: Design, U0: np.ndarray) -> Design:

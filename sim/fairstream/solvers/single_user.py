@@ -33,7 +33,7 @@ class Alone(NamedTuple):
 
 def rates_alone(problem: Problem, design: Design) -> Alone:
     sums = Alone(np.zeros(len(problem.H)), np.zeros(len(problem.H)))
-    launch(_add_rates, problem, design, updates=sums._fields, **sums._asdict())
+    launch(_add_rates, problem, design, updates=sums._fields, own_only=True, **sums._asdict())
     return sums
 
 

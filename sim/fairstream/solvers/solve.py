@@ -41,12 +41,14 @@ def beamform(
     sites: int | str | None = None,
     seed: int = 1,
     first_trial: int = 0,
+    link: str | None = None,
 ) -> Design:
     """Run an algorithm, by name or your own, from U0 until the stop.
 
     Where U0 has a leading axis of starts, each trial keeps its best design. `system` is needed
     for unequal users and shared transmitters. If the algorithm draws random numbers, `seed` and
-    `first_trial` make them the same as in a study.
+    `first_trial` make them the same as in a study. With `link="up"`, H and U0 are as `fs.draw`
+    gives them for an uplink.
 
     >>> import fairstream as fs
     >>> H, U0 = fs.draw("(2x2,1)^3", trials=5)
@@ -56,7 +58,7 @@ def beamform(
     """
     H, starts = as_channels(H), [U0] if np.ndim(U0) != 5 else list(U0)
     starts = [as_precoders("U0", U) for U in starts or [U0]]
-    system = system_of(H, starts[0].shape[-1], system)
+    system = system_of(H, starts[0].shape[-1], system, link)
     setting = Setting.checked(system, snr_db, budget_db, weights, sites)
     problem = Problem.checked(H, setting, seed, first_trial)
     for U in starts:

@@ -8,14 +8,13 @@ loops: `lane_loop` or `numpy_loop`.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Protocol
 
 import numpy as np
 
 from fairstream.errors import FairstreamError
-from fairstream.model.design import Design, copied, joined, receive_mmse, taken, within_sites
-from fairstream.model.network import launch
+from fairstream.model.design import Design, copied, joined, taken, with_receivers, within_sites
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import another
@@ -70,7 +69,9 @@ class Solver:
         raise NotImplementedError
 
     def needs_errors(self, method: Method, system: System) -> bool:
-        return False
+        """A start gives only precoders, and in an uplink those need none."""
+        start = method.values["start"] if self.iterates and not system.is_uplink else None
+        return bool(start and start.needs_errors(start, system))
 
     def aims_at(self, method: Method, problem: Problem) -> Problem:
         """The problem on which its stop and the choice among its starts are judged."""
@@ -132,6 +133,12 @@ class Precoding(Solver):
 
     observes_batches = True
 
+    # Its own V in an uplink, from the problem, the design and the method's parameters.
+    array_filter: Callable[..., np.ndarray] | None = field(default=None, kw_only=True)
+
+    def needs_errors(self, method: Method, system: System) -> bool:
+        return system.is_uplink and not self.array_filter
+
     def precoded(self, method: Method, problem: Problem, design: Design) -> Design:
         return method(problem, design)
 
@@ -142,7 +149,10 @@ class Precoding(Solver):
         self, method: Method, problem: Problem, design: Design, stop: Stop, observe: Observer | None
     ) -> Design:
         design = copied(within_sites(self.precoded(method, problem, design)))
-        launch(receive_mmse, problem, design, updates=("V",))
+        if problem.system.is_uplink and self.array_filter:
+            design.receivers = self.array_filter(problem, design, **method.own_values)
+        else:
+            design = with_receivers(problem, design)
         design.converged &= np.isfinite(design.receivers).all((1, 2, 3))
         if observe:
             observe(design)

@@ -16,11 +16,10 @@ from fairstream.model.design import (
     copied,
     design_of,
     put,
-    receive_mmse,
     taken,
+    with_receivers,
     within_sites,
 )
-from fairstream.model.network import launch
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
 from fairstream.plugins.guard import Guard, Reported, Trials
@@ -153,7 +152,7 @@ class Yielding(NumpySolver):
 
         guard, running, start = Guard(method, problem), problem, design
         values = guard.call(generator)
-        iterate = Iterate(partial(_with_receivers, problem, design), failed)
+        iterate = Iterate(partial(with_receivers, problem, design), failed)
         held, guard.iteration = np.arange(len(failed)), 0
         while True:
             active = yield iterate
@@ -172,12 +171,6 @@ class Yielding(NumpySolver):
             if has_ended:
                 iterate.converged, iterate.is_iteration = np.ones(len(active), bool), False
             held = active
-
-
-def _with_receivers(problem: Problem, design: Design) -> Design:
-    design = changed(design, receivers=design.receivers.copy())
-    launch(receive_mmse, problem, design, updates=("V",))
-    return design
 
 
 def _iterate(whole: Guard, value: Any, running: Problem, start: Design, active: Trials) -> Iterate:
@@ -211,6 +204,8 @@ class UserRule(DirectRule):
         if valid.any():
             given = taken(design, valid)
             seen = _users_view(method, problem.part(valid), "rule").inheriting(given)
+            if problem.system.is_uplink:  # there the filter is the design
+                seen.kept_receivers = given.receivers
             new = _with_arrays_of(given, _applied(method, seen, given))
             put(result, valid, changed(new, iterations=given.iterations, converged=given.converged))
         return result

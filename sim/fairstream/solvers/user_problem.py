@@ -34,10 +34,10 @@ class UserProblem(Problem):
     """The channels of a batch of trials, and all else that a method may know.
 
     Attributes:
-        H: [trial, user, transmitter, N, M]. The noise power is 1.
+        H: [trial, receiver, transmitter, N, M]. The noise power is 1.
         start: the F to begin from, [trial, user, M, stream].
         budgets: each transmitter's power limit.
-        transmitter: each user's transmitter.
+        transmitter, receiver: each user's. In an uplink the users transmit.
         weights: each user's weight.
         system: as in the study. So are `snr_db` and `csi_error`.
         side: the channel model's further arrays, by name.
@@ -53,6 +53,7 @@ class UserProblem(Problem):
     _arrays = NamedArrays("design.arrays")
     _has_arrays: np.ndarray | None = None
     _effective_H: np.ndarray
+    _effective_mean: np.ndarray | None
     _effective_energy: np.ndarray
 
     def __init__(self, problem: Problem, caller: str, role: str) -> None:
@@ -69,13 +70,16 @@ class UserProblem(Problem):
             _arrays=design.arrays,
             _has_arrays=design.has_arrays,
             _effective_H=under.H,
+            _effective_mean=under._mean,
             _effective_energy=under.energy,
         )
 
     def _under_start(self) -> Problem:
         if self._has_arrays is None:
             return self
-        return self._with(H=self._effective_H, energy=self._effective_energy)
+        return self._with(
+            H=self._effective_H, _mean=self._effective_mean, energy=self._effective_energy
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         """A pool's worker gets the arrays, and not the way to load the channel model."""
@@ -148,7 +152,8 @@ class UserProblem(Problem):
         >>> problem.error_noise(problem.start)[0].real.round(9).tolist()
         [[[3.0]], [[3.0]], [[3.0]]]
         """
-        return self.noise_at_receivers(self._argument("F", F, self.system.precoder_mask.shape))
+        F = self._argument("F", F, self.system.precoder_mask.shape)
+        return self.noise_at_receivers(F)[:, self.receiver]
 
     def _argument(self, name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
         array = np.ascontiguousarray(value, complex)

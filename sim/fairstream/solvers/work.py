@@ -3,9 +3,11 @@
 They only cut a study into shards and jobs. benchmarks/costs.py holds them against measured times.
 """
 
+from fairstream.model.condensed import is_worth_condensing, smaller
 from fairstream.model.system import System
 
 _FOR_A_USER = 60  # whatever its size
+CALLING_BLAS = 16_000
 
 
 def decomposing(n: int) -> float:
@@ -31,9 +33,17 @@ def precoding(system: System) -> float:
     return system.C * (hearing + (streams + 2 * system.M) * n**2 + decomposing(n))
 
 
+def combining(uplink: System) -> float:
+    """Each array factorises one matrix for the filters of all its users."""
+    streams, N = uplink.K * uplink.d, uplink.N
+    return uplink.downlink.C * (CALLING_BLAS + 2 * streams * N**2 + N**3)
+
+
 def one_pass(system: System) -> float:
-    """A kernel that takes in the channels and finds all receivers, or all rates."""
-    return 30 * system.channel_mask.size + 3 * receiving(system)
+    """Taking in the channels and finding all receivers, or all rates."""
+    heard = smaller(system) if is_worth_condensing(system) else system
+    products = system.K**2 * system.d * system.M * system.N if heard is not system else 0
+    return 30 * system.channel_mask.size + products + 3 * receiving(heard)
 
 
 def in_python(system: System) -> float:

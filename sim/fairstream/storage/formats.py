@@ -1,12 +1,13 @@
 """The records of a results folder, and the one place that turns a released format into today's.
 
 Format 2 adds checksums: a record has its own, and those of the files that it lists. Format 3 cuts
-the tables of trials into parts, gives them the parameters' columns and `repeated`, and gives
-results.h5 a record of its own. Reading converts in memory and writes nothing.
+the tables of trials into parts, gives them the parameters' columns and `repeated`, adds the keys
+`link` and `weights`, and gives results.h5 a record of its own.
+ Reading converts in memory and writes nothing.
 """
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from fairstream.errors import FairstreamError
 from fairstream.plugins.spec import parse_call
 from fairstream.storage import layout
 from fairstream.storage.files import files_in, write_json
-from fairstream.storage.schema import CELL, CURVE, KEYS, key_columns
+from fairstream.storage.schema import CELL, CURVE, KEYS, key_columns, tables, weights_text
 from fairstream.values import digest
 
 FORMAT_VERSION = 3
@@ -120,18 +121,37 @@ def null_columns(stored: Iterable[str], today: Mapping[str, Kind]) -> dict[str, 
     return {name: kind for name, kind in today.items() if name not in present}
 
 
+def known_columns(provenance: Record) -> dict[str, Record]:
+    """By experiment, the values of columns that formats 1 and 2 may lack."""
+    if provenance["format_version"] >= 3:
+        return {}
+    same = {"study": provenance["plan"]["name"], "seed": provenance["seed"]}
+    same |= {"samples": 1, "link": "down"}
+    return {
+        name: same | {"weights": weights_text(experiment.get("weights") or [])}
+        for name, experiment in provenance["study"]["experiments"].items()
+    }
+
+
 def further_columns(
-    name: str, stored: Iterable[str], read: Callable[[str], list[Record]], provenance: Record
+    name: str, stored: Collection[str], read: Callable[[str], list[Record]], provenance: Record
 ) -> list[Record]:
-    """What a table of trials lacked before format 3, as a row for each combination of its keys.
+    """What a table lacked before format 3, as a row for each combination of some of its keys.
 
     A trial is `repeated` if its number is below the row's `repeated`. `read` gives a table's rows.
     """
-    if provenance["format_version"] >= 3 or name not in layout.DATASETS:
+    known = known_columns(provenance)
+    if not known or "experiment" not in stored:
         return []
+    if name not in layout.DATASETS:
+        lacking = null_columns(stored, tables([])[name])
+        return [
+            {"experiment": x} | {key: row[key] for key in lacking if key in row}
+            for x, row in known.items()
+        ]
     methods, experiments = provenance["plan"]["methods"], provenance["study"]["experiments"]
-    keys = [*KEYS, *CURVE] if name == "errors" else [*KEYS]
-    lacking = null_columns(stored, key_columns(methods))
+    keys = [key for key in KEYS | CURVE if key in stored]
+    lacking = null_columns(stored, KEYS | key_columns(methods))
     cells = {tuple(x.get(key) for key in CELL): Path(x["shard"]).parent for x in read("jobs")}
     rows, kept = [], dict[tuple, dict[str, int]]()
     for row in read("ber_summary" if name == "errors" else "summary"):

@@ -84,7 +84,16 @@ that ends in `_1_1` stands for one column for each user and stream.
 """
 _STUDY_KEYS = {
     *("seed", "system", "snr_db", "power_dbm", "algorithm", "stop", "starts", "fairness"),
-    *("modulation", "detector", "interference", "sites", "samples", *CHANNEL.keys() - {"gain_db"}),
+    *(
+        "modulation",
+        "detector",
+        "interference",
+        "sites",
+        "samples",
+        "link",
+        "weights",
+        *CHANNEL.keys() - {"gain_db"},
+    ),
 }
 _STUDY_KEYS_NOTE = (
     "[Keys of the study](study-file.md#keys), such as `snr_db`, `detector` and `rician_k`, are"

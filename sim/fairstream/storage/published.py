@@ -34,8 +34,6 @@ class Published:
                 f"{folder} holds no finished results. Run the study to its end first."
             )
         self.provenance = record
-        # Format 1 lacks these columns, but its record knows their values.
-        self.constants = {"study": record["plan"]["name"], "seed": record["seed"], "samples": 1}
 
     @property
     def content_digest(self) -> str:
@@ -69,11 +67,14 @@ class Published:
 
     def further_columns(self, table: str, stored: Collection[str]) -> list[formats.Record]:
         """As `formats.further_columns`."""
+        return formats.further_columns(table, stored, self.rows, self.provenance)
+
+    def rows(self, table: str) -> list[formats.Record]:
+        """Of a table that is not one of `layout.DATASETS`, with all of today's keys."""
         from fairstream.storage.tables import rows_in
 
-        return formats.further_columns(
-            table, stored, lambda name: rows_in(self.table(name)), self.provenance
-        )
+        known = formats.known_columns(self.provenance)
+        return [known.get(row["experiment"], {}) | row for row in rows_in(self.table(table))]
 
     def check(self) -> None:
         for name in self.provenance["files"]:

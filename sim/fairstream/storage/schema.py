@@ -1,5 +1,6 @@
 """The columns of each table. Their names are a promise: add to them, never rename."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from fairstream.storage.columns import (
     Declared,
     Term,
 )
+from fairstream.values import spell
 
 Columns = dict[str, type]
 
@@ -30,6 +32,8 @@ CELL: Columns = {
     "algorithm": str,
     "stop": str,
     "starts": int,
+    "link": str,
+    "weights": str,
 }
 KEYS = CELL | {"fairness": str}
 CURVE: Columns = {"modulation": str, "detector": str, "interference": bool}
@@ -54,6 +58,14 @@ def channel_numbers(channel: Channel, system: System) -> dict[str, float]:
     numbers = {name: float(np.mean(getattr(channel, name) or 0)) for name in CHANNEL}
     numbers["sites"] = Setting.checked(system, 0, sites=channel.sites).sites
     return numbers | {name: getattr(system, size) for name, size in SIZES.items()}
+
+
+def weights_text(weights: Sequence[float]) -> str:
+    """
+    >>> weights_text([2.0, 0.5]), weights_text([1, 1]), weights_text([])
+    ('[2,0.5]', 'equal', 'equal')
+    """
+    return "equal" if set(weights) <= {1} else f"[{','.join(map(spell, weights))}]"
 
 
 def stream_keys(system: System) -> dict[str, np.ndarray]:
@@ -204,6 +216,8 @@ SETTINGS = {
     "algorithm_name": Term("algorithm", "", "The algorithm without its parameters."),
     "stop": Term("stop", "", "When the algorithm ends."),
     "starts": Term("starts", "", "Random starts, of which the best is kept."),
+    "link": Term("link", "", "`down` if the arrays transmit, and `up` if the users do."),
+    "weights": Term("weights", "", "The users' weights, or `equal` if all are 1."),
     "fairness": Term("fairness rule", "", "The rule applied to the algorithm's design."),
     "fairness_name": Term("fairness rule", "", "The rule without its parameters."),
     "modulation": Term("modulation", "", "The Gray-mapped constellation."),

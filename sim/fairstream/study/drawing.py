@@ -11,7 +11,8 @@ from fairstream.channels.inputs import Channels, require_size
 from fairstream.channels.keys import Channel
 from fairstream.errors import FairstreamError
 from fairstream.model.design import assembled, within_sites
-from fairstream.model.random_numbers import unit_columns
+from fairstream.model.problem import turned
+from fairstream.model.random_numbers import random_starts, unit_columns
 from fairstream.model.setting import Setting, site_size
 from fairstream.model.system import System
 from fairstream.solvers.user_problem import UserProblem
@@ -28,11 +29,13 @@ def draw(
     starts: int | None = None,
     channel: Any = None,
     samples: int | None = None,
+    link: str = "down",
 ) -> tuple[np.ndarray, np.ndarray]:
     """Channels H and orthonormal starts U0, as in a study with this seed.
 
     With `starts`, U0 has a leading axis of that length. `channel` is a study's mapping, with one
     value for each key; by default the fading is Rayleigh's. A trial's `samples` stand side by side.
+    With `link="up"`, they are those of the uplink: H is [trial, array, user, M, N].
 
     >>> H, U0 = draw("(4x3,2)^3", trials=10)
     >>> H.shape, U0.shape
@@ -43,7 +46,13 @@ def draw(
     how_many = 1 if starts is None else starts
     channels, trials = _channels(System.parse(system), trials, seed, how_many, samples, channel)
     inputs = channels.inputs(trials)
-    return inputs.H, inputs.U0[0] if starts is None else inputs.U0
+    H, U0, sending = inputs.H, inputs.U0, channels.system.on(link)
+    if sending.is_uplink:
+        H, U0 = (
+            turned(H),
+            random_starts(sending, channels.seed, channels.draw(trials).span, len(U0)),
+        )
+    return H, U0[0] if starts is None else U0
 
 
 def problem(
@@ -54,6 +63,7 @@ def problem(
     seed: int = 1,
     channel: Any = None,
     samples: int | None = None,
+    link: str = "down",
     budget_db: Any = None,
     weights: Any = None,
 ) -> UserProblem:
@@ -63,8 +73,8 @@ def problem(
     >>> given.start.shape, given.side["gains"].shape
     ((5, 3, 2, 1), (5, 3, 3))
     """
-    setting = Setting.checked(system, snr_db, budget_db, weights)
-    channels, trials = _channels(setting.system, trials, seed, 1, samples, channel)
+    setting = Setting.checked(System.parse(system).on(link), snr_db, budget_db, weights)
+    channels, trials = _channels(setting.system.downlink, trials, seed, 1, samples, channel)
     setting = replace(setting, site_size=site_size(setting.system, channels.channel.sites))
     seen = channels.block(channels.inputs(trials), trials, setting).seen
     start = within_sites(assembled(setting, unit_columns(seen.U0, setting.system)))

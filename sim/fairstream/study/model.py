@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     PrivateAttr,
@@ -26,7 +27,7 @@ from fairstream.channels.keys import Channel
 from fairstream.channels.knowledge import no_variance
 from fairstream.errors import FairstreamError, located
 from fairstream.model.setting import Setting
-from fairstream.model.system import System
+from fairstream.model.system import LINKS, System
 from fairstream.plugins.guard import quietly
 from fairstream.solvers.stops import MAX_ITERATIONS, NO_STOP, Stop
 from fairstream.solvers.user_forms import column_of
@@ -44,6 +45,7 @@ from fairstream.study.fields import (
     Several,
     Sweep,
     Vector,
+    as_list,
     as_study_values,
     check_keys,
     describe,
@@ -57,6 +59,7 @@ from fairstream.study.fields import (
     text,
     validated,
     whole,
+    without_repeats,
 )
 from fairstream.study.figure_keys import FigureKeys, TableKeys
 from fairstream.study.look import CurveStyle, FigureStyle
@@ -134,10 +137,20 @@ def _by_column(value: Any) -> dict[str, Any]:
     return {str(column): share for column, share in value.items()}
 
 
+def _vectors(value: Any) -> list[Any]:
+    values = as_list(value)
+    return values if values and all(isinstance(each, list) for each in values) else [values]
+
+
 NoisePower = Annotated[Dbm, BeforeValidator(_noise, json_schema_input_type=Dbm | Noise)]
 TrialCounts = Annotated[
     int | dict[float, int],
     BeforeValidator(_trials, json_schema_input_type=Trials | dict[str, Trials]),
+]
+WeightVectors = Annotated[
+    list[list[Weight]],
+    BeforeValidator(_vectors, json_schema_input_type=list[Weight] | list[list[Weight]]),
+    AfterValidator(without_repeats),
 ]
 Precisions = Annotated[dict[str, Precision], BeforeValidator(_by_column)]
 
@@ -161,7 +174,7 @@ class Ber(Section):
 
 
 class Experiment(Section):
-    """Every combination of systems, channels, SNRs, algorithms, stops, starts and rules."""
+    """Every combination of the values in its lists is run."""
 
     system: Several[SystemName] = Field(
         description="`(MxN,d)^K`: K users with M transmit antennas, N receive antennas and d "
@@ -179,12 +192,16 @@ class Experiment(Section):
         description="The noise power, or `{density: -174, bandwidth_hz: 1e7, figure_db: 9}`.",
     )
     budget_db: Vector[Offset] | None = Field(
-        None, description="Each transmitter's offset from the budget. One vector, never swept."
-    )
-    weights: Vector[Weight] | None = Field(
         None,
+        description="Each transmitter's offset from the budget: in an uplink, each user's.",
+    )
+    link: Several[Annotated[str, one_of("link", LINKS)]] = Field(
+        ["down"], description="In an uplink the users transmit, each with the whole budget."
+    )
+    weights: WeightVectors = Field(
+        [],
         description="Each user's weight, for `weighted_sum_rate` and the algorithms that say so. "
-        "One vector, never swept.",
+        "A list of vectors is swept.",
     )
     trials: TrialCounts = Field(
         description="Independent draws for each combination: a count, or one for each SNR or "
@@ -316,20 +333,22 @@ class Experiment(Section):
         return self
 
     def require(self, system: System) -> None:
-        """Refuse what does not fit the system."""
-        for key in "budget_db", "weights":
-            with refusing_at(key):
-                Setting.checked(system, 0, **{key: getattr(self, key)})
+        """Refuse what does not fit the system, in its direction."""
+        with refusing_at("budget_db"):
+            Setting.checked(system, 0, budget_db=self.budget_db)
+        for weights in self.weights:
+            with refusing_at("weights"):
+                Setting.checked(system, 0, weights=weights)
         for index, sweep in enumerate(self.channel):
             at = [index] if len(self.channel) > 1 else []
             with refusing_at("channel", *at):
-                sweep.require(system)
+                sweep.require(system.downlink)
                 for channel in sweep.channels():
                     self._require_estimator(system, channel)
         for channel in self.channels():
             self._require_errors(system, channel)
             if self.samples or not channel.file:  # else only the file can tell
-                self.require_samples(system, channel, self.samples or 1)
+                self.require_samples(system.downlink, channel, self.samples or 1)
         for keys, chosen in self._methods():
             if self.noise_dbm is None and chosen.method.needs_noise(system):
                 raise Refusal(f"{chosen} needs power_dbm and noise_dbm in place of snr_db", *keys)
@@ -409,7 +428,12 @@ class Experiment(Section):
 
     def grid_size(self) -> int:
         lists = self.system, self.levels(), self.algorithm, self.stop, self.starts, self.fairness
-        return prod(len(values) for values in lists) * sum(sweep.size() for sweep in self.channel)
+        settings = len(self.link) * max(len(self.weights), 1)
+        return (
+            settings
+            * prod(len(values) for values in lists)
+            * sum(sweep.size() for sweep in self.channel)
+        )
 
 
 class Study(Section):
@@ -477,8 +501,8 @@ class Study(Section):
             raise Refusal(message, "experiments", max(sizes, key=sizes.__getitem__))
         for name, experiment in self.experiments.items():
             with refusing_at("experiments", name):
-                for system in experiment.system:
-                    experiment.require(System.parse(system))
+                for system, link in product(experiment.system, experiment.link):
+                    experiment.require(System.parse(system).on(link))
             experiment.spell_out_csi()
         return self
 

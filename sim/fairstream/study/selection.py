@@ -14,17 +14,17 @@ import numpy as np
 import pandas as pd
 
 from fairstream.errors import FairstreamError
-from fairstream.model.system import System
+from fairstream.model.system import LINKS, System
 from fairstream.plugins.catalogue import resolve, spelling
 from fairstream.plugins.spec import parse_call, spell_value
 from fairstream.solvers.stops import NO_STOP, Stop
-from fairstream.storage.schema import CURVE, KEYS, SIZES, STREAM
+from fairstream.storage.schema import CURVE, KEYS, SIZES, STREAM, weights_text
 from fairstream.study.fields import Refusal, read_real, refusing_at
 from fairstream.study.figure_keys import TableKeys, View, conditions, is_several, place_of
 from fairstream.study.grid import ALL_KEYS, BASE, EXTRA_KEYS, METHODS, Grid, described, varied
 from fairstream.study.model import Study
 from fairstream.transmission.modulation import Modulation
-from fairstream.values import nearest, truth
+from fairstream.values import choice, nearest, number, truth
 
 TRACED = "iteration", "time"
 USER_RATE = "user_rate"
@@ -35,12 +35,16 @@ _SPELLINGS: dict[str, Callable[[Any], Any]] = {
     "stop": lambda text: str(Stop.parse(text)),
     "algorithm": lambda text: spelling("algorithm", text),
     "fairness": lambda text: spelling("rule", text),
+    "link": lambda text: choice("link", text, LINKS),
+    "weights": lambda text: weights_text(
+        [number("a weight", x, 0, 1e300) for x in text.strip("[] ").split(",")]
+    ),
     "modulation": lambda text: Modulation.parse(text).name,
 }
 _MOST = {"curves": 100, "panels": 24, "rows": 2000, "columns": 200}
 _ORDER = (*METHODS, "stop", "starts", "system", "channel", "snr_db", "stream", *ALL_KEYS[1:])
 # All else that sets rows of two experiments apart, but for their number of trials.
-_OTHER_SETTINGS = "weights", "budget_db", "max_iterations", "samples"
+_OTHER_SETTINGS = "budget_db", "max_iterations", "samples"
 # The files of the report itself, and of `report: paper`. EXPERIMENT stands for any of the study's.
 _TAKEN = {
     "figures": (r"(means|ber|weakest|trace)-EXPERIMENT-\d+", "fig[6-9]"),

@@ -15,7 +15,7 @@ from fairstream.lanes.index import Size, each, size_at
 from fairstream.lanes.matrix import Matrix, Stored, normalised
 from fairstream.lanes.numbers import Complex, Real
 from fairstream.model.design import Design, changed, problem_of, taken
-from fairstream.model.indices import streams
+from fairstream.model.indices import receiver, streams
 from fairstream.model.measures import Metrics, measure
 from fairstream.model.network import Link, Network, launch
 from fairstream.model.problem import Problem
@@ -113,7 +113,9 @@ def detect(
             if interference:
                 for j in link.others():
                     clean.assign(clean + gain(j) @ point(j, symbol))
-            r = (clean + V.H @ Matrix(V.rows, 1, lambda i, _: noise[symbol, k, i])).stored()
+            r = (
+                clean + V.H @ Matrix(V.rows, 1, lambda i, _: noise[symbol, receiver(system, k), i])
+            ).stored()
             decide(Received(modulation, E, r, size_at(candidates, k)), decided[symbol, k])
             if form.is_joint:
                 continue
@@ -156,9 +158,9 @@ class Counts:
 def draw_burst(
     system: System, seed: int, trials: range, burst: int, symbols: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Random bytes [trial, symbol, user, stream] and noise [trial, symbol, user, N]."""
+    """Random bytes [trial, symbol, user, stream] and noise [trial, symbol, receiver, N]."""
     shares = uniform(seed, f"bits {burst}", system, trials, (symbols, system.K, system.d))
-    noise = gaussian(seed, f"noise {burst}", system, trials, (symbols, system.K, system.N))
+    noise = gaussian(seed, f"noise {burst}", system, trials, (symbols, system.R, system.N))
     return (256 * shares).astype(np.uint8), noise
 
 
@@ -171,6 +173,7 @@ def count_errors(
     symbols: int,
     interference: bool = True,
     metrics: Metrics | None = None,
+    with_model: bool = True,
 ) -> Counts:
     system, constellation = design.system, Modulation.parse(modulation)
     metrics = metrics or measure(problem, design)
@@ -179,7 +182,7 @@ def count_errors(
     if detector.values["csi"] == "estimate":
         known = problem.as_known(detector.needs_errors(detector, system))
     # With a wrong channel, a stream's own symbol disturbs it, which the model leaves out.
-    has_model = not detector.solver.is_joint and known is problem
+    has_model = with_model and not detector.solver.is_joint and known is problem
     sending = metrics.alive & metrics.valid[:, None, None]
     design = changed(design, powers=np.where(sending, design.powers, 0))
     errors, expected = np.zeros(sending.shape, np.int64), np.zeros(sending.shape)
@@ -258,4 +261,5 @@ def bit_errors(
         detector=method,
         symbols=count("symbols", symbols, 1, limits.SYMBOLS),
         interference=bool(interference),
+        with_model=False,
     ).errors

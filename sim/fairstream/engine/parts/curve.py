@@ -9,7 +9,7 @@ import numpy as np
 
 from fairstream.engine import cost
 from fairstream.engine.evaluation import Batch
-from fairstream.engine.identity import Cell
+from fairstream.engine.identity import Cell, Source
 from fairstream.engine.part import Part, Rows, Sums
 from fairstream.model.system import System
 from fairstream.plugins.catalogue import resolve
@@ -97,13 +97,14 @@ class CurvePart(Part):
         }
 
     def seconds(self, cell: Cell, trials: range) -> float:
-        system, size = cell.source.shape, Modulation(self.modulation).size
+        system, size = cell.setting.system, Modulation(self.modulation).size
         is_joint = resolve("detector", self.detector).solver.is_joint
         candidates = size ** (system.d - 1) if is_joint else 10 * size**0.5
-        symbols = len(trials) * self.symbols * system.K * system.d
-        return len(trials) * cost.pass_seconds(system) + symbols * (
+        channels = len(trials) * cell.source.samples
+        symbols = channels * self.symbols * system.K * system.d
+        return channels * cost.pass_seconds(system) + symbols * (
             5e-8 + 2e-9 * system.d * candidates
         )
 
-    def disk_bytes(self, system: System) -> int:
+    def disk_bytes(self, source: Source) -> int:
         return 24 if self.save_trials else 0

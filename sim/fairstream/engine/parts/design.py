@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from fairstream.engine.evaluation import Batch
-from fairstream.engine.identity import Cell
+from fairstream.engine.identity import Cell, Source
 from fairstream.engine.part import Part, Sums
-from fairstream.model.system import System
 from fairstream.storage.shards import write_designs
 
 if TYPE_CHECKING:
@@ -36,8 +35,9 @@ class DesignPart(Part):
     def seconds(self, cell: Cell, trials: range) -> float:
         return 0
 
-    def disk_bytes(self, system: System) -> int:
-        return system.K * system.d * (16 * (system.M + system.N) + 8)
+    def disk_bytes(self, source: Source) -> int:
+        system = source.shape
+        return source.samples * system.K * system.d * (16 * (system.M + system.N) + 8)
 
 
 DESIGN = DesignPart()

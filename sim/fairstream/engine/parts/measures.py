@@ -8,7 +8,7 @@ import numpy as np
 
 from fairstream.engine import cost
 from fairstream.engine.evaluation import Batch
-from fairstream.engine.identity import Cell
+from fairstream.engine.identity import Cell, Source
 from fairstream.engine.part import Part, Rows, Sums
 from fairstream.model.system import System
 from fairstream.solvers.solve import target_met
@@ -77,5 +77,6 @@ class MeasuresPart(Part):
     def seconds(self, cell: Cell, trials: range) -> float:
         return cost.measuring_seconds(cell, trials, self.cost)
 
-    def disk_bytes(self, system: System) -> int:
+    def disk_bytes(self, source: Source) -> int:
+        system = source.shape
         return 3 * 8 * (22 + (4 + 3 * system.d) * system.K) if self.save_trials else 0

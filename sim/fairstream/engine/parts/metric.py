@@ -10,7 +10,7 @@ import numpy as np
 from fairstream import checks
 from fairstream.engine import cost
 from fairstream.engine.evaluation import Batch, mean_over_users
-from fairstream.engine.identity import Cell
+from fairstream.engine.identity import Cell, Source
 from fairstream.engine.part import Part, Rows, Sums
 from fairstream.model.system import System
 from fairstream.solvers.stops import ONCE
@@ -88,7 +88,7 @@ class MetricPart(Part):
     def seconds(self, cell: Cell, trials: range) -> float:
         return cost.measuring_seconds(cell, trials, self.cost)
 
-    def disk_bytes(self, system: System) -> int:
+    def disk_bytes(self, source: Source) -> int:
         return 24 if self.save_trials else 0
 
 

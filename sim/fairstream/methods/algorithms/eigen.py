@@ -1,13 +1,21 @@
 """The matched filter, which ignores all interference."""
 
-from fairstream.lanes.eigen import strongest_modes
+import numpy as np
+
 from fairstream.lanes.matrix import Matrix
+from fairstream.model.design import Design
 from fairstream.model.network import Link
-from fairstream.solvers.lane_loop import Directions
+from fairstream.model.problem import Problem
+from fairstream.model.uplink import matched_filters
+from fairstream.solvers.directions import Directions, own_modes
 from fairstream.solvers.solver import solved_by
 
 
-@solved_by(Directions())
+def _maximum_ratio(problem: Problem, design: Design) -> np.ndarray:
+    return matched_filters(problem, design.precoders)
+
+
+@solved_by(Directions(own_only=True, array_filter=_maximum_ratio))
 def eigen(link: Link) -> Matrix:
     """U = the d strongest right singular vectors of the user's own channel."""
-    return strongest_modes(link.direct, link.d)[0]
+    return own_modes(link)

@@ -24,6 +24,8 @@ _GAP = 1e-7  # relative, between the power and its lower bound
 
 
 def _single_antennas(method: Method, system: System, trials: int) -> None:
+    if system.is_uplink:
+        raise FairstreamError("min_power is for downlinks. In an uplink, use the rule target_db.")
     if system.N > 1:
         raise FairstreamError(
             f"min_power needs users with one antenna, unlike {system}. The rule target_db gives "

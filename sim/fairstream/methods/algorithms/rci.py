@@ -2,17 +2,22 @@
 
 import numpy as np
 
+from fairstream.methods.algorithms.rzf import array_filter
 from fairstream.model.design import Design, changed
 from fairstream.model.problem import Problem
-from fairstream.solvers.rank import ROUNDING, sending_only
+from fairstream.model.system import ROUNDING
+from fairstream.solvers.directions import along_strongest_modes
+from fairstream.solvers.rank import sending_only
 from fairstream.solvers.solver import Precoding, solved_by
 
 
-@solved_by(Precoding(), cost=7)
+@solved_by(Precoding(array_filter=array_filter), cost=7)
 def rci(problem: Problem, start: Design) -> Design:
     """U = the unit columns of Xᴴ (X Xᴴ + (streams/P) I)⁻¹. X stacks each user's d best modes."""
+    if problem.system.is_uplink:
+        return along_strongest_modes(problem, start)
     system, U = problem.system, np.zeros_like(start.precoders)
-    for c, users in enumerate(map(range, system.first_users, system.first_users[1:])):
+    for c, users in enumerate(system.cells):
         X = np.concatenate([_modes(problem, k, c) for k in users], axis=1)
         left, values, right = np.linalg.svd(X, full_matrices=False)
         with np.errstate(over="ignore"):  # such a trial fails as its receivers are made

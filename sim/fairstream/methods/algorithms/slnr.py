@@ -1,5 +1,7 @@
 """The highest ratio of signal to leakage and noise (Sadek, Tarighat and Sayed, 2007)."""
 
+from functools import partial
+
 import numpy as np
 
 from fairstream.lanes.array import total, vector
@@ -9,46 +11,71 @@ from fairstream.lanes.matrix import Matrix
 from fairstream.lanes.numbers import real
 from fairstream.lanes.orthogonal import fixed_phase
 from fairstream.model import indices
+from fairstream.model.inversion import Inversion, inverted, unit
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
-from fairstream.solvers.lane_loop import MANY_USERS, Directions
+from fairstream.model.system import System
+from fairstream.solvers.directions import Directions
 from fairstream.solvers.solver import solved_by
 
-_FLOOR, _WORST = 1e-15, 1e4  # beyond that, an inverse loses more than five digits
+# Nanoseconds of a transmitter's calls of BLAS, of a user's eigenvectors, and of a product.
+_CALLS, _EIGH, _IN_BLAS, _ON_LANES = 4000, 1500, 0.4, 0.5
+_DISTINCT = 1e-6  # of two eigenvalues, relative to the largest
 
 
-def inverted(
+def by_inversion(
     problem: Problem, everywhere: bool, noise: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """For many single-antenna users, one inverse gives all of a transmitter's directions.
+    """One inverse gives all of a transmitter's directions, where that is faster than the lanes.
 
-    They are the columns of Xᴴ (X Xᴴ + noise/P_k I)⁻¹, where X stacks the users' channels.
+    With X = [H_1ᴴ … H_Kᴴ], user k's lie among its columns Y_k of (noise N/P_k I + X Xᴴ)⁻¹ X. They
+    are Y_k times the leading eigenvectors of H_k Y_k.
     """
     system = problem.system
-    if system.N > 1 or min(system.served) < MANY_USERS:
+    if not _is_faster(system, everywhere, noise):
         return None
-    U, is_accurate = np.zeros_like(problem.U0), np.ones(len(problem.H), bool)
-    for c, own in enumerate(map(slice, system.first_users, system.first_users[1:])):
-        X = problem.H[:, slice(None) if everywhere else own, c, 0]
-        Xh, identity = X.conj().mT, np.eye(X.shape[1])
-        with np.errstate(all="ignore"):
-            gram = X @ Xh + noise * system.served[c] / problem.budgets[c] * identity
-            lengths = np.sqrt(np.einsum("tkk->tk", gram).real)
-            # With a unit diagonal, a little more on it makes even a singular matrix invertible.
-            scaled = (
-                np.nan_to_num(gram / lengths[:, None] / lengths[:, :, None]) + _FLOOR * identity
-            )
-            inverse = np.linalg.inv(scaled)
-            is_accurate &= (np.einsum("tkk->tk", inverse).real < _WORST).all(1)
-            columns = (inverse / lengths[:, :, None])[:, :, own if everywhere else slice(None)]
-            directions = (Xh @ columns).mT
-            peaks = np.take_along_axis(directions, abs(directions).argmax(-1)[..., None], -1)
-            scale = peaks.conj() / abs(peaks) / np.linalg.norm(directions, axis=-1, keepdims=True)
-            U[:, own, :, 0] = directions * scale
-    return U, is_accurate & np.isfinite(U).all((1, 2, 3))
+    trials, N, d = len(problem.H), system.N, system.d
+    U, is_accurate = np.empty_like(problem.U0), np.ones(trials, bool)
+    for c, cell in enumerate(system.cells):
+        own = slice(cell.start, cell.stop)
+        rows = problem.H[:, slice(None) if everywhere else own, c].reshape(trials, -1, system.M)
+        columns = slice(cell.start * N, cell.stop * N) if everywhere else slice(None)
+        found = inverted(rows.conj().mT, columns, noise * N * len(cell) / problem.budgets[c])
+        is_accurate &= found.is_accurate
+        Y = found.filters.reshape(trials, system.M, len(cell), N).swapaxes(1, 2)
+        if N > 1:
+            modes, are_distinct = _modes(found, problem.H[:, own, c], Y)
+            Y, is_accurate = Y @ modes[..., :d], is_accurate & are_distinct
+        U[:, own] = Y
+    peaks = np.take_along_axis(U, (U.real**2 + U.imag**2).argmax(2)[:, :, None], 2)
+    with np.errstate(all="ignore"):
+        return unit(U * peaks.conj(), 2), is_accurate
 
 
-@solved_by(Directions(lambda problem: inverted(problem, everywhere=True, noise=1)))
+def _modes(found: Inversion, H: np.ndarray, Y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvectors of H_k Y_k, strongest first, and the trials where they are accurate."""
+    trials, users, N, _ = H.shape
+    if found.block is None:
+        matrices = -(H @ Y)
+    else:  # H_k Y_k is I − ridge · block, in which a high SNR would hide the second term
+        matrices = np.einsum("tkikj->tkij", found.block.reshape(trials, users, N, users, N))
+    values, vectors = np.linalg.eigh(np.where(found.is_accurate[:, None, None, None], matrices, 0))
+    gaps = np.diff(values).min(-1)
+    return vectors, (gaps > _DISTINCT * abs(values).max(-1)).all(1)
+
+
+def _is_faster(system: System, everywhere: bool, noise: float) -> bool:
+    """The lanes factorise once for each user, and BLAS once for each transmitter."""
+    M, users = system.M, min(system.served)
+    rows = (system.K if everywhere else max(system.served)) * system.N
+    if not system.has_equal_users or (rows > M and not noise) or system.is_uplink:
+        return False
+    on_lanes = _ON_LANES * users * rows * M * (M if noise else 2 * rows)
+    in_blas = _CALLS + _IN_BLAS * 3 * rows * M * min(rows, M) + _EIGH * users * (system.N > 1)
+    return in_blas < on_lanes
+
+
+@solved_by(Directions(partial(by_inversion, everywhere=True, noise=1)))
 def slnr(link: Link) -> Matrix:
     """U = the d leading generalised eigenvectors of (H_kᴴ H_k, (N/P_k) I + Σ_j≠k H_jᴴ H_j)."""
     return least_leaking(link, everywhere=True)

@@ -9,10 +9,9 @@ from fairstream.lanes.numbers import Real, where
 from fairstream.model.design import Design
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
-from fairstream.model.system import System
+from fairstream.model.system import ROUNDING, System
 from fairstream.solvers import work
 from fairstream.solvers.lane_loop import Alternating, Arrays, Iteration
-from fairstream.solvers.rank import ROUNDING
 from fairstream.solvers.solver import solved_by
 
 

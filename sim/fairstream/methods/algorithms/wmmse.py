@@ -21,7 +21,7 @@ class _Wmmse(Mse):
         return *super().parameters(), _robust
 
     def needs_errors(self, method: Method, system: System) -> bool:
-        return method.values["robust"]
+        return method.values["robust"] or super().needs_errors(method, system)
 
     def aims_at(self, method: Method, problem: Problem) -> Problem:
         return problem.as_known() if method.values["robust"] else problem

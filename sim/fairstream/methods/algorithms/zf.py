@@ -11,35 +11,43 @@ from fairstream.lanes.index import each
 from fairstream.lanes.matrix import Matrix, zeros
 from fairstream.lanes.numbers import where
 from fairstream.lanes.orthogonal import gram_schmidt, pivoted_basis
-from fairstream.methods.algorithms.slnr import inverted, slnr
+from fairstream.methods.algorithms.slnr import by_inversion, slnr
 from fairstream.model import indices
 from fairstream.model.design import Design, changed
 from fairstream.model.network import Link
 from fairstream.model.problem import Problem
 from fairstream.model.random_numbers import unit_columns
-from fairstream.model.system import System
+from fairstream.model.system import ROUNDING, System
+from fairstream.model.uplink import nulling_filters
 from fairstream.plugins.record import Method
-from fairstream.solvers.lane_loop import Directions
-from fairstream.solvers.rank import ROUNDING, carried_streams
+from fairstream.solvers.directions import Directions
+from fairstream.solvers.rank import carried_streams
 from fairstream.solvers.solver import solved_by
 
 _NUDGE = 0.01  # towards U0, or two users with the same channel would stay level for ever
 
 
 def _enough_antennas(method: Method, system: System, trials: int) -> None:
-    for k, (M, _, d) in enumerate(system.users):
-        spared = system.transmitter == system.transmitter[k]
+    """A downlink nulls the other users' antennas, and an uplink their streams."""
+    downlink = system.downlink
+    sizes = np.array([user.d if system.is_uplink else user.N for user in downlink.users])
+    for k, (M, _, d) in enumerate(downlink.users):
+        spared = downlink.transmitter == downlink.transmitter[k]
         spared |= method.values["scope"] == "all"
-        nulls = sum(user.N for j, user in enumerate(system.users) if spared[j] and j != k)
+        nulls = sizes[spared].sum() - sizes[k]
         if nulls + d > M:
             raise FairstreamError(
                 f"{method} has too few antennas in {system}: user {k + 1} needs {nulls + d} at "
-                f"its transmitter, which has {M}. Use rzf or slnr."
+                f"its array, which has {M}. Use rzf or slnr."
             )
 
 
 def _shortcut(problem: Problem, scope: str) -> tuple[np.ndarray, np.ndarray] | None:
-    return inverted(problem, everywhere=scope == "all", noise=0)
+    return by_inversion(problem, everywhere=scope == "all", noise=0)
+
+
+def _array_filter(problem: Problem, design: Design, scope: str) -> np.ndarray:
+    return nulling_filters(problem, design.precoders, design.powers, everyone=scope == "all")
 
 
 class _ZeroForcing(Directions):
@@ -55,7 +63,7 @@ class _ZeroForcing(Directions):
         return changed(nulling, precoders=U, powers=powers)
 
 
-@solved_by(_ZeroForcing(_shortcut), requires=(_enough_antennas,))
+@solved_by(_ZeroForcing(_shortcut, array_filter=_array_filter), requires=(_enough_antennas,))
 def zf(link: Link, *, scope: Literal["own", "all"] = "own") -> Matrix:
     """`eigen` in the null space of the channels to the transmitter's other users, or to all."""
     network, system, M = link.network, link.network.system, link.U.rows

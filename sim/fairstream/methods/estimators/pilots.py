@@ -23,7 +23,7 @@ _LOUDEST_DB = 140  # beyond this, rounding in Ψ hides the noise
 @dataclass(frozen=True)
 class _Pilots(Estimating):
     def require(self, method: Method, channel: Channel, setting: Setting) -> None:
-        values, N = method.values, setting.system.N
+        values, N = method.values, setting.system.downlink.N
         _powers(setting, values["snr_db"], values["power_dbm"])
         if not channel.has_statistics:
             raise FairstreamError(
@@ -59,8 +59,12 @@ def _powers(setting: Setting, snr_db: float | None, power_dbm: float | None) -> 
         raise FairstreamError("pilots takes either snr_db or power_dbm")
     if power_dbm is not None:
         snr_db = power_dbm - setting.required_noise_dbm("pilots(power_dbm=…)")
+    if snr_db is None and setting.system.is_uplink:
+        return setting.budgets
     if snr_db is None:
-        raise FairstreamError("pilots needs the users' power: give snr_db or power_dbm")
+        raise FairstreamError(
+            "in a downlink, pilots needs the users' power: give snr_db or power_dbm"
+        )
     return np.full(setting.system.K, 10 ** (snr_db / 10))
 
 

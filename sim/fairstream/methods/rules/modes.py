@@ -1,6 +1,6 @@
 """Turn each user's streams onto its link's eigenmodes, as `wmmse` does. No rate changes."""
 
-from fairstream.model.design import Design, copied, receive_mmse
+from fairstream.model.design import Design, copied, receive_as_designed
 from fairstream.model.network import Network, launch
 from fairstream.model.problem import Problem
 from fairstream.solvers.solver import DirectRule, solved_by
@@ -9,8 +9,8 @@ from fairstream.solvers.solver import DirectRule, solved_by
 def _turn(network: Network) -> None:
     # No transmit covariance changes, so users can take turns.
     for link in network.links():
-        link.send(network.sent(link.k) @ link.modes())
-    receive_mmse(network)
+        link.send(network.sent(link.k) @ link.designed().modes())
+    receive_as_designed(network)
 
 
 @solved_by(DirectRule())

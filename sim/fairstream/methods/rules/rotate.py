@@ -7,7 +7,7 @@ import numpy as np
 
 from fairstream.lanes.array import Array
 from fairstream.lanes.matrix import Stored
-from fairstream.model.design import Design, copied, receive_mmse
+from fairstream.model.design import Design, copied, receive_as_designed
 from fairstream.model.measures import measure
 from fairstream.model.network import Network, launch
 from fairstream.model.problem import Problem
@@ -17,8 +17,10 @@ from fairstream.solvers.solver import DirectRule, solved_by
 def _rotate(network: Network, mixers: Array) -> None:
     # No transmit covariance changes, so users can take turns.
     for link in network.links():
-        link.send(network.sent(link.k) @ link.modes() @ Stored(mixers[link.k], link.d, link.d))
-    receive_mmse(network)
+        link.send(
+            network.sent(link.k) @ link.designed().modes() @ Stored(mixers[link.k], link.d, link.d)
+        )
+    receive_as_designed(network)
 
 
 @solved_by(DirectRule())
