@@ -57,12 +57,14 @@ def test_an_exception_names_the_trial_and_prints_once(tmp_path):
 
 
 def test_explain_names_every_change(tmp_path):
-    source = "@fs.algorithm\ndef f(problem):\n    return 0.5 * problem.start\n"
-    run_methods(tmp_path, source, algorithm="mine.py:f", weights="[1, 2, 3]")
+    source = "@fs.algorithm\ndef f(problem):\n    yield 0.5 * problem.start\n"
+    keys = {"algorithm": "mine.py:f", "stop": "rate=0.1"}
+    run_methods(tmp_path, source, **keys)
     assert "changed" not in invoke("status", tmp_path / "study.yaml", "--explain")
 
-    keys = {"algorithm": "mine.py:f", "weights": "[1, 2, 4]", "budget_db": "[0, 0, 1]"}
+    keys |= {"max_iterations": 7, "budget_db": "[0, 0, 1]"}
     study = written(tmp_path, source.replace("5", "6"), **keys)
     study.write_text(f"seed: 2\n{study.read_text()}")
-    assert "seed, budget_db, weights and 1 more changed" in invoke("status", study)
-    assert "seed, budget_db, weights, mine.py changed" in invoke("status", study, "--explain")
+    names = "seed, max_iterations, budget_db"
+    assert f"{names} and 1 more changed" in invoke("status", study)
+    assert f"{names}, mine.py changed" in invoke("status", study, "--explain")

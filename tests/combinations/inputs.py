@@ -59,7 +59,7 @@ class Inputs:
             "link": keys.get("link", "down"),
         }
         H, U0 = fs.draw(starts=keys.get("starts", 1), **drawing)
-        told = fs.problem(snr_db=keys["snr_db"], **drawing)
+        told = fs.problem(snr_db=keys["snr_db"], budget_db=keys.get("budget_db"), **drawing)
         errors = "they are unknown" if case.has_estimate else None
         if case.knows_the_errors:
             errors, shared = told.errors()

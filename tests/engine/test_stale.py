@@ -151,7 +151,7 @@ EXPERIMENT = {
     "stop": "rate=0.1",
     "fairness": "rule.py:f",
     "metrics": "metric.py:f",
-    "ber": {"detector": "ml_whitened"},
+    "ber": {"detector": "ml_whitened(csi=truth)"},
     "channel": {"model": "model.py:f", "layout": "layout.py:f", "path_loss": "loss.py:f"},
 }
 FILES = {
@@ -178,6 +178,8 @@ CHANGES = {
         "metrics": "tdma",
         "max_iterations": 7,
         "trace": 1,
+        "link": "up",
+        "samples": 2,
     },
     "Ber": {"modulation": "bpsk", "detector": "ml", "interference": False, "symbols": 2},
     "ChannelSweep": {
@@ -189,6 +191,7 @@ CHANGES = {
         "direct_gain_db": 1,
         "shadowing_db": 1,
         "csi_error": 0.1,
+        "estimator": "estimator.py:f",
         "sites": 2,
         "model": "rayleigh",
         "layout": "pairs",
@@ -203,6 +206,11 @@ OF_A_FILE = {
     "axes": "trial tx rx N M",
     "values": "power",
     "variable": "G",
+}
+# Each with the keys that it needs, and two values.
+OF_AN_ESTIMATE = {
+    "mean_power": ({"csi_error": 0.1}, "overall", "by_trial"),
+    "error_variance": ({"estimate": "other.npy"}, 0.1, 0.2),
 }
 # They hold other keys, stand for other keys, or say how much to run and what to keep.
 WITHOUT_NUMBERS = {
@@ -227,6 +235,7 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
     for name, source in FILES.items():
         write_methods(folder, source, name)
+    write_methods(folder, "@fs.estimator\ndef f(draw, H): return H", "estimator.py")
     write(folder, EXPERIMENT)
     run_in_process((folder / "study.yaml").read_text(), folder)
     return folder
@@ -241,14 +250,15 @@ def copy(finished, tmp_path):
 
 def test_every_key_of_a_study_is_accounted_for():
     sections = json.loads((CONFIG / "study.schema.json").read_text())["$defs"]
+    others = *OF_A_FILE, *OF_AN_ESTIMATE, *WITHOUT_NUMBERS
     for section, changes in CHANGES.items():
-        assert set(sections[section]["properties"]) <= {*changes, *OF_A_FILE, *WITHOUT_NUMBERS}
+        assert set(sections[section]["properties"]) <= {*changes, *others}
 
 
 def test_every_key_counts(copy):
     for section, changes in CHANGES.items():
         for key, value in changes.items():
-            change = {key: value}
+            change = {key: value} | ({"mean_power": "overall"} if key == "csi_error" else {})
             if parent := {"Ber": "ber", "ChannelSweep": "channel"}.get(section):
                 change = {parent: EXPERIMENT[parent] | change}
             write(copy, EXPERIMENT | change)
@@ -269,6 +279,13 @@ def test_every_key_of_a_channel_file_counts(tmp_path):
         study = study_of(algorithm="dia", channel=channel | {key: value})
         (tmp_path / "study.yaml").write_text(study)
         assert not is_up_to_date(tmp_path), key
+    for key, (others, *values) in OF_AN_ESTIMATE.items():
+        sources = set()
+        for value in values:
+            keys = {"samples": 4, "trials": 3, "channel": channel | others | {key: value}}
+            (tmp_path / "study.yaml").write_text(study_of(algorithm="dia", **keys))
+            sources |= make_draft(tmp_path / "study.yaml", {}, isolate=None).sources.keys()
+        assert len(sources) == 2, key
 
 
 @pytest.mark.parametrize("name", FILES)

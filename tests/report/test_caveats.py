@@ -62,10 +62,11 @@ def test_a_method_that_sends_fewer_bits_does_not_lead_in_ber(tmp_path):
 
 
 def test_the_receiver_knows_the_true_channel(tmp_path):
-    results = study(tmp_path, algorithm="[dia, max_sinr]", ber="true", channel="{csi_error: 1}")
+    keys = {"ber": "{detector: ml(csi=truth)}", "channel": "{csi_error: 1}"}
+    results = study(tmp_path, algorithm="[dia, max_sinr]", **keys)
     assert_no_ranking(results, "ber", "detector knows the true channel")
     assert "receivers that know the true channel" in text_of(results, "Findings")
-    results.plan.methods["detector"]["ml"]["settings"]["csi"] = "estimate"
+    results.plan.methods["detector"]["ml(csi=truth)"]["settings"]["csi"] = "estimate"
     assert "true channel" not in table(results, {"value": "ber"}).caption
 
 

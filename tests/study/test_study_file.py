@@ -111,7 +111,7 @@ def test_none_from_python_leaves_a_key_out():
     channel = {"file": "h.mat", "estimate": None, "variable": None, "label": None}
     experiment = BASE | {"snr_db": 0, "weights": None, "channel": channel}
     x = read_study({"experiments": {"x": experiment}}).experiments["x"]
-    assert (x.weights, x.channel[0].label, x.channels()) == (None, None, [Channel(file="h.mat")])
+    assert (x.weights, x.channel[0].label, x.channels()) == ([], None, [Channel(file="h.mat")])
 
 
 def test_top_level_values_stay_as_typed(read):

@@ -138,6 +138,8 @@ def _by_column(value: Any) -> dict[str, Any]:
 
 
 def _vectors(value: Any) -> list[Any]:
+    if value is None:
+        return []
     values = as_list(value)
     return values if values and all(isinstance(each, list) for each in values) else [values]
 

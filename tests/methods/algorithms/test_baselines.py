@@ -76,5 +76,5 @@ def test_one_inverse_for_many_users_gives_what_the_lanes_give(algorithm, monkeyp
     H[1, 3], H[2, 5] = H[1, 2], 0  # two users in one place, and one out of reach
     options = {"algorithm": algorithm, "snr_db": 30, "system": system, "budget_db": [0, -10]}
     quick = fs.beamform(H, U0, **options)
-    monkeypatch.setattr("fairstream.methods.algorithms.slnr._MANY_USERS", 100)
+    monkeypatch.setattr("fairstream.methods.algorithms.slnr._is_faster", lambda *_: False)
     np.testing.assert_allclose(quick.F, fs.beamform(H, U0, **options).F, atol=1e-9)

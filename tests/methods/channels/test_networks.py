@@ -18,7 +18,7 @@ CELLS = "(4x(2,1)^2)^7"
 
 
 def placed(layout, system, trials=2000):
-    return place(resolve("layout", layout), Draw(System.parse(system), 1, 0, trials))[:3]
+    return place(resolve("layout", layout), Draw(System.parse(system), 1, 0, trials))
 
 
 def run(folder, **keys):
@@ -32,7 +32,7 @@ def assert_distributed(samples, *distribution):
 
 
 def test_pairs_are_uniform_and_inside():
-    transmitters, users, _ = placed("pairs", "(1x1,1)^10")
+    transmitters, users, *_ = placed("pairs", "(1x1,1)^10")
     assert_distributed(transmitters, "uniform", (0, 1000))
     assert users.min() >= 0 and users.max() <= 1000
     far_from_edges = (abs(transmitters - 500) < 435).all(-1)

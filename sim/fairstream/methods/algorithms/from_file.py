@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from fairstream.errors import FairstreamError, located
-from fairstream.model.design import Design
+from fairstream.model.design import Design, split
 from fairstream.model.problem import Problem
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
@@ -45,10 +45,8 @@ def from_file(
     """F[trial, user, M, stream] is read from a file. A column's squared length is its power."""
     from fairstream.channels.files.load import at_positions, open_precoders
 
-    setting, file = (
-        problem.setting,
-        open_precoders(path, problem.system, variable, axes, allow_zeros),
-    )
+    setting = problem.setting
+    file = open_precoders(path, problem.system, variable, axes, allow_zeros)
     with located(path):
         file.extent.trials(problem.samples)
     F = at_positions(file.read, file.extent.positions(problem.trials, problem.samples))
@@ -64,7 +62,9 @@ def from_file(
                 "power: from_file(unit=budget) if 1 is the whole budget, unit=mw, unit=watt, or "
                 "unit=noise if it is meant as it is."
             )
-    return Guard(f"from_file({path.name})", problem).design(F, problem)
+    guard = Guard(f"from_file({path.name})", problem)
+    F = guard.shaped("F", F, problem.U0.shape, complex)
+    return split(problem, guard.precoders(F, problem))
 
 
 def _spends_half(setting: Setting, F: np.ndarray) -> bool:
