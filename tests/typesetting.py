@@ -9,9 +9,10 @@ _HAS_CLASS = shutil.which("kpsewhich") and subprocess.getoutput("kpsewhich IEEEt
 needs_latex = pytest.mark.skipif(not _HAS_CLASS, reason="needs LaTeX with IEEEtran")
 
 
-def typeset(folder, column=(), page=()):
+def typeset(folder, column=(), page=(), packages="booktabs"):
     """Make `folder/paper.pdf`, and require that no box is overfull."""
-    lines = [r"\documentclass[journal]{IEEEtran}\usepackage{booktabs,graphicx}\begin{document}"]
+    lines = [rf"\documentclass[journal]{{IEEEtran}}\usepackage{{{packages},graphicx}}"]
+    lines.append(r"\begin{document}")
     for star, paths in ("", column), ("*", page):
         for path in paths:
             kind, command = (

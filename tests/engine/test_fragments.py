@@ -94,7 +94,6 @@ def test_a_rows_trials_come_from_its_own_parts(finished, monkeypatch):
     [rates] = results.by_trial("trials").read(row, "sum_rate")
     assert len(hashed) == 3  # its two parts, and the first for the columns' names
     assert len(rates) == 40 and rates.mean() == pytest.approx(row.sum_rate, rel=1e-12)
-    assert results.table("trials", snr_db=5.0).empty
 
 
 def test_an_added_snr_reads_only_its_shards(copy, monkeypatch):

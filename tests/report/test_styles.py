@@ -14,9 +14,9 @@ from matplotlib.colors import to_hex
 
 import fairstream as fs
 from fairstream.report.figure import plot
-from fairstream.report.latex import escaped
 from fairstream.report.style import theme, wrapped
 from fairstream.report.table import table
+from fairstream.report.tex import escaped
 from pages import text_of
 from studies import invoke, run_in_process, run_methods
 from typesetting import needs_latex, typeset

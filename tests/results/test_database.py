@@ -165,4 +165,10 @@ def test_merge_takes_sound_files_and_replaces_nothing(tmp_path, monkeypatch):
     assert (merged.jobs.processor == "theirs").tolist() == [True, False, False, False]
     assert merged.trials.equals(theirs.trials)
     assert "Copied 5 files" in invoke("merge", mine, tmp_path / "new")
+    other = run_in_process("seed: 2\n" + SMALL, tmp_path).path
+    before = contents(mine)
+    assert "has the seed 2, and" in invoke("merge", other, mine, fails=True)
+    run_in_process(SMALL, tmp_path)
+    assert "Skipped 2 files of another seed: 2" in invoke("merge", other, mine)
+    assert contents(mine) == before
     assert "no shards or inputs" in invoke("merge", tmp_path / "no", mine, fails=True)

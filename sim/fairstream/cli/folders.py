@@ -14,9 +14,9 @@ from fairstream.engine.reasons import OtherStudy, earlier_runs
 from fairstream.engine.tasks import finished_tasks, forget_tasks
 from fairstream.errors import FairstreamError
 from fairstream.storage import formats, hdf5, layout, shards
-from fairstream.storage.files import DamagedFile, atomically, discard
+from fairstream.storage.files import DamagedFile, atomically, discard, read_json
 from fairstream.storage.folder import check as check_folder
-from fairstream.storage.folder import claim, remove_channel_copies
+from fairstream.storage.folder import claim, plans, remove_channel_copies
 from fairstream.storage.inputs import check_inputs
 from fairstream.values import size
 
@@ -114,6 +114,7 @@ def merge_folders(source: Path, target: Path, *, dry_run: bool) -> None:
     if not (offered := list(_inputs_and_shards(source))):
         raise FairstreamError(f"{source} has no shards or inputs. Give a results folder.")
     check_folder(target)
+    offered = _of_its_seeds(source, target, offered)
     lacking = [name for name in offered if not os.path.lexists(target / name)]
     sound = list(_sound(source, lacking))
     for name in sound:
@@ -134,7 +135,35 @@ def merge_folders(source: Path, target: Path, *, dry_run: bool) -> None:
                     shutil.copyfile(source / name, temporary)
     finally:
         lock.release()
-    print(f"Copied {amount}.{had} Run the study to use them.")
+    print(f"Copied {amount}.{had} A run uses those that match its study and code.")
+
+
+def _seeds(folder: Path) -> dict[str, int]:
+    """By source and cell, as far as the folder's records tell."""
+    records = [read_json(path) for path in plans(folder)]
+    if published := formats.provenance(folder):
+        records.append(published["plan"])
+    return {
+        x: plan["study"]["seed"] for plan in records for x in (*plan["sources"], *plan["cells"])
+    }
+
+
+def _of_its_seeds(source: Path, target: Path, names: list[str]) -> list[str]:
+    """The files that a run in the target could use. A shard's name hides its seed."""
+    own, theirs = set(_seeds(target).values()), _seeds(source)
+    if not own:
+        return names
+    foreign = {name for name in names if theirs.get(parse_file_name(name)[0], min(own)) not in own}
+    others = ", ".join(sorted({str(theirs[parse_file_name(name)[0]]) for name in foreign}))
+    if len(foreign) == len(names):
+        raise FairstreamError(
+            f"{source} has the seed {others}, and {target} has {', '.join(map(str, sorted(own)))}, "
+            "so a run there could use none of its files. To pool the trials of both, give both "
+            "folders to plot or table with --pool, or to fs.open_results with pool=True."
+        )
+    if foreign:
+        print(f"Skipped {len(foreign):,} files of another seed: {others}.")
+    return [name for name in names if name not in foreign]
 
 
 def _sound(source: Path, names: list[str]) -> Iterator[str]:

@@ -19,10 +19,19 @@ import duckdb
 import numpy as np
 
 from fairstream.errors import FairstreamError
+from fairstream.model.system import System
 from fairstream.storage import formats, layout
+from fairstream.storage.columns import SINRS
 from fairstream.storage.files import atomically
 from fairstream.storage.published import Published
-from fairstream.storage.schema import CURVE, KEYS, tables
+from fairstream.storage.schema import (
+    CURVE,
+    KEYS,
+    STREAM_TRIALS,
+    of_stream_trials,
+    stream_keys,
+    tables,
+)
 from fairstream.values import as_text, print_table
 
 _SQL_TYPES = {str: "varchar", float: "double", int: "bigint", np.uint64: "ubigint", bool: "boolean"}
@@ -50,6 +59,8 @@ def _with_all_columns(
     database: duckdb.DuckDBPyConnection, finished: Published, name: str, origin: dict[str, str]
 ) -> duckdb.DuckDBPyRelation:
     """A table, with the columns added that an earlier release did not write."""
+    if name == STREAM_TRIALS:
+        return _by_stream(_with_all_columns(database, finished, "trials", origin), finished, origin)
     today = tables([])[name] | dict.fromkeys(origin, str)
     if finished.has(name):
         files = [glob.escape(str(path)) for path in finished.parts(name)]
@@ -65,6 +76,26 @@ def _with_all_columns(
         for column, kind in formats.null_columns(stored.columns, today).items()
     )
     return stored.select(duckdb.StarExpression(), *added)
+
+
+def _by_stream(
+    trials: duckdb.DuckDBPyRelation, finished: Published, origin: dict[str, str]
+) -> duckdb.DuckDBPyRelation:
+    plan = finished.provenance["plan"]
+    systems: dict[tuple, list[str]] = {}  # by stream
+    for system in {source["system"] for source in plan["sources"].values()}:
+        for stream in zip(*stream_keys(System.parse(system)).values(), strict=True):
+            systems.setdefault(stream, []).append(system)
+    columns, parts = [*of_stream_trials(trials.columns, plan), *origin], []
+    for (k, l), names in sorted(systems.items()):
+        own = {"user": f"{k}::bigint", "stream": f"{l}::bigint"}
+        own |= {kind: f"{kind}_{k}_{l}" for kind in SINRS}
+        has_it = duckdb.ColumnExpression("system").isin(*map(duckdb.ConstantExpression, names))
+        chosen = (f'{own[x]} as "{x}"' if x in own else f'"{x}"' for x in columns)
+        parts.append(trials.filter(has_it).select(", ".join(chosen)))
+    while parts[1:]:  # in pairs, since DuckDB limits the depth of a query
+        parts = [*parts[2:], parts[0].union(parts[1])]
+    return parts[0]
 
 
 def _joined(
@@ -83,7 +114,7 @@ def _joined(
 def show_query(results: Sequence[Path], sql: str, form: str) -> None:
     # Checking a table reads all of it, so a query pays only for those that it names.
     words = set(re.findall(r"\w+", sql.lower()))
-    names = [name for name in layout.TABLES if name in words] or list(layout.TABLES)
+    names = [x for x in (*layout.TABLES, STREAM_TRIALS) if x in words] or list(layout.TABLES)
     try:
         answer = connect(results, names).execute(sql)
         if answer is None or not answer.description:

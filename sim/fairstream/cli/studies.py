@@ -27,6 +27,7 @@ from fairstream.solvers.formula import formulas_in_numpy
 from fairstream.storage import layout
 from fairstream.storage.published import Published, damaged_files
 from fairstream.storage.schema import CURVE, KEYS
+from fairstream.study.judging import judge_of
 from fairstream.study.schema import json_schema
 from fairstream.values import choice, count, duration, print_table, size
 from fairstream.workflow import ROOT
@@ -60,7 +61,8 @@ def write_study(path: Path) -> None:
 def copy_example(name: str, folder: Path | None) -> None:
     examples = {path.parent.name: path.parent for path in (ROOT / "examples").glob("*/study.yaml")}
     source = examples[choice("example", name, sorted(examples))]
-    folder, files = folder or Path(source.name), [*source.glob("*.yaml"), *source.glob("*.py")]
+    folder = folder or Path(source.name)
+    files = [file for kind in ("yaml", "py", "csv") for file in source.glob(f"*.{kind}")]
     for file in files:
         if (folder / file.name).exists():
             raise FairstreamError(f"{folder / file.name} exists. Name a new folder after {name}.")
@@ -109,13 +111,15 @@ def _trial_means(simulation: Simulation, point: Point, trials: int) -> list[dict
     with located(cell.place):
         totals = simulation.totals(cell, point.parts, range(min(trials, point.trials)))
     metrics = [metric["column"] for metric in plan.methods.get("metrics", {}).values()]
+    judge = judge_of(plan.study["experiments"][point.experiment], plan.methods)
+    usual = [] if judge.is_users else ["sum_rate"]
     rows = []
     for rule in point.rules:
         row: dict[str, Any] = point.keys | {"fairness": rule}
         curves = {}
         for table, means in mean_rows(point, rule, totals):
             if table == "summary":
-                names = "sum_rate", *metrics, "iterations", *_USUAL_VALUES
+                names = judge.column, *usual, *metrics, "iterations", *_USUAL_VALUES
                 row |= {name: means[name].item() for name in names if name in means}
             elif table == "ber_summary":
                 curves[_curve_name(plan, means)] = float(means["ber"])

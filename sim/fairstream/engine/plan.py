@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from fairstream.engine.versions import Versions
 from fairstream.plugins.catalogue import from_specification, members, resolve
 from fairstream.plugins.record import Method
 from fairstream.storage.files import read_json
-from fairstream.storage.schema import channel_numbers, weights_text
+from fairstream.storage.schema import CELL, channel_numbers, weights_text
 from fairstream.values import digest
 
 _FIRST_COUNT = 1000
@@ -117,6 +117,16 @@ class Plan:
     @cached_property
     def parts(self) -> dict[str, Part]:
         return {part.name: part for point in self.points for part in point.parts}
+
+    def without_repeats(self, rows: Iterable[Mapping[str, Any]]) -> list[Any]:
+        """Of the rows of `summary` that have the same trials, the one that has the most."""
+        cells = self._cell_by_keys
+        by_trials = sorted(rows, key=lambda row: row["trials"])
+        return [*{(cells[tuple(x[k] for k in CELL)], x["fairness"]): x for x in by_trials}.values()]
+
+    @cached_property
+    def _cell_by_keys(self) -> dict[tuple, str]:
+        return {tuple(point.keys.values()): point.cell.name for point in self.points}
 
     def owner_of(self, inputs: str) -> tuple[Source, range]:
         source, trials = parse_file_name(inputs)

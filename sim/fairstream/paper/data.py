@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 import yaml
 
 from fairstream.errors import FairstreamError
@@ -78,13 +77,12 @@ class Trials:
     def __init__(self, results: Results, experiments: Sequence[str], rule: str = "none") -> None:
         counts = (rows(results.summary, experiment=e, starts=None).trials for e in experiments)
         self.count = min(_MOST_TRIALS, *(int(each.min()) for each in counts))
-        usual = {key: USUAL[key] for key in ("system", "channel")} | {"fairness": rule}
-        filters = [("trial", "<", self.count), *((key, "==", x) for key, x in usual.items())]
+        usual: dict[str, Any] = {key: USUAL[key] for key in ("system", "channel")} | {
+            "fairness": rule
+        }
         self._runs: dict[Any, pd.DataFrame] = {}
         for name in experiments:  # only these rows are ever in memory
-            wanted = [*filters, ("experiment", "==", name)]
-            paths = results.parts("trials", experiment=name)
-            table = pq.read_table(paths, filters=wanted, partitioning=None).to_pandas()
+            table = results.table("trials", experiment=name, trial=range(self.count), **usual)
             numbers = table.select_dtypes("number")
             self._runs |= dict(iter(numbers.groupby([table[key] for key in Variant._fields])))
 

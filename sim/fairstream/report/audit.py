@@ -23,8 +23,8 @@ from fairstream.storage.schema import CELL, CURVE, KEYS
 from fairstream.study.grid import ALL_KEYS, points, varied
 
 _MOST_LISTED, _MOST_ROWS = 100, 5000
-_MATTERS = 0.01  # the share of a sum-rate that is worth a warning
-_CLOSE = {"sum_rate": _MATTERS, "ber": 0.1}  # a tie is settled once its interval is within this
+# The shares that are worth a warning. A tie is settled once its interval is within them.
+_MATTERS, _MATTERS_OF_BER = 0.01, 0.1
 _BER_WIDTH, _ERRING_TRIALS = 0.3, 100
 _FIRST_TRIALS = 100  # to suggest, where one trial gives no variance to judge by
 _RUN = [key for key in CELL if key not in ("experiment", "stop")]
@@ -62,22 +62,28 @@ def audit_later(sections: Sections) -> ReportSection:
 
 
 def _orders_and_stops(results: Results) -> dict[str, Any]:
-    labels, (rates, estimator) = Labels(results), estimated(results, "sum_rate")
-    rates = rates.sort_values("trials", ascending=False, kind="stable").dropna(subset="y")
-    rates = rates.drop_duplicates(list(KEYS)[1:]).sort_index()
-    is_cut, rates = len(rates) > _MOST_ROWS, rates.head(_MOST_ROWS)
-    concerns: list[Concern] = []
-    for key in varied(rates, ["stop", "starts"]):
-        found = reversals(rates, "algorithm", key, estimator.gap)
-        concerns += _change_of_order(labels, "sum_rate", "algorithm", key, found)
+    labels, experiments = Labels(results), dict[str, list[str]]()  # by what they are judged by
+    for name in results.grid.experiments:
+        column = results.grid.judge_of(name).column
+        experiments.setdefault("sum_rate" if column == "ber" else column, []).append(name)
+    orders: list[Concern] = []
+    gains, is_cut = [], False
+    for column, names in experiments.items():
+        rows, estimator = estimated(results, column, *names)
+        rows = rows.sort_values("trials", ascending=False, kind="stable").dropna(subset="y")
+        rows = rows.drop_duplicates(list(KEYS)[1:]).sort_index()
+        is_cut, rows = is_cut or len(rows) > _MOST_ROWS, rows.head(_MOST_ROWS)
+        for key in varied(rows, ["stop", "starts"]):
+            found = reversals(rows, "algorithm", key, estimator.gap)
+            orders += _change_of_order(labels, column, "algorithm", key, found)
+        gains.append(_gains_to_come(results, rows, estimator))
     for subject, each in Caveats(results).detector_reversals.items():
-        concerns += _change_of_order(labels, "ber", subject, "detector", each)
-    gains = _gains_to_come(results, rates, estimator)
-    concerns += _early_stops(labels, gains)
+        orders += _change_of_order(labels, "ber", subject, "detector", each)
+    concerns = [*orders, *_early_stops(labels, pd.concat(gains))]
     return {
         "concerns": [[x.title, x.text, x.remedy, x.rows.to_dict("list")] for x in concerns],
         "is_cut": is_cut,
-        "unknown": gains.share.isna().sum(),
+        "unknown": sum(each.share.isna().sum() for each in gains),
     }
 
 
@@ -93,13 +99,12 @@ def add_audit(
     page.heading("Audit")
     if audited.value["is_cut"]:
         page.text(f"Stops and starts are checked in the first {_MOST_ROWS:,} rows only.")
-    labels = Labels(results)
     concerns = [
         Concern(title, text, remedy, pd.DataFrame(rows))
         for title, text, remedy, rows in audited.value["concerns"]
     ]
     concerns += _correlated_trials(results)
-    concerns += _open_differences(labels, comparisons)
+    concerns += _open_differences(results, comparisons)
     concerns += _rough_error_rates(results)
     concerns += _hidden_trials(results)
 
@@ -114,7 +119,7 @@ def add_audit(
         page.text(
             "Nothing to report: no order changes with the stop, the starts or the detector, no "
             "algorithm was seen climbing, the trials suffice, none failed, all converged, and no "
-            "stream is dead."
+            "mean hides a dead stream."
         )
     if unknown := audited.value["unknown"]:
         page.text(
@@ -177,11 +182,11 @@ def _change_of_order(
 
 
 def _gains_to_come(results: Results, rates: pd.DataFrame, estimator: Estimator) -> pd.DataFrame:
-    """Each run that iterates, with the `share` of its sum-rate that it had yet to gain, or NaN."""
+    """Each run that iterates, with the `share` of its `y` that it had yet to gain, or NaN."""
     rates = rates.assign(steps=means(results, rates, "iterations", "summary").y)
     described = results.grid.methods["algorithm"]
     once = [name for name, method in described.items() if not method["iterates"]]
-    rates = rates[~rates.algorithm.isin(once) & (rates.y > 0)]
+    rates = rates[~rates.algorithm.isin(once) & (rates.y != 0)]
     plain_first = rates.sort_values("fairness", key=lambda rules: rules != "none", kind="stable")
     found = []
     for runs in points(plain_first.drop_duplicates([*_RUN, "stop"]), _RUN):
@@ -200,18 +205,23 @@ def _gain_to_come(
     add, as long as the gains keep falling. The traces show that gain, and `rate=ε` makes it ε.
     """
     alike = (each for each in runs if each["fairness"] == run["fairness"])
-    longest = max(alike, key=lambda each: each["steps"])
+    longest, column = max(alike, key=lambda each: each["steps"]), run["quantity"]
+    term = Labels(results).term(column)
+    sign = -1 if term.best == "low" else 1
     if longest["steps"] >= 2 * run["steps"] + 1:
         gap = estimator.gap(longest, run)
-        share = gap["difference"] / run["y"] if gap["p"] <= LEVEL else 0
-        return share, f"with {longest['stop']} the sum-rate is {share:.1%} higher"
-    steps, rates = results.by_trial("traces").read(run | {"fairness": "none"}, "step", "sum_rate")
+        share = sign * gap["difference"] / abs(run["y"]) if gap["p"] <= LEVEL else 0
+        return share, f"with {longest['stop']} the {term.label} is {share:.1%} {term.best}er"
+    traces = results.by_trial("traces")
+    traced = column if column in traces.columns else column.removeprefix("sum_")
+    steps, values = traces.read(run | {"fairness": "none"}, "step", traced)
     ends_a_trace = np.roll(steps, -1) == 0  # the next trace starts at step 0
-    lasts = np.flatnonzero(ends_a_trace & (steps > 0) & (rates > 0))
+    lasts = np.flatnonzero(ends_a_trace & (steps > 0) & (abs(values) > 0))
     if len(lasts):
-        share = ((rates[lasts] - rates[lasts - 1]) * steps[lasts]).sum() / rates[lasts].sum()
+        gains = sign * (values[lasts] - values[lasts - 1]) * steps[lasts]
+        share = gains.sum() / abs(values[lasts]).sum()
         pace = "the traces' last pace"
-    elif run["stop"] != NO_STOP and Stop.parse(run["stop"]).kind == "rate":
+    elif column == "sum_rate" and run["stop"] != NO_STOP and Stop.parse(run["stop"]).kind == "rate":
         share, pace = Stop.parse(run["stop"]).value * run["steps"] / run["y"], "a pace of ε"
     else:
         return np.nan, ""
@@ -243,17 +253,21 @@ def _correlated_trials(results: Results) -> Iterator[Concern]:
         )
 
 
-def _open_differences(labels: Labels, comparisons: list[Comparison]) -> Iterator[Concern]:
-    found = []
+def _open_differences(results: Results, comparisons: list[Comparison]) -> Iterator[Concern]:
+    labels, found = Labels(results), []
     for comparison in comparisons:
         metric = comparison.metric
+        if metric not in ("ber", results.grid.judge_of(comparison.experiment).column):
+            continue
         for ranking in comparison.rankings:
             best, *others = ranking.rows
-            if metric not in _CLOSE or not ranking.is_supported:
+            if not ranking.is_supported:
                 continue
             if metric == "ber" and _relative_width(*best["own"][:3]) > _BER_WIDTH:
                 continue  # said of the rate itself
-            close = _CLOSE[metric] * abs(best["y"])
+            close = (_MATTERS_OF_BER if metric == "ber" else _MATTERS) * abs(best["y"])
+            if not close:  # no number of trials brings an interval within a share of 0
+                continue
             for row in others:
                 is_settled = max(abs(row["low"]), abs(row["high"])) <= close or row["is_rounding"]
                 if row["tied"] and not is_settled:
@@ -317,15 +331,22 @@ def _round_up(count: float) -> int:
 def _hidden_trials(results: Results) -> Iterator[Concern]:
     """Where a mean hides dead streams, or trials that failed or did not converge."""
     summary = results.summary
+    totals = troubled_trials(results.without_repeats(summary)).sum()
     for kind, counts in troubled_trials(summary).items():
         rows = summary.assign(lost=counts, share=counts / summary.trials)[counts > 0]
         if len(rows):
             said = [f"{x.lost:,} of {x.trials:,} trials" for x in rows.itertuples()]
-            text = f"There are {counts.sum():,} such trials, in {_counted(rows)}."
+            text = f"There are {totals[kind]:,} such trials, in {_counted(rows)}."
             title, remedy = _TROUBLES[kind]
             rows = rows.assign(found=said).sort_values("share", ascending=False)
             yield Concern(title, text, remedy, rows)
-    rows = summary[summary.dead_streams > 0].sort_values("dead_streams", ascending=False)
+    # A user's own metric need not have anything to do with the streams.
+    grid = results.grid
+    names = [
+        x for x, y in grid.experiments.items() if y.get("ber") or not grid.judge_of(x).is_users
+    ]
+    rows = summary[summary.experiment.isin(names) & (summary.dead_streams > 0)]
+    rows = rows.sort_values("dead_streams", ascending=False)
     if len(rows):
         algorithms = listed(Labels(results).values(rows, "algorithm"))
         said = [f"{100 * share:.3g}% of the streams are dead" for share in rows.dead_streams]

@@ -6,13 +6,19 @@ from typing import Any
 import pandas as pd
 
 from fairstream.report.entries import add_entry
-from fairstream.report.findings import MOST_EXPERIMENTS, spread_over, weakest_column
+from fairstream.report.findings import (
+    MOST_EXPERIMENTS,
+    further_metrics,
+    spread_over,
+    weakest_column,
+)
 from fairstream.report.formatting import NOISE
 from fairstream.report.page import Page
 from fairstream.report.sections import Sections
 from fairstream.report.style import FEW_DASHES
 from fairstream.storage.schema import CURVE
 from fairstream.study.grid import METHODS, Grid, varied
+from fairstream.study.judging import Judge
 
 _KEYS = (
     *METHODS,
@@ -106,7 +112,7 @@ def _add_experiment(page: Page, sections: Sections, name: str) -> None:
     grid, summary = results.grid, results.summary
     experiment, rows = grid.experiments[name], grid.rows([name])
     summary = summary[summary.experiment == name]
-    weakest = weakest_column(results)
+    weakest, judge = weakest_column(results), grid.judge_of(name)
     quantities = _quantities(grid, name, summary, weakest)
     figures = {"means": list(_means(grid, rows, quantities, experiment["save_trials"]))}
     tables = {"means": _table(grid, rows, quantities)}
@@ -116,15 +122,16 @@ def _add_experiment(page: Page, sections: Sections, name: str) -> None:
             {"x": x, "y": "ber"} | layout(grid, counted, x) for x in axes_of(grid, counted)
         ]
         tables["ber"] = _table(grid, counted, ["ber"])
+    if judge.column == "ber":
+        figures, tables = {"ber": figures["ber"]} | figures, {"ber": tables["ber"]} | tables
     # Distributions and traces are of the highest SNR.
     top = {level: [rows[level].max().item()] for level in varied(rows, [level_of(rows)])}
     last = rows[rows.snr_db == rows.snr_db.max()]
     if experiment["save_trials"]:
-        figures["weakest"] = [
-            _within({"cdf": weakest, "scale": "log"} | layout(grid, last, None), top)
-        ]
+        spread = {"cdf": judge.column} if judge.is_users else {"cdf": weakest, "scale": "log"}
+        figures["weakest"] = [_within(spread | layout(grid, last, None), top)]
     if experiment["trace"]:
-        figures["trace"] = [_within(keys, top) for keys in _traces(grid, last)]
+        figures["trace"] = [_within(keys, top) for keys in _traces(grid, last, judge)]
 
     if any("where" in figures[stem][0] for stem in ("means", "ber") if stem in figures):
         page.warning("The figures show only some of the rows. The CSV files in tables/ have all.")
@@ -137,27 +144,32 @@ def _add_experiment(page: Page, sections: Sections, name: str) -> None:
 
 def _quantities(grid: Grid, name: str, summary: pd.DataFrame, weakest: str) -> list[str]:
     """The columns to show. Those that are constant, or fixed by the stop, are left out."""
-    names = [*grid.metrics_of(name), weakest, "sinr_spread_db"]
+    judge, names = grid.judge_of(name), further_metrics(grid, name)
+    if not judge.is_users:
+        names += [weakest, "sinr_spread_db"]
     if (summary.iterations_se > 0).any():
         names.append("iterations")
-    if all(grid.methods["algorithm"][x]["aligns"] for x in summary.algorithm):
+    if not judge.is_users and all(
+        grid.methods["algorithm"][x]["aligns"] for x in summary.algorithm
+    ):
         names.append("leakage")
     ranges = summary[names].max() - summary[names].min()
-    return ["sum_rate", *ranges.index[ranges > NOISE * summary[names].abs().max().clip(lower=1)]]
+    varying = ranges.index[ranges > NOISE * summary[names].abs().max().clip(lower=1)]
+    return list(dict.fromkeys(["sum_rate" if judge.column == "ber" else judge.column, *varying]))
 
 
 def _means(
     grid: Grid, rows: pd.DataFrame, quantities: list[str], is_paired: bool
 ) -> Iterator[Keys]:
     x, *others = axes_of(grid, rows)
-    placed = layout(grid, rows, x)
-    yield {"x": x, "y": "sum_rate"} | placed
+    placed, first = layout(grid, rows, x), quantities[0]
+    yield {"x": x, "y": first} | placed
     # Curves that lie close show their differences only when paired.
     subject = next(iter(varied(rows, ["algorithm", "fairness"])), None)
     if is_paired and subject and grid.key_of(x) != subject:
-        yield {"x": x, "y": "sum_rate", "relative_to": {subject: rows[subject].iloc[0]}} | placed
+        yield {"x": x, "y": first, "relative_to": {subject: rows[subject].iloc[0]}} | placed
     for other in others:
-        yield {"x": other, "y": "sum_rate"} | layout(grid, rows, other)
+        yield {"x": other, "y": first} | layout(grid, rows, other)
     for quantity in quantities[1:]:
         if quantity != "iterations":
             yield {"x": x, "y": quantity} | placed
@@ -169,11 +181,16 @@ def _means(
             yield _within({"x": along, "y": quantity} | layout(grid, free, along), fixed)
 
 
-def _traces(grid: Grid, rows: pd.DataFrame) -> Iterator[Keys]:
-    for quantity in "sum_rate", "leakage":
+def _traces(grid: Grid, rows: pd.DataFrame, judge: Judge) -> Iterator[Keys]:
+    """They have the mean over users of a metric for each user."""
+    metrics = grid.metrics_of(rows.experiment.iloc[0])
+    first = next((x for x in metrics if judge.column in (x, f"sum_{x}", f"min_{x}")), judge.column)
+    if first not in grid.measured("traces"):
+        first = "sum_rate"
+    for quantity in [first] if judge.is_users else dict.fromkeys([first, "leakage"]):
         yield {"x": "iteration", "y": quantity} | layout(grid, rows.assign(fairness="none"), None)
     if len(ruled := rows[rows.fairness != "none"]):
-        keys = {"x": "iteration", "y": "sum_rate"} | layout(grid, ruled, None)
+        keys = {"x": "iteration", "y": first} | layout(grid, ruled, None)
         yield _within(keys, {"fairness": ruled.fairness.unique().tolist()})
 
 

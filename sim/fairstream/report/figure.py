@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
+from pathlib import Path
 from string import ascii_lowercase
 from typing import Any, NamedTuple, cast
 
@@ -25,6 +26,7 @@ from fairstream.report.chart import (
 )
 from fairstream.report.formatting import for_matplotlib
 from fairstream.report.labels import UNRELIABLE, Labels, caption_of, with_unit
+from fairstream.report.references import reference_points
 from fairstream.report.style import (
     FEW_DASHES,
     Style,
@@ -86,7 +88,12 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
     if axes is not None and len(panels) > 1:
         raise FairstreamError(f"ax holds one panel, not {len(panels)}. Add a where.")
     points = pd.concat([panel.points for panel in panels], ignore_index=True)
-    styles = {typeset(name): style for name, style in _legend_styles(points).items()}
+    styles = _legend_styles(points)
+    if view.reference:
+        given = reference_points(results.grid, view.reference, points)
+        styles |= dict(zip(given.line, given["style"], strict=True))
+        panels = [_with_points(panel, given[given.panel == panel.title]) for panel in panels]
+    styles = {typeset(name): style for name, style in styles.items()}
     panels = [_typeset(panel, view, typeset) for panel in panels]
     title = typeset(view.title or "")
     texts = [title, *styles]
@@ -104,9 +111,15 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
         may_be_inside = results.study.get("style") == "ieee" and len(legend) <= _MOST_INSIDE
         _place_legend(chart.panels[0], legend, view.legend, may_be_inside, owns_figure=axes is None)
     caption = _caption(results, selections[0], panels, bounds, chart.left_out)
+    if view.reference:
+        caption += f" The crosses are from {Path(view.reference['file']).name}."
     if missing:
         caption += f" Warning: no installed font has {missing}, so the figure shows boxes."
     return Plot(chart, caption)
+
+
+def _with_points(panel: Panel, further: pd.DataFrame) -> Panel:
+    return panel._replace(points=pd.concat([panel.points, further], ignore_index=True))
 
 
 def _chart(panels: list[Panel], view: FigureKeys, title: str, axes: Axes | None) -> Chart:
@@ -124,7 +137,7 @@ def _chart(panels: list[Panel], view: FigureKeys, title: str, axes: Axes | None)
 
     points = pd.concat([panel.points for panel in panels])
     chart = Chart(frames, dict(zip(points.line, points["style"], strict=True)), view.formats)
-    chart.experiments = list(points.experiment.unique())
+    chart.experiments = list(points.experiment.dropna().unique())
     for number, (frame, panel) in enumerate(zip(frames, panels, strict=True)):
         _draw(chart, number, panel, view, slanted > 0)
         is_inner = has_one_y and frame.bbox.x0 > frames[0].bbox.x1

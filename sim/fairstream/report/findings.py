@@ -16,7 +16,8 @@ from fairstream.results.estimator import estimated
 from fairstream.results.reader import Results
 from fairstream.results.statistics import standings
 from fairstream.storage.schema import KEYS
-from fairstream.study.grid import ALL_KEYS, points, varied
+from fairstream.study.grid import ALL_KEYS, Grid, points, varied
+from fairstream.study.judging import rate_note
 
 MOST_EXPERIMENTS = 12
 _MOST_ROWS = 2000  # of one comparison
@@ -79,23 +80,30 @@ def weakest_column(results: Results) -> str:
     return "weakest_sinr" if results.study["report"] == "paper" else "weakest_sinr_mmse"
 
 
+def further_metrics(grid: Grid, name: str) -> list[str]:
+    """The experiment's metrics, without one whose sum over the users it is judged by."""
+    return [x for x in grid.metrics_of(name) if f"sum_{x}" != grid.judge_of(name).column]
+
+
 def spread_over(count: int, most: int) -> list[int]:
     """At most so many evenly spaced indices, with the last."""
     return sorted(np.linspace(count - 1, 0, min(count, most)).round().astype(int).tolist())
 
 
 def _of_experiment(results: Results, caveats: Caveats, name: str) -> Iterator[Comparison]:
-    grid, metrics, weakest = results.grid, ["sum_rate"], weakest_column(results)
-    if varied(grid.rows([name]), ["fairness"]):
+    grid, weakest = results.grid, weakest_column(results)
+    judge = grid.judge_of(name)
+    metrics = [judge.column]
+    if varied(grid.rows([name]), ["fairness"]) and not judge.is_users:
         metrics.append(weakest)
     if grid.experiments[name].get("ber"):
         metrics.append("ber")
-    for metric in metrics + grid.metrics_of(name):
+    for metric in dict.fromkeys(metrics + further_metrics(grid, name)):
         rows, estimator = estimated(results, metric, name)
         rows["own"] = list(zip(rows.y, rows.low, rows.high, rows.unreliable, strict=True))
         keys, best = varied(rows, ALL_KEYS), Labels(results).term(metric).best
         subjects = varied(rows, _SUBJECTS[:2]) or varied(rows, _SUBJECTS)[:1] or ["algorithm"]
-        if metric == weakest:
+        if metric == weakest != judge.column:
             subjects = ["fairness"]
         for subject in subjects:
             others = [key for key in keys if key != subject]
@@ -122,10 +130,19 @@ def add_setting(page: Page, results: Results) -> None:
         counts = dict.fromkeys([rows.trials.min(), rows.trials.max()])
         lines.append(line | {"trials": " to ".join(f"{count:,}" for count in counts)})
     table = pd.DataFrame(lines)
-    unused = table.isin(["1 start", "no rule", "no stop"]).all()
+    unused = table.isin(["1 start", "no rule", "no stop", "downlink", "weights equal"]).all()
     page.heading("What was run")
-    caption = f"Each trial is one channel. The seed is {results.provenance['seed']}."
-    page.table(table.loc[:, ~unused], caption, folded=len(table) > MOST_EXPERIMENTS)
+    what = "one channel"
+    if results.summary.samples.max() > 1:
+        what = "one drop of the users, with one channel for each of its samples"
+        table["samples"] = [
+            listed(f"{count:,}" for count in counts)
+            for _, counts in results.summary.groupby("experiment", sort=False).samples
+        ]
+    caption = f"Each trial is {what}. The seed is {results.provenance['seed']}."
+    page.table(
+        table.drop(columns=unused.index[unused]), caption, folded=len(table) > MOST_EXPERIMENTS
+    )
 
 
 def add_findings(page: Page, results: Results, comparisons: list[Comparison]) -> None:
@@ -133,7 +150,14 @@ def add_findings(page: Page, results: Results, comparisons: list[Comparison]) ->
     labels = Labels(results)
     by_experiment = [(name, list(x)) for name, x in groupby(comparisons, lambda x: x.experiment)]
     for name, own in by_experiment[:MOST_EXPERIMENTS]:
-        findings = [_finding(labels, each) for each in own if not _is_constant(each)]
+        judged = results.grid.judge_of(name).column
+        shown = [x for x in own if x.metric in (judged, "ber") or not _is_constant(x)]
+        findings = [_finding(labels, each) for each in shown]
+        links, said = results.grid.rows([name]).link.unique(), set()
+        for finding, each in zip(findings, shown, strict=True):
+            if (note := rate_note(each.metric, links, results.grid.methods)) and note not in said:
+                finding.notes.insert(0, note)
+                said.add(note)
         if any(each.has_rivals and not each.is_paired for each in own):
             findings[-1].notes.append(
                 "These tests are unpaired, so they may miss a lead. save_trials: true pairs them."
@@ -161,7 +185,7 @@ def add_findings(page: Page, results: Results, comparisons: list[Comparison]) ->
 
 def _is_constant(comparison: Comparison) -> bool:
     """Such as a bound, which no method changes."""
-    if not comparison.has_rivals or comparison.metric in ("sum_rate", "ber"):
+    if not comparison.has_rivals:
         return False
     return all(row["is_rounding"] for each in comparison.rankings for row in each.rows)
 

@@ -14,6 +14,7 @@ from fairstream.results.reader import Results
 from fairstream.storage.schema import CELL, KEYS, Term
 from fairstream.study.channel import FILE_KEYS
 from fairstream.study.grid import ALL_KEYS, BASE, CHANNEL_METHODS, METHODS, points
+from fairstream.study.judging import rate_note
 from fairstream.study.selection import TRACED, USER_RATE, Selection
 
 _NO_COLUMNS = {
@@ -344,10 +345,17 @@ def caption_of(results: Results, selection: Selection, what: str, *notes: str) -
         traced = summary.experiment.map(lambda name: results.grid.experiments[name]["trace"])
         counts = counts.clip(upper=traced)
     span = " to ".join(f"{n:,}" for n in dict.fromkeys([counts.min(), counts.max()]))
-    sentences = [view.caption, f"{what[0].upper()}{what[1:]}, on {span} channels."]
-    sentences += [_settings(results, rows, selection.shown), *notes]
+    drawn = "channels"
+    if summary.samples.max() > 1:
+        samples = listed((f"{n:,}" for n in sorted(summary.samples)), "or")
+        drawn = f"drops with {samples} channels each"
+    sentences = [view.caption, f"{what[0].upper()}{what[1:]}, on {span} {drawn}."]
+    sentences.append(_settings(results, rows, selection.shown))
+    links, methods = rows.link.unique(), results.grid.methods
+    sentences += dict.fromkeys(rate_note(name, links, methods) for name in view.quantities)
+    sentences += notes
     sentences += _caveats(results, selection)
-    failed, *unfinished = troubled_trials(summary).sum()
+    failed, *unfinished = troubled_trials(results.without_repeats(summary)).sum()
     if failed:
         sentences.append(f"Left out of these rows, as failed: {failed:,} trials.")
     if sum(unfinished) and x not in TRACED:

@@ -14,51 +14,11 @@ from itertools import count, groupby, product
 from math import ceil
 from typing import NamedTuple
 
-from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
-
 from fairstream.report.formatting import FORMULA, pieces
 from fairstream.report.style import WIDTHS, inches
+from fairstream.report.tex import definitions, escaped, needs_ams, unknown_signs
 
 SIZE = 8  # points
-# In LaTeX's default encoding, | and " print as other signs. After a row, [ and * are options.
-_OWN = {"|": r"\textbar", '"': r"\texttt{\char34}", "[": "{[}", "*": "{*}", "\n": " "}
-_OWN |= {x: rf"\ensuremath{{^{y}}}" for x, y in zip("¹²³", "123", strict=True)}
-_ENCODER = UnicodeToLatexEncoder(
-    conversion_rules=[
-        UnicodeToLatexConversionRule(RULE_DICT, {ord(x): text for x, text in _OWN.items()}),
-        "defaults",
-    ],
-    unknown_char_warning=False,
-)
-
-
-def escaped(text: str, math: bool = False) -> str:
-    """With `math`, a formula that Matplotlib accepts stays one."""
-    return "".join(_formula(x) if is_formula else _text(x) for x, is_formula in pieces(text, math))
-
-
-def _formula(text: str) -> str:
-    """Matplotlib also takes signs such as ε and & in a formula, and LaTeX does not."""
-    return re.sub(r"(?<!\\)[%&#]|[^ -~]+", lambda found: f"{{{_text(found[0])}}}", text)
-
-
-def unknown_signs(text: str) -> str:
-    """Those for which pdfLaTeX has no command."""
-    return "".join(x for x in dict.fromkeys(text) if not _text(x).isascii())
-
-
-def _text(text: str) -> str:
-    r"""
-    >>> print(_text("5%_$ ε 10⁻³"))
-    5\%\_\$ \ensuremath{\varepsilon} 10\ensuremath{^{-3}}
-    """
-
-    def joined(run: re.Match) -> str:  # TeX refuses one superscript after another
-        signs = "".join(re.findall(r"[_^](.)", run[0]))
-        return rf"\ensuremath{{{run[1]}{{{signs}}}}}"
-
-    runs = r"\\ensuremath\{([_^]).\}(?:\\ensuremath\{\1.\})+"
-    return re.sub(runs, joined, _ENCODER.unicode_to_latex(text))
 
 
 def points(text: str, is_bold: bool = False, math: bool = False) -> float:
@@ -79,6 +39,10 @@ def _width(character: str, is_bold: bool) -> float:
     font = {"family": "STIXGeneral", "weight": "bold" if is_bold else "normal"}
     with warnings.catch_warnings(action="ignore"):  # of a sign that the font lacks
         width = 72 * (inches(f"|{plain}|", SIZE, **font) - inches("||", SIZE, **font))
+    if unicodedata.name(character, "").startswith("CYRILLIC"):  # its font is wider than Times
+        return width * 1.3
+    if unknown_signs(character):
+        return points(f"[U+{ord(character):04X}]", is_bold)
     if plain == character and "ensuremath" in escaped(character):
         return width * (1.7 if is_bold else 1.5)
     return width * 1.01
@@ -95,6 +59,12 @@ class Sheet(NamedTuple):
     cells: Mapping[tuple[Label, Label], tuple[str, bool]]  # text, and whether it is bold
     notes: Sequence[str] = ()
     math: bool = False  # whether labels may have formulas
+
+    @property
+    def texts(self) -> list[str]:
+        """All but the cells."""
+        labels = self.heads, *self.rows, *self.columns, self.notes
+        return list(dict.fromkeys(text for label in labels for text in label))
 
     def cell(self, row: Label, column: Label) -> tuple[str, bool]:
         return self.cells.get((row, column), ("", False))
@@ -120,9 +90,11 @@ def as_latex(sheets: Sequence[Sheet], width: str, caption: str = "") -> str:
     forms = [_Tabular(sheet, room, headed) for headed, sheet in product((False, True), sheets)]
     form = min(forms, key=lambda each: (len(each.blocks), each.wraps))
     lines = [f"% {' '.join(caption.split())}"] if caption else []
-    packages = "booktabs,amsmath,amssymb" if sheets[0].math else "booktabs"
+    math, texts = sheets[0].math, sheets[0].texts
+    packages = "booktabs,amsmath,amssymb" if math or needs_ams("".join(texts)) else "booktabs"
     lines.append(rf"% Needs \usepackage{{{packages}}}.")
     lines.append(rf"{{\fontsize{{{SIZE}}}{{{1.2 * SIZE:g}}}\selectfont%")
+    lines += dict.fromkeys(line for text in texts for line in definitions(text, math))
     lines.append(rf"\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}%")
     return "\n".join([*lines, *form.lines(), r"\end{tabular}}", ""])
 

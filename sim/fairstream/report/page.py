@@ -150,6 +150,8 @@ def _typed(value: Any) -> str:
     {x: user, where: {snr_db: 20, system: [(2x2,1)^3, "a, b"]}}
     """
     if isinstance(value, Mapping):
+        if isinstance(value.get("reference"), Mapping):
+            value = {**value, "reference": value["reference"]["file"]}
         keys = sorted(value, key=lambda key: isinstance(value[key], Mapping))
         return "{" + ", ".join(f"{x}: {_typed(value[x])}" for x in keys if x != "caption") + "}"
     if isinstance(value, list):

@@ -7,7 +7,8 @@ import pandas as pd
 
 from fairstream.report.formatting import NOISE, as_csv, with_intervals
 from fairstream.report.labels import UNRELIABLE, Labels, caption_of, rivals_of, with_unit
-from fairstream.report.latex import Sheet, as_latex, unknown_signs
+from fairstream.report.latex import Sheet, as_latex
+from fairstream.report.tex import unknown_signs
 from fairstream.results.caveats import Caveats
 from fairstream.results.estimator import Estimator
 from fairstream.results.reader import Results
@@ -59,8 +60,12 @@ def table(results: Results, keys: Mapping[str, Any]) -> Table:
         notes.append("After < stands the 95% upper bound, where little or nothing was counted.")
     if rows.unreliable.any():
         notes.append(f"† marks an interval that is unreliable or has an open end: {UNRELIABLE}")
-    if unknown := unknown_signs("".join(x for label in (*rows.row, *rows.column) for x in label)):
-        notes.append(f"Warning: pdfLaTeX lacks {unknown}. Use XeLaTeX with a font that has them.")
+    signs = (sign for text in sheets[0].texts for sign in unknown_signs(text, math))
+    if unknown := "".join(dict.fromkeys(signs)):
+        notes.append(
+            f"Warning: pdfLaTeX may lack {unknown}, and then prints their codes. Use XeLaTeX with "
+            "a font that has them."
+        )
     caption = caption_of(results, selection, "; ".join(x.label for x in terms.values()), *notes)
     cells = rows[["row", "column", "y", "low", "high", "bold", "unreliable"]].assign(
         row=labels.names(rows, inner), column=labels.names(rows, selection.outer)

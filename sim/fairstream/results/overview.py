@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from html import escape
 from typing import Any, NamedTuple
 
+from fairstream.engine.plan import Plan
 from fairstream.plugins.spec import spell_value
 from fairstream.solvers.stops import NO_STOP
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CURVE, KEYS
+from fairstream.study.judging import Judge, judge_of, rate_note
 from fairstream.values import format_cell, format_table
 
 Row = dict[str, Any]
@@ -58,24 +60,65 @@ def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Ove
     methods = published.provenance["plan"]["methods"]
     labels = _labels(study, methods)
     summary, curves = (published.rows(name) for name in ("summary", "ber_summary"))
-    means = {"sum_rate ± se": _with_error("sum_rate", "{:.2f}", "{:.2f}")}
-    for key, metric in methods.get("metrics", {}).items():
-        heading = labels.get(("metrics", key), metric["column"])
-        means[f"{heading} ± se"] = _with_error(metric["column"], "{:.4g}", "{:.2g}")
-    details = {name: _rounded(name) for name in ("failed", "weakest_sinr_mmse", "sinr_ratio")}
-    details = {"trials": lambda row: row["trials"]} | details
-    tables = [_overview(summary, labels, means, details)]
+    groups: dict[Judge, list[Row]] = {}
+    judges = {name: judge_of(each, methods) for name, each in study["experiments"].items()}
+    for row in summary:
+        groups.setdefault(judges[row["experiment"]], []).append(row)
+    tables, notes = [], []
+    for judge, rows in groups.items():
+        means = _means(judge, methods, labels)
+        means = {heading: x for heading, x in means.items() if any(map(x, rows))} or means
+        details: Columns = {"trials": lambda row: row["trials"], "failed": _rounded("failed")}
+        if not judge.is_users:
+            details |= {name: _rounded(name) for name in ("weakest_sinr_mmse", "sinr_ratio")}
+        tables.append(_overview(rows, labels, means, details))
+        links = {row["link"] for row in rows}
+        notes += [(name, rate_note(name, links, methods)) for name in _columns(judge, methods)]
+    has_rough_mean = any(str(x).endswith("†") for each in tables for row in each.rows for x in row)
     if curves:
         rates: Columns = {
             "errors": lambda row: row["errors"],
             "ber": lambda row: _formatted("{:.2e}", row["ber"]),
             "95% interval": lambda r: _formatted("{:.2e} to {:.2e}", r["ber_low"], r["ber_high"]),
         }
-        tables.append(_overview(curves, labels, rates, {}))
-    remarks = [*_troubles(summary), *ignored_stops(summary, methods)]
-    if any(str(cell).endswith("†") for row in tables[0].rows for cell in row):
+        place = 0 if next(iter(groups)).column == "ber" else len(tables)
+        tables.insert(place, _overview(curves, labels, rates, {}))
+    plan = Plan.from_json(published.provenance["plan"], published.folder)
+    remarks = [*_rate_notes(notes), *_troubles(plan.without_repeats(summary))]
+    remarks += ignored_stops(summary, methods)
+    if has_rough_mean:
         remarks.append("† The trials are too few or too skewed for this error. Use more trials.")
     return tables, remarks
+
+
+def _columns(judge: Judge, methods: Mapping[str, Any]) -> list[str]:
+    """What it is judged by comes first. A user's own metric takes the place of the sum-rate."""
+    names = [] if judge.column == "ber" else [judge.column]
+    if not judge.is_users:
+        names.append("sum_rate")
+    for metric in methods.get("metrics", {}).values():
+        start = judge.column.partition("_")[0]
+        alike = f"{start}_{metric['column']}"  # a sum stands beside sums
+        is_alike = judge.column != "sum_rate" and alike in metric.get("over_users", ())
+        names.append(alike if is_alike else metric["column"])
+    return list(dict.fromkeys(names))
+
+
+def _means(judge: Judge, methods: Mapping[str, Any], labels: dict) -> Columns:
+    metrics = methods.get("metrics", {}).items()
+    headings = {x["column"]: labels.get(("metrics", key), x["column"]) for key, x in metrics}
+    means = {}
+    for name in _columns(judge, methods):
+        forms = ("{:.2f}", "{:.2f}") if name == "sum_rate" else ("{:.4g}", "{:.2g}")
+        means[f"{headings.get(name, name)} ± se"] = _with_error(name, *forms)
+    return means
+
+
+def _rate_notes(notes: list[tuple[str, str]]) -> Iterator[str]:
+    """Each note once, after the columns that it is about."""
+    for note in dict.fromkeys(note for _, note in notes if note):
+        names = dict.fromkeys(name for name, each in notes if each == note)
+        yield f"{', '.join(names)}: {note[0].lower()}{note[1:]}"
 
 
 def _overview(rows: list[Row], labels: dict, numbers: Columns, details: Columns) -> Overview:
@@ -95,7 +138,9 @@ def _overview(rows: list[Row], labels: dict, numbers: Columns, details: Columns)
         for heading, values in columns.items()
         if heading not in numbers and len(set(values)) == 1
     }
-    named = "system", "snr_db", "power_dbm", "algorithm", "modulation", "trials"
+    named = ["system", "snr_db", "power_dbm", "algorithm", "modulation", "trials"]
+    if constant.get("link") == "up":
+        named.insert(1, "link")
     caption = ", ".join(f"{x}: {format_cell(constant[x])}" for x in named if x in constant)
     header = [heading for heading in columns if heading not in constant]
     lines = [[columns[x][number] for x in header] for number in range(len(rows))]

@@ -15,15 +15,17 @@ import pyarrow.parquet as pq
 from fairstream.engine.identity import Source, parse_file_name
 from fairstream.engine.plan import Plan
 from fairstream.errors import FairstreamError
-from fairstream.storage import formats, layout
+from fairstream.results.reading import ALL_ROWS, RowFilter, StoredTable, StreamTrials, table_in
+from fairstream.storage import layout
 from fairstream.storage.glossary import Glossary
 from fairstream.storage.inputs import Fingerprint
 from fairstream.storage.published import Published
-from fairstream.storage.schema import CELL, CURVE, KEYS, tables
-from fairstream.storage.tables import arrow_schema, read_alone
+from fairstream.storage.schema import CELL, CURVE, KEYS, STREAM_TRIALS
+from fairstream.study.figure_keys import is_several
 from fairstream.study.grid import Grid
+from fairstream.study.judging import chosen_ends
 from fairstream.study.selection import only_row, select
-from fairstream.values import choice, count
+from fairstream.values import choice, count, truth
 
 
 class ByTrial:
@@ -96,68 +98,95 @@ class StoredResults:
     traces, jobs = _frame("traces"), _frame("jobs")
     users, user_trials = _frame("users"), _frame("user_trials")
     glossary = _frame("glossary")
-    timing = _frame("timing")
+    timing, stream_trials = _frame("timing"), _frame(STREAM_TRIALS)
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser().resolve()
         self.published = Published(self.path)
         self.provenance = self.published.provenance
         self.study: dict[str, Any] = self.provenance["study"]
-        self.terms = Glossary(self.provenance["plan"]["methods"])
+        methods = self.provenance["plan"]["methods"]
+        self.terms = Glossary(methods, chosen_ends(self.study, methods))
+        self._tables: dict[str, StoredTable | StreamTrials] = {}
         self._by_trial: dict[str, ByTrial] = {}
         self._recorded_inputs: dict[tuple, RecordedInputs] = {}
 
-    def table(self, name: str, **keys: Any) -> pd.DataFrame:
-        """A table, or only its rows with exactly these values, which need not load it all.
+    def table(
+        self,
+        name: str,
+        /,
+        *,
+        columns: str | Sequence[str] | None = None,
+        labels: bool = False,
+        **where: Any,
+    ) -> pd.DataFrame:
+        """A table, or only the rows that a figure's `where` would select. It reads no others.
+
+        A key's value that the study does not have is an error. Any other column may select too.
+        With `labels`, methods and channels go by the labels that the study gives them.
 
         >>> import fairstream as fs
         >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8}
-        >>> keys["algorithm"] = ["eigen", "slnr"]
+        >>> keys["algorithm"] = ["eigen", {"name": "slnr", "label": "Leakage"}]
         >>> results = fs.run({"experiments": {"main": keys}})
-        >>> len(results.table("trials")), len(results.table("trials", algorithm="slnr"))
-        (16, 8)
+        >>> results.table("trials", algorithm="Leakage", columns=["trial", "sum_rate"]).shape
+        (8, 2)
         """
-        name = choice("table", name, layout.TABLES)
-        today = tables([])[name]
-        if not self.published.has(name):
-            return arrow_schema(today).empty_table().to_pandas()
-        paths = self.parts(name, **keys)
-        try:
-            schema = pq.read_schema(paths[0])
-            stored = {key: x for key, x in keys.items() if key in schema.names}
-            filters = [(key, "==", x) for key, x in stored.items()]
-            if filters or paths[1:]:
-                table = pq.read_table(paths, filters=filters or None, partitioning=None)
-            else:
-                table = read_alone(paths[0])
-        except (OSError, pa.ArrowException) as error:
-            raise FairstreamError(f"cannot read {paths[0]}: {error}") from None
-        frame = self._as_today(name, table)
-        for key in keys.keys() - stored.keys():
-            frame = frame[frame[choice("key", key, list(frame))] == keys[key]]
-        return frame.reset_index(drop=True)
-
-    def parts(self, name: str, **keys: Any) -> list[Path]:
-        """The checked files of a table, without some that have no rows with these keys' values."""
-        known = [(place, keys[key]) for place, key in enumerate(CELL) if key in keys]
-        points = [n for x, n in self._points.items() if all(x[at] == value for at, value in known)]
-        return self.published.parts(name, points) or [
-            self.published.file(self.published.names(name)[0])
+        name = choice("table", name, [*layout.TABLES, STREAM_TRIALS])
+        known = self.columns_of(name)
+        if columns is None:
+            columns = known
+        shown = [
+            choice("column", x, known) for x in (columns if is_several(columns) else [columns])
         ]
-
-    def _as_today(self, name: str, table: pa.Table) -> pd.DataFrame:
-        """With the columns that an earlier release did not write."""
-        further = pd.DataFrame(self.published.further_columns(name, table.schema.names))
-        lacking = formats.null_columns([*table.schema.names, *further], tables([])[name])
-        for field in arrow_schema(lacking):
-            table = table.append_column(field, pa.nulls(len(table), field.type))
-        frame = table.to_pandas(use_threads=False)
-        if further.empty:
-            return frame
-        frame = frame.merge(further, "left", [key for key in further if key in table.schema.names])
-        if "repeated" in further:
-            frame["repeated"] = frame.trial < frame.repeated
+        where = {key: value for key, value in where.items() if value is not None}
+        wanted, rows = self._wanted(name, known, where) if where else (ALL_ROWS, None)
+        frame = self.read(name, list(dict.fromkeys(shown)), wanted, rows)
+        if truth("labels", labels):
+            for key in frame:
+                if names := self.grid.distinct_labels(key):
+                    frame[key] = frame[key].replace(names)
         return frame
+
+    def _wanted(
+        self, name: str, known: list[str], where: dict[str, Any]
+    ) -> tuple[RowFilter, pd.DataFrame]:
+        """Also the rows of the grid that the keys select."""
+        grid = self.grid
+        offered = [*known, *(x for x in grid.parents if grid.key_of(x) in known)]
+        where = {choice("key", key, dict.fromkeys(offered)): x for key, x in where.items()}
+        settings = {key: value for key, value in where.items() if key in grid.settings}
+        values = {key: value for key, value in where.items() if key not in settings}
+        for key in values.keys() & {"study", "seed", "samples"} & {*self.summary}:
+            select(grid, self.summary, **{key: values[key]})
+
+        keys = set(map(grid.key_of, settings))
+        rows = grid.rows_with(keys | {*CURVE} if keys & {*CURVE} else keys)
+        if name == "traces":  # the algorithm's own iterations
+            rows = pd.concat([rows, rows.assign(fairness="none", fairness_name="none")])
+        rows = select(grid, rows.reset_index(drop=True), **settings)
+        if keys:  # a parameter follows from its key only together with these
+            keys.update({"folder", "experiment", "system"}.intersection(known))
+        return RowFilter(rows[[key for key in rows if key in keys]], values), rows
+
+    def columns_of(self, name: str) -> list[str]:
+        return self._table(name).columns
+
+    def read(
+        self, name: str, columns: list[str], wanted: RowFilter, rows: pd.DataFrame | None
+    ) -> pd.DataFrame:
+        """`rows` are those of the grid that `wanted` may select."""
+        return self._table(name).read(columns, wanted, self._numbers_of(rows))
+
+    def _table(self, name: str) -> StoredTable | StreamTrials:
+        if name not in self._tables:
+            self._tables[name] = table_in(self.published, name)
+        return self._tables[name]
+
+    def _numbers_of(self, rows: pd.DataFrame | None) -> set[int] | None:
+        if rows is None:
+            return None
+        return {self._points[x] for x in rows[list(CELL)].itertuples(index=False, name=None)}
 
     @cached_property
     def _points(self) -> dict[tuple, int]:
@@ -192,6 +221,11 @@ class StoredResults:
     @cached_property
     def _jobs_by_cell(self) -> dict[tuple, np.ndarray]:
         return self.jobs.groupby([*CELL]).indices
+
+    def without_repeats(self, summary: pd.DataFrame) -> pd.DataFrame:
+        """Some rows of `summary`, so that a sum over them counts no trial twice."""
+        kept = self.plan.without_repeats(summary.reset_index().to_dict("records"))
+        return summary.loc[sorted(row["index"] for row in kept)]
 
     def source_of(self, row: Mapping[str, Any]) -> Source:
         """What the row's inputs were drawn from."""

@@ -29,6 +29,7 @@ _OWNERS = {
     "path_loss": "path loss",
     "estimator": "estimator",
 }
+_LABELS = {"rate_instant": "instantaneous rate", "rate_hardening": "hardening rate"}
 _SUFFIXES = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "hz": "Hz"}
 _ENDINGS = (
     " A column ending in `_se` is a standard error. One ending in `_unreliable` is true where the"
@@ -102,15 +103,24 @@ _STUDY_KEYS_NOTE = (
 
 
 class Glossary:
-    def __init__(self, methods: Mapping[str, Mapping[str, Any]]) -> None:
-        """`methods` describes the study's methods, by the key that they stand under."""
+    def __init__(
+        self, methods: Mapping[str, Mapping[str, Any]], ends: Mapping[str, str] | None = None
+    ) -> None:
+        """`methods` describes the study's methods, by the key that they stand under.
+
+        `ends` says for some columns which end is best.
+        """
+        self._ends = ends or {}
         self._metrics: dict[str, Term] = {}
         for metric in methods.get("metrics", {}).values():
             term = self._metrics[metric["column"]] = _metric(metric)
             for name in metric.get("over_users", ()):
                 word = OVER_USERS[name.partition("_")[0]]
                 meaning = f"The {word} of `{metric['column']}` over a trial's users."
-                self._metrics[name] = term._replace(label=f"{word} {term.label}", meaning=meaning)
+                label = f"{word} {term.label}"
+                if word == "sum" and metric["name"] in _LABELS:
+                    label = f"sum of {term.label}s"
+                self._metrics[name] = term._replace(label=label, meaning=meaning)
         self._parameters = {
             f"{key}_{name}": _parameter(name, owner)
             for key, owner in _OWNERS.items()
@@ -122,6 +132,7 @@ class Glossary:
         """Raises a KeyError for a column without a meaning."""
         known = self._parameters | _FIXED | self._metrics
         if term := IN_TABLE.get((table, column)) or known.get(column):
+            term = term._replace(best=self._ends.get(column, term.best))
             if table in _BY_TRIAL or column not in MEASURES | STATES | self._metrics:
                 return term
             over = "all trials" if column in STATES else "the trials that did not fail"
@@ -192,7 +203,7 @@ def _metric(described: Mapping[str, Any]) -> Term:
     text = " ".join(described["meaning"].partition("\n\n")[0].split())
     unit = re.search(r" \(([^()\s]{1,16})\)\.?$", text)
     meaning = text.removesuffix(".") or f"The metric `{described['name']}`, which has no docstring"
-    label = described["column"].replace("_", " ")
+    label = _LABELS.get(described["name"]) or described["column"].replace("_", " ")
     return Term(label, unit[1] if unit else "", f"{meaning}.", "high")
 
 

@@ -1,6 +1,6 @@
 """The columns of each table. Their names are a promise: add to them, never rename."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ KEYS = CELL | {"fairness": str}
 CURVE: Columns = {"modulation": str, "detector": str, "interference": bool}
 STREAM: Columns = {"user": int, "stream": int}
 CHANNEL = {name: Term(*number[:3]) for name, number in NUMBERS.items()}
+STREAM_TRIALS = "stream_trials"
 RUN: Columns = {"study": str, "seed": np.uint64}
 ORIGIN = ("finished", "host", "processor", "version", "commit")
 SIZES = {
@@ -125,6 +126,12 @@ def _of_channel(methods: dict[str, dict[str, Any]]) -> Columns:
 def key_columns(methods: dict[str, dict[str, Any]]) -> Columns:
     """The columns of a table of trials that follow from its keys."""
     return _of_rule(methods) | _of_channel(methods) | {"repeated": bool}
+
+
+def of_stream_trials(of_trials: Iterable[str], plan: dict[str, Any]) -> list[str]:
+    """The columns of `stream_trials`, which is a view of the table `trials`."""
+    following = key_columns(plan["methods"])
+    return [*KEYS, "trial", *STREAM, *SINRS, *(name for name in of_trials if name in following)]
 
 
 def tables(

@@ -1,5 +1,6 @@
 """The keys of an entry under `figures` or `tables`, which are also the commands' options."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -19,6 +20,7 @@ from fairstream.study.fields import (
     single,
     validated,
 )
+from fairstream.study.reference import Reference
 
 SCALES = ("linear", "log", "logx", "logy", "loglog")
 FORMATS = "pdf", "eps", "svg", "png"
@@ -43,10 +45,23 @@ def conditions(value: Any) -> dict[str, list[str]]:
     if not isinstance(value, dict):
         raise Refusal(f"expected columns with values, as in {{snr_db: 20}}, not {describe(value)}")
     lists = {key: list(x) if is_several(x) else [x] for key, x in value.items()}
+    if vectors := lists.get("weights"):
+        lists["weights"] = _weights(vectors)
     for key, values in lists.items():
         if not values:
             raise Refusal("the list is empty", key)
     return {key: [str(single(x)) for x in values] for key, values in lists.items()}
+
+
+def _weights(values: list[Any]) -> list[Any]:
+    """A list of numbers is one vector, as in an experiment.
+
+    >>> _weights([2, "0.5"]), _weights([[2, 1], "equal"])
+    (['[2,0.5]'], ['[2,1]', 'equal'])
+    """
+    if all(re.fullmatch(r"[\d.eE+-]+", str(each)) for each in values):
+        values = [values]
+    return [f"[{','.join(map(str, x))}]" if is_several(x) else x for x in values]
 
 
 def place_of(*keys: str | int) -> str:
@@ -144,6 +159,9 @@ class FigureKeys(View):
         "colour and marker, and the rest the dash.",
     )
     panels: Names = Field([], description="What tells panels apart.")
+    reference: Reference = Field(
+        None, description="A CSV file with further curves, in the columns `curve`, `x` and `y`."
+    )
     scale: Annotated[str | None, one_of("scale", SCALES)] = Field(
         None,
         description="`linear`, `logx`, `logy` or `loglog`. `log` is for the axis of `y` or `cdf`, "

@@ -1,5 +1,6 @@
 """The rows that a study has or will have, without their numbers."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -10,11 +11,13 @@ import pandas as pd
 
 from fairstream.channels.keys import METHODS as CHANNEL_METHODS
 from fairstream.channels.keys import Channel
+from fairstream.errors import FairstreamError
 from fairstream.model.system import System
 from fairstream.plugins.spec import spell_value
 from fairstream.storage import schema
 from fairstream.storage.schema import CHANNEL, CURVE, KEYS, SIZES, STREAM
 from fairstream.study.channel import ChannelSweep
+from fairstream.study.judging import Judge, judge_of
 from fairstream.values import spell
 
 # The tables of means, the coarsest first, with the keys that each has beyond KEYS.
@@ -76,6 +79,9 @@ class Grid:
         within = [name for name in tables if given.issuperset(EXTRA_KEYS[name])]
         return max(within, key=lambda name: len(EXTRA_KEYS[name]))
 
+    def judge_of(self, experiment: str) -> Judge:
+        return judge_of(self.experiments[experiment], self.methods)
+
     def metrics_of(self, experiment: str) -> list[str]:
         keys = _unlabelled(self.experiments[experiment].get("metrics", []))
         return [self.methods["metrics"][key]["column"] for key in keys]
@@ -99,6 +105,15 @@ class Grid:
             ).set_axis(["system", *STREAM], axis=1)
             rows = rows.merge(streams[["system", *of_streams]].drop_duplicates(), on="system")
         return rows
+
+    def rows_with(self, keys: Collection[str]) -> pd.DataFrame:
+        """Of all experiments that have these keys."""
+        names = [
+            x for x, each in self.experiments.items() if "detector" not in keys or each.get("ber")
+        ]
+        if not names:
+            raise FairstreamError("the study counted no bit errors: it needs ber: true")
+        return self.rows(names, keys)
 
     @cached_property
     def sweeps(self) -> list[dict[str, Any]]:
@@ -129,6 +144,12 @@ class Grid:
         )
         methods = (each for section in sections for each in section.get(key, []))
         return {x["name"]: x["label"] for x in methods if isinstance(x, dict)}
+
+    def distinct_labels(self, key: str) -> dict[str, str]:
+        """Where several values share a label, each has its own text after it."""
+        labels = self.labels(key)
+        uses = Counter(labels.values())
+        return {x: label if uses[label] == 1 else f"{label} ({x})" for x, label in labels.items()}
 
     def bases(self, rows: pd.DataFrame, shown: Collection[str]) -> dict[str, pd.Series]:
         """For each key with a parameter among the shown columns, its text without those.

@@ -56,12 +56,14 @@ from fairstream.study.fields import (
     refusing_at,
     require_all,
     says,
+    single,
     text,
     validated,
     whole,
     without_repeats,
 )
 from fairstream.study.figure_keys import FigureKeys, TableKeys
+from fairstream.study.judging import judged_columns
 from fairstream.study.look import CurveStyle, FigureStyle
 from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.transmission.detection import check_candidates
@@ -175,6 +177,22 @@ class Ber(Section):
     )
 
 
+class JudgeBy(Section):
+    """What the console, the findings, the audit and the automatic figures lead with."""
+
+    column: Name = Field(description="A mean of `summary`, or `ber`.")
+    best: Annotated[str | None, one_of("best", ("high", "low"))] = Field(
+        None, description="`high` or `low`. By default the glossary knows; `high` for a metric."
+    )
+
+
+def _judge_by(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"column": single(value)}
+
+
+Judging = Annotated[JudgeBy, BeforeValidator(_judge_by, json_schema_input_type=str | JudgeBy)]
+
+
 class Experiment(Section):
     """Every combination of the values in its lists is run."""
 
@@ -232,6 +250,12 @@ class Experiment(Section):
     )
     metrics: Annotated[list[Chosen], Methods("metric", OFF, may_be_empty=True)] = Field(
         [], description="Further columns of `summary` and `trials`. Your own is `file.py:name`."
+    )
+    judge_by: Judging | None = Field(
+        None,
+        description="The column that the console and the report lead with, or `{column: cost, "
+        "best: low}`. By default the sum of the first of `rate_instant` and `rate_hardening` among "
+        "the metrics, or else `sum_rate`.",
     )
     ber: Ber | None = Field(
         None, description="Count bit errors. A bare `ber:` or `ber: true` takes the defaults."
@@ -333,6 +357,15 @@ class Experiment(Section):
                 message = f"no mean is named {column!r}. {nearest(column, means)}"
                 raise Refusal(message, "precision", column)
         return self
+
+    @model_validator(mode="after")
+    def _check_judge(self) -> Self:
+        known = judged_columns([column_of(each.method) for each in self.metrics], bool(self.ber))
+        if not self.judge_by or (column := self.judge_by.column) in known:
+            return self
+        if column == "ber":
+            raise Refusal("the experiment counts no bit errors: add `ber:`", "judge_by")
+        raise Refusal(f"no mean is named {column!r}. {nearest(column, known)}", "judge_by")
 
     def require(self, system: System) -> None:
         """Refuse what does not fit the system, in its direction."""
@@ -506,6 +539,16 @@ class Study(Section):
                 for system, link in product(experiment.system, experiment.link):
                     experiment.require(System.parse(system).on(link))
             experiment.spell_out_csi()
+        return self
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        ends: dict[str, str] = {}
+        for name, experiment in self.experiments.items():
+            judge = experiment.judge_by
+            if judge and judge.best and ends.setdefault(judge.column, judge.best) != judge.best:
+                message = f"an earlier experiment has the other end of {judge.column} as its best"
+                raise Refusal(message, "experiments", name, "judge_by")
         return self
 
     def place(self, *keys: str | int) -> str:

@@ -57,13 +57,16 @@ _TAKEN = {
 
 def select(grid: Grid, table: pd.DataFrame, /, **keys: Any) -> pd.DataFrame:
     """The rows with these values, as under a figure's `where`. A value of None selects all."""
+    applied: list[str] = []
     for key, value in keys.items():
         if key not in table:
             raise FairstreamError(f"unknown key {key!r}. {nearest(key, table.columns)}")
         if not is_several(value) and value in table[key].unique().tolist():
             table = table[table[key] == value]
         elif value is not None:
-            table = _matching(grid, table, conditions({key: value}))
+            table = _matching(grid, table, conditions({key: value}), applied)
+        if value is not None:
+            applied.append(key)
     return table
 
 
@@ -75,9 +78,14 @@ def only_row(table: pd.DataFrame, distinct: Sequence[str]) -> pd.Series:
     return table.iloc[0]
 
 
-def _matching(grid: Grid, rows: pd.DataFrame, wanted: Mapping[str, list[str]]) -> pd.DataFrame:
-    """In the order of the values that are listed. A value that no row has is refused."""
-    applied: list[str] = []
+def _matching(
+    grid: Grid, rows: pd.DataFrame, wanted: Mapping[str, list[str]], earlier: Sequence[str] = ()
+) -> pd.DataFrame:
+    """In the order of the values that are listed. A value that no row has is refused.
+
+    The keys `earlier` have narrowed the rows already.
+    """
+    applied = list(earlier)
     for key, values in reversed([*wanted.items()]):
         parts = [rows[_has(grid, rows, key, value)] for value in values]
         for value, part in zip(values, parts, strict=True):
@@ -108,6 +116,9 @@ def _has(grid: Grid, rows: pd.DataFrame, key: str, value: str) -> np.ndarray:
         for options in [value], labelled:
             if (found := column.isin(options)).any():
                 return np.asarray(found)
+        if key == "channel":
+            alike = [x for x in column.unique() if _settings_in(x) == _settings_in(value)]
+            return np.asarray(column.isin(alike))
         spelt = _SPELLINGS.get(key, str)(value)
         if (found := column == spelt).any() or f"{key}_name" not in rows:
             return np.asarray(found)
@@ -118,6 +129,18 @@ def _has(grid: Grid, rows: pd.DataFrame, key: str, value: str) -> np.ndarray:
             parts = (_has(grid, rows, *pair) for pair in wanted.items())
             return np.all([rows[f"{key}_name"] == name, *parts], axis=0)
     return np.zeros(len(rows), bool)
+
+
+def _settings_in(channel: str) -> list[str]:
+    """
+    >>> _settings_in("rician_k=5,csi_error=0.01") == _settings_in("csi_error: 1e-2, rician_k: 5.0")
+    True
+    """
+    text = re.sub(r"[\s{}]", "", channel.replace(": ", "=")).replace("Rayleigh", "rayleigh")
+    number = r"(?<==)-?[\d.]*\d(?:[eE][-+]?\d+)?(?![^,)])"
+    with suppress(ValueError):
+        text = re.sub(number, lambda found: str(float(found[0])), text)
+    return sorted(re.split("[,()]", text))
 
 
 def _detectors(grid: Grid, keys: Collection[str], typed: str) -> list[str]:
