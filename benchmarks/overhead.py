@@ -1,14 +1,15 @@
 """What the workflow adds to the arithmetic.
 
-python benchmarks/overhead.py [release] [grid] [wide] [keep] [edit]
+python benchmarks/overhead.py [grid] [wide] [keep] [edit]
 
-Each figure is a ratio of processor times, with a warm kernel cache and two cores. The two sides
-take turns, and the least of each counts.
+Each figure is a ratio of processor times, with a warm kernel cache and two cores. Sides that are
+repeated take turns, and the least of each counts.
 """
 
 import itertools
 import shutil
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -63,36 +64,38 @@ def sides_of(snrs: int, trials: int, keep: bool = True) -> tuple[Path, Callable[
     return study, lambda: python(NOW, "-c", IN_ONE_PROCESS.format(**keys)).seconds
 
 
-def release() -> Iterator[Row]:
-    study = sides_of(9, 1000)[0]
-    times = least(3, afresh(study), afresh(study, checkout=OLD))
-    yield ratio("the grid, with its report, over release 0.3", *times)
+@cache
+def compile_kernels() -> None:
+    study, alone = sides_of(1, 8)
+    least(1, afresh(study, "tables"), afresh(study, "tables", checkout=OLD), alone)
 
 
 def grid() -> Iterator[Row]:
+    compile_kernels()
     study, alone = sides_of(9, 1000)
+    now, old, plain = least(2, afresh(study), afresh(study, checkout=OLD), alone)
+    yield ratio("the grid, with its report, over release 0.3", now, old)
+    yield ratio("the grid, with its report", now, plain)
     sides = {
-        "the grid, with its report": afresh(study),
         "the grid, to `tables`": afresh(study, "tables"),
         "the same with `save_trials: false`": afresh(sides_of(9, 1000, keep=False)[0], "tables"),
         "the same with one SNR and 8 trials": afresh(sides_of(1, 8, keep=False)[0], "tables"),
     }
-    *ours, plain = least(3, *sides.values(), alone)
-    for work, seconds in zip(sides, ours, strict=True):
-        yield ratio(work, seconds, plain)
+    for work, seconds in sides.items():
+        yield ratio(work, seconds(), plain)
 
 
 def wide() -> Iterator[Row]:
+    compile_kernels()
     study, alone = sides_of(90, 100)
-    yield ratio(
-        "ten times the SNRs, 100 trials, to `tables`", *least(2, afresh(study, "tables"), alone)
-    )
+    yield ratio("ten times the SNRs, 100 trials, to `tables`", afresh(study, "tables")(), alone())
 
 
 def keep() -> Iterator[Row]:
+    compile_kernels()
     keeping = written("keeping", BER_POINT.format(keys="trials: 1e6, save_inputs: no"))
     plain = written("plain", BER_POINT.format(keys="trials: 1e6, save_inputs: no, save_trials: no"))
-    times = least(2, afresh(keeping, "tables"), afresh(plain, "tables"))
+    times = least(1, afresh(keeping, "tables"), afresh(plain, "tables"))
     yield ratio("a million-trial BER point that keeps its trials, over one that does not", *times)
     files = [path for path in (NOW / "results/keeping").rglob("*") if path.is_file()]
     size = sum(path.stat().st_size for path in files)
@@ -111,8 +114,8 @@ def edit() -> Iterator[Row]:
     def imports() -> float:
         return python(NOW, "-c", "import numpy, pandas, h5py, pyarrow").seconds
 
-    yield ratio("an edit, to `tables` on one core, over the imports", *least(8, rerun, imports))
+    yield ratio("an edit, to `tables` on one core, over the imports", *least(4, rerun, imports))
 
 
 if __name__ == "__main__":
-    main(release, grid, wide, keep, edit)
+    main(grid, wide, keep, edit)

@@ -194,8 +194,7 @@ def added() -> Iterator[Row]:
         (edited / PAPER).write_text(study.replace("snr_db: [10, 30]", "snr_db: [10, 20, 30]"))
         return run(checkout, "edited" / PAPER).seconds
 
-    times = np.min([[seconds(NOW), seconds(OLD)] for _ in range(2)], axis=0)
-    yield ratio("one more SNR in the default study's `levels`", *times)
+    yield ratio("one more SNR in the default study's `levels`", seconds(NOW), seconds(OLD))
 
 
 def trials() -> Iterator[Row]:
