@@ -115,6 +115,13 @@ def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict
         "From low to high BER: min-sum-MSE, max-SINR, DIA": _ber_order(results),
         "Separate and group filters give similar BERs": _group_ber(results),
         "Hard decisions give far more errors than ML": _hard_decisions(results),
+    }
+    return {claim: list(each) for claim, each in checks.items()}
+
+
+def claims_on_rules(results: Results) -> dict[str, list[Claim]]:
+    """The remaining claims. They read only `levels` and the literal rows."""
+    checks = {
         "dpca costs little rate": _price(results),
         "From cheap to costly in rate: sub-stream, user, stream fairness": _levels(results),
     }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairstream.paper.claims import claims, literal_rows, verdict_of
+from fairstream.paper.claims import Claim, claims, claims_on_rules, literal_rows, verdict_of
 from fairstream.paper.data import Trials, printed_numbers, rows, snr_of
 from fairstream.paper.figures import (
     ERROR_FIGURES,
@@ -36,7 +36,7 @@ from fairstream.report.formatting import shown, with_range
 from fairstream.report.labels import UNRELIABLE
 from fairstream.report.latex import Sheet
 from fairstream.report.page import Page
-from fairstream.report.sections import Sections
+from fairstream.report.sections import ReportSection, Sections
 from fairstream.report.table import Table
 from fairstream.results.reader import Results
 
@@ -127,7 +127,11 @@ def page_of(sections: Sections) -> Page:
     sections.write(page, add_contraction_figure, ["power_trace"])
     page.heading("Verdicts")
     on_numbers = page.room()
-    sections.write(page, _add_claims, judged_here)
+    on_claims = page.room()
+    claimed = [
+        sections.compute(_claims, {*EXPERIMENTS} - {"levels"}),
+        sections.compute(claims_on_rules, ["levels", *literal_rows(results).experiment]),
+    ]
     audit = page.room()
     add_entries(page, sections, "tables")
     tables = page.room()
@@ -139,6 +143,7 @@ def page_of(sections: Sections) -> Page:
     judged = verdicts(tried)
     _add_verdicts(on_numbers, judged, readings[0].value["channels"])
     _add_readings(on_numbers, results, tried)
+    _add_claims(on_claims, claimed)
     add_audit(audit, results, audited, comparisons_in(compared), is_brief=True)
     _add_numbers(tables, tried, judged)
     return page
@@ -207,8 +212,16 @@ def _add_interference(page: Page, tried: pd.DataFrame) -> None:
     )
 
 
-def _add_claims(page: Page, results: Results) -> None:
-    found = claims(results, Trials(results, RESAMPLED), power_traces(results))
+def _claims(results: Results) -> dict[str, list[Claim]]:
+    return claims(results, Trials(results, RESAMPLED), power_traces(results))
+
+
+def _add_claims(page: Page, claimed: list[ReportSection]) -> None:
+    found = {
+        claim: [Claim(*check) for check in checks]
+        for section in claimed
+        for claim, checks in section.value.items()
+    }
     overall = [{"claim": claim, "verdict": verdict_of(checks)} for claim, checks in found.items()]
     contradicted_first = pd.DataFrame(overall).sort_values("verdict", kind="stable")
     page.table(contradicted_first, "What the paper says in words.")

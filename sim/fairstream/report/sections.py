@@ -5,7 +5,7 @@ digest of those rows, of its arguments, of the study's settings and of the code.
 """
 
 import json
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
@@ -100,21 +100,18 @@ class Sections:
         versions = [version(name) for name in _LIBRARIES]
         # As text, since the order of a mapping's keys matters.
         shared = digest(json.dumps([study, results.plan.methods]), fonts, versions, self._code)
-        paths = []
+        cells, paths = results.grid.cells, []
+        firsts = cells.drop_duplicates(_LEVELS)[_LEVELS].to_numpy().tolist()
+        places = cells.groupby(_LEVELS, sort=False, dropna=False).ngroup()
+        lasts = places.groupby(cells.experiment).max().to_dict()
         for section in sections:
             rows = [results.provenance["experiment_digests"][x] for x in section.experiments]
             name = section.function.__module__, section.function.__qualname__
-            levels = _levels_up_to(results.grid.cells, section.experiments)
+            # The study's levels in order, up to the last of the section's, set its dashes.
+            levels = firsts[: 1 + max((lasts[x] for x in section.experiments), default=-1)]
             key = digest(shared, name, json.dumps(section.arguments), rows, levels)
             paths.append(self._folder / f"{key}.zip")
         return paths
-
-
-def _levels_up_to(cells: pd.DataFrame, experiments: Collection[str]) -> list:
-    """The study's levels in order, up to the last of these experiments'. That sets their dashes."""
-    places = cells.groupby(_LEVELS, sort=False, dropna=False).ngroup()
-    last = places[cells.experiment.isin(experiments)].max()
-    return cells[_LEVELS][~places.duplicated() & (places <= last)].to_numpy().tolist()
 
 
 def _make(results: Results, section: ReportSection) -> Made:

@@ -23,7 +23,7 @@ from fairstream.storage.folder import publishing, replacing
 from fairstream.storage.published import Published
 from fairstream.values import checksum
 
-_CHUNK = 2**13  # rows
+_CHUNK = 2**15  # rows
 
 
 def publish_hdf5(folder: Path, digest: str) -> None:
