@@ -24,6 +24,8 @@ from studies import shrunk
 # Folders and files of tests.
 NEVER_READ_RESULTS_H5 = {"channels", "methods", "report", "solvers", "study"}
 NEVER_READ_RESULTS_H5 |= {"test_checks", "test_diff", "test_helpers", "test_reads", "test_stale"}
+NEVER_READ_RESULTS_H5 |= {"test_database", "test_pairing", "test_precision", "test_rank"}
+NEVER_READ_RESULTS_H5 |= {"test_selection", "test_statistics"}
 
 
 def pytest_collection_finish():
