@@ -6,7 +6,6 @@ Run `python benchmarks/speed.py --only own_methods`.
 import re
 import runpy
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
@@ -126,20 +125,6 @@ def _numpy(repeats: int) -> Iterator[Row]:
 
     runners = running(power_control, system, 2000), counting(2000, bare_loop)
     yield ratio(f"NumPy power control, `{system}`", " × its bare loop", repeats, *runners)
-
-    H, _ = fs.draw(system := "(128x(1,1)^64)^1", 64)
-
-    def one_solve(noise: float) -> None:
-        X = H[:, :, 0, 0]
-        F = np.linalg.solve(X @ X.conj().mT + noise * np.eye(64), X).conj()
-        F *= np.sqrt(100 / 64) / np.linalg.norm(F, axis=-1, keepdims=True)
-        fs.Design.of(H, F[..., None], snr_db=20, system=system)
-
-    for name, noise in ("rzf", 0.64), ("zf", 0), ("slnr", 0.64):
-        runners = running(name, system, 64, None), counting(64, partial(one_solve, noise))
-        yield ratio(
-            f"`{name}`, `{system}`", " × a NumPy `solve` and `Design.of`", repeats, *runners
-        )
 
 
 def _sites(repeats: int) -> Row:

@@ -10,6 +10,8 @@ import re
 import sys
 from pathlib import Path
 
+TABLES = "own_methods", "large_arrays"
+
 
 def processor() -> str:
     info = Path("/proc/cpuinfo")
@@ -22,7 +24,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5, help="the best of how many runs")
     parser.add_argument("--kernels-only", action="store_true", help="run no whole study")
     parser.add_argument("--plot", type=Path, help="also draw the cost against the size")
-    parser.add_argument("--only", choices=["own_methods"], help="print only that table")
+    parser.add_argument("--only", choices=TABLES, help="print only that table")
     options = parser.parse_args()
     repeats = max(options.repeats, 1)
 
@@ -34,6 +36,7 @@ def main() -> None:
     sys.path.append(str(Path(__file__).parents[1] / "tests"))  # the NumPy reference
 
     import kernels
+    import large_arrays
     import llvmlite.binding as llvm
     import numpy as np
     import own_methods
@@ -44,12 +47,14 @@ def main() -> None:
         f"{processor()} ({llvm.get_host_cpu_name()}), Python {platform.python_version()}, "
         f"NumPy {np.__version__}; the best of {repeats} interleaved runs.\n"
     )
-    print("| work | measured | from |\n|---|---|---|")
-    for row in own_methods.rows(repeats):
-        print(row, flush=True)
+    for name, table in zip(TABLES, (own_methods, large_arrays), strict=True):
+        if options.only in (None, name):
+            print("| work | measured | from |\n|---|---|---|")
+            for row in table.rows(repeats):
+                print(row, flush=True)
+            print()
     if options.only:
         return
-    print()
     for line in kernels.table(repeats):
         print(line, flush=True)
     print("\n| work | measured | from |\n|---|---|---|")
