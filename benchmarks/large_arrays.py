@@ -135,23 +135,26 @@ def equal_sinrs(H: np.ndarray, U: np.ndarray) -> np.ndarray:
 
 
 def published_case(repeats: int) -> Row:
-    """One drop of the gallery's `massive`, with its three filters. Each side draws its own."""
+    """Five drops of the gallery's `massive`, with its three filters. Each side draws its own."""
     system, samples, layout = "(100x(1,1)^10)^16", 20, run_path(str(LAYOUT))["square_cells"]
     channel = {"layout": layout, "model": "local_scattering"}
     channel["estimator"] = "pilots(length=10,coherence=200)"
-    experiment = {"system": system, "link": "up", "snr_db": 114, "channel": channel, "trials": 1}
-    experiment |= {"samples": samples, "metrics": "rate_instant", "save_inputs": False}
-    experiment["algorithm"] = ["eigen", "rzf", "mmse"]
-    side = fs.problem(system, 1, snr_db=114, channel=channel, link="up").side
-    gains, angles = 10**11.4 * side["gains"][0], np.radians(side["angle_deg"][0])
+    experiment = {"system": system, "link": "up", "snr_db": 114, "channel": channel}
+    experiment |= {"trials": 5, "samples": samples, "metrics": "rate_instant"}
+    experiment |= {"algorithm": ["eigen", "rzf", "mmse"], "save_inputs": False}
+    side = fs.problem(system, 5, snr_db=114, channel=channel, link="up").side
+    gains, angles = 10**11.4 * side["gains"], np.radians(side["angle_deg"])
 
     def ours() -> np.ndarray:
         return fs.run({"experiments": {"e": experiment}}).summary.rate_instant.to_numpy()
 
-    theirs = partial(uplink_rates, System.parse(system), gains, angles, samples)
+    def theirs() -> np.ndarray:
+        drops = zip(gains, angles, strict=True)
+        return np.mean([uplink_rates(System.parse(system), *x, samples) for x in drops], axis=0)
+
     np.testing.assert_allclose(ours(), theirs(), rtol=0.02)  # the fading differs
     work = "the gallery's `massive` with 100 antennas and 20 samples, through `fs.run`"
-    return timed(work, min(repeats, 2), ours, theirs)
+    return timed(work, 1, ours, theirs)
 
 
 def uplink_rates(system: System, gains: np.ndarray, angles: np.ndarray, samples: int) -> np.ndarray:

@@ -3,8 +3,8 @@ experiments:
   antennas:
     system:
       - (20x(1,1)^10)^16
-      - (40x(1,1)^10)^16
-      - (70x(1,1)^10)^16
+      - (35x(1,1)^10)^16
+      - (60x(1,1)^10)^16
       - (100x(1,1)^10)^16
     link: up
     power_dbm: 20
@@ -14,7 +14,7 @@ experiments:
       model: local_scattering(spread_deg=10)
       estimator: pilots(length=10, coherence=200)
     trials: 16
-    samples: 4
+    samples: 2
     algorithm:
       - {name: mmse, label: Multi-cell MMSE}
       - {name: rzf, label: Regularised zero-forcing}

@@ -57,15 +57,14 @@ class Checks:
 
 
 def require_same_inputs(
-    methods: list[str], inputs: Inputs, trials: range, draw: Callable[[range], Inputs]
+    methods: list[str], drawn: list[np.ndarray], trials: range, draw: Callable[[range], list]
 ) -> None:
     """The last trial must get the same inputs in a batch that begins elsewhere."""
     last = trials[-1]
     other = range(last if len(trials) == 2 else max(last - 1, 0), last + 1)
     with quietly():
         again = draw(other)
-    both = arrays_of(inputs, len(trials)), arrays_of(again, len(other))
-    first, second = ([each[-1:] for each in arrays] for arrays in both)
+    first, second = ([each[-1:] for each in arrays] for arrays in (drawn, again))
     if checks.largest_gap(first, second) > checks.ROUNDING:
         raise FairstreamError(
             f"{' or '.join(methods)} gives trial {last} other channels in another batch, so the "

@@ -10,9 +10,10 @@ from itertools import groupby
 import numpy as np
 
 from fairstream import checks
+from fairstream.channels.drop import draw_drop
 from fairstream.channels.inputs import Block, Inputs
 from fairstream.channels.keys import METHODS
-from fairstream.engine.checks import Checks, require_same_inputs
+from fairstream.engine.checks import Checks, arrays_of, require_same_inputs
 from fairstream.engine.evaluation import Batch
 from fairstream.engine.identity import Cell, Source, file_name, parse_file_name, pieces
 from fairstream.engine.part import Part, Shard, Sums
@@ -37,10 +38,20 @@ def drawn_and_checked(plan: Plan, source: Source, trials: range, saves: bool) ->
     channels = plan.channels(source, saves)
     inputs, methods = channels.inputs(trials), source.channel.method_keys()
     methods.pop("estimator", None)  # it runs later
-    if users := [
-        method for key, method in methods.items() if plan.is_users(METHODS[key][0], method)
-    ]:
-        require_same_inputs(users, inputs, trials, channels.inputs)
+    users = {key: x for key, x in methods.items() if plan.is_users(METHODS[key][0], x)}
+
+    def all_arrays(some: range) -> list[np.ndarray]:
+        return arrays_of(channels.inputs(some), len(some))
+
+    def of_drops(some: range) -> list[np.ndarray]:
+        drop = draw_drop(source.channel, channels.draw(some).drops(), channels.load)
+        angles = [] if drop.angle_deg is None else [drop.angle_deg]
+        return checks.by_trial([*angles, *drop.side.values()], len(some))
+
+    if "model" in users:
+        require_same_inputs([*users.values()], arrays_of(inputs, len(trials)), trials, all_arrays)
+    elif users:  # the fading is ours, and can take far longer
+        require_same_inputs([*users.values()], of_drops(trials), trials, of_drops)
     return inputs
 
 

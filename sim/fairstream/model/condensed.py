@@ -22,13 +22,12 @@ from fairstream.model.problem import Problem
 from fairstream.model.system import System, User
 
 _LEAST_PRODUCTS = 1500  # in one call of BLAS, so that the call itself counts for little
-_LEAST_SHRINKING = 3
 
 
 def is_worth_condensing(system: System) -> bool:
     """An uplink always is, since it is judged behind its filters."""
     products = system.K * system.N * system.M * min(system.served) * system.d
-    is_smaller = _LEAST_SHRINKING * system.K * system.d <= system.C * system.M
+    is_smaller = system.K * system.d <= system.C * system.M
     return system.is_uplink or (products >= _LEAST_PRODUCTS and is_smaller)
 
 

@@ -78,7 +78,9 @@ class Covariance:
         (rows, samples, K, *_), size = F.shape, self.size
         noise = np.zeros((rows, samples, system.C, system.M, system.M), complex)
         sent = (F @ F.conj().mT)[:, None, :, :, None]
-        antennas = np.arange(system.M).reshape(self.groups, -1, size)
+        antennas = self.groups, system.M // (self.groups * size), size
+        by_block = noise.reshape(rows, samples, system.C, *antennas, *antennas)
+        diagonal_blocks = np.einsum("rscgbmgbn->rscgbmn", by_block)
         for c in range(system.C):
             user_side, array_side = self._at(c)
             powers = (user_side[:, :, None] * sent.mT).real.sum((-2, -1))
@@ -88,7 +90,7 @@ class Covariance:
             parts = _flat(array_side).view(float)
             blocks = (weights.reshape(*powers.shape[:3], -1) @ parts).view(complex)
             blocks = blocks.swapaxes(1, 2).reshape(rows, samples, -1, 1, size, size)
-            noise[:, :, c, antennas[..., None], antennas[..., None, :]] = blocks
+            diagonal_blocks[:, :, c] = blocks
         return noise
 
     def _at(self, c: int) -> tuple[np.ndarray, np.ndarray]:

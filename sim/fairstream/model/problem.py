@@ -357,12 +357,9 @@ class Problem(Draw):
         Tolerances on transmitted power follow it, so that it does not matter whether a path
         loss stands in H or in the SNR.
         """
-        system, energy = self.system, np.zeros(len(self.H))
+        entries = sum(user.M * user.N for user in self.system.users)
         with np.errstate(all="ignore"):
-            for r, c in zip(system.receiver, system.transmitter, strict=True):
-                link = self.H[:, r, c].reshape(len(energy), system.N * system.M).view(float)
-                energy += np.vecdot(link, link)
-            decades = np.log10(energy / sum(user.M * user.N for user in system.users))
+            decades = np.log10(_energy(self.system.own(self.H)) / entries)
         is_far = np.isfinite(decades) & (abs(decades) > _ORDINARY_DECADES)
         return 10 ** np.where(is_far, np.rint(decades), 0)
 

@@ -182,13 +182,12 @@ class Control(Spending):
         return delta
 
     def update_delta(self, delta: Array, k: Size) -> None:
-        d = streams(self.system, k)
-        for l in each(d):
-            delta[k, l] = self.noise[k, l]
-        for j in others(self.system, k):
-            for l in each(d):
+        for l in each(streams(self.system, k)):
+            needed = variable(self.noise[k, l])
+            for j in others(self.system, k):
                 for m in each(streams(self.system, j)):
-                    delta[k, l] = fma(self.coupling[k, l, j, m], self.p[j, m], delta[k, l])
+                    needed.set(fma(self.coupling[k, l, j, m], self.p[j, m], needed.value))
+            delta[k, l] = needed.value
 
     def within_sites(self, step: Callable[[], Real], lanes: Mask) -> Real:
         """Make a step that knows nothing of sites, and cut its powers to fit. Both give ‖Δp‖₁."""

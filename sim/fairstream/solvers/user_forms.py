@@ -225,8 +225,10 @@ def evaluate(method: Method, problem: Problem, design: Design, valid: np.ndarray
     is_valid = valid[:: problem.samples]
     if not valid.any():
         return np.full(len(is_valid), np.nan)
-    design = taken(design, valid)
-    problem = _users_view(method, problem.part(valid).under(design), "metric")
+    # A slice spares a copy of the channels, which only a user's metric might change.
+    sound = slice(None) if valid.all() and method.is_built_in else valid
+    design = taken(design, sound)
+    problem = _users_view(method, problem.part(sound).under(design), "metric")
     batches = one_at_a_time(problem, design) if method.alone else [(problem, design)]
     found = [_metric_values(method, *batch) for batch in batches]
     if len({each.ndim for each in found}) > 1:
@@ -238,7 +240,10 @@ def evaluate(method: Method, problem: Problem, design: Design, valid: np.ndarray
 
 def _metric_values(method: Method, problem: Problem, design: Design) -> np.ndarray:
     guard = Guard(method, problem)
-    given = guard.call(lambda some: method(problem.part(some), taken(design, some)))
+    if method.is_built_in:
+        given = method(problem, design)
+    else:
+        given = guard.call(lambda some: method(problem.part(some), taken(design, some)))
     masked = np.zeros((), bool)
     if np.ma.isMaskedArray(given):
         given, masked = given.filled(0), np.ma.getmaskarray(given)

@@ -153,7 +153,10 @@ class UserProblem(Problem):
         [[[3.0]], [[3.0]], [[3.0]]]
         """
         F = self._argument("F", F, self.system.precoder_mask.shape)
-        return self.noise_at_receivers(F)[:, self.receiver]
+        noise = self.noise_at_receivers(F)
+        if self.system.R == 1 < self.system.K:  # copies for all users of an array can fill memory
+            return np.broadcast_to(noise, (len(F), self.system.K, *noise.shape[2:]))
+        return noise[:, self.receiver]
 
     def _argument(self, name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
         array = np.ascontiguousarray(value, complex)

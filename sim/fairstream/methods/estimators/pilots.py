@@ -87,9 +87,7 @@ def pilots(
 ) -> Knowledge:
     """ĥ = E[h | y], with y = Σ √(ρ length) h + n over the user antennas that send one pilot."""
     draw, system = statistics.draw, statistics.draw.system
-    antennas = np.array([user.N for user in system.users])
-    energies = length * _powers(setting, snr_db, power_dbm) / antennas
-    slots = _Slots(draw.drops(), energies, length, is_random=assign == "random")
+    energies = length * _powers(setting, snr_db, power_dbm) / [user.N for user in system.users]
     lags = _lags(statistics, model)
     trials, C, groups, K, size = lags.shape
     if (entries := C * groups * K * system.N * size**2) > limits.COVARIANCE_ENTRIES:
@@ -105,15 +103,21 @@ def pilots(
 
     mean = statistics.mean() if statistics.channel.rician_k else None
     estimate = np.zeros_like(H) if mean is None else mean.copy()
-    noise = draw.drawing_for("pilots").normal(C, slots.pilots, 1, system.M)
+    users, antennas = _in_order(draw.drops(), is_random=assign == "random")
+    used, trial = min(length, users.shape[1]), np.arange(trials)[:, None]
+    scattered = draw.by_trial(H if mean is None else H - mean)
+    noise = draw.by_trial(draw.drawing_for("pilots").normal(C, used, 1, system.M))
     errors = np.zeros((trials, C, groups, K, system.N, size, size), complex)
-    for c in range(C):
-        scattered = H[:, :, c] if mean is None else H[:, :, c] - mean[:, :, c]
-        R = toeplitz(lags[:, c])
+    for c, pilot in np.ndindex(C, used):
+        user, antenna = users[:, pilot::used], antennas[:, pilot::used]
+        R = toeplitz(lags[trial, c, :, user]).copy()
         if size > 1 and not system.has_equal_users:
             has_antenna = system.channel_mask[0, c, 0]
             R = R * (has_antenna[:, None] & has_antenna)
-        estimate[:, :, c] += slots.estimate(draw, scattered, noise[:, c], R, errors[:, c])
+        rows, amplitudes = np.s_[trial, :, user, c, antenna], np.sqrt(energies[user])
+        heard = (amplitudes[..., None, None] * scattered[rows]).sum(1) + noise[:, :, c, pilot, 0]
+        found, errors[trial, c, :, user, antenna] = _estimates(heard, amplitudes, R)
+        draw.by_trial(estimate)[rows] += found
     estimate *= system.channel_mask
     one_antenna = np.eye(system.N)[:, :, None] * np.eye(system.N)[:, None]
     covariance = Covariance(one_antenna[None, None, None, None], errors)
@@ -127,53 +131,30 @@ def _lags(statistics: Statistics, model: Method) -> np.ndarray:
     return power * (user_side[..., 0, :1].real * lags).sum(4).astype(complex)
 
 
-class _Slots:
-    """The users' antennas as [trial, pilot, place], in the order in which they get their pilots."""
+def _in_order(drops: Draw, is_random: bool) -> tuple[np.ndarray, np.ndarray]:
+    """[trial, place]: the users and their antennas, in the order in which they get their pilots."""
+    system = drops.system
+    user, antenna = np.nonzero(system.receiver_mask[..., 0])
+    order = np.tile(np.arange(len(user)), (len(drops.trials), 1))
+    if is_random:
+        keys = system.transmitter + drops.drawing_for("pilot order").uniform(system.K)
+        order = np.argsort(keys[:, user], axis=1, kind="stable")
+    return user[order], antenna[order]
 
-    def __init__(self, drops: Draw, energies: np.ndarray, length: int, is_random: bool) -> None:
-        system, trials = drops.system, len(drops.trials)
-        user, antenna = np.nonzero(system.receiver_mask[..., 0])
-        order = np.tile(np.arange(len(user)), (trials, 1))
-        if is_random:
-            keys = system.transmitter + drops.drawing_for("pilot order").uniform(system.K)
-            order = np.argsort(keys[:, user], axis=1, kind="stable")
-        self.pilots = min(length, len(user))
-        places = np.arange(-(-len(user) // self.pilots) * self.pilots).reshape(-1, self.pilots).T
-        self.is_used = places < len(user)
-        order = order[:, places % len(user)]
-        self.user, self.antenna = user[order], antenna[order]
-        self.trial = np.broadcast_to(np.arange(trials)[:, None, None], order.shape)
-        self.energy = energies[self.user] * self.is_used
 
-    def estimate(
-        self,
-        draw: Draw,
-        scattered: np.ndarray,
-        noise: np.ndarray,
-        R: np.ndarray,
-        errors: np.ndarray,
-    ) -> np.ndarray:
-        """At one transmitter, whose R is [trial, group, user, size, size]. It fills `errors`."""
-        (trials, groups, _, size, _), places = R.shape, self.user.shape[-1]
-        rows = self.trial, slice(None), self.user, self.antenna
-        amplitude = np.sqrt(self.energy)[..., None, None]
+def _estimates(
+    heard: np.ndarray, amplitudes: np.ndarray, R: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the senders of one pilot: their rows [trial, sender, sample, M], and the errors' R.
 
-        # These have the axes [trial, pilot, group, …], and a sample's blocks as rows.
-        heard = (amplitude * draw.by_trial(scattered)[rows]).sum(2)
-        heard += draw.by_trial(noise[:, :, 0]).swapaxes(1, 2)
-        heard = heard.reshape(trials, self.pilots, draw.samples, groups, -1, size).swapaxes(2, 3)
-        R = R[self.trial, :, self.user].swapaxes(2, 3)
-        energy = self.energy[:, :, None, :, None, None]
-        Psi = np.eye(size) + (energy * R).sum(3)
-        side_by_side = R.reshape(*R.shape[:3], places * size, size).conj().mT
-        solved = np.linalg.solve(Psi, side_by_side).reshape(*Psi.shape[:-1], places, size)
-        weights = solved.swapaxes(3, 4)  # Ψ⁻¹ R, by place
-
-        used = np.broadcast_to(self.is_used, self.user.shape)
-        owners = self.trial[used], slice(None), self.user[used], self.antenna[used]
-        errors[owners] = (R - energy * (R @ weights)).swapaxes(2, 3)[used]
-        found = heard.reshape(*heard.shape[:3], 1, -1, size) @ weights * np.sqrt(energy)
-        found = found.reshape(*found.shape[:4], draw.samples, -1).transpose(0, 1, 3, 4, 2, 5)
-        estimate = np.zeros_like(scattered)
-        draw.by_trial(estimate)[owners] = found[used].reshape(-1, draw.samples, scattered.shape[-1])
-        return estimate
+    `heard` is [trial, sample, M], and R [trial, sender, group, size, size].
+    """
+    (trials, senders, groups, size, _), samples = R.shape, heard.shape[1]
+    amplitudes = amplitudes[..., None, None, None]
+    Psi = np.eye(size) + (amplitudes**2 * R).sum(1, keepdims=True)
+    whitener = np.linalg.inv(np.linalg.cholesky(Psi))
+    G = (amplitudes * whitener) @ R
+    blocks = heard.reshape(trials, samples, groups, -1).swapaxes(1, 2)
+    found = blocks.reshape(trials, 1, groups, -1, size) @ whitener.conj().mT @ G
+    found = found.reshape(trials, senders, groups, samples, -1).swapaxes(2, 3)
+    return found.reshape(trials, senders, samples, -1), R - G.conj().mT @ G
