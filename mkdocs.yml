@@ -60,6 +60,7 @@ nav:
       - The model: model.md
       - Channels: channels.md
       - Networks: networks.md
+      - Uplinks and massive MIMO: uplinks.md
       - Algorithms: algorithms.md
       - Fairness rules: fairness.md
       - Statistics: statistics.md

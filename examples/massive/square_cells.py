@@ -1,4 +1,4 @@
-"""The network of Björnson, Hoydis and Sanguinetti, Massive MIMO Networks (2017), section 4.1.3."""
+"""The network of Björnson, Hoydis and Sanguinetti, Massive MIMO Networks (2017)."""
 
 import numpy as np
 

@@ -22,4 +22,4 @@ experiments:
     metrics: rate_instant
 
 figures:
-  rate: {x: tx_antennas, y: rate_instant}
+  rate: {x: tx_antennas, y: rate_instant, reference: published.csv}

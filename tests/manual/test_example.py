@@ -118,3 +118,23 @@ def test_block_diagonalisation_loses_its_room_as_the_paths_grow(tmp_path):
     summary = run(copied("few_paths", tmp_path), trials=4).summary
     rates = summary.pivot(index="model_paths", columns="algorithm", values="sum_rate")
     assert rates.zf[4] < rates.zf[2] and (rates["wmmse(start=slnr)"] >= rates.slnr).all()
+
+
+def test_the_massive_uplink_is_near_its_authors_values(tmp_path):
+    folder = copied("massive", tmp_path)
+    study = folder / "study.yaml"
+    study.write_text(re.sub(r" +- \((?!20x).*\n", "", study.read_text()))
+    summary = run(folder, trials=16).summary
+    published = pd.read_csv(folder / "published.csv", comment="#").query("x == 20").y.to_numpy()
+    # Their mean of five drops has the larger error.
+    error = summary.rate_instant_se * np.sqrt(1 + 16 / 5)
+    assert (abs(summary.rate_instant - published) < 3 * error).all()
+
+
+def test_max_min_power_control_gives_all_users_one_rate(tmp_path):
+    folder = copied("cell_free_uplink", tmp_path)
+    study = (folder / "study.yaml").read_text().replace("trials: 100", "trials: 4")
+    trials = run_in_process(study, folder).trials.set_index("algorithm")
+    fair, full = trials.loc["power.py:max_min"], trials.loc["mmse"]
+    assert_allclose(fair.min_rate_instant, fair.rate_instant, rtol=0.01)
+    assert (fair.min_rate_instant.to_numpy() > full.min_rate_instant).all()

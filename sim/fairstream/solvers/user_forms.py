@@ -239,11 +239,13 @@ def evaluate(method: Method, problem: Problem, design: Design, valid: np.ndarray
 
 
 def _metric_values(method: Method, problem: Problem, design: Design) -> np.ndarray:
+    def attempt(some: np.ndarray) -> Any:
+        if method.is_built_in and len(some) == len(problem.trials):
+            return method(problem, design)
+        return method(problem.part(some), taken(design, some))
+
     guard = Guard(method, problem)
-    if method.is_built_in:
-        given = method(problem, design)
-    else:
-        given = guard.call(lambda some: method(problem.part(some), taken(design, some)))
+    given = guard.call(attempt)
     masked = np.zeros((), bool)
     if np.ma.isMaskedArray(given):
         given, masked = given.filled(0), np.ma.getmaskarray(given)
