@@ -8,12 +8,16 @@ from numpy.testing import assert_array_equal
 
 from fairstream.storage import results_h5, tables
 
-RUNS = 70_001, 3, 70_000, 8192 * 3 - 140_004 % 8192, 5  # the fourth ends with a chunk
+CHUNK = results_h5._CHUNK
+RUNS = 70_001, 3, 70_000, 3 * CHUNK - 140_004 % CHUNK, 5  # the fourth ends with a chunk
 
 
 @pytest.mark.parametrize(
     ("kind", "first", "other"),
-    [(str, "a", "größer"), (str, None, "b"), (float, None, 0.0), (float, -0.5, None), (int, 3, 0)],
+    [
+        *((str, "a", "größer"), (str, None, "b"), (float, None, 0.0), (float, -0.5, None)),
+        *((int, 3, 0), (float, None, None), (int, 3, 3)),
+    ],
 )
 def test_keys_and_values_survive_row_groups_and_chunks(tmp_path, monkeypatch, kind, first, other):
     monkeypatch.setattr(tables, "_ROW_GROUP_VALUES", 40_000)

@@ -1,6 +1,7 @@
 """The ways in which a study's numbers may mislead, each with its rows and its remedy."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from math import ceil, comb, floor, inf, isfinite, log10
 from typing import Any, NamedTuple
 
@@ -56,9 +57,24 @@ class Concern(NamedTuple):
     rows: pd.DataFrame  # keys and `found`, the worst first
 
 
-def audit_later(sections: Sections) -> ReportSection:
+def audit_later(sections: Sections) -> list[ReportSection]:
     """The checks that read trials."""
-    return sections.compute(_orders_and_stops, sections.results.grid.experiments)
+    experiments = sections.results.grid.experiments
+    audited = [sections.compute(_orders_and_stops, experiments)]
+    if counting := [name for name, keys in experiments.items() if keys.get("ber")]:
+        audited.append(sections.compute(_orders_by_detector, counting))
+    return audited
+
+
+def _plainly(concerns: Iterable[Concern]) -> list[list]:
+    return [[x.title, x.text, x.remedy, x.rows.to_dict("list")] for x in concerns]
+
+
+def _orders_by_detector(results: Results) -> list[list]:
+    labels, orders = Labels(results), list[Concern]()
+    for subject, each in Caveats(results).detector_reversals.items():
+        orders += _change_of_order(labels, "ber", subject, "detector", each)
+    return _plainly(orders)
 
 
 def _orders_and_stops(results: Results) -> dict[str, Any]:
@@ -77,11 +93,9 @@ def _orders_and_stops(results: Results) -> dict[str, Any]:
             found = reversals(rows, "algorithm", key, estimator.gap)
             orders += _change_of_order(labels, column, "algorithm", key, found)
         gains.append(_gains_to_come(results, rows, estimator))
-    for subject, each in Caveats(results).detector_reversals.items():
-        orders += _change_of_order(labels, "ber", subject, "detector", each)
-    concerns = [*orders, *_early_stops(labels, pd.concat(gains))]
     return {
-        "concerns": [[x.title, x.text, x.remedy, x.rows.to_dict("list")] for x in concerns],
+        "orders": _plainly(orders),
+        "early": _plainly(_early_stops(labels, pd.concat(gains))),
         "is_cut": is_cut,
         "unknown": sum(each.share.isna().sum() for each in gains),
     }
@@ -90,18 +104,19 @@ def _orders_and_stops(results: Results) -> dict[str, Any]:
 def add_audit(
     page: Page,
     results: Results,
-    audited: ReportSection,
+    audited: list[ReportSection],
     comparisons: list[Comparison],
     *,
     is_brief: bool = False,
 ) -> None:
     """One table of the concerns, and unless it is to be brief, the rows of each."""
     page.heading("Audit")
-    if audited.value["is_cut"]:
+    of_stops, *of_detectors = (section.value for section in audited)
+    if of_stops["is_cut"]:
         page.text(f"Stops and starts are checked in the first {_MOST_ROWS:,} rows only.")
     concerns = [
         Concern(title, text, remedy, pd.DataFrame(rows))
-        for title, text, remedy, rows in audited.value["concerns"]
+        for title, text, remedy, rows in chain(of_stops["orders"], *of_detectors, of_stops["early"])
     ]
     concerns += _correlated_trials(results)
     concerns += _open_differences(results, comparisons)
@@ -121,7 +136,7 @@ def add_audit(
             "algorithm was seen climbing, the trials suffice, none failed, all converged, and no "
             "mean hides a dead stream."
         )
-    if unknown := audited.value["unknown"]:
+    if unknown := of_stops["unknown"]:
         page.text(
             f"Whether the algorithm was still climbing cannot be told for {unknown:,} of the runs. "
             "trace: 10 would show it."

@@ -23,7 +23,7 @@ from fairstream.storage.folder import publishing, replacing
 from fairstream.storage.published import Published
 from fairstream.values import checksum
 
-_CHUNK = 2**15  # rows
+_CHUNK = 2**14  # rows
 
 
 def publish_hdf5(folder: Path, digest: str) -> None:
@@ -156,6 +156,10 @@ class _Runs:
         lengths = np.diff(ends, prepend=0)
         if ends[-1] <= _CHUNK:
             return group.create_dataset(name, data=values.repeat(lengths), dtype=values.dtype)
+        if len(values) == 1 and self._kind != pa.string():  # HDF5 then stores only this value
+            return group.create_dataset(
+                name, (ends[-1],), values.dtype, chunks=(_CHUNK,), fillvalue=values[0]
+            )
 
         @cache
         def packed(runs: tuple[tuple[bytes, int], ...]) -> bytes:
