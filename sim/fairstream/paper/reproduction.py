@@ -139,19 +139,28 @@ def page_of(sections: Sections) -> Page:
     audited, compared = audit_later(sections), compare_later(sections)
     sections.make()
 
-    tried = pd.concat([pd.DataFrame(x.value["tried"]) for x in readings], ignore_index=True)
-    judged = verdicts(tried)
-    _add_verdicts(on_numbers, judged, readings[0].value["channels"])
-    _add_readings(on_numbers, results, tried)
+    found = [section.value for section in readings]
+    sections.write(on_numbers, _add_judgement, ["ber"], found)
+    sections.write(tables, _add_numbers, [], found)
+    sections.make()
     _add_claims(on_claims, claimed)
     add_audit(audit, results, audited, comparisons_in(compared), is_brief=True)
-    _add_numbers(tables, tried, judged)
     return page
 
 
 def _readings(results: Results, table: str) -> dict[str, Any]:
     trials = Trials(results, RESAMPLED)
     return {"tried": evidence(results, trials, [table]).to_dict("list"), "channels": trials.count}
+
+
+def _tried(readings: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.concat([pd.DataFrame(each["tried"]) for each in readings], ignore_index=True)
+
+
+def _add_judgement(page: Page, results: Results, readings: list[dict[str, Any]]) -> None:
+    tried = _tried(readings)
+    _add_verdicts(page, verdicts(tried), readings[0]["channels"])
+    _add_readings(page, results, tried)
 
 
 def _add_readings(page: Page, results: Results, tried: pd.DataFrame) -> None:
@@ -167,7 +176,9 @@ def _add_readings(page: Page, results: Results, tried: pd.DataFrame) -> None:
         page.warning("Table IV's ranges are wide: this run has fewer channels than the paper.")
 
 
-def _add_numbers(page: Page, tried: pd.DataFrame, judged: pd.DataFrame) -> None:
+def _add_numbers(page: Page, _: Results, readings: list[dict[str, Any]]) -> None:
+    tried = _tried(readings)
+    judged = verdicts(tried)
     page.heading("Tables I to IV")
     add_tables(page, tried)
     page.table(judged, f"All {len(judged)} numbers with their verdicts.", folded=True)

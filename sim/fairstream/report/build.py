@@ -17,7 +17,9 @@ from fairstream.storage.files import DamagedFile
 def write_report(results: Results, folder: Path, cores: int = 1, code: str | None = None) -> None:
     """Write report.html, figures/ and tables/ into an empty folder. See `Sections` for `code`."""
     with theme(settings_of(results.study)):
-        page = _page(Sections(results, cores, code))
+        sections = Sections(results, cores, code)
+        page = _page(sections)
+        sections.tidy()
         for name in "summary", "streams", "ber_summary", "ber":
             if len(table := getattr(results, name)):
                 page.attach_csv(name, table)

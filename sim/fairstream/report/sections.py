@@ -49,6 +49,7 @@ class Sections:
         self.results, self._cores, self._code = results, cores, code
         self._folder = results.path / layout.SECTIONS
         self._waiting: list[ReportSection] = []
+        self._used: set[Path] = set()
 
     def write(self, page: Page, function: Callable, reads: Iterable[str], *arguments: Any) -> None:
         """Leave room for `function(page, results, *arguments)`. `reads` names its experiments."""
@@ -84,8 +85,12 @@ class Sections:
             blocks, section.value = json.loads(files.pop(_RECORD))
             if section.page:
                 section.page.blocks, section.page.files = blocks, files
-        if paths:
-            for path in {*self._folder.glob("[!.]*")} - {*paths}:
+        self._used.update(paths)
+
+    def tidy(self) -> None:
+        """Delete the kept sections that this report has not used."""
+        if self._code:
+            for path in {*self._folder.glob("[!.]*")} - self._used:
                 path.unlink()
 
     def _paths(self, sections: list[ReportSection]) -> list[Path]:
