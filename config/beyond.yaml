@@ -111,6 +111,21 @@ experiments:
     stop: [iter=16, iter=100, iter=1000]
     fairness: [none, dpca, rotate]
     ber: {symbols: 20}
+  # What equal streams do to an ideal code.
+  coding:
+    system: [(4x4,2)^3, (6x6,3)^3]
+    snr_db: {from: 0, to: 20, step: 2.5}
+    trials: 20000
+    algorithm: max_sinr
+    stop: iter=16
+    fairness: [none, dpca, rotate]
+    metrics:
+      name: outage
+      code_rate: [0.25, 0.5, 0.75, 0.9]
+      modulation: [qpsk, 16qam]
+      codewords: [per_stream, one]
+    save_inputs: false
+    save_trials: false
 
 figures:
   rate_against_ber:

@@ -54,7 +54,7 @@ LEFT_OUT = {
     *("precision", "min_errors", "save_trials"),  # the laws need every trial
     *("error_variance", "mean_power"),  # they come with the values of estimate and csi_error
     "side",  # no built-in method reads it
-    "label",
+    *("label", "judge_by"),  # they change no number
     "unit",  # of from_file, which only scales the file
 }
 # Choices that every case makes, since they have no default or the laws need to know them.

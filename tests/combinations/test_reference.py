@@ -12,7 +12,7 @@ from combinations.laws import law
 from combinations.runs import TRIALS
 from fairstream.plugins.catalogue import resolve
 from fairstream.transmission.detection import draw_burst
-from reference import baselines, uplink
+from reference import baselines, coding, uplink
 from reference.algebra import adjoint
 from reference.beamforming import STEPS
 from reference.filters import mmse
@@ -171,7 +171,15 @@ def instant_rates(inputs, trials):
     return uplink.rates_behind(H, range(system.K), inputs.fair.F[trials], design.receivers, noise)
 
 
+def outages(inputs, trials, **values):
+    design, system = inputs.for_reference(inputs.fair, trials), inputs.system
+    sinr = coding.mmse_sinr(inputs.H[trials], design, system.is_uplink)
+    sinr, streams = sinr.reshape(-1, inputs.samples, *sinr.shape[1:]), system.stream_mask.sum(1)
+    return coding.outage(sinr, streams, **values).mean(1).repeat(inputs.samples)
+
+
 METRICS = {
+    "outage": outages,
     "interference_free": rates_alone,
     "tdma": lambda inputs, trials: rates_alone(inputs, trials) / inputs.system.K,
     "sum_rate_bound": bound,
@@ -181,10 +189,12 @@ METRICS = {
 
 @law(where=lambda case: case["metrics"])
 def test_a_metric_agrees_with_the_reference(run):
-    name, trials = run.case["metrics"].name, np.flatnonzero(run.sound)[:2]
+    metric, trials = run.case["metrics"], np.flatnonzero(run.sound)[:2]
     if len(trials):
-        expected = run.of_trials(METRICS[name](run.inputs, trials))
-        found = run.table("trials")[name].iloc[trials[:: run.case.samples] // run.case.samples]
+        expected = run.of_trials(METRICS[metric.name](run.inputs, trials, **dict(metric.arguments)))
+        found = run.table("trials")[str(metric)].iloc[
+            trials[:: run.case.samples] // run.case.samples
+        ]
         assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
 
 

@@ -215,7 +215,7 @@ OF_AN_ESTIMATE = {
 # They hold other keys, stand for other keys, or say how much to run and what to keep.
 WITHOUT_NUMBERS = {
     *("ber", "channel", "snr_db", "min_errors", "precision", "shard_trials"),
-    *("label", "allow_zeros", "save_inputs", "save_trials", "save_designs"),
+    *("label", "judge_by", "allow_zeros", "save_inputs", "save_trials", "save_designs"),
 }
 
 

@@ -13,7 +13,7 @@ from numerics import CELLS, SQUARE, UNEQUAL, UNEQUAL_CELLS, assert_same_design, 
 from reference.baselines import METRICS
 from reference.beamforming import scene_of
 
-OF_ESTIMATES = "sum_rate_bound", "rate_instant", "rate_hardening"  # tests/combinations has these
+OF_DESIGNS = "sum_rate_bound", "rate_instant", "rate_hardening", "outage"  # see tests/combinations
 # Values for required parameters, and the variants that take another path.
 VARIANTS = {
     "target_db": [{"target_db": 8}],
@@ -126,7 +126,7 @@ def test_rule(method, values, system):
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
-@pytest.mark.parametrize(("method", "values"), cases("metric", without=OF_ESTIMATES))
+@pytest.mark.parametrize(("method", "values"), cases("metric", without=OF_DESIGNS))
 def test_metric(method, values, system):
     H, U0 = fs.draw(system, trials=11, seed=1)
     design = fs.beamform(H, U0, algorithm="random", system=system, **setting(system))

@@ -148,6 +148,7 @@ def described(method: Method) -> dict[str, Any]:
         "meaning": inspect.cleandoc(method.function.__doc__ or ""),
         "iterates": method.iterates,
         "aligns": method.aligns,
+        "best": method.best,
         "has_effective": bool(getattr(method.solver, "effective", None)),
         "is_users": method.is_users,
         "specification": specification(method),

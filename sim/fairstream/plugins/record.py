@@ -54,6 +54,7 @@ class Method(Generic[SolverType]):
     needs_errors: Callable[[Method, System], bool] = never
     needs_noise_dbm: Callable[[Method, System], bool] = never  # for a power in watts
     fewest_samples: int = 1  # of a trial
+    best: str = "high"  # the better end of a metric
     iterates: bool = False
     aligns: bool = False
     alone: bool = False  # the function is called with one trial at a time

@@ -204,7 +204,7 @@ def _metric(described: Mapping[str, Any]) -> Term:
     unit = re.search(r" \(([^()\s]{1,16})\)\.?$", text)
     meaning = text.removesuffix(".") or f"The metric `{described['name']}`, which has no docstring"
     label = _LABELS.get(described["name"]) or described["column"].replace("_", " ")
-    return Term(label, unit[1] if unit else "", f"{meaning}.", "high")
+    return Term(label, unit[1] if unit else "", f"{meaning}.", described.get("best", "high"))
 
 
 def _parameter(name: str, owner: str) -> Term:

@@ -37,7 +37,8 @@ def judge_of(experiment: Mapping[str, Any], methods: Mapping[str, Any]) -> Judge
         if column == own or (column in _over_users(own) and column not in BY_TRIAL):
             # Only a run shows whether it has a value for each user.
             column = column if column in metric.get("over_users", ()) else own
-            return Judge(column, typed.get("best", "high"), metric.get("is_users", False))
+            best = typed.get("best", metric.get("best", "high"))
+            return Judge(column, best, metric.get("is_users", False))
     return Judge(column, typed.get("best", best), is_users=False)
 
 
