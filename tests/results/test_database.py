@@ -81,7 +81,7 @@ def test_messages_say_what_to_do(results, tmp_path):
         (lambda: bare.compare("sinr_ratio", *SIDES), "needs save_trials: true"),
         (lambda: bare.designs("small"), "with save_designs: true"),
         (bare.snr_at, "needs ber: true"),
-        (lambda: bare.compare("sum_rate", other=results), "different seeds"),
+        (lambda: bare.compare("sum_rate", other=results, snr_db=0), "no row has snr_db=0"),
         (lambda: results.snr_at(ber=5), "ber must be a number"),
     ]:
         with pytest.raises(fs.FairstreamError, match=message):

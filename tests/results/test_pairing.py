@@ -54,8 +54,7 @@ def two_folders(tmp_path):
 
 def test_two_runs_on_other_channels_are_not_paired(tmp_path):
     first, second = map(run, two_folders(tmp_path), ("plain", "turned"))
-    with pytest.raises(fs.FairstreamError, match="cannot be paired"):
-        first.compare("sum_rate", other=second)
+    assert first.compare("sum_rate", other=second).paired.tolist() == [False]
     assert not first.diff(second).paired.any()
 
 
@@ -67,5 +66,4 @@ def test_two_runs_on_other_files_are_not_paired(tmp_path, trials):
         channel = "{file: H.npy, axes: trial rx tx N M}"
         study = study_of(algorithm="dia", channel=channel, trials=trials if seed else 12)
         runs.append(run_in_process(study, folder))
-    with pytest.raises(fs.FairstreamError, match="cannot be paired"):
-        runs[0].compare("sum_rate", other=runs[1])
+    assert runs[0].compare("sum_rate", other=runs[1]).paired.tolist() == [False]

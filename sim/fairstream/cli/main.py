@@ -13,7 +13,10 @@ from fairstream.startup import draw_to_files, lean
 
 _study = click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 _folder = click.Path(path_type=Path)
-_results = click.argument("results", type=click.Path(exists=True, file_okay=False, path_type=Path))
+_existing_folder = click.Path(exists=True, file_okay=False, path_type=Path)
+_results = click.argument("results", type=_existing_folder)
+_several_results = click.argument("results", type=_existing_folder, nargs=-1, required=True)
+_pool = click.option("--pool", is_flag=True, help="Merge the rows that differ only by the seed.")
 _FORMS = click.Choice(["table", "csv", "json"], case_sensitive=False)
 _format = click.option("--format", "form", type=_FORMS, default="table", show_default=True)
 
@@ -65,12 +68,16 @@ class _CommandWithKeys(click.Command):
 
 
 def _option(key: str, field: Any) -> click.Option:
+    from fairstream.study.fields import Flag
+
     names = list(dict.fromkeys([f"--{key.replace('_', '-')}", f"--{key}"]))
     text = field.description.replace("`", "")
     if get_origin(field.annotation) is dict:
         return click.Option(names, help=text, metavar="COLUMN=VALUE...", multiple=True)
     if get_origin(field.annotation) is list:
         return click.Option(names, help=text, metavar="NAME...", multiple=True)
+    if field.annotation == Flag | None:
+        return click.Option(names, help=text, is_flag=True, default=None)
     if field.annotation == list[float] | None:
         return click.Option(names, help=text, metavar="LOW HIGH", nargs=2)
     return click.Option(names, help=text, metavar="VALUE")
@@ -242,28 +249,30 @@ def methods(names: tuple[str, ...]) -> None:
 
 
 @main.command(cls=_CommandWithKeys)
-@_results
+@_several_results
+@_pool
 @click.option(
     "-o", "--output", metavar="NAME", required=True, help="Writes NAME.pdf, .png and .csv."
 )
-def plot(results: Path, output: str, **options: Any) -> None:
-    """Draw a figure from a results folder.
+def plot(results: tuple[Path, ...], pool: bool, output: str, **options: Any) -> None:
+    """Draw a figure from one or more results folders.
 
     The options are the keys of a figure in a study file. Those with ... may be repeated.
     """
     from fairstream.cli.reading import draw_figure
 
-    draw_figure(results, output, options)
+    draw_figure(results, pool, output, options)
 
 
 @main.command(cls=_CommandWithKeys)
-@_results
+@_several_results
+@_pool
 @click.option("-o", "--output", metavar="NAME", help="Also writes NAME.tex and .csv.")
-def table(results: Path, output: str | None, **options: Any) -> None:
-    """Make a table from a results folder.
+def table(results: tuple[Path, ...], pool: bool, output: str | None, **options: Any) -> None:
+    """Make a table from one or more results folders.
 
     The options are the keys of a table in a study file. Those with ... may be repeated.
     """
     from fairstream.cli.reading import show_table
 
-    show_table(results, output, options)
+    show_table(results, pool, output, options)

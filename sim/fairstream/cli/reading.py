@@ -191,12 +191,12 @@ def _for_json(value: Any) -> Any:
     return value
 
 
-def draw_figure(results: Path, output: str, options: dict[str, Any]) -> None:
+def draw_figure(results: Sequence[Path], pool: bool, output: str, options: dict[str, Any]) -> None:
     from fairstream.report.figure import plot
     from fairstream.report.style import settings_of, theme
     from fairstream.results.reader import open_results
 
-    opened = open_results(results)
+    opened = open_results(*results, pool=pool)
     with theme(settings_of(opened.study)):
         chart, caption = plot(opened, _keys(options))
         files = chart.files()
@@ -204,11 +204,13 @@ def draw_figure(results: Path, output: str, options: dict[str, Any]) -> None:
     _write(output, files)
 
 
-def show_table(results: Path, output: str | None, options: dict[str, Any]) -> None:
+def show_table(
+    results: Sequence[Path], pool: bool, output: str | None, options: dict[str, Any]
+) -> None:
     from fairstream.report.table import table
     from fairstream.results.reader import open_results
 
-    made = table(open_results(results), _keys(options))
+    made = table(open_results(*results, pool=pool), _keys(options))
     heads, rows = made.sheets[0].as_lines()
     lines = [[f"{text} *" if is_bold else text for text, is_bold in row] for row in rows]
     print_table([", ".join(filter(None, parts)) for parts in zip(*heads, strict=True)], lines)

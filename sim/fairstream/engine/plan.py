@@ -118,15 +118,17 @@ class Plan:
     def parts(self) -> dict[str, Part]:
         return {part.name: part for point in self.points for part in point.parts}
 
-    def without_repeats(self, rows: Iterable[Mapping[str, Any]]) -> list[Any]:
-        """Of the rows of `summary` that have the same trials, the one that has the most."""
-        cells = self._cell_by_keys
-        by_trials = sorted(rows, key=lambda row: row["trials"])
-        return [*{(cells[tuple(x[k] for k in CELL)], x["fairness"]): x for x in by_trials}.values()]
+    def number_of(self, row: Mapping[str, Any]) -> int | None:
+        """Of the point that a table's row belongs to."""
+        return self._numbers.get(tuple(row[key] for key in CELL))
+
+    def point_of(self, row: Mapping[str, Any]) -> Point:
+        return self.points[self._numbers[tuple(row[key] for key in CELL)]]
 
     @cached_property
-    def _cell_by_keys(self) -> dict[tuple, str]:
-        return {tuple(point.keys.values()): point.cell.name for point in self.points}
+    def _numbers(self) -> dict[tuple, int]:
+        keys = (point.keys for point in self.points)
+        return {tuple(each[key] for key in CELL): number for number, each in enumerate(keys)}
 
     def owner_of(self, inputs: str) -> tuple[Source, range]:
         source, trials = parse_file_name(inputs)
@@ -289,6 +291,12 @@ class Plan:
     def read(cls, path: Path) -> Plan:
         """From its file in the results folder's bookkeeping."""
         return cls.from_json(read_json(path), path.absolute().parents[1])
+
+
+def without_repeats(rows: Iterable[Any], point_of: Callable[[Any], Point]) -> list[Any]:
+    """Of the rows of `summary` that have the same trials, the one that has the most."""
+    by_trials = sorted(rows, key=lambda row: row["trials"])
+    return [*{(point_of(row).cell.name, row["fairness"]): row for row in by_trials}.values()]
 
 
 def _frozen(record: dict[str, Any], **replaced: Any) -> dict[str, Any]:

@@ -134,7 +134,7 @@ class _Comparison:
         """Names the keys and files in which sources, cells or parts differ from earlier ones."""
         differing = []
         for record, earlier in zip(records, earlier_records, strict=True):
-            now, then = _facts(self.plan, record), _facts(self.before, earlier)
+            now, then = facts(self.plan, record), facts(self.before, earlier)
             differing += [name for name in now | then if now.get(name) != then.get(name)]
         names = list(dict.fromkeys(map(short_name, differing)))
         if len(names) > _MOST_NAMES and not self.in_full:
@@ -142,7 +142,7 @@ class _Comparison:
         return f"{', '.join(names) or 'the code'} changed"
 
 
-def _facts(plan: Plan, record: Source | Cell | Part) -> dict[str, str]:
+def facts(plan: Plan, record: Source | Cell | Part) -> dict[str, str]:
     """An identity as text, with the digest of each file in place of that of all its code."""
     identity = dict(record.identity)
     files = dict(sorted(plan.versions.states(identity.pop("code") or "")))

@@ -14,11 +14,13 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.ticker import Formatter, LogLocator, NullLocator
 
@@ -26,12 +28,17 @@ from fairstream.report.formatting import as_csv, times_ten_to
 from fairstream.report.style import WIDTHS, Settings, Style, unless_changed, wrapped
 
 COLUMNS = ["curve", "panel", "x", "y", "low", "high", "unreliable"]
+# What a CSV has besides, by the figure's kind.
+_FURTHER = (
+    *("value", "along", "x_low", "x_high", "p5", "q1", "q3", "p95"),
+    *("left", "right", "count", "trial"),
+)
 DPI = 200
 _PANEL_HEIGHT, _LABELS = 1.75, 0.55  # inches: of the axes, and roughly of what stands around them
 _FEW_POINTS, _BAND = 25, 0.15
 _DOTTED: dict[str, Any] = {"linestyles": [(0, (1, 1.5))], "lw": 0.8}
 _FONT_TYPES: list[Any] = ["pdf.fonttype", "ps.fonttype"]
-Entries = Sequence[tuple[str, Line2D]]  # of a legend
+Entries = Sequence[tuple[str, Artist]]  # of a legend
 
 
 class ThemedFigure(Figure):
@@ -99,14 +106,23 @@ def new_panels(
 def legend_of(
     styles: Mapping[str, Style],
     *,
-    lines: bool = True,
+    kind: str = "line",
     bounds: bool = False,
     unreliable: bool = False,
 ) -> Entries:
-    """It may also explain the marks of a count of zero, and of an unreliable interval."""
+    """`kind` is a figure's, or `dots`.
 
-    def handle(style: Style) -> Line2D:
-        return Line2D([], [], **(style.as_line() if lines else style.as_marks()))
+    It may also explain the marks of a count of zero, and of an unreliable interval.
+    """
+
+    def handle(style: Style) -> Artist:
+        if kind == "line":
+            return Line2D([], [], **style.as_line())
+        if kind == "histogram":
+            return Line2D([], [], color=style.colour, ls=style.linestyle)
+        if kind in ("bar", "box", "violin") and not style.is_reference:
+            return Patch(**style.as_area())
+        return Line2D([], [], **style.as_marks())
 
     entries = [(name, handle(style)) for name, style in styles.items() if name]
     if bounds:
@@ -157,6 +173,9 @@ def covers_data(legend: Legend, axes: Axes) -> bool:
         paths = map(intervals.get_transform().transform_path, intervals.get_paths())
         if any(path.intersects_bbox(box) for path in paths):
             return True
+        offsets = intervals.get_offset_transform().transform(intervals.get_offsets())
+        if box.count_contains(offsets):  # of a scatter
+            return True
     return any(box.overlaps(each.get_window_extent()) for each in (*axes.patches, *axes.texts))
 
 
@@ -183,7 +202,7 @@ class Chart:
         """Curves in their bands. `log` names the logarithmic axes. A null `x` is a level."""
         axes = self.panels[panel]
         first_line = len(axes.lines)  # the caller's axes may have some
-        placed = self._placed(panel, points, log).sort_values("x", kind="stable")
+        placed = self.placed(panel, points, log).sort_values("x", kind="stable")
         for level in placed[placed.x.isna()].itertuples():
             _level(axes, level, self.styles[level.line])
         for name, curve in placed.dropna(subset="x").groupby("line", sort=False):
@@ -195,17 +214,27 @@ class Chart:
         ticks = np.unique(points.x.dropna())
         if "x" not in log and 0 < len(ticks) <= 8 and (np.diff(ticks) > np.ptp(ticks) / 9).all():
             axes.set_xticks(ticks)
-        _set_scales(axes, log)
+        set_scales(axes, log)
+
+    def paths(self, panel: int, points: pd.DataFrame, log: str = "") -> None:
+        """Curves in the order of their points, with error bars in both directions."""
+        axes = self.panels[panel]
+        for name, path in self.placed(panel, points, log).groupby("line", sort=False):
+            style = self.styles[name]
+            error_bars(axes, path, style.colour)
+            axes.hlines(path.y, path.x_low, path.x_high, color=style.colour)
+            axes.plot(path.x, path.y, **style.as_line())
+        set_scales(axes, log)
 
     def dots(self, panel: int, points: pd.DataFrame, log: str = "") -> None:
         """Marks on their error bars. Where `x` is text, the column `at` has its place."""
         axes = self.panels[panel]
-        for name, dots in self._placed(panel, points, log).groupby("line", sort=False):
+        for name, dots in self.placed(panel, points, log).groupby("line", sort=False):
             style = self.styles[name]
-            _bars(axes, dots, style.colour)
+            error_bars(axes, dots, style.colour)
             axes.plot(dots.x, dots.y, **style.as_marks())
         axes.margins(0.1)
-        _set_scales(axes, log)
+        set_scales(axes, log)
 
     def label(self, panel: int, x: str, y: str) -> None:
         """Constrained layout makes room across a label, but not along it."""
@@ -216,7 +245,7 @@ class Chart:
     def share(self, axis: str, *groups: Sequence[int]) -> None:
         """Give each group of drawn panels one range along `x` or `y`."""
         for group in groups:
-            panels = [self.panels[number] for number in group if self.panels[number].lines]
+            panels = [self.panels[number] for number in group if self.panels[number].has_data()]
             limits = [getattr(axes, f"get_{axis}lim")() for axes in panels]
             for axes in panels:
                 axes.set(**{f"{axis}lim": (np.min(limits), np.max(limits))})
@@ -239,7 +268,11 @@ class Chart:
                 images[suffix] = _saved(self.figure, suffix)
         return images | {"csv": as_csv(self.points).encode()}
 
-    def _placed(self, panel: int, points: pd.DataFrame, log: str) -> pd.DataFrame:
+    def record(self, points: pd.DataFrame) -> None:
+        """For the CSV."""
+        self._drawn.append(points[[*COLUMNS, *(name for name in _FURTHER if name in points)]])
+
+    def placed(self, panel: int, points: pd.DataFrame, log: str) -> pd.DataFrame:
         """What is left to draw. On a log axis a zero has no place, so its bound is marked."""
         axes = self.panels[panel]
         title = points.get("panel", axes.get_title())
@@ -252,7 +285,7 @@ class Chart:
         self.left_out += int((~fits).sum())
         points["unreliable"] = is_unreliable(points)
         points = points.assign(line=points.get("line", points.curve))[fits]
-        self._drawn.append(points[COLUMNS])
+        self.record(points)
         points = points.assign(x=points.get("at", points.x))
         if "y" not in log:
             return points
@@ -287,10 +320,10 @@ def _curve(axes: Axes, points: pd.DataFrame, style: Style, steps: bool) -> None:
     padded = np.concatenate([[True], unreliable, [True]])
     has_bar = unreliable | (padded[:-2] & padded[2:])
     if has_bar.any():
-        _bars(axes, points[has_bar], style.colour)
+        error_bars(axes, points[has_bar], style.colour)
 
 
-def _bars(axes: Axes, points: pd.DataFrame, colour: str) -> None:
+def error_bars(axes: Axes, points: pd.DataFrame, colour: str) -> None:
     """An unreliable interval is dotted, and its open end is not drawn."""
     reliable, rough = points[~points.unreliable], points[points.unreliable]
     if len(reliable):
@@ -302,9 +335,9 @@ def _bars(axes: Axes, points: pd.DataFrame, colour: str) -> None:
         axes.vlines(rough.x, low, high, color=colour, **_DOTTED)
 
 
-def _set_scales(axes: Axes, log: str) -> None:
+def set_scales(axes: Axes, log: str) -> None:
     """Of axes that have been drawn on. `log` names the logarithmic ones, as in "xy"."""
-    if not axes.lines:
+    if not axes.has_data():
         axes.text(0.5, 0.5, "no values to draw", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return

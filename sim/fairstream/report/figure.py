@@ -25,7 +25,8 @@ from fairstream.report.chart import (
     new_panels,
 )
 from fairstream.report.formatting import for_matplotlib
-from fairstream.report.labels import UNRELIABLE, Labels, caption_of, with_unit
+from fairstream.report.labels import UNRELIABLE, Labels, caption_of, in_decibels, with_unit
+from fairstream.report.points import MOST_DOTS, in_order, points_of
 from fairstream.report.references import reference_points
 from fairstream.report.style import (
     FEW_DASHES,
@@ -36,19 +37,26 @@ from fairstream.report.style import (
     settings_of,
     shortened,
     unless_changed,
+    wrapped,
 )
-from fairstream.report.table import is_noise
-from fairstream.results.estimator import INTERVAL, Estimator, histories, means
 from fairstream.results.reader import Results
-from fairstream.results.statistics import cdf
-from fairstream.solvers.stops import NO_STOP
 from fairstream.storage.columns import RATE
+from fairstream.storage.schema import Term
 from fairstream.study.figure_keys import FigureKeys
 from fairstream.study.grid import METHODS
-from fairstream.study.selection import TRACED, Selection, from_keys
+from fairstream.study.selection import TRACED, Selection, from_keys, is_linear
 
 _WIDE = 30  # a range that calls for a log axis
 _LOG_AXES = {"linear": "", "log": "y", "logx": "x", "logy": "y", "loglog": "xy"}
+_SPREADS = "box", "violin"
+_AREAS = "bar", *_SPREADS
+_NOTES = {
+    "bar": "The lines on the bars are 95% intervals.",
+    "box": "A box has the median and the quartiles. Whiskers reach the 5th and 95th percentile.",
+    "violin": "The dot is the median, and the bar spans the quartiles.",
+    "heatmap": "The CSV file has the 95% intervals.",
+    "scatter": f"Each curve shows at most the first {MOST_DOTS:,} values.",
+}
 _SLANT, _MOST_NAMED = 35, 8
 _MOST_INSIDE = 6  # entries of a legend that leaves room for the curves
 
@@ -65,10 +73,15 @@ class Panel(NamedTuple):
     y_name: str
     what: str  # for the caption
     log: str  # the logarithmic axes
-    has_lines: bool
+    kind: str  # the figure's, or `dots` for points that no line joins
     ticks: list[str]  # where x is text
     xlabel: str = ""  # as drawn
     ylabel: str = ""
+    colours: str = ""  # what those of a heatmap show
+
+    @property
+    def shows_bounds(self) -> bool:
+        return "y" in self.log and self.kind != "heatmap"
 
 
 def plot(results: Results, keys: Mapping[str, Any], axes: Axes | None = None) -> Plot:
@@ -89,6 +102,8 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
         raise FairstreamError(f"ax holds one panel, not {len(panels)}. Add a where.")
     points = pd.concat([panel.points for panel in panels], ignore_index=True)
     styles = _legend_styles(points)
+    if view.kind in _AREAS and not points.curve.any():  # the ticks name them
+        styles = {}
     if view.reference:
         given = reference_points(results.grid, view.reference, points)
         styles |= dict(zip(given.line, given["style"], strict=True))
@@ -98,19 +113,23 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
     title = typeset(view.title or "")
     texts = [title, *styles]
     for panel in panels:
-        texts += [panel.title, panel.xlabel, panel.ylabel, *panel.ticks]
+        texts += [panel.title, panel.xlabel, panel.ylabel, panel.colours, *panel.ticks]
+        texts += [*panel.points.shown_y] if panel.colours else []
     fonts, missing = font_settings(texts)
     mpl.rcParams.update(fonts)
 
     chart = _chart(panels, view, title, axes)
-    bounds = sum(int(is_bound(each.points).sum()) for each in panels if "y" in each.log)
+    bounds = sum(int(is_bound(each.points).sum()) for each in panels if each.shows_bounds)
     legend = legend_of(
-        styles, lines=panels[0].has_lines, bounds=bounds > 0, unreliable=is_unreliable(points).any()
+        styles,
+        kind=panels[0].kind,
+        bounds=bounds > 0,
+        unreliable=view.kind not in _SPREADS and _rough_points(panels) > 0,
     )
-    if legend and view.legend != "none":
+    if legend and view.legend != "none" and view.kind != "heatmap":
         may_be_inside = results.study.get("style") == "ieee" and len(legend) <= _MOST_INSIDE
         _place_legend(chart.panels[0], legend, view.legend, may_be_inside, owns_figure=axes is None)
-    caption = _caption(results, selections[0], panels, bounds, chart.left_out)
+    caption = _caption(results, view, selections[0], panels, bounds, chart.left_out)
     if view.reference:
         caption += f" The crosses are from {Path(view.reference['file']).name}."
     if missing:
@@ -138,6 +157,9 @@ def _chart(panels: list[Panel], view: FigureKeys, title: str, axes: Axes | None)
     points = pd.concat([panel.points for panel in panels])
     chart = Chart(frames, dict(zip(points.line, points["style"], strict=True)), view.formats)
     chart.experiments = list(points.experiment.dropna().unique())
+    if view.kind == "heatmap":
+        _heatmaps(chart, panels, view, slanted > 0)
+        return chart
     for number, (frame, panel) in enumerate(zip(frames, panels, strict=True)):
         _draw(chart, number, panel, view, slanted > 0)
         is_inner = has_one_y and frame.bbox.x0 > frames[0].bbox.x1
@@ -151,10 +173,41 @@ def _chart(panels: list[Panel], view: FigureKeys, title: str, axes: Axes | None)
     return chart
 
 
+def _heatmaps(chart: Chart, panels: list[Panel], view: FigureKeys, is_slanted: bool) -> None:
+    from fairstream.report import kinds
+
+    for number, panel in enumerate(panels):
+        axes, points = chart.panels[number], panel.points.reset_index(drop=True)
+        chart.record(points)
+        across = points.shown_x[in_order(points, points.x_key[0])].unique()
+        up = points.shown_y[in_order(points, view.y[0])].unique()
+        cells = points.pivot(index="shown_y", columns="shown_x", values="value")
+        alike = pd.concat(each.points.value for each in panels if each.colours == panel.colours)
+        colours = kinds.colours_of(alike, bool(panel.log), _neutral(view))
+        kinds.heatmap(axes, cells.loc[up, across], colours, wrapped(panel.colours, 1.9))
+        if is_slanted:
+            for text in axes.get_xticklabels():
+                text.set(rotation=_SLANT, ha="right", rotation_mode="anchor")
+        chart.label(number, panel.xlabel, panel.ylabel)
+
+
+def _neutral(view: FigureKeys) -> float | None:
+    """The value of a row that equals its reference."""
+    if not view.relative_to or view.kind == "scatter":
+        return None
+    return 1 if view.relative == "ratio" and not view.is_in_db else 0
+
+
 def _typeset(panel: Panel, view: FigureKeys, typeset: Callable[[str], str]) -> Panel:
     """With its texts as Matplotlib must get them. The CSV keeps them as they were typed."""
+    points = panel.points.assign(shown=panel.points.curve.map(typeset))
+    if panel.colours:
+        points = points.assign(
+            shown_x=points.shown_x.map(typeset), shown_y=points.shown_y.map(typeset)
+        )
     return panel._replace(
-        points=panel.points.assign(shown=panel.points.curve.map(typeset)),
+        points=points,
+        colours=typeset(panel.colours),
         title=typeset(panel.title),
         ticks=list(map(typeset, panel.ticks)),
         xlabel=typeset(view.xlabel or panel.x_name),
@@ -182,35 +235,66 @@ def _place_legend(
 
 
 def _panels(results: Results, view: FigureKeys, selection: Selection) -> Iterator[Panel]:
-    labels, x = Labels(results), selection.x
-    points = _points(results, selection, _named_rows(results, selection))
+    points = points_of(results, view, selection, _named_rows(results, selection))
     ticks = list(points.x.unique()) if "at" in points else []
+    kind = view.kind or "line"
     are_single = points.is_measured.any() and not points.duplicated(["panel", "curve"]).any()
+    if kind == "line" and (ticks or are_single):
+        kind = "dots"
+    if kind == "heatmap":
+        ticks = list(points.shown_x.unique())
     for title, part in points.groupby("panel", sort=False):
         quantity = part.quantity.iloc[0]
-        term = labels.quantity(selection, quantity)
-        if x is None:
-            xlabel, ylabel, what = with_unit(term), "CDF", f"the distribution of {term.label}"
-        else:
-            along = labels.term(x, selection.table_of(x))
-            if x == "iteration" and (part.fairness != "none").all():
-                along = along._replace(label="step of the rule")
-            if x == "stop" and not ticks:
-                along = labels.term("iterations")
-            xlabel, ylabel = with_unit(along), with_unit(term)
-            what = f"{term.label} against {along.label}"
-        values = points[points.quantity == quantity]["y" if x else "x"]
-        is_wide = values.min() >= 0 and _WIDE * values[values > 0].min() < values.max()
-        is_log = quantity.startswith("ber") or (is_wide and term.unit not in (RATE, "dB", ""))
-        scale = view.scale or ("log" if is_log and not view.relative_to else "linear")
-        log = _LOG_AXES[scale]
-        if scale == "log" and x is None:
-            log = "x"
+        term = Labels(results).quantity(selection, quantity)
+        xlabel, ylabel, what = _words(Labels(results), view, selection, part, term)
+        log = _log_axes(view, points[points.quantity == quantity], term)
         if ticks:
             log = log.replace("x", "")
-        if x in TRACED and "x" in log:
+        if selection.x in TRACED and "x" in log:
             part = part[part.x != 0]  # the start
-        yield Panel(part, title, xlabel, ylabel, what, log, not ticks and not are_single, ticks)
+        colours = with_unit(term) if kind == "heatmap" else ""
+        yield Panel(part, title, xlabel, ylabel, what, log, kind, ticks, colours=colours)
+
+
+def _words(
+    labels: Labels, view: FigureKeys, selection: Selection, points: pd.DataFrame, term: Term
+) -> tuple[str, str, str]:
+    """For the two axes, and for the caption. `term` is the quantity's."""
+    x, spread = selection.x, f"the distribution of {term.label}"
+    if view.kind == "scatter":
+        name = labels.reference(selection)
+        other = with_unit(term._replace(label=f"{term.label} of {name}"))
+        return other, with_unit(term), f"each trial's {term.label} against that of {name}"
+    if x is None:
+        return with_unit(term), "CDF" if view.cdf else "share of the values", spread
+    along = labels.term(x, selection.table_of(x))
+    if x == "iteration" and (points.fairness != "none").all():
+        along = along._replace(label="step of the rule")
+    if x == "stop" and "at" not in points and view.kind != "heatmap":
+        along = labels.term("iterations")
+    if view.is_in_db and is_linear(selection.grid, x):
+        along = in_decibels(along)
+    if view.kind == "heatmap":
+        up = labels.term(view.y[0])
+        return with_unit(along), with_unit(up), f"{term.label} by {along.label} and {up.label}"
+    what = f"{spread if view.kind in _SPREADS else term.label} against {along.label}"
+    if view.along:
+        what += f", along the {labels.term(view.along).label}"
+    return with_unit(along), with_unit(term), what
+
+
+def _log_axes(view: FigureKeys, points: pd.DataFrame, term: Term) -> str:
+    """`points` are all of one quantity."""
+    values = points["value" if view.kind == "heatmap" else "x" if view.cdf else "y"]
+    is_wide = values.min() >= 0 and _WIDE * values[values > 0].min() < values.max()
+    is_log = is_wide and term.unit not in (RATE, "") and not term.unit.startswith("dB")
+    is_log = is_log or points.quantity.iloc[0].startswith("ber")
+    if view.kind in ("violin", "histogram") or _neutral(view) is not None:
+        is_log = False
+    scale = view.scale or ("log" if is_log else "linear")
+    if scale == "log" and (view.cdf or view.kind == "scatter"):
+        return "x" if view.cdf else "xy"
+    return _LOG_AXES[scale]
 
 
 def _named_rows(results: Results, selection: Selection) -> pd.DataFrame:
@@ -241,34 +325,6 @@ def _colour_key(selection: Selection) -> list[str]:
     are_few = not inner or len(rows[inner].drop_duplicates()) <= FEW_DASHES
     has_rivals = selection.grid.cells.algorithm.nunique() > 1
     return ["algorithm"] if are_few and has_rivals and per_panel.max() == 1 else []
-
-
-def _points(results: Results, selection: Selection, rows: pd.DataFrame) -> pd.DataFrame:
-    estimator, x = Estimator(results, selection), selection.x
-    if x is None or x in TRACED:
-        if x is None:
-            curves = [cdf(estimator.sample(row)) for row in rows.to_dict("records")]
-        else:
-            curves = histories(results, rows, x, selection.view.percentile)
-        along = pd.concat(curves, keys=rows.index).droplevel(1)
-        return rows.join(along.reindex(columns=["x", *INTERVAL])).reset_index(drop=True)
-    points = estimator.of(rows)
-    points["unreliable"] &= ~is_noise(results, points)
-    if x not in rows:
-        places = means(results, rows, x, selection.table_of(x)).y
-        return points.assign(x=places, y=points.y.mask(places.isna()))
-    values = rows[x].infer_objects()
-    if x == "stop":
-        iterations = values.str.extract(r"^iter=(\d+)$")[0].astype(float)
-        if iterations.nunique() > 1 and (iterations.notna() | (values == NO_STOP)).all():
-            values = iterations
-    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-        return points.assign(x=values)
-    # Text has no scale. Each name gets a place, and its curves stand side by side there.
-    names = pd.Series(Labels(results).values(rows, x))
-    side, curves = pd.factorize(rows.curve)
-    shift = (side - (len(curves) - 1) / 2) * min(0.2, 0.7 / len(curves))
-    return points.assign(x=names, at=np.add(pd.factorize(names)[0], shift))
 
 
 def _named_by_x(panel: Panel) -> Panel:
@@ -325,8 +381,14 @@ def _slanted(ticks: list[str], room: float) -> float:
 
 def _draw(chart: Chart, number: int, panel: Panel, view: FigureKeys, is_slanted: bool) -> None:
     axes, points = chart.panels[number], panel.points
-    if panel.has_lines:
+    if panel.kind == "line" and view.along:
+        chart.paths(number, points, panel.log)
+    elif panel.kind == "line":
         chart.lines(number, points, panel.log, steps=bool(view.cdf))
+    elif panel.kind != "dots":
+        from fairstream.report import kinds
+
+        kinds.draw(panel.kind, chart, number, points, panel.log)
     else:
         chart.dots(number, points, panel.log)
         if not panel.ticks and len(points) <= _MOST_NAMED:
@@ -338,9 +400,9 @@ def _draw(chart: Chart, number: int, panel: Panel, view: FigureKeys, is_slanted:
         axes.set_xlim(-0.6, len(names) - 0.4)
     if "y" in panel.log:
         return
-    if view.relative_to:
-        axes.axhline(0, color="#555555", lw=0.6, zorder=1)
-    elif (points.y >= 0).all() and (points.low < 0).any():
+    if (neutral := _neutral(view)) is not None:
+        axes.axhline(neutral, color="#555555", lw=0.6, zorder=1)
+    elif (points.y >= 0).all() and (points.low < 0).any() and not view.db:
         axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])  # a wide interval is no negative rate
 
 
@@ -352,13 +414,33 @@ def _name_dots(axes: Axes, points: pd.DataFrame) -> None:
         axes.annotate(shortened(dot.shown, 18), (dot.x, dot.y), (0, rise), **place)
 
 
+def _rough_points(panels: list[Panel]) -> int:
+    numbers = (x.points.assign(y=x.points.value) if x.colours else x.points for x in panels)
+    return sum(is_unreliable(points).sum() for points in numbers)
+
+
 def _caption(
-    results: Results, selection: Selection, panels: list[Panel], bounds: int, left_out: int
+    results: Results,
+    view: FigureKeys,
+    selection: Selection,
+    panels: list[Panel],
+    bounds: int,
+    left_out: int,
 ) -> str:
-    notes = []
-    if any(panel.points.low.notna().any() for panel in panels):
-        notes.append(f"{'Bands' if panels[0].has_lines else 'Bars'} are 95% intervals.")
-    if rough := sum(is_unreliable(panel.points).sum() for panel in panels):
+    notes, kind, rough = [], panels[0].kind, _rough_points(panels)
+    if kind in _NOTES:
+        notes.append(_NOTES[kind])
+    elif any(panel.points.low.notna().any() for panel in panels):
+        notes.append(
+            f"{'Bands' if kind == 'line' and not view.along else 'Bars'} are 95% intervals."
+        )
+    if view.db and kind in _SPREADS:
+        notes.append("A value of 0 is drawn as the lowest other one.")
+    elif view.db and kind == "histogram":
+        notes.append("A value of 0 counts in the shares, but has no bin.")
+    if rough and kind == "heatmap":
+        notes.append(f"In {rough:,} of the cells the interval is unreliable: {UNRELIABLE}")
+    elif rough and kind not in _SPREADS:
         notes.append(
             f"At {rough:,} of the points the interval is dotted, as it is unreliable or has an "
             f"open end: {UNRELIABLE}"
@@ -371,5 +453,6 @@ def _caption(
             "upper bound, and the true value may lie far below it."
         )
     if left_out:
-        notes.append(f"Points that are null, or 0 on a log axis, and so not drawn: {left_out:,}.")
+        scale = "in decibels" if view.db else "on a log axis"
+        notes.append(f"Points that are null, or 0 {scale}, and so not drawn: {left_out:,}.")
     return caption_of(results, selection, "; ".join(dict.fromkeys(x.what for x in panels)), *notes)

@@ -10,16 +10,27 @@ import pandas as pd
 from fairstream.channels.keys import Channel
 from fairstream.plugins.spec import spell_value
 from fairstream.results.caveats import Caveat, Caveats
+from fairstream.results.estimator import have_same_channels
 from fairstream.results.reader import Results
-from fairstream.storage.schema import CELL, KEYS, Term
+from fairstream.storage.columns import POWER
+from fairstream.storage.schema import Term
 from fairstream.study.channel import FILE_KEYS
-from fairstream.study.grid import ALL_KEYS, BASE, CHANNEL_METHODS, METHODS, points
+from fairstream.study.grid import (
+    ALL_KEYS,
+    BASE,
+    CHANNEL_METHODS,
+    FOLDER,
+    METHODS,
+    USER_RATE,
+    points,
+)
 from fairstream.study.judging import rate_note
-from fairstream.study.selection import TRACED, USER_RATE, Selection
+from fairstream.study.selection import TRACED, Selection
 
 _NO_COLUMNS = {
     "iteration": Term("iteration", "", ""),
     "time": Term("processor time per trial", "s", ""),
+    FOLDER: Term("folder", "", ""),
     "quantity": Term("", "", ""),
 }
 _SPECIAL = {
@@ -50,6 +61,9 @@ class Labels:
 
     def term(self, column: str, table: str = "summary") -> Term:
         column = column.removesuffix(BASE)
+        if of_user := self._grid.of_one_user(column):
+            term = self.term(of_user[0])
+            return term._replace(label=f"{term.label.removeprefix('user ')} of user {of_user[1]}")
         if column == USER_RATE:
             column, table = "rate", "users"
         term = _NO_COLUMNS.get(column) or self._glossary.term(column, table)
@@ -61,6 +75,8 @@ class Labels:
     def quantity(self, selection: Selection, column: str) -> Term:
         """The term for the statistic that a figure or table shows of this column."""
         view, term = selection.view, self.term(column, selection.table_of(column))
+        if view.db:
+            term = in_decibels(term)
         if view.percentile == 50:
             term = term._replace(label=f"median {term.label}")
         elif view.percentile is not None:
@@ -69,12 +85,21 @@ class Labels:
             limit = f"{view.below:g} {term.unit.removesuffix('linear')}".rstrip()
             best = "high" if term.best == "low" else "low"
             term = Term(f"share with {term.label} below {limit}", "", "", best)
-        if view.relative_to:
-            reference = pd.DataFrame([selection.rows.reference.iloc[0]])
-            reference = reference.merge(self._grid.cells, "left").head(1)
-            [name] = self.names(reference, list(view.relative_to))
-            term = term._replace(label=f"{term.label} minus that of {name}")
-        return term
+        if not view.relative_to or selection.kind == "scatter":
+            return term
+        name = self.reference(selection)
+        if view.relative == "percent":
+            return term._replace(label=f"gain in {term.label} over {name}", unit="%")
+        if view.is_ratio:
+            unit = "dB" if view.is_in_db else ""
+            return term._replace(label=f"{term.label} over that of {name}", unit=unit)
+        return term._replace(label=f"{term.label} minus that of {name}")
+
+    def reference(self, selection: Selection) -> str:
+        """What `relative_to` names."""
+        reference = pd.DataFrame([selection.rows.reference.iloc[0]])
+        reference = reference.merge(self._grid.cells, "left").head(1)
+        return self.names(reference, list(selection.view.relative_to))[0]
 
     def values(self, rows: pd.DataFrame, column: str) -> list[str]:
         """Each row's value. Different values have different texts."""
@@ -102,8 +127,9 @@ class Labels:
     def as_typed(self, rows: pd.DataFrame, keys: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
         """The rows and the keys, with `power_dbm` for `snr_db` where all rows were given by it."""
         if "snr_db" in keys and "experiment" in rows:
-            levels = self._grid.cells[["experiment", "snr_db", "power_dbm"]].drop_duplicates()
-            found = rows[["experiment", "snr_db"]].merge(levels, "left").power_dbm
+            places = [*self._grid.places[0], "snr_db"]
+            levels = self._grid.cells[[*places, "power_dbm"]].drop_duplicates()
+            found = rows[places].merge(levels, "left").power_dbm
             if found.notna().all():
                 typed = ["power_dbm" if key == "snr_db" else key for key in keys]
                 return rows.assign(power_dbm=found.to_numpy()), typed
@@ -259,6 +285,15 @@ def _setting(channel: Channel, key: str) -> str:
     return f"{key}=0" if isinstance(value, float) else f"default {key}"
 
 
+def in_decibels(term: Term) -> Term:
+    """
+    >>> [in_decibels(Term("", unit, "")).unit for unit in ("linear", "over noise", "mW")]
+    ['dB', 'dB over noise', 'dB over 1 mW']
+    """
+    units = {"": "dB", "linear": "dB", POWER: f"dB {POWER}"}
+    return term._replace(unit=units.get(term.unit, f"dB over 1 {term.unit}"))
+
+
 def with_unit(term: Term) -> str:
     return f"{term.label} ({term.unit})" if term.unit else term.label
 
@@ -286,6 +321,11 @@ def _ordinal(number: float) -> str:
 UNRELIABLE = (
     "the trials are too few, or a few of them weigh too much. Use more trials, or show a median."
 )
+_PAIRINGS = {
+    frozenset({True}): ", paired",
+    frozenset({False}): ", unpaired as the channels differ",
+    frozenset({True, False}): ", paired where the channels are the same",
+}
 _UNNAMED_DEFAULTS = {
     "starts": 1,
     "fairness": "none",
@@ -337,13 +377,15 @@ def caption_of(results: Results, selection: Selection, what: str, *notes: str) -
     """What a reader needs in order to trust a figure or a table."""
     rows, view, x = selection.rows, selection.view, selection.x
     if view.relative_to:
-        what += ", paired"
-    keys = list(CELL if x in TRACED else KEYS)  # an algorithm's trace belongs to no rule's row
+        pairs = ((row, row | row["reference"]) for row in rows.to_dict("records"))
+        kinds = {have_same_channels((results, a), (results, b)) for a, b in pairs}
+        what += _PAIRINGS[frozenset(kinds)]
+    # An algorithm's trace belongs to no rule's row.
+    keys = [key for key in results.grid.keys if key != "fairness" or x not in TRACED]
     summary = rows[keys].drop_duplicates().merge(results.summary).drop_duplicates(keys)
     counts = summary.trials
     if x in TRACED:
-        traced = summary.experiment.map(lambda name: results.grid.experiments[name]["trace"])
-        counts = counts.clip(upper=traced)
+        counts = pd.Series(_traced_trials(results, row) for row in summary.to_dict("records"))
     span = " to ".join(f"{n:,}" for n in dict.fromkeys([counts.min(), counts.max()]))
     drawn = "channels"
     if summary.samples.max() > 1:
@@ -361,6 +403,12 @@ def caption_of(results: Results, selection: Selection, what: str, *notes: str) -
     if sum(unfinished) and x not in TRACED:
         sentences.append(f"Counted, although they did not converge: {max(unfinished):,} trials.")
     return " ".join(filter(None, sentences))
+
+
+def _traced_trials(results: Results, row: dict[str, Any]) -> int:
+    runs = results.runs_of(row)
+    most = (min(x.grid.experiment_of(row)["trace"], x.plan.point_of(row).trials) for x in runs)
+    return min(sum(most), row["trials"])
 
 
 def _settings(results: Results, rows: pd.DataFrame, told: list[str]) -> str:

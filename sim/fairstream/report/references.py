@@ -23,9 +23,10 @@ def reference_points(grid: Grid, curves: Curves, own: pd.DataFrame) -> pd.DataFr
     points = pd.concat(given[given.panel.isin(["", x])].assign(panel=x) for x in panels)
     if "at" in own:
         ticks = list(own.x.unique())
-        points["x"] = [f"{x:.12g}" if isinstance(x, float) else x for x in points.x]
+        numbered = dict(zip(own.number, own.x, strict=True))
+        points["x"] = [numbered.get(x, x) for x in points.x]
         _require_among(points.x, ticks, f"{file} has the x")
-        points["at"] = points.x.map(ticks.index)
+        places = own.groupby(["x", own["style"].map(lambda style: style.color)])["at"].mean()
     elif names := [x for x in points.x if isinstance(x, str)]:
         raise FairstreamError(f"reference: in {file}, x must be a number, not {names[0]!r}")
 
@@ -33,7 +34,11 @@ def reference_points(grid: Grid, curves: Curves, own: pd.DataFrame) -> pd.DataFr
     for name in given.curve.unique():
         colour = _colour_of(grid, name, own)
         alike = sum(style.color == colour for style in styles.values())
-        styles[name] = Style(colour, _MARKERS[alike % len(_MARKERS)], _DOTS, "full", 1)
+        marker = _MARKERS[alike % len(_MARKERS)]
+        styles[name] = Style(colour, marker, _DOTS, "full", 1, is_reference=True)
+    if "at" in own:  # on the bar of its colour
+        pairs = zip(points.x, points.curve, strict=True)
+        points["at"] = [places.get((x, styles[y].color), ticks.index(x)) for x, y in pairs]
     taken = {"", *own.curve, *own.line, *own["first"], *own.second}
     shown = points.curve.map(lambda x: f"{x} (reference)".lstrip() if x in taken else x)
     points = points.assign(style=points.curve.map(styles.get), curve=shown, line=shown)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import pandas as pd
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.font_manager import FontProperties, findfont, findSystemFonts, fontManager, get_font
 from matplotlib.textpath import text_to_path
 
@@ -22,6 +22,7 @@ _DASHES = (), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 3), (8, 2), (4, 1, 1, 1,
 FEW_DASHES = 3  # as many as a reader tells apart at a glance
 _DISTINCT_DASHES = 4  # a key with no more values keeps its dashes throughout a study
 _FILLS = "none", "full", "left", "right", "top", "bottom"
+_HATCHES = "", "/////", ".....", "xxxxx", "\\" * 5, "-----"
 _SIZES = 1, 0.55, 1.5  # markers of one shape and colour lie inside each other, and all show
 # No downward triangle: that is an upper bound. With 11, a colour comes back with another marker.
 _MARKERS = "os^DPX<>p*h"
@@ -51,6 +52,7 @@ _DEFAULT: Settings = {
     "legend.handlelength": 3,
     "legend.columnspacing": 1.2,
     "patch.linewidth": 0.5,
+    "hatch.linewidth": 0.4,
     "pdf.fonttype": 42,  # journals refuse Type 3
     "ps.fonttype": 42,
     "svg.hashsalt": "fairstream",  # equal results, equal files
@@ -99,6 +101,7 @@ class Style(NamedTuple):
     linestyle: Any
     fill: Any  # of the marker, which stands in for the dash where there is no line
     size: float  # of the marker on a line, relative to the usual one
+    is_reference: bool = False  # of a curve from a file
 
     @classmethod
     def number(cls, first: int, second: int = 0) -> "Style":
@@ -116,6 +119,12 @@ class Style(NamedTuple):
     def as_line(self) -> dict[str, Any]:
         size = self.size * mpl.rcParams["lines.markersize"]
         return {"color": self.colour, "marker": self.marker, "ls": self.linestyle, "ms": size}
+
+    def as_area(self) -> dict[str, Any]:
+        """Light enough for black lines to show on it. A hatch stands in for the dash."""
+        face = tuple(0.4 + 0.6 * part for part in to_rgb(self.color))
+        hatch = _HATCHES[_FILLS.index(self.fill)]
+        return {"facecolor": face, "edgecolor": "#222222", "linewidth": 0.5, "hatch": hatch}
 
     def as_marks(self) -> dict[str, Any]:
         return {"color": self.colour, "marker": self.marker, "ls": "", "fillstyle": self.fill}

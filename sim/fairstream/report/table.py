@@ -48,8 +48,10 @@ def table(results: Results, keys: Mapping[str, Any]) -> Table:
 
     outer = selection.outer if "quantity" in selection.shown else ["quantity", *selection.outer]
     rows = rows.assign(row=headings(inner), column=headings(outer))
-    rows = rows.assign(text=_texts(rows, compact=False), compact=_texts(rows, compact=True))
-    rows["bold"], notes = _best_cells(results, selection, estimator, rows)
+    linear, rows = rows, estimator.as_shown(rows)
+    numbers = {"text": _texts(rows, compact=False), "compact": _texts(rows, compact=True)}
+    bold, notes = _best_cells(results, selection, estimator, linear.assign(**numbers))
+    rows = rows.assign(**numbers, bold=bold)
     heads = tuple(labels.term(column).label for column in inner) or ("",)
     math = results.study.get("math", False)
     sheets = [_sheet(rows, heads, column, math) for column in ("text", "compact")]
@@ -116,9 +118,13 @@ def _best_cells(
             ]
             continue
         bold[[row["index"] for row in top]] = True
-        is_paired &= all(map(estimator.is_paired, rivals))
+        is_paired &= all(row.get("paired") for row in found)
     if bold.any():
-        test = "paired tests" if is_paired else "tests that are unpaired where trials were not kept"
+        test = (
+            "paired tests"
+            if is_paired
+            else "tests that are unpaired where trials were not kept or channels differ"
+        )
         notes.insert(0, f"The best and its ties are bold, by {test}, with Holm's correction at 5%.")
     return bold, notes
 

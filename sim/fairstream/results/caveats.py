@@ -16,7 +16,7 @@ from fairstream.results.statistics import LEVEL, Gap, Row
 from fairstream.results.stored import StoredResults
 from fairstream.storage.columns import STATUS
 from fairstream.storage.schema import CURVE, KEYS
-from fairstream.study.grid import ALL_KEYS, points, varied
+from fairstream.study.grid import ALL_KEYS, FOLDER, points, varied
 from fairstream.transmission.modulation import Modulation
 
 _UNEQUAL = 0.01  # a share by which the bits or the live streams may differ
@@ -30,7 +30,7 @@ _TIMES = {
     "rule_seconds": ["fairness"],
     "seconds_per_trial": ["algorithm", "fairness"],
 }
-_CURVE_KEYS = [*list(KEYS)[1:], *CURVE]
+_CURVE_KEYS = [FOLDER, *list(KEYS)[1:], *CURVE]
 
 
 class Caveat(NamedTuple):
@@ -86,11 +86,11 @@ class Caveats:
 
     def with_facts(self, rows: Sequence[Row]) -> list[Row]:
         """The rows with their facts from `summary`. An algorithm's trace may have no row there."""
-        nothing = {"failed_share": 0, "dead_streams": 0}
+        nothing, keys = {"failed_share": 0, "dead_streams": 0}, self._results.grid.keys
         return [
             row
             if "failed_share" in row
-            else {**row, **self._facts.get(tuple(row[key] for key in KEYS), nothing)}
+            else {**row, **self._facts.get(tuple(row[key] for key in keys), nothing)}
             | {"source": self._results.source_of(row)}
             for row in rows
         ]
@@ -101,7 +101,7 @@ class Caveats:
         if not varied(self._results.ber_summary, ["detector"]):
             return {}
         rows, estimator = estimated(self._results, "ber")
-        rows = rows.dropna(subset="y").drop_duplicates(_CURVE_KEYS)
+        rows = rows.dropna(subset="y").drop_duplicates([x for x in _CURVE_KEYS if x in rows])
         subjects = varied(rows, ["algorithm", "fairness"])
         return {x: list(reversals(rows, x, "detector", estimator.gap)) for x in subjects}
 
@@ -135,7 +135,7 @@ class Caveats:
     @cached_property
     def _facts(self) -> dict[tuple, dict[str, Any]]:
         summary = self._results.summary.rename(columns={"failed": "failed_share"})
-        facts = summary.set_index(list(KEYS))[["failed_share", "dead_streams"]]
+        facts = summary.set_index(self._results.grid.keys)[["failed_share", "dead_streams"]]
         return facts.fillna(0).to_dict("index")
 
     @cached_property
@@ -165,7 +165,7 @@ def reversals(
 
 
 def _curve_of(row: Row) -> tuple:
-    return tuple(row[key] for key in _CURVE_KEYS if key != "detector")
+    return tuple(row.get(key) for key in _CURVE_KEYS if key != "detector")
 
 
 def _bits_per_use(row: Row) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from html import escape
 from typing import Any, NamedTuple
 
-from fairstream.engine.plan import Plan
+from fairstream.engine.plan import Plan, without_repeats
 from fairstream.plugins.spec import spell_value
 from fairstream.solvers.stops import NO_STOP
 from fairstream.storage.published import Published
@@ -84,7 +84,7 @@ def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Ove
         place = 0 if next(iter(groups)).column == "ber" else len(tables)
         tables.insert(place, _overview(curves, labels, rates, {}))
     plan = Plan.from_json(published.provenance["plan"], published.folder)
-    remarks = [*_rate_notes(notes), *_troubles(plan.without_repeats(summary))]
+    remarks = [*_rate_notes(notes), *_troubles(without_repeats(summary, plan.point_of))]
     remarks += ignored_stops(summary, methods)
     if has_rough_mean:
         remarks.append("† The trials are too few or too skewed for this error. Use more trials.")

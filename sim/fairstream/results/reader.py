@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,13 @@ from fairstream.engine.identity import Cell, parse_file_name
 from fairstream.errors import FairstreamError
 from fairstream.results import comparison, overview, replay
 from fairstream.results.replay import kept_designs
-from fairstream.results.stored import StoredResults, named_row, wanted_trials
+from fairstream.results.stacked import StackedResults
+from fairstream.results.stored import StoredResults, as_mapping, named_row, wanted_trials
 from fairstream.storage import layout
 from fairstream.storage.schema import CELL, KEYS
+from fairstream.study.grid import FOLDER
 from fairstream.study.selection import only_row, select
-from fairstream.values import count, number
+from fairstream.values import count, number, truth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,8 +108,7 @@ class Results(StoredResults):
         if trials is None and trial is not None:
             trials = [trial]
         wanted = wanted_trials(chosen, trials)
-        [point] = (x for x in self.plan.points if x.keys == chosen[list(CELL)].to_dict())
-        return kept_designs(self.plan, point, chosen.trials, wanted)
+        return kept_designs(self.plan, self.plan.point_of(chosen), chosen.trials, wanted)
 
     def compare(
         self,
@@ -117,11 +119,12 @@ class Results(StoredResults):
         other: Results | str | Path | None = None,
         **keys: Any,
     ) -> pd.DataFrame:
-        """a − b on the channels that both ran, with its 95% interval, for each pair of rows.
+        """a − b with its 95% interval, for each pair of rows: `paired` if they share channels.
 
         `metric` is `ber`, `sinr_ratio`, `errors_std` or a column of `trials`. The sides are keys,
         such as `{"fairness": "dpca"}`, and further keys narrow the rows. With `other`, b is in
-        that folder.
+        that folder. Where the sides differ in a further key, as in their experiment, a column
+        such as `experiment_b` has b's value.
 
         >>> import fairstream as fs
         >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8}
@@ -220,8 +223,38 @@ def _opened(results: Results | str | Path) -> Results:
     return results if isinstance(results, Results) else Results(results)
 
 
-def open_results(path: str | Path) -> Results:
+class SeveralResults(StackedResults, Results):
+    """What concerns single trials needs `folder=`, or a row that has it."""
+
+    def __repr__(self) -> str:
+        if self.is_pooled:
+            return f"Pooled over their seeds: {', '.join(self.runs)}"
+        return "\n\n".join(f"{folder}:\n{run!r}" for folder, run in self.runs.items())
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+    def inputs(self, *arguments: Any, **keys: Any) -> tuple[np.ndarray, np.ndarray]:
+        return self._one(None, keys).inputs(*arguments, **keys)
+
+    def replay(self, row: Any = None, /, **keys: Any) -> replay.Replay:
+        return self._one(row, keys).replay(row, **keys)
+
+    def designs(self, row: Any = None, /, *arguments: Any, **keys: Any) -> Design:
+        return self._one(row, keys).designs(row, *arguments, **keys)
+
+    def _one(self, row: Any, keys: dict[str, Any]) -> Results:
+        """Takes `folder` out of the keys."""
+        folder = keys.pop(FOLDER, as_mapping(row).get(FOLDER))
+        folders = select(self.grid, pd.DataFrame({FOLDER: list(self.runs)}), folder=folder)
+        return cast(Results, self.runs[only_row(folders, [FOLDER])[FOLDER]])
+
+
+def open_results(path: str | Path, *others: str | Path, pool: bool = False) -> Results:
     """The results in a folder: `.summary`, `.streams`, `.ber`, `.trials` and more.
+
+    Several folders open as one, with the further key `folder`. With `pool`, their rows that
+    differ only by the seed become one row, with the trials of all.
 
     >>> import fairstream as fs
     >>> keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8, "algorithm": "eigen"}
@@ -229,4 +262,13 @@ def open_results(path: str | Path) -> Results:
     >>> fs.open_results(finished.path).summary.trials.tolist()
     [8]
     """
-    return Results(path)
+    pool = truth("pool", pool)
+    if not others:
+        return Results(path)
+    runs: dict[str, Results] = {}
+    for name in path, *others:
+        run = Results(name)
+        if any(run.path == other.path for other in runs.values()):
+            raise FairstreamError(f"the folder {name} is given twice")
+        runs[str(name)] = run
+    return SeveralResults(runs, pool)

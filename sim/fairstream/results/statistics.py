@@ -5,7 +5,7 @@ Values are [trial, value]. A trial's values, as of its users, are not independen
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
-from itertools import combinations
+from itertools import accumulate, combinations
 from math import comb
 from typing import Any, NamedTuple
 
@@ -43,6 +43,7 @@ class Observations(NamedTuple):
     statistic: Callable[[np.ndarray], Estimate]
     is_pooled: bool = False  # its columns are users, of whom a metric may leave some out as NaN
     is_correlated: bool = False  # its trials are not independent, and so give no interval
+    seeds: tuple[tuple[int, int], ...] = ()  # that the trials have in turn, and how many each
 
     @property
     def valid(self) -> np.ndarray:
@@ -141,10 +142,22 @@ def cdf(observed: Observations) -> pd.DataFrame:
     return pd.DataFrame({"x": x, "y": y, "low": low, "high": high})
 
 
+def on_shared_trials(first: Observations, second: Observations) -> list[Observations]:
+    """Both, with only the trials that both ran, in one order."""
+    counts = [dict(each.seeds) or {0: len(each.values)} for each in (first, second)]
+    shared = {seed: min(n, counts[1][seed]) for seed, n in counts[0].items() if seed in counts[1]}
+    found = []
+    for each, own in zip((first, second), counts, strict=True):
+        starts = dict(zip(own, accumulate(own.values(), initial=0), strict=False))
+        parts = [each.values[starts[seed] : starts[seed] + n] for seed, n in shared.items()]
+        found.append(each._replace(values=np.concatenate(parts) if parts[1:] else parts[0]))
+    return found
+
+
 def difference(first: Observations, second: Observations) -> Gap:
     """On the trials that both have, and in which neither failed."""
-    shared = min(len(first.values), len(second.values))
-    valid = first.valid[:shared] & second.valid[:shared]
+    first, second = on_shared_trials(first, second)
+    shared, valid = len(first.values), first.valid & second.valid
     a, b = first.of_trials(valid), second.of_trials(valid)
     moments = Moments.of((a.influence - b.influence)[None, None])
     error, trials = moments.standard_errors[0], moments.count
@@ -154,12 +167,53 @@ def difference(first: Observations, second: Observations) -> Gap:
     elif a.step or b.step:  # Bonett and Price: as if one more trial had crossed on each side
         error, unreliable = np.hypot(error, np.hypot(a.step, b.step) / trials), False
     elif is_rounding:  # counts that never differed yet may still do so
-        unreliable = bool((first.values[:shared][valid] % 1 == 0).all())
+        unreliable = bool((first.values[valid] % 1 == 0).all())
     else:
         unreliable = is_unreliable(moments).item()
     half = half_width(error, trials)
     gap = _gap(a.y, b.y, error, half + a.bias, half + b.bias, trials, is_rounding)
     return {"trials": trials, "failed": shared - trials} | gap | {"unreliable": unreliable}
+
+
+def summed_up(observed: Observations) -> Row:
+    """As `unpaired` takes a side."""
+    found = observed.estimate()
+    moments = Moments.of(found.influence[None, None])
+    return found._asdict() | {"se": moments.standard_errors[0], "trials": moments.count}
+
+
+def ratio(first: Observations, second: Observations, is_paired: bool) -> Estimate:
+    """Fieller's interval, in the form of Donner and Zou that takes each side's own interval.
+
+    It is open unless the second side clearly differs from 0.
+    """
+    if is_paired:
+        first, second = on_shared_trials(first, second)
+        a, b = (each.of_trials(first.valid & second.valid) for each in (first, second))
+    else:
+        a, b = first.estimate(), second.estimate()
+    with np.errstate(all="ignore"):
+        y, u, v = np.divide(a.y, b.y), a.influence, b.influence
+        correlation = np.nan_to_num(u @ v / np.sqrt((u @ u) * (v @ v))) if is_paired else 0
+    ends = [a.low, a.high, b.low, b.high]
+    if np.isnan(ends).any():
+        return Estimate(y, np.nan, np.nan, False, np.empty(0))
+    if np.isinf(ends).any() or b.low <= 0 <= b.high:
+        return Estimate(y, -np.inf, np.inf, True, np.empty(0))
+    if b.y < 0:
+        a, b = (x._replace(y=-x.y, low=-x.high, high=-x.low) for x in (a, b))
+    negated = a._replace(y=-a.y, low=-a.high)
+    low, high = _least_ratio(a, b, correlation), -_least_ratio(negated, b, -correlation)
+    return Estimate(y, low, high, bool(a.unreliable or b.unreliable), np.empty(0))
+
+
+def _least_ratio(a: Estimate, b: Estimate, correlation: float) -> float:
+    """The r at which the interval of a − r b starts at 0. All of b's interval is positive."""
+    s, t = a.y - a.low, (b.high if a.low > 0 else b.low) - b.y
+    # (a − r b)² = s² + r² t² − 2 ρ r s |t|
+    square, middle, constant = b.y**2 - t**2, a.y * b.y - correlation * s * abs(t), a.y**2 - s**2
+    root = np.sqrt(max(middle**2 - square * constant, 0))
+    return constant / (middle + root) if middle > 0 else (middle - root) / square
 
 
 def unpaired(a: Row, b: Row) -> Gap:

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fairstream.engine.identity import Source, parse_file_name
-from fairstream.engine.plan import Plan
+from fairstream.engine.plan import Plan, without_repeats
 from fairstream.errors import FairstreamError
 from fairstream.results.reading import ALL_ROWS, RowFilter, StoredTable, StreamTrials, table_in
 from fairstream.storage import layout
@@ -22,7 +22,7 @@ from fairstream.storage.inputs import Fingerprint
 from fairstream.storage.published import Published
 from fairstream.storage.schema import CELL, CURVE, KEYS, STREAM_TRIALS
 from fairstream.study.figure_keys import is_several
-from fairstream.study.grid import Grid
+from fairstream.study.grid import FOLDER, Grid
 from fairstream.study.judging import chosen_ends
 from fairstream.study.selection import only_row, select
 from fairstream.values import choice, count, truth
@@ -31,9 +31,8 @@ from fairstream.values import choice, count, truth
 class ByTrial:
     """A large table. It reads only the parts, row groups and columns that it is asked for."""
 
-    def __init__(self, published: Published, name: str, points: Mapping[tuple, int]) -> None:
-        """`points` has each point's number, by its values of CELL."""
-        self._published, self._points = published, points
+    def __init__(self, published: Published, name: str, plan: Plan) -> None:
+        self._published, self._plan = published, plan
         self._footer = cache(lambda file: pq.read_metadata(published.file(file)))
         self._files = cache(lambda point: published.names(name, [point]))
         self._stretches = cache(self._find_stretches)
@@ -43,9 +42,9 @@ class ByTrial:
 
     def read(self, row: Mapping[str, Any], *columns: str) -> np.ndarray:
         """[column, line] for the lines with the row's keys. Null is NaN."""
-        point = self._points.get(tuple(row[key] for key in CELL), -1)
+        point = self._plan.number_of(row)
         found: list[Any] = [np.empty((len(columns), 0))]
-        for file in self._files(point):
+        for file in [] if point is None else self._files(point):
             for group, lines in self._stretches(file).get(tuple(row[x] for x in self._keys), []):
                 found.append([self._column(file, group, name)[lines] for name in columns])
         return np.concatenate(found, axis=1)
@@ -83,6 +82,23 @@ class RecordedInputs(NamedTuple):
     source: dict[str, Any]  # what they were drawn from
     fingerprints: dict[int, Fingerprint]  # of the first so many trials
     processors: set[str]
+
+    def agrees_with(self, other: "RecordedInputs") -> bool:
+        """By their fingerprints up to where both ended a shard, or else by their sources."""
+        a, b = self.source, other.source
+        if any(a[key] != b[key] for key in ("system", "samples")):
+            return False
+        if ends := self.fingerprints.keys() & other.fingerprints.keys():
+            one, two = self.fingerprints[max(ends)], other.fingerprints[max(ends)]
+            if one.agrees_with(two):
+                return True
+            has_projections = not np.isnan(one.projection + two.projection)
+            rounds_alike = bool(self.processors) and self.processors == other.processors
+            if has_projections or (rounds_alike and a["starts"] == b["starts"]):
+                return False
+        is_users = ".py:" in str(a["channel"])
+        keys = ("seed", "content", "code") if is_users else ("seed", "content")
+        return all(a[key] == b[key] for key in (*keys, "channel"))
 
 
 def _frame(name: str) -> Any:
@@ -166,7 +182,7 @@ class StoredResults:
             rows = pd.concat([rows, rows.assign(fairness="none", fairness_name="none")])
         rows = select(grid, rows.reset_index(drop=True), **settings)
         if keys:  # a parameter follows from its key only together with these
-            keys.update({"folder", "experiment", "system"}.intersection(known))
+            keys.update({FOLDER, "experiment", "system"}.intersection(known))
         return RowFilter(rows[[key for key in rows if key in keys]], values), rows
 
     def columns_of(self, name: str) -> list[str]:
@@ -176,29 +192,35 @@ class StoredResults:
         self, name: str, columns: list[str], wanted: RowFilter, rows: pd.DataFrame | None
     ) -> pd.DataFrame:
         """`rows` are those of the grid that `wanted` may select."""
-        return self._table(name).read(columns, wanted, self._numbers_of(rows))
+        points = None
+        if rows is not None:
+            numbers = map(self.plan.number_of, rows[[*CELL]].drop_duplicates().to_dict("records"))
+            points = {number for number in numbers if number is not None}
+        return self._table(name).read(columns, wanted, points)
 
     def _table(self, name: str) -> StoredTable | StreamTrials:
         if name not in self._tables:
             self._tables[name] = table_in(self.published, name)
         return self._tables[name]
 
-    def _numbers_of(self, rows: pd.DataFrame | None) -> set[int] | None:
-        if rows is None:
-            return None
-        return {self._points[x] for x in rows[list(CELL)].itertuples(index=False, name=None)}
+    def runs_of(self, row: Mapping[str, Any]) -> list["StoredResults"]:
+        """The single folders that have the row's trials."""
+        return [self]
+
+    def keeps_trials(self, row: Mapping[str, Any]) -> bool:
+        is_there = all(run.published.has("trials") for run in self.runs_of(row))
+        return is_there and self.grid.experiment_of(row)["save_trials"]
 
     @cached_property
-    def _points(self) -> dict[tuple, int]:
-        keys = (point.keys for point in self.plan.points)
-        return {tuple(each[key] for key in CELL): number for number, each in enumerate(keys)}
+    def has_correlated_trials(self) -> bool:
+        return any(source.is_correlated for source in self.plan.sources.values())
 
     def by_trial(self, name: str) -> ByTrial:
         """One of the large tables, to read a row's trials at a time."""
         if not self.published.has(name):
             raise FairstreamError(f"{self.path} has no table {name}. Run the study again.")
         if name not in self._by_trial:
-            self._by_trial[name] = ByTrial(self.published, name, self._points)
+            self._by_trial[name] = ByTrial(self.published, name, self.plan)
         return self._by_trial[name]
 
     @cached_property
@@ -224,7 +246,8 @@ class StoredResults:
 
     def without_repeats(self, summary: pd.DataFrame) -> pd.DataFrame:
         """Some rows of `summary`, so that a sum over them counts no trial twice."""
-        kept = self.plan.without_repeats(summary.reset_index().to_dict("records"))
+        rows = summary.reset_index().to_dict("records")
+        kept = without_repeats(rows, lambda row: self.runs_of(row)[0].plan.point_of(row))
         return summary.loc[sorted(row["index"] for row in kept)]
 
     def source_of(self, row: Mapping[str, Any]) -> Source:
@@ -245,7 +268,7 @@ def named_row(
     results: StoredResults, row: Any, keys: dict[str, Any], distinct: Iterable[str]
 ) -> tuple[pd.Series, Any]:
     """The row of `summary` that `row` and the keys pick, and the trial that `row` names, if any."""
-    given = _as_mapping(row)
+    given = as_mapping(row)
     keys = {key: given[key] for key in KEYS if key in given} | keys
     rows = select(results.grid, results.summary, **keys)
     return only_row(rows, list(distinct)), given.get("trial")
@@ -261,7 +284,7 @@ def wanted_trials(row: pd.Series, trials: int | Iterable[int] | None) -> np.ndar
     return wanted
 
 
-def _as_mapping(row: Any) -> Mapping[str, Any]:
+def as_mapping(row: Any) -> Mapping[str, Any]:
     if row is None:
         return {}
     if isinstance(row, str):

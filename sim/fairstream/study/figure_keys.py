@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_serializer, model_validator
 
 from fairstream.study.fields import (
+    Flag,
     Name,
     Refusal,
     Section,
@@ -28,6 +29,20 @@ LEGENDS = (
     *("below", "best", "none", "upper left", "upper center", "upper right", "center left"),
     *("center", "center right", "right", "lower left", "lower center", "lower right"),
 )
+# By kind of figure: the keys that it needs, and those of `_SPECIFIC` that it may have besides.
+_OF_MEANS = "percentile", "below", "relative_to", "relative"
+_OF_AXES = "curves", "legend", "xlim", "ylim", "scale"
+KINDS = {
+    "line": (("x", "y"), ("cdf", "along", "reference", *_OF_MEANS, *_OF_AXES)),
+    "bar": (("x", "y"), ("reference", *_OF_MEANS, *_OF_AXES)),
+    "box": (("x", "y"), _OF_AXES),
+    "violin": (("x", "y"), _OF_AXES[:-1]),
+    "histogram": (("x",), ("y", *_OF_AXES)),
+    "heatmap": (("x", "y", "value"), ("scale", *_OF_MEANS)),
+    "scatter": (("y", "relative_to"), _OF_AXES),
+}
+_SPECIFIC = {key for needed, optional in KINDS.values() for key in (*needed, *optional)}
+_OF_TRIALS = "box", "violin", "histogram", "scatter"
 _VALUE = {"type": ["string", "number", "boolean"]}
 _NUMERIC = {"type": ["number", "string"]}
 
@@ -98,6 +113,12 @@ class View(Section):
     relative_to: Conditions = Field(
         {}, description="Show the paired difference from this row, such as `{algorithm: wmmse}`."
     )
+    relative: Annotated[str | None, one_of("relative", ("difference", "ratio", "percent"))] = Field(
+        None,
+        description="Beside `relative_to`: `difference` (the default), `ratio`, or the gain in "
+        "`percent`.",
+    )
+    db: Flag | None = Field(None, description="Show a linear quantity, such as an SINR, in dB.")
     percentile: Annotated[float | None, real("percentile", 0, 100)] = Field(
         None, description="This percentile over trials, in place of the mean."
     )
@@ -113,6 +134,10 @@ class View(Section):
     def _check_statistic(self) -> Self:
         if self.percentile is not None and self.below is not None:
             raise Refusal("give either percentile or below", "below")
+        if self.relative and not self.relative_to:
+            raise Refusal("relative needs relative_to beside it", "relative")
+        if self.db and self.relative == "percent":
+            raise Refusal("give either db or relative: percent", "db")
         return self
 
     @classmethod
@@ -128,7 +153,7 @@ class View(Section):
     @property
     def quantity_key(self) -> str:
         """The key that names what is shown."""
-        return next(key for key in ("cdf", "y", "value") if getattr(self, key, None))
+        return "value"
 
     @property
     def quantities(self) -> list[str]:
@@ -136,7 +161,22 @@ class View(Section):
 
     @property
     def is_distribution(self) -> bool:
-        return self.quantity_key == "cdf" or self.percentile is not None or self.below is not None
+        return self.percentile is not None or self.below is not None
+
+    @property
+    def is_in_db(self) -> bool:
+        """Under `below`, only the limit is."""
+        return bool(self.db) and self.below is None
+
+    @property
+    def is_ratio(self) -> bool:
+        """A difference of decibels is a ratio too."""
+        return bool(self.relative_to) and (self.is_in_db or self.relative in ("ratio", "percent"))
+
+    @property
+    def axes(self) -> list[list[str]]:
+        """For each `x`, the columns that place a row within its panel."""
+        return [[]]
 
     @model_serializer
     def typed(self) -> dict[str, Any]:
@@ -146,13 +186,22 @@ class View(Section):
 
 
 class FigureKeys(View):
-    """A figure needs `x` and `y`, or `cdf`."""
+    """A figure of lines needs `x` and `y`, or `cdf`."""
 
     groups = "curves", "panels"
 
+    kind: Annotated[str | None, one_of("kind", tuple(KINDS))] = Field(
+        None,
+        description="`line` (the default), `bar`, `box`, `violin`, `histogram`, `heatmap` or "
+        "`scatter`.",
+    )
     x: Names = Field([], description="A column, or `iteration` or `time` along the traces.")
     y: Names = Field([], description="A measured column, or `user_rate`.")
     cdf: Names = Field([], description="A column of `trials`, or `user_rate`: its distribution.")
+    value: Names = Field([], description="The measured column that colours a heatmap.")
+    along: Name | None = Field(
+        None, description="With a measured `x`: join the points in the order of this key."
+    )
     curves: Names = Field(
         [],
         description="What tells curves apart; by default whatever else varies. The first sets "
@@ -183,12 +232,41 @@ class FigureKeys(View):
 
     @model_validator(mode="after")
     def _check_axes(self) -> Self:
-        for key in "x", "y", "percentile", "below", "relative_to":
-            if self.cdf and key in self.typed():
+        kind, typed = self.kind or "line", self.typed()
+        needed, optional = KINDS[kind]
+        for key in typed:
+            if key in _SPECIFIC and key not in (*needed, *optional):
+                fitting = [name for name, (a, b) in KINDS.items() if key in (*a, *b)]
+                raise Refusal(f"{key} is no key of kind: {kind}, but of {', '.join(fitting)}", key)
+            if self.cdf and key in ("x", "y", "along", *_OF_MEANS):
                 raise Refusal(f"cdf cannot go with {key}", key)
-        if not self.cdf and not (self.x and self.y):
-            raise Refusal("missing key: x and y, or cdf")
+        if kind == "histogram" and self.x and self.y:
+            raise Refusal("a histogram shows one measured column: give either x or y", "y")
+        is_complete = self.cdf or (kind == "histogram" and self.y)
+        if not is_complete and not typed.keys() >= {*needed}:
+            wanted = "x and y, or cdf" if kind == "line" else f"a {kind} needs {', '.join(needed)}"
+            raise Refusal(f"missing key: {wanted}")
+        if kind == "heatmap" and (self.y[1:] or self.y[0] in self.x):
+            raise Refusal("a heatmap has one key as y, and another as x", "y")
+        if kind not in ("line", "scatter") and self.scale in ("logx", "loglog"):
+            raise Refusal(f"a {kind} has no logarithmic x. Try scale: log, or db: true.", "scale")
         return self
+
+    @property
+    def quantity_key(self) -> str:
+        return next(key for key in ("cdf", "value", "y", "x") if getattr(self, key))
+
+    @property
+    def is_distribution(self) -> bool:
+        return super().is_distribution or bool(self.cdf) or self.kind in _OF_TRIALS
+
+    @property
+    def axes(self) -> list[list[str]]:
+        if self.kind == "histogram" or not self.x:
+            return [[]]
+        if self.kind == "heatmap":
+            return [[x, *self.y] for x in self.x]
+        return [[x, self.along] if self.along else [x] for x in self.x]
 
 
 class TableKeys(View):

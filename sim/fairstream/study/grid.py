@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,9 @@ EXTRA_KEYS: dict[str, tuple[str, ...]] = {
     "streams": (*STREAM,),
     "ber": (*CURVE, *STREAM),
 }
-ALL_KEYS = (*KEYS, *CURVE, *STREAM)
+FOLDER = "folder"  # a key only where several are opened together
+ALL_KEYS = ("experiment", FOLDER, *list(KEYS)[1:], *CURVE, *STREAM)
+USER_RATE = "user_rate"
 METHODS = "algorithm", "fairness", "detector"
 BASE = " base"  # ends the name of a column of `Grid.bases`
 
@@ -56,8 +59,12 @@ class Grid:
             for method in methods.get(key, {}).values():
                 for name in method["settings"]:
                     self.parents[f"{key}_{name}"] = key if key in KEYS else "channel"
-        self.cells = cells.reindex(columns=[*KEYS, *self.parents])
-        self.settings = [*ALL_KEYS, *self.parents]
+        self.keys = [*KEYS]
+        if FOLDER in cells:
+            self.keys.insert(1, FOLDER)
+            self.parents["seed"] = FOLDER
+        self.cells = cells.reindex(columns=[*self.keys, *self.parents])
+        self.settings = [*self.keys, *CURVE, *STREAM, *self.parents]
         # By a key and a method's text, the parameters that the text lists. `bases` adds its texts.
         self.given = {(key, x): methods[key][x]["given"] for key in methods for x in methods[key]}
 
@@ -79,21 +86,44 @@ class Grid:
         within = [name for name in tables if given.issuperset(EXTRA_KEYS[name])]
         return max(within, key=lambda name: len(EXTRA_KEYS[name]))
 
+    def of_one_user(self, quantity: str) -> tuple[str, int] | None:
+        """For a name such as `user_rate_2`, the quantity that each user has, and the user."""
+        name, _, user = quantity.rpartition("_")
+        metrics = [metric["column"] for metric in self.methods.get("metrics", {}).values()]
+        if name not in (USER_RATE, *metrics) or quantity in self.tables["summary"]:
+            return None
+        return (name, int(user)) if user.isdecimal() else None
+
+    def experiment_of(self, row: Mapping[str, Any]) -> Mapping[str, Any]:
+        return self.experiments[row["experiment"]]
+
+    @cached_property
+    def places(self) -> list[dict[str, str]]:
+        """Each experiment's name, with its folder if there are several."""
+        keys = [key for key in ("experiment", FOLDER) if key in self.keys]
+        return self.cells[keys].drop_duplicates().to_dict("records")
+
     def judge_of(self, experiment: str) -> Judge:
         return judge_of(self.experiments[experiment], self.methods)
 
-    def metrics_of(self, experiment: str) -> list[str]:
-        keys = _unlabelled(self.experiments[experiment].get("metrics", []))
+    def metrics_of(self, experiment: str | Mapping[str, str]) -> list[str]:
+        """`experiment` is a name, or one of `places`."""
+        place = {"experiment": experiment} if isinstance(experiment, str) else experiment
+        keys = _unlabelled(self.experiment_of(place).get("metrics", []))
         return [self.methods["metrics"][key]["column"] for key in keys]
 
-    def rows(self, experiments: Iterable[str], keys: Collection[str] = ()) -> pd.DataFrame:
-        """The rows of these experiments, repeated for each value of the further keys."""
+    def rows(self, experiments: Collection[Any], keys: Collection[str] = ()) -> pd.DataFrame:
+        """The rows of these names or `places`, repeated for each value of the further keys."""
         parts = []
-        for name in experiments:
-            rows = self.cells[self.cells.experiment == name]
+        for place in self.places:
+            if place not in experiments and place["experiment"] not in experiments:
+                continue
+            rows = self.cells
+            for key, value in place.items():
+                rows = rows[rows[key] == value]
             if "detector" in keys:
                 for key in CURVE:
-                    values = _unlabelled(self.experiments[name]["ber"][key])
+                    values = _unlabelled(self.experiment_of(place)["ber"][key])
                     rows = rows.merge(pd.Series(values, name=key), how="cross")
             parts.append(rows)
         rows = pd.concat(parts, ignore_index=True)
@@ -108,12 +138,12 @@ class Grid:
 
     def rows_with(self, keys: Collection[str]) -> pd.DataFrame:
         """Of all experiments that have these keys."""
-        names = [
-            x for x, each in self.experiments.items() if "detector" not in keys or each.get("ber")
+        places = [
+            x for x in self.places if "detector" not in keys or self.experiment_of(x).get("ber")
         ]
-        if not names:
+        if not places:
             raise FairstreamError("the study counted no bit errors: it needs ber: true")
-        return self.rows(names, keys)
+        return self.rows(places, keys)
 
     @cached_property
     def sweeps(self) -> list[dict[str, Any]]:
@@ -186,6 +216,51 @@ class Grid:
         base = f"{method['name']}({inside})" if kept else method["name"]
         self.given[key, base] = kept
         return base
+
+
+class StackedGrid(Grid):
+    """Of several folders."""
+
+    def __init__(self, grids: Mapping[str, Grid], cells: pd.DataFrame) -> None:
+        self._grids = grids
+        experiments: dict[str, Any] = {}
+        methods: dict[str, dict[str, Any]] = {}
+        for grid in grids.values():
+            experiments |= {x: y for x, y in grid.experiments.items() if x not in experiments}
+            for key, described in grid.methods.items():
+                methods.setdefault(key, {}).update(described)
+        channels = (channel for grid in grids.values() for channel in grid.channels.values())
+        super().__init__({"experiments": experiments}, methods, channels, cells)
+
+    def experiment_of(self, row: Mapping[str, Any]) -> Mapping[str, Any]:
+        if FOLDER not in self.keys:  # pooled experiments of one name agree
+            return super().experiment_of(row)
+        return self._grids[row[FOLDER]].experiment_of(row)
+
+    @cached_property
+    def sweeps(self) -> list[dict[str, Any]]:
+        return [sweep for grid in self._grids.values() for sweep in grid.sweeps]
+
+    def labels(self, key: str) -> dict[str, str]:
+        """None where the folders disagree. A folder goes by what sets its path apart."""
+        if key == FOLDER:
+            return dict(zip(self._grids, _distinct_parts(list(self._grids)), strict=True))
+        pairs = {pair: None for grid in self._grids.values() for pair in grid.labels(key).items()}
+        counts = Counter(value for value, _ in pairs)
+        return {value: label for value, label in pairs if counts[value] == 1}
+
+
+def _distinct_parts(paths: list[str]) -> list[str]:
+    """
+    >>> _distinct_parts(["/a/new/results/s", "/a/old/results/s"]), _distinct_parts(["a", "a/b"])
+    (['new', 'old'], ['a', 'a/b'])
+    """
+    parts = [list(Path(path).parts) or ["."] for path in paths]
+    for end in 0, -1:
+        while min(map(len, parts)) > 1 and len({each[end] for each in parts}) == 1:
+            for each in parts:
+                del each[end]
+    return [str(Path(*each)) for each in parts]
 
 
 def _unlabelled(values: Iterable[Any]) -> list[Any]:

@@ -18,16 +18,27 @@ from fairstream.model.system import LINKS, System
 from fairstream.plugins.catalogue import resolve, spelling
 from fairstream.plugins.spec import parse_call, spell_value
 from fairstream.solvers.stops import NO_STOP, Stop
+from fairstream.storage.columns import POWER, RATE, SINRS
+from fairstream.storage.glossary import Glossary
 from fairstream.storage.schema import CURVE, KEYS, SIZES, STREAM, weights_text
 from fairstream.study.fields import Refusal, read_real, refusing_at
 from fairstream.study.figure_keys import TableKeys, View, conditions, is_several, place_of
-from fairstream.study.grid import ALL_KEYS, BASE, EXTRA_KEYS, METHODS, Grid, described, varied
+from fairstream.study.grid import (
+    ALL_KEYS,
+    BASE,
+    EXTRA_KEYS,
+    FOLDER,
+    METHODS,
+    USER_RATE,
+    Grid,
+    described,
+    varied,
+)
 from fairstream.study.model import Study
 from fairstream.transmission.modulation import Modulation
 from fairstream.values import choice, nearest, number, truth
 
 TRACED = "iteration", "time"
-USER_RATE = "user_rate"
 Keys = TypeVar("Keys", bound=View)
 
 _SPELLINGS: dict[str, Callable[[Any], Any]] = {
@@ -166,12 +177,17 @@ class Selection:
     apart, or a table's rows. The columns `outer` tell panels apart, or a table's columns.
     """
 
-    def __init__(self, grid: Grid, view: View, x: str | None = None) -> None:
+    def __init__(self, grid: Grid, view: View, axes: Sequence[str] = ()) -> None:
+        """`axes` is one of the view's."""
+        x = axes[0] if axes else None
         self.grid, self.view, self.x = grid, view, x
+        self.kind: str = getattr(view, "kind", None) or "line"
         self.inner, self.outer = (list(getattr(view, group)) for group in view.groups)
-        self._along = [x] if x else []
+        self._along = list(axes)
         named = {*self.inner, *self.outer, *view.where, *view.relative_to, *self._along}
         self._check_names(named)
+        self._check_axes()
+        self._check_units()
         self._keys = set(named)
         if "stream" in named:
             self._keys.add("user")
@@ -191,6 +207,8 @@ class Selection:
     def table_of(self, quantity: str) -> str:
         if quantity == USER_RATE:
             return "users" if "user" in self._keys else "summary"
+        if quantity in SINRS and self.view.is_distribution and "stream" not in self._keys:
+            return "users" if "user" in self._keys else "summary"  # the streams are pooled
         if quantity in self.grid.settings:
             return "summary"
         return self.grid.table_of(quantity, self._keys)
@@ -214,40 +232,64 @@ class Selection:
             _require(
                 group, getattr(view, group), [*grid.settings, "quantity"], "a key or a parameter"
             )
+        of_users = [x for x in view.quantities + self._along if grid.of_one_user(x)]
+        for name in of_users:
+            if not 1 <= int(name.rpartition("_")[2]) <= (most := grid.cells.users.max()):
+                place = key if name in view.quantities else "x"
+                raise Refusal(f"{name} names no user: they are 1 to {most:g}", place)
         _require("from", view.experiments, grid.experiments, "an experiment")
         for name in "where", "relative_to":
             _require(name, list(getattr(view, name)), grid.settings, "a key or a parameter")
         if self.x in TRACED:
             _require(key, view.quantities, grid.measured("traces"), "a column of the traces")
-            for name in "below", "relative_to":
+            for name in "below", "relative_to", "along":
                 if name in view.typed():
                     raise Refusal(f"x: {self.x} cannot go with {name}", name)
         elif view.is_distribution or view.relative_to:
-            by_trial = [USER_RATE, *grid.measured("trials")]
+            by_trial = [USER_RATE, *of_users, *SINRS, *grid.measured("trials")]
             if not view.is_distribution and not named & {"user", "stream"}:
                 by_trial.append("ber")
             _require(key, view.quantities, by_trial, "a column with a value for each trial")
         else:
-            measured = [USER_RATE, *grid.measured(*EXTRA_KEYS)]
+            measured = [USER_RATE, *of_users, *grid.measured(*EXTRA_KEYS)]
             _require(key, view.quantities, measured, "a measured column")
-        _require(
-            "x", self._along, [*TRACED, *grid.settings, *grid.measured(*EXTRA_KEYS)], "a column"
-        )
+        columns = [*TRACED, *grid.settings, *of_users, *grid.measured(*EXTRA_KEYS)]
+        _require("x", self._along[:1], columns, "a column")
 
-    def _usable_experiments(self) -> list[str]:
-        """Those that have the data. One that the view names must have it."""
-        lacking = {name: self._lacks(name) for name in self.grid.experiments}
-        usable = [name for name, need in lacking.items() if not need]
-        for name in self.view.experiments:
-            if lacking[name]:
-                raise Refusal(f"this needs {lacking[name]} in the experiment {name}", "from")
-        if not usable:
-            name, need = next(iter(lacking.items()))
-            raise Refusal(f"this needs {need} in the experiment {name}")
+    def _check_axes(self) -> None:
+        settings, what = self.grid.settings, "a key or a parameter"
+        if self.kind != "line":
+            _require("x", self._along[:1], settings, f"{what}, as the x of a {self.kind} must be")
+        if self.kind == "heatmap":
+            _require("y", self._along[1:], settings, f"{what}, as the y of a heatmap must be")
+        elif self._along[1:]:
+            _require("along", self._along[1:], settings, what)
+            if self.x in settings:
+                raise Refusal(f"along needs a measured column as x, and {self.x} is a key", "along")
+
+    def _check_units(self) -> None:
+        for name in self.view.quantities if self.view.db or self.view.is_ratio else []:
+            unit = unit_of(self.grid, name)
+            if self.view.db and not is_linear(self.grid, name):
+                said = f"is in {unit}" if unit else "has no unit"
+                raise Refusal(f"db is for powers and their ratios, and {name} {said}", "db")
+            if unit.startswith("dB") and self.view.below is None:
+                raise Refusal(f"{name} is in {unit}, so take the difference", "relative")
+
+    def _usable_experiments(self) -> list[dict[str, str]]:
+        """The places of those that have the data. One that the view names must have it."""
+        needs = [(place, self._lacks(place)) for place in self.grid.places]
+        usable = [place for place, need in needs if not need]
+        for place, need in needs:
+            is_named = place["experiment"] in self.view.experiments
+            if need and (is_named or not (usable or self.view.experiments)):
+                folder = f" of {place[FOLDER]}" if FOLDER in place else ""
+                message = f"this needs {need} in the experiment {place['experiment']}{folder}"
+                raise Refusal(message, *(["from"] if is_named else []))
         return usable
 
-    def _lacks(self, name: str) -> str | None:
-        view, experiment = self.view, self.grid.experiments[name]
+    def _lacks(self, place: dict[str, str]) -> str | None:
+        view, experiment = self.view, self.grid.experiment_of(place)
         needs_trials = view.is_distribution or view.relative_to or USER_RATE in view.quantities
         if "detector" in self._keys and not experiment.get("ber"):
             return "ber: true"
@@ -255,10 +297,10 @@ class Selection:
             return "trace: 10, or another count,"
         if self.x not in TRACED and needs_trials and not experiment["save_trials"]:
             return "save_trials: true"
+        wanted = {(self.grid.of_one_user(x) or [x])[0] for x in view.quantities + self._along}
         for key, metric in self.grid.methods.get("metrics", {}).items():
-            columns = {metric["column"], *metric.get("over_users", ())}
-            is_wanted = columns.intersection(view.quantities + self._along)
-            if is_wanted and metric["column"] not in self.grid.metrics_of(name):
+            is_wanted = wanted & {metric["column"], *metric.get("over_users", ())}
+            if is_wanted and metric["column"] not in self.grid.metrics_of(place):
                 return f"metrics: {key}"
         return None
 
@@ -267,8 +309,9 @@ class Selection:
             rows = rows[rows.experiment.isin(self.view.experiments)]
         with refusing_at("where"):
             rows = _matching(self.grid, rows, self.view.where)
-        if self.x in rows and rows[self.x].isna().all():
-            raise Refusal(f"none of these rows has a value of {self.x}", "x")
+        for name in self._along:
+            if name in rows and rows[name].isna().all():
+                raise Refusal(f"none of these rows has a value of {name}", "x")
         parts = []
         for quantity in self.view.quantities:
             used = {key for x in [quantity, *self._along] for key in EXTRA_KEYS[self.table_of(x)]}
@@ -314,7 +357,7 @@ class Selection:
         """It is from the row's own experiment if it can be."""
 
         def other_settings(each: Mapping[str, Any]) -> list[Any]:
-            return [self.grid.experiments[each["experiment"]].get(key) for key in _OTHER_SETTINGS]
+            return [self.grid.experiment_of(each).get(key) for key in _OTHER_SETTINGS]
 
         for among in [row["experiment"]], self.view.experiments:
             found = [each for each in found if each["experiment"] in among] or found
@@ -339,6 +382,8 @@ class Selection:
             self.inner = _whatever_varies(rows, self.outer, along, list(bases))
             if isinstance(self.view, TableKeys):  # so that rivals stand together
                 self.inner.sort(key=lambda name: name.removesuffix(BASE) in METHODS)
+            if self.kind == "heatmap":
+                self.inner, self.outer = [], self.outer + self.inner
         elif self.x and not along:  # a curve against a measured column may run along the SNR
             along = ["snr_db"]
         self._refuse_shared_places(
@@ -377,10 +422,26 @@ def from_keys(
 
 
 def _arranged(grid: Grid, view: View) -> list[Selection]:
-    selections = [Selection(grid, view, x) for x in getattr(view, "x", None) or [None]]
+    selections = [Selection(grid, view, axes) for axes in view.axes]
     for selection in selections:
         selection.arrange()
     return selections
+
+
+def unit_of(grid: Grid, quantity: str) -> str:
+    name = (grid.of_one_user(quantity) or [quantity])[0]
+    return RATE if name == USER_RATE else Glossary(grid.methods).term(str(name)).unit
+
+
+def is_linear(grid: Grid, quantity: str) -> bool:
+    """Whether it can be shown in decibels. Of a user's metric, only its unit may speak against."""
+    if quantity in grid.settings or quantity in TRACED:
+        return False
+    unit, name = unit_of(grid, quantity), (grid.of_one_user(quantity) or [quantity])[0]
+    for metric in grid.methods.get("metrics", {}).values():
+        if name in (metric["column"], *metric.get("over_users", ())) and metric.get("is_users"):
+            return unit != RATE and not unit.startswith("dB")
+    return unit in ("linear", POWER)
 
 
 def _require(key: str, names: Sequence[str], known: Collection[str], what: str) -> None:
@@ -402,7 +463,7 @@ def _whatever_varies(
     lesser = ["system", "snr_db", "experiment"]
     if "system" in with_base:
         lesser = [*SIZES, *lesser]
-    is_curve = bool(along) and pd.api.types.is_numeric_dtype(rows[along[0]].infer_objects())
+    is_curve = len(along) == 1 and pd.api.types.is_numeric_dtype(rows[along[0]].infer_objects())
     found: list[str] = []
     for names, known in (keys, [] if is_curve else along), (lesser, along):
         for name in varied(rows, dict.fromkeys(names)):
