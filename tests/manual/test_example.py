@@ -138,3 +138,10 @@ def test_max_min_power_control_gives_all_users_one_rate(tmp_path):
     fair, full = trials.loc["power.py:max_min"], trials.loc["mmse"]
     assert_allclose(fair.min_rate_instant, fair.rate_instant, rtol=0.01)
     assert (fair.min_rate_instant.to_numpy() > full.min_rate_instant).all()
+
+
+def test_the_rate_region_runs_from_one_user_to_the_other(tmp_path):
+    results = run(copied("rate_region", tmp_path), report=True)
+    region = pd.read_csv(results.path / "figures/region.csv").query("curve == '15 dB'")
+    assert len(region) == 11 and region.x.iloc[0] == region.y.iloc[-1] == 0
+    assert region.x.idxmax() == region.index[-1] and region.y.idxmax() == region.index[0]

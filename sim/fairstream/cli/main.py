@@ -216,6 +216,50 @@ def merge(source: Path, target: Path, dry_run: bool) -> None:
     merge_folders(source, target, dry_run=dry_run)
 
 
+def _output(suffix: str) -> Any:
+    """A slip in the order of arguments must not replace a study."""
+
+    def checked(context: click.Context, parameter: click.Parameter, path: Path) -> Path:
+        if path.suffix.lower() != suffix:
+            raise click.BadParameter(f"{path} must end in {suffix}")
+        return path
+
+    kind = click.Path(dir_okay=False, path_type=Path)
+    return click.argument("output", metavar=f"OUT{suffix}", type=kind, callback=checked)
+
+
+@main.command()
+@_results
+@_output(".zip")
+@click.option("--trials", is_flag=True, help="Add the tables of trials and the traces.")
+@click.option("--inputs", is_flag=True, help="Add the saved channels.")
+def archive(results: Path, output: Path, trials: bool, inputs: bool) -> None:
+    """Pack a study and its results, for others to read and to run again.
+
+    This takes the study, the files under its folder that it read, the library versions, the
+    tables of means and the report. Hidden files and files from elsewhere are only listed.
+    """
+    from fairstream.cli.archive import write_archive
+
+    write_archive(results, output, trials=trials, inputs=inputs)
+
+
+@main.command()
+@_results
+@_output(".mat")
+@click.option("--experiment", metavar="NAME", help="Add its channels, and any saved designs.")
+@click.option("--trials", metavar="N", help="Of the experiment's first N trials.")
+def export(results: Path, output: Path, experiment: str | None, trials: str | None) -> None:
+    """Write the tables of means as structs, for MATLAB and Octave."""
+    if (experiment is None) != (trials is None):
+        raise FairstreamError("--experiment and --trials go together")
+    from fairstream.results.export import export
+    from fairstream.results.reader import open_results
+
+    names = export(open_results(results), output, experiment, trials)
+    print(f"Wrote {output}, with {', '.join(names)}")
+
+
 @main.command(cls=_Configurable)
 @_study
 @click.option("--yes", is_flag=True, help="Delete the listed files.")

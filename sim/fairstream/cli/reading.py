@@ -46,6 +46,8 @@ def connect(results: Path | Sequence[Path], names: Iterable[str]) -> duckdb.Duck
     runs = [Published(folder.absolute()) for folder in folders]
     database = duckdb.connect(config={"autoinstall_known_extensions": False})
     for name in names:
+        if any(run.why_left_out(name) for run in runs):
+            continue
         views = [f"_{name}_{number}" for number in range(len(folders))]
         for view, folder, finished in zip(views, folders, runs, strict=True):
             origin = {"folder": str(folder)} if len(folders) > 1 else {}
@@ -114,13 +116,16 @@ def _joined(
 def show_query(results: Sequence[Path], sql: str, form: str) -> None:
     # Checking a table reads all of it, so a query pays only for those that it names.
     words = set(re.findall(r"\w+", sql.lower()))
-    names = [x for x in (*layout.TABLES, STREAM_TRIALS) if x in words] or list(layout.TABLES)
+    names = [name for name in (*layout.TABLES, STREAM_TRIALS) if name in words] or layout.TABLES
     try:
         answer = connect(results, names).execute(sql)
         if answer is None or not answer.description:
             raise FairstreamError("the query is empty. Try: select * from summary")
         show_rows([column[0] for column in answer.description], iter(answer.fetchone, None), form)
     except (duckdb.BinderException, duckdb.CatalogException) as error:
+        if lacking := re.search(r"Table with name (\w+) does not exist", str(error)):
+            for folder in results:
+                Published(folder.absolute()).require(lacking[1].lower())
         raise FairstreamError(f"{error}\n{_HINT}") from None
     except duckdb.Error as error:
         raise FairstreamError(str(error)) from None

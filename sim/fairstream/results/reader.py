@@ -68,7 +68,7 @@ class Results(StoredResults):
         )
         row = only_row(rows.sort_values("trials", ascending=False), ["system", "channel", "starts"])
         wanted = wanted_trials(row, trials)
-        cell, inputs = self._stored(row, range(wanted.min(), wanted.max() + 1))
+        cell, inputs = self.inputs_of(row, range(wanted.min(), wanted.max() + 1))
         wanted = replay.with_samples(wanted - wanted.min(), cell.source.samples)
         return inputs.H[wanted], replay.starts_of(inputs).take(wanted, axis=-4)
 
@@ -88,7 +88,7 @@ class Results(StoredResults):
         if trial is None and own_trial is None:
             raise FairstreamError(f"give trial=, from 0 to {chosen.trials - 1}")
         trial = count("trial", own_trial if trial is None else trial, 0, chosen.trials - 1)
-        cell, inputs = self._stored(chosen, range(trial, trial + 1))
+        cell, inputs = self.inputs_of(chosen, range(trial, trial + 1))
         return replay.replay(self.plan, cell, chosen.fairness, inputs, trial)
 
     def designs(
@@ -211,7 +211,7 @@ class Results(StoredResults):
 
         return plot(self, keys, ax).chart.figure
 
-    def _stored(self, row: pd.Series, trials: range) -> tuple[Cell, Inputs]:
+    def inputs_of(self, row: pd.Series, trials: range) -> tuple[Cell, Inputs]:
         jobs = select(self.grid, self.jobs, **row[list(CELL)])
         cell = self.plan.cells[parse_file_name(jobs.shard.iloc[0])[0]]
         return cell, replay.stored_inputs(

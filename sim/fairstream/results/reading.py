@@ -66,6 +66,7 @@ class StoredTable:
 
     def __init__(self, published: Published, name: str) -> None:
         self._published, self._name = published, name
+        published.require(name)
         today = tables([])[name]
         self._stored = arrow_schema(today)
         if published.has(name):

@@ -217,6 +217,7 @@ class StoredResults:
 
     def by_trial(self, name: str) -> ByTrial:
         """One of the large tables, to read a row's trials at a time."""
+        self.published.require(name)
         if not self.published.has(name):
             raise FairstreamError(f"{self.path} has no table {name}. Run the study again.")
         if name not in self._by_trial:

@@ -43,6 +43,19 @@ class Published:
         """Whether its format has the table. One that it lacks reads as empty."""
         return bool(self.names(name))
 
+    def why_left_out(self, name: str) -> str | None:
+        if name not in self.provenance.get("left_out", ()):
+            return None
+        return (
+            f"{self.folder} has no table {name}, as its archive was made without --trials. "
+            "Run the study to remake it."
+        )
+
+    def require(self, name: str) -> None:
+        """A table that an archive has left out must not read as empty."""
+        if cause := self.why_left_out(name):
+            raise FairstreamError(cause)
+
     def names(self, table: str, points: Collection[int] | None = None) -> list[str]:
         """Of the table's files, in order, or only of those that may have rows of these points."""
         starts = f"{table}.parquet", f"{table}/"

@@ -478,10 +478,15 @@ def _count(rows: pd.DataFrame, names: list[str]) -> int:
     return len(rows[list(dict.fromkeys(names))].drop_duplicates()) if names else 1
 
 
-def _check_curve_styles(study: Study, grid: Grid) -> None:
+def styled_names(grid: Grid) -> list[str]:
+    """What `curve_styles` may name."""
     values = [(key, x) for key in KEYS for x in grid.cells[key].unique() if isinstance(x, str)]
     values += [("detector", x) for x in grid.methods.get("detector", {})]
-    known = dict.fromkeys(name for pair in values for name in grid.names_of(*pair))
+    return list(dict.fromkeys(name for pair in values for name in grid.names_of(*pair)))
+
+
+def _check_curve_styles(study: Study, grid: Grid) -> None:
+    known = styled_names(grid)
     for name in study.curve_styles:
         if name not in known:
             problem = f"no method or channel has this label, key or name. {nearest(name, known)}"
