@@ -37,7 +37,7 @@ _GUIDE = "ARCHIVE.md"
 
 
 @dataclass
-class Reads:
+class Packing:
     """All that the study read, beyond fairstream itself."""
 
     base: Path
@@ -66,20 +66,20 @@ def write_archive(folder: Path, target: Path, *, trials: bool, inputs: bool) -> 
             f"{folder} is from an earlier release, which did not record the files that methods "
             "read. Run the study again."
         )
-    plan, reads = results.plan, _reads(results)
+    plan, packing = results.plan, _packing(results)
     renaming = Renaming(results, typed_paths(results))
-    name, text = plan.file or f"{plan.name}.yaml", _study_text(results, reads, renaming)
-    if target.resolve() in reads.packed.values():
+    name, text = plan.file or f"{plan.name}.yaml", _study_text(results, packing, renaming)
+    if target.resolve() in packing.packed.values():
         raise FairstreamError(f"the study reads {target}. Name another file.")
 
     with TemporaryDirectory(prefix="fairstream-") as temporary:
         root = Path(temporary)
         (root / name).write_text(text, encoding="utf-8")
         copy = root / "results" / Path(name).stem
-        copy_results(results, copy, renaming, set(reads.packed), trials=trials, inputs=inputs)
-        guide = _guide(results, reads, name, copy.relative_to(root), trials)
+        copy_results(results, copy, renaming, set(packing.packed), trials=trials, inputs=inputs)
+        guide = _guide(results, packing, name, copy.relative_to(root), trials)
         (root / _GUIDE).write_text(guide, encoding="utf-8")
-        files = dict(sorted(reads.packed.items())) | {x: root / x for x in files_in(root)}
+        files = dict(sorted(packing.packed.items())) | {x: root / x for x in files_in(root)}
         with (
             atomically(target) as partial,
             ZipFile(partial, "w", ZIP_DEFLATED, strict_timestamps=False) as archive,
@@ -87,29 +87,29 @@ def write_archive(folder: Path, target: Path, *, trials: bool, inputs: bool) -> 
             for member, path in files.items():
                 archive.write(path, member)
                 print(member)
-    for listed in reads.absent.values():
+    for listed in packing.absent.values():
         print(f"Not packed, as it is hidden or lies outside the study's folder: {listed}")
-    for remark in *_limits(results, reads), *_own_paths(reads):
+    for remark in *_limits(results, packing), *_own_paths(packing):
         print(remark)
     print(f"Wrote {target}: {len(files):,} files, {size(target.stat().st_size)}")
 
 
-def _reads(results: Results) -> Reads:
+def _packing(results: Results) -> Packing:
     """It refuses a file that has changed, with which the study would give other numbers."""
     plan = results.plan
-    versions, reads, changed = plan.versions, Reads(plan.base), []
-    reads.libraries = dict(results.provenance["versions"])
+    versions, packing, changed = plan.versions, Packing(plan.base), []
+    packing.libraries = dict(results.provenance["versions"])
     for group, names in versions.groups.items():
         own = {x for x in names if not x.startswith((OURS, VARIABLE)) and not is_record(Path(x))}
         changed += [x for x in versions.changed(group) if x in own and not x.endswith("/")]
         for name in names:
             if is_record(Path(name)):
                 library, _, version = Path(name).parent.stem.partition("-")
-                reads.libraries.setdefault(library, version)
+                packing.libraries.setdefault(library, version)
             elif name in own:
-                reads.add(name)
-            elif name.startswith(VARIABLE) and name not in (WORKING_FOLDER, *reads.variables):
-                reads.variables.append(name)
+                packing.add(name)
+            elif name.startswith(VARIABLE) and name not in (WORKING_FOLDER, *packing.variables):
+                packing.variables.append(name)
     surveys.cache_clear()
     for source in plan.sources.values():
         if file := source.channel.file:
@@ -119,16 +119,16 @@ def _reads(results: Results) -> Reads:
                 or survey_of(plan.base, source.system, source.channel).content != source.content
             ):
                 changed.append(file)
-            reads.add(file)
+            packing.add(file)
     if changed:
         raise FairstreamError(
             f"{changed[0]} has changed or is missing since this run, so an archive would not give "
             "the same numbers. Put it back, or run the study again."
         )
-    return reads
+    return packing
 
 
-def _study_text(results: Results, reads: Reads, renaming: Renaming) -> str:
+def _study_text(results: Results, packing: Packing, renaming: Renaming) -> str:
     """As the user wrote it, if that still is what ran and can run elsewhere. Else as it ran."""
     study = _without_folder(results.study)
     references = {
@@ -136,8 +136,8 @@ def _study_text(results: Results, reads: Reads, renaming: Renaming) -> str:
         for name, keys in study.get("figures", {}).items()
         if "reference" in keys
     }
-    packed = {name for name, curves in references.items() if _is_packed(curves, reads)}
-    if len(packed) == len(references) and (text := _as_written(results, reads, renaming)):
+    packed = {name for name, curves in references.items() if _is_packed(curves, packing)}
+    if len(packed) == len(references) and (text := _as_written(results, packing, renaming)):
         return text
     study = _with_what_can_be_drawn(results, study)
     for name in packed & study.get("figures", {}).keys():
@@ -152,16 +152,16 @@ def _without_folder(study: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in study.items() if key != "results"}
 
 
-def _is_packed(curves: dict[str, Any], reads: Reads) -> bool:
+def _is_packed(curves: dict[str, Any], packing: Packing) -> bool:
     """The results have the points of a file that has changed since."""
     with suppress(FairstreamError):
-        path = beside(reads.base, curves["file"])
+        path = beside(packing.base, curves["file"])
         now = FigureKeys.of({"cdf": "sum_rate", "reference": str(path)}).reference
-        return now | {"file": curves["file"]} == curves and reads.add(curves["file"])
+        return now | {"file": curves["file"]} == curves and packing.add(curves["file"])
     return False
 
 
-def _as_written(results: Results, reads: Reads, renaming: Renaming) -> str | None:
+def _as_written(results: Results, packing: Packing, renaming: Renaming) -> str | None:
     """Without its key `results`."""
     path = results.plan.study_file
 
@@ -181,7 +181,7 @@ def _as_written(results: Results, reads: Reads, renaming: Renaming) -> str | Non
         style = typed.get("style", "default")
         if isinstance(style, dict) or style.lower() in STYLES:
             return text
-        return text if not Path(style).is_absolute() and reads.add(style) else None
+        return text if not Path(style).is_absolute() and packing.add(style) else None
     return None
 
 
@@ -200,28 +200,28 @@ def _with_what_can_be_drawn(results: Results, study: dict[str, Any]) -> dict[str
     return study | kept
 
 
-def _limits(results: Results, reads: Reads) -> Iterator[str]:
+def _limits(results: Results, packing: Packing) -> Iterator[str]:
     """What a stranger needs besides the files, to run it."""
     plan = results.plan
     if plan.object_tokens:
         yield "Some methods were Python objects, which are not packed, so the study cannot run."
-    if reads.variables:
-        yield f"The methods read {', '.join(reads.variables)}, whose values are not packed."
+    if packing.variables:
+        yield f"The methods read {', '.join(packing.variables)}, whose values are not packed."
     start = plan.versions.working_folder
     if WORKING_FOLDER in plan.versions.files and start != ".":
         place = "outside the study's folder" if start.startswith("..") else f"in {start}/"
         yield f"The methods open files by relative paths, and the run was started {place}."
 
 
-def _own_paths(reads: Reads) -> Iterator[str]:
+def _own_paths(packing: Packing) -> Iterator[str]:
     """A user's file is packed as it is."""
-    places = [f"{path}/".encode() for path in (reads.base, Path.home())]
-    for name, path in reads.packed.items():
+    places = [f"{path}/".encode() for path in (packing.base, Path.home())]
+    for name, path in packing.packed.items():
         if path.suffix == ".py" and any(place in path.read_bytes() for place in places):
             yield f"{name} names an absolute path of this machine. Make it relative for others."
 
 
-def _guide(results: Results, reads: Reads, name: str, copy: Path, has_trials: bool) -> str:
+def _guide(results: Results, packing: Packing, name: str, copy: Path, has_trials: bool) -> str:
     kept = "the tables of means and of trials" if has_trials else "the tables of means"
     lines = [
         f"# The study {results.plan.name}",
@@ -234,12 +234,12 @@ def _guide(results: Results, reads: Reads, name: str, copy: Path, has_trials: bo
         f"fairstream diff {shlex.quote(str(copy))}",
         "```",
         "",
-        *(f"{remark}\n" for remark in _limits(results, reads)),
+        *(f"{remark}\n" for remark in _limits(results, packing)),
         "## Versions",
         "",
-        *(f"    {library}=={version}" for library, version in reads.libraries.items()),
+        *(f"    {library}=={version}" for library, version in packing.libraries.items()),
     ]
-    if reads.absent:
+    if packing.absent:
         lines += ["", "## Files that it read, and that are not here", "", "By their SHA-256:", ""]
-        lines += [f"    {checksum(path)}  {listed}" for path, listed in reads.absent.items()]
+        lines += [f"    {checksum(path)}  {listed}" for path, listed in packing.absent.items()]
     return "\n".join(lines) + "\n"

@@ -43,6 +43,11 @@ _SPECIAL = {
     ("interference", True): "with interference",
     ("interference", False): "without interference",
 }
+_IN_BOTH_DIRECTIONS = {
+    "transmitters": "arrays",
+    "tx_antennas": "antennas of an array",
+    "rx_antennas": "antennas of a user",
+}
 _COUNTED = "starts", "users", "transmitters", "tx_antennas", "rx_antennas", "user_streams"
 _LEVELS = "snr_db", "power_dbm"
 _MOST_PARTS, _MOST_LETTERS = 2, 90  # of the description of some points
@@ -67,6 +72,8 @@ class Labels:
         if column == USER_RATE:
             column, table = "rate", "users"
         term = _NO_COLUMNS.get(column) or self._glossary.term(column, table)
+        if column in _IN_BOTH_DIRECTIONS and (self._grid.cells.link == "up").any():
+            return term._replace(label=_IN_BOTH_DIRECTIONS[column])
         for key, metric in self._grid.methods.get("metrics", {}).items():
             if metric["column"] == column:
                 term = term._replace(label=self._grid.labels("metrics").get(key, term.label))

@@ -35,7 +35,11 @@ def reference_points(grid: Grid, curves: Curves, own: pd.DataFrame) -> pd.DataFr
         colour = _colour_of(grid, name, own)
         alike = sum(style.color == colour for style in styles.values())
         marker = _MARKERS[alike % len(_MARKERS)]
-        styles[name] = Style(colour, marker, _DOTS, "full", 1, is_reference=True)
+        # A line through two points would claim the values between them.
+        is_curve = given[given.curve == name].groupby("panel").size().max() > 2
+        styles[name] = Style(
+            colour, marker, _DOTS if is_curve else "none", "full", 1, is_reference=True
+        )
     if "at" in own:  # on the bar of its colour
         pairs = zip(points.x, points.curve, strict=True)
         points["at"] = [places.get((x, styles[y].color), ticks.index(x)) for x, y in pairs]

@@ -397,6 +397,13 @@ class Selection:
                     "rows with where."
                 )
 
+    def check_reference(self) -> None:
+        """Names as its `x` need an axis of names. Only the figure can tell if they are right."""
+        curves, x = getattr(self.view, "reference", None), self.x
+        names = [each for each in curves["x"] if isinstance(each, str)] if curves else []
+        if names and (x not in self.rows or self.rows[x].dtype.kind in "fi"):
+            raise Refusal(f"in its file, x must be a number, not {names[0]!r}", "reference")
+
     def _refuse_shared_places(self, columns: list[str]) -> None:
         places = self.rows.groupby(columns, dropna=False, sort=False).ngroup()
         if places.is_unique:
@@ -425,6 +432,7 @@ def _arranged(grid: Grid, view: View) -> list[Selection]:
     selections = [Selection(grid, view, axes) for axes in view.axes]
     for selection in selections:
         selection.arrange()
+        selection.check_reference()
     return selections
 
 
