@@ -124,6 +124,7 @@ experiments:
       code_rate: [0.25, 0.5, 0.75, 0.9]
       modulation: [qpsk, 16qam]
       codewords: [per_stream, one]
+    judge_by: outage(modulation=16qam)
     save_inputs: false
     save_trials: false
 
@@ -190,8 +191,36 @@ figures:
     where: {algorithm: [dia, gevd, max_sinr, min_sum_mse, wmmse], stop: [iter=16, iter=1000]}
     ylim: [1e-6, 1]
     width: page
+  coding: &coding
+    from: coding
+    x: snr_db
+    y:
+      - outage(codewords=per_stream,modulation=16qam)
+      - outage(modulation=16qam)
+    where: {system: "(4x4,2)^3"}
+    curves: fairness
+    panels: quantity
+    scale: log
+    ylabel: share of users in outage
+    ylim: [1e-4, 1]
+    width: page
+  code_rates:
+    <<: *coding
+    y: [outage, outage(code_rate=0.75), outage(code_rate=0.9)]
+    where: {}
+    panels: [system, quantity]
 
 tables:
+  coding:
+    from: coding
+    value:
+      - outage(codewords=per_stream,modulation=16qam)
+      - outage(modulation=16qam)
+      - outage(code_rate=0.75)
+      - outage(code_rate=0.9)
+    rows: [system, fairness]
+    where: {snr_db: 10}
+    width: page
   fair_rules: &aims
     from: fair_rules
     value: [sum_rate, sum_rate_streams, weakest_sinr_mmse, weakest_sinr, ber, seconds_per_trial]

@@ -29,7 +29,11 @@ _OWNERS = {
     "path_loss": "path loss",
     "estimator": "estimator",
 }
-_LABELS = {"rate_instant": "instantaneous rate", "rate_hardening": "hardening rate"}
+_LABELS = {  # of built-in metrics, with their parameters
+    "rate_instant": "instantaneous rate",
+    "rate_hardening": "hardening rate",
+    "outage": "outage ({modulation}, rate {code_rate:g}, codewords: {codewords})",
+}
 _SUFFIXES = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "hz": "Hz"}
 _ENDINGS = (
     " A column ending in `_se` is a standard error. One ending in `_unreliable` is true where the"
@@ -203,8 +207,11 @@ def _metric(described: Mapping[str, Any]) -> Term:
     text = " ".join(described["meaning"].partition("\n\n")[0].split())
     unit = re.search(r" \(([^()\s]{1,16})\)\.?$", text)
     meaning = text.removesuffix(".") or f"The metric `{described['name']}`, which has no docstring"
-    label = _LABELS.get(described["name"]) or described["column"].replace("_", " ")
-    return Term(label, unit[1] if unit else "", f"{meaning}.", described.get("best", "high"))
+    label = described["column"]
+    if described["name"] in _LABELS and not described.get("is_users"):
+        label = _LABELS[described["name"]].format_map(described["settings"])
+    best = described.get("best", "high")
+    return Term(label.replace("_", " "), unit[1] if unit else "", f"{meaning}.", best)
 
 
 def _parameter(name: str, owner: str) -> Term:
