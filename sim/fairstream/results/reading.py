@@ -1,6 +1,7 @@
 """Some rows and columns of one folder's table, read a row group at a time."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from fairstream.storage.schema import STREAM, STREAM_TRIALS, of_stream_trials, s
 from fairstream.storage.tables import arrow_schema
 from fairstream.study.figure_keys import is_several
 from fairstream.values import count, number, truth
+
+_OF_STREAMS = *STREAM, *SINRS
 
 
 class RowFilter(NamedTuple):
@@ -80,6 +83,17 @@ class StoredTable:
         self, columns: Sequence[str], wanted: RowFilter, points: Collection[int] | None
     ) -> pd.DataFrame:
         """`points` has the numbers of all points that have wanted rows."""
+        [frame] = self.in_pieces(columns, wanted, points, most_groups=None)
+        return frame
+
+    def in_pieces(
+        self,
+        columns: Sequence[str],
+        wanted: RowFilter,
+        points: Collection[int] | None,
+        most_groups: int | None,
+    ) -> Iterator[pd.DataFrame]:
+        """At least one, each of so many row groups."""
         stored = self._stored.names
         is_exact = {*wanted.columns} <= {*stored}
         needed = {*columns} if is_exact else {*columns, *wanted.columns}
@@ -87,19 +101,26 @@ class StoredTable:
         if is_joined:
             needed.update(self._further, ["trial"])
         names = [name for name in stored if name in needed] or stored[:1]
-        groups = self._groups(names, wanted.within(stored), points)
-        table = pa.concat_tables([self._stored.empty_table().select(names), *groups])
-        for field in self._null:
-            if field.name in needed:
-                table = table.append_column(field, pa.nulls(len(table), field.type))
-        frame = table.to_pandas(use_threads=False)
-        if is_joined:
-            frame = frame.merge(self._further, "left", [x for x in self._further if x in stored])
-            if "repeated" in self._further:
-                frame["repeated"] = frame.trial < frame.repeated
-        if not is_exact:
-            frame = frame[wanted.among(frame)].reset_index(drop=True)
-        return frame[list(columns)]
+        empty = self._stored.empty_table().select(names)
+        groups = chain([empty], self._groups(names, wanted.within(stored), points))
+        for first in groups:
+            table = pa.concat_tables([first, *islice(groups, most_groups)])
+            for field in self._null:
+                if field.name in needed:
+                    table = table.append_column(field, pa.nulls(len(table), field.type))
+            frame = table.to_pandas(use_threads=False)
+            if is_joined:
+                frame = self._with_further(frame)
+            if not is_exact:
+                frame = frame[wanted.among(frame)].reset_index(drop=True)
+            yield frame[list(columns)]
+
+    def _with_further(self, frame: pd.DataFrame) -> pd.DataFrame:
+        keys = [name for name in self._further if name in self._stored.names]
+        frame = frame.merge(self._further, "left", keys)
+        if "repeated" in self._further:
+            frame["repeated"] = frame.trial < frame.repeated
+        return frame
 
     def _groups(
         self, columns: list[str], wanted: RowFilter, points: Collection[int] | None
@@ -136,28 +157,30 @@ class StreamTrials:
     def read(
         self, columns: Sequence[str], wanted: RowFilter, points: Collection[int] | None
     ) -> pd.DataFrame:
-        of_trials = [name for name in self.columns if name not in (*STREAM, *SINRS)]
-        is_exact = {*wanted.columns} <= {*of_trials}
-        needed = {*columns} if is_exact else {*columns, *wanted.columns}
-        shared, kinds = [x for x in of_trials if x in needed], [x for x in SINRS if x in needed]
+        of_trials = [name for name in self.columns if name not in _OF_STREAMS]
+        shared = [name for name in of_trials if name in (*columns, *wanted.keys)]
+        kinds = [name for name in SINRS if name in (*columns, *wanted.columns)]
         values = [x for x in self._trials.columns if x.rsplit("_", 2)[0] in kinds and x[-1] <= "9"]
         names = list(dict.fromkeys(["system", *shared, *values]))
-        wide = self._trials.read(names, wanted.within(of_trials), points)
+        pieces = []
+        for wide in self._trials.in_pieces(names, wanted.within(of_trials), points, most_groups=4):
+            frame = _by_stream(wide, shared, kinds)
+            pieces.append(frame.loc[wanted.within(frame).among(frame), list(columns)])
+        return pd.concat([x for x in pieces if len(x)] or pieces[:1], ignore_index=True)
 
-        codes, systems = pd.factorize(wide.system)
-        of_systems = [{*zip(*stream_keys(System.parse(x)).values(), strict=True)} for x in systems]
-        streams = sorted(set().union(*of_systems))
-        exists = np.array([[x in own for x in streams] for own in of_systems], bool, ndmin=2)
-        row, place = np.nonzero(exists[codes])
-        frame = wide[shared].take(row).reset_index(drop=True)
-        for name, numbers in zip(STREAM, np.array(streams, int).reshape(-1, 2).T, strict=True):
-            if name in needed:
-                frame[name] = numbers[place]
-        for kind in kinds:
-            frame[kind] = wide[[f"{kind}_{k}_{l}" for k, l in streams]].to_numpy(float)[row, place]
-        if not is_exact:
-            frame = frame[wanted.among(frame)].reset_index(drop=True)
-        return frame[list(columns)]
+
+def _by_stream(wide: pd.DataFrame, shared: list[str], kinds: list[str]) -> pd.DataFrame:
+    """`shared` names the columns that a trial's streams share, and `kinds` some of SINRS."""
+    codes, systems = pd.factorize(wide.system)
+    of_systems = [{*zip(*stream_keys(System.parse(x)).values(), strict=True)} for x in systems]
+    streams = sorted(set().union(*of_systems))
+    exists = np.array([[x in own for x in streams] for own in of_systems], bool, ndmin=2)
+    row, place = np.nonzero(exists[codes])
+    frame = wide[shared].take(row).reset_index(drop=True)
+    frame["user"], frame["stream"] = np.array(streams, int).reshape(-1, 2)[place].T
+    for kind in kinds:
+        frame[kind] = wide[[f"{kind}_{k}_{l}" for k, l in streams]].to_numpy(float)[row, place]
+    return frame
 
 
 def table_in(published: Published, name: str) -> StoredTable | StreamTrials:

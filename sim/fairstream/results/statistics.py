@@ -98,10 +98,11 @@ def percentile(values: np.ndarray, percent: float) -> Estimate:
     def bound(end: int) -> Callable[[int], Any]:
         return lambda count: clopper_pearson(count / pool.size, size)[end]
 
-    ordered = np.concatenate([[-np.inf], np.sort(pool), [np.inf]])
+    pool.sort()  # in place, as it may have many millions of values
     first = bisect_left(range(pool.size), wanted, key=bound(1))
     last = bisect_left(range(pool.size + 1), wanted, key=bound(0))
-    low, high = ordered[first], ordered[max(last, 1)]
+    low = pool[first - 1] if first else -np.inf
+    high = pool[max(last, 1) - 1] if last <= pool.size else np.inf
     if not np.isfinite(high - low):
         return Estimate(y, low, high, True, np.full(trials, np.nan))
     # A trial moves the percentile by its excess share below, over the density.
