@@ -130,3 +130,9 @@ def test_a_faulty_reference_is_refused(results, tmp_path, content, message):
     (tmp_path / "r.csv").write_text(content)
     with pytest.raises(fs.FairstreamError, match=message):
         plot(results, RATE | {"reference": tmp_path / "r.csv"})
+
+
+def test_a_sum_of_a_metric_that_no_user_has_is_said_to_be_missing(tmp_path):
+    keys = {"algorithm": "eigen", "metrics": "tdma", "judge_by": "sum_tdma"}
+    console = repr(run_in_process(study_of(**keys), tmp_path))
+    assert "e has no sum_tdma" in console and "tdma ± se" in console

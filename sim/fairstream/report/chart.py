@@ -120,6 +120,8 @@ def legend_of(
             return Line2D([], [], **style.as_line())
         if kind == "histogram":
             return Line2D([], [], color=style.colour, ls=style.linestyle)
+        if kind == "scatter":
+            return Line2D([], [], ms=3, **style._replace(fill="full").as_marks())
         if kind in ("bar", "box", "violin") and not style.is_reference:
             return Patch(**style.as_area())
         return Line2D([], [], **style.as_marks())

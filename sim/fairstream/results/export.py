@@ -46,8 +46,17 @@ def _column(values: pd.Series) -> np.ndarray:
     if values.dtype in (bool, np.uint64):
         return values.to_numpy()[:, None]
     if pd.api.types.infer_dtype(values) == "string":
-        return values.astype(object).fillna("").to_numpy(object)[:, None]
+        return np.array([[_text(each)] for each in values.astype(object).fillna("")], object)
     return values.astype(float).to_numpy()[:, None]
+
+
+def _text(text: str) -> str:
+    r"""Octave would cut short a text with other letters, as SciPy writes it.
+
+    >>> print(_text("débit"))
+    d\xe9bit
+    """
+    return text.encode("ascii", "backslashreplace").decode()
 
 
 def _as_struct(fields: Mapping[str, Any]) -> Fields:
@@ -108,7 +117,7 @@ def _channels(results: Results, row: pd.Series) -> Fields:
     side = {x: _in_order(y, point, range(1, y.ndim)) for x, y in inputs.side.items()}
     return {
         "system": row.system,
-        "channel": row.channel,
+        "channel": _text(row.channel),
         "axes": f"N M rx tx {_last_axes(point)}",
         "transmitter": np.asarray(point.cell.source.shape.transmitter) + 1.0,
         **fields,
@@ -121,7 +130,7 @@ def _design(results: Results, row: pd.Series) -> Fields:
     filters = {"F": design.F, "U": design.precoders, "V": design.receivers}
     arrays = {x: _in_order(y, point, range(1, y.ndim)) for x, y in design.arrays.items()}
     return {
-        **{key: row[key] if kind is str else float(row[key]) for key, kind in CELL.items()},
+        **{key: _text(row[key]) if kind is str else float(row[key]) for key, kind in CELL.items()},
         "axes": f"antenna stream user {_last_axes(point)}",
         **{name: _in_order(x, point, (2, 3, 1)) for name, x in filters.items()},
         "p": _in_order(design.powers, point, (2, 1)),

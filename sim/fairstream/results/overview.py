@@ -1,5 +1,6 @@
 """The few numbers that end a run, and that `Results` displays. It needs no pandas, to be quick."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from html import escape
 from typing import Any, NamedTuple
@@ -64,16 +65,18 @@ def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Ove
     judges = {name: judge_of(each, methods) for name, each in study["experiments"].items()}
     for row in summary:
         groups.setdefault(judges[row["experiment"]], []).append(row)
-    tables, notes = [], []
+    tables = []
+    links: dict[str, set[str]] = defaultdict(set)  # by a column that is shown
     for judge, rows in groups.items():
-        means = _means(judge, methods, labels)
-        means = {heading: x for heading, x in means.items() if any(map(x, rows))} or means
+        names = [x for x in _columns(judge, methods) if any(row[x] is not None for row in rows)]
+        means = _means(names or _columns(judge, methods), methods, labels)
         details: Columns = {"trials": lambda row: row["trials"], "failed": _rounded("failed")}
         if not judge.is_users:
             details |= {name: _rounded(name) for name in ("weakest_sinr_mmse", "sinr_ratio")}
-        tables.append(_overview(rows, labels, means, details))
-        links = {row["link"] for row in rows}
-        notes += [(name, rate_note(name, links, methods)) for name in _columns(judge, methods)]
+        tables.append(_overview(rows, labels, means, details, is_part=len(groups) > 1))
+        for name in names:
+            links[name].update(row["link"] for row in rows)
+    notes = {name: rate_note(name, each, methods) for name, each in links.items()}
     has_rough_mean = any(str(x).endswith("†") for each in tables for row in each.rows for x in row)
     if curves:
         rates: Columns = {
@@ -86,6 +89,10 @@ def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Ove
     plan = Plan.from_json(published.provenance["plan"], published.folder)
     remarks = [*_rate_notes(notes), *_troubles(without_repeats(summary, plan.point_of))]
     remarks += ignored_stops(summary, methods)
+    for name, judge in judges.items():
+        typed = study["experiments"][name].get("judge_by", {}).get("column", judge.column)
+        if typed != judge.column:
+            remarks.append(f"{name} has no {typed}, as {judge.column} is no value for each user.")
     if has_rough_mean:
         remarks.append("† The trials are too few or too skewed for this error. Use more trials.")
     return tables, remarks
@@ -104,25 +111,30 @@ def _columns(judge: Judge, methods: Mapping[str, Any]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _means(judge: Judge, methods: Mapping[str, Any], labels: dict) -> Columns:
+def _means(names: list[str], methods: Mapping[str, Any], labels: dict) -> Columns:
     metrics = methods.get("metrics", {}).items()
     headings = {x["column"]: labels.get(("metrics", key), x["column"]) for key, x in metrics}
     means = {}
-    for name in _columns(judge, methods):
+    for name in names:
         forms = ("{:.2f}", "{:.2f}") if name == "sum_rate" else ("{:.4g}", "{:.2g}")
         means[f"{headings.get(name, name)} ± se"] = _with_error(name, *forms)
     return means
 
 
-def _rate_notes(notes: list[tuple[str, str]]) -> Iterator[str]:
+def _rate_notes(notes: dict[str, str]) -> Iterator[str]:
     """Each note once, after the columns that it is about."""
-    for note in dict.fromkeys(note for _, note in notes if note):
-        names = dict.fromkeys(name for name, each in notes if each == note)
+    for note in dict.fromkeys(filter(None, notes.values())):
+        names = (name for name in notes if notes[name] == note)
         yield f"{', '.join(names)}: {note[0].lower()}{note[1:]}"
 
 
-def _overview(rows: list[Row], labels: dict, numbers: Columns, details: Columns) -> Overview:
-    """`numbers` are always shown, and keys and `details` only if they vary."""
+def _overview(
+    rows: list[Row], labels: dict, numbers: Columns, details: Columns, is_part: bool = False
+) -> Overview:
+    """`numbers` are always shown, and keys and `details` only if they vary.
+
+    A table that `is_part` of the experiments names its own.
+    """
     ascending = sorted(rows, key=lambda row: row["snr_db"])
     highest = {row["experiment"]: row["snr_db"] for row in ascending}
     rows = [row for row in rows if row["snr_db"] == highest[row["experiment"]]]
@@ -141,6 +153,8 @@ def _overview(rows: list[Row], labels: dict, numbers: Columns, details: Columns)
     named = ["system", "snr_db", "power_dbm", "algorithm", "modulation", "trials"]
     if constant.get("link") == "up":
         named.insert(1, "link")
+    if is_part:
+        named.insert(0, "experiment")
     caption = ", ".join(f"{x}: {format_cell(constant[x])}" for x in named if x in constant)
     header = [heading for heading in columns if heading not in constant]
     lines = [[columns[x][number] for x in header] for number in range(len(rows))]
