@@ -65,12 +65,17 @@ nav:
       - Fairness rules: fairness.md
       - Statistics: statistics.md
       - Reruns: reruns.md
-      - Architecture: architecture.md
   - Reference:
       - The study file: study-file.md
-      - Methods: methods.md
+      - Built-in methods: methods.md
+      - Your own methods: own-methods.md
       - Columns: glossary.md
       - Python API: api.md
       - Limits: limits.md
       - Speed: speed.md
-      - Kernels: kernels.md
+  - For contributors:
+      - Architecture: architecture.md
+      - Kernels: contributing/kernels.md
+      - Numerical details: contributing/numerics.md
+      - Tests: contributing/testing.md
+      - Benchmarks: contributing/benchmarks.md

@@ -47,10 +47,34 @@ def power_control(problem: Any) -> Iterator[np.ndarray]:
         yield v[..., None, None]
 
 
-def tutorial(folder: Path) -> dict[str, Any]:
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
-    (folder / "mine.py").write_text("\n".join(block for block in blocks if "@fs." in block))
-    return runpy.run_path(str(folder / "mine.py"))
+@fs.algorithm
+def damped_in_numpy(problem: Any, *, step: float = 0.5) -> Iterator[np.ndarray]:
+    H, F, budgets = problem.H, problem.start, problem.budgets[:, None, None]
+    users = range(problem.system.K)
+    while True:
+        heard = H @ F[:, None]  # [trial, rx, tx, N, d]
+        own, covariance = heard[:, users, users], (heard @ heard.conj().mT).sum(2)
+        G = np.linalg.solve(np.eye(H.shape[3]) + covariance, own)
+        W = np.linalg.inv(np.eye(F.shape[3]) - G.conj().mT @ own)
+        back = H.conj().mT @ G[:, :, None]
+        values, vectors = np.linalg.eigh((back @ W[:, :, None] @ back.conj().mT).sum(1))
+        values = np.where(values > 1e-13 * values[..., -1:], values, np.inf)[..., None]
+        wanted = vectors.conj().mT @ back[:, users, users] @ W
+        low, high = 1e-30, 1e9
+        for _ in range(60):  # bisect, in logarithms, for the least μ within the budget
+            mu = np.sqrt(low * high)
+            fits = (abs(wanted / (values + mu)) ** 2).sum((2, 3), keepdims=True) <= budgets
+            low, high = np.where(fits, low, mu), np.where(fits, mu, high)
+        F = (1 - step) * F + step * vectors @ (wanted / (values + high))
+        yield F
+
+
+def damped_of(page: str, folder: Path) -> Any:
+    """The method `damped`, as this page of the manual prints it."""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    file = (folder / page).with_suffix(".py")
+    file.write_text(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], encoding="utf-8")
+    return runpy.run_path(str(file))["damped"]
 
 
 def running(algorithm: Any, system: str, trials: int, stop: str | None = "iter=50") -> Runner:
@@ -75,16 +99,16 @@ def counting(trials: int, work: Callable[[], Any]) -> Runner:
 
 def rows(repeats: int) -> Iterator[Row]:
     with TemporaryDirectory() as folder:
-        mine = tutorial(Path(folder))
-        yield from _formulas(mine, repeats)
-        yield _traces(Path(folder), repeats)
+        yield from _formulas(Path(folder), repeats)
+    yield _traces(repeats)
     yield from _numpy(repeats)
     yield _sites(repeats)
 
 
-def _formulas(mine: dict[str, Any], repeats: int) -> Iterator[Row]:
+def _formulas(folder: Path, repeats: int) -> Iterator[Row]:
+    damped, from_blocks = (damped_of(page, folder) for page in ("formulas.md", "tutorial.md"))
     priced = runpy.run_path(str(ROOT / "examples/priced/priced.py"))["priced"]
-    pairs = {"damped": (mine["in_numpy"], mine["damped"]), "priced": (priced_in_numpy, priced)}
+    pairs = {"damped": (damped_in_numpy, damped), "priced": (priced_in_numpy, priced)}
     slowest = 0.0
     for system, trials in ("(4x4,2)^3", 256), ("(8x8,4)^4", 64):
         for name, (in_numpy, formula) in pairs.items():
@@ -96,16 +120,16 @@ def _formulas(mine: dict[str, Any], repeats: int) -> Iterator[Row]:
             yield ratio(work, " × as fast as in NumPy", repeats, *runners)
     yield Row("compiling a formula", slowest, " s", "the slowest of these, with the cache as it is")
     for stop in "iter=50", "rate=1e-4":
-        methods = mine["damped"].using(step=1), "wmmse"
+        methods = damped.using(step=1), "wmmse"
         runners = [running(method, "(4x4,2)^3", 512, stop) for method in methods]
         yield ratio(f"`damped(step=1)`, `{stop}`", " × the time of `wmmse`", repeats, *runners)
-    runners = [running(mine[name], "(4x4,2)^3", 256) for name in ("in_numpy", "from_blocks")]
+    runners = [running(method, "(4x4,2)^3", 256) for method in (damped_in_numpy, from_blocks)]
     yield ratio("`damped` from building blocks", " × as fast as in NumPy", repeats, *runners)
 
 
-def _traces(folder: Path, repeats: int) -> Row:
+def _traces(repeats: int) -> Row:
     experiment = {"system": "(4x4,2)^3", "snr_db": 20, "trials": 300, "stop": "iter=50"}
-    experiment["algorithm"] = f"{folder}/mine.py:in_numpy"
+    experiment["algorithm"] = damped_in_numpy
     least = {}
     for trace in [0, 20] * repeats:
         jobs = fs.run({"experiments": {"e": experiment | {"trace": trace}}}).jobs

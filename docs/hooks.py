@@ -20,7 +20,6 @@ from mkdocs.structure.files import File, Files
 import fairstream
 
 ROOT = Path(__file__).parents[1]
-OUTSIDE_LINK = re.compile(r"\]\(\.\./([^)#]+?)/?(#[^)]*)?\)")
 EQUATION = re.compile(r"^```math\n(.*?)^```", re.DOTALL | re.MULTILINE)
 DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 SHOWN_IN_FOLDERS = ".yaml", ".py", ".ipynb"
@@ -51,7 +50,7 @@ def on_config(config: Any) -> None:
 
 def on_files(files: Files, config: Any) -> Files:
     pages = files.documentation_pages()
-    targets = {link[1] for page in pages for link in OUTSIDE_LINK.finditer(page.content_string)}
+    targets = {x[2] for page in pages for x in outside_link(page).finditer(page.content_string)}
     for target in sorted(targets):
         files.append(File.generated(config, f"source/{target}.md", content=source_page(target)))
     files.append(File.generated(config, "api.md", content=api_page()))
@@ -61,8 +60,14 @@ def on_files(files: Files, config: Any) -> Files:
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     if page.file.src_uri.startswith("source/"):
         return markdown
-    markdown = OUTSIDE_LINK.sub(r"](source/\1.md)", markdown)
+    markdown = outside_link(page.file).sub(r"](\1source/\2.md)", markdown)
     return EQUATION.sub(as_mathml, markdown)
+
+
+def outside_link(page: File) -> re.Pattern[str]:
+    """Its groups are the way up to docs/, and the target in the clone."""
+    up = re.escape("../" * page.src_uri.count("/"))
+    return re.compile(rf"\]\(({up})\.\./([^)#]+?)/?(#[^)]*)?\)")
 
 
 def as_mathml(block: re.Match[str]) -> str:

@@ -1,6 +1,6 @@
 """How often the BER interval holds the true value, under the product's own stopping rule.
 
-One antenna, QPSK and Rayleigh fading have a BER in closed form. For the table in docs/reruns.md:
+One antenna, QPSK and Rayleigh fading have a BER in closed form. For docs/contributing/testing.md:
 
     PYTHONPATH=tests python -m engine.coverage
 """

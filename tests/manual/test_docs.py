@@ -10,6 +10,7 @@ import fairstream as fs
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
+PAGES = sorted(ROOT.glob("docs/**/*.md"))
 
 
 def anchors(page):
@@ -17,7 +18,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [README, *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [README, ROOT / "CHANGELOG.md", *PAGES], ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         target = page.parent / path if path else page
@@ -27,7 +28,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     text = README.read_text()
-    assert not [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in text]
+    assert not [page.name for page in PAGES if f"({page.relative_to(ROOT)})" not in text]
 
 
 def test_the_readmes_method_runs_in_its_study(tmp_path):

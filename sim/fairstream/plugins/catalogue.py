@@ -241,7 +241,8 @@ def as_markdown() -> str:
     for role, (noun, *_) in ROLES.items():
         lines += ["", f"## {noun.capitalize()}", "", "| method | computes |", "|---|---|"]
         for method in built_in(role):
-            notes = [f"`{name}`: {takes(each)}" for name, each in method.own_parameters.items()]
+            own = method.own_parameters.items()
+            notes = [f"`{name}`: {takes(each)}" for name, each in own if each.options]
             text = equation(method)
             notes += traits(method)
             if notes:

@@ -73,9 +73,8 @@ _MANUAL = """# Glossary
 
 <!-- This page is written by `python -m fairstream.storage.glossary`. -->
 
-These are the columns of [the results](results.md). [The model](model.md) has their formulas.
-A results folder lists all its columns in `README.md` and in the table `glossary`, including those
-of the table `jobs`, which says when, where and by which code each shard was made.
+These are the columns of [the results](results.md), each under the first table that has it.
+[The model](model.md) has their formulas. A results folder's `README.md` lists every table in full.
 
 `summary`, `streams` and `users` hold means. The means of `iterations`, `fairness_rounds`,
 `converged`, `fairness_converged` and `failed` are over all trials. The others are over the trials
@@ -83,8 +82,7 @@ that did not fail.
 
 A study adds a column for each parameter of its methods, such as `algorithm_step`, and for each of
 its `metrics`. A metric's meaning is the first paragraph of its docstring, and parentheses at its
-end give the unit, as in `Rate over power (bit/J).` A metric with a value for each user gives their
-mean, their sum `sum_NAME` and their least `min_NAME`, unless another column has that name. A name
+end give the unit, as in `Rate over power (bit/J).` A name
 that ends in `_1_1` stands for one column for each user and stream.
 """
 _STUDY_KEYS = {
@@ -231,19 +229,15 @@ def manual() -> str:
     del columns_of["jobs"], columns_of["glossary"]
     explained: set[tuple[str, str]] = set()
     for table, columns in columns_of.items():
-        new, repeated = [], []
+        new = []
         for name in columns:
             if name in SETTINGS or name.endswith(("_se", "_unreliable")):
                 continue
             term = IN_TABLE.get((table, name)) or glossary.term(name, "trials")
-            if (name, term.meaning) in explained:
-                repeated.append(f"`{name}`")
-            else:
+            if (name, term.meaning) not in explained:
                 new.append({"column_name": name, "unit": term.unit, "meaning": term.meaning})
                 explained.add((name, term.meaning))
         lines += ["", f"## `{table}`", "", TABLES[table]]
-        if repeated:
-            lines.append(f"Columns explained above: {', '.join(repeated)}.")
         if new:
             lines += ["", *_listed(new)]
     return _MANUAL + "\n" + "\n".join(lines) + "\n"
