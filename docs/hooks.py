@@ -23,6 +23,11 @@ ROOT = Path(__file__).parents[1]
 EQUATION = re.compile(r"^```math\n(.*?)^```", re.DOTALL | re.MULTILINE)
 DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 SHOWN_IN_FOLDERS = ".yaml", ".py", ".ipynb"
+RESULTS = """
+::: fairstream.results.reader.Results
+    options:
+      members: [table, inputs, replay, designs, compare, rank, snr_at, diff, plot]
+"""
 PROBLEM = """
 ::: fairstream.solvers.user_problem.UserProblem
     options:
@@ -75,9 +80,9 @@ def as_mathml(block: re.Match[str]) -> str:
 
 
 def api_page() -> str:
-    names = [*fairstream.__all__, "results.reader.Results", "linalg"]
+    names = [*fairstream.__all__, "linalg"]
     intro = "# Python API\n\n[The Python interface](python.md) shows how these fit together.\n"
-    return intro + "".join(f"\n::: fairstream.{name}\n" for name in names) + PROBLEM
+    return intro + "".join(f"\n::: fairstream.{name}\n" for name in names) + RESULTS + PROBLEM
 
 
 def source_page(target: str) -> str:

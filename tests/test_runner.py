@@ -181,7 +181,8 @@ def test_results_display_as_a_short_table(tmp_path):
         snr_db=[0, 10],
         trials=300,
     )
-    caption, header, _, first, second = repr(results).splitlines()
+    caption, header, _, first, second, _, note = repr(results).splitlines()
+    assert note == "sum_rate: rates are Shannon rates on the true channel."
     assert caption == "system: (2x2,1)^3, snr_db: 10, trials: 300"
     assert re.split("  +", header) == [
         "algorithm",

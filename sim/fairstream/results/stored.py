@@ -130,7 +130,6 @@ class StoredResults:
     def table(
         self,
         name: str,
-        /,
         *,
         columns: str | Sequence[str] | None = None,
         labels: bool = False,

@@ -50,7 +50,7 @@ def _rows_in(path: Path) -> list[tuple[int, dict[str, str]]]:
     start, delimiter, names = _header(lines)
     rows, found = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True), []
     for row in rows:
-        cells, line = [cell.strip() for cell in row], start + rows.line_num
+        cells, line = [" ".join(cell.split()) for cell in row], start + rows.line_num
         is_comment = not any(cells) or lines[line - 1].lstrip().startswith("#")
         if is_comment or [cell.lower() for cell in cells] == names:
             continue
