@@ -244,3 +244,13 @@ def test_the_manuals_feedback_has_the_error_of_its_closed_form(antennas, bits):
     assert abs(errors.mean() - problem.error_variance.mean()) < 4 * errors.std() / 100
     # Of two antennas, the squared sine is the least of 2^B uniform numbers.
     assert antennas > 2 or problem.error_variance.mean() == pytest.approx(1 / 3)
+
+
+def test_pilots_serve_unequal_users_at_separate_correlated_sites():
+    channel = {"layout": "scattered", "sites": 2, "model": "local_scattering"}
+    system, keys = "(4x(2,2)(1,1))(4x2,1)", {"samples": 4000, "channel": channel}
+    H = fs.draw(system, 1, **keys)[0]
+    channel["estimator"] = "pilots(length=2,snr_db=120)"
+    problem = fs.problem(system, 1, snr_db=0, **keys)
+    errors = (abs(H - problem.H) ** 2).mean(0).sum((2, 3)) / problem.system.channel_mask.sum((2, 3))
+    assert_allclose(errors, problem.error_variance[0], rtol=0.1)

@@ -224,3 +224,14 @@ def test_side_arrays_have_their_trials_where_their_files_channels_do(tmp_path):
         fs.FairstreamError, match=r"5 trials, and first of the shape \(5, 2\) has 2"
     ):
         fs.draw(SYSTEM, 2, channel=channel | {"side": {"first": file}})
+
+
+def test_precoders_for_all_samples_of_a_file_are_not_paired_with_some(tmp_path):
+    H, U0 = fs.draw("(2x2,1)^3", 7, samples=10)
+    np.save(tmp_path / "H.npy", H.reshape(7, 10, *H.shape[1:]))
+    np.save(tmp_path / "F.npy", U0)
+    experiment = {"system": "(2x2,1)^3", "snr_db": 0, "trials": 7, "samples": 3}
+    experiment["channel"] = {"file": tmp_path / "H.npy", "axes": "trial sample rx tx N M"}
+    experiment["algorithm"] = f"from_file(path={tmp_path / 'F.npy'})"
+    with pytest.raises(fs.FairstreamError, match="precoders for all 10 samples"):
+        fs.run({"experiments": {"e": experiment}})

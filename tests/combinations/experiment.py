@@ -14,6 +14,7 @@ from fairstream.model.system import LINKS, System
 
 MANY_TRIALS = 1000  # for the laws about means
 GIVE_ONLY_PRECODERS = "random", "random_powers", "slnr", "from_file"  # in an uplink
+END_WITH_MMSE = "wmmse", "min_sum_mse", "min_max_mse", "proportional", "cca", "waterfilling"
 AXES = "trial rx tx N M"
 
 _folder, _numbers = tempfile.TemporaryDirectory(prefix="combinations-"), count()
@@ -61,9 +62,16 @@ class Case(dict):
         )
         is_bound = str(self["metrics"]) in ("sum_rate_bound", "rate_instant")
         name = self["algorithm"].name
-        is_mmse = name == "mmse" or (self["link"] and name in GIVE_ONLY_PRECODERS)
+        is_mmse = name == "mmse" or (self["link"] and name in GIVE_ONLY_PRECODERS + END_WITH_MMSE)
         is_mmse = is_mmse or (str(self["algorithm.start"]) == "mmse" and not self["link"])
         return self.has_estimate and (is_robust or is_bound or finds_filters or is_mmse)
+
+    @property
+    def changes_its_receivers(self):
+        """Those of its iterations take the estimate for the truth, and the array's do not."""
+        is_robust = ("robust", True) in self["algorithm"].arguments
+        ends_with_mmse = self["link"] and self["algorithm"].name in END_WITH_MMSE
+        return ends_with_mmse and self.has_estimate and not is_robust
 
     @property
     def fits_in_files(self):

@@ -18,6 +18,14 @@ def converged_trials(run):
     return [run.inputs.step_of_rule(t) for t in trials]
 
 
+def behind_filters(H, before, after):
+    """In an uplink, a rule keeps the range of the design's filters."""
+    onto = adjoint(range_basis(before.receivers))
+    return onto[:, :, None] @ H, *(
+        replace(x, receivers=onto @ x.receivers) for x in (before, after)
+    )
+
+
 def is_one_of(*names):
     return lambda case: case["fairness"].name in names
 
@@ -27,6 +35,8 @@ def test_power_control_ends_at_a_fixed_point_of_the_reference(run):
     rule = run.case["fairness"]
     for H, before, after in converged_trials(run):
         assert_array_equal(after.precoders, before.precoders)
+        if run.case["link"]:
+            H, before, after = behind_filters(H, before, after)
         [trial], p = rules.trials_of(H, before), after.powers[0]
         assert_array_equal(p > 0, trial.live)
         assert_allclose(rules.LAWS[rule.name](trial, p, **dict(rule.arguments)), p, rtol=1e-6)
@@ -35,12 +45,8 @@ def test_power_control_ends_at_a_fixed_point_of_the_reference(run):
 @law(where=is_one_of("rotate", "modes"))
 def test_mixing_a_users_streams_agrees_with_the_reference_and_keeps_the_rates(run):
     for H, before, after in converged_trials(run):
-        if run.case["link"]:  # behind the design's filters, which keep their range
-            onto = adjoint(range_basis(before.receivers))
-            H, before, after = (
-                onto[:, :, None] @ H,
-                *(replace(x, receivers=onto @ x.receivers) for x in (before, after)),
-            )
+        if run.case["link"]:
+            H, before, after = behind_filters(H, before, after)
         assert_allclose(reference.user_rates(H, after), reference.user_rates(H, before), atol=1e-8)
         expected = reference.equalize(H, before, run.case["fairness"].name)
         assert_allclose(rates_of(H, after), rates_of(H, expected), atol=1e-6)

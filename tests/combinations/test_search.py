@@ -9,10 +9,11 @@ from combinations.laws import law
 from combinations.runs import TRIALS
 from fairstream.plugins.catalogue import resolve
 from reference import beamforming
+from reference.filters import mmse
 from reference.search import as_known
 
 
-def aim(run, inputs):
+def aim(run, inputs, in_the_loop=False):
     """[trial]. A `best(…)` that watches a value makes that the aim."""
     design, method = inputs.design, resolve("algorithm", inputs.algorithm)
     name = "max_sinr" if method.iterates and "best(rate" in run.case["stop"] else method.name
@@ -21,7 +22,11 @@ def aim(run, inputs):
     found = np.full(TRIALS, -np.inf)
     if (sound := is_sound(design)).any():
         scene = as_known(inputs.scene(sound), design.F[sound])
-        found[sound] = beamforming.aim(name, scene, inputs.for_reference(design, sound))
+        judged, is_filtered = inputs.for_reference(design, sound), bool(run.case["link"])
+        is_reported = name != "max_sinr" and np.isfinite(design.objective).any()
+        if run.case.changes_its_receivers and (in_the_loop or is_reported):
+            judged = scene.design(design.F[sound], mmse)
+        found[sound] = beamforming.aim(name, scene, judged, is_filtered and not inputs.is_robust)
     return found
 
 
@@ -40,4 +45,4 @@ def test_more_starts_never_lower_the_aim(run):
 @law(where=lambda case: case["stop"].startswith("best("))
 def test_the_best_iterate_is_no_worse_than_the_last(run):
     last = run.inputs.but(stop=run.inputs.stop.removeprefix("best(").removesuffix(")"))
-    assert_not_lower(aim(run, run.inputs), aim(run, last))
+    assert_not_lower(*(aim(run, inputs, in_the_loop=True) for inputs in (run.inputs, last)))

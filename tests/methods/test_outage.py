@@ -52,6 +52,12 @@ def test_a_stream_that_is_switched_off_carries_nothing():
     def one_stream(problem):
         return problem.start * [1, 0]
 
-    metrics = ["outage(code_rate=0.4)", "outage(code_rate=0.6)", "outage(codewords=per_stream)"]
+    metrics = ["outage(code_rate=0.4)", "outage", "outage(codewords=per_stream)"]
     keys = {"system": "(4x2,2)^1", "algorithm": one_stream, "snr_db": 60}
     assert run(**keys, trials=8, metrics=metrics).summary[metrics].values.tolist() == [[0, 1, 1]]
+
+
+def test_wmmse_gains_nothing_by_sending_less():
+    results = run(algorithm="wmmse", snr_db=30, stop="iter=200", trials=200, metrics="outage")
+    has_dead_stream = results.table("stream_trials").groupby(["trial", "user"]).sinr.min() == 0
+    assert has_dead_stream.any() and results.user_trials.outage[has_dead_stream.values].all()

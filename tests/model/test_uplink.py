@@ -229,3 +229,31 @@ def test_weights_are_swept_as_a_key():
     assert_array_equal(results.table("trials", weights="[0.5,2,1]").sum_rate, alone.sum_rate)
     gap = results.compare("sum_rate", {"weights": "[1, 0, 0]"}, {"weights": "equal"})
     assert gap.a[0] == results.summary.sum_rate[0]
+
+
+def test_a_target_rate_is_met_behind_the_filter():
+    keys = {"algorithm": ["eigen", "mmse"], "fairness": "target_rate(bits=0.2)", "snr_db": 30}
+    assert_allclose(run(**keys).user_trials.rate, 0.2)
+
+
+def test_wmmse_gets_the_filter_of_a_users_copy_also_in_its_trace():
+    keys = {"channel": {"csi_error": 0.3}, "stop": "iter=3", "trace": 1, "trials": 1}
+    results = run(algorithm=["wmmse", wmmse_formula], metrics="rate_instant", **keys)
+    built_in, copy = results.summary.rate_instant
+    assert built_in == pytest.approx(copy)
+    assert_allclose(results.table("traces", step=3).rate_instant, built_in)
+
+
+def test_more_starts_and_the_best_iterate_never_lower_the_rate_behind_the_filter():
+    keys = {"algorithm": "dia", "stop": ["iter=4", "best(iter=4)"], "starts": [1, 4], "trials": 50}
+    rates = run(**keys).trials.pivot(index="trial", columns=["stop", "starts"], values="sum_rate")
+    assert (rates.min(axis=1) >= rates["iter=4", 1] - 1e-9).all()
+
+
+def test_a_sum_over_users_can_be_made_precise_and_is_a_column_if_all_trials_fail():
+    [row] = run(
+        metrics="rate_instant", precision={"sum_rate_instant": 0.1}, trials=5000
+    ).summary.trials
+    assert row == 1000
+    keys = {"system": "(4x(1,1)^3)^1", "link": "down", "algorithm": "min_power(target_db=60)"}
+    assert run(**keys, metrics="rate_instant").summary.sum_rate_instant.isna().all()

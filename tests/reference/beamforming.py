@@ -60,9 +60,9 @@ def beamform(H, U0, *, algorithm, snr_db, stop, max_iterations=50_000, values=()
     return best(H, designs, partial(aim, algorithm, scene))
 
 
-def aim(algorithm, scene, design):
+def aim(algorithm, scene, design, is_filtered=False):
     """What chooses among the algorithm's starts."""
-    rates = user_rates(scene.H, design)
+    rates = user_rates(scene.H, design, is_filtered)
     if algorithm == "wmmse":
         return rates @ scene.weights
     if algorithm == "proportional":

@@ -4,7 +4,7 @@ import numpy as np
 
 from reference.algebra import adjoint, gram, plus_identity, range_basis, weighted
 from reference.detection import LEVELS, constellation
-from reference.metrics import hear
+from reference.metrics import alive, hear
 
 
 def information(modulation, sinr):
@@ -29,7 +29,8 @@ def mmse_sinr(H, design, is_filtered=False):
         onto = adjoint(range_basis(design.receivers))
         own, others = onto @ own, onto @ others
     quality = adjoint(own) @ np.linalg.solve(plus_identity(gram(others)), own)
-    return (1 / np.linalg.inv(plus_identity(quality)).diagonal(0, -2, -1).real - 1).clip(0)
+    sinr = 1 / np.linalg.inv(plus_identity(quality)).diagonal(0, -2, -1).real - 1
+    return sinr.clip(0) * alive(H, design)
 
 
 def outage(sinr, streams, code_rate=0.5, modulation="qpsk", codewords="one"):
@@ -37,4 +38,4 @@ def outage(sinr, streams, code_rate=0.5, modulation="qpsk", codewords="one"):
     carried = np.vectorize(lambda x: information(modulation, x))(sinr).mean(1)
     over_streams = np.mean if codewords == "one" else np.min
     bits = np.transpose([over_streams(carried[:, k, :d], axis=1) for k, d in enumerate(streams)])
-    return bits < code_rate * np.log2(len(constellation(modulation)[0]))
+    return bits <= (1 + 1e-12) * code_rate * np.log2(len(constellation(modulation)[0]))

@@ -190,7 +190,10 @@ def fixed_point(law, trial, p, **values):
 def on_modes(H, design):
     F = weighted(design.precoders, design.powers)
     heard = hear(H, design, F)
-    return F @ with_fixed_phase(eigenvectors_largest_first(adjoint(heard.own) @ whitened(heard)))
+    gain = adjoint(heard.own) @ whitened(heard)
+    values = np.linalg.eigvalsh(gain)[..., None]
+    is_tied = np.ptp(values, axis=-2, keepdims=True) < 1e-8 * values[..., -1:, :]
+    return np.where(is_tied, F, F @ with_fixed_phase(eigenvectors_largest_first(gain)))
 
 
 def with_mmse_receivers(H, design, F):

@@ -49,6 +49,7 @@ class Search:
     momentum: bool = False
     power: str = "none"
     leap: bool = True
+    is_uplink: bool = False  # then rates are taken behind the filters
 
     def __post_init__(self):
         self.keeps_best = self.stop.startswith("best(")
@@ -181,6 +182,13 @@ class Search:
         """What the stop watches, with the sign by which more is better."""
         if kind in ("iter", "objective", "rate", "weighted_rate"):  # SINRs omit the errors
             scene = as_known(scene, weighted(design.precoders, design.powers))
+        if (
+            self.is_uplink
+            and self.filter
+            and kind in ("iter", "objective", "rate", "weighted_rate")
+        ):
+            rates = user_rates(scene.H, design, is_filtered=True)[0]
+            return rates @ scene.weights if kind == "weighted_rate" else rates.sum()
         if kind in ("iter", "objective"):
             return aim(self.algorithm, scene, design)[0]
         return _MERITS[kind](scene, design)[0]

@@ -232,7 +232,7 @@ def test_from_file_gives_the_design_that_was_saved(run, tmp_path, name):
 
 @pytest.mark.parametrize(
     ("F", "message"),
-    [(U0[:9], "precoders of 9 trials, not of 13"), (U0[:, :2], "F.npy"), (3 * U0, "overspends")],
+    [(U0[:9], "precoders of 9 channels, not of 13"), (U0[:, :2], "F.npy"), (3 * U0, "overspends")],
 )
 def test_from_file_checks_shapes_and_budgets(run, tmp_path, F, message):
     np.save(tmp_path / "F.npy", F)

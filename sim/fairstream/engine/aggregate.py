@@ -129,6 +129,8 @@ def has_enough(point: Point, totals: Totals) -> bool:
             if table not in ("summary", "ber_summary"):
                 continue
             for column, share in point.precision:
+                if table == "summary" and column not in row and column != "ber":
+                    return False  # as `sum_NAME` of a metric that has no value for each user
                 if column in row and not _is_precise(row, column, share):
                     return False
     return True

@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from fairstream.channels.files.load import Extent, open_precoders
 from fairstream.channels.keys import Channel
 from fairstream.engine import code
 from fairstream.engine.advice import CORRELATED, survey_of, surveys, warnings_of
@@ -149,6 +150,7 @@ def described(method: Method) -> dict[str, Any]:
         "iterates": method.iterates,
         "aligns": method.aligns,
         "best": method.best,
+        "is_by_user": method.is_by_user,
         "has_effective": bool(getattr(method.solver, "effective", None)),
         "is_users": method.is_users,
         "specification": specification(method),
@@ -161,6 +163,20 @@ def _texts(value: Any) -> Iterator[str]:
     elif isinstance(value, list | tuple):
         for item in value:
             yield from _texts(item)
+
+
+def _require_same_samples(experiment: Experiment, system: System, extent: Extent) -> None:
+    """Precoders in a row for all of a file's channels are out of step with some of its samples."""
+    methods = [method for each in experiment.algorithm for method in each.method.family()]
+    for method, link in product(methods, experiment.link):
+        if method.name == "from_file" and method.is_built_in:
+            values = {key: value for key, value in method.values.items() if key != "unit"}
+            if open_precoders(system=system.on(link), **values).extent == (extent.channels, 1):
+                raise Refusal(
+                    f"{method.settings['path']} has precoders for all {extent.samples:,} samples "
+                    "of each trial in one axis. Give it the axes `trial sample`, or use them all.",
+                    "samples",
+                )
 
 
 class _Planner:
@@ -262,6 +278,8 @@ class _Planner:
             files.require(trials)
             if channel.further_files():
                 files.read(Draw(System.parse(system), 0, trials - 1, 1, samples))
+        if extent.samples > samples:
+            _require_same_samples(experiment, System.parse(system), extent)
         is_correlated = found.succession.is_correlated(max(extent.samples, samples))
         if is_correlated and experiment.precision:
             raise Refusal(f"precision needs independent trials. {CORRELATED}", "precision")

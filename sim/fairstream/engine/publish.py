@@ -178,7 +178,7 @@ def _as_they_ran(inventory: Inventory) -> dict[str, Any]:
                 is_by_user[part.methods["metric"]] = "user 1" in sums
     methods = deepcopy(plan.methods)
     for key, metric in methods.get("metrics", {}).items():
-        if not is_by_user.get(key):
+        if not is_by_user.get(key, metric.get("is_by_user")):
             metric["over_users"] = []
     return methods
 

@@ -18,7 +18,15 @@ from fairstream.lanes.functions import TINY, maximum, ratio, sqrt
 from fairstream.lanes.hermitian import Hermitian, IdentityPlus, Updated, add_gram, gram
 from fairstream.lanes.index import Size, capacity, each
 from fairstream.lanes.kernel import Kernel, kernel
-from fairstream.lanes.matrix import Matrix, Stored, Window, inner_product, normalised, zeros
+from fairstream.lanes.matrix import (
+    Matrix,
+    Stored,
+    Window,
+    identity,
+    inner_product,
+    normalised,
+    zeros,
+)
 from fairstream.lanes.numbers import ALL, Mask, Real, real, where
 from fairstream.lanes.orthogonal import fixed_phase, range_basis
 from fairstream.model import indices
@@ -134,6 +142,14 @@ class Link:
         """Q: the eigenvectors of `gain`, strongest first."""
         return fixed_phase(eigh(self.gain).largest(self.d))
 
+    def distinct_modes(self) -> Stored:
+        """The same, but I if all modes are equally strong, where rounding would choose them."""
+        Q, gain = self.modes(), self.gain
+        mean = total(self.d, lambda l: gain.lower(l, l).re) / real(self.d)
+        uneven = gain - identity(self.d) * mean
+        Q.assign(identity(self.d), only=sqrt(total(self.d, uneven.norm2)) < _TIED * mean)
+        return Q
+
     def rate(self) -> Real:
         """log2 det(I + B⁻¹ R)."""
         return self.W.log2_det()
@@ -149,6 +165,7 @@ class Link:
         return total(self.direct.columns, self.direct.norm2)
 
 
+_TIED = 1e-8  # relative: above what a rule that makes streams equal leaves between them
 # Above this received energy, rounding in a sum of covariances begins to hide the noise.
 _STIFF = 1e10
 

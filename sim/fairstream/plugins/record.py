@@ -55,6 +55,7 @@ class Method(Generic[SolverType]):
     needs_noise_dbm: Callable[[Method, System], bool] = never  # for a power in watts
     fewest_samples: int = 1  # of a trial
     best: str = "high"  # the better end of a metric
+    is_by_user: bool = False  # a metric that is known to have a value for each user
     iterates: bool = False
     aligns: bool = False
     alone: bool = False  # the function is called with one trial at a time

@@ -31,6 +31,8 @@ from fairstream.solvers.solver import run_method
 class Filter(Alternating):
     """For `f(link)`, which gives the link's receive filters."""
 
+    has_mmse_receivers = False
+
     # A filter that seeks d independent directions of the signal finds only as many as the rank
     # of the user's channel. Its other streams are switched off.
     within_rank: bool = False

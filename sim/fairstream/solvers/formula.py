@@ -29,7 +29,7 @@ from fairstream.lanes.numbers import ALL, Mask, Real, where
 from fairstream.lanes.traced import ON_PROBLEM, FormulaError, Traced, traced
 from fairstream.libraries import PACKAGE, is_library
 from fairstream.model import indices
-from fairstream.model.design import Design, with_receivers
+from fairstream.model.design import Design
 from fairstream.model.network import Link, Network
 from fairstream.model.problem import Problem
 from fairstream.model.system import System
@@ -147,10 +147,7 @@ class Formula(Alternating):
             position = np.flatnonzero(memory["mistake"])[0]
             mistake = self.mistakes[int(memory["mistake"][position]) - 1]
             raise TrialError(self.name, problem.trial_at(position), mistake.text(self.name))
-        return with_receivers(problem, design) if problem.system.is_uplink else design
-
-    def needs_errors(self, method: Method, system: System) -> bool:
-        return system.is_uplink or super().needs_errors(method, system)
+        return design
 
     def _wanted(self, now: Iteration) -> tuple[Array, list[Mistake]]:
         """All users' precoders, and the mistakes that the code looks out for."""

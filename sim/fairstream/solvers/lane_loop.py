@@ -16,10 +16,11 @@ from fairstream.lanes.functions import is_finite, maximum, power, sqrt
 from fairstream.lanes.index import Size, each
 from fairstream.lanes.matrix import Matrix, normalised
 from fairstream.lanes.numbers import ALL, Mask, Real, where
-from fairstream.model.design import Design, changed, copied, put, taken
+from fairstream.model.design import Design, changed, copied, put, taken, with_receivers
 from fairstream.model.indices import cross_gains, transmitter
 from fairstream.model.network import Link, Network, launch
 from fairstream.model.problem import Problem
+from fairstream.model.system import System
 from fairstream.plugins.parameters import Between
 from fairstream.plugins.record import Compiled, Method, for_kernel
 from fairstream.solvers.solver import Observer, Solver
@@ -159,6 +160,7 @@ class Alternating(Solver, Steps):
     """An algorithm that makes these steps on the lanes, until a study's stop."""
 
     iterates = True
+    has_mmse_receivers = True  # so in an uplink it gets the array's, as a user's algorithm does
 
     can_ramp: bool = False  # it has the parameter `ramp`
     # What it maximises, if that is no sum-rate. It is reported, and chooses among starts.
@@ -180,6 +182,10 @@ class Alternating(Solver, Steps):
                 f"{method} needs at least {method.values['ramp']} iterations to reach its "
                 f"budget, and {stop} allows {most:g}"
             )
+
+    def needs_errors(self, method: Method, system: System) -> bool:
+        gets_filters = system.is_uplink and self.has_mmse_receivers
+        return gets_filters or super().needs_errors(method, system)
 
     def with_parameters(self, method: Method) -> Alternating:
         """The solver for these values of its shared parameters."""
@@ -206,7 +212,19 @@ class Alternating(Solver, Steps):
         watches = stop.watches("objective" if self.objective else aim_of(method.weighted))
         ramp = method.values["ramp"] if self.can_ramp else 0
         loop = _AlternatingLoop(algorithm, steps, stop.kind, watches, stop.keeps_best, ramp)
-        return loop.run(method, problem, design, stop, observe)
+        # The receivers on the lanes take an estimate for the truth, unless its errors are noise.
+        ignores_errors = problem.has_estimate and not problem.errors_are_noise
+        if not (problem.system.is_uplink and self.has_mmse_receivers and ignores_errors):
+            return loop.run(method, problem, design, stop, observe)
+
+        def show(
+            design: Design, trials: np.ndarray | None = None, constants: tuple | None = None
+        ) -> None:
+            assert observe
+            observe(with_receivers(problem, design), trials, constants)
+
+        design = loop.run(method, problem, design, stop, show if observe else None)
+        return with_receivers(problem, design)
 
 
 @dataclass(frozen=True)

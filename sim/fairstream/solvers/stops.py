@@ -36,8 +36,8 @@ def _sinr_gf(link: Link) -> Real:
 
 # One user's share of what each stop watches.
 WATCHED: dict[str, Callable[[Link], Real]] = {
-    "rate": lambda link: link.rate(),
-    "weighted_rate": lambda link: link.rate() * link.weight,
+    "rate": lambda link: link.designed().rate(),
+    "weighted_rate": lambda link: link.designed().rate() * link.weight,
     "stream_rate": _stream_rate,
     "sinr": lambda link: Reception(link).sum_sinr(),
     "sinr_gf": _sinr_gf,

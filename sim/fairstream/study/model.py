@@ -31,7 +31,6 @@ from fairstream.model.system import LINKS, System
 from fairstream.plugins.guard import quietly
 from fairstream.solvers.stops import MAX_ITERATIONS, NO_STOP, Stop
 from fairstream.solvers.user_forms import column_of
-from fairstream.storage.columns import BY_TRIAL, STATUS
 from fairstream.study.channel import ChannelSweep
 from fairstream.study.fields import (
     OFF,
@@ -348,7 +347,7 @@ class Experiment(Section):
     @model_validator(mode="after")
     def _check_precision(self) -> Self:
         own = [column_of(metric.method) for metric in self.metrics]
-        means = [*BY_TRIAL, *STATUS, "sinr_ratio", *own, "ber"]
+        means = [*judged_columns(own, has_ber=True), "sinr_ratio"]
         for column in self.precision or {}:
             if column == "ber" and not self.ber:
                 message = "the experiment counts no bit errors: add `ber:`"
@@ -387,9 +386,9 @@ class Experiment(Section):
         for keys, chosen in self._methods():
             if self.noise_dbm is None and chosen.method.needs_noise(system):
                 raise Refusal(f"{chosen} needs power_dbm and noise_dbm in place of snr_db", *keys)
-        trials = self.most_trials * (self.samples or 1)
+        channels = self.most_trials * (self.samples or 1)
         for key in "algorithm", "fairness", "metrics":
-            require_all(getattr(self, key), system, trials, key)
+            require_all(getattr(self, key), system, channels, key)
         if self.ber:
             with refusing_at("ber", "detector"):
                 for modulation, detector in product(self.ber.modulation, self.ber.detector):

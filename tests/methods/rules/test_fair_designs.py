@@ -201,3 +201,9 @@ def test_the_rule_cca_parts_a_users_parallel_streams():
     parallel = fs.Design.of(H, U0[..., [0, 0]] * 500**0.5, snr_db=30)
     assert fs.sinr(H, parallel, kind="sf").max() < 1
     assert fs.sinr(H, fs.equalize(H, parallel, rule="cca"), kind="sf").min() > 10
+
+
+def test_equally_strong_modes_are_left_as_they_are():
+    H, U0 = fs.draw("(4x2,2)^1", 20)
+    equal = fs.equalize(H, fs.beamform(H, U0, algorithm="eigen", snr_db=0), rule="balance")
+    assert_allclose(fs.equalize(H, equal, rule="modes").F, equal.F, atol=1e-12)

@@ -18,20 +18,22 @@ from fairstream.solvers.solver import Precoding, solved_by
 _IN_DBM = {"mw": 0, "watt": 30}
 
 
-def _enough_trials(method: Method, system: System, trials: int) -> None:
+def _enough_channels(method: Method, system: System, channels: int) -> None:
     from fairstream.channels.files import open_precoders
 
     values = {key: value for key, value in method.values.items() if key != "unit"}
-    if (found := len(open_precoders(system=system, **values))) < trials:
-        path = method.settings["path"]
-        raise FairstreamError(f"{path} has the precoders of {found:,} trials, not of {trials:,}")
+    if (found := len(open_precoders(system=system, **values))) < channels:
+        raise FairstreamError(
+            f"{method.settings['path']} has the precoders of {found:,} channels, not of "
+            f"{channels:,}. Each sample of each trial needs its own."
+        )
 
 
 def _is_in_watts(method: Method, system: System) -> bool:
     return method.values["unit"] in _IN_DBM
 
 
-@solved_by(Precoding(), requires=(_enough_trials,), needs_noise_dbm=_is_in_watts)
+@solved_by(Precoding(), requires=(_enough_channels,), needs_noise_dbm=_is_in_watts)
 def from_file(
     problem: Problem,
     start: Design,

@@ -111,7 +111,7 @@ def pilots(
     for c, pilot in np.ndindex(C, used):
         user, antenna = users[:, pilot::used], antennas[:, pilot::used]
         R = toeplitz(lags[trial, c, :, user]).copy()
-        if size > 1 and not system.has_equal_users:
+        if size == system.M and not system.has_equal_users:  # an array may have fewer antennas
             has_antenna = system.channel_mask[0, c, 0]
             R = R * (has_antenna[:, None] & has_antenna)
         rows, amplitudes = np.s_[trial, :, user, c, antenna], np.sqrt(energies[user])

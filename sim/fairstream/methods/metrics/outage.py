@@ -13,7 +13,7 @@ from fairstream.transmission.information import mutual_information
 from fairstream.transmission.modulation import Modulation
 
 
-@metric_with(best="low")
+@metric_with(best="low", is_by_user=True)
 def outage(
     problem: Problem,
     design: Design,
@@ -24,14 +24,16 @@ def outage(
 ) -> np.ndarray:
     """1 if a user's streams carry too little for an ideal code of this rate, and otherwise 0.
 
-    A codeword spans the trial's samples. Every method must send the same data, so a stream
-    without power counts, and carries nothing.
+    A codeword spans the trial's samples. Every method must send the same data, so a dead
+    stream counts, and carries nothing.
     """
     constellation, is_stream = Modulation(modulation), problem.system.stream_mask
-    carried = mutual_information(constellation, measure(problem, design).sinr_mmse)
+    metrics = measure(problem, design)
+    carried = mutual_information(constellation, metrics.sinr_mmse) * metrics.alive
     by_stream = problem.by_trial(carried).mean(1)
     if codewords == "one":
         bits = by_stream.mean(-1, where=is_stream)
     else:
         bits = by_stream.min(-1, where=is_stream, initial=np.inf)
-    return (bits < code_rate * constellation.bits).astype(float)
+    # No stream carries all of its bits, though a strong one rounds to that. So a tie fails.
+    return (bits <= (1 + 1e-12) * code_rate * constellation.bits).astype(float)

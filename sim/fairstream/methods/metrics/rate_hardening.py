@@ -25,6 +25,7 @@ def _one_stream(method: Method, system: System, trials: int) -> None:
 @metric_with(
     requires=(_one_stream,),
     fewest_samples=100,
+    is_by_user=True,
     needs_errors=lambda method, system: system.is_uplink,
 )
 def rate_hardening(problem: Problem, design: Design) -> np.ndarray:

@@ -9,7 +9,7 @@ from fairstream.plugins.record import always
 from fairstream.solvers.user_forms import metric_with
 
 
-@metric_with(needs_errors=always)
+@metric_with(needs_errors=always, is_by_user=True)
 def rate_instant(problem: Problem, design: Design) -> np.ndarray:
     """A user's rate behind its filter, on the estimates with their errors as noise (bit/s/Hz)."""
     return problem.data_share * measured_as_known(problem, design).filtered_rates

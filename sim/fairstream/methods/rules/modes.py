@@ -9,7 +9,7 @@ from fairstream.solvers.solver import DirectRule, solved_by
 def _turn(network: Network) -> None:
     # No transmit covariance changes, so users can take turns.
     for link in network.links():
-        link.send(network.sent(link.k) @ link.designed().modes())
+        link.send(network.sent(link.k) @ link.designed().distinct_modes())
     receive_as_designed(network)
 
 

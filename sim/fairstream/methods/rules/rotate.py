@@ -17,9 +17,8 @@ from fairstream.solvers.solver import DirectRule, solved_by
 def _rotate(network: Network, mixers: Array) -> None:
     # No transmit covariance changes, so users can take turns.
     for link in network.links():
-        link.send(
-            network.sent(link.k) @ link.designed().modes() @ Stored(mixers[link.k], link.d, link.d)
-        )
+        mixer = Stored(mixers[link.k], link.d, link.d)
+        link.send(network.sent(link.k) @ link.designed().distinct_modes() @ mixer)
     receive_as_designed(network)
 
 

@@ -28,7 +28,7 @@ def target_rate(
     """P_k ← the least at which log2 det(I + B_k⁻¹ R_k) = bits, scaled down to the budget."""
     factors = Array.empty(network.system.K)
     for link in network.links():
-        factors[link.k] = _factor(link, bits)
+        factors[link.k] = _factor(link.designed(), bits)
     return spending.scale_within_budgets(factors)
 
 
