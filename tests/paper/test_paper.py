@@ -1,6 +1,5 @@
 """The paper's report, on its study with few trials."""
 
-import copy
 import re
 
 import numpy as np
@@ -10,7 +9,9 @@ from scipy import stats
 
 import fairstream as fs
 from fairstream.paper.figures import last_round, power_traces
+from fairstream.paper.reproduction import page_of
 from fairstream.report.build import write_report
+from fairstream.report.sections import Sections
 from typesetting import needs_latex, typeset
 
 pytestmark = pytest.mark.slow
@@ -165,18 +166,27 @@ def test_the_observed_rate_of_a_slow_round_is_its_spectral_radius(paper):
     assert found.rates()[0] == pytest.approx(found.spectral_radius, abs=0.01)
 
 
+def with_only(paper, names):
+    results = fs.open_results(paper.path)
+    results.study["experiments"] = {name: paper.study["experiments"][name] for name in names}
+    for name in "summary", "ber_summary", "traces":
+        table = getattr(paper, name)
+        setattr(results, name, table[table.experiment.isin(names)])
+    return results
+
+
 @pytest.mark.parametrize("experiment", ["slow", "best_iterate", "power_trace"])
-def test_a_missing_experiment_gives_the_plain_report(paper, tmp_path, experiment):
-    results = copy.copy(paper)
-    results.study = {
-        "report": "paper",
-        "experiments": {"ber_paired": paper.study["experiments"]["ber_paired"]},
-    }
-    for name in "summary", "traces":
-        setattr(results, name, getattr(paper, name).query("experiment != @experiment"))
+def test_a_missing_experiment_is_named(paper, experiment):
+    results = with_only(paper, [x for x in paper.study["experiments"] if x != experiment])
+    with pytest.raises(fs.FairstreamError, match=experiment):
+        page_of(Sections(results))
+
+
+def test_a_missing_experiment_gives_the_plain_report(paper, tmp_path):
+    results = with_only(paper, ["ber_paired"])
     write_report(results, tmp_path)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert re.search(rf"plain report.*config/paper.yaml.*{experiment}", html)
+    assert re.search(r"plain report.*config/paper.yaml.*converged", html)
     assert not list(tmp_path.glob("figures/fig*"))
 
 
