@@ -147,6 +147,7 @@ def fixed(draw):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "scale", "keys", "message"),
     [
