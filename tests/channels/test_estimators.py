@@ -254,3 +254,15 @@ def test_pilots_serve_unequal_users_at_separate_correlated_sites():
     problem = fs.problem(system, 1, snr_db=0, **keys)
     errors = (abs(H - problem.H) ** 2).mean(0).sum((2, 3)) / problem.system.channel_mask.sum((2, 3))
     assert_allclose(errors, problem.error_variance[0], rtol=0.1)
+
+
+def test_an_estimator_knows_the_gains_without_a_layout():
+    @fs.estimator
+    def blind(draw, H):
+        return {"estimate": 0 * H, "error_variance": draw.side["gains"]}
+
+    channel = {"shadowing_db": 5, "cross_gain_db": -10, "estimator": blind}
+    problem = fs.problem("(2x2,1)^3", 2, snr_db=0, channel=channel, samples=3)
+    channel.pop("estimator")
+    H, fading = (fs.draw("(2x2,1)^3", 2, channel=x, samples=3)[0] for x in (channel, None))
+    assert_allclose(problem.error_variance, abs(H / fading)[..., 0, 0] ** 2)

@@ -29,9 +29,9 @@ def has_firm_floors(H, before, after):
 def assert_same_results(changed, inputs, trials=True, users=slice(None)):
     """`users` is their new order. A rule that has given up makes no claim."""
     trials = np.broadcast_to(trials, TRIALS)
-    if "closed_form" in inputs.algorithm:  # its three inverses magnify the channels' last bit
-        conditions = np.linalg.cond(inputs.seen[:, [2, 0, 1], [0, 1, 2]]).prod(1)
-        trials = trials & ((conditions < 1e8) | ~is_sound(inputs.design))
+    if "closed_form" in inputs.algorithm:  # its product of all cross links magnifies their last bit
+        conditions = np.linalg.cond(inputs.seen[:, ~np.eye(3, dtype=bool)]).prod(1)
+        trials = trials & ((conditions * 2**-52 < EXACT) | ~is_sound(inputs.design))
     bits = AFTER_A_LOOP if inputs.algorithm.startswith(("cca", "sdp", "min_power")) else EXACT
     found, expected = changed.rates(changed.design), inputs.rates(inputs.design)[:, users]
     assert_allclose(found[trials], expected[trials], rtol=0, atol=bits, err_msg="the algorithm")

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fairstream.channels.drop import by_link
 from fairstream.channels.forms import checked_variance
 from fairstream.channels.keys import Channel
 from fairstream.channels.statistics import Statistics, of_entries
 from fairstream.errors import FairstreamError
-from fairstream.model.problem import Draw, Knowledge
+from fairstream.model.problem import Draw, Knowledge, NamedArrays
 from fairstream.model.setting import Setting
 from fairstream.model.system import System
 from fairstream.plugins.guard import Guard, quietly
@@ -60,6 +61,8 @@ class Observation(Draw):
     def __init__(self, statistics: Statistics, setting: Setting) -> None:
         vars(self).update(vars(statistics.draw))
         self.snr_db = setting.snr_db
+        gains = by_link(statistics.gains).repeat(self.samples, axis=0)
+        self.side = NamedArrays("draw.side", {"gains": gains} | self.side)
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,7 @@ def estimator(function: Callable) -> Method:
 
     It gives the estimate, or a mapping with `estimate` and `error_variance`. The variance is by
     link, by site or of the shape of H. It needs an estimate that is the mean of H given what was
-    observed. `draw` has random numbers, `snr_db` and `side`.
+    observed. `draw` has random numbers, `snr_db`, and `side` with the links' `gains`.
 
     >>> @estimator
     ... def one_pilot(draw, H):

@@ -70,10 +70,14 @@ class Statistics:
         return self.gain_db.shape[-1]
 
     @cached_property
-    def scattered_power(self) -> np.ndarray:
+    def gains(self) -> np.ndarray:
         """[trial, user, transmitter, array]."""
-        power = 10 ** (self.gain_db / 10) / (self.channel.rician_k + 1)
-        return np.broadcast_to(power, (len(self.draw.drops().trials), *power.shape[1:]))
+        gains = 10 ** (self.gain_db / 10)
+        return np.broadcast_to(gains, (len(self.draw.drops().trials), *gains.shape[1:]))
+
+    @cached_property
+    def scattered_power(self) -> np.ndarray:
+        return self.gains / (self.channel.rician_k + 1)
 
     def correlated(self, W: np.ndarray) -> np.ndarray:
         """Under the keys' correlations, in place."""

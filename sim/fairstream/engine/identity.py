@@ -118,6 +118,8 @@ class Cell:
     def place(self) -> str:
         """For a message."""
         system = f"the uplink of {self.source.system}" if self.link == "up" else self.source.system
+        if (channel := str(self.source.channel)) != "rayleigh":
+            system += f" with {channel}"
         return f"{self.algorithm} on {system} at {self.snr_db:g} dB, {self.stop}"
 
     @cached_property
