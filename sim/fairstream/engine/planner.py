@@ -151,6 +151,7 @@ def described(method: Method) -> dict[str, Any]:
         "aligns": method.aligns,
         "best": method.best,
         "is_by_user": method.is_by_user,
+        "ties_samples": any(getattr(x.solver, "ties_samples", False) for x in method.family()),
         "has_effective": bool(getattr(method.solver, "effective", None)),
         "is_users": method.is_users,
         "specification": specification(method),

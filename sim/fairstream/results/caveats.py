@@ -74,6 +74,12 @@ class Caveats:
                 "weakest_sinr_mmse counts them."
             )
             found.append(Caveat("dead", text))
+        if len({self._ties_samples(row) for row in rivals if _chooses_by_sample(row)}) > 1:
+            text = (
+                "Your own algorithm keeps one start or iterate for all samples of a trial, and the "
+                "others keep each sample's best. Use one start and a stop without best(…)."
+            )
+            found.append(Caveat("samples", text))
         for key in _TIMES.get(quantity, []):
             if len({self._is_built_in(key, row[key]) for row in rivals if row[key] != "none"}) > 1:
                 text = (
@@ -128,6 +134,10 @@ class Caveats:
             text = "The order reverses with the detector, so state the detector with any ranking."
             yield Caveat("detector", text)
 
+    def _ties_samples(self, row: Row) -> bool:
+        described = self._results.grid.methods.get("algorithm", {}).get(row["algorithm"], {})
+        return described.get("ties_samples", False)
+
     def _is_built_in(self, key: str, method: str) -> bool:
         described = self._results.grid.methods.get(key, {}).get(method, {"name": method})
         return described["name"] in modules("rule" if key == "fairness" else key)
@@ -171,6 +181,10 @@ def _curve_of(row: Row) -> tuple:
 def _bits_per_use(row: Row) -> float:
     live = (1 - row["dead_streams"]) * System.parse(row["system"]).stream_mask.sum()
     return live * Modulation(row["modulation"]).bits
+
+
+def _chooses_by_sample(row: Row) -> bool:
+    return row["source"].samples > 1 and (row["starts"] > 1 or row["stop"].startswith("best("))
 
 
 def _differ(amounts: list[float]) -> bool:
