@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=study.schema.json
 # What the paper leaves open: better fairness rules, faster algorithms and a model of the BER.
 # docs/beyond.md says what comes out.
+title: Beyond the paper
 seed: 1
 results: ../results/beyond
 experiments:

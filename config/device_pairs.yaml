@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=study.schema.json
 # Single-antenna links in a square kilometre, where only the powers can be chosen.
 # docs/networks.md says what comes out.
+title: Power control for device-to-device links
 seed: 1
 results: ../results/device_pairs
 experiments:

@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=study.schema.json
 # Seven macro cells, each with 8 antennas for three users that have 2 antennas and 2 streams.
 # docs/networks.md says what comes out.
+title: Precoders in a downlink of seven cells
 seed: 1
 results: ../results/downlink
 experiments:

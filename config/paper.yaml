@@ -2,6 +2,7 @@
 # Every figure, table and claim of the paper. docs/reproduction.md says what comes out.
 # The paper states the filter max_sinr_modified, and its numbers fit max_sinr, so both run.
 # shard_trials cuts the costly cells into jobs of a few seconds, enough to fill 64 cores.
+title: Sub-Stream Fairness and Numerical Correctness in MIMO Interference Channels, reproduced
 seed: 1
 results: ../results/paper
 report: paper

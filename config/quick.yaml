@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=study.schema.json
 # A tour of every algorithm, both kinds of stop, power control and bit errors.
+title: A tour of the algorithms and rules
 seed: 1
 results: ../results/quick
 experiments:

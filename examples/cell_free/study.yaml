@@ -1,4 +1,5 @@
 # The same 32 antennas and total power, placed in three ways. Run it with: fairstream run study.yaml
+title: Cell-free, small cells or one array
 experiments:
   cell_free: &cell_free
     system: (32x(1,1)^8)^1

@@ -1,4 +1,5 @@
 # 50 sites hear 16 users who share 8 pilots. Run it with: fairstream run study.yaml
+title: A cell-free uplink
 experiments:
   uplink:
     system: (50x(1,1)^16)^1

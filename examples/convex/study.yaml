@@ -1,5 +1,6 @@
 # A convex program that some channels make infeasible. It needs CVXPY: pip install cvxpy
 # Run it with: fairstream run study.yaml
+title: The least power for a target SINR
 experiments:
   main:
     system: [(3x(1,1)^3)^1, (4x(1,1)^3)^1]

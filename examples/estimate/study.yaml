@@ -1,5 +1,6 @@
 # Does fairness among streams still lower the BER when both ends have only an estimate?
 # Run it with: fairstream run study.yaml
+title: Fairness with only an estimate
 experiments:
   max_sinr: &max_sinr
     system: (4x4,2)^3

@@ -1,4 +1,5 @@
 # Which precoder suits a channel with few paths? Run it with: fairstream run study.yaml
+title: Precoders on a channel with few paths
 experiments:
   paths:
     system: (16x(4,2)^4)^1

@@ -1,5 +1,6 @@
 # A neural network against WMMSE. It needs PyTorch: pip install torch
 # Run it with: python train.py && fairstream run study.yaml
+title: A neural network against WMMSE
 experiments:
   main:
     system: (1x1,1)^4

@@ -1,4 +1,5 @@
 # The uplink of a textbook's running example. Run it with: fairstream run study.yaml
+title: Massive MIMO with pilots
 experiments:
   antennas:
     system:

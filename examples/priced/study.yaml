@@ -1,4 +1,5 @@
 # The numerical section of a paper. Run it with: fairstream run study.yaml
+title: Priced interference against its baselines
 experiments:
   main: &main
     system: (3x3,1)^4

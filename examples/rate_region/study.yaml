@@ -1,5 +1,6 @@
 # Which pairs of mean rates can two users reach? Each vector of weights gives one point.
 # Run it with: fairstream run study.yaml
+title: The rate region of two users
 style: ieee
 experiments:
   region:

@@ -1,4 +1,5 @@
 # A design that changes the channel. Run it with: fairstream run study.yaml
+title: A reconfigurable surface
 experiments:
   main:
     system: (4x(1,1)^3)^1

@@ -2,6 +2,7 @@
 # Run this with `fairstream run`. After an edit, run it again: only what changed is redone.
 # Paths are relative to this file. The results go to results/ and this file's name.
 
+title: My first study  # the heading of the report
 seed: 1  # determines every channel, start, bit and noise sample
 
 experiments:

@@ -110,12 +110,13 @@ def _line(label: str, source: str, row: pd.DataFrame, values: pd.Series) -> dict
 EXPERIMENTS = [*RESAMPLED, "filters", "starts", "ber", "ber_large", "ber_paired", "power_trace"]
 EXPERIMENTS += ["attached", "ber_rivals", "levels"]
 _ENOUGH_CHANNELS = 400
+_TITLE = "Sub-Stream Fairness and Numerical Correctness in MIMO Interference Channels"
 
 
 def page_of(sections: Sections) -> Page:
     results = sections.results
     judged_here = {*EXPERIMENTS, *literal_rows(results).experiment}
-    page = Page("Sub-Stream Fairness and Numerical Correctness in MIMO Interference Channels")
+    page = Page(results.study.get("title") or _TITLE)
     page.text(
         "This run repeats the simulations of the paper by Yetis, Zeng, Anand, Guan and Gunawan. "
         "Our versions of its figures come first, and then the verdicts on its numbers and claims."

@@ -28,7 +28,7 @@ def write_report(results: Results, folder: Path, cores: int = 1, code: str | Non
 
 def _page(sections: Sections) -> Page:
     results = sections.results
-    page = Page(f"Results of {results.provenance['plan']['name']}")
+    page = Page(results.study.get("title") or f"Results of {results.provenance['plan']['name']}")
     if results.study["report"] == "paper":
         from fairstream.paper.reproduction import page_of
 

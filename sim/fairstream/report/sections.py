@@ -28,7 +28,7 @@ from fairstream.values import digest
 _TABLES = *layout.MEANS, "timing", "jobs"
 _LEVELS = ["snr_db", "power_dbm"]
 _LIBRARIES = "matplotlib", "numpy", "pandas", "scipy", "seaborn"
-_NOT_SHARED = "figures", "tables", "results", "max_job_minutes"  # of the study's keys
+_NOT_SHARED = "title", "figures", "tables", "results", "max_job_minutes"  # of the study's keys
 _RECORD = "section.json"
 
 Made = dict[str, bytes]  # a section's files, and its record

@@ -61,7 +61,7 @@ from fairstream.study.fields import (
     whole,
     without_repeats,
 )
-from fairstream.study.figure_keys import FigureKeys, TableKeys
+from fairstream.study.figure_keys import FigureKeys, TableKeys, Text
 from fairstream.study.judging import judged_columns
 from fairstream.study.look import CurveStyle, FigureStyle
 from fairstream.study.yaml_text import Places, read_yaml
@@ -473,6 +473,7 @@ class Experiment(Section):
 class Study(Section):
     """A seed and named experiments."""
 
+    title: Text = Field(None, description="The heading of the report.")
     seed: Annotated[int, whole("seed", 0, limits.SEED)] = Field(
         1, description="Determines every channel, start, bit and noise sample."
     )
