@@ -144,7 +144,7 @@ figures:
     curves: [stream, user]
     panels: stop
     where: {algorithm: dia, stop: [rate=1e-6, iter=50]}
-    caption: Figure 1. DIA, converged and cut short. See the gap between a user's streams.
+    caption: Figure 1. DIA, converged and cut short. See the gap between a user's streams. The users' curves coincide.
   fig2:
     <<: *dia
     y: sinr

@@ -12,6 +12,7 @@ experiments:
     metrics: [sum_rate_bound]
     fairness: [none, dpca, rotate]
     ber: {modulation: qpsk, detector: ml, symbols: 50}
+    judge_by: ber
   robust:
     <<: *max_sinr
     algorithm: {name: wmmse(robust=true), label: Robust WMMSE}

@@ -11,7 +11,7 @@ experiments:
       - {name: wmmse(start=surface.py:random_phases), label: Random phases}
       - {name: wmmse, label: No surface}
     stop: iter=60
-    trace: 20
+    trace: 100
 
 figures:
   rate: {x: model_elements, y: sum_rate}

@@ -52,7 +52,7 @@ def test_the_gallery_shows_every_example():
 
 
 def test_priced_makes_a_whole_section(priced):
-    assert {path.stem for path in (priced.path / "figures").iterdir()} == set(FIGURES)
+    assert {path.stem for path in (priced.path / "figures").iterdir()} == {*FIGURES, "means-size-0"}
     assert "left out" not in text_of(priced)
     rates = pd.read_csv(priced.path / "figures/rate.csv").set_index(["curve", "x"]).y
     assert rates["Proposed", 30] > rates["Matched filter", 30]

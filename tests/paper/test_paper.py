@@ -48,9 +48,17 @@ def test_the_tables_fit_a_column_and_the_figures_a_page(paper, tmp_path):
     )
 
 
-def test_the_page_stands_alone_and_starts_with_the_figures(paper):
+def test_the_page_stands_alone_and_starts_with_five_findings(paper):
     html = (paper.path / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r"<h2[^>]*>(.*?)<", html)[:3] == ["Figures", "Verdicts", "Audit"]
+    assert re.findall(r"<h2[^>]*>(.*?)<", html)[:3] == ["Findings", "Figures", "Verdicts"]
+    lines = re.findall(r"<li>(.*)</li>", html)
+    stated = (table(paper, "paper_comparison").verdict == "reproduced").sum()
+    assert len(lines) == 5 and f"164 numbers, {stated} reproduce as stated" in lines[0]
+    ratios = table(paper, "paper_claims").set_index("quantity").estimate
+    for line, algorithm in zip(lines[2:4], ["max_sinr_modified", "max_sinr"], strict=True):
+        said, reach = map(float, re.search(r"([\d.]+) ± ([\d.]+) at 15 dB", line).groups())
+        ratio = ratios[f"BER of {algorithm} with dpca over without, at 15 dB"]
+        assert said == pytest.approx(ratio, abs=reach / 2)
     assert all(
         link.startswith(("data:", "#")) or (paper.path / link).is_file()
         for link in re.findall(r'(?:src|href)="(.*?)"', html)

@@ -51,8 +51,8 @@ def test_a_grid_shows_its_comparison_and_nothing_constant(grid):
     assert (grid.path / "tables/means-e.tex").exists()
 
 
-def test_the_findings_follow_what_was_run_and_give_the_paired_lead(grid, tmp_path):
-    assert text_of(grid).strip().startswith("What was run")
+def test_the_findings_come_first_and_give_the_paired_lead(grid, tmp_path):
+    assert text_of(grid).strip().startswith("Findings")
     assert "iter=4 and iter=8" in text_of(grid, "What was run")
     page = (grid.path / "report.html").read_text(encoding="utf-8")
     assert 'alt="figures/means-e-1"' in page.partition(">Audit</h2>")[0]

@@ -47,7 +47,7 @@ def assert_no_ranking(results, metric, words, **keys):
     assert words in plot(results, {"x": "algorithm", "y": metric} | keys).caption
     if metric != "seconds_per_trial":
         findings = text_of(results, "Findings")
-        [line] = (x for x in findings.splitlines() if words in x)
+        line = next(x for x in findings.splitlines() if words in x)
         assert "support no ranking" in line and "leads" not in line
         assert results.rank(metric).caveat.str.contains(words).all()
 

@@ -35,6 +35,34 @@ def test_a_method_keeps_its_colour_and_marker_and_a_second_key_varies_the_dash(r
     assert not {*others.values()} & {*looks.values()}
 
 
+def dashes(figure):
+    return {x.get_color(): x._unscaled_dash_pattern for x in figure.axes[0].lines}
+
+
+def test_a_method_keeps_its_dash_whatever_stands_beside_it(results):
+    keys = {"from_": "sweep", "cdf": "sum_rate"}
+    every = dashes(results.plot(**keys))
+    for algorithms in ["random", "eigen"], ["random"]:
+        assert dashes(results.plot(**keys, where={"algorithm": algorithms})).items() < every.items()
+    for rule, is_dashed in ("none", False), ("dpca", True):  # as where both rules are drawn
+        lines = results.plot(**RATE, where={"fairness": rule}).axes[0].lines
+        assert [line.is_dashed() for line in lines] == [is_dashed] * 3
+
+
+def test_of_users_curves_only_the_first_has_markers(results):
+    where = {"algorithm": "dia", "fairness": "none"}
+    [axes] = results.plot(**RATE | {"y": "rate"}, curves=["stream", "user"], where=where).axes
+    assert sorted(line.get_markersize() > 0 for line in axes.lines) == [False] * 4 + [True] * 2
+
+
+def test_the_title_of_a_panel_is_in_words(results):
+    figure = results.plot(**RATE, panels=["stop", "fairness"])
+    titles = [" ".join(axes.get_title().split()) for axes in figure.axes]
+    assert titles[1] == "(b) converged in sum-rate (ε = 0.1), with dpca"
+    figure = results.plot(from_="sweep", cdf="sum_rate", panels="algorithm_share")
+    assert figure.axes[-1].get_title() == "(d) without share"
+
+
 def test_labels_are_words_with_units(results):
     axes = results.plot(x="algorithm_share", y="spent").axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("share", "spent (mW)")

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fairstream as fs
+from fairstream.report.chart import BOUND
 from fairstream.report.figure import plot
 from fairstream.report.formatting import as_csv
 from released.release_0_1 import DATA
@@ -123,9 +124,9 @@ def test_other_axes(results):
 def test_a_point_without_errors_is_a_bound_that_the_caption_explains(results):
     keys = {"from": "sizes", "x": "users", "y": "ber", "where": {"tx_antennas": 4}}
     chart, caption = plot(results, keys)
-    bound = next(line for line in chart.panels[0].lines if line.get_marker() == "v")
+    bound = next(line for line in chart.panels[0].lines if line.get_marker() is BOUND)
     assert_allclose(bound.get_xydata()[0], [1, 1 - 0.025 ** (1 / 10)])
-    assert "open triangle marks the 95% upper bound" in caption
+    assert "arrow hangs from the 95% upper bound" in caption
 
 
 def test_a_folder_of_format_1_is_drawn_with_nulls_for_what_it_lacks():

@@ -125,10 +125,9 @@ def test_the_callers_settings_and_later_calls_apply(results):
 
 
 def test_curves_that_coincide_differ_in_dash_and_in_an_open_marker(results):
-    lines = results.plot(**RATE, from_="main", where={"fairness": "none"}).axes[0].lines
+    lines = results.plot(x="algorithm_share", y="sum_rate", from_="sweep").axes[0].lines
     assert {line.get_fillstyle() for line in lines} == {"none"}
-    assert [line.is_dashed() for line in lines] == [False, True, True]
-    assert lines[0].get_zorder() < lines[1].get_zorder()
+    assert len({line._unscaled_dash_pattern for line in lines}) == 3
 
 
 def test_a_seaborn_theme_applies(results):

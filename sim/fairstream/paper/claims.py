@@ -28,6 +28,10 @@ _SIMILAR, _LITTLE_PERCENT = 2, 10  # the factor between "similar" BERs, and a "l
 _NEVER_PERCENT, _PARALLEL = 1, 0.99  # a share that counts as none, and |u₁ᴴ u₂|
 _FILTERS = "max_sinr", "max_sinr_modified"
 SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "inconclusive"
+# The claims that the report begins with.
+GAIN = "dpca lowers the BER with the conventional filter"
+GAIN_AS_STATED = "dpca lowers the BER with the filter of eq. 4"
+PRICE = "dpca costs little rate"
 
 
 class Claim(NamedTuple):
@@ -110,8 +114,8 @@ def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict
         "dpca lifts no stream above its user's best": _upper_bound(results),
         "dpca equalises the streams of any beamformer": _attached_spread(results),
         "dpca lowers the BER of any beamformer": _attached_ber(results),
-        "dpca lowers the BER with the conventional filter": _gain(results, "max_sinr"),
-        "dpca lowers the BER with the filter of eq. 4": _gain(results, "max_sinr_modified"),
+        GAIN: _gain(results, "max_sinr"),
+        GAIN_AS_STATED: _gain(results, "max_sinr_modified"),
         "From low to high BER: min-sum-MSE, max-SINR, DIA": _ber_order(results),
         "Separate and group filters give similar BERs": _group_ber(results),
         "Hard decisions give far more errors than ML": _hard_decisions(results),
@@ -122,7 +126,7 @@ def claims(results: Results, trials: Trials, traces: list[pd.DataFrame]) -> dict
 def claims_on_rules(results: Results) -> dict[str, list[Claim]]:
     """The remaining claims. They read only `levels` and the literal rows."""
     checks = {
-        "dpca costs little rate": _price(results),
+        PRICE: _price(results),
         "From cheap to costly in rate: sub-stream, user, stream fairness": _levels(results),
     }
     if len(literal := literal_rows(results)):

@@ -21,7 +21,7 @@ BER_RUN: dict[str, Any] = {"experiment": "ber", "algorithm": "max_sinr", "stop":
 def stream_styles(streams: int) -> dict[str, Style]:
     """A colour for each stream, and a dash for each user."""
     pairs = ((k, l) for k in range(3) for l in range(streams))
-    return {f"user {k + 1}, stream {l + 1}": Style.number(l, k) for k, l in pairs}
+    return {f"user {k + 1}, stream {l + 1}": Style.of_user(l, k) for k, l in pairs}
 
 
 def chart_of(titles: list[str], styles: dict[str, Style], *, bounds: bool = False) -> Chart:
@@ -37,8 +37,11 @@ def by_stream(table: pd.DataFrame) -> pd.DataFrame:
     return bers(table, "user " + table.user.astype(str) + ", stream " + table.stream.astype(str))
 
 
-_SNR, _BOUNDS = "SNR (dB)", "An open triangle is the 95% upper bound where no error was counted."
-_STYLES = {name: Style.number(4 + number) for number, name in enumerate(RULES.values())}
+_SNR, _BOUNDS = "SNR (dB)", "An arrow hangs from the 95% upper bound where no error was counted."
+_STYLES = {
+    name: Style.number(4 + number, 1 - number)._replace(size=1)
+    for number, name in enumerate(RULES.values())
+}
 _SIGNALS = {True: "with interference", False: "without interference"}
 _LARGE_RUN = BER_RUN | {"experiment": "ber_large", "system": "(6x6,3)^3"}
 

@@ -1,4 +1,4 @@
-"""The page for config/paper.yaml: figures first, then verdicts, tables and evidence."""
+"""The page for config/paper.yaml: what was found, the figures, verdicts, tables and evidence."""
 
 from math import inf
 from string import ascii_lowercase
@@ -15,9 +15,9 @@ from fairstream.paper.figures import (
     add_error_figure,
     power_traces,
 )
+from fairstream.paper.headlines import headlines
 from fairstream.paper.readings import (
     CONVENTIONAL,
-    NO_INTERFERENCE,
     NOT_REPRODUCED,
     OTHERWISE,
     RESAMPLED,
@@ -36,7 +36,7 @@ from fairstream.report.formatting import shown, with_range
 from fairstream.report.labels import UNRELIABLE
 from fairstream.report.latex import Sheet
 from fairstream.report.page import Page
-from fairstream.report.sections import ReportSection, Sections
+from fairstream.report.sections import Sections
 from fairstream.report.table import Table
 from fairstream.results.reader import Results
 
@@ -118,9 +118,11 @@ def page_of(sections: Sections) -> Page:
     judged_here = {*EXPERIMENTS, *literal_rows(results).experiment}
     page = Page(results.study.get("title") or _TITLE)
     page.text(
-        "This run repeats the simulations of the paper by Yetis, Zeng, Anand, Guan and Gunawan. "
-        "Our versions of its figures come first, and then the verdicts on its numbers and claims."
+        "This run repeats the simulations of Yetis, Zeng, Anand, Guan and Gunawan (2013). "
+        "Their power control, dpca, makes the SINRs of a user's streams equal."
     )
+    page.heading("Findings")
+    findings = page.room()
     readings = [sections.compute(_readings, [*RESAMPLED, "ber"], x) for x in _CAPTIONS]
     add_entries(page, sections, "figures")
     for number in ERROR_FIGURES:
@@ -141,10 +143,17 @@ def page_of(sections: Sections) -> Page:
     sections.make()
 
     found = [section.value for section in readings]
-    sections.write(on_numbers, _add_judgement, ["ber"], found)
+    sections.write(on_numbers, _add_judgement, [], found)
     sections.write(tables, _add_numbers, [], found)
     sections.make()
-    _add_claims(on_claims, claimed)
+    checks = {
+        claim: [Claim(*check) for check in each]
+        for section in claimed
+        for claim, each in section.value.items()
+    }
+    findings.lines(headlines(_tried(found), checks))
+    _add_doubts(findings, results, found[0]["channels"])
+    _add_claims(on_claims, checks)
     add_audit(audit, results, audited, comparisons_in(compared), is_brief=True)
     return page
 
@@ -158,19 +167,19 @@ def _tried(readings: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(each["tried"]) for each in readings], ignore_index=True)
 
 
-def _add_judgement(page: Page, results: Results, readings: list[dict[str, Any]]) -> None:
-    tried = _tried(readings)
-    _add_verdicts(page, verdicts(tried), readings[0]["channels"])
-    _add_readings(page, results, tried)
-
-
-def _add_readings(page: Page, results: Results, tried: pd.DataFrame) -> None:
+def _add_judgement(page: Page, _: Results, readings: list[dict[str, Any]]) -> None:
+    _add_verdicts(page, verdicts(_tried(readings)), readings[0]["channels"])
     page.text(
         "As stated, max-SINR has the filter of the paper's eq. 4, which leaves a user's own "
         "streams out of the covariance. The conventional filter keeps them in. In an SINR, the "
         "user's other streams are interference (eq. 2), signal (eq. 3) or ignored (eq. 5)."
     )
-    _add_interference(page, tried)
+
+
+def _add_doubts(page: Page, results: Results, channels: int) -> None:
+    """Of a run with few trials."""
+    if channels < _ENOUGH_CHANNELS:
+        page.warning(f"These verdicts are rough: they need at least {_ENOUGH_CHANNELS} channels.")
     counted = rows(results.summary, experiment="ber").groupby("snr_db").trials.min()
     in_table_4 = (number for number in printed_numbers() if number.table == "IV")
     if any(counted[snr_of(number.row)] < number.channels for number in in_table_4):
@@ -201,39 +210,16 @@ def _add_verdicts(page: Page, judged: pd.DataFrame, channels: int) -> None:
         "their ranges are too wide to test them. Tables I to III are judged on "
         f"{channels:,} channels."
     )
-    if channels < _ENOUGH_CHANNELS:
-        page.warning(f"These verdicts are rough: they need at least {_ENOUGH_CHANNELS} channels.")
     others = judged[judged.verdict == OTHERWISE].groupby("table").reading.unique()
     counts["other readings"] = others.map("; ".join).reindex(counts.index, fill_value="")
     page.table(counts.reset_index(), "The numbers in each table.")
-
-
-def _add_interference(page: Page, tried: pd.DataFrame) -> None:
-    fits = tried[tried.table == "IV"].groupby("reading").fits
-    with_, without = fits.sum()[[CONVENTIONAL, f"{CONVENTIONAL}, {NO_INTERFERENCE}"]]
-    total = fits.size().max()
-    if abs(with_ - without) <= total / 2:
-        finding = "This run cannot tell whether the paper's bit errors include interference."
-    else:
-        which = "with" if with_ > without else "without"
-        finding = f"The paper's bit errors match a simulation {which} interference."
-    page.warning(
-        f"{finding} With the conventional filter, {without} of the {total} numbers in Table IV fit "
-        f"when the other users' signals are left out of what is received, and {with_} fit when "
-        "they are in it. The BER with interference is what a receiver would see."
-    )
 
 
 def _claims(results: Results) -> dict[str, list[Claim]]:
     return claims(results, Trials(results, RESAMPLED), power_traces(results))
 
 
-def _add_claims(page: Page, claimed: list[ReportSection]) -> None:
-    found = {
-        claim: [Claim(*check) for check in checks]
-        for section in claimed
-        for claim, checks in section.value.items()
-    }
+def _add_claims(page: Page, found: dict[str, list[Claim]]) -> None:
     overall = [{"claim": claim, "verdict": verdict_of(checks)} for claim, checks in found.items()]
     contradicted_first = pd.DataFrame(overall).sort_values("verdict", kind="stable")
     page.table(contradicted_first, "What the paper says in words.")

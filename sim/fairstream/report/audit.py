@@ -272,7 +272,7 @@ def _open_differences(results: Results, comparisons: list[Comparison]) -> Iterat
     labels, found = Labels(results), []
     for comparison in comparisons:
         metric = comparison.metric
-        if metric not in ("ber", results.grid.judge_of(comparison.experiment).column):
+        if metric not in ("ber", results.grid.judge_of(comparison.group.names[0]).column):
             continue
         for ranking in comparison.rankings:
             best, *others = ranking.rows

@@ -8,11 +8,16 @@ import pandas as pd
 from fairstream.report.entries import add_entry
 from fairstream.report.findings import (
     MOST_EXPERIMENTS,
+    Comparison,
+    by_group,
+    figure_of,
     further_metrics,
     spread_over,
     weakest_column,
 )
 from fairstream.report.formatting import NOISE
+from fairstream.report.groups import Group, groups_of
+from fairstream.report.labels import listed
 from fairstream.report.page import Page
 from fairstream.report.sections import Sections
 from fairstream.report.style import FEW_DASHES
@@ -23,6 +28,7 @@ from fairstream.study.judging import Judge
 _KEYS = (
     *METHODS,
     "stop",
+    "experiment",
     "starts",
     "system",
     "channel",
@@ -67,7 +73,7 @@ def layout(grid: Grid, rows: pd.DataFrame, x: str | None) -> dict[str, Any]:
         return min(len(values), most)
 
     if x:
-        keep(x, _COLOURS if x in _KEYS[:4] else _POINTS)
+        keep(x, _COLOURS if x in _KEYS[:5] else _POINTS)
     bases = grid.bases(rows, [x] if x else []).values()
     curves = [each.nunique() for each in bases if each.nunique() > 1]
     # One algorithm of several keeps its colour, which leaves the dashes for a few rules.
@@ -96,28 +102,50 @@ _MOST_CELLS, _MOST_COLUMNS = 600, 8
 
 
 def add_experiments(page: Page, sections: Sections, but: Collection[str]) -> None:
-    names = [name for name in sections.results.grid.experiments if name not in but]
-    if len(names) > MOST_EXPERIMENTS:
+    grid = sections.results.grid
+    groups = groups_of(grid, [name for name in grid.experiments if name not in but])
+    if len(groups) > MOST_EXPERIMENTS:
         page.warning(
-            f"Only the first {MOST_EXPERIMENTS} of {len(names):,} experiments are shown. "
+            f"Only the first {MOST_EXPERIMENTS} of {len(groups):,} experiments are shown. "
             "The files in tables/ hold all."
         )
-    for name in names[:MOST_EXPERIMENTS]:
-        page.heading(name)
-        _add_experiment(page, sections, name)
+    for group in groups[:MOST_EXPERIMENTS]:
+        page.heading(listed(group.names))
+        _add_group(page, sections, group)
 
 
-def _add_experiment(page: Page, sections: Sections, name: str) -> None:
-    results = sections.results
+def add_leading_figures(page: Page, sections: Sections, comparisons: list[Comparison]) -> None:
+    """For each experiment whose first finding no figure of the page shows."""
+    grid, figures = sections.results.grid, page.figures
+    for first, *_ in by_group(comparisons):
+        group, has_values = first.group, any(pd.notna(x.rows[0]["y"]) for x in first.rankings)
+        if first.has_rivals and has_values and not figure_of(first, figures):
+            rows = _rows_of(grid, group, CURVE if first.metric == "ber" else ())
+            x = axes_of(grid, rows)[0]
+            keys = {"from": group.names, "x": x, "y": first.metric} | layout(grid, rows, x)
+            add_entry(page, sections, "figures", f"means-{group.names[0]}-0", keys)
+
+
+def _rows_of(grid: Grid, group: Group, keys: Collection[str] = ()) -> pd.DataFrame:
+    """As if of one experiment. A parameter that follows from the experiment is no sweep."""
+    rows = group.as_one(grid.rows(group.names, keys))
+    if group.across != ["experiment"]:
+        return rows
+    return rows.assign(**{x: None for x, key in grid.parents.items() if key in group.keys})
+
+
+def _add_group(page: Page, sections: Sections, group: Group) -> None:
+    results, name = sections.results, group.names[0]
     grid, summary = results.grid, results.summary
-    experiment, rows = grid.experiments[name], grid.rows([name])
-    summary = summary[summary.experiment == name]
+    experiments, rows = [grid.experiments[x] for x in group.names], _rows_of(grid, group)
+    keeps_trials = all(each["save_trials"] for each in experiments)
+    summary = summary[summary.experiment.isin(group.names)]
     weakest, judge = weakest_column(results), grid.judge_of(name)
     quantities = _quantities(grid, name, summary, weakest)
-    figures = {"means": list(_means(grid, rows, quantities, experiment["save_trials"]))}
+    figures = {"means": list(_means(grid, rows, quantities, keeps_trials))}
     tables = {"means": _table(grid, rows, quantities)}
-    if experiment.get("ber"):
-        counted = grid.rows([name], CURVE)
+    if experiments[0].get("ber"):
+        counted = _rows_of(grid, group, CURVE)
         figures["ber"] = [
             {"x": x, "y": "ber"} | layout(grid, counted, x) for x in axes_of(grid, counted)
         ]
@@ -127,19 +155,20 @@ def _add_experiment(page: Page, sections: Sections, name: str) -> None:
     # Distributions and traces are of the highest SNR.
     top = {level: [rows[level].max().item()] for level in varied(rows, [level_of(rows)])}
     last = rows[rows.snr_db == rows.snr_db.max()]
-    if experiment["save_trials"]:
+    if keeps_trials:
         spread = {"cdf": judge.column} if judge.is_users else {"cdf": weakest, "scale": "log"}
         figures["weakest"] = [_within(spread | layout(grid, last, None), top)]
-    if experiment["trace"]:
+    if all(each["trace"] for each in experiments):
         figures["trace"] = [_within(keys, top) for keys in _traces(grid, last, judge)]
 
     if any("where" in figures[stem][0] for stem in ("means", "ber") if stem in figures):
         page.warning("The figures show only some of the rows. The CSV files in tables/ have all.")
+    origin = {"from": group.names}
     for stem, each in figures.items():
         for number, keys in enumerate(each, start=1):
-            add_entry(page, sections, "figures", f"{stem}-{name}-{number}", {"from": name} | keys)
+            add_entry(page, sections, "figures", f"{stem}-{name}-{number}", origin | keys)
     for stem, keys in tables.items():
-        add_entry(page, sections, "tables", f"{stem}-{name}", {"from": name} | keys)
+        add_entry(page, sections, "tables", f"{stem}-{name}", origin | keys)
 
 
 def _quantities(grid: Grid, name: str, summary: pd.DataFrame, weakest: str) -> list[str]:

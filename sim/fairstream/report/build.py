@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fairstream.errors import FairstreamError
 from fairstream.report.audit import add_audit, audit_later
-from fairstream.report.automatic import add_experiments
+from fairstream.report.automatic import add_experiments, add_leading_figures
 from fairstream.report.entries import add_entries, drawn_experiments
 from fairstream.report.findings import add_findings, add_setting, compare_later, comparisons_in
 from fairstream.report.page import Page
@@ -41,8 +41,9 @@ def _page(sections: Sections) -> Page:
                 "This is the plain report, because report: paper needs the experiments of "
                 f"config/paper.yaml. What is missing: {error}"
             )
+    findings = page.room()
     add_setting(page, results)
-    overview = page.room()
+    audit = page.room()
     for kind in "figures", "tables":
         add_entries(page, sections, kind)
     add_experiments(page, sections, but=drawn_experiments(results))
@@ -50,6 +51,8 @@ def _page(sections: Sections) -> Page:
     sections.make()
 
     comparisons = comparisons_in(compared)
-    add_findings(overview, results, comparisons)
-    add_audit(overview, results, audited, comparisons)
+    add_leading_figures(page, sections, comparisons)
+    sections.make()
+    add_findings(findings, results, comparisons, page.figures)
+    add_audit(audit, results, audited, comparisons)
     return page

@@ -26,6 +26,7 @@ from matplotlib.ticker import Formatter, LogLocator, NullLocator
 
 from fairstream.report.formatting import as_csv, times_ten_to
 from fairstream.report.style import WIDTHS, Settings, Style, unless_changed, wrapped
+from fairstream.results.statistics import Row
 
 COLUMNS = ["curve", "panel", "x", "y", "low", "high", "unreliable"]
 # What a CSV has besides, by the figure's kind.
@@ -38,6 +39,11 @@ _PANEL_HEIGHT, _LABELS = 1.75, 0.55  # inches: of the axes, and roughly of what 
 _FEW_POINTS, _BAND = 25, 0.15
 _DOTTED: dict[str, Any] = {"linestyles": [(0, (1, 1.5))], "lw": 0.8}
 _FONT_TYPES: list[Any] = ["pdf.fonttype", "ps.fonttype"]
+# An upper bound: a bar at the value, with an arrow below it. No curve has such a marker.
+BOUND = Path(
+    [(-0.45, 0), (0.45, 0), (0, 0), (0, -1), (-0.3, -0.6), (0, -1), (0.3, -0.6)],
+    [Path.MOVETO, Path.LINETO] * 2 + [Path.MOVETO, Path.LINETO, Path.LINETO],
+)
 Entries = Sequence[tuple[str, Artist]]  # of a legend
 
 
@@ -128,13 +134,17 @@ def legend_of(
 
     entries = [(name, handle(style)) for name, style in styles.items() if name]
     if bounds:
-        triangle = Line2D([], [], c="k", marker="v", mfc="none", ls="")
-        entries.append(("none counted: 95% upper bound", triangle))
+        arrow = Line2D([], [], **_as_bound("k"))
+        entries.append(("none counted: 95% upper bound", arrow))
     if unreliable:
         dots = Path([(0, y) for y in (-5, -3, -1, 1, 3, 5)], [Path.MOVETO, Path.LINETO] * 3)
         bar = Line2D([], [], c="k", marker=MarkerStyle(dots), ms=6, mew=0.8, ls="")
         entries.append(("unreliable interval", bar))
     return entries
+
+
+def _as_bound(colour: str) -> dict[str, Any]:
+    return {"color": colour, "marker": BOUND, "mfc": "none", "ms": 13, "ls": ""}
 
 
 def add_legend(
@@ -195,7 +205,7 @@ class Chart:
     ) -> None:
         self.panels, self.styles, self.formats = panels, styles, formats or ["pdf"]
         self.figure: Any = panels[0].figure
-        self.experiments: list[str] = []  # that it draws from
+        self.means: dict[str, list[Row]] = {}  # the rows whose mean it shows, by metric
         self.left_out = 0  # points that have no place on their axes
         self._embedding = {key: mpl.rcParams[key] for key in _FONT_TYPES}
         self._drawn: list[pd.DataFrame] = []
@@ -292,11 +302,11 @@ class Chart:
         if "y" not in log:
             return points
         for zero in points[is_bound(points)].itertuples():
-            mark: dict[str, Any] = {"color": self.styles[zero.line].colour, "mfc": "none", "ms": 6}
+            mark = _as_bound(self.styles[zero.line].colour)
             if np.isnan(zero.x):
-                axes.plot(0.5, zero.high, "v", transform=axes.get_yaxis_transform(), **mark)
+                axes.plot(0.5, zero.high, transform=axes.get_yaxis_transform(), **mark)
             else:
-                axes.plot(zero.x, zero.high, "v", **mark)
+                axes.plot(zero.x, zero.high, **mark)
         low = points.low.clip(lower=points.y / 100).mask(np.isinf(points.low), points.low)
         return points.assign(low=low)[points.y > 0]
 
@@ -316,6 +326,8 @@ def _curve(axes: Axes, points: pd.DataFrame, style: Style, steps: bool) -> None:
     """A band needs two reliable neighbours. Any other interval is a bar."""
     x, y, low, high = (points[name].to_numpy(float) for name in ("x", "y", "low", "high"))
     unreliable = points.unreliable.to_numpy()
+    if len(x) == 1 and not style.size:  # it has no line to show it
+        style = style._replace(size=1)
     axes.plot(x, y, drawstyle="steps-post" if steps else "default", **style.as_line())
     band: dict[str, Any] = {"color": style.colour, "alpha": _BAND, "lw": 0}
     axes.fill_between(x, low, high, ~unreliable, step="post" if steps else None, **band)

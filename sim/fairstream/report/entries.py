@@ -33,7 +33,7 @@ def _write_entry(page: Page, results: Results, kind: str, name: str, keys: dict[
     try:
         if kind == "figures":
             chart, caption = plot(results, keys)
-            page.figure(name, chart, caption, keys, chart.experiments)
+            page.figure(name, chart, caption, keys)
         else:
             page.made_table(name, table(results, keys), keys)
     except DamagedFile:

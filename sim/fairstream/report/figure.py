@@ -40,10 +40,11 @@ from fairstream.report.style import (
     wrapped,
 )
 from fairstream.results.reader import Results
+from fairstream.results.statistics import Row
 from fairstream.storage.columns import RATE
-from fairstream.storage.schema import Term
+from fairstream.storage.schema import STREAM, Term
 from fairstream.study.figure_keys import FigureKeys
-from fairstream.study.grid import METHODS
+from fairstream.study.grid import ALL_KEYS, METHODS
 from fairstream.study.selection import TRACED, Selection, from_keys, is_linear
 
 _WIDE = 30  # a range that calls for a log axis
@@ -68,7 +69,8 @@ class Plot(NamedTuple):
 
 class Panel(NamedTuple):
     points: pd.DataFrame
-    title: str
+    title: str  # as in the CSV
+    heading: str  # as drawn
     x_name: str  # with its unit. Panels of one name share their range
     y_name: str
     what: str  # for the caption
@@ -113,12 +115,13 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
     title = typeset(view.title or "")
     texts = [title, *styles]
     for panel in panels:
-        texts += [panel.title, panel.xlabel, panel.ylabel, panel.colours, *panel.ticks]
+        texts += [panel.heading, panel.xlabel, panel.ylabel, panel.colours, *panel.ticks]
         texts += [*panel.points.shown_y] if panel.colours else []
     fonts, missing = font_settings(texts)
     mpl.rcParams.update(fonts)
 
     chart = _chart(panels, view, title, axes)
+    chart.means = _means_shown(view, selections)
     bounds = sum(int(is_bound(each.points).sum()) for each in panels if each.shows_bounds)
     legend = legend_of(
         styles,
@@ -137,6 +140,20 @@ def _plot(results: Results, keys: Mapping[str, Any], axes: Axes | None) -> Plot:
     return Plot(chart, caption)
 
 
+def _means_shown(view: FigureKeys, selections: list[Selection]) -> dict[str, list[Row]]:
+    """By metric, the rows that it compares as a finding does: whole, and at their end."""
+    found: dict[str, list[Row]] = {}
+    for selection in selections:
+        is_in_parts = any(key in selection.rows for key in STREAM)
+        if is_in_parts or selection.x in TRACED or (view.percentile, view.below) != (None, None):
+            continue
+        keys = [x for x in (*ALL_KEYS, "quantity", "reference") if x in selection.rows]
+        for row in selection.rows[keys].to_dict("records"):
+            rows = [row, row | row.get("reference", {})] if view.relative_to else [row]
+            found.setdefault(row["quantity"], []).extend(rows)
+    return found
+
+
 def _with_points(panel: Panel, further: pd.DataFrame) -> Panel:
     return panel._replace(points=pd.concat([panel.points, further], ignore_index=True))
 
@@ -152,11 +169,10 @@ def _chart(panels: list[Panel], view: FigureKeys, title: str, axes: Axes | None)
         )
     else:
         frames = [axes]
-        axes.set_title(title or panels[0].title)
+        axes.set_title(title or panels[0].heading)
 
     points = pd.concat([panel.points for panel in panels])
     chart = Chart(frames, dict(zip(points.line, points["style"], strict=True)), view.formats)
-    chart.experiments = list(points.experiment.dropna().unique())
     if view.kind == "heatmap":
         _heatmaps(chart, panels, view, slanted > 0)
         return chart
@@ -208,7 +224,7 @@ def _typeset(panel: Panel, view: FigureKeys, typeset: Callable[[str], str]) -> P
     return panel._replace(
         points=points,
         colours=typeset(panel.colours),
-        title=typeset(panel.title),
+        heading=typeset(panel.heading),
         ticks=list(map(typeset, panel.ticks)),
         xlabel=typeset(view.xlabel or panel.x_name),
         ylabel=typeset(view.ylabel or panel.y_name),
@@ -253,7 +269,8 @@ def _panels(results: Results, view: FigureKeys, selection: Selection) -> Iterato
         if selection.x in TRACED and "x" in log:
             part = part[part.x != 0]  # the start
         colours = with_unit(term) if kind == "heatmap" else ""
-        yield Panel(part, title, xlabel, ylabel, what, log, kind, ticks, colours=colours)
+        heading = part.heading.iloc[0] if len(part) else title
+        yield Panel(part, title, heading, xlabel, ylabel, what, log, kind, ticks, colours=colours)
 
 
 def _words(
@@ -304,6 +321,7 @@ def _named_rows(results: Results, selection: Selection) -> pd.DataFrame:
     keys = unnamed + selection.inner
     return rows.assign(
         panel=labels.names(rows, selection.outer),
+        heading=labels.headings(rows, selection.outer),
         curve=labels.names(rows, selection.inner),
         line=labels.names(rows, keys),
         first=labels.names(rows, keys[:1]),
@@ -329,14 +347,17 @@ def _colour_key(selection: Selection) -> list[str]:
 
 def _named_by_x(panel: Panel) -> Panel:
     """Where only their x tells panels apart, which the CSV does not say."""
-    title = ", ".join(filter(None, [panel.title, f"by {panel.x_name}"]))
-    return panel._replace(title=title, points=panel.points.assign(panel=title))
+    title, heading = (
+        ", ".join(filter(None, [text, f"by {panel.x_name}"]))
+        for text in (panel.title, panel.heading)
+    )
+    return panel._replace(title=title, heading=heading, points=panel.points.assign(panel=title))
 
 
 def _titles(panels: list[Panel]) -> list[str]:
     if len(panels) == 1:
-        return [panels[0].title]
-    return [f"({letter}) {panel.title}" for letter, panel in zip(cycle(ascii_lowercase), panels)]
+        return [panels[0].heading]
+    return [f"({letter}) {panel.heading}" for letter, panel in zip(cycle(ascii_lowercase), panels)]
 
 
 def _legend_styles(points: pd.DataFrame) -> dict[str, Style]:
@@ -449,7 +470,7 @@ def _caption(
             notes.append("The key trace sets the number of trials here.")
     if bounds:
         notes.append(
-            f"At {bounds:,} of the points nothing was counted: an open triangle marks the 95% "
+            f"At {bounds:,} of the points nothing was counted: an arrow hangs from the 95% "
             "upper bound, and the true value may lie far below it."
         )
     if left_out:

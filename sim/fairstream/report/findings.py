@@ -1,6 +1,6 @@
 """Who leads where and by how much, and where the data show no lead."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fairstream.report.formatting import with_intervals
+from fairstream.report.groups import Group, groups_of
 from fairstream.report.labels import UNRELIABLE, Labels, caveat_texts, listed, with_unit
-from fairstream.report.page import Finding, Page
+from fairstream.report.page import Block, Finding, Page, row_name
 from fairstream.report.sections import ReportSection, Sections
 from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.estimator import estimated
@@ -22,6 +23,7 @@ from fairstream.study.judging import rate_note
 MOST_EXPERIMENTS = 12
 _MOST_ROWS = 2000  # of one comparison
 _MOST_RANKS, _MOST_POINTS = 8, 400
+_MOST_UNFOLDED = 3  # metrics of one experiment, unless they have a figure
 _SUBJECTS = "algorithm", "fairness", "detector", "stop", "starts", "channel", "system"
 _COLUMNS = "rank", "y", "difference", "low", "high", "p", "tied", "unreliable", "caveat"
 
@@ -37,14 +39,22 @@ class Ranking(NamedTuple):
         return not any(caveat.forbids_ranking for caveat in self.caveats)
 
     @property
-    def runner_up(self) -> dict[str, Any] | None:
-        return next((x for x in self.rows if not x["tied"] and np.isfinite(x["y"])), None)
+    def has_leader(self) -> bool:
+        """One is best, or several are equal but for rounding."""
+        top = [row for row in self.rows if row["tied"]]
+        are_equal = all(row["is_rounding"] for row in top) and self.rows[0]["y"] != 0
+        return self.is_supported and (len(top) == 1 or are_equal)
+
+    @property
+    def has_unreliable_lead(self) -> bool:
+        beaten = [row for row in self.rows if not row["tied"] and np.isfinite(row["y"])]
+        return self.has_leader and bool(beaten) and beaten[0]["unreliable"]
 
 
 class Comparison(NamedTuple):
     """The values of one key against each other, at each point of the other keys."""
 
-    experiment: str
+    group: Group
     metric: str
     subject: str
     others: list[str]  # that vary
@@ -59,7 +69,9 @@ class Comparison(NamedTuple):
 
 def compare_later(sections: Sections) -> list[ReportSection]:
     """The comparisons that each experiment was made for."""
-    return [sections.compute(_compared, [x], x) for x in sections.results.grid.experiments]
+    grid = sections.results.grid
+    groups = groups_of(grid, grid.experiments)
+    return [sections.compute(_compared, group.names, *group.names) for group in groups]
 
 
 def comparisons_in(made: list[ReportSection]) -> list[Comparison]:
@@ -67,12 +79,13 @@ def comparisons_in(made: list[ReportSection]) -> list[Comparison]:
     found = []
     for each in (Comparison(*stored) for section in made for stored in section.value):
         rankings = [Ranking(rows, [Caveat(*x) for x in caveats]) for rows, caveats in each.rankings]
-        found.append(each._replace(rankings=rankings))
+        found.append(each._replace(group=Group(*each.group), rankings=rankings))
     return found
 
 
-def _compared(results: Results, name: str) -> list[Comparison]:
-    return list(_of_experiment(results, Caveats(results), name))
+def _compared(results: Results, *names: str) -> list[Comparison]:
+    [group] = groups_of(results.grid, names)
+    return list(_of_group(results, Caveats(results), group))
 
 
 def weakest_column(results: Results) -> str:
@@ -90,19 +103,21 @@ def spread_over(count: int, most: int) -> list[int]:
     return sorted(np.linspace(count - 1, 0, min(count, most)).round().astype(int).tolist())
 
 
-def _of_experiment(results: Results, caveats: Caveats, name: str) -> Iterator[Comparison]:
-    grid, weakest = results.grid, weakest_column(results)
+def _of_group(results: Results, caveats: Caveats, group: Group) -> Iterator[Comparison]:
+    grid, weakest, name = results.grid, weakest_column(results), group.names[0]
     judge = grid.judge_of(name)
     metrics = [judge.column]
-    if varied(grid.rows([name]), ["fairness"]) and not judge.is_users:
+    if varied(group.as_one(grid.rows(group.names)), ["fairness"]) and not judge.is_users:
         metrics.append(weakest)
     if grid.experiments[name].get("ber"):
         metrics.append("ber")
     for metric in dict.fromkeys(metrics + further_metrics(grid, name)):
-        rows, estimator = estimated(results, metric, name)
+        rows, estimator = estimated(results, metric, *group.names)
         rows["own"] = list(zip(rows.y, rows.low, rows.high, rows.unreliable, strict=True))
-        keys, best = varied(rows, ALL_KEYS), Labels(results).term(metric).best
-        subjects = varied(rows, _SUBJECTS[:2]) or varied(rows, _SUBJECTS)[:1] or ["algorithm"]
+        keys, best = varied(group.as_one(rows), ALL_KEYS), Labels(results).term(metric).best
+        subjects = [key for key in _SUBJECTS if key in keys]
+        methods = [key for key in subjects if key in _SUBJECTS[:2]]
+        subjects = list(dict.fromkeys(group.across + methods)) or subjects[:1] or ["algorithm"]
         if metric == weakest != judge.column:
             subjects = ["fairness"]
         for subject in subjects:
@@ -112,8 +127,8 @@ def _of_experiment(results: Results, caveats: Caveats, name: str) -> Iterator[Co
             ranked = [
                 Ranking(standings(x, estimator.gap, best), caveats.of(x, metric)) for x in kept
             ]
-            skipped, is_paired = len(found) - len(kept), estimator.is_paired(found[0][0])
-            yield Comparison(name, metric, subject, others, ranked, skipped, is_paired)
+            skipped, is_paired = len(found) - len(kept), all(map(estimator.is_paired, found[0]))
+            yield Comparison(group, metric, subject, others, ranked, skipped, is_paired)
 
 
 def add_setting(page: Page, results: Results) -> None:
@@ -145,32 +160,38 @@ def add_setting(page: Page, results: Results) -> None:
     )
 
 
-def add_findings(page: Page, results: Results, comparisons: list[Comparison]) -> None:
+def by_group(comparisons: list[Comparison]) -> list[list[Comparison]]:
+    """Of the groups that the page shows."""
+    return [list(x) for _, x in groupby(comparisons, lambda x: x.group)][:MOST_EXPERIMENTS]
+
+
+def figure_of(comparison: Comparison, figures: Sequence[Block]) -> Block | None:
+    """The first of those that show all its rivals, in its metric, at the most points."""
+    counts = [len(_drawn(comparison, figure)) for figure in figures]
+    return figures[counts.index(max(counts))] if any(counts) else None
+
+
+def _drawn(comparison: Comparison, figure: Block | None) -> list[Ranking]:
+    """The rankings that the figure shows."""
+    shown = set(figure["means"].get(comparison.metric, [])) if figure else set()
+    return [x for x in comparison.rankings if all(row_name(row) in shown for row in x.rows)]
+
+
+def add_findings(
+    page: Page, results: Results, comparisons: list[Comparison], figures: Sequence[Block]
+) -> None:
+    """Each stands beside the one of the `figures` that shows it, which moves there."""
     page.heading("Findings")
-    labels = Labels(results)
-    by_experiment = [(name, list(x)) for name, x in groupby(comparisons, lambda x: x.experiment)]
-    for name, own in by_experiment[:MOST_EXPERIMENTS]:
-        judged = results.grid.judge_of(name).column
-        shown = [x for x in own if x.metric in (judged, "ber") or not _is_constant(x)]
-        findings = [_finding(labels, each) for each in shown]
-        links, said = results.grid.rows([name]).link.unique(), set()
-        for finding, each in zip(findings, shown, strict=True):
-            if (note := rate_note(each.metric, links, results.grid.methods)) and note not in said:
-                finding.notes.insert(0, note)
-                said.add(note)
-        if any(each.has_rivals and not each.is_paired for each in own):
-            findings[-1].notes.append(
-                "These tests are unpaired, so they may miss a lead. save_trials: true pairs them."
-            )
-        page.findings(name, findings)
-        for each in own:
-            if each.has_rivals and each.others and len(each.rankings) <= _MOST_POINTS:
-                caption = f"The leaders in {labels.term(each.metric).label} at each point."
-                page.table(_leaders(labels, each), caption, folded=True)
+    said: set[str] = set()
+    for own in by_group(comparisons):
+        if len(results.grid.experiments) > 1:
+            page.subheading(listed(own[0].group.names))
+        _add_group(page, results, own, figures, said)
     page.text(
         "A point is one setting, such as one SNR. A method leads there if it beats every other in "
-        "a t-test on shared channels, at 5% with Holm's correction over all pairs. ± gives the 95% "
-        "interval. tables/findings.csv has the ranks at every point."
+        "a t-test, at 5% with Holm's correction over all pairs. The test is paired where the "
+        "channels are the same. ± gives the 95% interval. tables/findings.csv has all ranks.",
+        is_note=True,
     )
     ranks = pd.DataFrame(
         row
@@ -183,6 +204,38 @@ def add_findings(page: Page, results: Results, comparisons: list[Comparison]) ->
     page.attach_csv("findings", ranks[columns].rename(columns={"y": "value"}))
 
 
+def _add_group(
+    page: Page,
+    results: Results,
+    comparisons: list[Comparison],
+    figures: Sequence[Block],
+    said: set[str],
+) -> None:
+    """`said` has the notes on rates that stand on the page already."""
+    labels, links = Labels(results), results.grid.rows(comparisons[0].group.names).link.unique()
+    leading = comparisons[0].metric, "ber"
+    shown = [x for x in comparisons if x.metric in leading or not _is_constant(x)]
+    further: list[Finding] = []
+    for number, (metric, alike) in enumerate(groupby(shown, lambda x: x.metric)):
+        own = list(alike)
+        figure = figure_of(own[0], figures)
+        findings = [_finding(labels, each, _drawn(each, figure)) for each in own]
+        note = rate_note(metric, links, results.grid.methods)
+        if note and note not in said and not figure:  # a caption has it
+            findings[0].notes.insert(0, note)
+        said.add(note)
+        if number == 0 and any(x.has_rivals and not x.is_paired for x in comparisons):
+            findings[0].notes.append(
+                "These tests are unpaired, so they may miss a lead. save_trials: true pairs them."
+            )
+        if figure or number < _MOST_UNFOLDED:
+            page.findings(findings, figure)
+        else:
+            further += findings
+    if further:
+        page.findings(further, None, folded=f"{len(further):,} more findings")
+
+
 def _is_constant(comparison: Comparison) -> bool:
     """Such as a bound, which no method changes."""
     if not comparison.has_rivals:
@@ -190,11 +243,12 @@ def _is_constant(comparison: Comparison) -> bool:
     return all(row["is_rounding"] for each in comparison.rankings for row in each.rows)
 
 
-def _finding(labels: Labels, comparison: Comparison) -> Finding:
+def _finding(labels: Labels, comparison: Comparison, drawn: list[Ranking]) -> Finding:
+    """`drawn` are the rankings that the figure beside it shows."""
     rankings = [each for each in comparison.rankings if np.isfinite(each.rows[0]["y"])]
     if not rankings:
         sentence = f"There is no {labels.term(comparison.metric).label}, as every trial failed."
-        return Finding(sentence, [], pd.DataFrame(), "")
+        return Finding(sentence, [])
     notes = caveat_texts(caveat for each in rankings for caveat in each.caveats)
     if comparison.skipped:
         notes.append(f"Another {comparison.skipped:,} points were not tested.")
@@ -203,31 +257,38 @@ def _finding(labels: Labels, comparison: Comparison) -> Finding:
         ends = firsts.loc[np.unique([firsts.y.idxmin(), firsts.y.idxmax()])].sort_values("y")
         if any(unreliable for *_, unreliable in ends.own):
             notes.append(f"That interval is unreliable: {UNRELIABLE}")
-        return Finding(_range(labels, comparison, ends), notes, pd.DataFrame(), "")
+        return Finding(_range(labels, comparison, ends), notes)
 
     supported = [each for each in rankings if each.is_supported]
     if not supported:
         metric = labels.term(comparison.metric).label
-        return Finding(f"The data support no ranking by {metric}.", notes, pd.DataFrame(), "")
+        return Finding(f"The data support no ranking by {metric}.", notes)
     if len(supported) < len(rankings):
         is_unsupported = np.array([not each.is_supported for each in rankings])
         place = labels.where(firsts, is_unsupported, comparison.others)
         notes.insert(0, f"The data support no ranking{place}.")
-    runners_up = [each.runner_up for each in supported if each.runner_up]
-    if rough := sum(row["unreliable"] for row in runners_up):
-        notes.append(f"At {rough:,} of the points the lead's interval is unreliable: {UNRELIABLE}")
+    is_rough = np.array([each.has_unreliable_lead for each in rankings])
+    if is_rough.any():
+        place = labels.where(firsts, is_rough, comparison.others)
+        notes.append(f"The interval of the lead is unreliable{place}: {UNRELIABLE}")
 
     rows = pd.DataFrame(row for each in rankings for row in each.rows)
     names = dict(
         zip(rows[comparison.subject], labels.values(rows, comparison.subject), strict=True)
     )
     sentence = _lead(labels, comparison, rankings, names)
-    shown = max(reversed(supported), key=lambda each: each.rows[0]["snr_db"])
+    # The table is of a point that the figure shows and the sentence speaks of.
+    in_figure = set(map(id, drawn))
+    shown = max(
+        reversed(supported), key=lambda x: (id(x) in in_figure, x.has_leader, x.rows[0]["snr_db"])
+    )
     [point] = labels.names(*labels.as_typed(pd.DataFrame(shown.rows[:1]), comparison.others))
     caption = f"Ranks at {point}" if point else "Ranks"
     if len(shown.rows) > _MOST_RANKS:
         caption += f" (the first {_MOST_RANKS} of {len(shown.rows):,})"
-    return Finding(sentence, notes, _ranks(labels, comparison, shown, names), caption)
+    has_points = comparison.others and len(comparison.rankings) <= _MOST_POINTS
+    leaders = _leaders(labels, comparison) if has_points else None
+    return Finding(sentence, notes, _ranks(labels, comparison, shown, names), caption, leaders)
 
 
 def _lead(
@@ -237,10 +298,8 @@ def _lead(
     subject, term = comparison.subject, labels.term(comparison.metric)
     led: dict[tuple[str, ...], list[int]] = {}  # the numbers of the points, by their leaders
     for number, ranking in enumerate(rankings):
-        top = [row for row in ranking.rows if row["tied"]]
-        are_equal = all(row["is_rounding"] for row in top) and top[0]["y"] != 0
-        if ranking.is_supported and (len(top) == 1 or are_equal):
-            leaders = {row[subject] for row in top}
+        if ranking.has_leader:
+            leaders = {row[subject] for row in ranking.rows if row["tied"]}
             led.setdefault(tuple(names[x] for x in names if x in leaders), []).append(number)
     if not led:
         return f"No {labels.term(subject).label} leads all others in {term.label} significantly."
@@ -298,7 +357,11 @@ def _leaders(labels: Labels, comparison: Comparison) -> pd.DataFrame:
         who=np.where(rows.is_supported, labels.values(rows, comparison.subject), "no ranking"),
     )
     named = named[named.tied].drop_duplicates(["who", "setting", "column"])
-    return named.pivot_table("who", "setting", "column", ", ".join, sort=False).reset_index()
+    lines: dict[str, dict[str, str]] = {}
+    for who, setting, column in named[["who", "setting", "column"]].to_numpy():
+        line = lines.setdefault(setting, {"": setting} if down else {})
+        line[column] = f"{line[column]}, {who}" if column in line else who
+    return pd.DataFrame(lines.values()).fillna("–")
 
 
 def _range(labels: Labels, comparison: Comparison, ends: pd.DataFrame) -> str:

@@ -1,7 +1,8 @@
 """Results in words: columns, their values, sets of points, and captions."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 
 from fairstream.channels.keys import Channel
 from fairstream.plugins.spec import spell_value
+from fairstream.report.formatting import plain
 from fairstream.results.caveats import Caveat, Caveats
 from fairstream.results.estimator import have_same_channels
 from fairstream.results.reader import Results
+from fairstream.solvers.stops import NO_STOP, Stop
 from fairstream.storage.columns import POWER
 from fairstream.storage.schema import Term
 from fairstream.study.channel import FILE_KEYS
@@ -48,6 +51,13 @@ _IN_BOTH_DIRECTIONS = {
     "tx_antennas": "antennas of an array",
     "rx_antennas": "antennas of a user",
 }
+_WATCHED = {
+    "rate": "sum-rate",
+    "weighted_rate": "weighted sum-rate",
+    "stream_rate": "sum of stream rates",
+    "sinr": "sum of SINRs",
+    "sinr_gf": "sum of group SINRs",
+}
 _COUNTED = "starts", "users", "transmitters", "tx_antennas", "rx_antennas", "user_streams"
 _LEVELS = "snr_db", "power_dbm"
 _MOST_PARTS, _MOST_LETTERS = 2, 90  # of the description of some points
@@ -74,10 +84,31 @@ class Labels:
         term = _NO_COLUMNS.get(column) or self._glossary.term(column, table)
         if column in _IN_BOTH_DIRECTIONS and (self._grid.cells.link == "up").any():
             return term._replace(label=_IN_BOTH_DIRECTIONS[column])
-        for key, metric in self._grid.methods.get("metrics", {}).items():
-            if metric["column"] == column:
-                term = term._replace(label=self._grid.labels("metrics").get(key, term.label))
+        if column in self._metrics:
+            term = term._replace(label=self._metric_label(column, self._metrics))
         return term
+
+    @cached_property
+    def _metrics(self) -> dict[str, dict[str, Any]]:
+        """By column, each with the `label` that the study gives it, or None."""
+        labels, metrics = self._grid.labels("metrics"), self._grid.methods.get("metrics", {})
+        return {x["column"]: x | {"label": labels.get(key)} for key, x in metrics.items()}
+
+    def _metric_label(self, column: str, beside: Iterable[str]) -> str:
+        """With the parameters that tell it from those columns, even where they have defaults."""
+        own = self._metrics[column]
+        alike = [x for x in self._metrics.values() if x["name"] == own["name"]]
+        alike = [x for x in alike if x["label"] == own["label"]]
+        if len(alike) == 1:
+            return own["label"] or self._glossary.term(column).label
+        settings = [x["settings"] for x in alike if x["column"] in beside]
+        told = [
+            f"{name.replace('_', ' ')} {value if isinstance(value, str) else spell_value(value)}"
+            for name, value in own["settings"].items()
+            if name in own["given"] or any(each[name] != value for each in settings)
+        ]
+        name = own["label"] or column.partition("(")[0]
+        return f"{name} ({', '.join(told)})" if told else name
 
     def quantity(self, selection: Selection, column: str) -> Term:
         """The term for the statistic that a figure or table shows of this column."""
@@ -113,7 +144,12 @@ class Labels:
         key = column.removesuffix(BASE)
         if column == "quantity":
             table = "streams" if "stream" in rows else "summary"
-            return [self.term(name, table).label for name in rows[column]]
+            shown = set(rows[column])
+            texts = {
+                x: self._metric_label(x, shown) if x in self._metrics else self.term(x, table).label
+                for x in shown
+            }
+            return [texts[name] for name in rows[column]]
         given = self._grid.labels(key)
         wholes = dict(zip(rows[column].tolist(), rows[key].tolist(), strict=True))
         texts = {
@@ -130,6 +166,22 @@ class Labels:
     def names(self, rows: pd.DataFrame, columns: Sequence[str]) -> list[str]:
         parts = zip([""] * len(rows), *(self.values(rows, x) for x in columns), strict=True)
         return [", ".join(filter(None, each)) for each in parts]
+
+    def headings(self, rows: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+        """As `names`, but in words, since the title of a panel stands alone."""
+        parts = []
+        for column in columns:
+            texts, key = self.values(rows, column), column.removesuffix(BASE)
+            if key == "stop":
+                texts = [_stop_in_words(text) for text in texts]
+            elif key == "fairness":
+                texts = [x if x in ("", "no rule") else f"with {x}" for x in texts]
+            elif key == "detector":
+                texts = [x and f"detector {x}" for x in texts]
+            elif key in self._grid.parents:  # a parameter that some methods lack
+                texts = [x or f"without {self.term(key).label}" for x in texts]
+            parts.append(texts)
+        return [", ".join(filter(None, x)) for x in zip([""] * len(rows), *parts, strict=True)]
 
     def as_typed(self, rows: pd.DataFrame, keys: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
         """The rows and the keys, with `power_dbm` for `snr_db` where all rows were given by it."""
@@ -169,8 +221,11 @@ class Labels:
         """A key's text leaves out a default. In a sweep it is named, as the other values are."""
         if key == "channel":
             return self._with_zeros(wholes, value)
+        return self._method_with_defaults(key, wholes, value) if key in METHODS else value
+
+    def _method_with_defaults(self, key: str, wholes: dict, value: Any) -> Any:
         described = self._grid.methods.get(key, {})
-        if key not in METHODS or wholes[value] not in described:
+        if wholes[value] not in described:
             return value
         name, settings = (described[wholes[value]][x] for x in ("name", "settings"))
         alike = [x for x, whole in wholes.items() if described.get(whole, {}).get("name") == name]
@@ -184,8 +239,25 @@ class Labels:
         defaults = ",".join(f"{x}={spell_value(settings[x])}" for x in numbers)
         return f"{name}({defaults})" if value == name else f"{value[:-1]},{defaults})"
 
+    def _with_channel_defaults(self, wholes: dict, value: str) -> str:
+        """Those of its model, layout and so on, and its one site beside channels with several."""
+        if value != wholes[value]:  # a parameter is shown elsewhere
+            return value
+        channels = [self._grid.channels[x] for x in wholes.values()]
+        own, text = self._grid.channels[value], f",{value},"
+        for key, method in own.method_keys().items():
+            unlabelled = {x.method_keys().get(key) for x in channels} - {*self._grid.labels(key)}
+            if method in unlabelled:
+                methods = {x: x for x in unlabelled}
+                named = self._method_with_defaults(key, methods, method)
+                text = text.replace(f",{key}={method},", f",{key}={named},")
+        if not own.sites and any(x.sites and replace(x, sites=None) == own for x in channels):
+            text += "sites=1,"
+        return text[1:-1]
+
     def _with_zeros(self, wholes: dict, value: str) -> str:
         own, zeros = vars(self._grid.channels[wholes[value]]), []
+        value = self._with_channel_defaults(wholes, value)
         for name in self._swept_from_zero:
             others = (self._grid.channels[x] for text, x in wholes.items() if f"{name}=" in text)
             if any(vars(other) | {name: 0} == own for other in others):
@@ -280,6 +352,23 @@ def _phrase(every: list[dict], key: str, values: list, names: ValueNames) -> str
 
 def _values_of(rows: list[dict], key: str) -> list:
     return list(dict.fromkeys(row[key] for row in rows))
+
+
+@cache
+def _stop_in_words(text: str) -> str:
+    """
+    >>> [_stop_in_words(x) for x in ("iter=50", "rate=1e-6", "best(iter=1)")]
+    ['50 iterations', 'converged in sum-rate (ε = 10⁻⁶)', 'the best of 1 iteration']
+    """
+    if text in ("", _SPECIAL["stop", NO_STOP]):
+        return text
+    stop = Stop.parse(text)
+    if stop.kind == "iter":
+        words = f"{stop.value:,.0f} iteration{'' if stop.value == 1 else 's'}"
+        return f"the best of {words}" if stop.keeps_best else words
+    tolerance = plain(stop.value, 6).removeprefix("1×")
+    words = f"converged in {_WATCHED.get(stop.kind, stop.kind)} (ε = {tolerance})"
+    return f"{words}, best iterate" if stop.keeps_best else words
 
 
 def _setting(channel: Channel, key: str) -> str:

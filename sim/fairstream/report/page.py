@@ -18,6 +18,7 @@ from fairstream.report.chart import Chart
 from fairstream.report.formatting import as_csv, pieces, shown
 from fairstream.report.table import Table
 from fairstream.results.reader import Results
+from fairstream.storage.schema import CURVE, KEYS
 from fairstream.values import spell
 
 _PIXELS = 130  # to an inch of a figure
@@ -25,11 +26,21 @@ _UNFOLDED_ROWS = 30
 _FORMULA_POINTS = 48  # drawn large, and shown at the size of the text
 
 
+Block = dict[str, Any]
+
+
 class Finding(NamedTuple):
     sentence: str
     notes: list[str]  # what limits it
-    ranks: pd.DataFrame  # at one point; empty where there is no ranking
-    caption: str  # of the ranks
+    ranks: pd.DataFrame | None = None  # at one point
+    caption: str = ""  # of the ranks
+    leaders: pd.DataFrame | None = None  # at each point
+
+
+def row_name(row: Mapping[str, Any]) -> str:
+    """The same for a row of a figure and of a finding."""
+    values = (row.get(key) for key in (*KEYS, *CURVE))
+    return "\n".join(str(x) for x in values if not pd.isna(x))
 
 
 class Page:
@@ -37,7 +48,7 @@ class Page:
 
     def __init__(self, title: str = "") -> None:
         self.title = title
-        self.blocks: list[dict[str, Any]] = []
+        self.blocks: list[Block] = []
         self.files: dict[str, bytes] = {}
 
     def room(self) -> "Page":
@@ -49,27 +60,32 @@ class Page:
     def heading(self, text: str) -> None:
         self._add("heading", text)
 
-    def text(self, text: str) -> None:
-        self._add("text", text)
+    def subheading(self, text: str) -> None:
+        self._add("subheading", text)
 
-    def findings(self, experiment: str, findings: Sequence[Finding]) -> None:
-        """Beside them stands the experiment's first figure, which may be added later."""
-        self._add("findings", experiment, findings=findings)
+    def text(self, text: str, *, is_note: bool = False) -> None:
+        self._add("note" if is_note else "text", text)
+
+    def lines(self, lines: Sequence[tuple[str, str]]) -> None:
+        """A list. Each line has a statement, which is bold, and its evidence."""
+        self._add("lines", "", lines=lines)
+
+    def findings(self, findings: Sequence[Finding], figure: Block | None, folded: str = "") -> None:
+        """`figure` is one of `figures`. `folded` is the line behind which they are hidden."""
+        self._add("findings", folded, findings=findings, figure=figure)
 
     def warning(self, text: str) -> None:
         self._add("warning", text)
 
-    def figure(
-        self,
-        name: str,
-        chart: Chart,
-        caption: str,
-        keys: Mapping | None = None,
-        experiments: Sequence[str] = (),
-    ) -> None:
+    def figure(self, name: str, chart: Chart, caption: str, keys: Mapping | None = None) -> None:
         files, width = chart.files(), round(chart.figure.bbox.width / chart.figure.dpi * _PIXELS)
         made = self._made(f"figures/{name}", files, keys)
-        self._add("figure", caption, width=width, experiments=experiments, **made)
+        means = {metric: list(map(row_name, rows)) for metric, rows in chart.means.items()}
+        self._add("figure", caption, width=width, means=means, **made)
+
+    @property
+    def figures(self) -> list[Block]:
+        return [block for block in self._with_rooms()[0] if block["kind"] == "figure"]
 
     def made_table(self, name: str, table: Table, keys: Mapping | None = None) -> None:
         made = self._made(f"tables/{name}", table.files(), keys)
@@ -87,17 +103,15 @@ class Page:
 
     def write(self, folder: Path, results: Results) -> None:
         blocks, files = self._with_rooms()
-        main_figures: dict[str, dict[str, Any]] = {}  # by experiment
-        for block in blocks:
-            if block["kind"] == "figure":
-                block["image"] = b64encode(files[f"{block['name']}.png"]).decode()
-                main_figures = dict.fromkeys(block["experiments"], block) | main_figures
+        for block in self.figures:
+            block["image"] = b64encode(files[f"{block['name']}.png"]).decode()
+        moved = {block["figure"]["name"] for block in blocks if block.get("figure")}
         loader = FileSystemLoader(Path(__file__).parent)
         templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         html = templates.get_template("page.html").render(
             title=self.title,
             blocks=blocks,
-            main_figures=main_figures,
+            moved=moved,
             provenance=results.provenance,
             pieces=partial(pieces, math=results.study.get("math", False)),
             formula_image=_formula_image,
@@ -107,8 +121,8 @@ class Page:
         for name, content in (files | {"report.html": html.encode()}).items():
             (folder / name).write_bytes(content)
 
-    def _with_rooms(self) -> tuple[list[dict[str, Any]], dict[str, bytes]]:
-        blocks: list[dict[str, Any]] = []
+    def _with_rooms(self) -> tuple[list[Block], dict[str, bytes]]:
+        blocks: list[Block] = []
         files = dict(self.files)
         for block in self.blocks:
             if block["kind"] == "room":

@@ -70,6 +70,8 @@ class Sections:
 
     def make(self) -> None:
         sections, self._waiting = self._waiting, []
+        if not sections:
+            return
         paths = self._paths(sections) if self._code else []
         found = [_read(path) for path in paths] or [None] * len(sections)
         lacking = [number for number, made in enumerate(found) if made is None]

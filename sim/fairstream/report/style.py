@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.font_manager import FontProperties, findfont, findSystemFonts, fontManager, get_font
 from matplotlib.textpath import text_to_path
 
 from fairstream.report.formatting import FORMULA
-from fairstream.study.grid import BASE, Grid, varied
+from fairstream.study.grid import BASE, METHODS, Grid, varied
 
 # Okabe and Ito's palette without its yellow, alternating dark and light, and then five of Tol's.
 _COLOURS = "#0072b2", "#e69f00", "#000000", "#56b4e9", "#d55e00", "#009e73", "#cc79a7"
@@ -24,7 +25,7 @@ _DISTINCT_DASHES = 4  # a key with no more values keeps its dashes throughout a 
 _FILLS = "none", "full", "left", "right", "top", "bottom"
 _HATCHES = "", "/////", ".....", "xxxxx", "\\" * 5, "-----"
 _SIZES = 1, 0.55, 1.5  # markers of one shape and colour lie inside each other, and all show
-# No downward triangle: that is an upper bound. With 11, a colour comes back with another marker.
+# With 11, a colour comes back with another marker.
 _MARKERS = "os^DPX<>p*h"
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, as IEEE's journals have them
 
@@ -110,6 +111,11 @@ class Style(NamedTuple):
         marker, fill = _MARKERS[first % len(_MARKERS)], _FILLS[second % len(_FILLS)]
         size = _SIZES[second % len(_SIZES)]
         return cls(f"C{first}", marker, (0, dashes) if dashes else "-", fill, size)
+
+    @classmethod
+    def of_user(cls, first: int, user: int) -> "Style":
+        """Users' curves often coincide, so only the first user's has markers."""
+        return cls.number(first, user)._replace(size=0 if user else 1)
 
     @property
     def colour(self) -> str:
@@ -210,7 +216,11 @@ def shortened(name: str, most: int = 90) -> str:
 
 
 class Styles:
-    """A method keeps its colour and marker throughout a study. Other keys vary the dash."""
+    """A method keeps its colour, marker and dash throughout a study.
+
+    Where an algorithm is run with several rules, the dash is the rule's. A figure that must tell
+    curves apart by a further key gives the dash to that.
+    """
 
     def __init__(self, grid: Grid, chosen: Mapping[str, Mapping[str, str]]) -> None:
         """`chosen` is the study's `curve_styles`."""
@@ -232,11 +242,12 @@ class Styles:
             firsts = [min(self._firsts(rows, "algorithm", shown))] * len(rows)
         else:
             firsts = self._firsts(rows, columns[0], shown)
-        if len(columns) == 1:  # dashes tell curves apart in grey, and where they coincide
-            places = pd.factorize(pd.Series(firsts))[0].tolist()
-            styles = [x._replace(size=1, fill="none") for x in map(Style.number, firsts, places)]
+        if len(columns) <= 1:  # dashes tell curves apart in grey, and where they coincide
+            dashes = self._dashes(rows, (columns or ["algorithm"])[0], firsts)
+            styles = [x._replace(size=1, fill="none") for x in map(Style.number, firsts, dashes)]
         else:
-            styles = list(map(Style.number, firsts, self._seconds(rows, list(columns[1:]))))
+            style_of = Style.of_user if list(columns[1:]) == ["user"] else Style.number
+            styles = list(map(style_of, firsts, self._seconds(rows, list(columns[1:]))))
         for column in columns or ["algorithm"]:
             key = column.removesuffix(BASE).removesuffix("_name")
             if self._chosen and key in rows:
@@ -263,11 +274,23 @@ class Styles:
         methods = cells.drop_duplicates(column).set_index(column, drop=False)[key]
         return [self._numbers[key, methods[value]] for value in rows[column]]
 
+    def _dashes(self, rows: pd.DataFrame, column: str, firsts: list[int]) -> list[int]:
+        """Where one column tells the curves apart."""
+        key, cells = column.removesuffix(BASE).removesuffix("_name"), self._grid.cells
+        if key not in ("algorithm", "fairness"):
+            return firsts
+        has_rules = cells.groupby("experiment").fairness.transform("nunique") > 1
+        is_ruled = rows.algorithm.isin(cells.algorithm[has_rules]) | (key == "fairness")
+        dashes = pd.Series(self._places(rows, "fairness")).where(is_ruled.to_numpy(), firsts)
+        return dashes.groupby(np.array(firsts)).transform("min").tolist()  # one for a curve
+
     def _seconds(self, rows: pd.DataFrame, columns: list[str]) -> list[int]:
         if not columns:
             return [0] * len(rows)
         places = self._places(rows, columns[0])
-        if len(columns) == 1 and max(places) < _DISTINCT_DASHES:
+        are_distinct = len({place % len(_DASHES) for place in places}) == len(set(places))
+        is_kept = max(places) < _DISTINCT_DASHES or (columns[0] in METHODS and are_distinct)
+        if len(columns) == 1 and is_kept:
             return places
         return rows.groupby(columns, sort=False, dropna=False).ngroup().tolist()
 

@@ -65,9 +65,8 @@ class Caveats:
             found += self._of_errors(rivals)
         if any(row["source"].is_correlated for row in rivals) and quantity not in _TIMES:
             found.append(Caveat("correlated", CORRELATED))
-        if quantity in _OF_RATES and any(row["source"].channel.has_estimate for row in rivals):
-            text = "These rates are of receivers that know the true channel, and not its estimate."
-            found.append(Caveat("csi", text, forbids_ranking=False))
+        if any(row["source"].channel.has_estimate for row in rivals):
+            found += self._of_knowledge(quantity)
         if quantity in _OF_LIVE_STREAMS and _differ([1 - row["dead_streams"] for row in rivals]):
             text = (
                 "This skips dead streams, and the methods silence unequal shares of them. "
@@ -110,6 +109,23 @@ class Caveats:
         rows = rows.dropna(subset="y").drop_duplicates([x for x in _CURVE_KEYS if x in rows])
         subjects = varied(rows, ["algorithm", "fairness"])
         return {x: list(reversals(rows, x, "detector", estimator.gap)) for x in subjects}
+
+    def _of_knowledge(self, quantity: str) -> Iterator[Caveat]:
+        """Under an estimate. The detectors have their own caveat."""
+        grid = self._results.grid
+        name = (grid.of_one_user(quantity) or [quantity])[0]
+        outages = (x for x in grid.methods.get("metrics", {}).values() if x["name"] == "outage")
+        if name in _OF_RATES:
+            what, real = (
+                "These rates are",
+                "The metrics rate_instant and sum_rate_bound count the error.",
+            )
+        elif any(name in (x["column"], *x.get("over_users", ())) for x in outages):
+            what, real = "These outages are", "A real receiver would fail more often."
+        else:
+            return
+        text = f"{what} of receivers that know the true channel, and not its estimate. {real}"
+        yield Caveat(f"csi: {what}", text, forbids_ranking=False)
 
     def _of_errors(self, rivals: Sequence[Row]) -> Iterator[Caveat]:
         bits = [_bits_per_use(row) for row in rivals if row["failed_share"] < 1]

@@ -1,8 +1,8 @@
 """The few numbers that end a run, and that `Results` displays. It needs no pandas, to be quick."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from html import escape
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from fairstream.engine.plan import Plan, without_repeats
@@ -17,6 +17,7 @@ Row = dict[str, Any]
 Columns = dict[str, Callable[[Row], Any]]  # by their heading
 
 _MOST_ROWS = 24
+_MOST_LETTERS = 64  # of the columns of means beside the leading one
 _TROUBLE = {
     "converged": "did not converge",
     "fairness_converged": "did not converge in their fairness rule",
@@ -65,18 +66,18 @@ def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Ove
     judges = {name: judge_of(each, methods) for name, each in study["experiments"].items()}
     for row in summary:
         groups.setdefault(judges[row["experiment"]], []).append(row)
-    tables = []
-    links: dict[str, set[str]] = defaultdict(set)  # by a column that is shown
+    tables, shown, hidden = [], list[str](), list[str]()
     for judge, rows in groups.items():
         names = [x for x in _columns(judge, methods) if any(row[x] is not None for row in rows)]
-        means = _means(names or _columns(judge, methods), methods, labels)
+        kept = _fitting(names or _columns(judge, methods))
         details: Columns = {"trials": lambda row: row["trials"], "failed": _rounded("failed")}
         if not judge.is_users:
             details |= {name: _rounded(name) for name in ("weakest_sinr_mmse", "sinr_ratio")}
+        means = _means(kept, methods, labels)
         tables.append(_overview(rows, labels, means, details, is_part=len(groups) > 1))
-        for name in names:
-            links[name].update(row["link"] for row in rows)
-    notes = {name: rate_note(name, each, methods) for name, each in links.items()}
+        shown, hidden = shown + kept, hidden + names[len(kept) :]
+    links = {row["link"] for row in summary}
+    notes = {name: rate_note(name, links, methods) for name in shown}
     has_rough_mean = any(str(x).endswith("†") for each in tables for row in each.rows for x in row)
     if curves:
         rates: Columns = {
@@ -88,6 +89,8 @@ def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Ove
         tables.insert(place, _overview(curves, labels, rates, {}))
     plan = Plan.from_json(published.provenance["plan"], published.folder)
     remarks = [*_rate_notes(notes), *_troubles(without_repeats(summary, plan.point_of))]
+    if count := len({*hidden} - {*shown}):
+        remarks.append(f"The report and the table summary have {count:,} more of the metrics.")
     remarks += ignored_stops(summary, methods)
     for name, judge in judges.items():
         typed = study["experiments"][name].get("judge_by", {}).get("column", judge.column)
@@ -105,10 +108,17 @@ def _columns(judge: Judge, methods: Mapping[str, Any]) -> list[str]:
         names.append("sum_rate")
     for metric in methods.get("metrics", {}).values():
         start = judge.column.partition("_")[0]
-        alike = f"{start}_{metric['column']}"  # a sum stands beside sums
-        is_alike = judge.column != "sum_rate" and alike in metric.get("over_users", ())
+        alike = f"{start}_{metric['column']}"  # a sum of rates stands beside sums of rates
+        are_rates = all(rate_note(name, (), methods) for name in (judge.column, alike))
+        is_alike = alike == judge.column or (are_rates and judge.column != "sum_rate")
         names.append(alike if is_alike else metric["column"])
     return list(dict.fromkeys(names))
+
+
+def _fitting(names: list[str]) -> list[str]:
+    """The first two, and as many more as keep the table narrow."""
+    widths = accumulate(max(len(name), 12) for name in names[1:])
+    return names[: max(2, 1 + sum(width <= _MOST_LETTERS for width in widths))]
 
 
 def _means(names: list[str], methods: Mapping[str, Any], labels: dict) -> Columns:
