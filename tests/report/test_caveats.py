@@ -61,8 +61,9 @@ def test_a_method_that_sends_fewer_bits_does_not_lead_in_ber(tmp_path):
     assert_no_ranking(results, "seconds_per_trial", "yours run in Python")
 
 
+@pytest.mark.slow
 def test_one_start_for_all_samples_does_not_lose_to_one_for_each(tmp_path):
-    results = study(tmp_path, False, algorithm="[mine.py:dimmed, max_sinr]", samples=2, starts=2)
+    results = study(tmp_path, algorithm="[mine.py:dimmed, max_sinr]", samples=2, starts=2)
     assert_no_ranking(results, "sum_rate", "one start or iterate for all samples")
 
 
