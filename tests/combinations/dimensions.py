@@ -12,8 +12,8 @@ from fairstream.plugins.catalogue import built_in
 from fairstream.plugins.parameters import REQUIRED
 from fairstream.solvers.stops import KINDS
 from fairstream.study.channel import ChannelSweep
+from fairstream.study.experiment import Ber, Experiment
 from fairstream.study.fields import Methods
-from fairstream.study.model import Ber, Experiment
 
 SECTIONS = {"experiment": Experiment, "channel": ChannelSweep, "ber": Ber}
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from reference.algebra import adjoint, gram, plus_identity, range_basis, weighted
 from reference.detection import LEVELS, constellation
-from reference.metrics import alive, hear
+from reference.metrics import alive, inverse_errors
 
 
 def information(modulation, sinr):
@@ -24,12 +23,7 @@ def information(modulation, sinr):
 
 
 def mmse_sinr(H, design, is_filtered=False):
-    own, others, *_ = hear(H, design, weighted(design.precoders, design.powers))
-    if is_filtered:
-        onto = adjoint(range_basis(design.receivers))
-        own, others = onto @ own, onto @ others
-    quality = adjoint(own) @ np.linalg.solve(plus_identity(gram(others)), own)
-    sinr = 1 / np.linalg.inv(plus_identity(quality)).diagonal(0, -2, -1).real - 1
+    sinr = 1 / np.linalg.inv(inverse_errors(H, design, is_filtered)).diagonal(0, -2, -1).real - 1
     return sinr.clip(0) * alive(H, design)
 
 

@@ -104,9 +104,14 @@ def sum_rate(H, design, kind="shannon"):
 
 
 def user_rates(H, design, is_filtered=False):
+    return np.linalg.slogdet(inverse_errors(H, design, is_filtered)).logabsdet / np.log(2)
+
+
+def inverse_errors(H, design, is_filtered):
+    """I + Eᴴ B⁻¹ E."""
     own, others, *_ = hear(H, design, weighted(design.precoders, design.powers))
     if is_filtered:
         onto = adjoint(range_basis(design.receivers))
         own, others = onto @ own, onto @ others
     quality = adjoint(own) @ np.linalg.solve(plus_identity(gram(others)), own)
-    return np.linalg.slogdet(plus_identity(quality)).logabsdet / np.log(2)
+    return plus_identity(quality)

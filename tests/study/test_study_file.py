@@ -320,7 +320,7 @@ EXAMPLES = re.findall(
 
 def test_the_manuals_examples_are_valid(read):
     sizes = [sum(x.grid_size() for x in read(text).experiments.values()) for text in EXAMPLES]
-    assert sizes == [24, 8, 6]
+    assert sizes == [24, 10]
 
 
 def test_the_schema_accepts_what_people_type():

@@ -17,7 +17,7 @@ from fairstream.storage.shards import ShardFile
 from fairstream.values import digest
 
 if TYPE_CHECKING:
-    from fairstream.study.model import Experiment
+    from fairstream.study.experiment import Experiment
 
 KINDS = sorted(path.stem for path in Path(__file__).with_name("parts").glob("[a-z]*.py"))
 

@@ -40,8 +40,9 @@ from fairstream.storage import folder as results_folder
 from fairstream.storage import schema
 from fairstream.storage.columns import REPLACEABLE
 from fairstream.storage.measured import ChannelFiles
+from fairstream.study.experiment import Experiment
 from fairstream.study.fields import Chosen, Refusal, refusing_at
-from fairstream.study.model import Experiment, Study, folder_of, read_study
+from fairstream.study.model import Study, folder_of, read_study
 from fairstream.values import beside
 
 

@@ -12,8 +12,9 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from fairstream.plugins.catalogue import as_markdown
 from fairstream.study.channel import ChannelSweep
+from fairstream.study.experiment import Ber, Experiment
 from fairstream.study.fields import Section
-from fairstream.study.model import Ber, Experiment, Study
+from fairstream.study.model import Study
 from fairstream.values import spell
 
 SCHEMA = Path("config/study.schema.json")

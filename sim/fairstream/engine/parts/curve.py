@@ -20,7 +20,7 @@ from fairstream.transmission.detection import count_errors
 from fairstream.transmission.modulation import Modulation
 
 if TYPE_CHECKING:
-    from fairstream.study.model import Experiment
+    from fairstream.study.experiment import Experiment
 
 
 @dataclass(frozen=True, kw_only=True)

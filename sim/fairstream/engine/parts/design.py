@@ -11,7 +11,7 @@ from fairstream.engine.part import Part, Sums
 from fairstream.storage.shards import write_designs
 
 if TYPE_CHECKING:
-    from fairstream.study.model import Experiment
+    from fairstream.study.experiment import Experiment
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ from fairstream.storage.moments import Moments
 from fairstream.storage.shards import ShardFile
 
 if TYPE_CHECKING:
-    from fairstream.study.model import Experiment
+    from fairstream.study.experiment import Experiment
 
 
 @dataclass(frozen=True, kw_only=True)

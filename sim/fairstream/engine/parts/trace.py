@@ -23,7 +23,7 @@ from fairstream.storage.columns import BY_TRIAL, TRACED, Outcome
 from fairstream.storage.shards import ShardFile
 
 if TYPE_CHECKING:
-    from fairstream.study.model import Experiment
+    from fairstream.study.experiment import Experiment
 
 _MOST_STEPS = 100_000
 _WAITING_BYTES = 2**23
