@@ -15,6 +15,7 @@ experiments:
     ber:
       detector: [ml, ml_whitened]
       symbols: 10
+    judge_by: ber
     save_inputs: false
     save_trials: false
     shard_trials: 50000
@@ -87,6 +88,7 @@ experiments:
       - {name: dia, momentum: [false, true]}
       - {name: wmmse, momentum: [false, true]}
     stop: rate=1e-6
+    judge_by: iterations
     save_designs: false
   # Plain, momentum, the ramp and both, with as many iterations each.
   ramp: &ramp
@@ -112,6 +114,7 @@ experiments:
     stop: [iter=16, iter=100, iter=1000]
     fairness: [none, dpca, rotate]
     ber: {symbols: 20}
+    judge_by: ber
   # What equal streams do to an ideal code.
   coding:
     system: [(4x4,2)^3, (6x6,3)^3]

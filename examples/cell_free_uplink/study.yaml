@@ -18,6 +18,7 @@ experiments:
       - {name: power.py:max_min, label: Max-min power control}
     stop: iter=15
     metrics: rate_instant
+    judge_by: rate_instant
 
 figures:
   rates: {cdf: rate_instant}

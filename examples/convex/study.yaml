@@ -7,6 +7,7 @@ experiments:
     snr_db: 15
     trials: 200
     algorithm: {name: convex.py:least_power, sinr_db: {from: 0, to: 15, step: 3}, label: Least power}
+    judge_by: failed
 
 figures:
   outage:

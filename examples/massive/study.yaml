@@ -21,6 +21,7 @@ experiments:
       - {name: rzf, label: Regularised zero-forcing}
       - {name: eigen, label: Maximum ratio}
     metrics: rate_instant
+    judge_by: rate_instant
 
 figures:
   rate: {x: tx_antennas, y: rate_instant, reference: published.csv}

@@ -11,7 +11,7 @@ experiments:
       - {name: max_sinr, label: Max-SINR}
       - {name: eigen, label: Matched filter}
     stop: iter=50
-    trace: 300
+    trace: 100
   price:
     <<: *main
     snr_db: 20

@@ -52,6 +52,20 @@ def test_a_users_metric_leads_and_less_may_be_better(tmp_path):
     assert cells.best.tolist()[:2] == [True, False]
 
 
+def test_a_column_that_no_method_gives_is_not_blamed_on_failures(tmp_path):
+    study = study_of(algorithm="eigen", judge_by="objective", save_trials=False)
+    page = text_of(run_in_process(study, tmp_path, report=True))
+    assert "There is no objective, as no method gives one." in page
+
+
+def test_an_experiment_may_be_judged_by_the_sinr_ratio(tmp_path):
+    study = study_of(algorithm="[dia, max_sinr]", trials=200, judge_by="sinr_ratio")
+    results = run_in_process(study, tmp_path, report=True)
+    ranks = pd.read_csv(results.path / "tables/findings.csv").query("metric == 'sinr_ratio'")
+    assert_allclose(ranks.value, sorted(results.summary.sinr_ratio))
+    assert "left out" not in text_of(results) and "sinr_ratio ± se" in repr(results)
+
+
 def test_the_best_end_holds_for_ranks(tmp_path):
     keys = {"algorithm": "[eigen, max_sinr]", "judge_by": "{column: sum_rate, best: low}"}
     ranks = run_in_process(study_of(**keys), tmp_path).rank("sum_rate")

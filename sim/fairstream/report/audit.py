@@ -37,7 +37,7 @@ _ORDER_REMEDIES = {
 _TROUBLES = {
     "failed": (
         "A mean leaves out trials that failed.",
-        "Replay one, and look for a channel that is singular or 0.",
+        "Replay one to see why. A channel may be singular or 0, or a target out of reach.",
     ),
     "algorithm not converged": (
         "A mean includes trials that max_iterations cut short.",
@@ -139,7 +139,8 @@ def add_audit(
     if unknown := of_stops["unknown"]:
         page.text(
             f"Whether the algorithm was still climbing cannot be told for {unknown:,} of the runs. "
-            "trace: 10 would show it."
+            "Add trace: 10 to their experiments to see it.",
+            is_note=True,
         )
     rows = [each.rows.assign(doubt=each.title) for each in concerns] or [pd.DataFrame()]
     page.attach_csv("audit", pd.concat(rows).reindex(columns=["doubt", *KEYS, *CURVE, "found"]))

@@ -118,8 +118,8 @@ def add_leading_figures(page: Page, sections: Sections, comparisons: list[Compar
     """For each experiment whose first finding no figure of the page shows."""
     grid, figures = sections.results.grid, page.figures
     for first, *_ in by_group(comparisons):
-        group, has_values = first.group, any(pd.notna(x.rows[0]["y"]) for x in first.rankings)
-        if first.has_rivals and has_values and not figure_of(first, figures):
+        if first.has_rivals and first.has_values and not figure_of(first, figures):
+            group = first.group
             rows = _rows_of(grid, group, CURVE if first.metric == "ber" else ())
             x = axes_of(grid, rows)[0]
             keys = {"from": group.names, "x": x, "y": first.metric} | layout(grid, rows, x)
@@ -195,6 +195,7 @@ def _means(
     yield {"x": x, "y": first} | placed
     # Curves that lie close show their differences only when paired.
     subject = next(iter(varied(rows, ["algorithm", "fairness"])), None)
+    is_paired = is_paired and first in grid.measured("trials")
     if is_paired and subject and grid.key_of(x) != subject:
         yield {"x": x, "y": first, "relative_to": {subject: rows[subject].iloc[0]}} | placed
     for other in others:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from fairstream.errors import FairstreamError
 from fairstream.report.audit import add_audit, audit_later
 from fairstream.report.automatic import add_experiments, add_leading_figures
@@ -16,7 +18,8 @@ from fairstream.storage.files import DamagedFile
 
 def write_report(results: Results, folder: Path, cores: int = 1, code: str | None = None) -> None:
     """Write report.html, figures/ and tables/ into an empty folder. See `Sections` for `code`."""
-    with theme(settings_of(results.study)):
+    # On tables as small as these, Python's strings are a tenth faster than Arrow's.
+    with theme(settings_of(results.study)), pd.option_context("mode.string_storage", "python"):
         sections = Sections(results, cores, code)
         page = _page(sections)
         sections.tidy()

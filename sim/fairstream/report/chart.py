@@ -34,6 +34,7 @@ _FURTHER = (
     *("value", "along", "x_low", "x_high", "p5", "q1", "q3", "p95"),
     *("left", "right", "count", "trial"),
 )
+_DRAWN = "line", "at", "room", "values"  # that no CSV has
 DPI = 200
 _PANEL_HEIGHT, _LABELS = 1.75, 0.55  # inches: of the axes, and roughly of what stands around them
 _FEW_POINTS, _BAND = 25, 0.15
@@ -288,7 +289,8 @@ class Chart:
         """What is left to draw. On a log axis a zero has no place, so its bound is marked."""
         axes = self.panels[panel]
         title = points.get("panel", axes.get_title())
-        points = points.assign(panel=title).reindex(columns=[*dict.fromkeys([*COLUMNS, *points])])
+        used = [*COLUMNS, *(name for name in (*_FURTHER, *_DRAWN) if name in points)]
+        points = points.reindex(columns=used).assign(panel=title)  # the rest would slow each step
         fits = np.isfinite(points.y)
         if "y" in log:
             fits &= (points.y > 0) | is_bound(points)
@@ -298,7 +300,7 @@ class Chart:
         points["unreliable"] = is_unreliable(points)
         points = points.assign(line=points.get("line", points.curve))[fits]
         self.record(points)
-        points = points.assign(x=points.get("at", points.x))
+        points = points.drop(columns=["curve", "panel"]).assign(x=points.get("at", points.x))
         if "y" not in log:
             return points
         for zero in points[is_bound(points)].itertuples():

@@ -1,7 +1,7 @@
 """Who leads where and by how much, and where the data show no lead."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import combinations, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +61,10 @@ class Comparison(NamedTuple):
     rankings: list[Ranking]
     skipped: int  # points, where there are too many
     is_paired: bool
+
+    @property
+    def has_values(self) -> bool:
+        return any(np.isfinite(ranking.rows[0]["y"]) for ranking in self.rankings)
 
     @property
     def has_rivals(self) -> bool:
@@ -212,14 +216,20 @@ def _add_group(
     said: set[str],
 ) -> None:
     """`said` has the notes on rates that stand on the page already."""
-    labels, links = Labels(results), results.grid.rows(comparisons[0].group.names).link.unique()
+    summary = results.summary[results.summary.experiment.isin(comparisons[0].group.names)]
+    labels, links = Labels(results), summary.link.unique()
     leading = comparisons[0].metric, "ber"
     shown = [x for x in comparisons if x.metric in leading or not _is_constant(x)]
     further: list[Finding] = []
     for number, (metric, alike) in enumerate(groupby(shown, lambda x: x.metric)):
         own = list(alike)
         figure = figure_of(own[0], figures)
-        findings = [_finding(labels, each, _drawn(each, figure)) for each in own]
+        findings = [_finding(labels, x, _drawn(x, figure)) for x in own if x.has_values]
+        if not findings:
+            cause = "every trial failed" if (summary.failed == 1).all() else "no method gives one"
+            findings = [Finding(f"There is no {labels.term(metric).label}, as {cause}.", [])]
+        for earlier, later in combinations(findings, 2):
+            later.notes[:] = [note for note in later.notes if note not in earlier.notes]
         note = rate_note(metric, links, results.grid.methods)
         if note and note not in said and not figure:  # a caption has it
             findings[0].notes.insert(0, note)
@@ -246,9 +256,6 @@ def _is_constant(comparison: Comparison) -> bool:
 def _finding(labels: Labels, comparison: Comparison, drawn: list[Ranking]) -> Finding:
     """`drawn` are the rankings that the figure beside it shows."""
     rankings = [each for each in comparison.rankings if np.isfinite(each.rows[0]["y"])]
-    if not rankings:
-        sentence = f"There is no {labels.term(comparison.metric).label}, as every trial failed."
-        return Finding(sentence, [])
     notes = caveat_texts(caveat for each in rankings for caveat in each.caveats)
     if comparison.skipped:
         notes.append(f"Another {comparison.skipped:,} points were not tested.")
@@ -261,8 +268,9 @@ def _finding(labels: Labels, comparison: Comparison, drawn: list[Ranking]) -> Fi
 
     supported = [each for each in rankings if each.is_supported]
     if not supported:
-        metric = labels.term(comparison.metric).label
-        return Finding(f"The data support no ranking by {metric}.", notes)
+        subject, metric = (labels.term(x).label for x in (comparison.subject, comparison.metric))
+        sentence = f"The data support no ranking of the {subject.removesuffix('s')}s by {metric}."
+        return Finding(sentence, notes)
     if len(supported) < len(rankings):
         is_unsupported = np.array([not each.is_supported for each in rankings])
         place = labels.where(firsts, is_unsupported, comparison.others)
@@ -272,7 +280,8 @@ def _finding(labels: Labels, comparison: Comparison, drawn: list[Ranking]) -> Fi
         place = labels.where(firsts, is_rough, comparison.others)
         notes.append(f"The interval of the lead is unreliable{place}: {UNRELIABLE}")
 
-    rows = pd.DataFrame(row for each in rankings for row in each.rows)
+    values = dict.fromkeys(row[comparison.subject] for each in rankings for row in each.rows)
+    rows = pd.DataFrame({comparison.subject: list(values)})
     names = dict(
         zip(rows[comparison.subject], labels.values(rows, comparison.subject), strict=True)
     )

@@ -493,7 +493,9 @@ def caption_of(results: Results, selection: Selection, what: str, *notes: str) -
     sentences += dict.fromkeys(rate_note(name, links, methods) for name in view.quantities)
     sentences += notes
     sentences += _caveats(results, selection)
-    failed, *unfinished = troubled_trials(results.without_repeats(summary)).sum()
+    if troubled_trials(summary).any(axis=None):
+        summary = results.without_repeats(summary)
+    failed, *unfinished = troubled_trials(summary).sum()
     if failed:
         sentences.append(f"Left out of these rows, as failed: {failed:,} trials.")
     if sum(unfinished) and x not in TRACED:

@@ -39,8 +39,8 @@ class Finding(NamedTuple):
 
 def row_name(row: Mapping[str, Any]) -> str:
     """The same for a row of a figure and of a finding."""
-    values = (row.get(key) for key in (*KEYS, *CURVE))
-    return "\n".join(str(x) for x in values if not pd.isna(x))
+    keys = [*KEYS, *CURVE] if isinstance(row.get("detector"), str) else KEYS
+    return "\n".join(str(row[key]) for key in keys)
 
 
 class Page:

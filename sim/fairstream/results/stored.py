@@ -246,7 +246,7 @@ class StoredResults:
 
     def without_repeats(self, summary: pd.DataFrame) -> pd.DataFrame:
         """Some rows of `summary`, so that a sum over them counts no trial twice."""
-        rows = summary.reset_index().to_dict("records")
+        rows = [row | {"index": index} for index, row in summary.to_dict("index").items()]
         kept = without_repeats(rows, lambda row: self.runs_of(row)[0].plan.point_of(row))
         return summary.loc[sorted(row["index"] for row in kept)]
 

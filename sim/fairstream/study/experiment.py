@@ -335,7 +335,7 @@ class Experiment(Section):
     @model_validator(mode="after")
     def _check_precision(self) -> Self:
         own = [column_of(metric.method) for metric in self.metrics]
-        means = [*judged_columns(own, has_ber=True), "sinr_ratio"]
+        means = judged_columns(own, has_ber=True)
         for column in self.precision or {}:
             if column == "ber" and not self.ber:
                 message = "the experiment counts no bit errors: add `ber:`"

@@ -30,7 +30,7 @@ def judge_of(experiment: Mapping[str, Any], methods: Mapping[str, Any]) -> Judge
     column, best = typed["column"], "high"
     if declared := (BY_TRIAL | STATUS).get(column):
         best = declared.term.best
-    elif column == "ber":
+    elif column in ("ber", "sinr_ratio"):
         best = OTHERS[column].best
     for metric in sorted(metrics, key=lambda metric: metric["column"] != column):
         own = metric["column"]
@@ -54,7 +54,7 @@ def _usual_column(metrics: list[dict[str, Any]]) -> str:
 def judged_columns(metrics: Collection[str], has_ber: bool) -> list[str]:
     """What an experiment with these metrics' columns may be judged by."""
     own = [name for metric in metrics for name in (metric, *_over_users(metric))]
-    return [*BY_TRIAL, *STATUS, *own, *(["ber"] if has_ber else [])]
+    return [*BY_TRIAL, *STATUS, "sinr_ratio", *own, *(["ber"] if has_ber else [])]
 
 
 def chosen_ends(study: Mapping[str, Any], methods: Mapping[str, Any]) -> dict[str, str]:
