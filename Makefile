@@ -5,7 +5,7 @@ BIN := .venv/bin
 # As requires-python in pyproject.toml. With these, nothing needs a compiler.
 PYTHON_VERSIONS := 3.11 3.12 3.13
 
-.PHONY: run test test-slow test-all lint docs benchmark lock
+.PHONY: run test test-slow test-all lint docs notebooks benchmark lock
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile "$(STUDY)"
@@ -31,6 +31,10 @@ lint: .venv/installed
 # To read it, with search: .venv/bin/mkdocs serve
 docs: .venv/docs-installed
 	$(BIN)/mkdocs build --strict
+
+# The site shows the outputs that they are stored with. One reads the results of `make run`.
+notebooks: .venv/installed
+	$(BIN)/python docs/execute_notebooks.py
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/speed.py --plot docs/images/cost.png

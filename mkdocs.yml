@@ -3,7 +3,7 @@ site_description: A Monte Carlo laboratory for MIMO interference networks
 use_directory_urls: false
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
 not_in_nav: /source/
 
@@ -56,6 +56,7 @@ nav:
       - Examples: gallery.md
       - The paper, reproduced: reproduction.md
       - Beyond the paper: beyond.md
+      - Notebooks: source/notebooks.md
   - Concepts:
       - The model: model.md
       - Channels: channels.md

@@ -2,11 +2,16 @@
 
 - A fenced `math` block becomes MathML, which browsers draw with no script or download.
 - A link that leaves docs/ leads to a generated page that shows the file or folder.
+- A notebook is shown with the outputs that it was stored with.
+- A figure of a page's width scrolls on a phone.
 - The API reference is generated from the package's public names.
 """
 
 import json
 import re
+import struct
+from base64 import b64decode
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +27,12 @@ import fairstream
 ROOT = Path(__file__).parents[1]
 EQUATION = re.compile(r"^```math\n(.*?)^```", re.DOTALL | re.MULTILINE)
 DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
-SHOWN_IN_FOLDERS = ".yaml", ".py", ".ipynb"
+SHOWN_IN_FOLDERS = ".yaml", ".py"
+NOTEBOOKS = [f"notebooks/{path.name}" for path in sorted(ROOT.glob("notebooks/*.ipynb"))]
+IMAGE = re.compile(
+    r'<img [^>]*src="(?:\.\./)*(images/[^"]+\.png|data:image/png;base64,[^"]+)"[^>]*>'
+)
+WIDE = 1000  # pixels: more than a figure of one column has
 RESULTS = """
 ::: fairstream.results.reader.Results
     options:
@@ -56,7 +66,7 @@ def on_config(config: Any) -> None:
 def on_files(files: Files, config: Any) -> Files:
     pages = files.documentation_pages()
     targets = {x[2] for page in pages for x in outside_link(page).finditer(page.content_string)}
-    for target in sorted(targets):
+    for target in sorted({*targets, *NOTEBOOKS}):
         files.append(File.generated(config, f"source/{target}.md", content=source_page(target)))
     files.append(File.generated(config, "api.md", content=api_page()))
     return files
@@ -67,6 +77,17 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
         return markdown
     markdown = outside_link(page.file).sub(r"](\1source/\2.md)", markdown)
     return EQUATION.sub(as_mathml, markdown)
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    return IMAGE.sub(with_scrolling, html)
+
+
+def with_scrolling(image: re.Match[str]) -> str:
+    name, _, data = image[1].partition(",")
+    png = b64decode(data) if data else (ROOT / "docs" / name).read_bytes()
+    [width] = struct.unpack(">I", png[16:20])
+    return f'<span class="wide">{image[0]}</span>' if width > WIDE else image[0]
 
 
 def outside_link(page: File) -> re.Pattern[str]:
@@ -93,6 +114,9 @@ def source_page(target: str) -> str:
         return as_markdown(path)
     if path.is_file():
         return f"# `{target}`\n\n{as_markdown(path)}"
+    if target == "notebooks":
+        links = (f"- [{source_page(x).splitlines()[0].lstrip('# ')}]({x}.md)\n" for x in NOTEBOOKS)
+        return f"# Notebooks\n\nThese are in the folder `notebooks/`.\n\n{''.join(links)}"
     shown = [file for suffix in SHOWN_IN_FOLDERS for file in sorted(path.glob(f"*{suffix}"))]
     return f"# `{target}`\n" + "".join(f"\n## `{x.name}`\n\n{as_markdown(x)}" for x in shown)
 
@@ -107,7 +131,21 @@ def as_markdown(path: Path) -> str:
     for cell in json.loads(text)["cells"]:
         source = "".join(cell["source"])
         cells.append(fenced(source, "python") if cell["cell_type"] == "code" else source)
+        cells += map(as_shown, cell.get("outputs", []))
     return "\n\n".join(cells)
+
+
+def as_shown(output: dict[str, Any]) -> str:
+    """A cell's image, table or text."""
+    data = {kind: "".join(lines) for kind, lines in output.get("data", {}).items()}
+    if "image/png" in data:
+        return f"![The cell's figure](data:image/png;base64,{data['image/png'].strip()})"
+    if "text/html" in data:  # the site styles only a table that has no style of its own
+        plain = re.sub(
+            r'(?s)<style.*?</style>| (border|class|style)="[^"]*"', "", data["text/html"]
+        )
+        return f'<div class="output">{plain}</div>'
+    return f'<pre class="output">{escape(data.get("text/plain") or "".join(output["text"]))}</pre>'
 
 
 def fenced(code: str, language: str) -> str:
