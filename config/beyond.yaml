@@ -124,13 +124,22 @@ experiments:
     stop: iter=16
     fairness: [none, dpca, rotate]
     metrics:
-      name: outage
-      code_rate: [0.25, 0.5, 0.75, 0.9]
-      modulation: [qpsk, 16qam]
-      codewords: [per_stream, one]
+      - &outage
+        name: outage
+        code_rate: [0.25, 0.5, 0.75, 0.9]
+        modulation: [qpsk, 16qam]
+        codewords: per_stream
+        label: outage with a codeword per stream
+      - {<<: *outage, codewords: one, label: outage with one codeword}
     judge_by: outage(modulation=16qam)
     save_inputs: false
     save_trials: false
+
+# The three rules that most figures compare.
+curve_styles:
+  none: {color: C2, marker: o}
+  dpca: {color: C4, marker: s}
+  rotate: {color: C0, marker: "^"}
 
 figures:
   rate_against_ber:

@@ -309,6 +309,7 @@ class Chart:
                 axes.plot(0.5, zero.high, transform=axes.get_yaxis_transform(), **mark)
             else:
                 axes.plot(zero.x, zero.high, **mark)
+                axes.update_datalim([(zero.x, zero.high / 2)])  # room for the arrow
         low = points.low.clip(lower=points.y / 100).mask(np.isinf(points.low), points.low)
         return points.assign(low=low)[points.y > 0]
 

@@ -375,6 +375,8 @@ def _legend_styles(points: pd.DataFrame) -> dict[str, Style]:
         )
     )
     if not is_product and any(seconds):
+        if all(curves) and len({*zip(points.curve, points["style"], strict=True)}) == len(curves):
+            return curves
         return dict(zip(points.line, points["style"], strict=True))
     if not is_shorter and not points.has_unnamed_colours.any():
         return curves if any(curves) else firsts

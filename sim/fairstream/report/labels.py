@@ -101,11 +101,12 @@ class Labels:
         alike = [x for x in alike if x["label"] == own["label"]]
         if len(alike) == 1:
             return own["label"] or self._glossary.term(column).label
-        settings = [x["settings"] for x in alike if x["column"] in beside]
+        every = [x["settings"] for x in alike]
+        shown = [x["settings"] for x in alike if x["column"] in beside]
         told = [
             f"{name.replace('_', ' ')} {value if isinstance(value, str) else spell_value(value)}"
             for name, value in own["settings"].items()
-            if name in own["given"] or any(each[name] != value for each in settings)
+            if any(each[name] != value for each in (every if name in own["given"] else shown))
         ]
         name = own["label"] or column.partition("(")[0]
         return f"{name} ({', '.join(told)})" if told else name

@@ -296,6 +296,6 @@ class Styles:
 
     def _places(self, rows: pd.DataFrame, column: str) -> list[int]:
         """Among the study's values, or else the figure's."""
-        values: list[Any] = [*self._grid.cells.get(column, []), *rows[column]]
+        values: list[Any] = [*self._grid.cells.get(column, rows[column]).dropna(), *rows[column]]
         places = {x: n for n, x in enumerate(dict.fromkeys(map(str, values)))}
         return [places[str(value)] for value in rows[column]]
