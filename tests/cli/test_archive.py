@@ -124,23 +124,42 @@ def test_a_file_that_has_changed_is_refused(own, tmp_path):
     assert "must end in .zip" in invoke("archive", own.path, tmp_path / "study.yaml", fails=True)
 
 
+WITH_PATHS = """
+@fs.algorithm
+def mine(problem):
+    list((Path(__file__).parent / "data").iterdir())
+    return problem.start
+
+@fs.metric
+def cost(problem, design, *, path: Path):
+    return np.full(len(problem.H), np.loadtxt(path))
+"""
+
+
 @pytest.mark.slow
 def test_absolute_paths_become_relative(tmp_path):
     project, far = tmp_path / "project", tmp_path / "faraway"
     project.mkdir(), far.mkdir()
     np.save(far / "H.npy", fs.draw("(2x2,1)^3", 12, seed=5)[0])
-    write_methods(project, "@fs.algorithm\ndef mine(problem):\n    return problem.start")
+    (project / "data").mkdir(), (project / "data/unread.txt").write_text("private")
+    (project / "w.txt").write_text("2")
+    write_methods(project, WITH_PATHS)
     channel = f"{{file: {far}/H.npy, axes: trial rx tx N M}}"
     keys = {"algorithm": f"{project}/mine.py:mine", "channel": channel, "stop": None}
+    keys["metrics"] = f"mine.py:cost(path={project}/w.txt)"
     results = run_in_process(study_of(**keys), project, report=True)
     new = unpacked(results, tmp_path, "--trials", "--inputs")
     for text in "faraway", tmp_path.parent.name, "tmp-":
         assert text.encode() not in everything_in(new)
-    assert not list(new.rglob("*.h5")) and "  H.npy" in (new / "ARCHIVE.md").read_text()
+    assert not list(new.rglob("*.h5")) and "  elsewhere/H.npy" in (new / "ARCHIVE.md").read_text()
+    printed = invoke("archive", results.path, tmp_path / "b.zip", "--inputs")
+    assert "No inputs are packed for file=elsewhere/H.npy" in printed
+    assert "The methods list the folder data" in printed
     archived = fs.open_results(new / "results/study").summary
     shutil.copytree(far, new / "elsewhere")
     assert_frame_equal(fs.run(new / "study.yaml").summary, archived)
     assert_array_equal(archived.sum_rate, results.summary.sum_rate)
+    assert archived["cost(path=w.txt)"].tolist() == [2]
 
 
 UPLINK = """

@@ -179,3 +179,14 @@ def test_a_folder_counts_once_and_needs_its_shards(runs, tmp_path):
     shutil.copytree(runs[1].path, tmp_path / "b", ignore=shutil.ignore_patterns("shards"))
     with pytest.raises(fs.FairstreamError, match=r"cannot be pooled: a shard in .* is missing"):
         fs.open_results(runs[0].path, tmp_path / "b", pool=True)
+
+
+def test_what_cannot_be_asked_is_refused():
+    keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8, "algorithm": "eigen"}
+    results = fs.run({"experiments": {"a": keys | {"metrics": "tdma"}, "b": keys}})
+    with pytest.raises(fs.FairstreamError, match="needs metrics: tdma in the experiment b"):
+        results.compare("tdma", {"experiment": "a"}, {"experiment": "b"})
+    with pytest.raises(fs.FairstreamError, match="names its user"):
+        results.plot(x="snr_db", y="user_rate_2", where={"user": 3})
+    with pytest.raises(fs.FairstreamError, match=r"open_results\(\*folders\)"):
+        fs.open_results([results.path, results.path])

@@ -17,7 +17,13 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import yaml
 
-from fairstream.cli.published_copy import Renaming, copy_results, is_visible, typed_paths
+from fairstream.cli.published_copy import (
+    Renaming,
+    copy_results,
+    is_visible,
+    sources_left_out,
+    typed_paths,
+)
 from fairstream.engine.advice import survey_of, surveys
 from fairstream.engine.versions import OURS, VARIABLE, WORKING_FOLDER
 from fairstream.errors import FairstreamError
@@ -68,6 +74,9 @@ def write_archive(folder: Path, target: Path, *, trials: bool, inputs: bool) -> 
         )
     plan, packing = results.plan, _packing(results)
     renaming = Renaming(results, typed_paths(results))
+    for path in packing.absent:  # where the packed study looks for it
+        if (renamed := renaming.of_text(str(path))).startswith("elsewhere"):
+            packing.absent[path] = renamed
     name, text = plan.file or f"{plan.name}.yaml", _study_text(results, packing, renaming)
     if target.resolve() in packing.packed.values():
         raise FairstreamError(f"the study reads {target}. Name another file.")
@@ -86,9 +95,14 @@ def write_archive(folder: Path, target: Path, *, trials: bool, inputs: bool) -> 
         ):
             for member, path in files.items():
                 archive.write(path, member)
-                print(member)
+                print(archive.filelist[-1].filename)
     for listed in packing.absent.values():
         print(f"Not packed, as it is hidden or lies outside the study's folder: {listed}")
+    for source in sources_left_out(results, renaming, packing.packed) if inputs else []:
+        channel = renaming.of_text(str(source.channel))
+        print(
+            f"No inputs are packed for {channel}: its path is absolute, or its file is not packed."
+        )
     for remark in *_limits(results, packing), *_own_paths(packing):
         print(remark)
     print(f"Wrote {target}: {len(files):,} files, {size(target.stat().st_size)}")
@@ -207,6 +221,10 @@ def _limits(results: Results, packing: Packing) -> Iterator[str]:
         yield "Some methods were Python objects, which are not packed, so the study cannot run."
     if packing.variables:
         yield f"The methods read {', '.join(packing.variables)}, whose values are not packed."
+    for name, path in packing.packed.items():
+        listed = (x for x in path.iterdir() if is_visible(Path(x.name))) if path.is_dir() else ()
+        if any(x not in packing.packed.values() and x.name != "__pycache__" for x in listed):
+            yield f"The methods list the folder {name}, of which only what they read is packed."
     start = plan.versions.working_folder
     if WORKING_FOLDER in plan.versions.files and start != ".":
         place = "outside the study's folder" if start.startswith("..") else f"in {start}/"

@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fairstream.engine.identity import Source
 from fairstream.engine.versions import OURS
 from fairstream.report.build import write_report
 from fairstream.results.reader import Results
@@ -174,15 +175,21 @@ def _add_report(copy: Results, original: Path, names: list[str] | None) -> None:
     formats.write_record(copy.path / layout.REPORT_RECORD, {"digest": None, "files": files})
 
 
-def _inputs(results: Results, renaming: Renaming, packed: Collection[str]) -> Iterator[str]:
-    """Not those that hold the values of a file which is not packed."""
-    plan = results.plan
+def sources_left_out(results: Results, renaming: Renaming, packed: Collection[str]) -> list[Source]:
+    """Their inputs hold an absolute path, or the values of a file which is not packed."""
+    plan, found = results.plan, []
     for source in plan.sources.values():
         typed = filter(None, [source.channel.file, *source.channel.further_files()])
-        if source.name in renaming.owners or any(
-            Renaming.within(plan.base, x) not in packed for x in typed
-        ):
-            continue
+        is_packed = all(Renaming.within(plan.base, path) in packed for path in typed)
+        if source.name in renaming.owners or not is_packed:
+            found.append(source)
+    return found
+
+
+def _inputs(results: Results, renaming: Renaming, packed: Collection[str]) -> Iterator[str]:
+    plan = results.plan
+    left_out = sources_left_out(results, renaming, packed)
+    for source in (x for x in plan.sources.values() if x not in left_out):
         points = (x for x in plan.points if x.cell.source == source and x.save_inputs)
         most = max((point.trials for point in points), default=0)
         yield from (x for x in plan.input_files(source, range(most)) if (plan.folder / x).exists())
@@ -205,12 +212,14 @@ def _rewrite(source: Path, target: Path, renaming: Renaming) -> None:
         texts = pa.array(renaming.of_data(coded.dictionary.to_pylist()), pa.string())
         return texts.take(coded.indices)
 
-    def notes_of(field: pa.Field) -> dict[bytes, str]:
-        return {key: renaming.of_text(x.decode()) for key, x in (field.metadata or {}).items()}
+    def renamed_field(field: pa.Field) -> pa.Field:
+        """A metric's column is named after its parameters."""
+        notes = {key: renaming.of_text(x.decode()) for key, x in (field.metadata or {}).items()}
+        return field.with_name(renaming.of_text(field.name)).with_metadata(notes)
 
     target.parent.mkdir(parents=True, exist_ok=True)
     with pq.ParquetFile(source) as file:
-        schema = pa.schema(field.with_metadata(notes_of(field)) for field in file.schema_arrow)
+        schema = pa.schema(map(renamed_field, file.schema_arrow))
         with pq.ParquetWriter(target, schema) as writer:
             for group in range(file.num_row_groups):
                 table = file.read_row_group(group)

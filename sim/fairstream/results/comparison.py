@@ -192,7 +192,15 @@ def _rows(results: StoredResults, metric: str, where: Row) -> pd.DataFrame:
     table = results.ber_summary if metric in ("ber", "errors_std") else results.summary
     if table.empty:
         raise FairstreamError("the study counted no bit errors: it needs ber: true")
-    return select(results.grid, table, **where)
+    rows = select(results.grid, table, **where)
+    for key, described in results.grid.methods.get("metrics", {}).items():
+        if metric in (described["column"], *described.get("over_users", ())):
+            places = rows.filter(_PLACES).to_dict("records")
+            rows = rows[[described["column"] in results.grid.metrics_of(x) for x in places]]
+            if rows.empty:
+                experiment = places[0]["experiment"]
+                raise FairstreamError(f"this needs metrics: {key} in the experiment {experiment}")
+    return rows
 
 
 def _with_power(keys: list[str], table: pd.DataFrame) -> list[str]:

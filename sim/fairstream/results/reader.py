@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from html import escape
@@ -263,6 +264,8 @@ def open_results(path: str | Path, *others: str | Path, pool: bool = False) -> R
     [8]
     """
     pool = truth("pool", pool)
+    if not all(isinstance(each, str | os.PathLike) for each in (path, *others)):
+        raise FairstreamError("give each folder as its own argument, as in open_results(*folders)")
     if not others:
         return Results(path)
     runs: dict[str, Results] = {}

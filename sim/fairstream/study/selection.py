@@ -234,6 +234,8 @@ class Selection:
             )
         of_users = [x for x in view.quantities + self._along if grid.of_one_user(x)]
         for name in of_users:
+            if "user" in named:
+                raise Refusal(f"{name} names its user, so it cannot go with the key user", key)
             if not 1 <= int(name.rpartition("_")[2]) <= (most := grid.cells.users.max()):
                 place = key if name in view.quantities else "x"
                 raise Refusal(f"{name} names no user: they are 1 to {most:g}", place)
@@ -425,7 +427,8 @@ def from_keys(
     try:
         return view, _arranged(grid, view)
     except Refusal as error:
-        raise FairstreamError(f"{place_of(*error.keys)}: {error}") from None
+        place = f"{place_of(*error.keys)}: " if error.keys else ""
+        raise FairstreamError(f"{place}{error}") from None
 
 
 def _arranged(grid: Grid, view: View) -> list[Selection]:
