@@ -150,3 +150,10 @@ def test_a_sum_of_a_metric_that_no_user_has_is_said_to_be_missing(tmp_path):
     keys = {"algorithm": "eigen", "metrics": "tdma", "judge_by": "sum_tdma"}
     console = repr(run_in_process(study_of(**keys), tmp_path))
     assert "e has no sum_tdma" in console and "tdma ± se" in console
+
+
+def test_one_experiment_cannot_turn_a_built_in_column_round_for_the_others():
+    keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 8, "algorithm": "eigen"}
+    turned = keys | {"judge_by": {"column": "sum_rate", "best": "low"}}
+    with pytest.raises(fs.FairstreamError, match=r"experiments.b: .*would hold here too"):
+        fs.run({"experiments": {"a": turned, "b": keys}})

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import fairstream as fs
+from fairstream.results.estimator import means
 from studies import run_methods
 
 SOURCE = """
@@ -67,6 +69,18 @@ def test_a_returned_design_keeps_its_status(tmp_path):
     summary = run_methods(tmp_path, SOURCE, system="(4x4,2)^3", **keys).summary
     assert list(summary.iterations) == [3, 3] and not summary.converged.any()
     assert summary.fairness_rounds[0] == summary.fairness_rounds[1] > 1
+
+
+def test_the_interval_of_a_masked_metric_counts_the_trials_with_a_value():
+    @fs.metric
+    def rare(problem, design):
+        return np.ma.masked_where(problem.trials > 2, problem.trials**2)
+
+    keys = {"system": "(2x2,1)^3", "snr_db": 10, "trials": 50, "algorithm": "eigen"}
+    results = fs.run({"experiments": {"e": keys | {"metrics": rare}}})
+    [found] = means(results, results.summary, "rare", "summary").itertuples()
+    expected = stats.ttest_1samp([0, 1, 4], 0).confidence_interval()
+    assert (found.low, found.high) == pytest.approx(expected)
 
 
 def test_a_masked_metric_is_null_where_it_is_masked(tmp_path):

@@ -140,7 +140,8 @@ def _is_precise(row: dict[str, Any], column: str, share: float) -> bool:
     if f"{column}_low" in row:
         low, high = row[f"{column}_low"], row[f"{column}_high"]
     else:
-        low, high = estimates.mean_interval(column, row[column], row[f"{column}_se"], row["trials"])
+        trials = row.get(f"{column}_trials", row["trials"])
+        low, high = estimates.mean_interval(column, row[column], row[f"{column}_se"], trials)
     if column not in SHARES and row.get(f"{column}_unreliable"):
         return False
     return estimates.is_precise(row[column], low, high, share)

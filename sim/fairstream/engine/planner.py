@@ -252,7 +252,7 @@ class _Planner:
         owners = dict.fromkeys(names.keys() - free, "a column")
         for name, experiment in self.study.experiments.items():
             for metric in experiment.metrics:
-                for column in (column_of(metric.method) + end for end in ("", "_se")):
+                for column in (column_of(metric.method) + end for end in ("", "_se", "_trials")):
                     if (owner := owners.setdefault(column.lower(), metric)) != metric:
                         raise FairstreamError(
                             f"{self.study.place('experiments', name, 'metrics', *metric.at)}: "

@@ -34,6 +34,7 @@ def means(results: StoredResults, rows: pd.DataFrame, column: str, table: str) -
     run_keys = results.grid.keys
     keys = [*run_keys, *EXTRA_KEYS[table]]
     names = {column: "y"} | {f"{column}_{end}": end for end in ("se", "low", "high", "unreliable")}
+    names[f"{_metric_of(results, column)}_trials"] = "unmasked"
     stored = getattr(results, table).reindex(columns=[*keys, *names]).rename(columns=names)
     stored = stored.astype(dict.fromkeys(names.values(), float))
     counts = results.summary.trials
@@ -41,6 +42,7 @@ def means(results: StoredResults, rows: pd.DataFrame, column: str, table: str) -
         counts = np.rint(counts * (1 - results.summary.failed))
     found = rows[keys].infer_objects().merge(stored, "left", keys)
     found = found.merge(results.summary[run_keys].assign(trials=counts), "left", run_keys)
+    found["trials"] = found.pop("unmasked").fillna(found.trials)
     low, high = map(pd.Series, mean_interval(column, found.y, found.se, found.trials))
     if column not in ("ber", *SHARES):  # released formats have no skewness, and no bias of a ratio
         is_rough = (found.trials < FEWEST_TRIALS) | (column == "sinr_ratio")
@@ -50,6 +52,12 @@ def means(results: StoredResults, rows: pd.DataFrame, column: str, table: str) -
         is_open = [results.source_of(row).is_correlated for row in found.to_dict("records")]
         found.loc[is_open, ["low", "high"]] = np.nan
     return found.drop(columns=keys).set_axis(rows.index)
+
+
+def _metric_of(results: StoredResults, column: str) -> str:
+    """NAME, for `sum_NAME` and `min_NAME`."""
+    metrics = results.grid.methods.get("metrics", {}).values()
+    return next((x["column"] for x in metrics if column in x.get("over_users", ())), column)
 
 
 def _column_of(quantity: str) -> str:

@@ -68,7 +68,9 @@ def _as_struct(fields: Mapping[str, Any]) -> Fields:
     found: Fields = {}
     for name, value in fields.items():
         stem = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", name, flags=re.ASCII))
-        valid, number = stem[:_LONGEST_NAME], 1
+        if len(stem) > _LONGEST_NAME:  # its end tells a mean from its error
+            stem = f"{stem[:27]}__{stem[-30:]}"
+        valid, number = stem, 1
         while valid != name and (valid in found or valid in fields):
             number += 1
             valid = f"{stem[: _LONGEST_NAME - 4]}_{number}"
@@ -85,6 +87,8 @@ def _of_trials(results: Results, experiment: str, trials: Any) -> Fields:
     longest = rows.sort_values("trials", ascending=False, kind="stable")
     sources = longest.drop_duplicates(["system", "channel"]).sort_index()
     kept = rows[[DESIGN in results.plan.point_of(row).parts for _, row in rows.iterrows()]]
+    if not (results.path / layout.SHARDS).exists():  # as in an archive
+        kept = kept.head(0)
     _require_room(results, sources, lambda system: 2 * system.channel_mask.size)
     _require_room(results, kept, lambda x: x.K * x.d * (2 * x.M + 2 * x.N + 1))
 

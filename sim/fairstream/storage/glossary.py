@@ -149,6 +149,12 @@ class Glossary:
             name = column.removesuffix("_unreliable")
             meaning = f"Whether the trials are too few or too skewed for the interval of `{name}`."
             return Term(f"unreliable {known[name].label}", "", meaning)
+        if column.endswith("_trials"):
+            name = column.removesuffix("_trials")
+            meaning = (
+                f"The trials in the mean of `{name}`: those that neither failed nor were masked."
+            )
+            return Term(f"trials with a {known[name].label}", "", meaning)
         name = column.removesuffix("_se")
         label, unit, *_ = known[name]
         return Term(f"standard error of the {label}", unit, f"The standard error of `{name}`.")

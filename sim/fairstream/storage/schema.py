@@ -157,6 +157,7 @@ def tables(
     metrics = described.get("metrics", {}).values()
     own = [each["column"] for each in metrics]
     by_trial = [*BY_TRIAL, *own, *(name for x in metrics for name in x.get("over_users", ()))]
+    counts = floats(*(f"{x['column']}_trials" for x in metrics if x.get("is_users")))
     status = floats(*STATUS) | ints("iterations", "fairness_rounds")
     status |= dict.fromkeys(("converged", "fairness_converged", "failed"), bool)
     ber = ints("trials", "bits", "errors") | floats("ber", "ber_se", "ber_low", "ber_high")
@@ -173,7 +174,13 @@ def tables(
     of_means = _of_channel(described) | of_rule
     of_trials = key_columns(described)
     return {
-        "summary": KEYS | ints("trials") | means(*by_trial) | ratio | means(*STATUS) | of_means,
+        "summary": KEYS
+        | ints("trials")
+        | means(*by_trial)
+        | counts
+        | ratio
+        | means(*STATUS)
+        | of_means,
         "streams": KEYS | STREAM | means(*BY_STREAM) | of_means,
         "ber": KEYS | CURVE | STREAM | ber | of_means,
         "ber_summary": KEYS | CURVE | ber | floats("errors_std") | of_means,
@@ -185,7 +192,7 @@ def tables(
         "errors": KEYS | CURVE | ints("trial") | STREAM | ints("errors") | of_trials,
         "traces": KEYS | traces | of_rule,
         "jobs": CELL | job | of_cell,
-        "users": KEYS | ints("user") | means(*BY_USER, *own) | of_means,
+        "users": KEYS | ints("user") | means(*BY_USER, *own) | counts | of_means,
         "user_trials": KEYS | ints("trial", "user") | floats(*BY_USER, *own) | of_trials,
         "timing": KEYS | ints("trials") | times | of_means,
         "glossary": dict.fromkeys(("table_name", "column_name", "unit", "meaning"), str) | RUN,

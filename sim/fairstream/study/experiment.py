@@ -241,8 +241,8 @@ class Experiment(Section):
     judge_by: Judging | None = Field(
         None,
         description="The column that the console and the report lead with, or `{column: cost, "
-        "best: low}`. By default the sum of the first of `rate_instant` and `rate_hardening` among "
-        "the metrics, or else `sum_rate`.",
+        "best: low}`, whose end holds in the whole study. By default the sum of the first of "
+        "`rate_instant` and `rate_hardening` among the metrics, or else `sum_rate`.",
     )
     ber: Ber | None = Field(
         None, description="Count bit errors. A bare `ber:` or `ber: true` takes the defaults."

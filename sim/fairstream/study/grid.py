@@ -76,7 +76,7 @@ class Grid:
         """The columns of numbers that are no setting."""
         found = {x: kind for table in tables for x, kind in self.tables[table].items()}
         skipped = {*self.settings, "seed", "trial", "step"}
-        skipped.update(f"{name}_unreliable" for name in found)
+        skipped.update(name + end for name in found for end in ("_unreliable", "_trials"))
         return [name for name, kind in found.items() if kind is not str and name not in skipped]
 
     def table_of(self, quantity: str, keys: Collection[str] = ()) -> str:

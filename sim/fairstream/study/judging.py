@@ -27,11 +27,7 @@ def judge_of(experiment: Mapping[str, Any], methods: Mapping[str, Any]) -> Judge
     keys = [x["name"] if isinstance(x, dict) else x for x in experiment.get("metrics", [])]
     metrics = [x for key in keys if (x := methods.get("metrics", {}).get(key))]
     typed = experiment.get("judge_by") or {"column": _usual_column(metrics)}
-    column, best = typed["column"], "high"
-    if declared := (BY_TRIAL | STATUS).get(column):
-        best = declared.term.best
-    elif column in ("ber", "sinr_ratio"):
-        best = OTHERS[column].best
+    column = typed["column"]
     for metric in sorted(metrics, key=lambda metric: metric["column"] != column):
         own = metric["column"]
         if column == own or (column in _over_users(own) and column not in BY_TRIAL):
@@ -39,7 +35,14 @@ def judge_of(experiment: Mapping[str, Any], methods: Mapping[str, Any]) -> Judge
             column = column if column in metric.get("over_users", ()) else own
             best = typed.get("best", metric.get("best", "high"))
             return Judge(column, best, metric.get("is_users", False))
-    return Judge(column, typed.get("best", best), is_users=False)
+    return Judge(column, typed.get("best", usual_end(column) or "high"), is_users=False)
+
+
+def usual_end(column: str) -> str:
+    """The better end of a built-in column. It is empty if there is none."""
+    if declared := (BY_TRIAL | STATUS).get(column):
+        return declared.term.best
+    return OTHERS[column].best if column in ("ber", "sinr_ratio") else ""
 
 
 def _over_users(column: str) -> list[str]:

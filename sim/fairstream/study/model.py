@@ -34,6 +34,7 @@ from fairstream.study.fields import (
     whole,
 )
 from fairstream.study.figure_keys import FigureKeys, TableKeys, Text
+from fairstream.study.judging import usual_end
 from fairstream.study.look import CurveStyle, FigureStyle
 from fairstream.study.yaml_text import Places, read_yaml
 from fairstream.values import nearest
@@ -123,6 +124,15 @@ class Study(Section):
             if judge and judge.best and ends.setdefault(judge.column, judge.best) != judge.best:
                 message = f"an earlier experiment has the other end of {judge.column} as its best"
                 raise Refusal(message, "experiments", name, "judge_by")
+        for name, experiment in self.experiments.items():
+            own = experiment.judge_by.column if experiment.judge_by else None
+            for column, best in ends.items():
+                if column != own and usual_end(column) not in ("", best):
+                    message = (
+                        f"another experiment says that {column} is best {best}, which would hold "
+                        "here too. Judge both by it, or make them two studies."
+                    )
+                    raise Refusal(message, "experiments", name)
         return self
 
     def place(self, *keys: str | int) -> str:

@@ -76,12 +76,17 @@ class MetricPart(Part):
         def means(column: str, name: str) -> dict[str, np.ndarray]:
             return mean_columns([column], sums[name], may_count_events=True)
 
-        summary = means(self.columns[0], "metric")
+        def with_count(name: str) -> dict[str, np.ndarray]:
+            """A user's metric may mask trials."""
+            count = {f"{self.columns[0]}_trials": np.array([sums[name].count], float)}
+            return means(self.columns[0], name) | count
+
+        summary = with_count("metric")
         if "user 1" not in sums:
             return {"summary": summary}
         for name in self.columns[1:]:
             summary |= means(name, name.partition("_")[0])
-        users = [means(self.columns[0], f"user {k + 1}") for k in range(system.K)]
+        users = [with_count(f"user {k + 1}") for k in range(system.K)]
         by_user = {name: np.concatenate([each[name] for each in users]) for name in users[0]}
         return {"summary": summary, "users": by_user}
 
