@@ -48,6 +48,8 @@ def test_a_released_study_without_entries_takes_ours(beyond, tmp_path):
     results = fs.open_results(beyond.path)
     experiments = {"rules": results.study["experiments"]["rules"]}
     results.study = {"report": "beyond", "experiments": experiments}
+    for name in "summary", "ber_summary":
+        setattr(results, name, getattr(beyond, name).query("experiment == 'rules'"))
     write_report(results, tmp_path)
     assert (tmp_path / "figures/rate_against_ber.pdf").exists()
     assert not (tmp_path / "figures/convergence.pdf").exists()

@@ -27,7 +27,7 @@ experiments:
   paths: {<<: *plain, snr_db: 0, channel: {model: {name: multipath, paths: [2, 3]}}}
 figures:
   time: {from: [plain, quiet, loud], x: experiment, y: seconds_per_trial, formats: png}
-  rate: {from: coded, x: algorithm, y: sum_rate_instant, formats: png}
+  rate: {from: coded, x: algorithm, y: [sum_rate_instant, outage], formats: png}
   paths: {from: paths, x: model_paths, y: sum_rate, formats: png}
 """
 
@@ -48,6 +48,7 @@ def test_experiments_on_one_system_are_ranked_beside_a_figure_of_that(rivals):
     assert "instant" in second and 'id="figures/rate"' in second
     images = re.findall(r'<img alt="(.*?)"', page)
     assert len(images) == len(set(images)) == 4
+    assert "figures/rate, above, shows this too" in text_of(rivals)
 
 
 def test_one_point_is_not_one_of_the_points(rivals):

@@ -110,7 +110,7 @@ def spread_over(count: int, most: int) -> list[int]:
 def _of_group(results: Results, caveats: Caveats, group: Group) -> Iterator[Comparison]:
     grid, weakest, name = results.grid, weakest_column(results), group.names[0]
     judge = grid.judge_of(name)
-    metrics = [judge.column]
+    metrics = ["ber", "sum_rate"] if judge.column == "ber" else [judge.column]
     if varied(group.as_one(grid.rows(group.names)), ["fairness"]) and not judge.is_users:
         metrics.append(weakest)
     if grid.experiments[name].get("ber"):

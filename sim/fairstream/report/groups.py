@@ -1,5 +1,6 @@
 """Which experiments are rivals, so that the report compares them."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ class Group(NamedTuple):
 
 def groups_of(grid: Grid, names: Iterable[str]) -> list[Group]:
     """In the study's order."""
-    values: dict[str, dict[str, frozenset]] = {name: {} for name in grid.experiments}
+    values: dict[str, dict[str, frozenset]] = defaultdict(dict)
     for key in *_RIVAL_KEYS, *_SHARED_KEYS:
         for name, found in grid.cells.groupby("experiment")[key].unique().items():
             values[str(name)][key] = frozenset(found)

@@ -105,7 +105,10 @@ class Page:
         blocks, files = self._with_rooms()
         for block in self.figures:
             block["image"] = b64encode(files[f"{block['name']}.png"]).decode()
-        moved = {block["figure"]["name"] for block in blocks if block.get("figure")}
+        moved: dict[str, Block] = {}  # each figure stands beside the first finding that it shows
+        for block in blocks:
+            if block.get("figure"):
+                block["is_first"] = moved.setdefault(block["figure"]["name"], block) is block
         loader = FileSystemLoader(Path(__file__).parent)
         templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         html = templates.get_template("page.html").render(
