@@ -50,12 +50,25 @@ def test_a_users_metric_leads_and_less_may_be_better(tmp_path):
     assert_allclose(drawn.y, results.summary.sum_cost)
     cells = pd.read_csv(results.path / "tables/means-e.csv")
     assert cells.best.tolist()[:2] == [True, False]
+    ranks = pd.read_csv(results.path / "tables/findings.csv")
+    assert ranks.low.isna().tolist() == (ranks["rank"] == 1).tolist()
 
 
 def test_a_column_that_no_method_gives_is_not_blamed_on_failures(tmp_path):
     study = study_of(algorithm="eigen", judge_by="objective", save_trials=False)
-    page = text_of(run_in_process(study, tmp_path, report=True))
-    assert "There is no objective, as no method gives one." in page
+    results = run_in_process(study, tmp_path, report=True)
+    assert "There is no objective, as no method gives one." in text_of(results)
+    assert pd.read_csv(results.path / "tables/findings.csv")["rank"].isna().all()
+
+
+def test_the_console_leads_with_the_ber_where_that_is_the_judge(tmp_path):
+    study = """
+    experiments:
+      first: &first {system: "(2x2,1)^3", snr_db: 10, trials: 8, algorithm: eigen}
+      second: {<<: *first, ber: true, judge_by: ber}
+    """
+    _, errors, rates, _ = repr(run_in_process(study, tmp_path)).split("\n\n", 3)
+    assert errors.startswith("experiment: second") and "errors" in errors and "sum_rate" in rates
 
 
 def test_an_experiment_may_be_judged_by_the_sinr_ratio(tmp_path):

@@ -204,6 +204,8 @@ def add_findings(
         for rows, caveats in each.rankings
         for row in rows
     )
+    ranks.loc[ranks["rank"] == 1, ["low", "high", "p"]] = np.nan  # it has no gap to itself
+    ranks["rank"] = ranks["rank"].astype("Int64").mask(ranks.y.isna())
     columns = ["metric", "by", *(key for key in ALL_KEYS if key in ranks), *_COLUMNS]
     page.attach_csv("findings", ranks[columns].rename(columns={"y": "value"}))
 

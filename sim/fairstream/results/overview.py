@@ -85,8 +85,8 @@ def _overviews(published: Published, study: Mapping[str, Any]) -> tuple[list[Ove
             "ber": lambda row: _formatted("{:.2e}", row["ber"]),
             "95% interval": lambda r: _formatted("{:.2e} to {:.2e}", r["ber_low"], r["ber_high"]),
         }
-        place = 0 if next(iter(groups)).column == "ber" else len(tables)
-        tables.insert(place, _overview(curves, labels, rates, {}))
+        place = next((n for n, judge in enumerate(groups) if judge.column == "ber"), len(tables))
+        tables.insert(place, _overview(curves, labels, rates, {}, is_part=len(judges) > 1))
     plan = Plan.from_json(published.provenance["plan"], published.folder)
     remarks = [*_rate_notes(notes), *_troubles(without_repeats(summary, plan.point_of))]
     if count := len({*hidden} - {*shown}):
