@@ -193,7 +193,7 @@ def test_a_changed_parameter_file_reruns_its_own_shards(bench):
     F = fs.draw("(4x4,2)^3", 24)[1]
     np.save(bench.folder / "F.npy", F)
     (bench.folder / "scale.txt").write_text("1")
-    own, stored = "own.py:damped(scale=scale.txt)", "from_file(path=F.npy)"
+    own, stored = "own.py:damped(scale=scale.txt)", "from_file(path=F.npy,unit=noise)"
     bench.write(algorithm=["eigen", own, stored], fairness="none").run()
     (bench.folder / "scale.txt").write_text("0.5")
     assert {shard.cell.algorithm for shard in bench.pending()} == {own}
