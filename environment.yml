@@ -9,8 +9,8 @@ dependencies:
   - h5py>=3.11
   - llvmlite>=0.46,<0.51
   - matplotlib-base>=3.9
-  - numpy>=2.0
-  - pandas>=2.2.3
+  - numpy>=2.4.5
+  - pandas>=2.3.3
   - pyarrow>=17
   - scipy>=1.15
   - seaborn-base>=0.13

@@ -58,6 +58,8 @@ def test_the_achievable_rate_is_below_the_true_one(run):
     """That holds in the mean over the errors. Another law holds the metric to this formula."""
     inputs = Inputs.of(run.case, run.keys, MANY_TRIALS)
     sound = is_sound(inputs.design)
+    if not sound.any():  # as from a start that the budgets never allow
+        return
     design = inputs.for_reference(inputs.design, sound)
     known = reference.as_known(inputs.mean[sound], inputs.covariance[sound], design)
     excess = reference.sum_rate(known, design) - reference.sum_rate(inputs.H[sound], design)

@@ -133,8 +133,8 @@ def add_audit(
     else:
         page.text(
             "Nothing to report: no order changes with the stop, the starts or the detector, no "
-            "algorithm was seen climbing, the trials suffice, none failed, all converged, and no "
-            "mean hides a dead stream."
+            "algorithm was seen climbing, no close gap or BER needs more trials, none failed, "
+            "all converged, and no mean hides a dead stream."
         )
     if unknown := of_stops["unknown"]:
         page.text(

@@ -158,6 +158,7 @@ def tables(
     own = [each["column"] for each in metrics]
     by_trial = [*BY_TRIAL, *own, *(name for x in metrics for name in x.get("over_users", ()))]
     counts = floats(*(f"{x['column']}_trials" for x in metrics if x.get("is_users")))
+    measures = means(*by_trial) | counts
     status = floats(*STATUS) | ints("iterations", "fairness_rounds")
     status |= dict.fromkeys(("converged", "fairness_converged", "failed"), bool)
     ber = ints("trials", "bits", "errors") | floats("ber", "ber_se", "ber_low", "ber_high")
@@ -174,13 +175,7 @@ def tables(
     of_means = _of_channel(described) | of_rule
     of_trials = key_columns(described)
     return {
-        "summary": KEYS
-        | ints("trials")
-        | means(*by_trial)
-        | counts
-        | ratio
-        | means(*STATUS)
-        | of_means,
+        "summary": KEYS | ints("trials") | measures | ratio | means(*STATUS) | of_means,
         "streams": KEYS | STREAM | means(*BY_STREAM) | of_means,
         "ber": KEYS | CURVE | STREAM | ber | of_means,
         "ber_summary": KEYS | CURVE | ber | floats("errors_std") | of_means,
