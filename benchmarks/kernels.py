@@ -70,7 +70,7 @@ def uneven_stops(repeats: int) -> Iterator[Row]:
     work, trials = "`max_sinr`, `rate=1e-6`, 30 dB", 16 * HEADLINE.batch
     stopping = HEADLINE.ours("rate=1e-6", 30)
     iterations = stopping()
-    updates = "U", "V", "p", "before", "steps", "converged"
+    updates = "U", "V", "p", "carried", "before", "steps", "converged"
     passes = network_kernel(lane_loop.take_step, updates).passes
     mean = round(iterations / trials)
     basis = f"{trials:,} trials of {mean:,} iterations on average"

@@ -1,5 +1,6 @@
 """How work is cut into tasks, and how a task goes on after a failure."""
 
+import json
 import re
 
 import numpy as np
@@ -118,3 +119,12 @@ def test_snakemake_is_needed_only_for_tasks_that_can_run_at_once(tmp_path):
     growing = SMALL.replace("20", "2000") + "    precision: {sum_rate: 0.01}"
     for text, is_needed in (SMALL, False), (DOWNLINK, True), (growing, True):
         assert Inventory(planned(tmp_path, text)[0]).has_parallel_tasks(4) == is_needed
+
+
+def test_algorithms_that_share_costly_estimates_share_a_job(tmp_path):
+    experiment = {"system": "(100x(1,1)^10)^16", "link": "up", "snr_db": 0, "trials": 7}
+    experiment["channel"] = {"model": "local_scattering", "estimator": "pilots(length=10)"}
+    experiment["algorithm"] = ["eigen", "rzf", "mmse"]
+    plan, missing = planned(tmp_path, json.dumps({"experiments": {"e": experiment}}))
+    jobs = [task.shards for task in split(plan, missing, 64, LOCAL) if task.shards]
+    assert [(len(shards), len({x.trials for x in shards})) for shards in jobs] == [(3, 1)] * 7

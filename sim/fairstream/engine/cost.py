@@ -14,9 +14,7 @@ from fairstream.values import beside
 _FILE_SECONDS = 5e-3
 _SHARD_SECONDS = 10
 _MOST_SHARD_TRIALS = 2**18
-_SHARED_SECONDS = (
-    0.1  # of estimating. Beyond it a shard is one batch, so that the next can reuse that
-)
+_SHARED_SECONDS = 0.1  # of estimating a batch
 _MULTIPLICATION_SECONDS = 2.5e-10  # on the lanes
 _STREAM_SECONDS = 2e-7  # for its columns and their sums
 _DRAWN_BYTES_PER_SECOND, _READ_BYTES_PER_SECOND = 3e8, 1e9
@@ -62,10 +60,15 @@ def _most_iterations(cell: Cell) -> float:
     return cell.steps / (20 if ending.value >= 1e-3 else 1)
 
 
+def shares_estimates(source: Source) -> bool:
+    """Then a shard is one batch, and the shards of its algorithms follow each other in one job."""
+    return source.batch * _estimating_seconds(source) > _SHARED_SECONDS
+
+
 def default_shard_trials(cell: Cell) -> int:
     """A power of two that depends on nothing else, so that other edits keep the shards."""
     source = cell.source
-    if source.batch * _estimating_seconds(source) > _SHARED_SECONDS:
+    if shares_estimates(source):
         return source.batch
     seconds = source.samples * _design_seconds(cell, _most_iterations(cell))
     fitting = 1 << int(_SHARD_SECONDS / seconds / 2).bit_length()

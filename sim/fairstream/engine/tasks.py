@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain, groupby
 from math import ceil
 from pathlib import Path
 from typing import TypeVar
@@ -145,11 +146,16 @@ def split(plan: Plan, whole: Task, cores: int, seconds: tuple[float, float] = LO
         estimates = (cell.link, cell.snr_db) if cell.source.channel.estimator else ()
         return cell.source.name, shard.trials.start, estimates, cell.algorithm, cell.stop
 
+    def unit(shard: Shard) -> object:
+        return place(shard)[:3] if cost.shares_estimates(shard.cell.source) else shard
+
     least, most = seconds
     inputs = cut(whole.inputs, lambda name: Task((name,)).seconds(plan), cores, least, most)
     if whole.runs_users_code(plan):
         least = 1e-9
-    shards = cut(sorted(whole.shards, key=place), cost.seconds, cores, least, most)
+    units = [tuple(each) for _, each in groupby(sorted(whole.shards, key=place), unit)]
+    groups = cut(units, lambda each: sum(map(cost.seconds, each)), cores, least, most)
+    shards = [tuple(chain.from_iterable(group)) for group in groups]
     return [Task(inputs=each) for each in inputs] + [Task(shards=each) for each in shards]
 
 
