@@ -21,7 +21,7 @@ def processor() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=5, help="the best of how many runs")
+    parser.add_argument("--repeats", type=int, default=3, help="the best of how many runs")
     parser.add_argument("--kernels-only", action="store_true", help="run no whole study")
     parser.add_argument("--plot", type=Path, help="also draw the cost against the size")
     parser.add_argument("--only", choices=TABLES, help="print only that table")
