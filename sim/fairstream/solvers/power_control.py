@@ -259,7 +259,7 @@ class PowerControl(LaneSolver):
 
     def step_work(self, system: System) -> float:
         """Of all its steps, which touch each pair of streams some hundred times."""
-        return work.one_pass(system) + 200 * (system.K * system.d) ** 2
+        return work.one_pass(system) + 120 * (system.K * system.d) ** 2
 
     def start(self, problem: Problem, design: Design, stop: Stop) -> tuple[Arrays, Arrays]:
         if self.after:
