@@ -45,3 +45,14 @@ def test_a_ber_without_errors_is_never_precise_and_both_conditions_must_hold(tmp
 def test_refusals(tmp_path, text, message):
     with pytest.raises(fs.FairstreamError, match=message):
         run_in_process(f"{STUDY}    precision: {text}", tmp_path)
+
+
+def test_a_sum_over_users_is_refused_for_a_metric_that_has_none():
+    @fs.metric
+    def whole(problem, design):
+        return fs.sum_rate(problem.H, design)
+
+    keys = {"system": "(2x2,1)^3", "snr_db": 5, "trials": 2500, "algorithm": "eigen"}
+    keys |= {"metrics": whole, "precision": {"sum_whole": 0.1}}
+    with pytest.raises(fs.FairstreamError, match="whole has no value for each user"):
+        fs.run({"experiments": {"e": keys}})

@@ -35,8 +35,7 @@ def mean_rows(point: Point, rule: str, totals: Totals) -> TableRows:
 
 def _without_errors(row: dict[str, Any]) -> dict[str, Any]:
     """With its standard errors and intervals left open."""
-    means = [name.removesuffix("_se") for name in row if name.endswith("_se")]
-    ends = [f"{name}_se" for name in means if name in row]
+    ends = [name for name in row if name.endswith("_se") and name.removesuffix("_se") in row]
     ends += [f"{name}_{end}" for name in ("ber", "sinr_ratio") for end in ("low", "high")]
     return row | {name: row[name] * np.nan for name in ends if name in row}
 
@@ -130,7 +129,13 @@ def has_enough(point: Point, totals: Totals) -> bool:
                 continue
             for column, share in point.precision:
                 if table == "summary" and column not in row and column != "ber":
-                    return False  # as `sum_NAME` of a metric that has no value for each user
+                    metric = column.partition("_")[2]  # only `sum_NAME` or `min_NAME` can lack
+                    if row.get(f"{metric}_trials"):
+                        raise FairstreamError(
+                            f"precision names {column} in the experiment {point.experiment}, but "
+                            f"{metric} has no value for each user. Name {metric} itself."
+                        )
+                    return False  # no trial has a value yet
                 if column in row and not _is_precise(row, column, share):
                     return False
     return True
